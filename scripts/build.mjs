@@ -1,0 +1,36 @@
+// Bundles one file per process into dist/. Name entries to build only those: `node scripts/build.mjs cli`.
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+
+const entries = {
+  extension: 'src/extension.ts',
+  cli: 'src/cli/main.ts',
+  agent: 'src/agent/main.ts',
+  worker: 'src/replay/worker/main.ts',
+  compiler: 'src/replay/loader/compiler.ts',
+};
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(entries);
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const { outputFiles } = await build({
+  entryPoints: Object.fromEntries(wanted.map((name) => [name, entries[name]])),
+  outdir: 'dist',
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  mainFields: ['module', 'main'],
+  external: ['vscode'],
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 160,
+  write: false,
+});
+
+// A rename, so that a process which starts during a build never loads half a file.
+mkdirSync('dist', { recursive: true });
+for (const { path, contents } of outputFiles) {
+  const partial = `${path}.${process.pid}`;
+  writeFileSync(partial, contents, { mode: path.endsWith('cli.js') ? 0o755 : 0o644 });
+  renameSync(partial, path);
+}

@@ -1,0 +1,182 @@
+import type { Snapshot } from '../values/value';
+
+/** `<file relative to the workspace, with forward slashes>#<qualified name>`. */
+export type FunctionId = string;
+
+/** One recorded call. Plain JSON throughout. */
+export interface Call {
+  /** Hash of version, inputs, answers and outcome: the same call recorded again has the same id. */
+  id: string;
+  /** Hash of the inputs and of all answers but the clock's and the random ones. Blind to version and outcome. */
+  key: string;
+  version: string;
+  run: string;
+  /** Counts the calls of one thread in the order that they began. */
+  order: number;
+  /** The nearest recorded call that was open when this one began. `key` is its `inputsKey`. */
+  caller?: { function: FunctionId; key: string };
+  /** Hash of the inputs alone, which is known as soon as the call begins. */
+  inputsKey: string;
+  pid: number;
+  thread: number;
+  /** ISO time at which the call began. */
+  time: string;
+  /** Milliseconds, with the probes of nested calls included. */
+  duration: number;
+  /** The same number for the same receiver within one thread of one run. */
+  receiver?: number;
+  /** Called with `new`. */
+  constructs?: true;
+  /** The function's file was the program's entry point. */
+  entry?: true;
+  /** What sets this call apart, such as the shape of its inputs. A full quota prefers unseen traits. */
+  traits: string[];
+  /** Roots: `args` (an array), and where they apply `this`, `closure` (an object) and `newTarget`. */
+  inputs: Snapshot;
+  /** Module variables as the call found them, by `<file>#<name>`. Root: `value`. */
+  state?: Record<string, Snapshot>;
+  outcome: Outcome;
+  /**
+   * Roots: `result` or `error`; `yields` (an array) for a generator; and `this`, `args` and `closure`
+   * afterwards, if the call changed any of them.
+   */
+  outputs: Snapshot;
+  /** The module variables that the call changed. */
+  stateAfter?: Record<string, Snapshot>;
+  effects?: Effect[];
+  ambient: Ambient;
+  /** Sentences on what the recording could not hold. They go into each verdict's notes. */
+  gaps?: string[];
+  /** What a replay on the recorded code showed. Absent if the code changed before that replay could run. */
+  check?: Check;
+  /** ISO time at which the user made this outcome the baseline. Such a call is never pruned. */
+  accepted?: string;
+}
+
+export interface Outcome {
+  /** `pending` is a promise that never settled, `suspended` a generator that did not finish. */
+  kind: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'suspended' | 'unobserved';
+  /** V8 did not show the outcome; a replay on the recorded code filled it in. */
+  derived?: true;
+}
+
+/** Something that a call asked of the world outside it, and the answer. */
+export interface Effect {
+  /** A stand-in's label with the member, if any (`args[1].status`), or an API: `fs.readFileSync`, `fetch`, `http`. */
+  target: string;
+  /** `get` reads a getter. `back` is the outside calling a function that the effect numbered `of` handed to it. */
+  how: 'call' | 'get' | 'back';
+  of?: number;
+  /** Root: `args`. */
+  asked: Snapshot;
+  outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
+  /** Roots: `result` or `error`, and `args` if the other side changed them. */
+  answer?: Snapshot;
+  /** For an answer that came later: its place among the call's late answers. */
+  turn?: number;
+}
+
+/** Inputs that a call takes from its surroundings. */
+export interface Ambient {
+  zone: string;
+  locale: string;
+  /** Readings in order, by source: `Date`, `performance.now`, `Math.random`, `crypto.randomUUID`, and so on. */
+  readings?: Record<string, (number | string)[]>;
+  /** The keys of `process.env` that the call read; `null` for one that was not set. */
+  env?: Record<string, string | null>;
+  /** The keys that workspace code had read outside any call, as modules do while they load. */
+  loadEnv?: Record<string, string>;
+}
+
+export interface Check {
+  /** Fingerprint of the workspace code that the replay loaded. While it holds, no verdict is `changed`. */
+  code: string;
+  /** Paths that differed on the recorded code. Later comparisons leave them out, and say so. */
+  unstable?: string[];
+  /** Why the call could not be replayed on the recorded code. */
+  unreplayable?: string;
+  /** Top-level statements that already failed on the recorded code, as messages. */
+  loadFaults?: string[];
+  /** Indexes into the function's `exits` of the `return` and `throw` statements that the call reached. */
+  reached?: number[];
+}
+
+/** One version of a function's code. */
+export interface Version {
+  id: string;
+  /** The function's text, with secrets replaced. */
+  source: string;
+  /** Parameter names, for display. */
+  params: string[];
+  /** Hash of the code without the function's own name. A renamed or moved function keeps it. */
+  body: string;
+}
+
+/** Everything stored about one function. */
+export interface Trace {
+  id: FunctionId;
+  /** Oldest first. */
+  versions: Version[];
+  /** The baselines that a replay compares with, in recorded order. */
+  calls: Call[];
+  /** Calls that a newer recording or an accepted change replaced, oldest first. Never replayed for a verdict. */
+  history: Call[];
+}
+
+/** One outermost call of a run, repeats included. */
+export interface Step {
+  function: FunctionId;
+  /** The call's id. */
+  call: string;
+  order: number;
+  /** Identities of class instances, as in `Call.receiver`, by root: `this`, `result`, `args[0]`. */
+  objects: Record<string, number>;
+}
+
+/** What one thread of one process did in a run. */
+export interface Thread {
+  pid: number;
+  thread: number;
+  /** Sorted by `order`. */
+  steps: Step[];
+  /** Functions whose probes came off, each with the first order from which its calls may be missing. */
+  gaps: Record<FunctionId, number>;
+}
+
+/** Why a file or a function got no calls, as far as the agent can tell. */
+export interface Notice {
+  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped';
+  /** A file or a function id; absent when it concerns the whole process. */
+  subject?: string;
+  message: string;
+}
+
+/** The log of one recording. It stays out of git. */
+export interface Run {
+  id: string;
+  started: string;
+  /** The workspace files that loaded, each with its `Outline.hash` at that time. */
+  files: Record<string, string>;
+  threads: Thread[];
+  /** Calls seen per function, repeats included, while its probes were on. */
+  seen: Record<FunctionId, number>;
+  /** Calls that were left alone so that the user's debugger worked as ever. */
+  skipped: number;
+  notices: Notice[];
+}
+
+/** A line of a spool. */
+export type SpoolRecord =
+  | { type: 'start'; run: string; pid: number; thread: number; time: string; maxCalls: number }
+  | { type: 'file'; file: string; hash: string }
+  /** Comes before the first call of that version in the same spool. */
+  | { type: 'version'; function: FunctionId; version: Version }
+  | { type: 'call'; function: FunctionId; call: Call }
+  | { type: 'step'; step: Step }
+  | { type: 'gap'; function: FunctionId; order: number }
+  /** Adds to `Run.seen`. */
+  | { type: 'seen'; counts: Record<FunctionId, number> }
+  /** Adds one to `Run.skipped`. */
+  | { type: 'skipped'; function: FunctionId }
+  | { type: 'notice'; notice: Notice }
+  | { type: 'end' };

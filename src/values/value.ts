@@ -1,0 +1,97 @@
+/** The in-memory form of a snapshot: primitives as they are, everything else as a graph of nodes. */
+export type Value = undefined | null | boolean | number | bigint | string | ValueNode;
+
+/** Named values that were copied together, and so may share nodes: `this`, `args`, `result`. */
+export type Roots = Record<string, Value>;
+
+/** Roots as they are stored and sent: superjson's encoding of a readable tree. See `codec.ts`. */
+export interface Snapshot {
+  json: unknown;
+  meta?: unknown;
+}
+
+export type NodeKind =
+  | 'object'
+  /** `items` holds a dense array. A sparse one has its length in `data` and its items in `fields`. */
+  | 'array'
+  /** `entries`. */
+  | 'map'
+  /** `items`. */
+  | 'set'
+  /** `fields` holds `message`, `cause`, `errors` and own fields, never `stack`. */
+  | 'error'
+  /** `data` is an ISO string, or `Invalid Date`. */
+  | 'date'
+  /** `data` is `/source/flags`; `fields` holds a `lastIndex` other than 0. */
+  | 'regexp'
+  /** `data` is the text of a URL or URLSearchParams; `type` says which. */
+  | 'url'
+  /** `data` is the primitive inside. */
+  | 'boxed'
+  /** An ArrayBuffer, or a Buffer, typed array or DataView with bytes of its own: `data` is base64. */
+  | 'bytes'
+  /** A view that shares its ArrayBuffer: `items` is `[buffer, byteOffset, byteLength]`. */
+  | 'view'
+  /** `data` is the description; `type` is `registered`, `well-known` or absent for a unique symbol. */
+  | 'symbol'
+  /** `data` is `pending`, `resolved` or `rejected`; `items[0]` is what it settled with. */
+  | 'promise'
+  /** A function or object that replay finds by its address, which is in `data`. */
+  | 'reference'
+  /**
+   * A callback (`type` is `Function`) or a collaborator, played back from the call's effects. `data` is the
+   * label that those effects name, `fields` the data that was copied, `members` the names that were not.
+   */
+  | 'standIn'
+  /** Can't be copied. `data` says what it was, such as `a WeakMap` or `a getter`. */
+  | 'opaque'
+  /** Past a limit. `data` says what was cut and at which limit. */
+  | 'cut'
+  /** Part of a module variable that the program never changed: replay leaves today's value in place. */
+  | 'asLoaded';
+
+export interface ValueNode {
+  kind: NodeKind;
+  /**
+   * The address of the class, absent for the kind's plain form: `src/cart.ts#Cart` in the workspace,
+   * `npm:decimal.js/decimal.js#Decimal`, `node:events#EventEmitter`, `global#TypeError`, or `null` for
+   * no prototype. `nameOf` gives the part to show.
+   */
+  type?: string;
+  data?: string | number | boolean | bigint;
+  items?: Value[];
+  entries?: [Value, Value][];
+  fields?: Field[];
+  members?: string;
+  /** How far the object was closed to changes. */
+  lock?: 'frozen' | 'sealed' | 'closed';
+  /** The very object that this is: a path in the inputs (`args[0]`) or in a variable (`src/a.ts#Status.PAID`). */
+  is?: string;
+}
+
+export interface Field {
+  /** A name or a symbol node. A `#private` field has its `#` here. */
+  key: string | ValueNode;
+  value: Value;
+  flag?: 'private' | 'hidden';
+}
+
+export interface ValueLimits {
+  /** Levels of nesting. */
+  depth: number;
+  /** Values in one snapshot. */
+  values: number;
+  /** Characters in a string, or bytes in a buffer. */
+  bytes: number;
+}
+
+export const defaultValueLimits: ValueLimits = { depth: 250, values: 50_000, bytes: 1_000_000 };
+
+export function isNode(value: Value): value is ValueNode {
+  return typeof value === 'object' && value !== null;
+}
+
+/** The readable end of an address: `Cart` for `src/cart.ts#Cart`. */
+export function nameOf(address: string): string {
+  return address.slice(address.lastIndexOf('#') + 1);
+}
