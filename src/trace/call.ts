@@ -180,3 +180,11 @@ export type SpoolRecord =
   | { type: 'skipped'; function: FunctionId }
   | { type: 'notice'; notice: Notice }
   | { type: 'end' };
+
+/** New calls of one function on their way from a spool to the store. */
+export interface Batch {
+  function: FunctionId;
+  calls: Call[];
+  /** `Run.files` of the thread that made them. */
+  files: Record<string, string>;
+}
