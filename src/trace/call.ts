@@ -33,7 +33,7 @@ export interface Call {
   traits: string[];
   /** Roots: `args` (an array), and where they apply `this`, `closure` (an object) and `newTarget`. */
   inputs: Snapshot;
-  /** Module variables as the call found them, by `<file>#<name>`. Root: `value`. */
+  /** Module variables as the call found them, by `<file>#<name>`. Root: `value`; once checked, a patch to the loaded value. */
   state?: Record<string, Snapshot>;
   outcome: Outcome;
   /**
@@ -41,7 +41,7 @@ export interface Call {
    * afterwards, if the call changed any of them.
    */
   outputs: Snapshot;
-  /** The module variables that the call changed. */
+  /** The module variables that the call changed, each as a patch to what it found. */
   stateAfter?: Record<string, Snapshot>;
   effects?: Effect[];
   ambient: Ambient;
@@ -97,6 +97,8 @@ export interface Check {
   unreplayable?: string;
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
+  /** Module variables within the call's reach that were still as their module had loaded them. */
+  constants?: string[];
   /** Indexes into the function's `exits` of the `return` and `throw` statements that the call reached. */
   reached?: number[];
 }

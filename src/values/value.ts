@@ -47,15 +47,16 @@ export type NodeKind =
   | 'opaque'
   /** Past a limit. `data` says what was cut and at which limit. */
   | 'cut'
-  /** Part of a module variable that the program never changed: replay leaves today's value in place. */
+  /** In a patch, a part that did not change: replay leaves today's value in place. See `patch.ts`. */
   | 'asLoaded';
 
 export interface ValueNode {
   kind: NodeKind;
   /**
    * The address of the class, absent for the kind's plain form: `src/cart.ts#Cart` in the workspace,
-   * `npm:decimal.js/decimal.js#Decimal`, `node:events#EventEmitter`, `global#TypeError`, or `null` for
-   * no prototype. `nameOf` gives the part to show.
+   * `npm:decimal.js/decimal.js#Decimal`, `node:events#EventEmitter`, `global#TypeError`, `local#Fake` for a class
+   * that replay can't reach, or `null` for no prototype. Every node for a function has `Function`.
+   * `nameOf` gives the part to show.
    */
   type?: string;
   data?: string | number | boolean | bigint;
@@ -73,8 +74,15 @@ export interface Field {
   /** A name or a symbol node. A `#private` field has its `#` here. */
   key: string | ValueNode;
   value: Value;
-  flag?: 'private' | 'hidden';
+  flag?: FieldFlag;
 }
+
+/**
+ * `hidden` is not enumerable. A `getter` or `setter` has its function as the value. `prototype` holds a
+ * prototype that has no address. `removed` marks a key that a patch deletes.
+ */
+export const fieldFlags = ['private', 'hidden', 'getter', 'setter', 'prototype', 'removed'] as const;
+export type FieldFlag = (typeof fieldFlags)[number];
 
 export interface ValueLimits {
   /** Levels of nesting. */
@@ -94,4 +102,19 @@ export function isNode(value: Value): value is ValueNode {
 /** The readable end of an address: `Cart` for `src/cart.ts#Cart`. */
 export function nameOf(address: string): string {
   return address.slice(address.lastIndexOf('#') + 1);
+}
+
+/** Visits every node of a graph once. */
+export function forEachNode(values: Value[], visit: (node: ValueNode) => void): void {
+  const nodes = new Set(values.filter(isNode));
+  const add = (value: Value): unknown => isNode(value) && nodes.add(value);
+  for (const node of nodes) {
+    visit(node);
+    node.items?.forEach(add);
+    node.entries?.forEach((entry) => entry.forEach(add));
+    for (const field of node.fields ?? []) {
+      add(field.key);
+      add(field.value);
+    }
+  }
 }

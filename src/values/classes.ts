@@ -1,0 +1,75 @@
+import { types } from 'node:util';
+import { chainOf, constructorOf, functionName, isNative, ownValue } from './intrinsics';
+
+/** How to copy the instances of one prototype. */
+export interface ClassInfo {
+  /** As in `ValueNode.type`. */
+  type?: string;
+  /** Its state is out of reach, or tied to the process: a socket, a stream, an iterator. */
+  live?: boolean;
+  /** It or a base has `#private` fields. */
+  privates?: boolean;
+  /** It comes from a package, so an instance that holds something live is live too. */
+  foreign?: boolean;
+}
+
+const plainKinds = ['Object', 'Array', 'Map', 'Set', 'Date', 'RegExp', 'Error', 'Promise'];
+const boxKinds = ['Number', 'String', 'Boolean', 'BigInt'];
+const errorName = /^(Eval|Range|Reference|Syntax|Type|URI|Aggregate)Error$/;
+const bytesName = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|(Shared)?ArrayBuffer|DataView)$/;
+const nodeClasses = new Map<object, string>([
+  [Buffer.prototype, 'Buffer'],
+  [URL.prototype, 'URL'],
+  [URLSearchParams.prototype, 'URLSearchParams'],
+]);
+
+/** The class of a prototype that the language or Node's globals define, in any realm. */
+export function builtInClass(prototype: object): ClassInfo | undefined {
+  if (types.isProxy(prototype)) return { type: 'local#Proxy', live: true };
+  const nodeClass = nodeClasses.get(prototype);
+  if (nodeClass) return { type: `global#${nodeClass}` };
+  const constructor = constructorOf(prototype);
+  if (!constructor) {
+    // Iterators and generator objects have a tag and no class of their own.
+    const tag = chainOf(prototype).map((link) => ownValue(link, Symbol.toStringTag));
+    const name = tag.find((text) => typeof text === 'string' && /(Iterator|Generator)( Helper)?$/.test(text));
+    return name ? { type: `global#${String(name)}`, live: true } : undefined;
+  }
+  const name = functionName(constructor);
+  if (name === 'DOMException') return { type: 'global#DOMException' };
+  if (!isNative(constructor)) return undefined;
+  if (plainKinds.includes(name) || boxKinds.includes(name)) return {};
+  return { type: `global#${name}`, live: !errorName.test(name) && !bytesName.test(name) };
+}
+
+/** The nearest class name on a prototype chain. */
+export function className(prototype: object): string {
+  for (const link of chainOf(prototype)) {
+    const constructor = constructorOf(link);
+    if (constructor && functionName(constructor)) return functionName(constructor);
+  }
+  return 'Object';
+}
+
+/** Emitters are how Node and its packages spell "connected to something". */
+export function isEmitter(prototype: object): boolean {
+  return chainOf(prototype).some((link) => {
+    const constructor = constructorOf(link);
+    return constructor !== undefined && /^(EventEmitter|EventTarget)$/.test(functionName(constructor));
+  });
+}
+
+/** A class that has no address: its prototype is copied with the instance. */
+export function localClass(prototype: object): ClassInfo {
+  return { type: `local#${className(prototype)}` };
+}
+
+/** Remembers what `classify` says of each prototype that is not built in. */
+export function classifier(classify: (prototype: object) => ClassInfo): (prototype: object) => ClassInfo {
+  const known = new WeakMap<object, ClassInfo>();
+  return (prototype) => {
+    let info = known.get(prototype);
+    if (!info) known.set(prototype, (info = builtInClass(prototype) ?? classify(prototype)));
+    return info;
+  };
+}

@@ -1,0 +1,46 @@
+import { isNode, type Field, type Value } from './value';
+
+const identifier = /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u;
+const index = /^(0|[1-9]\d*)$/;
+
+export function keyStep(key: string): string {
+  if (identifier.test(key)) return `.${key}`;
+  return index.test(key) ? `[${key}]` : `[${JSON.stringify(key)}]`;
+}
+
+export function fieldStep({ key, flag }: Pick<Field, 'key' | 'flag'>): string {
+  if (flag === 'prototype') return '';
+  if (typeof key !== 'string') return `[Symbol(${String(key.data ?? '')})]`;
+  return flag === 'private' ? `.${key}` : keyStep(key);
+}
+
+/** The step to a Map's value: by key where the key is short enough to read, else by position. */
+export function entryStep(key: Value, position: number): string {
+  if (typeof key === 'string' && key.length <= 60) return `[${JSON.stringify(key)}]`;
+  return isNode(key) || typeof key === 'string' ? `[entry ${position}]` : `[${String(key)}]`;
+}
+
+const step = String.raw`(?:\.[^.[]+|\[(?:"(?:[^"\\]|\\.)*"|[^\]]*)\])`;
+
+/**
+ * Tests paths against patterns such as `result.items[*].id`, where `*` is one step and `**` any number.
+ * With `below`, a pattern also covers everything under it.
+ */
+export function pathMatcher(patterns: string[], below: boolean): (path: string) => boolean {
+  if (patterns.length === 0) return () => false;
+  const sources = patterns.map((pattern) =>
+    (pattern.startsWith('[') ? pattern : `.${pattern}`)
+      .split(/(\.\*\*|\.\*|\[\*\])/)
+      .map((part, position) => {
+        if (position % 2 === 0) return part.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+        return part === '.**' ? `${step}*` : step;
+      })
+      .join(''),
+  );
+  const matcher = new RegExp(`^(?:${sources.join('|')})${below ? '(?:$|[.[])' : '$'}`);
+  return (path) => matcher.test(`.${path}`);
+}
+
+export function isAtOrBelow(path: string, ancestor: string): boolean {
+  return path.startsWith(ancestor) && '.['.includes(path.charAt(ancestor.length));
+}

@@ -1,0 +1,330 @@
+import { types } from 'node:util';
+import { classifier, localClass, type ClassInfo } from './classes';
+import * as read from './intrinsics';
+import { entryStep, fieldStep } from './path';
+import { defaultValueLimits, nameOf } from './value';
+import type { Field, Roots, Value, ValueLimits, ValueNode } from './value';
+
+/** What a snapshot can't learn from a value alone. The agent and the replay worker each supply their own. */
+export interface Copying {
+  limits: ValueLimits;
+  classOf(prototype: object): ClassInfo;
+  /** A node to use instead of a copy, such as a reference. */
+  substitute?(value: object, path: string): ValueNode | undefined;
+  /**
+   * The node for a function or a live object, and the own fields to copy into it. Without one, the value
+   * becomes a labelled placeholder.
+   */
+  standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
+  /** As in `ValueNode.is`. */
+  anchorOf?(value: object | symbol): string | undefined;
+  privatesOf?(value: object): [string, unknown][];
+  settlementOf?(promise: object): Settlement;
+  /** Makes a string portable. */
+  text?(text: string): string;
+}
+
+export interface Settlement {
+  state: 'pending' | 'resolved' | 'rejected';
+  value?: unknown;
+}
+
+export const plainCopying: Copying = { limits: defaultValueLimits, classOf: classifier(localClass) };
+
+const wellKnownSymbols = new Map(
+  Object.getOwnPropertyNames(Symbol).map((key) => [Reflect.get(Symbol, key) as unknown, key]),
+);
+// EventEmitter's bookkeeping, which differs between Node versions.
+const emitterSymbols = new Set(['kCapture', 'shapeMode']);
+
+/** Copies values without running any of their code. One copier makes one graph. */
+export class Copier {
+  /** The path at which each object and unique symbol was first met. */
+  readonly paths = new Map<object | symbol, string>();
+  /** The objects whose contents were copied, in full or as a stand-in's fields. */
+  readonly copied: object[] = [];
+  wasCut = false;
+  private readonly nodes = new Map<object | symbol, ValueNode>();
+  private readonly views = new Map<object, { node: ValueNode; view: object }[]>();
+  private valuesLeft: number;
+  private bytesLeft: number;
+
+  constructor(private readonly host: Copying) {
+    this.valuesLeft = host.limits.values;
+    this.bytesLeft = host.limits.bytes * 4;
+  }
+
+  /** `prefix` replaces the root's name in paths. */
+  roots(values: Record<string, unknown>, prefix?: string): Roots {
+    const roots: Roots = {};
+    for (const name of Object.keys(values)) roots[name] = this.copy(values[name], prefix ?? name, 0);
+    this.joinViews();
+    return roots;
+  }
+
+  private copy(value: unknown, path: string, depth: number): Value {
+    this.valuesLeft--;
+    if (typeof value === 'string') {
+      if (!this.spend(value.length)) return this.cutBytes(`a string of ${value.length} characters`);
+      return this.host.text ? this.host.text(value) : value;
+    }
+    if (typeof value !== 'symbol' && !read.isObject(value)) return value as Value;
+    const seen = this.nodes.get(value);
+    if (seen) return seen;
+    if (depth > this.host.limits.depth) return this.cut('a value', `${this.host.limits.depth} levels`);
+
+    const node: ValueNode = { kind: 'object' };
+    this.nodes.set(value, node);
+    this.paths.set(value, path);
+    if (typeof value === 'symbol') describeSymbol(value, node);
+    else this.fill(value, node, path, depth + 1);
+    const anchor = this.host.anchorOf?.(value);
+    if (anchor) node.is = anchor;
+    return node;
+  }
+
+  private fill(value: object, node: ValueNode, path: string, depth: number): unknown {
+    const substitute = this.host.substitute?.(value, path);
+    if (substitute) return Object.assign(node, substitute);
+    if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
+    if (typeof value === 'function') return this.fillLive(value, node, 'Function', path, depth);
+
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const info: ClassInfo = prototype ? this.host.classOf(prototype) : { type: 'null' };
+    if (info.live || (info.foreign && this.holdsLive(value, 2))) {
+      return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
+    }
+    if (info.type) node.type = info.type;
+    const keys = this.fillContents(value, node, path, depth);
+    if (node.kind === 'cut') return;
+    if (keys.length > this.valuesLeft) return this.cutValues(node, `an object of ${keys.length} keys`);
+    this.copied.push(value);
+
+    for (const key of keys) this.addField(value, key, node, path, depth);
+    if (info.privates) {
+      for (const [key, field] of this.host.privatesOf?.(value) ?? []) {
+        (node.fields ??= []).push({ key, value: this.copy(field, `${path}.${key}`, depth), flag: 'private' });
+      }
+    }
+    if (prototype && info.type?.startsWith('local#') && this.host.standIn) {
+      (node.fields ??= []).push({ key: '', value: this.copy(prototype, path, depth), flag: 'prototype' });
+    }
+    if (!Object.isExtensible(value) && !types.isModuleNamespaceObject(value)) {
+      node.lock = Object.isFrozen(value) ? 'frozen' : Object.isSealed(value) ? 'sealed' : 'closed';
+    }
+  }
+
+  /** Copies what a built-in keeps in internal slots, and returns the own keys that are left to copy. */
+  private fillContents(value: object, node: ValueNode, path: string, depth: number): (string | symbol)[] {
+    if (Array.isArray(value)) return this.fillArray(value, node, path, depth);
+    if (types.isArrayBufferView(value) || types.isAnyArrayBuffer(value)) return this.fillBytes(value, node);
+    const keys = Reflect.ownKeys(value);
+    const without = (...names: string[]) => keys.filter((key) => !names.includes(key as string));
+    const become = (kind: ValueNode['kind'], data?: ValueNode['data']) => Object.assign(node, { kind, data });
+
+    if (types.isMap(value)) {
+      const size = read.mapSize(value);
+      if (size * 2 > this.valuesLeft) return this.cutValues(node, `a Map of ${size} entries`);
+      become('map').entries = read.entriesOf(value).map(([key, entry], position) => {
+        const keyCopy = this.copy(key, `${path}[key ${position}]`, depth);
+        return [keyCopy, this.copy(entry, path + entryStep(keyCopy, position), depth)];
+      });
+    } else if (types.isSet(value)) {
+      const size = read.setSize(value);
+      if (size > this.valuesLeft) return this.cutValues(node, `a Set of ${size} items`);
+      become('set').items = read.membersOf(value).map((item, at) => this.copy(item, `${path}[${at}]`, depth));
+    } else if (types.isDate(value)) {
+      become('date', Number.isNaN(read.timeOf(value)) ? 'Invalid Date' : read.isoOf(value));
+    } else if (types.isRegExp(value)) {
+      become('regexp', read.regExpText(value));
+      return read.ownValue(value, 'lastIndex') === 0 ? without('lastIndex') : keys;
+    } else if (node.type === 'global#DOMException') {
+      const inherited = (key: string) =>
+        Reflect.get(Object.getPrototypeOf(value) as object, key, value) as string;
+      become('error').fields = ['name', 'message'].map((key) => ({
+        key,
+        value: inherited(key),
+        flag: 'hidden',
+      }));
+      return [];
+    } else if (types.isNativeError(value)) {
+      // Even the descriptor of `stack` can run Error.prepareStackTrace.
+      become('error');
+      return without('stack');
+    } else if (types.isPromise(value)) {
+      const { state, value: settled } = this.host.settlementOf?.(value) ?? { state: 'pending' };
+      become('promise', state).items = state === 'pending' ? [] : [this.copy(settled, path, depth)];
+      return [];
+    } else if (types.isBoxedPrimitive(value)) {
+      const data = read.unbox(value);
+      become(data === undefined ? 'opaque' : 'boxed', data ?? 'a boxed symbol');
+      return typeof data === 'string' ? keys.slice(data.length).filter((key) => key !== 'length') : keys;
+    } else if (node.type) {
+      const text = urlText(value);
+      if (text !== undefined) become('url', this.host.text?.(text) ?? text);
+      if (text !== undefined) return keys.filter((key) => typeof key === 'string');
+      // A prototype that is copied for its methods, or an error made without `new Error`.
+      if (read.chainOf(value).some((link) => read.ownValue(link, 'name') === 'Error'))
+        return without('stack');
+    }
+    return read.constructorOf(value) ? without('constructor') : keys;
+  }
+
+  private fillArray(array: unknown[], node: ValueNode, path: string, depth: number): (string | symbol)[] {
+    const { length } = array;
+    // Listing the keys of a huge array is slow, unless it is mostly holes.
+    if (length > this.valuesLeft && [1, 2, 3].some((part) => Object.hasOwn(array, (length >> 2) * part))) {
+      return this.cutValues(node, `an array of ${length} items`);
+    }
+    node.kind = 'array';
+    const keys = Reflect.ownKeys(array);
+    const items = keys[length] === 'length' ? keys.slice(0, length) : undefined;
+    const descriptors = items?.map((key) => Object.getOwnPropertyDescriptor(array, key)!);
+    if (descriptors?.every((descriptor) => 'value' in descriptor)) {
+      node.items = descriptors.map(({ value }, at) => this.copy(value, `${path}[${at}]`, depth));
+      return keys.slice(length + 1);
+    }
+    node.data = length;
+    return keys.filter((key) => key !== 'length');
+  }
+
+  private fillBytes(value: object, node: ValueNode): [] {
+    const bytes = read.bytesOf(value);
+    if (!this.spend(bytes.length)) {
+      Object.assign(node, this.cutBytes(`${bytes.length} bytes`));
+      return [];
+    }
+    Object.assign(node, { kind: 'bytes', data: bytes.toString('base64') });
+    if (types.isArrayBufferView(value)) {
+      const [buffer] = read.extentOf(value);
+      this.views.set(buffer, [...(this.views.get(buffer) ?? []), { node, view: value }]);
+    }
+    return [];
+  }
+
+  /**
+   * Views keep bytes of their own unless they really share some. Node cuts small Buffers from one pool, and
+   * copying that pool would store unrelated data.
+   */
+  private joinViews(): void {
+    for (const [buffer, group] of this.views) {
+      const extents = group.map(({ node, view }) => {
+        const [, start, length] = read.extentOf(view);
+        return { node, start, end: start + length };
+      });
+      let whole = this.nodes.get(buffer);
+      extents.sort((a, b) => a.start - b.start);
+      const runs: (typeof extents)[] = [];
+      let reach = -1;
+      for (const extent of extents) {
+        if (runs.length === 0 || (!whole && extent.start >= reach)) runs.push([]);
+        runs.at(-1)!.push(extent);
+        reach = Math.max(reach, extent.end);
+      }
+      if (whole && whole.kind !== 'bytes') whole = undefined;
+      for (const run of runs.filter((members) => whole || members.length > 1)) {
+        const from = whole ? 0 : run[0]!.start;
+        const to = Math.max(...run.map(({ end }) => end));
+        // Typed arrays need their alignment, so the copy starts with zeros up to it.
+        const padding = from % 8;
+        const bytes = Buffer.concat([Buffer.alloc(padding), read.bytesOf(buffer).subarray(from, to)]);
+        const shared = whole ?? { kind: 'bytes', type: 'global#ArrayBuffer', data: bytes.toString('base64') };
+        for (const { node, start, end } of run) {
+          Object.assign(node, {
+            kind: 'view',
+            data: undefined,
+            items: [shared, start - from + padding, end - start],
+          });
+        }
+      }
+    }
+    this.views.clear();
+  }
+
+  private addField(owner: object, key: string | symbol, node: ValueNode, path: string, depth: number): void {
+    if (typeof key === 'symbol' && emitterSymbols.has(key.description ?? '')) return;
+    let descriptor: PropertyDescriptor | undefined;
+    try {
+      descriptor = Object.getOwnPropertyDescriptor(owner, key);
+    } catch {
+      // An export of a module that is still loading.
+    }
+    if (!descriptor) return;
+    const name = typeof key === 'string' ? key : (this.copy(key, `${path}[key]`, depth) as ValueNode);
+    const add = (value: unknown, flag?: Field['flag']) => {
+      const field: Field = { key: name, value: this.copy(value, path + fieldStep({ key: name }), depth) };
+      if (flag) field.flag = flag;
+      (node.fields ??= []).push(field);
+    };
+    if ('value' in descriptor) return add(descriptor.value, descriptor.enumerable ? undefined : 'hidden');
+    if (descriptor.get) add(descriptor.get, 'getter');
+    if (descriptor.set) add(descriptor.set, 'setter');
+  }
+
+  private fillLive(value: object, node: ValueNode, type: string, path: string, depth: number): void {
+    const standIn = this.host.standIn?.(value, type, path);
+    const label = type === 'Function' ? 'a function' : withArticle(nameOf(type));
+    Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
+    if (!standIn?.keys.length) return;
+    this.copied.push(value);
+    for (const key of standIn.keys) this.addField(value, key, node, path, depth);
+  }
+
+  private holdsLive(value: object, levels: number): boolean {
+    if (Array.isArray(value) || types.isArrayBufferView(value) || types.isNativeError(value)) return false;
+    return Object.keys(value).some((key) => {
+      const field = read.ownValue(value, key);
+      if (typeof field !== 'object' || field === null || types.isProxy(field)) return false;
+      const prototype = Object.getPrototypeOf(field) as object | null;
+      if (prototype && this.host.classOf(prototype).live) return true;
+      return levels > 1 && this.holdsLive(field, levels - 1);
+    });
+  }
+
+  private spend(bytes: number): boolean {
+    if (bytes > this.host.limits.bytes || bytes > this.bytesLeft) return false;
+    this.bytesLeft -= bytes;
+    return true;
+  }
+
+  private cut(what: string, limit: string): ValueNode {
+    this.wasCut = true;
+    return { kind: 'cut', data: `${what}, past the limit of ${limit}` };
+  }
+
+  private cutBytes(what: string): ValueNode {
+    return this.cut(what, `${this.host.limits.bytes} bytes`);
+  }
+
+  private cutValues(node: ValueNode, what: string): [] {
+    const cut = this.cut(what, `${this.host.limits.values} values`);
+    Object.assign(node, cut, { items: undefined, entries: undefined });
+    return [];
+  }
+}
+
+export function snapshot(values: Record<string, unknown>, host: Copying = plainCopying): Roots {
+  return new Copier(host).roots(values);
+}
+
+function describeSymbol(symbol: symbol, node: ValueNode): void {
+  node.kind = 'symbol';
+  node.data = wellKnownSymbols.get(symbol) ?? symbol.description;
+  if (wellKnownSymbols.has(symbol)) node.type = 'well-known';
+  else if (Symbol.keyFor(symbol) !== undefined) node.type = 'registered';
+}
+
+function urlText(value: object): string | undefined {
+  const chain = read.chainOf(value);
+  try {
+    if (chain.includes(URL.prototype)) return read.hrefOf(value);
+    if (chain.includes(URLSearchParams.prototype)) return `?${read.queryOf(value)}`;
+  } catch {
+    // It inherits from the class without being an instance.
+  }
+  return undefined;
+}
+
+function withArticle(name: string): string {
+  return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
+}
