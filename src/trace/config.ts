@@ -1,4 +1,7 @@
+import type { SecretRules } from '../values/secrets';
 import { defaultValueLimits, type ValueLimits } from '../values/value';
+
+export type { SecretRules };
 
 /** `reprise.config.json` with every default filled in. */
 export interface Config {
@@ -34,16 +37,6 @@ export interface CompareRule {
   unordered?: string[];
   /** Numbers this close count as equal. */
   tolerance?: number;
-}
-
-export interface SecretRules {
-  enabled: boolean;
-  /** More names whose values are secret. */
-  names: string[];
-  /** More regular expressions for strings that are secret. */
-  patterns: string[];
-  /** Names that the default rules would catch but are not secret. */
-  allow: string[];
 }
 
 export const defaultConfig: Config = {

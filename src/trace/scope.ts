@@ -1,0 +1,112 @@
+import picomatch from 'picomatch/posix';
+import type { FunctionId } from './call';
+import { splitId } from './id';
+
+/** Which functions a recording takes. Files are relative to the workspace, with forward slashes. */
+export interface Scope {
+  /** The user's own program: not a package, and not a test or config file unless `include` asks for it. */
+  isWorkspaceCode(file: string): boolean;
+  /** Whether any function of the file can be taken. */
+  mayHold(file: string): boolean;
+  takes(id: FunctionId): boolean;
+}
+
+const foreign = /(^|\/)(node_modules|\.reprise|\.git|\.yarn)\/|(^|\/)\.pnp\.[^/]*$|^\.\.\/|^\/|^[a-z]:\//i;
+const test =
+  /(^|\/)(tests?|__tests__|__mocks__|__fixtures__)(\/|$)|^(spec|e2e)(\/|$)|(^|[/._])tests?\.[^/.]+$|[._](e2e-)?spec\.[^/.]+$/;
+const configuration =
+  /\.(config|conf)\.[^/.]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
+
+function isSupport(file: string): boolean {
+  return test.test(file) || configuration.test(file);
+}
+
+interface Target {
+  /** The part that selects files. */
+  path: string;
+  /** Whether it selects some functions only. */
+  partial: boolean;
+  hasFile(file: string): boolean;
+  has(id: FunctionId): boolean;
+}
+
+function tidy(path: string): string {
+  return path
+    .replaceAll('\\', '/')
+    .replace(/^(\.\/)+|^\.$/, '')
+    .replace(/\/+$/, '');
+}
+
+function fileMatcher(path: string): (file: string) => boolean {
+  if (path === '') return () => true;
+  // The literal reading comes first: `app/[id]/page.ts` is a real path as well as a glob.
+  const literal = (file: string): boolean => file === path || file.startsWith(`${path}/`);
+  if (!/[*?[{(]/.test(path)) return literal;
+  const globs = [path, `${path}/**`, ...(path.includes('/') ? [] : [`**/${path}`])];
+  const glob = picomatch(globs, { dot: true });
+  return (file) => literal(file) || glob(file);
+}
+
+function nameMatcher(pattern: string): (name: string) => boolean {
+  if (!pattern.includes('*')) return (name) => name === pattern;
+  const parts = pattern.split(/\*+/).map((part) => part.replace(/[^\w\s]/g, '\\$&'));
+  const expression = new RegExp(`^${parts.join('.*')}$`, 's');
+  return (name) => expression.test(name);
+}
+
+function compile(text: string): Target {
+  const { file, name } = splitId(text);
+  const whole = fileMatcher(tidy(text));
+  const path = tidy(file);
+  if (name === '') {
+    const hasFile = fileMatcher(path);
+    return { path, partial: false, hasFile, has: (id) => hasFile(splitId(id).file) };
+  }
+  const inFile = fileMatcher(path);
+  const named = nameMatcher(name);
+  return {
+    path,
+    partial: true,
+    // `whole` covers a folder with a `#` in its name.
+    hasFile: (candidate) => inFile(candidate) || whole(candidate),
+    has(id) {
+      const parts = splitId(id);
+      return (inFile(parts.file) && named(parts.name)) || whole(parts.file);
+    },
+  };
+}
+
+const compiled = new Map<string, Target>();
+
+function targetOf(text: string): Target {
+  let target = compiled.get(text);
+  if (!target) {
+    if (compiled.size >= 5000) compiled.clear();
+    compiled.set(text, (target = compile(text)));
+  }
+  return target;
+}
+
+/** `target` is a file, a folder, a function id, or a glob over any of them. */
+export function matchesTarget(id: FunctionId, target: string): boolean {
+  return id === target || targetOf(target).has(id);
+}
+
+export function createScope(choice: { include: string[]; exclude: string[] }): Scope {
+  const include = (choice.include.length > 0 ? choice.include : ['']).map(targetOf);
+  const exclude = choice.exclude.map(targetOf);
+  // `src/**` does not ask for the tests in src/, but `test/**` and a test file's own name do.
+  const pointed = include.filter((target) => isSupport(target.path));
+  const targetsFor = (file: string): Target[] =>
+    foreign.test(file) ? [] : isSupport(file) ? pointed : include;
+  return {
+    isWorkspaceCode: (file) =>
+      !foreign.test(file) && (!isSupport(file) || pointed.some((target) => target.hasFile(file))),
+    mayHold: (file) =>
+      targetsFor(file).some((target) => target.hasFile(file)) &&
+      !exclude.some((target) => !target.partial && target.hasFile(file)),
+    takes: (id) =>
+      targetsFor(splitId(id).file).some((target) => target.has(id)) &&
+      !exclude.some((target) => target.has(id)),
+  };
+}

@@ -1,0 +1,77 @@
+import type { SecretRules } from './secrets';
+
+/**
+ * What a name says about its value. `likely` is for names that also have a harmless meaning, as `token` has
+ * in a lexer: there the value has to look the part too.
+ */
+export type Secrecy = 'secret' | 'cookie' | 'likely' | undefined;
+
+export interface NameRules {
+  secrecyOf(name: string): Secrecy;
+  allows(name: string): boolean;
+  /** Matches any text in which a secret name may occur. It spares most strings a closer look. */
+  hint: RegExp;
+}
+
+const secretEnding =
+  /(password|passwd|passphrase|passcode|secret|authorization|credential|(api|access|private|secret|signing|encryption|master|license|auth|account|client|subscription|session|hmac|jwt)key|(access|refresh|auth|api|id|session|bearer|csrf|xsrf|jwt|reset|secret|security|private|bot|verification|github|gitlab|slack|npm)token)s?$/;
+const secretWord = /^(pass|pwd|pw|jwt|bearer|otp|totp|cvv|cvc)$/;
+const likelyEnding = /(tokens?|sessionid|sessid)$/;
+/** Words that say in which form a value is held, not what it is. */
+const formWord =
+  /^(\d+|hash|hashed|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
+
+function wordsOf(name: string): string[] {
+  return name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\0-\x7f]+/g)?.map((word) => word.toLowerCase()) ?? [];
+}
+
+function classify(name: string, words: string[], extra: string[]): Secrecy {
+  // The shell's working directory.
+  if (name === 'PWD') return undefined;
+  for (let end = words.length; end > 0; end--) {
+    const last = words[end - 1] ?? '';
+    const joined = words.slice(0, end).join('');
+    for (let start = 0; start < end; start++) {
+      if (extra.includes(words.slice(start, end).join(''))) return 'secret';
+    }
+    if (/cookies?$/.test(joined)) return 'cookie';
+    if (secretEnding.test(joined) || secretWord.test(last) || /^[A-Z\d_]+_TOKEN$/.test(name)) return 'secret';
+    if (likelyEnding.test(joined) || last === 'auth' || last === 'sid' || /^[A-Z\d_]+_KEY$/.test(name)) {
+      return 'likely';
+    }
+    if (!formWord.test(last)) break;
+  }
+  return undefined;
+}
+
+/** Names match whatever their case and separators: `apiKey`, `API_KEY` and `x-api-key` are one name. */
+export function createNameRules(rules: SecretRules): NameRules {
+  const extra = rules.names.map(wordsOf).filter((words) => words.length > 0);
+  const extraJoined = extra.map((words) => words.join(''));
+  const allowed = new Set(rules.allow.map((name) => wordsOf(name).join('')));
+  const stems = ['pass|pw|secret|token|key|auth|cookie|credential|jwt|bearer|otp|cv[vc]|sid|sessionid|sig'];
+  const hint = new RegExp([...stems, ...extra.map((words) => words[0]), 'session[_-]id'].join('|'), 'i');
+  const known = new Map<string, Secrecy | null>();
+  const allows = (name: string): boolean => allowed.size > 0 && allowed.has(wordsOf(name).join(''));
+  return {
+    hint,
+    allows,
+    secrecyOf(name) {
+      if (name.length > 80) return undefined;
+      let secrecy = known.get(name);
+      if (secrecy === undefined) {
+        secrecy = (hint.test(name) && !allows(name) && classify(name, wordsOf(name), extraJoined)) || null;
+        if (known.size >= 10_000) known.clear();
+        known.set(name, secrecy);
+      }
+      return secrecy ?? undefined;
+    },
+  };
+}
+
+/** Tells a credential from a lexer's token: a word, a number, an operator or a piece of prose. */
+export function looksLikeCredential(text: string): boolean {
+  if (text.length < 6 || /[\s<>(){}[\]"'`\\]/.test(text) || !/[a-z\d]/i.test(text)) return false;
+  if (/secret|token|pass/i.test(text)) return !/^(tokens?|tokenizer?|passed)$/i.test(text);
+  return !/^([A-Z]?[a-z]{1,11}|[A-Z]{1,12}|[-+]?[\d.]{1,11})$/.test(text);
+}
