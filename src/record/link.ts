@@ -1,0 +1,203 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer, type Server, type Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import {
+  encodeMessage,
+  messageReader,
+  type AgentMessage,
+  type Answer,
+  type ThreadAddress,
+} from '../trace/link';
+import type { Plan } from '../trace/plan';
+import { SessionLink, type DebugSession } from './link-session';
+
+export interface LinkEvents {
+  /** The number of recorded threads changed. */
+  onThreads(count: number): void;
+  onProblem(message: string): void;
+}
+
+interface Agent extends ThreadAddress {
+  inspector?: string;
+  /** The session that is muted for this agent's pause. */
+  muted?: SessionLink;
+}
+
+interface Joined {
+  opening?: Promise<void>;
+  link?: SessionLink;
+}
+
+/** How long a starting program is held for its debug session to be found. */
+const sessionDeadline = 3000;
+
+/** The editor's end of the link, for the length of one recording. */
+export class Link {
+  private plan?: Plan;
+  private readonly agents = new Set<Agent>();
+  private readonly listeners = new Set<Socket>();
+  private readonly sessions = new Map<DebugSession, Joined>();
+  private readonly server: Server = createServer((socket) => this.accept(socket));
+  /** mkdtemp makes it for this user alone. */
+  private readonly folder = mkdtempSync(join(tmpdir(), 'reprise-'));
+  private readonly flags = join(this.folder, 'flags');
+  private stopsOnExceptions = false;
+  private closed = false;
+  readonly path =
+    process.platform === 'win32'
+      ? `\\\\.\\pipe\\reprise-${randomBytes(16).toString('hex')}`
+      : join(this.folder, 'link');
+
+  private constructor(private readonly events: LinkEvents) {}
+
+  static async open(events: LinkEvents): Promise<Link> {
+    const link = new Link(events);
+    writeFileSync(link.flags, Buffer.of(0));
+    await once(link.server.listen(link.path), 'listening');
+    return link;
+  }
+
+  /** Tells the running agents what to record from now on. */
+  announce(plan: Plan): void {
+    this.plan = plan;
+    for (const socket of this.listeners) socket.write(encodeMessage({ type: 'plan', plan }));
+  }
+
+  /** Starts to work beside a debug session. With `preload`, the agent is also loaded into its thread. */
+  join(session: DebugSession, preload?: string): void {
+    const report = (error: Error): void => {
+      if (this.sessions.has(session))
+        this.events.onProblem(`Can't record in ${session.name}: ${error.message}`);
+    };
+    const entry: Joined = {
+      opening: SessionLink.open(session)
+        .then((link) => {
+          entry.link = link;
+          if (this.closed || !this.sessions.has(session)) link.close();
+          else if (preload) link.inject(preload).catch(report);
+        }, report)
+        .finally(() => (entry.opening = undefined)),
+    };
+    this.sessions.set(session, entry);
+    this.noteExceptionFilters();
+  }
+
+  leave(session: DebugSession): void {
+    // The proxy's socket outlives its session.
+    this.sessions.get(session)?.link?.close();
+    this.sessions.delete(session);
+    this.noteExceptionFilters();
+  }
+
+  /** To be called before js-debug acts on a change of exception breakpoints. */
+  noteExceptionFilters(): void {
+    const wanted = [...this.sessions.keys()].some(({ user }) => user.stopsOnExceptions);
+    if (wanted === this.stopsOnExceptions || this.closed) return;
+    this.stopsOnExceptions = wanted;
+    writeFileSync(this.flags, Buffer.of(Number(wanted)), { flag: 'r+' });
+  }
+
+  /** Tells every agent to remove its probes. A hidden pause that is under way still gets its resume. */
+  close(): void {
+    this.closed = true;
+    for (const socket of this.listeners) socket.end(encodeMessage({ type: 'stop' }));
+    this.server.close();
+    rmSync(this.folder, { recursive: true, force: true });
+    this.closeIdleSessions();
+  }
+
+  private closeIdleSessions(): void {
+    const busy = new Set([...this.agents].map(({ muted }) => muted));
+    for (const { link } of this.sessions.values()) if (!busy.has(link)) link?.close();
+  }
+
+  private accept(socket: Socket): void {
+    const read = messageReader<AgentMessage>();
+    let agent: Agent | undefined;
+    let turn = Promise.resolve();
+    // In order, so that a `cancel` never overtakes the `admit` that it withdraws.
+    const queue = (step: () => Promise<void> | void): void => {
+      turn = turn.then(step).catch(() => void socket.destroy());
+    };
+    const handle = async (message: AgentMessage): Promise<void> => {
+      if (message.type === 'listen') {
+        this.listeners.add(socket);
+        if (this.closed) socket.end();
+        else if (this.plan) socket.write(encodeMessage({ type: 'plan', plan: this.plan }));
+      } else if (message.type === 'hello') {
+        agent = { pid: message.pid, thread: message.thread, inspector: message.inspector };
+        socket.write(encodeMessage(await this.welcome(agent)));
+      } else if (agent && message.type === 'admit') {
+        socket.write(encodeMessage({ type: await this.admit(agent, message) }));
+      } else if (agent) {
+        this.endPause(agent, message.type === 'release');
+      }
+    };
+    socket.setEncoding('utf8');
+    socket.on('data', (text: string) =>
+      queue(async () => {
+        for (const message of read(text)) await handle(message);
+      }),
+    );
+    // `close` follows every error.
+    socket.on('error', () => {});
+    socket.on('close', () =>
+      queue(() => {
+        this.listeners.delete(socket);
+        if (!agent) return;
+        this.endPause(agent, false);
+        this.agents.delete(agent);
+        this.events.onThreads(this.agents.size);
+      }),
+    );
+  }
+
+  private async welcome(agent: Agent): Promise<Answer> {
+    this.agents.add(agent);
+    this.events.onThreads(this.agents.size);
+    const debugged = this.mayBeDebugged(agent);
+    const deadline = delay(sessionDeadline, 'late', { ref: false });
+    while (debugged && !this.sessionOf(agent)) {
+      const opening = [...this.sessions.values()].flatMap((entry) => entry.opening ?? []);
+      if (opening.length === 0 || (await Promise.race([deadline, ...opening])) === 'late') break;
+    }
+    return { type: 'welcome', flags: this.flags, debugged };
+  }
+
+  private async admit(
+    agent: Agent,
+    { place }: AgentMessage & { type: 'admit' },
+  ): Promise<'free' | 'muted' | 'refused'> {
+    const session = this.sessionOf(agent);
+    // An open inspector without a session may have another debugger on it, which would show the pause.
+    if (!session) return agent.thread === 0 || this.mayBeDebugged(agent) ? 'refused' : 'free';
+    if (this.closed) return 'refused';
+    agent.muted = session;
+    if (await session.mute(place, agent.inspector)) return 'muted';
+    agent.muted = undefined;
+    return 'refused';
+  }
+
+  private endPause(agent: Agent, happened: boolean): void {
+    if (happened) agent.muted?.release();
+    else agent.muted?.cancel();
+    agent.muted = undefined;
+    if (this.closed) this.closeIdleSessions();
+  }
+
+  private sessionOf({ pid, thread }: ThreadAddress): SessionLink | undefined {
+    for (const { link } of this.sessions.values()) {
+      if (link?.address.pid === pid && link.address.thread === thread) return link;
+    }
+    return undefined;
+  }
+
+  private mayBeDebugged({ pid }: ThreadAddress): boolean {
+    const main = [...this.agents].find((each) => each.pid === pid && each.thread === 0);
+    return !main || main.inspector !== undefined || this.sessionOf(main) !== undefined;
+  }
+}
