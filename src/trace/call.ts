@@ -7,7 +7,7 @@ export type FunctionId = string;
 export interface Call {
   /** Hash of version, inputs, answers and outcome: the same call recorded again has the same id. */
   id: string;
-  /** Hash of the inputs and of all answers but the clock's and the random ones. Blind to version and outcome. */
+  /** Hash of the inputs and of what callbacks and collaborators answered. Blind to version and outcome. */
   key: string;
   version: string;
   run: string;
@@ -27,6 +27,8 @@ export interface Call {
   receiver?: number;
   /** Called with `new`. */
   constructs?: true;
+  /** The call went on after it had returned, in callbacks whose effects are recorded with it. */
+  lingers?: true;
   /** The function's file was the program's entry point. */
   entry?: true;
   /** What sets this call apart, such as the shape of its inputs. A full quota prefers unseen traits. */
@@ -80,6 +82,8 @@ export interface Effect {
 export interface Ambient {
   zone: string;
   locale: string;
+  /** The working directory, relative to the workspace, if it was another folder. */
+  cwd?: string;
   /** Readings in order, by source: `Date`, `performance.now`, `Math.random`, `crypto.randomUUID`, and so on. */
   readings?: Record<string, (number | string)[]>;
   /** The keys of `process.env` that the call read; `null` for one that was not set. */

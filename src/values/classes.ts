@@ -60,16 +60,23 @@ export function isEmitter(prototype: object): boolean {
 }
 
 /** A class that has no address: its prototype is copied with the instance. */
-export function localClass(prototype: object): ClassInfo {
-  return { type: `local#${className(prototype)}` };
+export function localClass(prototype: object, constructor?: object): ClassInfo {
+  return { type: `local#${(constructor && functionName(constructor)) || className(prototype)}` };
 }
 
 /** Remembers what `classify` says of each prototype that is not built in. */
-export function classifier(classify: (prototype: object) => ClassInfo): (prototype: object) => ClassInfo {
+export function classifier(
+  classify: (prototype: object, constructor: object | undefined) => ClassInfo,
+): (prototype: object, instance: object) => ClassInfo {
   const known = new WeakMap<object, ClassInfo>();
-  return (prototype) => {
+  return (prototype, instance) => {
     let info = known.get(prototype);
-    if (!info) known.set(prototype, (info = builtInClass(prototype) ?? classify(prototype)));
+    if (info) return info;
+    // decimal.js and its kin name the class on each instance, and not on the prototype.
+    const own = ownValue(instance, 'constructor');
+    const named = typeof own === 'function' && ownValue(own, 'prototype') === prototype ? own : undefined;
+    info = builtInClass(prototype) ?? classify(prototype, named ?? constructorOf(prototype));
+    known.set(prototype, info);
     return info;
   };
 }

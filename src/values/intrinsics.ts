@@ -113,6 +113,9 @@ export function functionName(fn: object): string {
   return typeof name === 'string' ? name : '';
 }
 
+/** Functions of ours that have taken the place of a built-in. */
+export const disguised = new WeakSet<object>();
+
 export function isNative(fn: object): boolean {
-  return sourceOf(fn).endsWith('{ [native code] }');
+  return disguised.has(fn) || sourceOf(fn).endsWith('{ [native code] }');
 }

@@ -8,7 +8,9 @@ import type { Field, Roots, Value, ValueLimits, ValueNode } from './value';
 /** What a snapshot can't learn from a value alone. The agent and the replay worker each supply their own. */
 export interface Copying {
   limits: ValueLimits;
-  classOf(prototype: object): ClassInfo;
+  classOf(prototype: object, instance: object): ClassInfo;
+  /** Copy the prototypes that have no address, so that the instances can be revived. */
+  prototypes?: boolean;
   /** A node to use instead of a copy, such as a reference. */
   substitute?(value: object, path: string): ValueNode | undefined;
   /**
@@ -46,6 +48,9 @@ export class Copier {
   wasCut = false;
   private readonly nodes = new Map<object | symbol, ValueNode>();
   private readonly views = new Map<object, { node: ValueNode; view: object }[]>();
+  /** Anchors that follow from a parent's. They are written only on a node that is also reached another way. */
+  private readonly implied = new Map<ValueNode, string>();
+  private within = { anchor: '', path: '' };
   private valuesLeft: number;
   private bytesLeft: number;
 
@@ -70,16 +75,20 @@ export class Copier {
     }
     if (typeof value !== 'symbol' && !read.isObject(value)) return value as Value;
     const seen = this.nodes.get(value);
-    if (seen) return seen;
+    if (seen) return this.implied.has(seen) ? Object.assign(seen, { is: this.implied.get(seen) }) : seen;
     if (depth > this.host.limits.depth) return this.cut('a value', `${this.host.limits.depth} levels`);
 
     const node: ValueNode = { kind: 'object' };
     this.nodes.set(value, node);
     this.paths.set(value, path);
+    const outer = this.within;
+    const anchor = this.host.anchorOf?.(value);
+    if (anchor === outer.anchor + path.slice(outer.path.length)) this.implied.set(node, anchor);
+    else if (anchor) node.is = anchor;
+    if (anchor) this.within = { anchor, path };
     if (typeof value === 'symbol') describeSymbol(value, node);
     else this.fill(value, node, path, depth + 1);
-    const anchor = this.host.anchorOf?.(value);
-    if (anchor) node.is = anchor;
+    this.within = outer;
     return node;
   }
 
@@ -90,7 +99,7 @@ export class Copier {
     if (typeof value === 'function') return this.fillLive(value, node, 'Function', path, depth);
 
     const prototype = Object.getPrototypeOf(value) as object | null;
-    const info: ClassInfo = prototype ? this.host.classOf(prototype) : { type: 'null' };
+    const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
     if (info.live || (info.foreign && this.holdsLive(value, 2))) {
       return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
     }
@@ -106,7 +115,7 @@ export class Copier {
         (node.fields ??= []).push({ key, value: this.copy(field, `${path}.${key}`, depth), flag: 'private' });
       }
     }
-    if (prototype && info.type?.startsWith('local#') && this.host.standIn) {
+    if (prototype && info.type?.startsWith('local#') && this.host.prototypes) {
       (node.fields ??= []).push({ key: '', value: this.copy(prototype, path, depth), flag: 'prototype' });
     }
     if (!Object.isExtensible(value) && !types.isModuleNamespaceObject(value)) {
@@ -276,7 +285,7 @@ export class Copier {
       const field = read.ownValue(value, key);
       if (typeof field !== 'object' || field === null || types.isProxy(field)) return false;
       const prototype = Object.getPrototypeOf(field) as object | null;
-      if (prototype && this.host.classOf(prototype).live) return true;
+      if (prototype && this.host.classOf(prototype, field).live) return true;
       return levels > 1 && this.holdsLive(field, levels - 1);
     });
   }

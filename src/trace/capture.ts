@@ -1,0 +1,123 @@
+// The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
+import { Checkpoint } from '../values/checkpoint';
+import { ownValue } from '../values/intrinsics';
+import { isUnchanged, patchOf } from '../values/patch';
+import { Copier, type Copying } from '../values/snapshot';
+import type { Roots, Value } from '../values/value';
+
+export interface LiveInputs {
+  this?: unknown;
+  args: unknown[];
+  closure?: Record<string, unknown>;
+}
+
+/** How each side makes nodes for functions and live objects. */
+export interface StandInSource {
+  /** May start a new stand-in: the value comes from outside the call. */
+  adopt: NonNullable<Copying['standIn']>;
+  /** Only a stand-in that the call already has. */
+  known: NonNullable<Copying['standIn']>;
+}
+
+/** The arguments of an effect as they were when it was asked. */
+export interface Asked {
+  roots: Roots;
+  args: unknown[];
+  paths: Map<object | symbol, string>;
+  checkpoint: Checkpoint;
+}
+
+export class Capture {
+  readonly inputs: Roots;
+  /** Where each object stood in the inputs. */
+  readonly paths: Map<object | symbol, string>;
+  readonly wasCut: boolean;
+  private readonly checkpoint: Checkpoint;
+
+  constructor(
+    private readonly host: Copying,
+    private readonly standIns: StandInSource,
+    readonly live: LiveInputs,
+  ) {
+    const copier = new Copier({ ...host, standIn: standIns.adopt, prototypes: true });
+    this.inputs = copier.roots({ ...live });
+    this.paths = copier.paths;
+    this.wasCut = copier.wasCut;
+    this.checkpoint = this.checkpointOf(copier);
+  }
+
+  /** The results, after the inputs again if the call changed any. `closure` is those variables as they are now. */
+  outputs(results: Record<string, unknown>, closure?: Record<string, unknown>): Roots {
+    if (this.live.closure) Object.assign(this.live.closure, closure);
+    return this.copier(this.standIns.known).roots(
+      this.checkpoint.isIntact() ? results : { ...this.live, ...results },
+    );
+  }
+
+  /** A value that the call hands out while it runs. */
+  handed(value: unknown): Value {
+    return this.copier(this.standIns.known).roots({ value }).value;
+  }
+
+  asked(args: unknown[]): Asked {
+    const copier = this.copier(this.standIns.known);
+    const roots = copier.roots({ args }, 'asked');
+    return { roots, args, paths: copier.paths, checkpoint: this.checkpointOf(copier) };
+  }
+
+  /** What came from outside for the effect numbered `index`, with a patch for the arguments if they changed. */
+  answer(values: Record<string, unknown>, index: number, asked?: Asked): Roots {
+    const copier = this.copier(this.standIns.adopt, asked?.paths, true);
+    if (!asked || asked.checkpoint.isIntact()) return copier.roots(values, `effects[${index}]`);
+    const args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);
+    return { ...(!isUnchanged(args) && { args }), ...copier.roots(values, `effects[${index}]`) };
+  }
+
+  private copier(standIn: Copying['standIn'], asked?: Asked['paths'], prototypes = false): Copier {
+    const anchorOf = (value: object | symbol) => {
+      const askedAt = asked?.get(value);
+      return this.paths.get(value) ?? askedAt ?? this.host.anchorOf?.(value);
+    };
+    return new Copier({ ...this.host, standIn, anchorOf, prototypes });
+  }
+
+  private checkpointOf(copier: Copier): Checkpoint {
+    return checkpointOf(copier.copied, this.host);
+  }
+}
+
+export function checkpointOf(
+  objects: object[],
+  host: Copying,
+  write?: (object: object, key: string, value: unknown) => void,
+): Checkpoint {
+  const read = (object: object) => {
+    const prototype = Object.getPrototypeOf(object) as object | null;
+    const info = prototype && typeof object !== 'function' ? host.classOf(prototype, object) : undefined;
+    return info?.privates && !info.live ? (host.privatesOf?.(object) ?? []) : [];
+  };
+  return new Checkpoint(objects, { read, write });
+}
+
+/** The most values of one module variable that are recorded. Every call that can reach it pays for its size. */
+export const variableValues = 5000;
+
+/** Copies a module variable. A class counts for its static data. */
+export function copyVariable(id: string, value: unknown, host: Copying): { copier: Copier; value: Value } {
+  const isData = (key: string) => !['function', 'undefined'].includes(typeof ownValue(value as object, key));
+  const address = typeof value === 'function' && host.substitute?.(value, id)?.data;
+  const statics =
+    typeof address === 'string' && !address.startsWith('global#')
+      ? Object.keys(value as object).filter(isData)
+      : [];
+  const isClass = (each: object) => each === value && statics.length > 0;
+  const copier = new Copier({
+    ...host,
+    limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
+    anchorOf: undefined,
+    substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
+    standIn: (each, type, path) =>
+      isClass(each) ? { node: { kind: 'object', type }, keys: statics } : host.standIn?.(each, type, path),
+  });
+  return { copier, value: copier.roots({ value }, id).value };
+}

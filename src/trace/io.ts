@@ -1,0 +1,122 @@
+// The I/O that is recorded and served back, and the form that it takes in a trace.
+import childProcess from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import { types } from 'node:util';
+
+export interface IoFunction {
+  owner: object;
+  key: string;
+  /** As in `Effect.target`. One operation has one target, whether it is sync, takes a callback or gives a promise. */
+  target: string;
+  style: 'sync' | 'callback' | 'promise';
+}
+
+const fsReads = 'access exists fstat lstat read readdir readFile readlink realpath stat statfs'.split(' ');
+const fsOthers =
+  'appendFile chmod close copyFile cp fsync link mkdir mkdtemp open rename rm rmdir symlink truncate unlink utimes write writeFile'.split(
+    ' ',
+  );
+const osReads =
+  'cpus freemem homedir hostname loadavg platform release tmpdir totalmem uptime userInfo'.split(' ');
+
+export const ioFunctions: IoFunction[] = [
+  ...[...fsReads, ...fsOthers].flatMap((name): IoFunction[] => [
+    { owner: fs, key: `${name}Sync`, target: `fs.${name}`, style: 'sync' },
+    { owner: fs, key: name, target: `fs.${name}`, style: 'callback' },
+    { owner: fs.promises, key: name, target: `fs.${name}`, style: 'promise' },
+  ]),
+  ...['createReadStream', 'createWriteStream'].map((key) => sync(fs, key, `fs.${key}`)),
+  ...['execSync', 'execFileSync', 'spawnSync'].map((key) => sync(childProcess, key, `child_process.${key}`)),
+  ...osReads.map((key) => sync(os, key, `os.${key}`)),
+].filter(({ owner, key }) => key in owner);
+
+const reads = new Set([...fsReads.map((name) => `fs.${name}`), ...osReads.map((name) => `os.${name}`)]);
+
+/** A read is an input: today's code may leave it out or repeat it without having changed. */
+export function isRead(target: string): boolean {
+  return reads.has(target);
+}
+
+export function isIo(target: string): boolean {
+  return /^(fs\.|os\.|child_process\.|fetch$|http$)/.test(target) && !target.includes('#');
+}
+
+function sync(owner: object, key: string, target: string): IoFunction {
+  return { owner, key, target, style: 'sync' };
+}
+
+/** The arguments without the callback, in the form that makes equal requests look equal. */
+export function ioArguments(args: unknown[]): unknown[] {
+  const data = args.filter((arg) => typeof arg !== 'function');
+  while (data.length > 0 && data.at(-1) === undefined) data.pop();
+  return data.map((arg) => (arg === 'utf-8' ? 'utf8' : arg));
+}
+
+const entryKinds = [
+  'File',
+  'Directory',
+  'SymbolicLink',
+  'BlockDevice',
+  'CharacterDevice',
+  'FIFO',
+  'Socket',
+] as const;
+
+/** Stats and Dirents differ between Node versions, so they are stored as plain data. */
+export function storeFsResult(result: unknown): unknown {
+  if (Array.isArray(result)) return result.map(storeFsResult);
+  if (!(result instanceof fs.Dirent || result instanceof fs.Stats)) return result;
+  const entryKind = entryKinds.find((kind) => result[`is${kind}`]());
+  const fields = Object.entries(result).filter(([, value]) => !types.isDate(value));
+  return { entryKind, ...Object.fromEntries(fields) };
+}
+
+export function restoreFsResult(stored: unknown): unknown {
+  if (Array.isArray(stored)) return stored.map(restoreFsResult);
+  if (typeof stored !== 'object' || stored === null || !('entryKind' in stored)) return stored;
+  const { entryKind, ...fields } = stored as Record<string, unknown>;
+  const isStats = 'mode' in fields;
+  const properties: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(fields);
+  for (const kind of entryKinds) properties[`is${kind}`] = { value: () => kind === entryKind };
+  for (const time of isStats ? ['atime', 'mtime', 'ctime', 'birthtime'] : []) {
+    properties[time] = { value: new Date(Math.round(Number(fields[`${time}Ms`]))) };
+  }
+  return Object.create((isStats ? fs.Stats : fs.Dirent).prototype, properties) as object;
+}
+
+export interface HttpRequest {
+  method: string;
+  url: string;
+  headers: Record<string, unknown>;
+  body?: unknown;
+}
+
+export interface HttpAnswer {
+  status: number;
+  statusText: string;
+  headers: [string, string][];
+  /** Absent if the program never read it whole. */
+  body?: string | Uint8Array;
+  /** Only after a redirect. */
+  url?: string;
+}
+
+/** Describes the arguments of `fetch` without consuming a body. */
+export function describeFetch(input: unknown, init?: RequestInit): HttpRequest {
+  const request = input instanceof Request ? input : undefined;
+  const body = init?.body ?? request?.body ?? undefined;
+  return {
+    method: (init?.method ?? request?.method ?? 'GET').toUpperCase(),
+    url: request?.url ?? String(input),
+    headers: Object.fromEntries(new Headers(init?.headers ?? request?.headers)),
+    ...(body !== undefined && { body: body instanceof URLSearchParams ? String(body) : body }),
+  };
+}
+
+/** Bytes that are valid UTF-8 read better as text. */
+export function readable(bytes: Uint8Array): string | Uint8Array {
+  const buffer = Buffer.from(bytes);
+  const text = buffer.toString();
+  return Buffer.from(text).equals(buffer) ? text : buffer;
+}

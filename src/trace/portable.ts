@@ -1,0 +1,24 @@
+import { pathToFileURL } from 'node:url';
+
+const mark = '<workspace>';
+const urlMark = 'file://<workspace>';
+
+/** Takes the workspace's own location out of recorded strings, and puts today's back in. */
+export function portablePaths(root: string): { store(text: string): string; restore(text: string): string } {
+  const url = pathToFileURL(root).href;
+  const literal = (text: string) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+  // Whole path segments only: a workspace at /app must leave `/apple` and `/my/app` alone.
+  const location = new RegExp(`(?<![\\w./-])(?:(${literal(url)})|${literal(root)})(?![\\w.-])`, 'g');
+  // A root such as /app is also a likely route, so only what lies below it is a path.
+  const shallow = root.split(/[\\/]/).length <= 2;
+  return {
+    store(text) {
+      if (!text.includes(root) && !text.includes(url)) return text;
+      return text.replace(location, (found: string, asUrl: string | undefined, at: number) => {
+        if (shallow && !/^[\\/][^\s]*\.\w/.test(text.slice(at + found.length))) return found;
+        return asUrl ? urlMark : mark;
+      });
+    },
+    restore: (text) => (text.includes(mark) ? text.split(urlMark).join(url).split(mark).join(root) : text),
+  };
+}

@@ -1,0 +1,246 @@
+import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
+import { entryStep, fieldStep } from './path';
+import { isNode, nameOf, type Field, type Value, type ValueNode } from './value';
+
+/** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
+export class Remark {
+  constructor(readonly text: string) {}
+}
+export const missing = new Remark('(missing)');
+
+export interface Mismatch {
+  path: string;
+  recorded: Value | Remark;
+  replayed: Value | Remark;
+  /** It lies in a stand-in's fields, which the real object may have changed by itself. */
+  inStandIn: boolean;
+}
+
+export interface Rules {
+  /** Why a path is left out, if it is. Asked only where there is a difference. */
+  excuse?(path: string): string | undefined;
+  unordered?(path: string): boolean;
+  tolerance?: number;
+  /** Whether the class or function at a recorded address is now at another. */
+  moved?(recorded: string, replayed: string): boolean;
+}
+
+const secret = /REDACTED-([0-9a-f]{4})-[0-9a-f]{10}/g;
+// V8 quotes source text in these messages, and that text depends on the compiler and on local names.
+const quotedSource =
+  /^.*(?= is not (a function|iterable|async iterable|a constructor))|(?<=^Cannot destructure.*) of '.*'(?= as it is)/s;
+
+/** Finds the paths at which two value graphs differ, and says which parts it could not compare. */
+export class Comparison {
+  readonly mismatches: Mismatch[] = [];
+  /** Why each path that was left out was left out. */
+  readonly leftOut = new Map<string, string>();
+  private readonly partners = new Map<ValueNode, { node: ValueNode; path: string }>();
+  private readonly claimed = new Map<ValueNode, string>();
+  private standIns = 0;
+
+  constructor(private readonly rules: Rules = {}) {}
+
+  /** Call between graphs that were copied apart, and so share nothing. */
+  nextGraph(): this {
+    this.partners.clear();
+    this.claimed.clear();
+    return this;
+  }
+
+  report(path: string, recorded: Value | Remark, replayed: Value | Remark): void {
+    const excuse = this.rules.excuse?.(path);
+    if (excuse) this.leftOut.set(path, excuse);
+    else this.mismatches.push({ path, recorded, replayed, inStandIn: this.standIns > 0 });
+  }
+
+  values(a: Value, b: Value, path: string): void {
+    if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
+    if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
+    if (a.is && b.is && a.is !== b.is && rootOf(a.is) === rootOf(b.is) && digest(a) === digest(b)) {
+      return this.report(path, new Remark(a.is), new Remark(b.is));
+    }
+    if (this.isBeyondReach(a, b, path)) return;
+    if (!this.pairUp(a, b, path)) return;
+
+    const bytes = (node: ValueNode) => node.kind === 'bytes' || node.kind === 'view';
+    if (bytes(a) && bytes(b) && a.kind !== b.kind) {
+      const [shared, own] = [new Remark('bytes shared with another value'), new Remark('bytes of its own')];
+      return a.kind === 'view' ? this.report(path, shared, own) : this.report(path, own, shared);
+    }
+    if (a.kind !== b.kind || !this.sameType(a, b) || !this.sameData(a, b, path))
+      return this.report(path, a, b);
+    if (a.lock !== b.lock) this.report(path, new Remark(a.lock ?? 'open'), new Remark(b.lock ?? 'open'));
+
+    const before = this.mismatches.length + this.leftOut.size;
+    if (a.kind === 'standIn') this.standIns++;
+    if (a.kind === 'promise') this.values(a.items?.[0], b.items?.[0], path);
+    else this.items(a, b, path);
+    this.entries(a.entries ?? [], b.entries ?? [], path);
+    this.fields(a, b, path);
+    if (a.kind === 'standIn') this.standIns--;
+
+    const [was, is] = [a, b].map((node) => (node.is && !rootOf(node.is).includes('#') ? node.is : undefined));
+    if (was !== is && before === this.mismatches.length + this.leftOut.size) {
+      const remark = (input?: string) => new Remark(input ? `the very object ${input}` : 'another object');
+      this.report(path, remark(was), remark(is));
+    }
+  }
+
+  private samePrimitive(a: Value, b: Value, path: string): boolean {
+    if (Object.is(a, b)) return true;
+    const { tolerance } = this.rules;
+    if (typeof a === 'number' && typeof b === 'number' && tolerance && Math.abs(a - b) <= tolerance) {
+      this.leftOut.set(path, `it is within the tolerance of ${tolerance}`);
+      return true;
+    }
+    if (typeof a !== 'string' || typeof b !== 'string') return false;
+    // Another machine hashes secrets with another key, so its placeholders can't be compared with ours.
+    const [left, right] = [a, b].map((text) => [...text.matchAll(secret)]) as [
+      RegExpExecArray[],
+      RegExpExecArray[],
+    ];
+    if (a.replace(secret, '\0') !== b.replace(secret, '\0')) return false;
+    if (left.some((match, at) => match[1] === right[at]?.[1] && match[0] !== right[at]?.[0])) return false;
+    this.leftOut.set(path, 'it holds a secret that was recorded on another machine');
+    return true;
+  }
+
+  /** Handles the nodes whose contents no snapshot holds. */
+  private isBeyondReach(a: ValueNode, b: ValueNode, path: string): boolean {
+    const leaveOut = (why: string) => Boolean(this.leftOut.set(path, why));
+    if (a.kind === 'cut' || b.kind === 'cut') {
+      const sameCut = a.kind === b.kind && a.data === b.data;
+      // The limit on values is shared, so where a snapshot runs out depends on what came before.
+      const ranOut = [a, b].some((node) => / values$/.test(String(node.data))) && this.mismatches.length > 0;
+      if (sameCut || ranOut) return leaveOut(`it is ${String((a.kind === 'cut' ? a : b).data)}`);
+      this.report(path, a, b);
+      return true;
+    }
+    if (a.type === 'Function' && b.type === 'Function') {
+      if (a.kind === b.kind && a.kind !== 'opaque') return false;
+      return (a.is !== undefined && a.is === b.is) || leaveOut('it is a function');
+    }
+    if (a.kind !== 'opaque' && b.kind !== 'opaque') return false;
+    if (nameOf(a.type ?? '') !== nameOf(b.type ?? '') || (!a.type && a.data !== b.data)) return false;
+    return leaveOut(`it is ${String((a.kind === 'opaque' ? a : b).data)}`);
+  }
+
+  /** Notes that two nodes correspond. False if either was met before: then only the sharing is compared. */
+  private pairUp(a: ValueNode, b: ValueNode, path: string): boolean {
+    const partner = this.partners.get(a);
+    const claim = this.claimed.get(b);
+    if (!partner && claim === undefined) {
+      this.partners.set(a, { node: b, path });
+      this.claimed.set(b, path);
+      return true;
+    }
+    if (partner?.node === b) return false;
+    if (digest(a) !== digest(b)) this.report(path, a, b);
+    else {
+      const remark = (other?: string) =>
+        new Remark(other ? `the same object as ${other}` : 'an object of its own');
+      this.report(path, remark(partner?.path), remark(claim));
+    }
+    return false;
+  }
+
+  private sameType({ type: a = '' }: ValueNode, { type: b = '' }: ValueNode): boolean {
+    if (a === b) return true;
+    // Only the workspace has addresses that both the agent and replay can tell.
+    const elsewhere = /^(npm:|node:|global#|local#)/;
+    if (elsewhere.test(a) || elsewhere.test(b)) return nameOf(a) === nameOf(b);
+    return this.rules.moved?.(a, b) ?? false;
+  }
+
+  private sameData(a: ValueNode, b: ValueNode, path: string): boolean {
+    if (a.kind !== 'reference') return this.samePrimitive(a.data, b.data, path);
+    return a.data === b.data || (this.rules.moved?.(String(a.data), String(b.data)) ?? false);
+  }
+
+  private items({ items: a = [], kind }: ValueNode, { items: b = [] }: ValueNode, path: string): void {
+    const unordered = this.rules.unordered?.(path) ?? false;
+    let pairs: Pair[];
+    if (!unordered && a.length === b.length && (a.length < 4 || a.every((item, at) => item === b[at]))) {
+      pairs = a.map((_, at) => [at, at]);
+    } else {
+      const [left, right] = [a.map((item) => digest(item)), b.map((item) => digest(item))];
+      pairs = unordered ? alignAnywhere(left, right, true) : alignInOrder(left, right);
+      if (unordered && !keepsOrder(pairs)) this.leftOut.set(`the order of ${path}`, 'a rule says so');
+    }
+    for (const [from, to] of pairs) {
+      const here =
+        kind === 'view' ? path + ['.buffer', '.byteOffset', '.byteLength'][from] : `${path}[${from}]`;
+      if (to < 0) this.report(here, a[from], missing);
+      else if (from < 0) this.report(`${path}[${to}]`, missing, b[to]);
+      else this.values(a[from], b[to], here);
+    }
+  }
+
+  private entries(a: [Value, Value][], b: [Value, Value][], path: string): void {
+    if (a.length + b.length === 0) return;
+    const keys = (entries: [Value, Value][]) => entries.map(([key]) => digest(key));
+    const pairs = alignAnywhere(keys(a), keys(b), false);
+    for (const [from, to] of pairs) {
+      const [was, is] = [a[from], b[to]];
+      const here = path + (was ? entryStep(was[0], from) : entryStep(is![0], to));
+      if (!was || !is) this.report(here, was ? was[1] : missing, is ? is[1] : missing);
+      else {
+        this.values(was[0], is[0], `${path}[key ${from}]`);
+        this.values(was[1], is[1], here);
+      }
+    }
+    if (keepsOrder(pairs)) return;
+    const keyList = (entries: [Value, Value][]): Value => ({
+      kind: 'array',
+      items: entries.map(([key]) => key),
+    });
+    if (this.rules.unordered?.(path)) this.leftOut.set(`the order of ${path}`, 'a rule says so');
+    else this.report(`${path}.keys()`, keyList(a), keyList(b));
+  }
+
+  private fields(a: ValueNode, b: ValueNode, path: string): void {
+    const [left, right] = [a, b].map(
+      ({ fields }) => fields?.filter(({ flag }) => flag !== 'prototype') ?? [],
+    ) as [Field[], Field[]];
+    const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
+    const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);
+    const pairs = inStep ? left.map((_, at): Pair => [at, at]) : alignAnywhere(leftKeys, rightKeys, false);
+    const shown = (field?: Field) =>
+      !field ? missing : field.flag === 'removed' ? new Remark('(deleted)') : field.value;
+    for (const [from, to] of pairs) {
+      const [was, is] = [left[from], right[to]];
+      const here = path + fieldStep(was ?? is!);
+      if (!was || !is || (was.flag === 'removed') !== (is.flag === 'removed'))
+        this.report(here, shown(was), shown(is));
+      else if (a.kind === 'error' && was.key === 'message' && sameMessage(a, was.value, is.value)) continue;
+      else if (was.flag !== is.flag) {
+        this.report(here, new Remark(was.flag ?? 'enumerable'), new Remark(is.flag ?? 'enumerable'));
+      } else this.values(was.value, is.value, here);
+    }
+  }
+}
+
+/** Tells the fields of one node apart. */
+export function fieldKey({ key, flag }: Field): string {
+  const space = flag === 'hidden' || flag === 'removed' ? '' : (flag ?? '');
+  return `${space} ${typeof key === 'string' ? `"${key}` : `@${String(key.data)}`}`;
+}
+
+export function compare(recorded: Value, replayed: Value, path = 'value', rules: Rules = {}): Comparison {
+  const comparison = new Comparison(rules);
+  comparison.values(recorded, replayed, path);
+  return comparison;
+}
+
+/** The variable or input that an anchor starts from. */
+export function rootOf(anchor: string): string {
+  return /^(?:args|this|closure|newTarget)(?=$|[.[])|^.*?\.\w+#[^.[]*/.exec(anchor)?.[0] ?? anchor;
+}
+
+function sameMessage(error: ValueNode, a: Value, b: Value): boolean {
+  if (error.type !== 'global#TypeError' || typeof a !== 'string' || typeof b !== 'string') return false;
+  // A message with spaces before "is not" was written by a person.
+  const generated = (text: string) => /^(Cannot destructure|(\(0 ?, ?)?\S+ is not )/.test(text);
+  return generated(a) && generated(b) && a.replace(quotedSource, '') === b.replace(quotedSource, '');
+}

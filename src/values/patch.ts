@@ -1,0 +1,60 @@
+// A patch is a value with its unchanged parts left out. Module variables are stored as patches, so that
+// replay puts back what the program changed while an edit to the rest, in the source, still takes effect.
+import { digest } from './align';
+import { compare, fieldKey } from './compare';
+import { isNode, type Field, type Value, type ValueNode } from './value';
+
+export function unchanged(): ValueNode {
+  return { kind: 'asLoaded' };
+}
+
+export function isUnchanged(value: Value): boolean {
+  return isNode(value) && value.kind === 'asLoaded';
+}
+
+/**
+ * What `value` has that `base` lacks. `keep` lists other patches of the same variable: whatever they touch
+ * is state, and stays in even where it happens to equal the base.
+ */
+export function patchOf(base: Value, value: Value, keep: Value[] = [], open = new Set<Value>()): Value {
+  const touched = keep.filter((patch) => !isUnchanged(patch));
+  if (touched.length === 0 && compare(base, value).mismatches.length === 0) return unchanged();
+  if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value)) return value;
+  if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
+  if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
+
+  open.add(value);
+  const patches = touched as ValueNode[];
+  const patch: ValueNode = { ...value };
+  if (value.items && patches.length === 0) {
+    const before = base.items ?? [];
+    patch.items = value.items.map((item, at) =>
+      at < before.length ? patchOf(before[at], item, [], open) : item,
+    );
+  }
+  if (value.entries && patches.length === 0) {
+    const before = new Map(
+      base.entries?.filter(([key]) => !isNode(key)).map(([key, entry]) => [digest(key), entry]),
+    );
+    patch.entries = value.entries.map(([key, entry]) => {
+      return [key, before.has(digest(key)) ? patchOf(before.get(digest(key)), entry, [], open) : entry];
+    });
+  }
+  const before = new Map(base.fields?.map((field) => [fieldKey(field), field]));
+  const kept = patches.map(({ fields }) => new Map(fields?.map((field) => [fieldKey(field), field.value])));
+  const fields: Field[] = [];
+  for (const field of value.fields ?? []) {
+    const key = fieldKey(field);
+    const was = before.get(key);
+    before.delete(key);
+    const keepHere = kept.filter((each) => each.has(key)).map((each) => each.get(key));
+    const change = was ? patchOf(was.value, field.value, keepHere, open) : field.value;
+    if (!isUnchanged(change)) fields.push({ ...field, value: change });
+  }
+  for (const { key, flag } of before.values()) {
+    if (flag !== 'prototype' && flag !== 'private') fields.push({ key, value: null, flag: 'removed' });
+  }
+  patch.fields = fields;
+  open.delete(value);
+  return patch;
+}

@@ -1,0 +1,248 @@
+import { types } from 'node:util';
+import { globalAt } from './globals';
+import { bytesOf, constructorOf, entriesOf, isObject, ownValue } from './intrinsics';
+import { entryStep, fieldStep } from './path';
+import { isNode, type Field, type Value, type ValueNode } from './value';
+
+/** A value can't be rebuilt. The message is a sentence that starts with the value's path. */
+export class Unrevivable extends Error {}
+
+/** What reviving needs from today's code. Each method may throw `Unrevivable`. */
+export interface Reviving {
+  /** An empty instance of a class outside `global#` and `local#`; `make` builds the built-in that it extends. */
+  instance(type: string, make: () => object, path: string): object;
+  setPrivate(object: object, key: string, value: unknown, path: string): void;
+  /** `holder` is the object that has the reference in a field. */
+  reference(address: string, holder: object | undefined, path: string): unknown;
+  standIn(node: ValueNode, path: string): object;
+  /** Stands for a value that the recording lacks. It raises the alarm if the code touches it. */
+  placeholder(node: ValueNode, path: string): object;
+  /** Today's very object at an anchor, if there is one. */
+  anchored(anchor: string): unknown;
+  /** Called when an object has all its recorded fields. */
+  finish(object: object, node: ValueNode, path: string): void;
+  text(text: string): string;
+}
+
+const locks: Record<string & ValueNode['lock'], (value: object) => unknown> = {
+  frozen: Object.freeze,
+  sealed: Object.seal,
+  closed: Object.preventExtensions,
+};
+
+/** Builds live values from a graph. It never assigns: it defines, so no setter and no `__proto__` is reached. */
+export class Reviver {
+  private readonly built = new Map<ValueNode, unknown>();
+
+  constructor(private readonly host: Reviving) {}
+
+  revive(value: Value, path: string, holder?: object): unknown {
+    if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
+    if (this.built.has(value)) return this.built.get(value);
+    const anchored = value.is === undefined ? undefined : this.host.anchored(value.is);
+    const live = anchored ?? this.create(value, path, holder);
+    this.built.set(value, live);
+    if (anchored === undefined && isObject(live) && hasContents(value)) {
+      this.fill(live, value, path, false);
+      this.host.finish(live, value, path);
+      if (value.lock) locks[value.lock](live);
+    }
+    return live;
+  }
+
+  /** Applies a patch to a live value, in place where the kinds agree, and returns what now stands for it. */
+  pour(patch: Value, live: unknown, path: string, holder?: object): unknown {
+    if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
+    if (patch.kind === 'asLoaded' && live !== undefined) return live;
+    if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
+    if (!canPour(patch, live)) return this.revive(patch, path, holder);
+    this.built.set(patch, live);
+    if (patch.kind === 'date') Date.prototype.setTime.call(live, Date.parse(String(patch.data)));
+    if (patch.kind === 'bytes') bytesOf(live).write(String(patch.data), 'base64');
+    this.fill(live, patch, path, true);
+    return live;
+  }
+
+  private create(node: ValueNode, path: string, holder?: object): unknown {
+    const { kind, type, data } = node;
+    if (kind === 'symbol') return symbolOf(node, path);
+    if (kind === 'reference') return this.host.reference(String(data), holder, path);
+    if (kind === 'standIn') return this.host.standIn(node, path);
+    if (kind === 'cut' && /^(a string|\d+ bytes)/.test(String(data)))
+      throw new Unrevivable(`${path} is ${data}.`);
+    if (!hasContents(node) || (kind === 'promise' && data === 'pending'))
+      return this.host.placeholder(node, path);
+
+    const make = () => {
+      try {
+        return this.builtIn(node, path);
+      } catch (error) {
+        if (error instanceof Unrevivable) throw error;
+        throw new Unrevivable(
+          `${path} is stored in a form that can't be rebuilt (${(error as Error).message}).`,
+        );
+      }
+    };
+    if (type === undefined || type.startsWith('local#')) return make();
+    if (type === 'null') return Object.setPrototypeOf(make(), null);
+    if (!type.startsWith('global#')) return this.host.instance(type, make, path);
+    const builtIn = make();
+    if (kind === 'error' && type !== 'global#DOMException')
+      Object.setPrototypeOf(builtIn, globalClass(type, path).prototype);
+    return builtIn;
+  }
+
+  private builtIn(node: ValueNode, path: string): object {
+    const { kind, type, data, items = [] } = node;
+    const text = this.host.text(String(data));
+    switch (kind) {
+      case 'array':
+        return new Array<unknown>(Number(data ?? 0));
+      case 'map':
+        return new Map();
+      case 'set':
+        return new Set();
+      case 'date':
+        return new Date(text);
+      case 'regexp':
+        return new RegExp(text.slice(1, text.lastIndexOf('/')), text.slice(text.lastIndexOf('/') + 1));
+      case 'url':
+        return text.startsWith('?') ? new URLSearchParams(text) : new URL(text);
+      case 'boxed':
+        return Object(data) as object;
+      case 'error': {
+        const field = (key: string) => String(node.fields?.find((each) => each.key === key)?.value);
+        return type === 'global#DOMException'
+          ? new DOMException(field('message'), field('name'))
+          : new Error();
+      }
+      case 'promise': {
+        let settle: (value: unknown) => void;
+        const promise = new Promise((resolve, reject) => (settle = data === 'rejected' ? reject : resolve));
+        promise.catch(() => {});
+        this.built.set(node, promise);
+        settle!(this.revive(items[0], path));
+        return promise;
+      }
+      case 'bytes': {
+        const bytes = Buffer.from(String(data), 'base64');
+        const buffer =
+          type === 'global#SharedArrayBuffer'
+            ? new SharedArrayBuffer(bytes.length)
+            : new ArrayBuffer(bytes.length);
+        new Uint8Array(buffer).set(bytes);
+        return type?.endsWith('ArrayBuffer') ? buffer : viewOf(type, buffer, 0, bytes.length, path);
+      }
+      case 'view': {
+        const buffer = this.revive(items[0], `${path}.buffer`);
+        if (!types.isAnyArrayBuffer(buffer)) throw new TypeError('a view needs a buffer');
+        return viewOf(type, buffer, Number(items[1]), Number(items[2]), path);
+      }
+      default:
+        return {};
+    }
+  }
+
+  private fill(live: object, node: ValueNode, path: string, inPlace: boolean): void {
+    const child = (value: Value, current: unknown, at: string) =>
+      inPlace ? this.pour(value, current, at, live) : this.revive(value, at, live);
+    if (node.kind === 'array' && node.items) {
+      node.items.forEach((item, at) =>
+        define(live, at, child(item, ownValue(live, at), `${path}[${at}]`), true),
+      );
+      Reflect.defineProperty(live, 'length', { value: node.items.length });
+    } else if (node.kind === 'set' && types.isSet(live)) {
+      Set.prototype.clear.call(live);
+      node.items?.forEach((item, at) => Set.prototype.add.call(live, this.revive(item, `${path}[${at}]`)));
+    } else if (node.kind === 'map' && types.isMap(live)) {
+      const current = new Map(entriesOf(live));
+      Map.prototype.clear.call(live);
+      node.entries?.forEach(([name, value], at) => {
+        const key = this.revive(name, `${path}[key ${at}]`);
+        Map.prototype.set.call(live, key, child(value, current.get(key), path + entryStep(name, at)));
+      });
+    }
+    if (node.type === 'global#DOMException') return;
+    for (const field of node.fields ?? []) this.setField(live, field, path + fieldStep(field), child);
+  }
+
+  private setField(
+    live: object,
+    { key: name, value, flag }: Field,
+    path: string,
+    child: (value: Value, current: unknown, path: string) => unknown,
+  ): unknown {
+    if (flag === 'private')
+      return this.host.setPrivate(live, String(name), this.revive(value, path, live), path);
+    if (flag === 'prototype') return Reflect.setPrototypeOf(live, Object(this.revive(value, path)) as object);
+    // A unique symbol can't be named across processes, but the object may have one of that description.
+    const own =
+      isNode(name) && Object.getOwnPropertySymbols(live).find((each) => each.description === name.data);
+    const key = own || this.revive(name, path);
+    if (typeof key !== 'string' && typeof key !== 'symbol')
+      throw new Unrevivable(`${path} has a damaged key.`);
+    if (flag === 'removed') return Reflect.deleteProperty(live, key);
+    if (flag !== 'getter' && flag !== 'setter') {
+      return define(live, key, child(value, ownValue(live, key), path), flag !== 'hidden');
+    }
+    const side = flag === 'getter' ? 'get' : 'set';
+    const accessor = child(value, Object.getOwnPropertyDescriptor(live, key)?.[side], path);
+    if (typeof accessor !== 'function')
+      throw new Unrevivable(`${path} has an accessor that was not recorded.`);
+    return Reflect.defineProperty(live, key, { [side]: accessor, enumerable: true, configurable: true });
+  }
+}
+
+function hasContents({ kind }: ValueNode): boolean {
+  return !['opaque', 'cut', 'asLoaded', 'reference', 'symbol'].includes(kind);
+}
+
+function canPour({ kind, type, data }: ValueNode, live: unknown): live is object {
+  // Never a prototype: through one, a trace could reach every object in the process.
+  if (!isObject(live) || types.isProxy(live) || constructorOf(live)) return false;
+  if (typeof live === 'function') return kind === 'object' && type === 'Function';
+  if (Array.isArray(live)) return kind === 'array' && data === undefined;
+  if (types.isMap(live)) return kind === 'map';
+  if (types.isSet(live)) return kind === 'set';
+  if (types.isDate(live)) return kind === 'date';
+  if (ArrayBuffer.isView(live))
+    return kind === 'bytes' && live.byteLength === Buffer.byteLength(String(data), 'base64');
+  return kind === 'object';
+}
+
+function define(owner: object, key: PropertyKey, value: unknown, enumerable: boolean): boolean {
+  return (
+    Reflect.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true }) ||
+    Reflect.defineProperty(owner, key, { value })
+  );
+}
+
+function symbolOf({ type, data }: ValueNode, path: string): symbol {
+  if (type === 'registered') return Symbol.for(String(data));
+  if (type !== 'well-known') return Symbol(data === undefined ? undefined : String(data));
+  const symbol = ownValue(Symbol, String(data));
+  if (typeof symbol !== 'symbol')
+    throw new Unrevivable(`${path} is Symbol.${data}, which this Node version lacks.`);
+  return symbol;
+}
+
+function globalClass(type: string, path: string): new (...args: unknown[]) => object {
+  const found = globalAt(type);
+  if (typeof found !== 'function' || !isObject(found.prototype)) {
+    throw new Unrevivable(`${path} is of the class ${type.slice(7)}, which replay can't build.`);
+  }
+  return found as new () => object;
+}
+
+function viewOf(
+  type: string | undefined,
+  buffer: ArrayBufferLike,
+  offset: number,
+  bytes: number,
+  path: string,
+): object {
+  if (type === 'global#Buffer') return Buffer.from(buffer, offset, bytes);
+  if (type === 'global#DataView') return new DataView(buffer, offset, bytes);
+  const View = type?.startsWith('global#') && type.endsWith('Array') ? globalClass(type, path) : Uint8Array;
+  return new View(buffer as ArrayBuffer, offset, bytes / Number(ownValue(View, 'BYTES_PER_ELEMENT')));
+}
