@@ -1,0 +1,98 @@
+import type * as t from '@babel/types';
+import type { Link } from './match';
+import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
+import type { Survey } from './survey';
+import { contains, keyName, unwrap, type FunctionNode } from './walk';
+
+/** The expression that reads a variable of the original from inside a running function, if there is one. */
+export type Accessors = (binding: Binding, running: FunctionNode) => string | undefined;
+
+/** For code that kept its names. */
+export function sameNames(running: Scopes, shift: number): Accessors {
+  return (binding, node) =>
+    lookUp(running.byNode.get(node), binding.name)?.id.start === binding.id.start! + shift
+      ? binding.name
+      : undefined;
+}
+
+/** Learns what a compiler made of each variable, from the places where the code refers to it. */
+export function mappedNames(running: Scopes, linkAt: (offset: number) => Link | undefined): Accessors {
+  const uses = new Map<Binding, { root: Reference; expression: string }[]>();
+  const byOffset = new Map<Survey, Map<number, Reference>>();
+  for (const root of running.references) {
+    const link = linkAt(root.node.start!);
+    if (!link) continue;
+    const { original } = link;
+    if (!byOffset.has(original)) {
+      byOffset.set(
+        original,
+        new Map(original.scopes.references.map((reference) => [reference.node.start!, reference])),
+      );
+    }
+    const source = byOffset.get(original)!.get(link.at);
+    if (!source?.binding) continue;
+    const expression = translate(source, original, root);
+    if (!expression) continue;
+    if (!uses.has(source.binding)) uses.set(source.binding, []);
+    uses.get(source.binding)!.push({ root, expression });
+  }
+
+  function translate(source: Reference, original: Survey, root: Reference): string | undefined {
+    const { name } = root.node;
+    const local = source.node.name;
+    const imported = original.variables.get(source.binding!)?.imported?.name;
+    const before = membersAfter(source.node, original.scopes);
+    const after = membersAfter(root.node, running);
+    const [member] = after;
+    if (member !== undefined && after.slice(1).join('.') === before.join('.')) {
+      if (member !== imported && member !== local && name !== 'exports') return undefined;
+      return /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u.test(member)
+        ? `${name}.${member}`
+        : `${name}[${JSON.stringify(member)}]`;
+    }
+    if (after.join('.') !== before.join('.')) return undefined;
+    if (name === local) return name;
+    // A helper or a temporary may borrow the position. A renamed variable has a declaration in the source.
+    const declared = root.binding && linkAt(root.binding.id.start!);
+    if (imported)
+      return root.binding && (imported === '*' || declared?.offset === root.binding.id.start)
+        ? name
+        : undefined;
+    const isAlias =
+      source.binding!.kind === 'class' && new RegExp(`^_?${local.replace(/\$/g, '\\$')}(_\\d+)?$`).test(name);
+    return isAlias || (declared?.original === original && declared.at === source.binding!.id.start)
+      ? name
+      : undefined;
+  }
+
+  return (binding, node) => {
+    const scope = running.byNode.get(node);
+    const visible = uses.get(binding)?.filter(({ root }) => lookUp(scope, root.node.name) === root.binding);
+    // V8 keeps only the variables that some closure uses, so the function's own spelling is the safe one.
+    const use = visible?.find(({ root }) => contains(node, root.node)) ?? visible?.[0];
+    if (use) return use.expression;
+    const namesake = lookUp(scope?.parent, binding.name);
+    const declared = namesake && linkAt(namesake.id.start!);
+    return declared?.at === binding.id.start && lookUp(scope, binding.name) === namesake
+      ? binding.name
+      : undefined;
+  };
+}
+
+/** `['b', 'c']` for the `a` of `a.b.c`. */
+function membersAfter(start: t.Node, scopes: Scopes): string[] {
+  const members: string[] = [];
+  for (let node = start, parent; (parent = scopes.parentOf(node)); node = parent) {
+    if (unwrap(parent) !== parent) continue;
+    if (
+      parent.type !== 'MemberExpression' ||
+      parent.object !== node ||
+      parent.property.type === 'PrivateName'
+    )
+      break;
+    const name = keyName(parent.property, parent.computed);
+    if (name === undefined) break;
+    members.push(name);
+  }
+  return members;
+}

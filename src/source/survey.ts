@@ -1,0 +1,211 @@
+import type * as t from '@babel/types';
+import { closureOf, type Closure } from './closure';
+import { hashCode, hashText } from './hash';
+import { countBefore, linesOf, type Lines } from './lines';
+import { nameFunctions, type Named } from './names';
+import type { ModuleVariable, NamedClass, NamedFunction, Outline, Span } from './outline';
+import { analyseScopes, type Binding, type Scopes } from './scopes';
+import {
+  forEachChild,
+  isField,
+  isFunction,
+  keyName,
+  paramsOf,
+  unwrap,
+  walk,
+  type FunctionNode,
+} from './walk';
+import { isModuleScope, runsOnce } from './wrappers';
+import { findVariables } from './variables';
+
+/** An outline together with the syntax that it was made from. */
+export interface Survey {
+  ast: t.File;
+  text: string;
+  lines: Lines;
+  scopes: Scopes;
+  outline: Outline;
+  /** Parallel to `outline.functions`. */
+  functions: FunctionSite[];
+  /** Parallel to `outline.classes`. */
+  classes: { node: t.Class | FunctionNode; declaration: t.Node; cls: NamedClass }[];
+  variables: Map<Binding, ModuleVariable>;
+  moduleLevel: Set<Binding>;
+  wrappers: Set<t.Node>;
+}
+
+export interface FunctionSite {
+  node: FunctionNode;
+  fn: NamedFunction;
+  /** Parallel to `fn.exits`: the statement, or an arrow's expression body. */
+  exits: t.Node[];
+  /** Set for an inner function. */
+  closure?: Closure;
+}
+
+export function survey(ast: t.File, text: string): Survey {
+  const lines = linesOf(text);
+  const scopes = analyseScopes(ast);
+  const names = nameFunctions(ast.program, scopes);
+  const { wrappers } = names;
+  const moduleScopes = new Set(
+    [...scopes.byNode.values()].filter(
+      (scope) => scope.bindings.size > 0 && isModuleScope(scope, wrappers, scopes),
+    ),
+  );
+  const moduleLevel = new Set(scopes.bindings.filter(({ scope }) => moduleScopes.has(scope)));
+  const variables = findVariables(moduleLevel, scopes);
+  const hashes = hashCode(ast.program, new Map(names.functions.map(({ node, own }) => [node, own])));
+  const members = findMembers(ast.program);
+  const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
+  const lineOf = (node: t.Node): number => lines.positionAt(node.start!).lineNumber + 1;
+
+  function describe({ node, name, own, declaration }: Named<FunctionNode>): FunctionSite {
+    const inner = !runsOnce(node, wrappers, scopes);
+    const closure = inner ? closureOf(node, moduleLevel, scopes) : undefined;
+    const reads = new Set<string>();
+    const mentions = new Set<string>();
+    // A method's decorators and computed key are evaluated with the class, not in a call.
+    const from = 'key' in node ? node.key.end! : node.start!;
+    for (const { node: id, binding } of scopes.referencesIn(node)) {
+      if (id.start! < from) continue;
+      const variable = binding && variables.get(binding);
+      if (variable) reads.add(variable.name);
+      const home = binding?.scope.node;
+      if (!home || home.start! < node.start! || home.end! > node.end! || home.type === 'Program')
+        mentions.add(id.name);
+    }
+    for (let i = membersBefore(from), end = membersBefore(node.end!); i < end; i++)
+      mentions.add(members[i]!.name);
+    const { exits, saysThis } = readBody(node);
+    const body = hashes.bodies.get(node)!;
+    const fn: NamedFunction = {
+      name,
+      kind: kindOf(node),
+      async: !!node.async,
+      generator: !!node.generator,
+      span: spanOf(node),
+      declaration: spanOf(declaration),
+      line: lineOf(declaration),
+      version: hashText(`${own} ${body}`),
+      body,
+      params: paramsOf(node).map(printParam),
+      exits: exits.map((exit) => ({
+        kind: exit.type === 'ThrowStatement' ? 'throw' : 'return',
+        span: spanOf(exit),
+        line: lineOf(exit),
+      })),
+      usesThis: saysThis || 'key' in node,
+      inner,
+      closure: closure?.variables.map((binding) => binding.name) ?? [],
+      reads: [...reads],
+      mentions: [...mentions],
+    };
+    return { node, fn, exits, closure };
+  }
+
+  const functions = names.functions.map(describe).sort((a, b) => a.node.start! - b.node.start!);
+  const classes: Survey['classes'] = [];
+  for (const { node, name, declaration } of names.classes) {
+    if (!runsOnce(node, wrappers, scopes)) continue;
+    const privateFields = node.body.body.flatMap((member) =>
+      isField(member) && !member.static && member.key.type === 'PrivateName'
+        ? [`#${member.key.id.name}`]
+        : [],
+    );
+    classes.push({ node, declaration, cls: { name, span: spanOf(node), privateFields } });
+  }
+  const classNames = new Set(classes.map(({ cls }) => cls.name));
+  for (const { node, fn } of functions) {
+    if (classNames.has(fn.name) || !mayServeAsClass(node, fn, scopes)) continue;
+    classes.push({ node, declaration: node, cls: { name: fn.name, span: fn.span, privateFields: [] } });
+  }
+  classes.sort((a, b) => a.node.start! - b.node.start!);
+
+  const outline: Outline = {
+    hash: hashes.file,
+    functions: functions.map(({ fn }) => fn),
+    classes: classes.map(({ cls }) => cls),
+    variables: [...variables.values()],
+    members: [...new Set(members.map(({ name }) => name))],
+  };
+  return { ast, text, lines, scopes, outline, functions, classes, variables, moduleLevel, wrappers };
+}
+
+function spanOf(node: t.Node): Span {
+  return { start: node.start!, end: node.end! };
+}
+
+function kindOf(node: FunctionNode): NamedFunction['kind'] {
+  if (!('kind' in node)) return node.type === 'ArrowFunctionExpression' ? 'arrow' : 'function';
+  return node.kind === 'get' ? 'getter' : node.kind === 'set' ? 'setter' : node.kind;
+}
+
+function mayServeAsClass(node: FunctionNode, fn: NamedFunction, scopes: Scopes): boolean {
+  if (fn.kind !== 'function' || fn.inner || fn.async || fn.generator) return false;
+  if (/(^|\.)[_$]*\p{Lu}[^.]*$/u.test(fn.name)) return true;
+  if (fn.name.includes('.')) return false;
+  const binding = scopes.scopeAround(node).bindings.get(fn.name.replace(/~\d+$/, ''));
+  const isConstructed = binding?.references.some((reference) => {
+    const use = scopes.parentOf(reference.node);
+    if (use?.type === 'MemberExpression') return keyName(use.property, use.computed) === 'prototype';
+    return use?.type === 'NewExpression' && use.callee === reference.node;
+  });
+  return fn.usesThis || !!isConstructed;
+}
+
+function readBody(fn: FunctionNode): { exits: t.Node[]; saysThis: boolean } {
+  const exits: t.Node[] = fn.body.type === 'BlockStatement' ? [] : [fn.body];
+  let saysThis = false;
+  let arrows = 0;
+  const visit = (node: t.Node): void => {
+    if (node.type === 'ThisExpression' || node.type === 'Super') saysThis = true;
+    else if (node.type === 'ArrowFunctionExpression') {
+      arrows++;
+      forEachChild(node, visit);
+      arrows--;
+    } else if (!isFunction(node) && node.type !== 'ClassBody') {
+      if (arrows === 0 && (node.type === 'ReturnStatement' || node.type === 'ThrowStatement'))
+        exits.push(node);
+      forEachChild(node, visit);
+    }
+  };
+  fn.params.forEach(visit);
+  visit(fn.body);
+  return { exits, saysThis };
+}
+
+function findMembers(program: t.Program): { name: string; start: number }[] {
+  const members: { name: string; start: number }[] = [];
+  walk(program, (node, parent) => {
+    let key: t.Node;
+    if (node.type === 'MemberExpression' || node.type === 'OptionalMemberExpression') key = node.property;
+    else if (node.type === 'ObjectProperty' && parent?.type === 'ObjectPattern') key = node.key;
+    else return;
+    const name = keyName(key, node.computed);
+    if (name !== undefined) members.push({ name, start: key.start! });
+  });
+  return members.sort((a, b) => a.start - b.start);
+}
+
+function printParam(wrapped: t.Node | null): string {
+  const node = wrapped && unwrap(wrapped);
+  switch (node?.type) {
+    case 'Identifier':
+      return node.name;
+    case 'AssignmentPattern':
+      return printParam(node.left);
+    case 'TSParameterProperty':
+      return printParam(node.parameter);
+    case 'RestElement':
+      return `...${printParam(node.argument)}`;
+    case 'ArrayPattern':
+      return `[${node.elements.map(printParam).join(', ')}]`;
+    case 'ObjectPattern':
+      return node.properties.length > 0 ? `{ ${node.properties.map(printParam).join(', ')} }` : '{}';
+    case 'ObjectProperty':
+      return keyName(node.key, node.computed) ?? printParam(node.value);
+    default:
+      return '';
+  }
+}
