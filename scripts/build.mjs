@@ -1,7 +1,10 @@
 // Bundles one file per process into dist/. Name entries to build only those: `node scripts/build.mjs cli`.
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import './dependencies.mjs';
+import { licenceNotices } from './notices.mjs';
+
+const { build } = await import('esbuild');
 
 const entries = {
   extension: 'src/extension.ts',
@@ -10,20 +13,23 @@ const entries = {
   worker: 'src/replay/worker/main.ts',
   compiler: 'src/replay/loader/compiler.ts',
 };
-const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(entries);
+const named = process.argv.slice(2).filter((arg) => !arg.startsWith('--'));
+const wanted = named.length > 0 ? named : Object.keys(entries);
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-const { outputFiles } = await build({
+const { outputFiles, metafile } = await build({
   entryPoints: Object.fromEntries(wanted.map((name) => [name, entries[name]])),
   outdir: 'dist',
   bundle: true,
   platform: 'node',
   target: 'node20',
   mainFields: ['module', 'main'],
-  external: ['vscode'],
+  external: ['vscode', 'bufferutil', 'utf-8-validate'],
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 160,
+  sourcemap: process.argv.includes('--source-maps'),
+  metafile: true,
   write: false,
 });
 
@@ -34,3 +40,5 @@ for (const { path, contents } of outputFiles) {
   writeFileSync(partial, contents, { mode: path.endsWith('cli.js') ? 0o755 : 0o644 });
   renameSync(partial, path);
 }
+if (named.length === 0)
+  writeFileSync('dist/THIRD-PARTY-NOTICES.txt', licenceNotices(Object.keys(metafile.inputs)));
