@@ -69,6 +69,8 @@ export interface Effect {
   /** `get` reads a getter. `back` is the outside calling a function that the effect numbered `of` handed to it. */
   how: 'call' | 'get' | 'back';
   of?: number;
+  /** An arrow function shows only the arguments that it declares: this many. */
+  arity?: number;
   /** Root: `args`. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
@@ -101,6 +103,10 @@ export interface Check {
   unreplayable?: string;
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
+  /** What the recorded code already read that the recording lacks, such as a random number. */
+  lacks?: string[];
+  /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
+  absent?: string[];
   /** Module variables within the call's reach that were still as their module had loaded them. */
   constants?: string[];
   /** Indexes into the function's `exits` of the `return` and `throw` statements that the call reached. */

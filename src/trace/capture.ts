@@ -99,6 +99,12 @@ export function checkpointOf(
   return new Checkpoint(objects, { read, write });
 }
 
+/** How long a call that has returned waits for its callbacks, and a generator for its next value. */
+export const lingerMilliseconds = 2000;
+
+/** The most values that are recorded, or replayed, of one generator. */
+export const mostYields = 100;
+
 /** The most values of one module variable that are recorded. Every call that can reach it pays for its size. */
 export const variableValues = 5000;
 

@@ -1,6 +1,6 @@
 import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
 import { entryStep, fieldStep } from './path';
-import { isNode, nameOf, type Field, type Value, type ValueNode } from './value';
+import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
 export class Remark {
@@ -21,6 +21,8 @@ export interface Rules {
   excuse?(path: string): string | undefined;
   unordered?(path: string): boolean;
   tolerance?: number;
+  /** Inside instances of workspace classes, compare only the fields that both sides have. */
+  renames?: boolean;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
@@ -38,6 +40,7 @@ export class Comparison {
   private readonly partners = new Map<ValueNode, { node: ValueNode; path: string }>();
   private readonly claimed = new Map<ValueNode, string>();
   private standIns = 0;
+  private instances = 0;
 
   constructor(private readonly rules: Rules = {}) {}
 
@@ -57,9 +60,18 @@ export class Comparison {
   values(a: Value, b: Value, path: string): void {
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
-    if (a.is && b.is && a.is !== b.is && rootOf(a.is) === rootOf(b.is) && digest(a) === digest(b)) {
+    if (this.rules.renames && a.kind === 'standIn' && b.kind === 'standIn') return;
+    if (
+      !this.rules.renames &&
+      a.is &&
+      b.is &&
+      a.is !== b.is &&
+      rootOf(a.is) === rootOf(b.is) &&
+      digest(a) === digest(b)
+    ) {
       return this.report(path, new Remark(a.is), new Remark(b.is));
     }
+    if (a.members === '*') return this.pattern(a, b, path);
     if (this.isBeyondReach(a, b, path)) return;
     if (!this.pairUp(a, b, path)) return;
 
@@ -73,17 +85,33 @@ export class Comparison {
     if (a.lock !== b.lock) this.report(path, new Remark(a.lock ?? 'open'), new Remark(b.lock ?? 'open'));
 
     const before = this.mismatches.length + this.leftOut.size;
+    const isInstance = this.rules.renames && a.kind !== 'error' && isWorkspaceAddress(a.type);
+    if (isInstance) this.instances++;
     if (a.kind === 'standIn') this.standIns++;
     if (a.kind === 'promise') this.values(a.items?.[0], b.items?.[0], path);
     else this.items(a, b, path);
     this.entries(a.entries ?? [], b.entries ?? [], path);
     this.fields(a, b, path);
     if (a.kind === 'standIn') this.standIns--;
+    if (isInstance) this.instances--;
+    if (this.rules.renames) return;
 
     const [was, is] = [a, b].map((node) => (node.is && !rootOf(node.is).includes('#') ? node.is : undefined));
     if (was !== is && before === this.mismatches.length + this.leftOut.size) {
       const remark = (input?: string) => new Remark(input ? `the very object ${input}` : 'another object');
       this.report(path, remark(was), remark(is));
+    }
+  }
+
+  /** Compares the parts that a destructuring pattern took. */
+  private pattern(a: ValueNode, b: ValueNode, path: string): void {
+    a.items?.forEach((item, at) => item !== undefined && this.values(item, b.items?.[at], `${path}[${at}]`));
+    for (const field of a.fields ?? []) {
+      this.values(
+        field.value,
+        b.fields?.find(({ key }) => key === field.key)?.value,
+        path + fieldStep(field),
+      );
     }
   }
 
@@ -148,8 +176,7 @@ export class Comparison {
   private sameType({ type: a = '' }: ValueNode, { type: b = '' }: ValueNode): boolean {
     if (a === b) return true;
     // Only the workspace has addresses that both the agent and replay can tell.
-    const elsewhere = /^(npm:|node:|global#|local#)/;
-    if (elsewhere.test(a) || elsewhere.test(b)) return nameOf(a) === nameOf(b);
+    if (!isWorkspaceAddress(a) || !isWorkspaceAddress(b)) return nameOf(a) === nameOf(b);
     return this.rules.moved?.(a, b) ?? false;
   }
 
@@ -211,7 +238,8 @@ export class Comparison {
     for (const [from, to] of pairs) {
       const [was, is] = [left[from], right[to]];
       const here = path + fieldStep(was ?? is!);
-      if (!was || !is || (was.flag === 'removed') !== (is.flag === 'removed'))
+      if ((!was || !is) && this.instances > 0) this.leftOut.set(here, 'only one version of the class has it');
+      else if (!was || !is || (was.flag === 'removed') !== (is.flag === 'removed'))
         this.report(here, shown(was), shown(is));
       else if (a.kind === 'error' && was.key === 'message' && sameMessage(a, was.value, is.value)) continue;
       else if (was.flag !== is.flag) {

@@ -50,6 +50,11 @@ export class Reviver {
     return live;
   }
 
+  /** Makes a live value stand for a node. */
+  adopt(node: ValueNode, live: unknown): void {
+    this.built.set(node, live);
+  }
+
   /** Applies a patch to a live value, in place where the kinds agree, and returns what now stands for it. */
   pour(patch: Value, live: unknown, path: string, holder?: object): unknown {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);

@@ -63,6 +63,10 @@ export interface ValueNode {
   items?: Value[];
   entries?: [Value, Value][];
   fields?: Field[];
+  /**
+   * Of a stand-in: its other property names, a method as `name()` and its alias as `alias=name()`. `*` marks an
+   * object that was rebuilt from a destructuring pattern, and so may have had more.
+   */
   members?: string;
   /** How far the object was closed to changes. */
   lock?: 'frozen' | 'sealed' | 'closed';
@@ -117,4 +121,8 @@ export function forEachNode(values: Value[], visit: (node: ValueNode) => void): 
       add(field.value);
     }
   }
+}
+
+export function isWorkspaceAddress(address: string | undefined): boolean {
+  return address !== undefined && address.includes('#') && !/^(npm:|node:|global#|local#)/.test(address);
 }

@@ -1,0 +1,160 @@
+// Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
+import { types } from 'node:util';
+import { className, classifier, isEmitter, localClass, type ClassInfo } from '../values/classes';
+import { indexGlobals, nativeAddress } from '../values/globals';
+import { chainOf, functionName, ownValue, sourceOf } from '../values/intrinsics';
+import type { Copying } from '../values/snapshot';
+import { nameOf, type ValueNode } from '../values/value';
+import type { Folder } from './folder';
+import type { Runtime } from './runtime';
+import type { Scripts } from './scripts';
+import { StandIns, type StandIn } from './stand-ins';
+import type { Variable } from './variables';
+
+/** The addresses of the globals of every realm met so far. */
+export const globalAddresses = new WeakMap<object, string>();
+
+export function noteRealm(realm: object): void {
+  indexGlobals(realm, globalAddresses);
+}
+
+/** Classes of Node's own that are plain data, or that workspace classes commonly extend. */
+const nodeData = /^(\w*Error|Stats|Dirent)$/;
+
+export class FolderCopying {
+  readonly host: Copying;
+  readonly standIns: StandIns;
+  private readonly addresses = new WeakMap<object, string | undefined>();
+  /** The `#private` fields that the source declares, by prototype, as `<class address>.#field`. */
+  private readonly declared = new WeakMap<object, string[]>();
+  private readonly variableLabels = new WeakMap<object, string>();
+
+  constructor(
+    private readonly folder: Folder,
+    private readonly runtime: Runtime,
+    private readonly scripts: Scripts,
+  ) {
+    this.standIns = new StandIns(folder, runtime, scripts);
+    this.host = {
+      limits: folder.limits,
+      classOf: classifier((prototype, constructor) => this.classify(prototype, constructor)),
+      substitute: (value) => this.reference(value),
+      privatesOf: (object) => this.privatesOf(object),
+      settlementOf: (promise) => runtime.inspector.settlementOf(promise),
+      text: folder.paths.store,
+    };
+  }
+
+  /**
+   * In a module variable, functions and objects of packages are mostly what the module made as it loaded, such
+   * as a schema or a wrapped handler. They must stay today's, or an edit to them would go unseen.
+   */
+  forVariable(variable: Variable, standIns: StandIn[], gaps: string[]): Copying {
+    const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
+    const substitute = (value: object, path: string): ValueNode | undefined => {
+      const reference = this.reference(value);
+      if (reference || (variable.reassigned && path === variable.id)) return reference;
+      if (types.isProxy(value)) return asLoaded();
+      if (typeof value === 'function') return this.isHandedIn(value, variable) ? undefined : asLoaded();
+      const prototype = Object.getPrototypeOf(value) as object | null;
+      const info = prototype ? this.host.classOf(prototype, value) : {};
+      const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
+      if (info.live && info.type?.startsWith('global#') && !isWeak) return asLoaded();
+      const hasMethods = () => Object.keys(value).some((key) => typeof ownValue(value, key) === 'function');
+      if (!isWeak && !(info.foreign && !info.live && hasMethods())) return undefined;
+      gaps.push(`What ${path} holds, as a ${nameOf(info.type ?? 'Object')}, was not recorded.`);
+      return asLoaded();
+    };
+    const standIn: Copying['standIn'] = (value, type, path) => {
+      // One label for good, since several variables may hold the same pool.
+      if (!this.variableLabels.has(value)) this.variableLabels.set(value, path);
+      const found = this.standIns.describe(value, type, this.variableLabels.get(value)!);
+      if (found) standIns.push(found);
+      return found;
+    };
+    return { ...this.host, substitute, standIn, prototypes: true };
+  }
+
+  /** Whether a function comes from code that replay won't load with the variable's module. */
+  private isHandedIn(fn: object, variable: Variable): boolean {
+    const path = this.scripts.find(fn)?.script?.path;
+    if (!path || /[\\/]node_modules[\\/]/.test(path)) return false;
+    const file = this.folder.relative(path);
+    if (file === variable.file) return false;
+    return !this.folder.scope.isWorkspaceCode(file) || this.folder.entryFiles.has(file);
+  }
+
+  private reference(value: object): ValueNode | undefined {
+    const global = globalAddresses.get(value);
+    if (typeof value !== 'function') return global ? { kind: 'reference', data: global } : undefined;
+    if (!global && !this.addresses.has(value)) this.addresses.set(value, this.addressOf(value));
+    const address = global ?? this.addresses.get(value);
+    return address ? { kind: 'reference', type: 'Function', data: address } : undefined;
+  }
+
+  private addressOf(fn: object): string | undefined {
+    if (types.isProxy(fn)) return undefined;
+    const found = this.scripts.find(fn);
+    if (!found) return nativeAddress(fn);
+    const { catalog } = this.folder;
+    if (!catalog.has(found.location.scriptId)) {
+      const isClass = sourceOf(fn).startsWith('class');
+      return isClass && found.script?.path ? packageAddress(found.script.path, functionName(fn)) : undefined;
+    }
+    const cls = catalog.classAt(found.location);
+    const target = cls ? undefined : catalog.probeAt(found.location)?.target;
+    // A closure has no address: it is played back, with whatever it closed over.
+    return (
+      cls?.address ??
+      (target?.fn.closure.length === 0 && target.fn.kind !== 'constructor' ? target.id : undefined)
+    );
+  }
+
+  private classify(prototype: object, constructor: object | undefined): ClassInfo {
+    const parent = Object.getPrototypeOf(prototype) as object | null;
+    const base = parent ? this.host.classOf(parent, prototype) : {};
+    const found = constructor && this.scripts.find(constructor);
+    const own = found && this.folder.catalog.classAt(found.location);
+    if (own) {
+      this.declared.set(
+        prototype,
+        own.cls.privateFields.map((field) => `${own.address}.${field}`),
+      );
+      return { type: own.address, privates: base.privates || own.cls.privateFields.length > 0 };
+    }
+
+    const name = (constructor && functionName(constructor)) || className(prototype);
+    const { url = '', path } = found?.script ?? {};
+    if (url.startsWith('node:')) {
+      return nodeData.test(name) ? localClass(prototype) : { type: `node:#${name}`, live: true };
+    }
+    const isError = chainOf(prototype).some((link) => ownValue(link, 'name') === 'Error');
+    const hasPrivates = !!constructor && /\bthis\.#/.test(sourceOf(constructor));
+    const live = !isError && (base.live || isEmitter(prototype));
+    const address = path && packageAddress(path, name);
+    if (!address) return { ...localClass(prototype, constructor), live: live || hasPrivates };
+    this.addresses.set(constructor!, address);
+    return { type: address, live: live || (hasPrivates && !isError), foreign: true };
+  }
+
+  private privatesOf(object: object): [string, unknown][] {
+    const fields = this.runtime.inspector.privatesOf(object);
+    for (const key of chainOf(object).flatMap((link) => this.declared.get(link) ?? [])) {
+      const name = key.slice(key.lastIndexOf('#'));
+      if (fields.some(([field]) => field === name)) continue;
+      let store: unknown;
+      try {
+        store = this.folder.catalog.loweredFields.get(key)?.();
+      } catch {
+        // The compiler gave the WeakMap some other name.
+      }
+      if (types.isWeakMap(store) && store.has(object)) fields.push([name, store.get(object)]);
+    }
+    return fields;
+  }
+}
+
+function packageAddress(path: string, name: string): string | undefined {
+  const file = /.*[\\/]node_modules[\\/](.*)/.exec(path)?.[1];
+  return file && name ? `npm:${file.replaceAll('\\', '/')}#${name}` : undefined;
+}

@@ -1,0 +1,132 @@
+import path from 'node:path';
+import { threadId } from 'node:worker_threads';
+import type { FunctionId, Notice, SpoolRecord } from '../trace/call';
+import type { Limits } from '../trace/config';
+import { explainWriteFailure } from '../trace/folders';
+import type { WorkspacePlan } from '../trace/plan';
+import { portablePaths } from '../trace/portable';
+import { createScope, type Scope } from '../trace/scope';
+import { openSpool, type Spool } from '../trace/spool';
+import { createRedactor, type Redactor } from '../values/secrets';
+import { Catalog } from './catalog';
+import { FolderCopying } from './copying';
+import type { Allowance } from './quota';
+import { real, type Runtime } from './runtime';
+import type { Scripts } from './scripts';
+import type { Target } from './target';
+
+/** One workspace folder of a recording, as one thread sees it. */
+export class Folder {
+  readonly root: string;
+  readonly limits: Limits;
+  readonly redactor: Redactor;
+  readonly paths: ReturnType<typeof portablePaths>;
+  readonly catalog: Catalog;
+  readonly copying: FolderCopying;
+  /** The files that the program's entry point was made from. */
+  readonly entryFiles = new Set<string>();
+  /** As in `Ambient.loadEnv`. */
+  readonly loadEnv: Record<string, string> = {};
+  scope: Scope;
+  private spool?: Spool;
+  private failed = false;
+  private seen: Record<FunctionId, number> = {};
+  private readonly written = new Set<string>();
+
+  constructor(
+    plan: WorkspacePlan,
+    private readonly run: string,
+    runtime: Runtime,
+    scripts: Scripts,
+    allowance: Allowance,
+    private readonly onFull: (message: string) => void,
+  ) {
+    this.root = plan.root;
+    this.limits = plan.limits;
+    this.scope = createScope(plan);
+    this.redactor = createRedactor(plan.secrets, plan.salt);
+    this.paths = portablePaths(plan.root);
+    this.catalog = new Catalog(this, scripts, allowance);
+    this.copying = new FolderCopying(this, runtime, scripts);
+  }
+
+  get runId(): string {
+    return this.run;
+  }
+
+  relative(file: string): string {
+    return path.relative(this.root, file).replaceAll(path.sep, '/');
+  }
+
+  /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */
+  write(record: SpoolRecord): void {
+    if (this.failed) return;
+    try {
+      if (!this.spool) {
+        this.spool = openSpool(this.root, this.run);
+        const [time, { maxCalls }] = [new real.Date().toISOString(), this.limits];
+        this.spool.write({
+          type: 'start',
+          run: this.run,
+          pid: process.pid,
+          thread: threadId,
+          time,
+          maxCalls,
+        });
+      }
+      this.spool.write(record);
+    } catch (error) {
+      this.failed = true;
+      this.onFull(explainWriteFailure(error));
+    }
+  }
+
+  noteFile(file: string, hash: string, script: string): void {
+    if (isEntry(script)) this.entryFiles.add(file);
+    if (this.isNew(`file ${file} ${hash}`)) this.write({ type: 'file', file, hash });
+  }
+
+  noteVersion(target: Target): void {
+    if (!this.isNew(`version ${target.id} ${target.fn.version}`)) return;
+    this.write({ type: 'version', function: target.id, version: target.version() });
+  }
+
+  notice(kind: Notice['kind'], subject: string | undefined, text: string): void {
+    if (!this.isNew(`notice ${kind} ${subject}`)) return;
+    this.write({
+      type: 'notice',
+      notice: { kind, subject, message: this.redactor.text(this.paths.store(text)) },
+    });
+  }
+
+  count(id: FunctionId): void {
+    this.seen[id] = (this.seen[id] ?? 0) + 1;
+  }
+
+  /** Writes what was only counted so far. */
+  flush(): void {
+    if (Object.keys(this.seen).length > 0) this.write({ type: 'seen', counts: this.seen });
+    this.seen = {};
+  }
+
+  close(): void {
+    this.flush();
+    if (this.spool) this.write({ type: 'end' });
+    try {
+      this.spool?.close();
+    } catch {
+      // Nothing was waiting to be written.
+    }
+    this.spool = undefined;
+    this.written.clear();
+  }
+
+  private isNew(key: string): boolean {
+    return !this.written.has(key) && !!this.written.add(key);
+  }
+}
+
+function isEntry(script: string): boolean {
+  const stem = (file: string) => file.replace(/([\\/]index)?\.[cm]?[jt]sx?$/, '');
+  return process.argv[1] !== undefined && stem(path.resolve(process.argv[1])) === stem(script);
+}

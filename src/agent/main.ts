@@ -1,0 +1,31 @@
+// The entry of dist/agent.js. It is preloaded into the recorded program, or injected into one that is running.
+import { readFileSync } from 'node:fs';
+import { planVariable, type Plan } from '../trace/plan';
+import { connect } from './link';
+import { soloGate, startRecorder, type Recorder } from './recorder';
+
+let recorder: Recorder | undefined;
+
+/** Does nothing if a recording is on already, or if the plan is gone. It never throws into the program. */
+export function start(planFile: string): void {
+  if (recorder) return;
+  try {
+    const plan = JSON.parse(readFileSync(planFile, 'utf8')) as Plan;
+    let own: Recorder | undefined = undefined;
+    const listener = {
+      onPlan: (next: Plan) => own?.update(next),
+      onStop: () => (own === recorder ? stop() : undefined),
+    };
+    recorder = own = startRecorder(plan, plan.link ? connect(plan, listener) : soloGate);
+  } catch {
+    // The recording has ended, or this Node has no inspector. The run's log then shows that nothing loaded.
+  }
+}
+
+export function stop(): void {
+  recorder?.stop();
+  recorder = undefined;
+}
+
+const preloadedPlan = process.env[planVariable];
+if (preloadedPlan) start(preloadedPlan);

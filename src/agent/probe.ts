@@ -1,0 +1,173 @@
+import type { Debugger } from 'node:inspector';
+import type { Node } from '@babel/types';
+import { isFunction, type FunctionNode } from '../source/walk';
+import { argumentExpressions } from './arguments';
+import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
+import { formulaOf, type Formula } from './evaluate';
+import type { Place } from './gate';
+import { bodyOf, endOfNested, openingOf, type Body, type Opening } from './shape';
+import type { Target } from './target';
+
+/** The text that a function's node counts its offsets in, and how they map to V8's script. */
+export interface Code {
+  locate(offset: number): Debugger.Location;
+  offsetOf(location: Debugger.Location): number;
+  place(node: Node): Place | undefined;
+}
+
+/** A place at which a call hands out a value. */
+export interface Exit {
+  /** `return` has the value at hand; `deferred` and `yield` are the start of their statement. */
+  kind: 'return' | 'deferred' | 'yield';
+  node: Node;
+  /** Absent where only a pause can show the value. */
+  formula?: Formula;
+  /** A `finally` block still runs after it. */
+  beforeFinally?: boolean;
+  index: number;
+}
+
+export interface ProbeListener {
+  enter(probe: Probe, hit: Hit): boolean;
+  exit(probe: Probe, exit: Exit, hit: Hit): boolean;
+}
+
+/** The indexes of the entry's expressions: two for the arguments, the receiver, then the target's own. */
+export const receiverIndex = 2;
+export const firstExtraIndex = 3;
+
+/** The breakpoints of one running function. The entry is set first, and the exits only once a call needs them. */
+export class Probe {
+  readonly opening: Opening;
+  /** Set if the function is a named one of the workspace. */
+  target?: Target;
+  /** Open calls and effects that need these breakpoints. */
+  users = 0;
+  /** Hits since the last one that was of use. */
+  idleHits = 0;
+  /** A throw went unseen, because the entry's condition muted it. From now on the entry pauses. */
+  pausesAtEntry: boolean;
+  /** An exit that shares its place with the entry, and so has no breakpoint of its own. */
+  exitAtEntry?: Exit;
+  private entry?: Breakpoint;
+  private entryAt?: number;
+  private exits?: Breakpoint[];
+  private analysed?: Body;
+
+  constructor(
+    readonly node: FunctionNode,
+    readonly code: Code,
+    private readonly breakpoints: Breakpoints,
+    private readonly listener: ProbeListener,
+  ) {
+    this.opening = openingOf(node);
+    this.pausesAtEntry = this.opening.statement.type === 'ThrowStatement';
+  }
+
+  get body(): Body {
+    return (this.analysed ??= bodyOf(this.node));
+  }
+
+  get isArmed(): boolean {
+    return this.entry !== undefined;
+  }
+
+  get hasExits(): boolean {
+    return this.exits !== undefined;
+  }
+
+  get isAsync(): boolean {
+    return !!this.node.async && !this.node.generator;
+  }
+
+  /** `a => b => …`: both functions end at one place, where V8 lets only the inner one have a breakpoint. */
+  get returnsFunction(): boolean {
+    return isFunction(this.node.body);
+  }
+
+  arm(): void {
+    if (this.entry) return;
+    const expressions = [...argumentExpressions(this.node), 'this', ...(this.target?.expressions ?? [])];
+    for (let from: number | undefined = this.opening.offset; from !== undefined;) {
+      this.entry?.remove();
+      this.entry = undefined;
+      this.entry = this.breakpoints.set(this.code.locate(from), expressions, (hit) =>
+        this.listener.enter(this, hit),
+      );
+      this.entryAt = this.code.offsetOf(this.entry.location);
+      // V8 prefers a nested function if that has a nearer place to stop.
+      from = endOfNested(this.node, this.entryAt);
+    }
+    if (this.entryAt! > this.node.end!) {
+      this.removeEntry();
+      throw new Error('V8 has no place to stop in it');
+    }
+  }
+
+  armExits(): void {
+    if (this.exits || !this.entry) return;
+    const breakpoints: Breakpoint[] = (this.exits = []);
+    if (this.returnsFunction) return;
+    this.findExits(this.entry.location).forEach(([offset, found], index) => {
+      const exit = { ...found, index };
+      const onHit = (hit: Hit) => this.listener.exit(this, exit, hit);
+      if (offset === this.entryAt) return void (this.exitAtEntry = exit);
+      const breakpoint = this.breakpoints.set(
+        this.code.locate(offset),
+        [...(exit.formula?.names ?? []), 'this'],
+        onHit,
+      );
+      const actual = this.code.offsetOf(breakpoint.location);
+      if (actual !== this.entryAt && endOfNested(this.node, actual) === undefined)
+        return breakpoints.push(breakpoint);
+      breakpoint.remove();
+      if (actual === this.entryAt) this.exitAtEntry = exit;
+    });
+  }
+
+  removeEntry(): void {
+    this.entry?.remove();
+    this.entry = undefined;
+  }
+
+  disarm(): void {
+    this.removeEntry();
+    this.exits?.forEach((exit) => exit.remove());
+    this.exits = undefined;
+    this.idleHits = 0;
+  }
+
+  private findExits(start: Debugger.Location): [number, Omit<Exit, 'index'>][] {
+    const { body } = this.node;
+    const { returns, yields } = this.body;
+    const exits = this.breakpoints.returnLocations(start).map((location): [number, Omit<Exit, 'index'>] => {
+      const offset = this.code.offsetOf(location);
+      if (body.type !== 'BlockStatement')
+        return [offset, { kind: 'return', node: body, formula: formulaOf(body) }];
+      const written = returns.find(({ node }) => node.end === offset)?.node;
+      const atEnd = offset === body.end! - 1;
+      // In `if (a) return b}` the statement and the function end at one place.
+      const isClear = written ? !atEnd || written === body.body.at(-1) : atEnd;
+      const closing = { ...body, start: body.end! - 1 };
+      return [
+        offset,
+        {
+          kind: 'return',
+          node: written ?? closing,
+          formula: isClear ? formulaOf(written?.argument) : undefined,
+        },
+      ];
+    });
+    // An async call's outcome is read from its promise; its exits only say when to look.
+    if (this.node.async) return exits.map(([offset, exit]) => [offset, { ...exit, formula: undefined }]);
+    for (const { node, deferred } of returns) {
+      if (!deferred) continue;
+      const beforeFinally = deferred === 'finally';
+      exits.push([node.start!, { kind: 'deferred', node, formula: formulaOf(node.argument), beforeFinally }]);
+    }
+    for (const { statement, argument } of yields) {
+      exits.push([statement.start!, { kind: 'yield', node: statement, formula: formulaOf(argument) }]);
+    }
+    return exits;
+  }
+}

@@ -1,0 +1,268 @@
+// One recording in one thread: finds the workspace's scripts, puts probes on them and takes them off again.
+import type { Debugger } from 'node:inspector';
+import { url as inspectorUrl } from 'node:inspector';
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { isSourceFile } from '../source/parse';
+import { messageOf } from '../trace/folders';
+import type { Plan } from '../trace/plan';
+import { createScope } from '../trace/scope';
+import type { Hit } from './breakpoints';
+import { Entries } from './entries';
+import { Folder } from './folder';
+import type { Gate } from './gate';
+import { agentGlobal, Inspector } from '../trace/inspector';
+import type { Probe } from './probe';
+import { Allowance } from './quota';
+import { real, Runtime } from './runtime';
+import { Scripts, type ScriptInfo } from './scripts';
+import { Taps } from './taps';
+import { Tracker } from './tracker';
+
+export interface Recorder {
+  update(plan: Plan): void;
+  stop(): void;
+}
+
+const { realpathSync, writeSync } = fs;
+const longestRest = 60_000;
+
+let taps: Taps | undefined;
+let onHit: ((number: number, read: Hit['read'], entry: object) => boolean) | undefined;
+
+/** What conditions call. Realms that copy the global object, as Jest's do, share it. */
+const bridge = {
+  hit: (number: number, read: Hit['read']): boolean => onHit?.(number, read, bridge.hit) ?? false,
+  realm: (realm: typeof globalThis): void => taps?.addRealm(realm),
+};
+
+export function startRecorder(plan: Plan, gate: Gate): Recorder {
+  return new ThreadRecorder(plan, gate);
+}
+
+class ThreadRecorder implements Recorder {
+  private readonly runtime: Runtime;
+  private readonly tracker: Tracker;
+  private readonly scripts: Scripts;
+  private readonly folders: Folder[] = [];
+  private readonly allowance = new Allowance();
+  private readonly realms = new Set<number>();
+  /** Scripts from files, kept for a folder that a later plan adds. */
+  private readonly parsed: [ScriptInfo & { path: string }, Debugger.ScriptParsedEventDataType][] = [];
+  private readonly resting = new Set<Probe>();
+  private rest = 500;
+  private timer?: NodeJS.Timeout;
+  private stopped = false;
+
+  constructor(plan: Plan, gate: Gate) {
+    const runtime = (this.runtime = new Runtime(new Inspector(bridge), gate, (error) => this.fault(error)));
+    this.tracker = new Tracker(runtime);
+    this.scripts = new Scripts(runtime, this.tracker);
+    this.tracker.entries = new Entries(runtime, this.scripts);
+    this.tracker.onRetired = (probe) => this.retire(probe);
+
+    taps ??= new Taps();
+    taps.listening = { runtime, scripts: this.scripts, folders: this.folders };
+    onHit = (number, read, entry) =>
+      runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry)) ?? false;
+    this.update(plan);
+
+    const { session } = runtime.inspector;
+    session.on('Debugger.scriptParsed', ({ params }) => this.onScript(params));
+    session.on('Debugger.paused', ({ params }) => this.onPaused(params));
+    // Enabling reports the scripts that have loaded already.
+    runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
+    process.on('exit', this.flush);
+  }
+
+  update(plan: Plan): void {
+    this.runtime.guarded(() => {
+      for (const folder of this.folders) {
+        folder.scope = createScope(
+          plan.workspaces.find(({ root }) => root === folder.root) ?? { include: [], exclude: ['**'] },
+        );
+        for (const probe of folder.catalog.probes) this.choose(probe);
+      }
+      for (const workspace of plan.workspaces.filter(
+        ({ root }) => !this.folders.some((each) => each.root === root),
+      )) {
+        const folder = new Folder(workspace, plan.run, this.runtime, this.scripts, this.allowance, (why) =>
+          this.giveUp(why),
+        );
+        this.folders.push(folder);
+        for (const [info, event] of this.parsed) this.probeScript(folder, info, event);
+      }
+    });
+  }
+
+  stop(): void {
+    if (this.stopped) return;
+    this.stopped = true;
+    this.flush();
+    process.off('exit', this.flush);
+    this.runtime.watchExceptions(false);
+    this.runtime.promises.setHooks(false);
+    // Disconnecting removes every breakpoint of the session.
+    this.runtime.inspector.session.disconnect();
+    if (taps?.listening?.runtime === this.runtime) taps.listening = onHit = undefined;
+  }
+
+  private readonly flush = (): void => {
+    this.runtime.tidy();
+    this.runtime.guarded(() => {
+      for (const call of [...this.runtime.openCalls].reverse()) call.close();
+      for (const folder of this.folders) folder.close();
+    });
+  };
+
+  private onScript(event: Debugger.ScriptParsedEventDataType): void {
+    const { scriptId: id, url, startLine, startColumn } = event;
+    if (!url || this.stopped) return;
+    const info: ScriptInfo = {
+      id,
+      url,
+      path: pathOf(url),
+      start: { lineNumber: startLine, columnNumber: startColumn },
+    };
+    this.scripts.add(info);
+    if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
+    const file = info as ScriptInfo & { path: string };
+    this.runtime.guarded(() => {
+      file.path = realPathOf(file.path);
+      this.parsed.push([file, { ...event, sourceMapURL: undefined }]);
+      for (const folder of this.folders) this.probeScript(folder, file, event);
+    });
+  }
+
+  private probeScript(
+    folder: Folder,
+    info: ScriptInfo & { path: string },
+    event: Debugger.ScriptParsedEventDataType,
+  ): void {
+    const file = folder.relative(info.path);
+    if (!folder.scope.isWorkspaceCode(file)) return;
+    try {
+      const probes = folder.catalog.add(info, event.sourceMapURL);
+      this.enterRealm(event);
+      for (const probe of probes) this.choose(probe);
+    } catch (error) {
+      folder.notice('probe-failed', file, `Its functions could not be probed: ${messageOf(error)}`);
+    }
+  }
+
+  /** A condition runs in its script's realm, which must be able to reach the agent. */
+  private enterRealm({
+    executionContextId: contextId,
+    executionContextAuxData,
+  }: Debugger.ScriptParsedEventDataType): void {
+    if (
+      this.realms.has(contextId) ||
+      (executionContextAuxData as { isDefault?: boolean } | undefined)?.isDefault
+    )
+      return;
+    // The sandbox of a bare `vm` context was made in the main realm, so its constructor leads there.
+    const expression = `
+      if (typeof ${agentGlobal} === 'undefined') {
+        Object.defineProperty(this, '${agentGlobal}', { value: this.constructor.constructor('return ${agentGlobal}')() });
+      }
+      ${agentGlobal}.realm(this);`;
+    const result = this.runtime.inspector.post<{ exceptionDetails?: object }>('Runtime.evaluate', {
+      expression,
+      contextId,
+    });
+    if (result.exceptionDetails) throw new Error('it runs in a vm context that is closed to the agent.');
+    this.realms.add(contextId);
+  }
+
+  private choose(probe: Probe): void {
+    const target = probe.target!;
+    target.chosen = target.folder.scope.takes(target.id);
+    const showsState = target.loweredFields.length > 0 || target.variables.some((variable) => !variable.read);
+    if (target.chosen || showsState) this.arm(probe);
+    else if (probe.users === 0) probe.disarm();
+  }
+
+  private arm(probe: Probe): void {
+    const { id, folder, chosen } = probe.target!;
+    try {
+      probe.arm();
+    } catch (error) {
+      if (chosen) folder.notice('probe-failed', id, `Its probe could not be set: ${messageOf(error)}.`);
+      return;
+    }
+    if (probe.isAsync && chosen) this.runtime.asyncProbes.add(probe);
+    this.runtime.updateHooks();
+  }
+
+  /** A long-running program gets its probes back for a few calls now and then, ever more rarely. */
+  private retire(probe: Probe): void {
+    const { id, folder, quota } = probe.target!;
+    folder.write({ type: 'gap', function: id, order: this.runtime.nextOrder() });
+    folder.flush();
+    if (quota.isSpent) return;
+    this.resting.add(probe);
+    const sample = () => {
+      this.timer = undefined;
+      this.rest = Math.min(this.rest * 2, longestRest);
+      for (const each of this.stopped ? [] : this.resting) {
+        each.target!.quota.sample();
+        if (each.target!.chosen) this.arm(each);
+      }
+      this.resting.clear();
+    };
+    this.timer ??= real.setTimeout(() => this.runtime.guarded(sample), this.rest).unref();
+  }
+
+  private onPaused(event: Debugger.PausedEventDataType): void {
+    const { runtime, tracker } = this;
+    const wasAsked = tracker.isPausing;
+    runtime.guarded(() => tracker.paused(event));
+    // With no debugger attached, every pause is ours to end: a `debugger` statement causes one too.
+    if (wasAsked || runtime.gate.exceptions() === 'agent') runtime.inspector.session.post('Debugger.resume');
+    if (wasAsked) runtime.gate.release();
+  }
+
+  private fault(error: unknown): void {
+    // The program's own recursion ran out of stack inside a probe, and is about to find that out itself.
+    if (error instanceof RangeError && /call stack/.test(error.message)) return;
+    this.folders[0]?.notice(
+      'probe-failed',
+      undefined,
+      `A call could not be recorded: ${(error as Error)?.stack ?? messageOf(error)}`,
+    );
+  }
+
+  private giveUp(why: string): void {
+    real.queueMicrotask(() => this.stop());
+    onHit = undefined;
+    try {
+      writeSync(2, `reprise: recording stopped. ${why}\n`);
+    } catch {
+      // There is nowhere left to say it.
+    }
+  }
+}
+
+/** For a process that no editor is linked to. A debugger that someone else attached would show every pause. */
+export const soloGate: Gate = {
+  admit: () => inspectorUrl() === undefined,
+  release() {},
+  exceptions: () => (inspectorUrl() === undefined ? 'agent' : 'nobody'),
+};
+
+function pathOf(url: string): string | undefined {
+  try {
+    return url.startsWith('file:') ? fileURLToPath(url) : path.isAbsolute(url) ? url : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function realPathOf(file: string): string {
+  try {
+    return realpathSync.native(file);
+  } catch {
+    return file;
+  }
+}

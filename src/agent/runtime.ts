@@ -1,0 +1,113 @@
+import { Breakpoints } from './breakpoints';
+import { Context, type Activation } from './context';
+import type { Gate } from './gate';
+import type { Inspector } from '../trace/inspector';
+import type { OpenCall } from './open-call';
+import type { Probe } from './probe';
+import { Promises } from './promises';
+
+// Taken before a test runner's fake timers, or the agent's own taps, replace them.
+export const real = {
+  queueMicrotask,
+  setTimeout,
+  setImmediate,
+  now: Date.now,
+  Date,
+  hrtime: process.hrtime.bigint,
+};
+
+/** What the parts of one recording share in a thread. */
+export class Runtime {
+  readonly breakpoints: Breakpoints;
+  readonly context = new Context((activation) => this.onGone(activation));
+  readonly promises = new Promises(this, this.context);
+  readonly openCalls = new Set<OpenCall>();
+  /** The async functions that are probed. */
+  readonly asyncProbes = new Set<Probe>();
+  /** The agent's own code is running: whatever it touches is not the program's doing. */
+  busy = false;
+  /** The exception at which the program last paused. */
+  lastThrown?: unknown;
+  onGone: (activation: Activation) => void = () => {};
+  private order = 0;
+  private tidying = false;
+  private pausesOnExceptions = false;
+  private readonly chores: (() => void)[] = [];
+
+  constructor(
+    readonly inspector: Inspector,
+    readonly gate: Gate,
+    private readonly onFailure: (error: unknown) => void,
+  ) {
+    this.breakpoints = new Breakpoints(inspector);
+  }
+
+  get isListening(): boolean {
+    return this.openCalls.size > 0;
+  }
+
+  /** Whether the taps on time, chance and I/O have work to do. */
+  get active(): boolean {
+    return this.openCalls.size > 0 && !this.busy;
+  }
+
+  /** Whether a throw would reach `lastThrown`. */
+  get seesThrows(): boolean {
+    return this.pausesOnExceptions && this.gate.exceptions() === 'agent';
+  }
+
+  nextOrder(): number {
+    return ++this.order;
+  }
+
+  /** Runs the agent's code so that no fault in it reaches the program. Undefined if it is running already. */
+  guarded<Result>(work: () => Result): Result | undefined {
+    if (this.busy) return undefined;
+    this.busy = true;
+    try {
+      if (this.chores.length > 0) for (const chore of this.chores.splice(0)) chore();
+      return work();
+    } catch (error) {
+      this.onFailure(error);
+      return undefined;
+    } finally {
+      this.busy = false;
+    }
+  }
+
+  /** Does something the next time that the agent runs. */
+  later(chore: () => void): void {
+    this.chores.push(chore);
+    this.tidySoon();
+  }
+
+  /** Ends the calls that have finished unseen. */
+  tidy(): void {
+    this.guarded(() => {
+      this.promises.flush();
+      this.context.current();
+      if (this.context.isEmpty) this.watchExceptions(false);
+      this.updateHooks();
+    });
+  }
+
+  tidySoon(): void {
+    if (this.tidying) return;
+    this.tidying = true;
+    real.queueMicrotask(() => {
+      this.tidying = false;
+      this.tidy();
+    });
+  }
+
+  updateHooks(): void {
+    this.promises.setHooks(this.asyncProbes.size > 0 || this.openCalls.size > 0);
+  }
+
+  watchExceptions(on: boolean): void {
+    if (on === this.pausesOnExceptions || this.gate.exceptions() !== 'agent') return;
+    this.pausesOnExceptions = on;
+    this.lastThrown = undefined;
+    this.inspector.post('Debugger.setPauseOnExceptions', { state: on ? 'all' : 'none' });
+  }
+}

@@ -1,0 +1,107 @@
+// What a probe needs to know about the body of a running function.
+import type * as t from '@babel/types';
+import { forEachChild, isClass, isFunction, type FunctionNode } from '../source/walk';
+
+export interface Opening {
+  /** V8 puts a breakpoint that is requested here on the first instruction of the body. */
+  offset: number;
+  /** The first statement that runs. */
+  statement: t.Node;
+  /** That instruction runs again on each turn of a loop. */
+  loops: boolean;
+}
+
+export function openingOf({ body }: FunctionNode): Opening {
+  if (body.type !== 'BlockStatement') return { offset: body.start! - 1, statement: body, loops: false };
+  // A probe would mute a `debugger` statement, and nothing changes while one runs.
+  const lead = body.body.slice(
+    0,
+    Math.max(
+      0,
+      body.body.findIndex((each) => each.type !== 'DebuggerStatement'),
+    ),
+  );
+  const last = body.body.every((each) => each.type === 'DebuggerStatement') ? body.body.at(-1) : lead.at(-1);
+  const statement = firstToRun(body.body) ?? body;
+  const initialises = (init: t.ForStatement['init']) => !!init && !runsNothing(init);
+  const loops =
+    statement.type === 'ForStatement'
+      ? !initialises(statement.init)
+      : /^(Do)?WhileStatement$/.test(statement.type);
+  return { offset: last ? last.end! - 1 : body.start!, statement, loops };
+}
+
+function runsNothing(node: t.Node): boolean {
+  if (node.type === 'VariableDeclaration')
+    return node.kind === 'var' && node.declarations.every(({ init }) => !init);
+  return ['FunctionDeclaration', 'EmptyStatement', 'DebuggerStatement'].includes(node.type);
+}
+
+function firstToRun(statements: t.Node[]): t.Node | undefined {
+  const first = statements.find((statement) => !runsNothing(statement));
+  if (first?.type === 'LabeledStatement') return firstToRun([first.body]);
+  if (first?.type === 'TryStatement') return firstToRun([first.block]) ?? first;
+  return first?.type === 'BlockStatement' ? (firstToRun(first.body) ?? first) : first;
+}
+
+export interface Return {
+  node: t.ReturnStatement;
+  /** Inside `for…of` or `try…finally`, V8 has no place to stop after the value is known. */
+  deferred?: 'loop' | 'finally';
+}
+
+export interface Body {
+  returns: Return[];
+  /** Statements that consist of one `yield`. */
+  yields: { statement: t.Node; argument: t.Node | null | undefined }[];
+  /** Some `yield` is not among them, or its own value is used. */
+  hidesYields: boolean;
+  /** An exception may be caught, or run more code, before it leaves the function. */
+  catches: boolean;
+  hasFinally: boolean;
+  usesArguments: boolean;
+}
+
+export function bodyOf(fn: FunctionNode): Body {
+  const body: Body = {
+    returns: [],
+    yields: [],
+    hidesYields: false,
+    catches: false,
+    hasFinally: false,
+    usesArguments: false,
+  };
+  const visit = (node: t.Node, parent: t.Node, deferred: Return['deferred'], own: boolean): void => {
+    if (node.type === 'Identifier' && node.name === 'arguments') body.usesArguments = true;
+    if (isClass(node) || (isFunction(node) && node.type !== 'ArrowFunctionExpression')) return;
+    const inside = own && !isFunction(node);
+    if (inside && node.type === 'ReturnStatement') body.returns.push({ node, deferred });
+    if (inside && node.type === 'YieldExpression') {
+      if (parent.type !== 'ExpressionStatement' || node.delegate) body.hidesYields = true;
+      else body.yields.push({ statement: parent, argument: node.argument });
+    }
+    if (inside && node.type === 'TryStatement') {
+      body.catches = true;
+      body.hasFinally ||= !!node.finalizer;
+    }
+    forEachChild(node, (child) => {
+      const guarded = node.type === 'TryStatement' && node.finalizer && child !== node.finalizer;
+      const looped = node.type === 'ForOfStatement' ? 'loop' : undefined;
+      visit(child, node, guarded ? 'finally' : (deferred ?? looped), inside);
+    });
+  };
+  visit(fn.body, fn, undefined, true);
+  return body;
+}
+
+/** The end of the function or class inside `fn` that holds `offset`, if one does. */
+export function endOfNested(fn: FunctionNode, offset: number): number | undefined {
+  let end: number | undefined;
+  const visit = (node: t.Node): void => {
+    if (offset <= node.start! || offset >= node.end!) return;
+    if (isFunction(node) || node.type === 'ClassBody') end = node.end!;
+    else forEachChild(node, visit);
+  };
+  visit(fn.body);
+  return end;
+}

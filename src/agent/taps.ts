@@ -1,0 +1,131 @@
+// Listens to what calls take from their surroundings. Modules keep references to these functions, so the taps
+// go in once, before the program loads, and stay; between recordings they pass everything straight through.
+import { syncBuiltinESMExports } from 'node:module';
+import { lingerMilliseconds } from '../trace/capture';
+import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../trace/readings';
+import { listeners, type Frame } from './context';
+import { noteRealm } from './copying';
+import type { Folder } from './folder';
+import { tapIo } from './io-taps';
+import type { OpenCall } from './open-call';
+import type { Runtime } from './runtime';
+import type { Scripts } from './scripts';
+import { callSites, isLoading } from '../trace/stack';
+
+export interface Listening {
+  runtime: Runtime;
+  scripts: Scripts;
+  folders: Folder[];
+}
+
+/** The recording that the taps report to. */
+export class Taps implements Reader {
+  listening?: Listening;
+  private readonly environments = new WeakSet<object>();
+  /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
+  private readonly foreignReads = new Map<string, number>();
+
+  constructor() {
+    tapProcess(this);
+    tapIo(this);
+    this.tapSchedulers();
+    this.addRealm(globalThis);
+    syncBuiltinESMExports();
+  }
+
+  get active(): boolean {
+    return this.listening !== undefined && this.listening.runtime.active;
+  }
+
+  /** Runs `work` as the agent, if the running code belongs to any call. */
+  withCalls<Result>(
+    work: (calls: OpenCall[], frame: Frame, listening: Listening) => Result,
+  ): Result | undefined {
+    const { listening } = this;
+    return listening?.runtime.guarded(() => {
+      const frame = listening.runtime.context.current();
+      const calls = listeners(frame);
+      return calls.length > 0 ? work(calls, frame, listening) : undefined;
+    });
+  }
+
+  read<T extends number | string>(source: string, real: () => T): T {
+    const reading = real();
+    this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
+    return reading;
+  }
+
+  addRealm(realm: typeof globalThis): void {
+    tapRealm(realm, this);
+    // Jest gives each test file a `process` of its own.
+    const { process: own } = realm as Partial<typeof globalThis>;
+    if (own?.env && !this.environments.has(own.env)) {
+      const get = (env: NodeJS.ProcessEnv, key: string | symbol): unknown => {
+        const value = Reflect.get(env, key) as unknown;
+        const isVariable = typeof key === 'string' && (value === undefined || typeof value === 'string');
+        if (isVariable && this.listening && !this.listening.runtime.busy)
+          this.noteEnv(key, value as string, get);
+        return value;
+      };
+      // Without `set`, an assignment would reach Node as a partial descriptor, which it refuses.
+      own.env = new Proxy(own.env, { get, set: (env, key, value) => Reflect.set(env, key, value) });
+      this.environments.add(own.env);
+    }
+    noteRealm(realm);
+  }
+
+  private noteEnv(key: string, value: string | undefined, trap: object): void {
+    const { runtime, scripts, folders } = this.listening!;
+    const reader = () => scripts.pathOf(callSites(trap, 3).find((site) => site.getFileName()));
+    const isHeard =
+      runtime.active &&
+      this.withCalls((calls) => {
+        const isOfCall =
+          calls.some((call) => !(key in call.env)) && reader() && !isLoading(callSites(trap, 12));
+        if (isOfCall) for (const call of calls) if (!(key in call.env)) call.env[key] = value ?? null;
+        return isOfCall;
+      });
+    const misses = this.foreignReads.get(key) ?? 0;
+    if (isHeard || value === undefined || misses > 500 || folders.every(({ loadEnv }) => key in loadEnv))
+      return;
+    runtime.guarded(() => {
+      const file = reader();
+      const folder = file && folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)));
+      if (folder) folder.loadEnv[key] ??= value;
+      else this.foreignReads.set(key, misses + 1);
+    });
+  }
+
+  /** A callback that a call schedules goes on as that call's work. */
+  private tapSchedulers(): void {
+    const schedulers: [object, string][] = [
+      [globalThis, 'setTimeout'],
+      [globalThis, 'setImmediate'],
+      [globalThis, 'queueMicrotask'],
+      [process, 'nextTick'],
+    ];
+    for (const [owner, key] of schedulers) {
+      const apply = (real: object, self: unknown, args: unknown[]): unknown => {
+        const [callback, ...rest] = args;
+        const isSoon = key !== 'setTimeout' || !(Number(rest[0]) > lingerMilliseconds);
+        const carried = typeof callback === 'function' && this.carry(callback, isSoon);
+        return Reflect.apply(real as () => unknown, self, carried ? [carried, ...rest] : args);
+      };
+      replace(owner, key, whileActive(Reflect.get(owner, key) as object, this, apply));
+    }
+  }
+
+  private carry(callback: object, isSoon: boolean): object | undefined {
+    return this.withCalls((calls, frame, { runtime }) => {
+      const releases = calls.filter((call) => isSoon && call.cast.size > 0).map((call) => call.hold());
+      // The getter runs just before the callback and leaves no frame under it.
+      return new Proxy(callback, {
+        get apply() {
+          runtime.context.resumeCallback(frame);
+          releases.forEach((release) => release());
+          return undefined;
+        },
+      });
+    });
+  }
+}

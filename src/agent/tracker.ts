@@ -1,0 +1,261 @@
+// Pairs each entry of a probed function with its own outcome.
+import type { Debugger, Runtime as Protocol } from 'node:inspector';
+import type { Node } from '@babel/types';
+import { isObject } from '../values/intrinsics';
+import { echoes, type Hit } from './breakpoints';
+import { isActivation, type Activation, type Frame } from './context';
+import { attempt, noteNewTarget, type Entries } from './entries';
+import { unknown } from './evaluate';
+import { Generators } from './generators';
+import { receiverIndex, type Exit, type Probe, type ProbeListener } from './probe';
+import type { Runtime } from './runtime';
+import { callSites, positionKey } from '../trace/stack';
+
+/** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
+const idleLimit = 40;
+const neededIdleLimit = 3000;
+
+export class Tracker implements ProbeListener {
+  entries!: Entries;
+  /** Called when a chosen function's probe comes off for its quota. */
+  onRetired: (probe: Probe) => void = () => {};
+  /** What to do in the pause that a condition has just asked for. */
+  private onPause?: (frame: Debugger.CallFrame) => void;
+  private readonly generators: Generators;
+
+  constructor(private readonly runtime: Runtime) {
+    this.generators = new Generators(runtime);
+    runtime.onGone = (activation) => this.gone(activation);
+  }
+
+  enter(probe: Probe, hit: Hit): boolean {
+    const { runtime } = this;
+    const { context, promises } = runtime;
+    if (this.isEcho(hit)) return true;
+    const promise = probe.isAsync ? promises.takeNewest() : undefined;
+    promises.flush();
+    let parent = context.current(hit.frames);
+    const earlier = this.activationAt(probe, hit);
+    if (this.isSameCall(probe, hit, earlier, parent, promise)) return this.again(probe, hit, earlier);
+    if (earlier) {
+      context.drop(earlier);
+      parent = context.current(hit.frames);
+    }
+
+    const activation = this.entries.begin(probe, hit, parent);
+    if (!this.staysOn(probe, activation)) return false;
+    probe.armExits();
+    context.push(activation);
+    runtime.tidySoon();
+    if (promise) {
+      const mayBeSettled = probe.exitAtEntry !== undefined;
+      for (const each of [activation.call, ...activation.answers]) each?.await(promise, mayBeSettled);
+      activation.ended = true;
+    } else if (probe.node.generator || probe.target?.loweredGenerator) this.generators.begin(activation, hit);
+    else runtime.watchExceptions(true);
+
+    if (probe.returnsFunction && !promise) this.returned(activation, () => {});
+    else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
+    return this.unmute(probe, probe.opening.statement, hit, probe.pausesAtEntry && !activation.ended);
+  }
+
+  exit(probe: Probe, exit: Exit, hit: Hit): boolean {
+    const { context, promises } = this.runtime;
+    const isAtEntry = exit === probe.exitAtEntry;
+    if (!isAtEntry && this.isEcho(hit)) return true;
+    promises.flush();
+    context.current(hit.frames);
+    const activation = this.activationAt(probe, hit) ?? this.generators.of(probe);
+    const isWanted = activation && !activation.ended && (activation.call || activation.answers.length > 0);
+    if (activation && exit.kind === 'deferred')
+      Object.assign(activation, { leaving: true, thrown: undefined });
+    if (!isWanted) {
+      if (activation && exit.kind === 'return') this.finish(activation);
+      this.staysOn(probe);
+      return exit.kind !== 'return' && this.unmute(probe, exit.node, hit, false);
+    }
+
+    const value = this.valueAt(exit, hit, isAtEntry);
+    if (activation.call?.constructs) {
+      activation.instance = attempt(hit, isAtEntry ? receiverIndex : (exit.formula?.names.length ?? 0));
+    }
+    if (exit.kind === 'yield') this.generators.yielded(activation, value);
+    else if (exit.kind === 'deferred' ? exit.beforeFinally : activation.leaving) return false;
+    else if (value !== unknown) this.returned(activation, value, exit);
+    else if (exit.kind === 'return') return this.pauseForValue(activation, exit);
+    return exit.kind !== 'return' && value === unknown && this.unmute(probe, exit.node, hit, false);
+  }
+
+  /** Any pause of the thread, the user's too. Says whether it was one that a condition asked for. */
+  paused({ reason, data, callFrames }: Debugger.PausedEventDataType): boolean {
+    const { onPause } = this;
+    this.onPause = undefined;
+    if (reason === 'exception' || reason === 'promiseRejection') {
+      this.thrown(data as Protocol.RemoteObject, reason === 'exception', callFrames[0]!);
+    } else onPause?.(callFrames[0]!);
+    return onPause !== undefined;
+  }
+
+  get isPausing(): boolean {
+    return this.onPause !== undefined;
+  }
+
+  private activationAt(probe: Probe, hit: Hit): Activation | undefined {
+    const { top } = this.runtime.context;
+    return isActivation(top) && top.probe === probe && top.depth === hit.frames.length ? top : undefined;
+  }
+
+  private isEcho(hit: Hit): boolean {
+    return hit.isEcho() && (this.runtime.seesThrows || this.runtime.gate.exceptions() === 'user');
+  }
+
+  /** The entry's place is also hit by each turn of a leading loop, and on old V8 by a throw in the first statement. */
+  private isSameCall(
+    probe: Probe,
+    hit: Hit,
+    earlier: Activation | undefined,
+    parent: Frame,
+    promise?: object,
+  ): boolean {
+    if (probe.isAsync) return !promise && (!!earlier || (isActivation(parent) && parent.probe === probe));
+    if (this.generators.isResuming(probe, hit)) return true;
+    if (!earlier || earlier.leaving || earlier.site !== positionKey(hit.frames[1])) return false;
+    if (probe.opening.loops) return !earlier.thrown || probe.body.catches;
+    return echoes && this.runtime.seesThrows && !earlier.thrown && !probe.node.generator;
+  }
+
+  private again(probe: Probe, hit: Hit, activation: Activation | undefined): boolean {
+    if (!probe.opening.loops) return this.runtime.seesThrows;
+    if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
+    if (++probe.idleHits > idleLimit && activation && !probe.node.async && !probe.node.generator) {
+      // The loop runs at full speed without the entry, which goes back on when this call ends.
+      probe.removeEntry();
+      activation.restoresEntry = true;
+    } else this.staysOn(probe);
+    return false;
+  }
+
+  /** Takes a probe off once it costs more than it brings. */
+  private staysOn(probe: Probe, activation?: Activation): boolean {
+    if (activation?.call || activation?.answers.length) return true;
+    const { target } = probe;
+    const isChosen = target?.chosen ?? false;
+    if (isChosen && target!.quota.isOpen && activation) return true;
+    const limit =
+      probe.users > 0 || (isChosen && target!.quota.isOpen) ? neededIdleLimit : target ? 0 : idleLimit;
+    if (++probe.idleHits <= limit) return true;
+    probe.disarm();
+    this.runtime.asyncProbes.delete(probe);
+    this.runtime.tidySoon();
+    if (isChosen) this.onRetired(probe);
+    return false;
+  }
+
+  /**
+   * A condition that yields false mutes a throw in its statement, for the user's exception breakpoints too.
+   * New V8 needs a real pause to prevent that. Old V8 asks again, and where that can't be told from a new call,
+   * the entry is taken off for a moment.
+   */
+  private unmute(probe: Probe, statement: Node, hit: Hit, forAgent: boolean): boolean {
+    const { gate } = this.runtime;
+    const forUser = gate.exceptions() === 'user';
+    if (!echoes)
+      return (forUser || (forAgent && this.runtime.seesThrows)) && this.pause(probe, statement, () => {});
+    const mayThrowAtOnce = () =>
+      statement.type === 'ThrowStatement' || (attempt(hit, 1) as unknown[]).some((arg) => arg == null);
+    if (forUser && statement === probe.opening.statement && probe.isArmed && mayThrowAtOnce()) {
+      probe.removeEntry();
+      this.runtime.later(() => probe.arm());
+    }
+    return false;
+  }
+
+  private pause(probe: Probe, node: Node, onPause: (frame: Debugger.CallFrame) => void): boolean {
+    if (!this.runtime.gate.admit(probe.code.place(node))) return false;
+    this.onPause = onPause;
+    return true;
+  }
+
+  private pauseForValue(activation: Activation, exit: Exit): boolean {
+    const read = ({ returnValue }: Debugger.CallFrame) =>
+      this.returned(activation, this.runtime.inspector.values([returnValue])[0], exit);
+    if (this.pause(activation.probe, exit.node, read)) return true;
+    const target = activation.call?.target;
+    target?.folder.write({ type: 'skipped', function: target.id });
+    Object.assign(activation, { leaving: true, thrown: undefined });
+    this.runtime.context.drop(activation);
+    return false;
+  }
+
+  private valueAt({ formula }: Exit, hit: Hit, isAtEntry: boolean): unknown {
+    // The entry's condition has other expressions than the formula needs.
+    if (!formula || (isAtEntry && formula.names.length > 0)) return unknown;
+    try {
+      return formula.compute(formula.names.map((_, at) => hit.read(at)));
+    } catch {
+      return unknown;
+    }
+  }
+
+  private returned(activation: Activation, value: unknown, exit?: Exit): void {
+    const { call, answers, probe } = activation;
+    const result = call?.constructs && !isObject(value) ? activation.instance : value;
+    if (call?.constructs) noteNewTarget(call, result);
+    if (probe.node.generator && !call?.yields) call?.close();
+    else call?.returned(result, exit?.index);
+    for (const ask of probe.node.generator ? [] : answers) ask.returned(value);
+    this.finish(activation);
+  }
+
+  private finish(activation: Activation): void {
+    const { context } = this.runtime;
+    activation.ended = true;
+    context.drop(activation);
+    this.generators.end(activation);
+    if (context.isEmpty) this.runtime.watchExceptions(false);
+  }
+
+  /** An exception may or may not end the frames under it. Each keeps it as its outcome, should it vanish. */
+  private thrown(remote: Protocol.RemoteObject, isThrow: boolean, top: Debugger.CallFrame): void {
+    const { context, inspector } = this.runtime;
+    const sites = callSites(this.paused);
+    context.current(sites);
+    if (context.isEmpty) return;
+    const [error] = inspector.values([remote]);
+    this.runtime.lastThrown = error;
+    const position = `${top.location.lineNumber}:${top.location.columnNumber}`;
+    let certainAt = isThrow ? sites.length - sites.findIndex((site) => positionKey(site) === position) : -1;
+    for (const activation of context.activations.reverse()) {
+      if (activation.ended) break;
+      const { call, probe, depth } = activation;
+      activation.thrown = {
+        error,
+        ending: probe.body.hasFinally ? undefined : call?.endingNow('threw', error),
+      };
+      // With nothing in between that could catch it, the call is over: spool it before the program can die.
+      if (depth !== certainAt || probe.body.catches) continue;
+      this.gone(activation);
+      certainAt--;
+    }
+  }
+
+  /** A frame has left the stack with no `return` seen, or has yielded. */
+  private gone(activation: Activation): void {
+    const { call, answers, probe, thrown } = activation;
+    if (activation.restoresEntry && probe.hasExits) probe.arm();
+    if (activation.ended) return;
+    if (this.generators.of(probe) === activation && !(thrown && !probe.body.catches)) {
+      activation.thrown = undefined;
+      if (call) this.runtime.context.suspended.add(activation);
+      return;
+    }
+    activation.ended = true;
+    this.generators.end(activation);
+    if (!thrown) {
+      probe.pausesAtEntry ||= !activation.leaving && probe.isArmed;
+      return call?.end(call.endingNow('unobserved'));
+    }
+    call?.end(thrown.ending ?? call.endingNow('threw', thrown.error));
+    for (const ask of answers) ask.settle('threw', thrown.error);
+  }
+}

@@ -1,0 +1,104 @@
+import { checkpointOf, copyVariable, variableValues } from '../trace/capture';
+import type { Checkpoint } from '../values/checkpoint';
+import { encode } from '../values/codec';
+import { isUnchanged, patchOf } from '../values/patch';
+import { isNode, type Snapshot, type Value } from '../values/value';
+import { hashOf } from './fingerprint';
+import type { Folder } from './folder';
+import type { StandIn } from './stand-ins';
+
+/** A module variable at one time. Calls share it for as long as the variable stays the same. */
+export interface Observation {
+  live: unknown;
+  value: Value;
+  snapshot: Snapshot;
+  hash: string;
+  paths: Map<object | symbol, string>;
+  standIns: StandIn[];
+  /** Sentences on the parts that were left out. */
+  gaps: string[];
+  checkpoint: Checkpoint;
+}
+
+export class Variable {
+  /** Known once a function that refers to the variable has run: only there can a condition see it. */
+  read?: () => unknown;
+  private firstHash?: string;
+  private latest?: Observation;
+  private isStatic = false;
+
+  constructor(
+    readonly id: string,
+    readonly file: string,
+    readonly reassigned: boolean,
+    private readonly folder: Folder,
+  ) {}
+
+  /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
+  observe(): Observation | undefined {
+    if (!this.read || this.isStatic) return undefined;
+    let live: unknown;
+    try {
+      live = this.read();
+    } catch {
+      return undefined;
+    }
+    if (this.latest && Object.is(this.latest.live, live) && this.latest.checkpoint.isIntact())
+      return this.latest;
+    const observation = this.copy(live);
+    const { value, gaps } = observation;
+    this.isStatic =
+      !this.reassigned &&
+      isNode(value) &&
+      gaps.length === 0 &&
+      (value.kind === 'reference' || isUnchanged(value));
+    this.firstHash ??= observation.hash;
+    return this.isStatic ? undefined : (this.latest = observation);
+  }
+
+  /** Constants stay out of a call's key, so that it doesn't matter when the agent first saw them. */
+  hasChanged(observation: Observation): boolean {
+    return observation.hash !== this.firstHash;
+  }
+
+  /** What changed since `before`, if anything did. */
+  changeSince(before: Observation): Snapshot | undefined {
+    const now = this.observe();
+    if (!now || now.hash === before.hash || isUnchanged(before.value)) return undefined;
+    const value = patchOf(before.value, now.value);
+    return isUnchanged(value) ? undefined : encode({ value });
+  }
+
+  private copy(live: unknown): Observation {
+    const standIns: StandIn[] = [];
+    const gaps: string[] = [];
+    const host = this.folder.copying.forVariable(this, standIns, gaps);
+    const copied = copyVariable(this.id, live, host);
+    let { value } = copied;
+    let objects = copied.copier.copied.filter(
+      (object) => !standIns.some((standIn) => standIn.object === object),
+    );
+    if (copied.copier.wasCut) {
+      gaps.push(
+        `${this.id} has more than ${variableValues} values, so replay starts from its value at load.`,
+      );
+      [value, objects] = [{ kind: 'asLoaded' }, []];
+    }
+    const { redactor } = this.folder;
+    const named = { [this.id]: value };
+    redactor.learn(named);
+    value = redactor.apply(named)[this.id];
+    const snapshot = encode({ value });
+    const checkpoint = checkpointOf(objects, host);
+    return {
+      live,
+      value,
+      snapshot,
+      hash: hashOf(snapshot),
+      paths: copied.copier.paths,
+      standIns,
+      gaps,
+      checkpoint,
+    };
+  }
+}

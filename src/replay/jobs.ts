@@ -1,0 +1,110 @@
+// Sees a list of tasks through, whatever the replayed code does to the worker: a hang or a crash costs one task.
+import type { Call } from '../trace/call';
+import { packJob, type Answer, type Job, type Loaded, type Session, type Task } from './protocol';
+import type { CallReport } from './report';
+import { failureReport, plainReport } from './verdicts';
+import { WorkerProcess, type Interruption, type WorkerOptions } from './worker-process';
+
+export interface TaskResult {
+  report: CallReport;
+  /** The call after a check. */
+  call?: Call;
+  loaded?: Loaded;
+}
+
+/** Compiling a large project for the first time, or loading its packages, is slow and no hang. */
+const loadMilliseconds = 120_000;
+const statementFactor = 3;
+const mostSkipped = 6;
+/** Few enough that building a message never holds up the editor. */
+const tasksPerJob = 200;
+
+export class Workers {
+  private readonly byLocale = new Map<string, WorkerProcess>();
+
+  constructor(private readonly options: WorkerOptions) {}
+
+  for(locale: string): WorkerProcess {
+    let worker = this.byLocale.get(locale);
+    if (!worker?.isAlive) this.byLocale.set(locale, (worker = new WorkerProcess(this.options, locale)));
+    return worker;
+  }
+
+  dispose(): void {
+    for (const worker of this.byLocale.values()) worker.kill();
+    this.byLocale.clear();
+  }
+
+  /** One result per task. A run ends early, at the first task that diverges. */
+  async perform(
+    mode: Job['mode'],
+    session: Session,
+    tasks: Task[],
+    signal?: AbortSignal,
+  ): Promise<TaskResult[]> {
+    const results: TaskResult[] = [];
+    let hangs = 0;
+    while (results.length < tasks.length) {
+      signal?.throwIfAborted();
+      const { locale } = tasks[results.length]!.call.ambient;
+      let next = tasks.slice(results.length);
+      if (mode !== 'run') {
+        const otherLocale = next.findIndex(({ call }) => call.ambient.locale !== locale);
+        next = next.slice(0, otherLocale < 0 ? tasksPerJob : Math.min(otherLocale, tasksPerJob));
+      }
+      const worker = this.for(locale);
+      let loaded: Loaded | undefined;
+      let statement: string | undefined;
+      let restarts = false;
+      const listen = (answer?: Answer): number | undefined => {
+        if (answer?.type === 'result') results.push({ report: answer.report, call: answer.call, loaded });
+        if (answer?.type === 'loading' || answer?.type === 'loaded') {
+          loaded = answer.type === 'loaded' ? answer.loaded : undefined;
+        }
+        statement = answer?.type === 'statement' ? answer.statement : undefined;
+        restarts = answer?.type === 'restart';
+        if (restarts || answer?.type === 'done') return undefined;
+        const { timeout } = session.config.limits;
+        if (statement) return timeout * statementFactor;
+        if (!loaded) return loadMilliseconds;
+        // Once a function has hung twice, its other calls most likely hang too, and need less patience.
+        const duration = Math.min(tasks[results.length]?.call.duration ?? 0, 30_000);
+        return Math.round((hangs > 1 ? timeout / 8 : timeout) + 3 * duration);
+      };
+      const interruption = await worker.run(packJob(mode, session, next), listen, signal);
+      if (restarts) {
+        worker.kill();
+        if (mode === 'run') results.length = 0;
+      } else if (interruption && statement && session.skip.length < mostSkipped) {
+        session.skip.push(statement);
+        if (mode === 'run') results.length = 0;
+      } else if (interruption && results.length < tasks.length) {
+        if (interruption.kind === 'hung') hangs++;
+        const lost = loaded ? [tasks[results.length]!] : tasks.slice(results.length);
+        for (const { call } of lost) results.push(resultOf(call, mode, interruption, loaded));
+        if (mode === 'run') break;
+      } else if (mode === 'run') break;
+    }
+    return results;
+  }
+}
+
+function resultOf(
+  call: Call,
+  mode: Job['mode'],
+  interruption: Interruption,
+  loaded: Loaded | undefined,
+): TaskResult {
+  const subject = loaded ? 'It' : 'Loading its file';
+  const reason =
+    interruption.kind === 'hung'
+      ? `${subject} hangs: it did not finish within ${interruption.milliseconds} ms (limits.timeout).`
+      : `${subject} crashes the process (${interruption.how}).`;
+  if (mode !== 'check') return { report: failureReport(call, reason, loaded?.unchanged ?? false), loaded };
+  const check = loaded?.unchanged ? { code: loaded.code, unreplayable: reason } : undefined;
+  return {
+    report: plainReport(call, 'unreplayable', reason),
+    call: { ...call, ...(check && { check }) },
+    loaded,
+  };
+}

@@ -1,0 +1,143 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import type { Batch, Call, FunctionId, Run, Trace } from '../trace/call';
+import type { Config } from '../trace/config';
+import { makeLocalFolder } from '../trace/folders';
+import { readRun } from '../trace/runs';
+import { saltOf } from '../trace/salt';
+import { Workers, type TaskResult } from './jobs';
+import { packJob, type Session, type Task } from './protocol';
+import type { CallReport, FunctionReport, RunReport } from './report';
+import { replayThreads } from './whole-run';
+import { workerEnvironment, type WorkerOptions } from './worker-process';
+
+export interface ReplayOptions {
+  config: Config;
+  signal?: AbortSignal;
+  /** Text to use in place of what is on disk, by workspace-relative file. */
+  overlays?: Record<string, string>;
+  onReport?(report: FunctionReport): void;
+}
+
+/** Replays calls in a worker process. The worker stays warm, and each request loads the workspace's code anew. */
+export class Replayer {
+  private readonly workers: Workers;
+  private queue: Promise<unknown> = Promise.resolve();
+  private sessions = 0;
+
+  constructor(private readonly options: WorkerOptions) {
+    this.workers = new Workers(options);
+  }
+
+  replay(traces: Pick<Trace, 'id' | 'calls'>[], options: ReplayOptions): Promise<FunctionReport[]> {
+    return this.enqueue(options, async (session) => {
+      const reports: FunctionReport[] = [];
+      const filesOf = this.runFiles();
+      for (const { id, calls } of traces) {
+        const tasks = calls.map((call) => ({ function: id, call, files: filesOf(call) }));
+        const report = functionReport(
+          id,
+          await this.workers.perform('replay', session, tasks, options.signal),
+        );
+        reports.push(report);
+        options.onReport?.(report);
+      }
+      return reports;
+    });
+  }
+
+  /** Replays new calls on the code that they were recorded from. A call whose code has changed comes back as it was. */
+  check(batches: Batch[], options: ReplayOptions): Promise<Batch[]> {
+    return this.enqueue(options, async (session) => {
+      const checked: Batch[] = [];
+      for (const batch of batches) {
+        const tasks = batch.calls.map((call) => ({ function: batch.function, call, files: batch.files }));
+        const { touched } = session;
+        for (const { calls } of checked.length === 0 ? batches : []) {
+          for (const [name, patch] of calls.flatMap(({ stateAfter }) => Object.entries(stateAfter ?? {}))) {
+            if ((touched[name] ??= []).length < 20) touched[name].push(patch);
+          }
+        }
+        const results = await this.workers.perform('check', session, tasks, options.signal);
+        checked.push({ ...batch, calls: results.map(({ call }, at) => call ?? batch.calls[at]!) });
+      }
+      return checked;
+    });
+  }
+
+  /** Replays a run's outermost calls in order, on the objects that the earlier ones made. */
+  replayRun(run: Run, traces: Trace[], options: ReplayOptions): Promise<RunReport> {
+    return this.enqueue(options, (session) =>
+      replayThreads(run, traces, functionReport, (tasks) => {
+        return this.workers.perform('run', { ...session, id: ++this.sessions }, tasks, options.signal);
+      }),
+    );
+  }
+
+  /** `argsSource` is JavaScript for an array. In it, `recorded` names the call's own arguments. */
+  tryCall(id: FunctionId, call: Call, argsSource: string, options: ReplayOptions): Promise<CallReport> {
+    return this.enqueue(options, async (session) => {
+      const [result] = await this.workers.perform(
+        'replay',
+        session,
+        [{ function: id, call, argsSource }],
+        options.signal,
+      );
+      return result!.report;
+    });
+  }
+
+  /** How to start a process that replays one call and, under a debugger, stops at the top of the function. */
+  debugLaunch(
+    id: FunctionId,
+    call: Call,
+    options: ReplayOptions,
+  ): { program: string; args: string[]; env: Record<string, string> } {
+    const file = path.join(makeLocalFolder(this.options.root, 'plans'), 'debug.job');
+    const job = packJob('debug', this.session(options), [{ function: id, call }]);
+    writeFileSync(file, JSON.stringify(job), { mode: 0o600 });
+    const { LC_ALL } = workerEnvironment(call.ambient.locale);
+    return { program: path.join(this.options.dist, 'worker.js'), args: [file], env: { LC_ALL: LC_ALL! } };
+  }
+
+  warm(): void {
+    this.workers.for(Intl.DateTimeFormat().resolvedOptions().locale).send({ type: 'warm' });
+  }
+
+  dispose(): void {
+    this.workers.dispose();
+  }
+
+  private session({ config, overlays = {} }: ReplayOptions): Session {
+    const { root } = this.options;
+    return { id: ++this.sessions, root, config, salt: saltOf(root), overlays, skip: [], touched: {} };
+  }
+
+  private enqueue<Result>(
+    options: ReplayOptions,
+    work: (session: Session) => Promise<Result>,
+  ): Promise<Result> {
+    const result = this.queue.then(() => {
+      options.signal?.throwIfAborted();
+      return work(this.session(options));
+    });
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  /** For a call that was never checked, its run's log may still show that the code is unchanged. */
+  private runFiles(): (call: Call) => Task['files'] {
+    const runs = new Map<string, Task['files']>();
+    return ({ check, run }) => {
+      if (!check && !runs.has(run)) runs.set(run, readRun(this.options.root, run)?.files);
+      return check ? undefined : runs.get(run);
+    };
+  }
+}
+
+function functionReport(id: FunctionId, results: TaskResult[]): FunctionReport {
+  const loads = [...new Set(results.map(({ loaded }) => loaded))];
+  const version = loads.find((loaded) => loaded?.version)?.version;
+  const files = [...new Set(loads.flatMap((loaded) => loaded?.files ?? []))];
+  return { id, ...(version && { version }), calls: results.map(({ report }) => report), files };
+}

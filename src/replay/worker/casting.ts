@@ -1,0 +1,180 @@
+// Rebuilds recorded values from today's classes, for one replayed call.
+import { splitId } from '../../trace/id';
+import { compare } from '../../values/compare';
+import { globalAt } from '../../values/globals';
+import { isObject, ownValue } from '../../values/intrinsics';
+import { Unrevivable, type Reviving } from '../../values/revive';
+import { snapshot } from '../../values/snapshot';
+import { isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
+import type { Stage } from './stage';
+import { makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
+import type { Act } from './world';
+
+/** A field that an object's class declares and the recorded object lacks. */
+interface Gained {
+  object: object;
+  key: string;
+  /** `<class address>.<key>`. */
+  name: string;
+  path: string;
+  initialise?: (self: object) => unknown;
+  initial?: Value;
+}
+
+export class Casting implements Reviving {
+  /** Finds today's very object for an anchor. */
+  anchored: (anchor: string) => unknown = () => undefined;
+  /** The stand-ins of this call, as recorded. */
+  readonly roles: ValueNode[] = [];
+  readonly gained: Gained[] = [];
+  private readonly standIns = new Map<string, object>();
+  private readonly dropped: string[] = [];
+
+  constructor(
+    private readonly stage: Stage,
+    private readonly act: Act,
+  ) {}
+
+  text = (text: string): string => this.stage.paths.restore(text);
+
+  instance(type: string, make: () => object, path: string): object {
+    const { classes, foreign } = this.stage;
+    const cls = isWorkspaceAddress(type) ? classes.at(type) : undefined;
+    const found = cls?.value ?? foreign.get(type);
+    const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
+    if (!isObject(prototype)) throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type)}`);
+    if (!cls || !classes.of(prototype).some((each) => each.cls.privates.size > 0)) {
+      return Object.setPrototypeOf(make(), prototype) as object;
+    }
+    try {
+      const hollow = cls.hollow();
+      for (const key of Reflect.ownKeys(hollow)) if (key !== 'stack') Reflect.deleteProperty(hollow, key);
+      return hollow;
+    } catch (error) {
+      throw new Unrevivable(
+        `${path} is a ${nameOf(type)}, whose field initialisers throw: ${String((error as Error)?.message)}`,
+      );
+    }
+  }
+
+  setPrivate(object: object, key: string, value: unknown, path: string): void {
+    if (!this.stage.classes.setPrivate(object, key, value)) this.dropped.push(path);
+  }
+
+  reference(address: string, holder: object | undefined, path: string): unknown {
+    const { classes, foreign, program } = this.stage;
+    const { file, name } = splitId(address);
+    const module = isWorkspaceAddress(address) ? program.modules.get(file) : undefined;
+    const fn = module?.outline.functions.find((each) => each.name === name);
+    const found = address.startsWith('global#')
+      ? globalAt(address)
+      : (classes.at(address)?.value ??
+        (fn && module!.target(fn, {}, holder)?.callable) ??
+        foreign.get(address));
+    if (isObject(found) && !classes.addresses.has(found)) classes.addresses.set(found, address);
+    const gone = () => this.act.lack('value', `${path} is ${nameOf(address)}, ${whereIsIt(address)}`);
+    return found ?? makePlaceholder({ kind: 'reference', type: 'Function', data: address }, path, gone);
+  }
+
+  standIn(node: ValueNode): object {
+    // Several variables may hold one collaborator. Functions that share a label are twins, and stay apart.
+    const label = String(node.data);
+    const known = node.type !== 'Function' && this.standIns.get(label);
+    if (known) return known;
+    this.roles.push(node);
+    const { world } = this.stage;
+    // In the replay of a run, an object may keep its stand-in for a later call, which knows it by another label.
+    const role = () => {
+      const { act } = world;
+      const now =
+        act === this.act
+          ? node
+          : act?.roles.find(({ type, members }) => type === node.type && members === node.members);
+      return act && { act, node: now ?? node };
+    };
+    const standIn = makeStandIn(node, role);
+    this.standIns.set(label, standIn);
+    return standIn;
+  }
+
+  placeholder(node: ValueNode, path: string): object {
+    return makePlaceholder(node, path, (message) => this.stage.world.act?.lack('value', message));
+  }
+
+  finish(object: object, node: ValueNode, path: string): void {
+    if (node.members === '*' && node.kind === 'object') {
+      Object.setPrototypeOf(
+        object,
+        patternPrototype(path, (message) => this.act.lack('value', message)),
+      );
+    }
+    if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
+    const { classes, program } = this.stage;
+    const recorded = new Set(node.fields?.map(({ key }) => key));
+    const owners = classes.of(object).reverse();
+    const before = this.gained.length;
+    for (const { address, cls } of owners) {
+      for (const [key, initialise] of cls.fields) {
+        const name = `${address}.${key}`;
+        if (recorded.has(key) || key in object || this.act.call.check?.absent?.includes(name)) continue;
+        this.gained.push({ object, key, name, path, initialise });
+        if (key.startsWith('#'))
+          classes.gainedPrivates.set(object, [...(classes.gainedPrivates.get(object) ?? []), key]);
+      }
+    }
+    if (this.gained.length === before) return;
+    const isUsed = (key: string) =>
+      owners.some(
+        ({ address, cls }) =>
+          cls.fields.has(key) || program.modules.get(splitId(address).file)?.outline.members.includes(key),
+      );
+    for (const key of recorded)
+      if (typeof key === 'string' && !isUsed(key)) this.dropped.push(`${path}.${key}`);
+  }
+
+  /** Gives objects the fields that their classes have gained. Call it once the inputs are copied. */
+  addGained(): void {
+    if (this.dropped.length > 0 && this.gained.length > 0) {
+      const remedy = 'replay the whole run (reprise replay --run), or record again';
+      this.act.lack(
+        'value',
+        `${this.dropped[0]} seems to have been renamed since it was recorded; ${remedy}.`,
+      );
+    }
+    for (const gained of this.gained) {
+      const { object, key, path, initialise } = gained;
+      const define = (value: unknown) =>
+        Reflect.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+      const get = () =>
+        this.act.lack(
+          'value',
+          `${path}.${key} is new since the recording, and only its constructor can set it; record again.`,
+        );
+      if (key.startsWith('#'))
+        this.act.note(`${path}.${key} is new since the recording, and is not compared.`);
+      else if (!initialise) Reflect.defineProperty(object, key, { get, set: define, configurable: true });
+      else if (define(initialise(object))) gained.initial = this.copyOf(ownValue(object, key));
+    }
+  }
+
+  /** Takes away again those that the call left alone, so that they are no difference. */
+  removeGained(): void {
+    for (const { object, key, initialise, initial } of this.gained) {
+      const descriptor = Object.getOwnPropertyDescriptor(object, key);
+      const isSame =
+        descriptor?.get ||
+        (initialise && compare(initial, this.copyOf(descriptor?.value)).mismatches.length === 0);
+      if (isSame) Reflect.deleteProperty(object, key);
+    }
+  }
+
+  private copyOf(value: unknown): Value {
+    return snapshot({ value }, this.stage.classes.copying).value;
+  }
+}
+
+function whereIsIt(address: string): string {
+  if (isWorkspaceAddress(address)) return `which ${splitId(address).file} no longer defines; record again.`;
+  const source = address.slice(0, address.lastIndexOf('#')).replace(/^npm:/, '');
+  return `which replay can't get from ${source}; check that it is installed, or replay a caller that makes it.`;
+}

@@ -1,0 +1,113 @@
+// The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
+import type { Call, Check } from '../../trace/call';
+import { splitId } from '../../trace/id';
+import { isRead } from '../../trace/io';
+import { decode, encode } from '../../values/codec';
+import { rootOf, type Comparison } from '../../values/compare';
+import { isUnchanged, patchOf } from '../../values/patch';
+import type { Snapshot, Value } from '../../values/value';
+import type { Behaviour } from '../report';
+import type { Rehearsal } from './rehearsal';
+import type { Stage } from './stage';
+
+const mostUnstablePaths = 20;
+
+const patches = new WeakMap<Stage, WeakMap<Snapshot, Snapshot | undefined>>();
+
+/** Reduces each recorded variable to what the program had changed in it. The rest is for the source to say. */
+export function withoutConstants(stage: Stage, call: Call, code: string): Call {
+  const known = patches.get(stage) ?? patches.set(stage, new WeakMap()).get(stage)!;
+  const state: Record<string, Snapshot> = {};
+  const constants: string[] = [];
+  stage.state.restore();
+  for (const [id, recorded] of Object.entries(call.state ?? {})) {
+    if (!stage.state.variable(id)) continue;
+    if (!known.has(recorded)) {
+      const touched = (stage.session.touched[id] ?? []).map((patch): Value => decode(patch).value);
+      const value = patchOf(stage.state.asLoaded(id).value, decode(recorded).value, touched);
+      known.set(recorded, isUnchanged(value) ? undefined : encode({ value }));
+    }
+    const patch = known.get(recorded);
+    if (patch) state[id] = patch;
+    else constants.push(id);
+  }
+  const stateAfter = Object.entries(call.stateAfter ?? {}).filter(([id]) => stage.state.variable(id));
+  return {
+    ...call,
+    state: orNothing(state),
+    stateAfter: orNothing(Object.fromEntries(stateAfter)),
+    check: { code, constants },
+  };
+}
+
+/** The call with what the replay showed. `comparison` is between the two. */
+export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, comparison: Comparison): Call {
+  const { lacks, player, casting } = rehearsal;
+  const isUnseen =
+    call.outcome.kind === 'unobserved' ||
+    (call.outcome.kind === 'pending' && replayed.outcome.kind !== 'pending');
+  const mismatches = comparison.mismatches.filter(({ path, inStandIn }) =>
+    isUnseen ? path.startsWith('asked.') : !inStandIn,
+  );
+  const hindrance =
+    lacks.find(({ kind }) => kind === 'blocked') ?? lacks.find(({ kind }) => isUnseen || kind === 'value');
+  const isHindered = hindrance && (isUnseen || hindrance.kind === 'blocked' || mismatches.length > 0);
+  const unreplayable = rehearsal.crashed ?? (isHindered ? hindrance.message : undefined);
+
+  // The real collaborator changed its own fields, and its stand-in does not. Only the call's own writes count.
+  const adopts = !unreplayable && (isUnseen || (mismatches.length === 0 && comparison.mismatches.length > 0));
+  const outcome = isUnseen ? { kind: replayed.outcome.kind, derived: true as const } : call.outcome;
+  const adopted = adopts ? { outcome, outputs: replayed.outputs, stateAfter: replayed.stateAfter } : {};
+  const paths = [...new Set((adopts ? mismatches : comparison.mismatches).map(({ path }) => path))];
+  const unstable = paths.length > mostUnstablePaths ? [...new Set(paths.map(startOf))] : paths;
+
+  const isNeeded = neededVariables(rehearsal, call);
+  const state = Object.entries(call.state ?? {}).filter(([id]) => isNeeded(id));
+  const check: Check = {
+    code: call.check!.code,
+    unstable: unreplayable ? undefined : orNothing(unstable),
+    unreplayable,
+    lacks: orNothing(lacks.map(({ message }) => message)),
+    absent: orNothing([...new Set(casting.gained.map(({ name }) => name))]),
+    constants: orNothing(call.check!.constants?.filter(isNeeded) ?? []),
+    reached: [...rehearsal.reached].sort((a, b) => a - b),
+  };
+  // A read that the replay did not repeat was some package's one-off work.
+  const isWhole =
+    !unreplayable && mismatches.length === 0 && !call.effects?.some(({ of }) => of !== undefined);
+  const effects = call.effects?.filter(
+    (effect) => !isWhole || !isRead(effect.target) || player.used.includes(effect),
+  );
+  const gaps = call.gaps?.filter(
+    (gap) =>
+      !/\S+#\S/.test(gap) ||
+      [...(check.constants ?? []), ...state.map(([id]) => id)].some((id) => gap.includes(id)),
+  );
+  return {
+    ...call,
+    ...adopted,
+    state: orNothing(Object.fromEntries(state)),
+    effects: orNothing(effects ?? []),
+    gaps: orNothing(gaps ?? []),
+    check,
+  };
+}
+
+/** The agent records every variable that a call might reach. Those of files in which nothing ran can go. */
+function neededVariables({ ran }: Rehearsal, call: Call): (id: string) => boolean {
+  const files = new Set([...ran].map((id) => splitId(id).file));
+  const text = JSON.stringify([call.inputs, call.outputs, call.effects]);
+  return (id) =>
+    files.has(splitId(id).file) ||
+    id in (call.stateAfter ?? {}) ||
+    text.includes(JSON.stringify(id).slice(0, -1));
+}
+
+function startOf(path: string): string {
+  if (path.startsWith('asked.')) return /^.*?(?=\[\d+\](\.args|$))/.exec(path)?.[0] ?? path;
+  return /^(result|error|yields)/.exec(path)?.[0] ?? rootOf(path);
+}
+
+function orNothing<Collection extends object>(collection: Collection): Collection | undefined {
+  return Object.keys(collection).length > 0 ? collection : undefined;
+}

@@ -1,0 +1,125 @@
+// Today's classes and functions by address, and how a snapshot in the worker treats their instances.
+import { splitId } from '../../trace/id';
+import { Inspector } from '../../trace/inspector';
+import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
+import { indexGlobals } from '../../values/globals';
+import { chainOf, functionName, ownValue, sourceOf } from '../../values/intrinsics';
+import type { Copying } from '../../values/snapshot';
+import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
+import type { LoadedClass, Program, WorkspaceModule } from '../loader/program';
+import { madeFrom } from './stand-ins';
+import { Timeout } from './timers';
+
+let inspector: Inspector | undefined;
+
+export class Classes {
+  readonly copying: Copying;
+  readonly addresses = new WeakMap<object, string>();
+  /** `#private` fields that a class has gained since an object was recorded. They are not compared. */
+  readonly gainedPrivates = new WeakMap<object, string[]>();
+  private readonly byPrototype = new Map<object, { address: string; cls: LoadedClass }>();
+  private readonly indexed = new Set<WorkspaceModule>();
+
+  constructor(
+    private readonly program: Program,
+    limits: ValueLimits,
+    text: (text: string) => string,
+  ) {
+    indexGlobals(globalThis, this.addresses);
+    this.copying = {
+      limits,
+      text,
+      classOf: classifier((prototype, constructor) => this.classify(prototype, constructor)),
+      substitute: (value) => this.substitute(value),
+      privatesOf: (object) => this.privatesOf(object),
+      settlementOf: (promise) => (inspector ??= new Inspector()).settlementOf(promise),
+    };
+  }
+
+  /** The workspace classes of an object, most derived first. */
+  of(object: object): { address: string; cls: LoadedClass }[] {
+    return chainOf(object).flatMap((link) => this.byPrototype.get(link) ?? []);
+  }
+
+  at(address: string): LoadedClass | undefined {
+    const { file, name } = splitId(address);
+    return this.program.modules.get(file)?.classes.get(name);
+  }
+
+  isClass(value: object): boolean {
+    return this.byPrototype.has(ownValue(value, 'prototype') as object);
+  }
+
+  /** False if the object's class has no such field. */
+  setPrivate(object: object, key: string, value: unknown): boolean {
+    const field = this.of(object)
+      .find(({ cls }) => cls.privates.has(key))
+      ?.cls.privates.get(key);
+    field?.set(object, value);
+    return field !== undefined;
+  }
+
+  /** Whether what was at a recorded address has left it for another of the same name. */
+  moved(recorded: string, replayed: string): boolean {
+    const { file, name } = splitId(recorded);
+    const outline = this.program.modules.get(file)?.outline;
+    const isThere = [...(outline?.classes ?? []), ...(outline?.functions ?? [])].some(
+      (each) => each.name === name,
+    );
+    return !isThere && nameOf(recorded) === nameOf(replayed);
+  }
+
+  /** Takes in the modules that have loaded since the last time. */
+  index(): void {
+    if (this.indexed.size === this.program.modules.size) return;
+    for (const module of this.program.modules.values()) {
+      if (this.indexed.has(module)) continue;
+      this.indexed.add(module);
+      for (const fn of module.outline.functions) {
+        const callable =
+          fn.inner || fn.kind === 'constructor' ? undefined : module.target(fn, {}, undefined)?.callable;
+        if (callable) this.addresses.set(callable, `${module.file}#${fn.name}`);
+      }
+      for (const [name, cls] of module.classes) {
+        this.byPrototype.set(cls.value.prototype, { address: `${module.file}#${name}`, cls });
+        this.addresses.set(cls.value, `${module.file}#${name}`);
+      }
+    }
+  }
+
+  private substitute(value: object): ValueNode | undefined {
+    const made = madeFrom.get(value);
+    if (made) return made.kind === 'standIn' ? undefined : made;
+    const data = this.addresses.get(value);
+    return data
+      ? { kind: 'reference', ...(typeof value === 'function' && { type: 'Function' }), data }
+      : undefined;
+  }
+
+  private classify(prototype: object, constructor: object | undefined): ClassInfo {
+    this.index();
+    const own = this.byPrototype.get(prototype);
+    if (own)
+      return { type: own.address, privates: this.of(prototype).some(({ cls }) => cls.privates.size > 0) };
+    const name = (constructor && functionName(constructor)) || className(prototype);
+    const isError = chainOf(prototype).some((link) => ownValue(link, 'name') === 'Error');
+    const hasPrivates = !!constructor && /\bthis\.#/.test(sourceOf(constructor));
+    const live = !isError && (prototype === Timeout.prototype || hasPrivates || isEmitter(prototype));
+    return { type: (constructor && this.addresses.get(constructor)) ?? `local#${name}`, live };
+  }
+
+  private privatesOf(object: object): [string, unknown][] {
+    const gained = this.gainedPrivates.get(object) ?? [];
+    const fields = this.of(object)
+      .reverse()
+      .flatMap(({ cls }) => [...cls.privates]);
+    return fields.flatMap(([key, field]): [string, unknown][] => {
+      try {
+        return gained.includes(key) ? [] : [[key, field.get(object)]];
+      } catch {
+        // The object inherits from the class without being an instance.
+        return [];
+      }
+    });
+  }
+}

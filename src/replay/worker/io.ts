@@ -1,0 +1,137 @@
+// Serves a call's file and network I/O from its recording. Nothing here reaches the disk or a socket.
+import http, { type ClientRequest } from 'node:http';
+import https from 'node:https';
+import { Duplex } from 'node:stream';
+import {
+  describeFetch,
+  ioArguments,
+  ioFunctions,
+  restoreFsResult,
+  type HttpAnswer,
+  type IoFunction,
+} from '../../trace/io';
+import { replace } from '../../trace/readings';
+import { onRequestSent } from '../../trace/requests';
+import { callSites, isLoading } from '../../trace/stack';
+import type { Act, World } from './world';
+
+type AnyFunction = (...args: unknown[]) => unknown;
+
+/** Taken before the guard replaces them. */
+const { ClientRequest: RealRequest } = http;
+
+export function serveIo(world: World): void {
+  /** Outside a call, and for the modules that a call loads, the guard's own rules apply. */
+  const serve = (owner: object, key: string, answer: (act: Act, args: unknown[]) => unknown) => {
+    const apply = (guarded: AnyFunction, self: unknown, args: unknown[]): unknown => {
+      const { act } = world;
+      if (act && !world.hidden && !isLoading(callSites(apply, 30))) return answer(act, args);
+      if (!act && key.startsWith('readFile') && typeof args[0] !== 'number')
+        world.onLoadRead(String(args[0]));
+      world.hidden++;
+      try {
+        return Reflect.apply(guarded, self, args);
+      } finally {
+        world.hidden--;
+      }
+    };
+    replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
+  };
+  for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => file(io, act, args));
+  serve(globalThis, 'fetch', fetchFrom);
+  for (const [owner, protocol, port] of [
+    [http, 'http:', 80],
+    [https, 'https:', 443],
+  ] as const) {
+    serve(owner, 'request', (act, args) => request(act, args, protocol, port));
+    serve(owner, 'get', (act, args) => request(act, args, protocol, port).end());
+  }
+}
+
+function file({ target, style, key }: IoFunction, { player }: Act, args: unknown[]): unknown {
+  const asked = ioArguments(args);
+  if (style === 'sync') return restoreFsResult(player.now(target, asked));
+  const answer = player.later(target, asked).then(restoreFsResult);
+  const callback = args.at(-1);
+  if (style === 'promise' || typeof callback !== 'function') return answer;
+  // From a tick of its own, so that a throw in the callback is an uncaught exception, as it would be.
+  const answered = (...results: unknown[]) => process.nextTick(callback, ...results);
+  const spread = (result: unknown) =>
+    /^(read|write)$/.test(key) ? [result].flat() : result === undefined ? [] : [result];
+  void answer.then(
+    (result) => (key === 'exists' ? answered(result) : answered(null, ...spread(result))),
+    answered,
+  );
+  return undefined;
+}
+
+async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<Response> {
+  const asked = describeFetch(input, init as RequestInit);
+  const { signal } = (init ?? {}) as RequestInit;
+  const { status, statusText, headers, body, url } = (await act.player.later('fetch', [asked])) as HttpAnswer;
+  signal?.throwIfAborted();
+  const unread = () =>
+    new ReadableStream(
+      {
+        pull(controller) {
+          act.lack('value', `It reads the body of ${asked.url}, which the recorded call did not read whole.`);
+          controller.close();
+        },
+      },
+      { highWaterMark: 0 },
+    );
+  const content = [101, 204, 205, 304].includes(status)
+    ? null
+    : typeof body === 'string'
+      ? Buffer.from(body)
+      : (body ?? unread());
+  const response = new Response(content, { status, statusText, headers });
+  return Object.defineProperties(response, {
+    url: { value: url ?? asked.url },
+    redirected: { value: url !== undefined },
+  });
+}
+
+/** A real ClientRequest on a socket that only pretends, so that Node itself parses the recorded response. */
+function request(act: Act, args: unknown[], protocol: string, defaultPort: number): ClientRequest {
+  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+  for (const key of ['setTimeout', 'setNoDelay', 'setKeepAlive', 'ref', 'unref'])
+    replace(socket, key, () => socket);
+  const url = typeof args[0] === 'string' || args[0] instanceof URL ? [args[0]] : [];
+  const given = args.find((arg) => typeof arg === 'object' && !(arg instanceof URL));
+  const options = {
+    ...(given as object),
+    agent: undefined,
+    _defaultAgent: { protocol, defaultPort },
+    createConnection: () => socket,
+  };
+  const callback = args.filter((arg) => typeof arg === 'function');
+  const client = Reflect.construct(RealRequest, [...url, options, ...callback]) as ClientRequest;
+  const respond = ({ status, statusText, headers, body }: HttpAnswer) => {
+    if (body === undefined)
+      act.lack('value', `The body of the response from ${client.host} was not recorded whole.`);
+    const bytes = Buffer.from(body ?? '');
+    const isChunked = headers.some(([name]) => /^transfer-encoding$/i.test(name));
+    // Replacing a secret changes the length of the body.
+    const lines = headers.map(
+      ([name, text]) =>
+        `${name}: ${/^content-length$/i.test(name) && client.method !== 'HEAD' ? bytes.length : text}\r\n`,
+    );
+    const chunk = bytes.length > 0 ? [`${bytes.length.toString(16)}\r\n`, bytes, '\r\n'] : [];
+    const parts = [
+      `HTTP/1.1 ${status} ${statusText}\r\n${lines.join('')}\r\n`,
+      ...(isChunked ? [...chunk, '0\r\n\r\n'] : [bytes]),
+    ];
+    socket.push(
+      Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part, 'latin1') : part))),
+    );
+    socket.push(null);
+  };
+  onRequestSent(client, (sent) => {
+    act.player.later('http', [sent]).then(
+      (answer) => respond(answer as HttpAnswer),
+      (error: Error) => socket.destroy(error),
+    );
+  });
+  return client;
+}

@@ -1,0 +1,48 @@
+// The entry of dist/worker.js. With a file as its argument it replays the one call in it, for a debugger.
+import fs from 'node:fs';
+import { warmCompiler } from '../loader/load';
+import { answerDescriptor, type Answer, type Job, type Request } from '../protocol';
+import { Tasks } from './tasks';
+import { World } from './world';
+
+// Taken before the world replaces them.
+const { readFileSync, writeSync } = fs;
+const { stringify } = JSON;
+const exit = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
+
+function send(answer: Answer): void {
+  const bytes = Buffer.from(`${stringify(answer)}\n`);
+  for (let written = 0; written < bytes.length;) {
+    try {
+      written += writeSync(answerDescriptor, bytes, written);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') exit(1);
+    }
+  }
+}
+
+function serve(): void {
+  let queue = Promise.resolve();
+  process.on('message', (request: Request) => {
+    queue = queue.then(() => (request.type === 'warm' ? warmCompiler() : tasks.run(request)));
+  });
+  process.on('disconnect', () => exit(0));
+  // Code that finds `process.send` takes itself for the child of some other program.
+  process.send = undefined;
+  const tasks = new Tasks(new World(false), send);
+  send({ type: 'loading' });
+}
+
+function debug(file: string): void {
+  const job = JSON.parse(readFileSync(file, 'utf8')) as Job;
+  const print = (answer: Answer) => {
+    if (answer.type === 'result') console.log(`${answer.report.verdict}. ${answer.report.reason}`.trim());
+  };
+  void new Tasks(new World(true), print).run(job).then(() => exit(0));
+}
+
+const [, , jobFile] = process.argv;
+// Replayed code that reads its command line finds it empty.
+process.argv.length = 2;
+if (jobFile) debug(jobFile);
+else serve();

@@ -1,0 +1,114 @@
+// The module variables of a loaded program: as they were loaded, and as a call leaves them.
+import { types } from 'node:util';
+import { checkpointOf, copyVariable } from '../../trace/capture';
+import { splitId } from '../../trace/id';
+import type { Checkpoint } from '../../values/checkpoint';
+import { isObject } from '../../values/intrinsics';
+import type { Redactor } from '../../values/secrets';
+import { Copier, type Copying } from '../../values/snapshot';
+import type { Value, ValueNode } from '../../values/value';
+import type { Program } from '../loader/program';
+import type { Classes } from './classes';
+import { madeFrom } from './stand-ins';
+
+export interface Observed {
+  value: Value;
+  paths: Copier['paths'];
+}
+
+export interface Accessor {
+  get(): unknown;
+  set(value: unknown): void;
+}
+
+const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
+
+export class ModuleState {
+  private readonly loaded = new Map<string, Observed>();
+  private saved: (Accessor & { value: unknown })[] = [];
+  private checkpoint?: Checkpoint;
+  private savedModules = 0;
+
+  constructor(
+    private readonly program: Program,
+    private readonly classes: Classes,
+    private readonly redactor: Redactor,
+  ) {}
+
+  /** Modules have loaded since the last `save`. */
+  get hasGrown(): boolean {
+    return this.program.modules.size !== this.savedModules;
+  }
+
+  /** Whether every variable is still as it was loaded. */
+  get isUntouched(): boolean {
+    return (
+      this.saved.every(({ get, value }) => Object.is(get(), value)) && (this.checkpoint?.isIntact() ?? true)
+    );
+  }
+
+  save(): void {
+    const { program, classes } = this;
+    this.savedModules = program.modules.size;
+    this.loaded.clear();
+    this.saved = [...program.modules.values()]
+      .flatMap(({ file, variables }) =>
+        [...variables.keys()].map((name) => this.variable(`${file}#${name}`)!),
+      )
+      .map((variable) => ({ ...variable, value: variable.get() }));
+    // One graph for all variables, since many of them are imports of the same objects.
+    const copier = new Copier({
+      ...classes.copying,
+      limits: { ...classes.copying.limits, values: 200_000 },
+      substitute: (value) => (value === process.env || value === globalThis ? asLoaded() : undefined),
+      standIn: (value) => ({ node: asLoaded(), keys: classes.isClass(value) ? Object.keys(value) : [] }),
+    });
+    copier.roots({ values: this.saved.map(({ value }) => value).filter(isObject) });
+    const write = (object: object, key: string, value: unknown) => classes.setPrivate(object, key, value);
+    this.checkpoint = checkpointOf(copier.copied.slice(1), classes.copying, write);
+  }
+
+  /** Undoes what calls did. */
+  restore(): void {
+    for (const { get, set, value } of this.saved) if (!Object.is(get(), value)) set(value);
+    this.checkpoint?.restore();
+  }
+
+  variable(id: string): Accessor | undefined {
+    const { file, name } = splitId(id);
+    const variable = this.program.modules.get(file)?.variables.get(name);
+    const get = () => {
+      try {
+        return variable!.get();
+      } catch {
+        // The statement that declares it failed.
+        return undefined;
+      }
+    };
+    return variable && { get, set: (value) => variable.set(value) };
+  }
+
+  /** Copies a variable as the agent would. */
+  observe(id: string): Observed {
+    const { copying } = this.classes;
+    const { copier, value } = copyVariable(id, this.variable(id)?.get(), {
+      ...copying,
+      prototypes: true,
+      substitute: (each, path) =>
+        copying.substitute!(each, path) ?? (types.isProxy(each) ? asLoaded() : undefined),
+      standIn(each) {
+        const node = madeFrom.get(each);
+        return node ? { node, keys: Object.keys(each) } : { node: asLoaded(), keys: [] };
+      },
+    });
+    const named = { [id]: copier.wasCut ? asLoaded() : value };
+    this.redactor.learn(named);
+    return { value: this.redactor.apply(named)[id], paths: copier.paths };
+  }
+
+  /** Call it only while the state is restored. */
+  asLoaded(id: string): Observed {
+    if (!this.loaded.has(id)) this.loaded.set(id, this.observe(id));
+    return this.loaded.get(id)!;
+  }
+}

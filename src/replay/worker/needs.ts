@@ -1,0 +1,45 @@
+import type { Call, FunctionId } from '../../trace/call';
+import { splitId } from '../../trace/id';
+import { isWorkspaceAddress, type Snapshot } from '../../values/value';
+
+/** What has to be loaded before a call's values can be revived. */
+export interface Needs {
+  /** The function's own file comes first. */
+  files: string[];
+  foreign: string[];
+}
+
+const addressesBySnapshot = new WeakMap<Snapshot, string[]>();
+
+/** Outputs are not revived, so they need nothing: a class that only shows up there may be gone. */
+export function needsOf(id: FunctionId, call: Call): Needs {
+  const answers = (call.effects ?? []).flatMap(({ how, asked, answer }) =>
+    how === 'back' ? asked : (answer ?? []),
+  );
+  return needsOfSnapshots(splitId(id).file, [call.inputs, ...answers]);
+}
+
+export function needsOfSnapshots(file: string, snapshots: Snapshot[]): Needs {
+  const addresses = [...new Set(snapshots.flatMap(addressesIn))].sort();
+  const files = addresses.filter(isWorkspaceAddress).map((address) => splitId(address).file);
+  return {
+    files: [...new Set([file, ...files])],
+    foreign: addresses.filter((address) => address.startsWith('npm:')),
+  };
+}
+
+function addressesIn(snapshot: Snapshot): string[] {
+  let addresses = addressesBySnapshot.get(snapshot);
+  if (addresses) return addresses;
+  addressesBySnapshot.set(snapshot, (addresses = []));
+  for (const pending: unknown[] = [snapshot.json]; pending.length > 0;) {
+    const tree = pending.pop();
+    if (typeof tree !== 'object' || tree === null) continue;
+    const { $: kind, type, data } = tree as Record<string, unknown>;
+    const address =
+      kind === 'reference' ? data : kind && kind !== 'standIn' && kind !== 'opaque' ? type : undefined;
+    if (typeof address === 'string') addresses.push(address);
+    for (const child of Object.values(tree)) pending.push(child);
+  }
+  return addresses;
+}

@@ -1,0 +1,172 @@
+// Answers what a replayed call asks of callbacks, collaborators and I/O, and keeps a log of the asking.
+import type { Effect } from '../../trace/call';
+import type { Asked } from '../../trace/capture';
+import { isIo, isRead } from '../../trace/io';
+import { decode } from '../../values/codec';
+import { compare } from '../../values/compare';
+import { printLine } from '../../values/print';
+import type { Reviver } from '../../values/revive';
+import type { Roots, Snapshot, Value } from '../../values/value';
+import { visibleArguments } from '../differences';
+import type { Lack } from '../verdicts';
+
+export interface Playing {
+  /** Copies arguments as the agent would have. */
+  copy(args: unknown[]): Asked;
+  store(roots: Roots): Snapshot;
+  /** A reviver that also knows the objects in these arguments. */
+  reviver(asked?: Asked): Reviver;
+  lack(kind: Lack['kind'], message: string): void;
+}
+
+interface Recorded {
+  effect: Effect;
+  index: number;
+  args?: Value;
+  used?: boolean;
+}
+
+export class Player {
+  /** What today's code asked, with the answers that it was given. */
+  readonly log: Effect[] = [];
+  private readonly recorded: Recorded[];
+  /** Answers and callbacks that came later in the recording, and wait for their turn. */
+  private readonly due: { turn: number; run(): void }[] = [];
+  private readonly turns: Set<number>;
+
+  constructor(
+    effects: Effect[],
+    private readonly host: Playing,
+  ) {
+    this.recorded = effects.map((effect, index) => ({ effect, index }));
+    this.turns = new Set(effects.flatMap(({ turn }) => turn ?? []));
+  }
+
+  has(target: string, how: Effect['how']): boolean {
+    return this.recorded.some(({ effect }) => effect.target === target && effect.how === how);
+  }
+
+  /** The recorded effects that today's code has asked for. */
+  get used(): Effect[] {
+    return this.recorded.filter(({ used }) => used).map(({ effect }) => effect);
+  }
+
+  get hasDue(): boolean {
+    return this.due.length > 0;
+  }
+
+  /** Whether an answer that came earlier in the recording has not been asked for yet. */
+  get isAhead(): boolean {
+    return Math.min(...this.due.map(({ turn }) => turn)) > Math.min(...this.turns);
+  }
+
+  deliverNext(): void {
+    const [next] = this.due.sort((a, b) => a.turn - b.turn).splice(0, 1);
+    this.turns.delete(next!.turn);
+    next!.run();
+  }
+
+  /** Answers a stand-in the way that the real one did: at once, or with a promise. `otherwise` is for an unknown ask. */
+  play(target: string, how: Effect['how'], args: unknown[], otherwise?: unknown): unknown {
+    const found = this.ask(target, how, args);
+    if (!found) return otherwise;
+    return ['returned', 'threw', 'unobserved'].includes(found.effect.outcome)
+      ? found.answer()
+      : this.promised(found);
+  }
+
+  now(target: string, args: unknown[]): unknown {
+    const found = this.ask(target, 'call', args);
+    if (!found && isRead(target)) throw new Error(`The recording has no answer for ${target}.`);
+    return found?.answer();
+  }
+
+  later(target: string, args: unknown[]): Promise<unknown> {
+    const found = this.ask(target, 'call', args);
+    if (found) return this.promised(found);
+    const isWrite = target.startsWith('fs.') && !isRead(target);
+    return isWrite
+      ? Promise.resolve()
+      : Promise.reject(new Error(`The recording has no answer for ${target}.`));
+  }
+
+  private promised({ effect, answer }: { effect: Effect; answer(): unknown }): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const run = () => {
+        try {
+          resolve(answer());
+        } catch (error) {
+          reject(error);
+        }
+      };
+      if (effect.outcome !== 'pending') this.due.push({ turn: effect.turn ?? 0, run });
+    });
+  }
+
+  private ask(
+    target: string,
+    how: Effect['how'],
+    args: unknown[],
+  ): { effect: Effect; answer(): unknown } | undefined {
+    const asked = this.host.copy(args);
+    const stored = this.host.store(asked.roots);
+    const found = this.find(target, how, asked.roots.args);
+    const place = this.log.length;
+    if (!found) {
+      this.log.push({ target, how, asked: stored, outcome: 'unobserved' });
+      const shown = printLine(asked.roots.args, 120).slice(1).replace(/]$/, '');
+      this.host.lack(
+        'value',
+        `It calls ${target}(${shown}), which the recording has no answer for; record again.`,
+      );
+      return undefined;
+    }
+    found.used = true;
+    const { effect, index } = found;
+    this.log.push({ ...effect, asked: stored });
+    if (!isIo(target)) this.callBack(index, place, args);
+
+    const answer = () => {
+      if (effect.outcome === 'unobserved')
+        this.host.lack('value', `What ${target} answered could not be recorded.`);
+      const roots = effect.answer ? decode(effect.answer) : {};
+      const reviver = this.host.reviver(asked);
+      if ('args' in roots) reviver.pour(roots.args, args, 'asked');
+      if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
+      return reviver.revive(roots.result, `effects[${index}]`);
+    };
+    return { effect, answer };
+  }
+
+  /** The same question if it was asked. Failing that, the next one to the same target, which shows as a difference. */
+  private find(target: string, how: Effect['how'], args: Value): Recorded | undefined {
+    const candidates = this.recorded.filter(({ effect }) => effect.target === target && effect.how === how);
+    const isSame = (each: Recorded) => {
+      each.args ??= decode(each.effect.asked).args;
+      return compare(each.args, visibleArguments(args, each.effect.arity)).mismatches.length === 0;
+    };
+    const unused = candidates.filter(({ used }) => !used);
+    const same = unused.slice(0, 50).find(isSame);
+    return same ?? (how === 'get' || isRead(target) ? candidates.findLast(isSame) : unused[0]);
+  }
+
+  /** Calls the functions that today's code handed over, as the collaborator once did. */
+  private callBack(index: number, place: number, args: unknown[]): void {
+    for (const recorded of this.recorded) {
+      const { effect } = recorded;
+      if (effect.of !== index) continue;
+      const callback = args[Number(/\[(\d+)\]$/.exec(effect.target)?.[1])];
+      const run = () => {
+        recorded.used = true;
+        this.log.push({ ...effect, of: place });
+        const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
+        const result =
+          typeof callback === 'function' && Array.isArray(given) && (callback(...given) as unknown);
+        // The collaborator handled a rejection, and its recorded answer says how.
+        if (result instanceof Promise) result.catch(() => {});
+      };
+      if (effect.turn === undefined) run();
+      else this.due.push({ turn: effect.turn, run });
+    }
+  }
+}

@@ -1,0 +1,55 @@
+import { compare } from '../../values/compare';
+import { isObject } from '../../values/intrinsics';
+import { fieldStep } from '../../values/path';
+import type { Reviver } from '../../values/revive';
+import { snapshot } from '../../values/snapshot';
+import { isNode, type Roots, type Value } from '../../values/value';
+import type { Rehearsal } from './rehearsal';
+import type { Stage } from './stage';
+
+/** The objects that the calls of a run have made so far, by their recorded identity. */
+export class RunObjects {
+  private readonly live = new Map<number, object>();
+
+  constructor(private readonly stage: Stage) {}
+
+  /** Has a call run on these objects, and not on copies. */
+  cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver): void {
+    for (const [root, identity] of Object.entries(objects)) {
+      const [object, node] = [this.live.get(identity), nodeAt(root, inputs)];
+      if (!object || !isNode(node)) continue;
+      reviver.adopt(node, object);
+      // Its stand-ins are revived only so that this call knows them by its own labels.
+      const fields = node.fields ?? [];
+      const values = fields.map((field) => reviver.revive(field.value, root + fieldStep(field), object));
+      // Every call so far behaved as recorded, so a field that differs now was set by code that was not recorded.
+      const now = snapshot({ object }, this.stage.classes.copying).object;
+      fields.forEach(({ key, value, flag }, at) => {
+        const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
+        if (typeof key !== 'string' || !current || !this.differ(node.type, value, current.value)) return;
+        if (flag === 'private') this.stage.classes.setPrivate(object, key, values[at]);
+        else if (!flag) Reflect.defineProperty(object, key, { value: values[at] });
+      });
+    }
+  }
+
+  remember(objects: Record<string, number>, { live, result }: Rehearsal): void {
+    for (const [root, identity] of Object.entries(objects)) {
+      const object = root === 'this' ? live.this : root === 'result' ? result : live.args[indexIn(root)];
+      if (isObject(object)) this.live.set(identity, object);
+    }
+  }
+
+  private differ(type: string | undefined, recorded: Value, now: Value): boolean {
+    const inside = (value: Value): Value => ({ kind: 'object', type, fields: [{ key: 'field', value }] });
+    return compare(inside(recorded), inside(now), 'field', { renames: true }).mismatches.length > 0;
+  }
+}
+
+function indexIn(root: string): number {
+  return Number(/^args\[(\d+)\]$/.exec(root)?.[1]);
+}
+
+function nodeAt(root: string, inputs: Roots): Value {
+  return root === 'this' ? inputs.this : isNode(inputs.args) ? inputs.args.items?.[indexIn(root)] : undefined;
+}

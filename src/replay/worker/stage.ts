@@ -1,0 +1,141 @@
+// One load of today's code.
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Ambient } from '../../trace/call';
+import { staysInside } from '../../trace/id';
+import { portablePaths } from '../../trace/portable';
+import { createRedactor, type Redactor } from '../../values/secrets';
+import { createProgram } from '../loader/load';
+import type { LoadFault, Program } from '../loader/program';
+import type { Answer, Session } from '../protocol';
+import { Classes } from './classes';
+import { ModuleState } from './module-state';
+import type { World } from './world';
+
+const { readFileSync } = fs;
+/** They say which packages the code runs with, so they count as code. */
+const manifests = ['package.json', 'package-lock.json', 'yarn.lock', 'pnpm-lock.yaml'];
+
+export interface Fingerprint {
+  code: string;
+  /** Each with its own hash. */
+  files: Record<string, string>;
+}
+
+export class Stage {
+  readonly program: Program;
+  readonly classes: Classes;
+  readonly state: ModuleState;
+  readonly paths: ReturnType<typeof portablePaths>;
+  readonly redactor: Redactor;
+  /** The environment as the load left it. */
+  readonly env: Record<string, string | undefined>;
+  /** The classes and functions of packages that have been looked up, by address. */
+  readonly foreign = new Map<string, unknown>();
+  /** Hears which functions run, and which of their exits are reached. */
+  hooks?: { onEnter(id: string): void; onExit(id: string, exit: number): void };
+  private readonly tried = new Set<string>();
+  private readonly dataFiles = new Set<string>();
+  private readonly fingerprints = new Map<string, Fingerprint>();
+
+  constructor(
+    readonly session: Session,
+    readonly world: World,
+    private readonly ambient: Ambient,
+    private readonly tell: (answer: Answer) => void,
+    debug?: { id: string; armed(): boolean },
+  ) {
+    const { root, overlays, skip, config, salt } = session;
+    this.paths = portablePaths(root);
+    this.redactor = createRedactor(config.secrets, salt);
+    this.env = Object.fromEntries(
+      Object.entries(ambient.loadEnv ?? {}).map(([name, text]) => [name, this.paths.restore(text)]),
+    );
+    let idleTimers = 0;
+    this.program = createProgram({
+      root,
+      overlays,
+      skip,
+      debug,
+      onStatement: (statement) =>
+        world.act ?? tell(statement ? { type: 'statement', statement } : { type: 'loading' }),
+      onEnter: (id) => this.hooks?.onEnter(id),
+      onExit: (id, exit) => this.hooks?.onExit(id, exit),
+      onIdle: () => idleTimers++ < 200 && world.timers.fire(),
+    });
+    this.classes = new Classes(this.program, config.limits, this.paths.store);
+    this.state = new ModuleState(this.program, this.classes, this.redactor);
+  }
+
+  /** Loads the files and package exports that are not loaded yet. Only the first file has to be there. */
+  async load(files: string[], foreign: string[]): Promise<void> {
+    const others = files.slice(1).filter((file) => !this.tried.has(file));
+    const addresses = foreign.filter((address) => !this.foreign.has(address));
+    if (this.tried.has(files[0]!) && others.length + addresses.length === 0) return;
+    this.tell({ type: 'loading' });
+    this.state.restore();
+    this.world.enter(this.session.root, this.ambient, this.env);
+    this.world.onLoadRead = (read) => this.noteDataFile(read);
+    try {
+      await this.program.load(files[0]!);
+      for (const file of others) await this.program.load(file).catch(() => {});
+      for (const file of files) this.tried.add(file);
+      for (const address of addresses) {
+        const value = await this.program.foreign(address, files[0]!).catch(() => undefined);
+        this.foreign.set(address, value);
+        if (typeof value === 'function') this.classes.addresses.set(value, address);
+      }
+    } finally {
+      this.world.onLoadRead = () => {};
+    }
+    this.classes.index();
+    if (this.state.hasGrown) this.state.save();
+  }
+
+  /** The workspace files that `entries` run on, and one hash for all of them. */
+  fingerprint(entries: string[]): Fingerprint {
+    const { program, session } = this;
+    const key = `${program.modules.size} ${entries.join('\0')}`;
+    if (!this.fingerprints.has(key)) {
+      const files: Fingerprint['files'] = {};
+      for (const file of entries) if (program.modules.has(file)) Object.assign(files, program.filesOf(file));
+      for (const file of this.dataFiles) files[file] ??= hashOfFile(session, file);
+      const all = [...Object.entries(files).sort(), ...manifests.map((file) => hashOfFile(session, file))];
+      this.fingerprints.set(key, { code: hashOf(JSON.stringify(all)), files });
+    }
+    return this.fingerprints.get(key)!;
+  }
+
+  faultsIn(files: string[]): LoadFault[] {
+    return files.flatMap((file) => this.program.modules.get(file)?.faults ?? []);
+  }
+
+  private noteDataFile(read: string): void {
+    const file = path.relative(
+      this.session.root,
+      read.startsWith('file:') ? fileURLToPath(read) : path.resolve(read),
+    );
+    const portable = file.replaceAll(path.sep, '/');
+    if (staysInside(portable) && !portable.includes('node_modules/')) this.dataFiles.add(portable);
+  }
+}
+
+function hashOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 12);
+}
+
+let known = { session: -1, hashes: new Map<string, string>() };
+
+function hashOfFile({ id, root }: Session, file: string): string {
+  if (known.session !== id) known = { session: id, hashes: new Map() };
+  if (!known.hashes.has(file)) {
+    try {
+      known.hashes.set(file, hashOf(readFileSync(path.join(root, file), 'latin1').replaceAll('\r\n', '\n')));
+    } catch {
+      known.hashes.set(file, '');
+    }
+  }
+  return known.hashes.get(file)!;
+}

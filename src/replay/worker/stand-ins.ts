@@ -1,0 +1,92 @@
+import { nameOf, type ValueNode } from '../../values/value';
+import type { Act } from './world';
+
+/** The node that each stand-in and placeholder was made from. */
+export const madeFrom = new WeakMap<object, ValueNode>();
+
+/**
+ * Plays a callback or a collaborator. Its data are own fields, which the caller adds; its methods and getters
+ * sit behind its prototype. `role` gives the running call, and the label and members that it knows this one by.
+ */
+export function makeStandIn(node: ValueNode, role: () => { act: Act; node: ValueNode } | undefined): object {
+  const self: object =
+    node.type === 'Function'
+      ? (...args: unknown[]) => {
+          const now = role();
+          return now?.act.player.play(String(now.node.data), 'call', args);
+        }
+      : {};
+  const { data, members, type } = node;
+  madeFrom.set(self, { kind: 'standIn', type, data, ...(members && { members }) });
+  if (!members && node.type === 'Function') return self;
+
+  const base = Object.getPrototypeOf(self) as object;
+  const memberOf = (key: string | symbol, { members = '' }: ValueNode) =>
+    typeof key === 'string'
+      ? members.split(' ').find((each) => each === key || each === `${key}()` || each.startsWith(`${key}=`))
+      : undefined;
+  const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
+    const now = role();
+    const member = now && memberOf(key, now.node);
+    if (!member) return Reflect.get(base, key, receiver);
+    const { player, lack } = now.act;
+    const target = `${String(now.node.data)}.${member.replace(/^.*=|\(\)$/g, '')}`;
+    // A method that was never called before gives the stand-in back, so that a chain of calls goes on.
+    if (member.endsWith('()'))
+      return (...args: unknown[]) => role()?.act.player.play(target, 'call', args, self);
+    if (player.has(target, 'get')) return player.play(target, 'get', []);
+    lack('value', `It reads ${target}, which the recording lacks; record again to capture it.`);
+    return undefined;
+  };
+  const has = (_: object, key: string | symbol) => memberOf(key, node) !== undefined || key in base;
+  return Object.setPrototypeOf(self, new Proxy(Object.create(base) as object, { get, has })) as object;
+}
+
+/** Stands for a value that could not be copied. Passing it on is fine; looking into it is a lack. */
+export function makePlaceholder(node: ValueNode, path: string, lack: (message: string) => void): object {
+  const what =
+    node.kind === 'asLoaded' ? 'something that its module no longer makes as it loads' : describe(node);
+  const remedy =
+    node.kind === 'cut'
+      ? 'raise the limit in reprise.config.json and record again'
+      : 'replay a caller that makes it';
+  const message = `${path} is ${what}, which the recording does not hold; ${remedy}.`;
+  const touch = (): never => {
+    lack(message);
+    throw new Error(message);
+  };
+  const isPromise = node.kind === 'promise';
+  const placeholder = new Proxy(node.type === 'Function' || node.kind === 'asLoaded' ? function () {} : {}, {
+    get: (_, key) => (key === 'then' && !isPromise ? undefined : touch()),
+    ...Object.fromEntries(
+      ['set', 'has', 'ownKeys', 'apply', 'construct', 'getPrototypeOf', 'deleteProperty'].map((trap) => [
+        trap,
+        touch,
+      ]),
+    ),
+  });
+  const { is: _anchor, ...bare } = node;
+  madeFrom.set(placeholder, bare);
+  return placeholder;
+}
+
+function describe({ kind, data, type }: ValueNode): string {
+  return kind === 'promise' ? 'a promise that was still pending' : String(data ?? nameOf(type ?? 'a value'));
+}
+
+/** The prototype of an object that was rebuilt from a destructuring pattern: any other key of it is unknown. */
+export function patternPrototype(path: string, lack: (message: string) => void): object {
+  return new Proxy(
+    {},
+    {
+      get(base, key, receiver) {
+        if (typeof key === 'string' && !(key in base) && key !== 'then') {
+          lack(
+            `It reads ${path}.${key}, which the recorded arrow function did not destructure; record again.`,
+          );
+        }
+        return Reflect.get(base, key, receiver) as unknown;
+      },
+    },
+  );
+}

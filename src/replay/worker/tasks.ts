@@ -1,0 +1,236 @@
+// Takes the tasks of a job from the loading of their code to their verdicts.
+import type { NamedFunction } from '../../source/outline';
+import type { Call } from '../../trace/call';
+import { splitId } from '../../trace/id';
+import { Unrevivable } from '../../values/revive';
+import { compareBehaviour, rulesFor } from '../differences';
+import { LoadError, type LoadFault } from '../loader/program';
+import { unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
+import type { CallReport } from '../report';
+import { failureReport, judge, plainReport } from '../verdicts';
+import { checked, withoutConstants } from './check';
+import { needsOf, needsOfSnapshots } from './needs';
+import { Rehearsal, type Direction } from './rehearsal';
+import { RunObjects } from './run-objects';
+import { Stage } from './stage';
+import type { World } from './world';
+
+type Result = { report: CallReport; call?: Call };
+
+/** Loads that are kept for later tasks of the same session. */
+const mostStages = 8;
+
+export class Tasks {
+  private readonly stages = new Map<string, Stage>();
+  private session = '';
+  private stagesMade = 0;
+  private announced?: Loaded;
+  private isDebugging = false;
+
+  constructor(
+    private readonly world: World,
+    private readonly send: (answer: Answer) => void,
+  ) {}
+
+  async run(job: Job): Promise<void> {
+    const session = `${job.session.id} ${job.session.skip.length}`;
+    if (session !== this.session) this.stages.clear();
+    this.session = session;
+    this.announced = undefined;
+    const objects = new WeakMap<Stage, RunObjects>();
+    for (const task of unpackTasks(job)) {
+      let result: Result | 'restart';
+      try {
+        result = await this.take(job, task, objects);
+      } catch (error) {
+        const reason =
+          error instanceof Unrevivable ? error.message : `It can't be replayed: ${(error as Error)?.message}`;
+        result = { report: plainReport(task.call, 'unreplayable', reason) };
+      }
+      if (result === 'restart') return this.send({ type: 'restart' });
+      this.send({ type: 'result', ...result });
+      if (job.mode === 'run' && ['changed', 'missing'].includes(result.report.verdict)) break;
+    }
+    this.send({ type: 'done' });
+  }
+
+  private readonly tell = (answer: Answer): void => {
+    this.announced = undefined;
+    this.send(answer);
+  };
+
+  private announce(loaded: Loaded): void {
+    const { announced: last } = this;
+    if (last?.code === loaded.code && last.unchanged === loaded.unchanged && last.version === loaded.version)
+      return;
+    this.send({ type: 'loaded', loaded });
+    this.announced = loaded;
+  }
+
+  /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
+  private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
+    const { zone, cwd, loadEnv } = call.ambient;
+    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, loadEnv]);
+    let stage = this.stages.get(key);
+    this.stages.delete(key);
+    if (!stage || (stage.state.hasGrown && mode !== 'run')) {
+      const debug =
+        mode === 'debug' ? { id, armed: () => this.isDebugging && !(this.isDebugging = false) } : undefined;
+      stage = new Stage(session, this.world, call.ambient, this.tell, debug);
+      this.stagesMade++;
+    }
+    this.stages.set(key, stage);
+    if (this.stages.size > mostStages) this.stages.delete(this.stages.keys().next().value!);
+    return stage;
+  }
+
+  private async take(job: Job, task: Task, objects: WeakMap<Stage, RunObjects>): Promise<Result | 'restart'> {
+    const { call, function: id } = task;
+    const { file, name } = splitId(id);
+    const needs = needsOf(id, call);
+    const stage = this.stageFor(job, task, needs.files);
+    try {
+      await stage.load(needs.files, needs.foreign);
+    } catch (error) {
+      if (!(error instanceof LoadError)) throw error;
+      this.announce({ code: '', unchanged: false, files: [...new Set([file, error.file])] });
+      return { report: loadErrorReport(call, file, error) };
+    }
+    const own = Object.entries(call.state ?? {}).filter(([variable]) => stage.state.variable(variable));
+    const forState = needsOfSnapshots(
+      file,
+      own.map(([, snapshot]) => snapshot),
+    );
+    await stage.load([file], forState.foreign);
+
+    const fn = stage.program.modules.get(file)!.outline.functions.find((each) => each.name === name);
+    const { code, files } = stage.fingerprint(needs.files);
+    const asRun =
+      task.files &&
+      file in task.files &&
+      Object.entries(files).every(([each, hash]) => (task.files![each] ?? hash) === hash);
+    const unchanged = fn?.version === call.version && (call.check ? call.check.code === code : !!asRun);
+    this.announce({ code, unchanged, version: fn?.version, files: Object.keys(files) });
+    if (!fn) return { report: plainReport(call, 'missing', `${file} no longer defines ${name}.`) };
+
+    const faults = stage.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
+    if (job.mode === 'check') {
+      if (!unchanged)
+        return {
+          report: plainReport(call, 'unreplayable', ''),
+          call: { ...call, state: Object.fromEntries(own) },
+        };
+      return this.check(stage, task, fn, needs.files, faults);
+    }
+    const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
+    if (fresh.length > 0 && this.stagesMade > 1) return 'restart';
+    // An entry file runs the program as it loads. Those calls get verdicts of their own.
+    const fatal = fresh.find((fault) => !(call.entry && fault.drives && fault.file === file));
+    if (fatal)
+      return {
+        report: failureReport(
+          call,
+          `${fatal.file} no longer loads: line ${fatal.line}: ${fatal.message}`,
+          false,
+        ),
+      };
+
+    if (job.mode === 'run' && !objects.has(stage)) objects.set(stage, new RunObjects(stage));
+    const rehearsal = new Rehearsal(
+      stage,
+      id,
+      fn,
+      call.check ? call : { ...call, state: Object.fromEntries(own) },
+    );
+    for (const fault of fresh)
+      rehearsal.note(`Line ${fault.line} of ${fault.file} now fails as the file loads: ${fault.message}`);
+    if (!call.check && own.length > 0)
+      rehearsal.note('Its module variables were put back whole, so an edit to a constant is not seen.');
+    return {
+      report: await this.replay(job, stage, task, rehearsal, unchanged, needs.files, objects.get(stage)),
+    };
+  }
+
+  private async replay(
+    job: Job,
+    stage: Stage,
+    task: Task,
+    rehearsal: Rehearsal,
+    wasUnchanged: boolean,
+    files: string[],
+    objects?: RunObjects,
+  ): Promise<CallReport> {
+    const { call, function: id, argsSource } = task;
+    const direction: Direction = {
+      unchanged: wasUnchanged,
+      cast: objects && ((inputs, reviver) => objects.cast(task.objects ?? {}, inputs, reviver)),
+      rewrite: argsSource === undefined ? undefined : (args) => argumentsFrom(argsSource, args),
+      onStart: () => (this.isDebugging = job.mode === 'debug'),
+    };
+    const replayed = await rehearsal.perform(direction);
+    objects?.remember(task.objects ?? {}, rehearsal);
+    // A call may have loaded more code.
+    const { code, files: loaded } = stage.fingerprint(files);
+    const unchanged = argsSource === undefined && (call.check ? call.check.code === code : wasUnchanged);
+    if (stage.state.hasGrown)
+      this.announce({ ...this.announced!, code, unchanged, files: Object.keys(loaded) });
+    if (rehearsal.crashed) return failureReport(call, rehearsal.crashed, unchanged);
+
+    const rules = {
+      ...rulesFor(id, job.session.config.compare),
+      moved: stage.classes.moved.bind(stage.classes),
+      renames: !!objects,
+    };
+    const comparison = compareBehaviour(call, replayed, rehearsal.inputs, rules);
+    const report = judge(call, {
+      comparison,
+      lacks: rehearsal.lacks,
+      notes: [...rehearsal.notes],
+      unchanged,
+    });
+    if (report.verdict === 'same' && argsSource === undefined) return report;
+    const ran = report.verdict === 'changed' ? [...rehearsal.ran].filter((each) => each !== id) : undefined;
+    return { ...report, replayed, code, ran };
+  }
+
+  private async check(
+    stage: Stage,
+    task: Task,
+    fn: NamedFunction,
+    files: string[],
+    faults: LoadFault[],
+  ): Promise<Result> {
+    let call = withoutConstants(stage, task.call, stage.fingerprint(files).code);
+    const rehearsal = new Rehearsal(stage, task.function, fn, call);
+    try {
+      const replayed = await rehearsal.perform({ unchanged: true });
+      call = checked(call, rehearsal, replayed, compareBehaviour(call, replayed, rehearsal.inputs, {}));
+    } catch (error) {
+      if (!(error instanceof Unrevivable)) throw error;
+      call.check!.unreplayable = error.message;
+    }
+    call.check!.code = stage.fingerprint(files).code;
+    if (faults.length > 0) call.check!.loadFaults = faults.map(({ message }) => message);
+    return { report: plainReport(call, 'same', ''), call };
+  }
+}
+
+function loadErrorReport(call: Call, file: string, error: LoadError): CallReport {
+  if (error.kind === 'gone' && error.file === file) return plainReport(call, 'missing', error.message);
+  // Without a check, nothing shows that the file ever loaded here.
+  const isOurs = error.kind === 'outside' || error.isPackage || (!call.check && error.kind !== 'syntax');
+  return isOurs
+    ? plainReport(call, 'unreplayable', error.message)
+    : failureReport(call, `It no longer loads: ${error.message}`, false);
+}
+
+function argumentsFrom(source: string, recorded: unknown[]): unknown[] {
+  let args: unknown;
+  try {
+    args = (new Function('recorded', `return (${source}\n);`) as (recorded: unknown[]) => unknown)(recorded);
+  } catch (error) {
+    throw new Unrevivable(`The arguments are not valid JavaScript: ${(error as Error)?.message}`);
+  }
+  if (!Array.isArray(args)) throw new Unrevivable('The arguments must be an array, such as [1, "a"].');
+  return args;
+}

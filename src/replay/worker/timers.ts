@@ -1,0 +1,133 @@
+// Timers that never make a replay wait: they fire in order, each as soon as nothing else is left to do.
+import timers from 'node:timers';
+import timerPromises from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { replace } from '../../trace/readings';
+
+export const realTimers = { setTimeout, clearTimeout, setImmediate };
+
+type Callback = (...args: unknown[]) => unknown;
+
+export class Timers {
+  /** Virtual milliseconds since the last reset. */
+  now = 0;
+  private readonly waiting = new Map<number, Timeout>();
+  private count = 0;
+  private epoch = 0;
+
+  install(): void {
+    const start =
+      (repeats: boolean) =>
+      (callback: Callback, delay?: number, ...args: unknown[]) =>
+        new Timeout(
+          this,
+          ++this.count,
+          () => callback(...args),
+          Math.max(1, Number(delay) || 1),
+          repeats,
+        ).refresh();
+    const clear = (timer: unknown) => void this.waiting.delete(Number(timer));
+    const [setTimeout, setInterval] = [start(false), start(true)];
+    const setImmediate = (callback: Callback, ...args: unknown[]) => {
+      const { epoch } = this;
+      return realTimers.setImmediate(() => epoch === this.epoch && callback(...args));
+    };
+    const sleep = (delay?: number, value?: unknown, options?: { signal?: AbortSignal }) =>
+      new Promise((resolve, reject) => {
+        const abort = () =>
+          reject(
+            Object.assign(new Error('The operation was aborted'), { name: 'AbortError', code: 'ABORT_ERR' }),
+          );
+        if (options?.signal?.aborted) return abort();
+        options?.signal?.addEventListener('abort', abort);
+        setTimeout(resolve, delay, value);
+      });
+    Object.assign(setTimeout, { [promisify.custom]: sleep });
+    Object.assign(setImmediate, { [promisify.custom]: timerPromises.setImmediate });
+    const fakes = { setTimeout, setInterval, setImmediate, clearTimeout: clear, clearInterval: clear };
+    for (const owner of [globalThis, timers])
+      for (const [key, fake] of Object.entries(fakes)) replace(owner, key, fake);
+    replace(timerPromises, 'setTimeout', sleep);
+    replace(timerPromises.scheduler, 'wait', (delay: number) => sleep(delay));
+  }
+
+  /** Forgets every timer, so that nothing of one call runs during the next. */
+  reset(): void {
+    this.waiting.clear();
+    this.now = 0;
+    this.epoch++;
+  }
+
+  /** When the next timer is due. */
+  get next(): number | undefined {
+    return this.first()?.due;
+  }
+
+  fire(): boolean {
+    const timer = this.first();
+    if (!timer) return false;
+    this.now = timer.due;
+    this.waiting.delete(timer.id);
+    if (timer.repeats) timer.refresh();
+    timer.run();
+    return true;
+  }
+
+  schedule(timer: Timeout): void {
+    this.waiting.delete(timer.id);
+    this.waiting.set(timer.id, timer);
+  }
+
+  cancel(timer: Timeout): void {
+    this.waiting.delete(timer.id);
+  }
+
+  private first(): Timeout | undefined {
+    let first: Timeout | undefined;
+    for (const timer of this.waiting.values()) if (!first || timer.due < first.due) first = timer;
+    return first;
+  }
+}
+
+/** Named as Node's is, since a snapshot labels it by its class. */
+export class Timeout {
+  due = 0;
+  private referenced = true;
+
+  constructor(
+    private readonly timers: Timers,
+    readonly id: number,
+    readonly run: () => unknown,
+    private readonly delay: number,
+    readonly repeats: boolean,
+  ) {}
+
+  refresh(): this {
+    this.due = this.timers.now + this.delay;
+    this.timers.schedule(this);
+    return this;
+  }
+
+  close(): this {
+    this.timers.cancel(this);
+    return this;
+  }
+
+  ref(): this {
+    this.referenced = true;
+    return this;
+  }
+
+  unref(): this {
+    this.referenced = false;
+    return this;
+  }
+
+  hasRef(): boolean {
+    return this.referenced;
+  }
+
+  [Symbol.toPrimitive](): number {
+    return this.id;
+  }
+}

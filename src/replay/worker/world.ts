@@ -1,0 +1,187 @@
+// The surroundings that replayed code sees: a clock, chance, an environment and I/O that all come from the recording.
+import { syncBuiltinESMExports } from 'node:module';
+import path from 'node:path';
+import type { Ambient, Call } from '../../trace/call';
+import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../trace/readings';
+import { callSites } from '../../trace/stack';
+import type { ValueNode } from '../../values/value';
+import { installGuard } from '../guard/guard';
+import type { Lack } from '../verdicts';
+import { serveIo } from './io';
+import type { Player } from './player';
+import { realTimers, Timers } from './timers';
+
+/** The call that is being replayed. */
+export interface Act {
+  call: Call;
+  player: Player;
+  /** Its stand-ins, as recorded. */
+  roles: ValueNode[];
+  lack(kind: Lack['kind'], message: string): void;
+  note(sentence: string): void;
+  /** The process would have ended here. */
+  crash(reason: string): void;
+  restore(text: string): string;
+}
+
+/** Modules load at a date on which nothing was recorded, so what they derive from it is seen as state and put back. */
+const loadTime = Date.UTC(2001, 0, 1);
+const realEnv = process.env;
+
+export class World implements Reader {
+  readonly timers = new Timers();
+  readonly active = true;
+  /** Absent while modules load and between calls. */
+  act?: Act;
+  /** Above 0 while the worker's own code runs during a call. */
+  hidden = 0;
+  /** Called for each file that a module reads as it loads. */
+  onLoadRead: (file: string) => void = () => {};
+  private env: Record<string, string | undefined> = {};
+  private taken = new Map<string, number>();
+  private cwd = process.cwd();
+
+  constructor(showsOutput: boolean) {
+    installGuard({
+      phase: () => (this.act ? 'call' : 'load'),
+      onBlocked: (what) =>
+        this.act?.lack(
+          'blocked',
+          `It tries to ${what}, which replay blocks and the recording has no answer for.`,
+        ),
+      onExit: (code) => this.act?.crash(`It ends the process with process.exit(${code ?? ''}).`),
+    });
+    serveIo(this);
+    this.timers.install();
+    tapRealm(globalThis, this);
+    tapProcess(this);
+    this.replaceEnv();
+    replace(process, 'cwd', () => this.cwd);
+    if (!showsOutput) for (const stream of [process.stdout, process.stderr]) this.silence(stream);
+    process.on('uncaughtException', (error) => this.onUncaught(error));
+    process.on('unhandledRejection', () =>
+      this.act?.note('It leaves a rejection unhandled, which is not compared.'),
+    );
+    process.on('beforeExit', () => this.onDrained?.());
+    // Replayed code must not take over the process's own events.
+    for (const key of ['on', 'once', 'addListener', 'prependListener', 'prependOnceListener'])
+      replace(process, key, () => process);
+    syncBuiltinESMExports();
+  }
+
+  onUncaught(error: unknown): void {
+    this.act?.crash(
+      `It throws from a callback, which would crash the program: ${String((error as Error)?.message ?? error)}`,
+    );
+  }
+
+  /** Sets the scene for a load or a call. A load goes on to fill `env`. */
+  enter(root: string, { zone, cwd = '' }: Pick<Ambient, 'zone' | 'cwd'>, env: World['env']): void {
+    if (realEnv.TZ !== zone) realEnv.TZ = zone;
+    this.cwd = path.join(root, cwd);
+    this.env = env;
+    this.taken = new Map();
+    this.timers.reset();
+  }
+
+  begin(act: Act): void {
+    const recorded = Object.entries(act.call.ambient.env ?? {}).map(([name, text]) => [
+      name,
+      text === null ? undefined : act.restore(text),
+    ]);
+    this.env = { ...this.env, ...(Object.fromEntries(recorded) as World['env']) };
+    this.act = act;
+  }
+
+  end(): void {
+    this.act = undefined;
+    this.timers.reset();
+  }
+
+  read<T extends Reading>(source: string, real: () => T): T {
+    if (this.hidden > 0) return real();
+    const { act } = this;
+    const at = this.taken.get(source) ?? 0;
+    this.taken.set(source, at + 1);
+    const recorded = act?.call.ambient.readings?.[source] ?? [];
+    if (at < recorded.length) return recorded[at] as T;
+    if (source === 'Date' || source === 'performance.now') {
+      // The clock goes on from its last reading, and creeps forward so that a loop which waits for it ends.
+      const start = source === 'Date' ? (act ? Date.parse(act.call.time) : loadTime) : 0;
+      act?.note(`It reads ${source} more often than the recording did, so the recorded time was carried on.`);
+      return (Number(recorded.at(-1) ?? start) +
+        this.timers.now +
+        Math.floor((at - recorded.length) / 50)) as T;
+    }
+    act?.lack(
+      'ambient',
+      `It reads ${source} more often than the recording did; record again to capture that.`,
+    );
+    return real();
+  }
+
+  private onDrained?: () => void;
+
+  /** Resolves to true once the event loop has nothing left, or to false after `milliseconds` or when `early` does. */
+  drained(milliseconds: number, early: Promise<unknown>): Promise<boolean> {
+    return new Promise((resolve) => {
+      const finish = (isDrained: boolean) => {
+        realTimers.clearTimeout(timer);
+        if (this.onDrained !== onDrained) return;
+        this.onDrained = undefined;
+        process.channel?.ref();
+        resolve(isDrained);
+      };
+      const onDrained = (this.onDrained = () => finish(true));
+      const timer = realTimers.setTimeout(finish, milliseconds, false).unref();
+      void early.then(() => finish(false));
+      process.channel?.unref();
+    });
+  }
+
+  private replaceEnv(): void {
+    const get = (_: object, name: string | symbol): unknown => {
+      if (typeof name !== 'string') return undefined;
+      if (Object.hasOwn(this.env, name)) return this.env[name];
+      if (name in Object.prototype) return Reflect.get(Object.prototype, name);
+      const reader = this.act && !this.hidden && callSites(get, 1)[0]?.getFileName();
+      if (reader && !/^node:|node_modules/.test(reader) && reader !== __filename) {
+        this.act!.lack(
+          'ambient',
+          `It reads process.env.${name}, which the recording lacks; record again to capture it.`,
+        );
+      }
+      return undefined;
+    };
+    const write = (name: string | symbol, value: string | undefined) => {
+      this.act?.note(`It changes process.env.${String(name)}, which is not compared.`);
+      this.env[String(name)] = value;
+      return true;
+    };
+    const has = (_: object, name: string | symbol) =>
+      typeof name === 'string' && Object.hasOwn(this.env, name) && this.env[name] !== undefined;
+    process.env = new Proxy(
+      {},
+      {
+        get,
+        has,
+        set: (_, name, value) => write(name, String(value)),
+        deleteProperty: (_, name) => write(name, undefined),
+        ownKeys: (target) => Object.keys(this.env).filter((name) => has(target, name)),
+        getOwnPropertyDescriptor: (target, name) =>
+          has(target, name)
+            ? { value: this.env[name as string], enumerable: true, writable: true, configurable: true }
+            : undefined,
+      },
+    );
+  }
+
+  private silence(stream: NodeJS.WriteStream): void {
+    replace(stream, 'write', (...args: unknown[]) => {
+      this.act?.note('What it prints to the console is not compared.');
+      const callback = args.at(-1);
+      if (typeof callback === 'function') process.nextTick(callback);
+      return true;
+    });
+  }
+}

@@ -1,0 +1,45 @@
+import { runInNewContext } from 'node:vm';
+
+type Sites = NodeJS.CallSite[];
+
+// In a realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched.
+let capture: ((below: object, limit: number) => Sites) | undefined;
+
+/** The frames under the newest call of `below`, innermost first. */
+export function callSites(below: object, limit = Infinity): Sites {
+  capture ??= runInNewContext(`
+    Error.prepareStackTrace = (_, sites) => sites;
+    (below, limit) => {
+      const holder = {};
+      Error.stackTraceLimit = limit;
+      Error.captureStackTrace(holder, below);
+      return holder.stack;
+    }`) as NonNullable<typeof capture>;
+  const sites = capture(below, limit);
+  while (sites.length > 0 && (sites[sites.length - 1] as { isAsync?(): boolean }).isAsync?.()) sites.pop();
+  return sites;
+}
+
+/** Tells one function from another, wherever in it the frame stands. */
+export function functionKey(site: NodeJS.CallSite | undefined): string {
+  const located = site as
+    { getEnclosingLineNumber(): number; getEnclosingColumnNumber(): number } | undefined;
+  return `${located?.getEnclosingLineNumber()}:${located?.getEnclosingColumnNumber()}:${site?.getFileName()}`;
+}
+
+/** The line and column at which a frame stands, counted from 0 as the inspector does. */
+export function positionKey(site: NodeJS.CallSite | undefined): string {
+  return `${(site?.getLineNumber() ?? 0) - 1}:${(site?.getColumnNumber() ?? 0) - 1}`;
+}
+
+/** What a module does as it loads belongs to no call, even if a call required it. */
+export function isLoading(sites: NodeJS.CallSite[]): boolean {
+  const loader = /^node:internal\/modules\/|[\\/]node_modules[\\/](jest-runtime|vite-node)[\\/]/;
+  const firstOwn = sites.findIndex((site) => {
+    const file = site.getFileName();
+    return file && !file.startsWith('node:') && !file.includes('node_modules');
+  });
+  return sites
+    .slice(0, firstOwn < 0 ? undefined : firstOwn)
+    .some((site) => loader.test(site.getFileName() ?? ''));
+}
