@@ -2,7 +2,7 @@
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { types } from 'node:util';
-import { describeFetch, ioArguments, ioFunctions, readable, storeFsResult } from '../trace/io';
+import { describeFetch, ioArguments, ioFunctions, isPrinting, readable, storeFsResult } from '../trace/io';
 import type { HttpAnswer, IoFunction } from '../trace/io';
 import { replace, whileActive } from '../trace/readings';
 import { onRequestSent } from '../trace/requests';
@@ -44,7 +44,7 @@ function install(taps: Taps, owner: object, key: string, tap: Tap): void {
   const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
     let passed = args;
     const heard = taps.withCalls((calls, frame, { runtime }) => {
-      if (isLoading(callSites(apply, 30))) return undefined;
+      if (isPrinting(key, args) || isLoading(callSites(apply, 30))) return undefined;
       const heard = hear(runtime, frame, calls);
       passed = tap.before(heard, args) ?? args;
       return heard;

@@ -3,7 +3,7 @@ import type { Node } from '@babel/types';
 import { isFunction, type FunctionNode } from '../source/walk';
 import { argumentExpressions } from './arguments';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
-import { formulaOf, type Formula } from './evaluate';
+import { formulaOf, hasEffects, type Formula } from './evaluate';
 import type { Place } from './gate';
 import { bodyOf, endOfNested, openingOf, type Body, type Opening } from './shape';
 import type { Target } from './target';
@@ -53,6 +53,7 @@ export class Probe {
   private entryAt?: number;
   private exits?: Breakpoint[];
   private analysed?: Body;
+  private hasOpeningEffect?: boolean;
 
   constructor(
     readonly node: FunctionNode,
@@ -70,6 +71,10 @@ export class Probe {
 
   get isArmed(): boolean {
     return this.entry !== undefined;
+  }
+
+  get opensWithEffect(): boolean {
+    return (this.hasOpeningEffect ??= hasEffects(this.opening.statement));
   }
 
   get hasExits(): boolean {

@@ -56,7 +56,9 @@ export class Tracker implements ProbeListener {
 
     if (probe.returnsFunction && !promise) this.returned(activation, () => {});
     else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
-    return this.unmute(probe, probe.opening.statement, hit, probe.pausesAtEntry && !activation.ended);
+    // Replay can derive the outcome of a call whose throw was muted, but not the answer of a callback.
+    const mustSee = probe.pausesAtEntry || (activation.answers.length > 0 && probe.opensWithEffect);
+    return this.unmute(probe, probe.opening.statement, hit, mustSee && !activation.ended);
   }
 
   exit(probe: Probe, exit: Exit, hit: Hit): boolean {

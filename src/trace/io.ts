@@ -38,6 +38,11 @@ export function isRead(target: string): boolean {
   return reads.has(target);
 }
 
+/** Printing goes through `fs` when the output is a file. It is no effect of the call. */
+export function isPrinting(key: string, args: unknown[]): boolean {
+  return key.startsWith('write') && (args[0] === 1 || args[0] === 2);
+}
+
 export function isIo(target: string): boolean {
   return /^(fs\.|os\.|child_process\.|fetch$|http$)/.test(target) && !target.includes('#');
 }

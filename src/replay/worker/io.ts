@@ -6,6 +6,7 @@ import {
   describeFetch,
   ioArguments,
   ioFunctions,
+  isPrinting,
   restoreFsResult,
   type HttpAnswer,
   type IoFunction,
@@ -25,7 +26,8 @@ export function serveIo(world: World): void {
   const serve = (owner: object, key: string, answer: (act: Act, args: unknown[]) => unknown) => {
     const apply = (guarded: AnyFunction, self: unknown, args: unknown[]): unknown => {
       const { act } = world;
-      if (act && !world.hidden && !isLoading(callSites(apply, 30))) return answer(act, args);
+      const isOfCall = act && !world.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
+      if (isOfCall) return answer(act, args);
       if (!act && key.startsWith('readFile') && typeof args[0] !== 'number')
         world.onLoadRead(String(args[0]));
       world.hidden++;
