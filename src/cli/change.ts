@@ -1,0 +1,98 @@
+// The commands that change traces: accept, forget and merge.
+import { acceptChanges, isAcceptable } from '../replay/accept';
+import { mergeTraces } from '../trace/conflicts';
+import { forgetCalls, forgetTraces, readTraces } from '../trace/store';
+import { countOf } from '../values/print-text';
+import { replayTargets } from './replay';
+import { isFailure } from './results';
+import { plain, print, say, UsageError } from './terminal';
+import { nothingRecorded, type Workspace } from './workspace';
+
+function assertKnown(wanted: string[], known: { id: string }[]): void {
+  const unknown = wanted.filter((id) => !known.some((call) => call.id === id));
+  if (unknown.length > 0)
+    throw new UsageError(`There is no call ${unknown.join(', ')}. \`reprise list --calls\` shows the ids.`);
+}
+
+export async function accept(
+  workspace: Workspace,
+  given: string[],
+  { call: callIds }: { call?: string[] },
+): Promise<number> {
+  await workspace.foldSpools();
+  const { results, stored, unmatched } = await replayTargets(workspace, workspace.targets(given));
+  for (const { message } of results.damaged) say(message, 'red');
+  if (stored === 0 || unmatched.length > 0) throw new UsageError(nothingRecorded(unmatched));
+  assertKnown(
+    callIds ?? [],
+    results.functions.flatMap(({ calls }) => calls),
+  );
+  let total = 0;
+  let refused = 0;
+  for (const report of results.functions) {
+    const count = await acceptChanges(workspace.root, workspace.config, report, callIds);
+    if (count > 0) print([`${plain(report.id)}  ${countOf(count, 'call')} accepted`]);
+    total += count;
+    const left = report.calls.filter(
+      (call) => isFailure(call) && !isAcceptable(call) && (callIds?.includes(call.id) ?? true),
+    );
+    refused += left.length;
+    if (!left[0]) continue;
+    const remedy = left[0].verdict === 'missing' ? ' `reprise forget` drops its trace.' : '';
+    say(
+      `${report.id}: ${countOf(left.length, 'call')} gave no result to accept. ${left[0].reason}${remedy}`,
+      'yellow',
+    );
+  }
+  if (total > 0) print([`Accepted ${countOf(total, 'call')}. The old baselines are in history.`]);
+  else if (refused === 0) print(['Nothing changed, so there is nothing to accept.']);
+  return refused > 0 ? 1 : results.damaged.length > 0 ? 2 : 0;
+}
+
+export async function forget(
+  workspace: Workspace,
+  given: string[],
+  options: { all?: boolean; call?: string[] },
+): Promise<number> {
+  const { root } = workspace;
+  const targets = workspace.targets(given);
+  if (targets.length === 0 && !options.all && !options.call) {
+    throw new UsageError('Name a file, a folder or a function id to forget, or pass --all for everything.');
+  }
+  // Otherwise a leftover spool would bring the calls back.
+  await workspace.foldSpools();
+  const callIds = options.call;
+  if (callIds) {
+    const { traces } = await readTraces(root, targets);
+    assertKnown(
+      callIds,
+      traces.flatMap(({ calls, history }) => [...calls, ...history]),
+    );
+    for (const { id, calls, history } of traces) {
+      const count = [...calls, ...history].filter((call) => callIds.includes(call.id)).length;
+      if (count === 0) continue;
+      await forgetCalls(root, id, callIds);
+      print([`Forgot ${countOf(count, 'call')} of ${plain(id)}`]);
+    }
+    return 0;
+  }
+  const ids = await forgetTraces(root, targets);
+  print(ids.map((id) => `Forgot ${plain(id)}`));
+  const { damaged } = await readTraces(root, targets);
+  for (const { message } of damaged) say(message, 'red');
+  if (ids.length + damaged.length === 0) throw new UsageError(nothingRecorded(targets));
+  return damaged.length > 0 ? 2 : 0;
+}
+
+export async function merge(workspace: Workspace): Promise<number> {
+  const { merged, damaged } = await mergeTraces(workspace.root);
+  print(
+    merged.map(
+      ({ id, calls, history }) => `Merged ${plain(id)}: ${countOf(calls, 'call')}, ${history} in history`,
+    ),
+  );
+  if (merged.length > 0) print(['Run `git add .reprise` to mark the conflicts as resolved.']);
+  else if (damaged.length === 0) print(['No trace has a conflict.']);
+  for (const { message } of damaged) say(message, 'red');
+  return damaged.length > 0 ? 2 : 0;
+}

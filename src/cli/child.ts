@@ -1,0 +1,47 @@
+import { isatty } from 'node:tty';
+import spawn from 'cross-spawn';
+import { codeOf, messageOf } from '../trace/folders';
+import { say } from './terminal';
+
+export type Ending = { code: number } | { signal: NodeJS.Signals };
+
+const passedOn: NodeJS.Signals[] =
+  process.platform === 'win32'
+    ? ['SIGINT', 'SIGBREAK', 'SIGHUP']
+    : ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'];
+
+/** A terminal sends Ctrl-C to the program itself. A second copy from us would read as "quit at once". */
+function comesFromKeyboard(signal: NodeJS.Signals): boolean {
+  if (process.platform === 'win32') return true;
+  if (signal !== 'SIGINT' && signal !== 'SIGQUIT') return false;
+  return [0, 1, 2].some(isatty);
+}
+
+/** Runs a command on our own stdin, stdout and stderr, and passes signals on to it. */
+export function runCommand(
+  [command = '', ...args]: string[],
+  env: NodeJS.ProcessEnv,
+): Promise<Ending & { started: boolean }> {
+  return new Promise((resolve) => {
+    const child = spawn(command, args, { stdio: 'inherit', env });
+    const passOn = (signal: NodeJS.Signals): unknown => comesFromKeyboard(signal) || child.kill(signal);
+    const end = (ending: Ending, started: boolean): void => {
+      for (const signal of passedOn) process.off(signal, passOn);
+      resolve({ ...ending, started });
+    };
+    for (const signal of passedOn) process.on(signal, passOn);
+    child.on('exit', (code, signal) => end(signal ? { signal } : { code: code ?? 0 }, true));
+    child.on('error', (error) => {
+      const isMissing = codeOf(error) === 'ENOENT';
+      const hint = /\s/.test(command)
+        ? ' Give the command and its arguments as separate words, without quotes.'
+        : '';
+      const cause = isMissing
+        ? `no such command.${hint}`
+        : `${messageOf(error)}. To run a script, put \`node\` before it.`;
+      say(`Can't run ${command}: ${cause}`, 'red');
+      // As a shell reports them.
+      end({ code: isMissing ? 127 : 126 }, false);
+    });
+  });
+}

@@ -1,0 +1,90 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { collect } from '../record/collect';
+import { preloadEnv, startRecording, type Recording } from '../record/recording';
+import { explainSilence } from '../record/silence';
+import type { Config } from '../trace/config';
+import { explainWriteFailure, messageOf } from '../trace/folders';
+import { readRun } from '../trace/runs';
+import { runCommand, type Ending } from './child';
+import { summarise } from './record-summary';
+import { clearProgress, say, showProgress } from './terminal';
+import type { Workspace } from './workspace';
+
+export interface RecordOptions {
+  include?: string[];
+  exclude?: string[];
+  maxCalls?: number;
+  verbose?: boolean;
+}
+
+/** A server's calls are stored and checked while it runs, before its code is edited. */
+const collectEvery = 10_000;
+
+function withOptions(workspace: Workspace, { include, exclude = [], maxCalls }: RecordOptions): Config {
+  const { config } = workspace;
+  return {
+    ...config,
+    include: include ? workspace.targets(include) : config.include,
+    exclude: [...config.exclude, ...workspace.targets(exclude)],
+    limits: { ...config.limits, maxCalls: maxCalls ?? config.limits.maxCalls },
+  };
+}
+
+export async function record(
+  workspace: Workspace,
+  command: string[],
+  options: RecordOptions,
+): Promise<Ending> {
+  const { root } = workspace;
+  const config = withOptions(workspace, options);
+  let recording: Recording;
+  try {
+    recording = startRecording({ workspaces: [{ root, config }] });
+  } catch (error) {
+    say(`${explainWriteFailure(error)} The command runs without being recorded.`, 'red');
+    return runCommand(command, process.env);
+  }
+
+  const env = { ...process.env, ...preloadEnv(join(__dirname, 'agent.js'), recording.planFile, process.env) };
+  const ended = new AbortController();
+  const running = runCommand(command, env).finally(() => ended.abort());
+  const lasts = (time: number): Promise<boolean> => sleep(time, true, ended).catch(() => false);
+  const interrupted = new AbortController();
+  const store = async (): Promise<string[]> => {
+    const { signal } = interrupted;
+    return (await collect(root, config, (batches) => workspace.replayer.check(batches, { config, signal })))
+      .problems;
+  };
+
+  // On a busy machine a worker that starts at once would slow a short program down.
+  const isLong = await lasts(1000);
+  if (isLong) workspace.replayer.warm();
+  // Before new calls give a renamed function a trace of its own.
+  await workspace.followMoves();
+  const problems = new Set<string>();
+  while (await lasts(collectEvery)) for (const problem of await store()) problems.add(problem);
+
+  const ending = await running;
+  if (!ending.started) {
+    recording.end();
+    return ending;
+  }
+  // Ctrl-C now skips the replay on the unchanged code. The calls are stored all the same.
+  const interrupt = (): void => interrupted.abort();
+  process.once('SIGINT', interrupt);
+  try {
+    recording.end();
+    showProgress('Replaying the new calls on the unchanged code…');
+    for (const problem of await store()) problems.add(problem);
+    clearProgress();
+    const run = readRun(root, recording.run);
+    if (run || problems.size === 0)
+      summarise(run, await explainSilence(root, run, config), options.verbose ?? false);
+  } catch (error) {
+    problems.add(messageOf(error));
+  }
+  for (const problem of problems) say(problem, 'red');
+  process.off('SIGINT', interrupt);
+  return ending;
+}

@@ -1,0 +1,130 @@
+import { groupByCause } from '../replay/causes';
+import type { CallReport, FunctionReport } from '../replay/report';
+import { splitId } from '../trace/id';
+import { countOf } from '../values/print-text';
+import { isFailure, type Results } from './results';
+import { plain, someOf } from './terminal';
+
+function detailLines({ reason, differences }: CallReport): string[] {
+  return [
+    reason,
+    ...differences.map(({ path, recorded, replayed }) => `${path}: recorded ${recorded}, now ${replayed}`),
+  ];
+}
+
+/** `plain` has already spelled out the characters that XML can't hold at all. */
+function xml(text: string): string {
+  const entities: Record<string, string> = {
+    '&': '&amp;',
+    '<': '&lt;',
+    '>': '&gt;',
+    '"': '&quot;',
+    "'": '&apos;',
+  };
+  return plain(text).replace(/[&<>"']/g, (char) => entities[char] ?? char);
+}
+
+function tag(name: string, attributes: Record<string, string | number>): string {
+  return [name, ...Object.entries(attributes).map(([key, value]) => `${key}="${xml(String(value))}"`)].join(
+    ' ',
+  );
+}
+
+function countsOf(calls: CallReport[], errors = 0): Record<string, number> {
+  const failures = calls.filter(isFailure).length;
+  const skipped = calls.filter(({ verdict }) => verdict !== 'same').length - failures;
+  return { tests: calls.length + errors, failures, errors, skipped };
+}
+
+/** A suite per function and a case per call. Unstable and unreplayable calls are skipped cases. */
+export function junitReport(results: Results): string[] {
+  function testCase(id: string, call: CallReport): string {
+    const name = `${results.titleOf(id, call)} [${call.id}]`;
+    const open = tag('testcase', { name, classname: id, file: splitId(id).file });
+    const { verdict, reason } = call;
+    const inside = isFailure(call)
+      ? `<${tag('failure', { type: verdict, message: reason })}>${detailLines(call).map(xml).join('\n')}</failure>`
+      : verdict !== 'same'
+        ? `<${tag('skipped', { message: `${verdict}: ${reason}` })}/>`
+        : reason && `<system-out>${xml(reason)}</system-out>`;
+    return inside ? `    <${open}>\n      ${inside}\n    </testcase>` : `    <${open}/>`;
+  }
+  const { functions, damaged } = results;
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<${tag('testsuites', {
+      name: 'reprise',
+      ...countsOf(
+        functions.flatMap(({ calls }) => calls),
+        damaged.length,
+      ),
+    })}>`,
+    ...functions.flatMap(({ id, calls }) => [
+      `  <${tag('testsuite', { name: id, ...countsOf(calls) })}>`,
+      ...calls.map((call) => testCase(id, call)),
+      '  </testsuite>',
+    ]),
+    ...damaged.flatMap(({ file, message }) => [
+      `  <${tag('testsuite', { name: file, ...countsOf([], 1) })}>`,
+      `    <${tag('testcase', { name: 'The trace can be read', classname: file })}><${tag('error', { message })}/></testcase>`,
+      '  </testsuite>',
+    ]),
+    '</testsuites>',
+  ];
+}
+
+function command(
+  level: string,
+  properties: Record<string, string | number | undefined>,
+  lines: string[],
+): string {
+  const data = (text: string): string => plain(text).replaceAll('%', '%25');
+  const pairs = Object.entries(properties)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `${key}=${data(String(value)).replaceAll(':', '%3A').replaceAll(',', '%2C')}`);
+  return `::${level} ${pairs.join(',')}::${lines.map(data).join('%0A')}`;
+}
+
+/** GitHub shows ten errors per step, so there is one per cause. `prefix` is the workspace's path in the repository. */
+export function githubAnnotations(results: Results, prefix: string): string[] {
+  function annotate(
+    level: string,
+    { id, calls }: FunctionReport,
+    verdict: string,
+    tail: string[] = [],
+  ): string[] {
+    const own = calls.filter((call) => call.verdict === verdict);
+    if (own.length === 0) return [];
+    const { file, name } = splitId(id);
+    const title = `${name}: ${own.length} of ${countOf(calls.length, 'call')} ${verdict}`;
+    const shown = own.slice(0, verdict === 'changed' ? 3 : 1);
+    const lines = shown.flatMap((call) => [
+      results.titleOf(id, call),
+      ...detailLines(call)
+        .slice(0, 6)
+        .map((line) => `  ${line}`),
+    ]);
+    return [command(level, { file: prefix + file, line: results.lineOf(id), title }, [...lines, ...tail])];
+  }
+  return [
+    ...groupByCause(results.functions, results.isEdited).flatMap(({ report, consequences }) => {
+      const tail =
+        consequences.length > 0
+          ? [
+              `Through it, these changed too: ${someOf(
+                consequences.map(({ id }) => id),
+                10,
+              )}`,
+            ]
+          : [];
+      return annotate('error', report, 'changed', tail);
+    }),
+    ...results.functions.flatMap((report) => annotate('error', report, 'missing')),
+    ...results.damaged.map(({ file, message }) =>
+      command('error', { file: prefix + file, title: 'Damaged trace' }, [message]),
+    ),
+    ...results.functions.flatMap((report) =>
+      ['unstable', 'unreplayable'].flatMap((verdict) => annotate('warning', report, verdict)),
+    ),
+  ];
+}

@@ -1,0 +1,166 @@
+import { structuredPatch } from 'diff';
+import { groupByCause } from '../replay/causes';
+import { behaviourDocument } from '../replay/describe';
+import type { CallReport, FunctionReport, RunReport } from '../replay/report';
+import { splitId } from '../trace/id';
+import { countOf, shorten } from '../values/print-text';
+import { verdicts, type Results } from './results';
+import { plain, someOf, type Colors } from './terminal';
+
+const brief = { calls: 3, differences: 6, diffLines: 30, reasons: 2, functions: 10 };
+const full = {
+  calls: Infinity,
+  differences: Infinity,
+  diffLines: Infinity,
+  reasons: Infinity,
+  functions: Infinity,
+};
+
+/** The report for people: causes first, then what could not be compared, then the totals. */
+export function textReport(results: Results, colors: Colors, verbose: boolean): string[] {
+  const { bold, dim, green, red, yellow } = colors;
+  const most = verbose ? full : brief;
+  const more = (count: number, noun: string, indent: string): string[] =>
+    count > 0 ? [indent + dim(`… ${countOf(count, `more ${noun}`)}; --verbose shows all`)] : [];
+  const withVerdict = (report: FunctionReport, verdict: string): CallReport[] =>
+    report.calls.filter((call) => call.verdict === verdict);
+  const share = (report: FunctionReport, verdict: string): string =>
+    `${withVerdict(report, verdict).length} of ${countOf(report.calls.length, 'call')} ${verdict}`;
+
+  /** For values that were cut short, where the difference may lie past the cut. */
+  function lineDiff(id: string, call: CallReport): string[] {
+    const recorded = results.recorded(id, call);
+    if (!recorded || !call.replayed) return [];
+    const [before = '', after = ''] = [recorded, call.replayed].map((each) =>
+      behaviourDocument(each, results.paramsOf(id)),
+    );
+    const patch = structuredPatch('', '', before, after, '', '', { context: 2, maxEditLength: 2000 });
+    const lines = (patch?.hunks ?? []).flatMap((hunk, at) => [...(at > 0 ? [' …'] : []), ...hunk.lines]);
+    const shown = lines.slice(0, most.diffLines).map((line) => {
+      const paint = line.startsWith('-') ? red : line.startsWith('+') ? green : dim;
+      return `      ${paint(plain(`${line[0]} ${verbose ? line.slice(1) : shorten(line.slice(1), 240)}`))}`;
+    });
+    return [...shown, ...more(lines.length - shown.length, 'line', '      ')];
+  }
+
+  function changedCall(id: string, call: CallReport): string[] {
+    const { differences } = call;
+    const isCut = differences.some(({ recorded, replayed }) => `${recorded}${replayed}`.includes('…'));
+    const diff = isCut ? lineDiff(id, call) : [];
+    const paths = differences
+      .slice(0, most.differences)
+      .flatMap(({ path, recorded, replayed }) => [
+        `    ${plain(path)}`,
+        ...(diff.length > 0
+          ? []
+          : [`      ${red(`- ${plain(recorded)}`)}`, `      ${green(`+ ${plain(replayed)}`)}`]),
+      ]);
+    return [
+      `  ${plain(results.titleOf(id, call))}  ${dim(plain(call.id))}`,
+      ...(differences.length === 0 || !call.replayed ? [`    ${plain(call.reason)}`] : []),
+      ...paths,
+      ...more(differences.length - most.differences, 'difference', '    '),
+      ...diff,
+      ...call.notes.slice(0, most.reasons).map((note) => `    ${dim(plain(note))}`),
+    ];
+  }
+
+  function changedFunction(report: FunctionReport): string[] {
+    const calls = withVerdict(report, 'changed');
+    const line = results.lineOf(report.id);
+    const place = line ? dim(plain(`  ${splitId(report.id).file}:${line}`)) : '';
+    return [
+      `${red('✗')} ${bold(plain(report.id))}  ${share(report, 'changed')}${place}`,
+      ...calls.slice(0, most.calls).flatMap((call) => changedCall(report.id, call)),
+      ...more(calls.length - most.calls, 'call', '  '),
+    ];
+  }
+
+  function causes(): string[] {
+    return groupByCause(results.functions, results.isEdited).flatMap(({ report, consequences }) => [
+      ...changedFunction(report),
+      ...(consequences.length > 0 ? [`  ${dim('Through it, these changed too:')}`] : []),
+      ...consequences.flatMap((caller) =>
+        verbose
+          ? changedFunction(caller).map((line) => `    ${line}`)
+          : `    ${plain(caller.id)}  ${share(caller, 'changed')}`,
+      ),
+      '',
+    ]);
+  }
+
+  function byReason(
+    mark: string,
+    heading: (report: FunctionReport) => string,
+    reasonsOf: (report: FunctionReport) => string[],
+    limit: number,
+  ): string[] {
+    const reports = results.functions.map((report) => ({ report, reasons: [...new Set(reasonsOf(report))] }));
+    const concerned = reports.filter(({ reasons }) => reasons.length > 0);
+    const lines = concerned
+      .slice(0, limit)
+      .flatMap(({ report, reasons }) => [
+        `${mark} ${plain(report.id)}  ${heading(report)}`,
+        ...reasons.slice(0, most.reasons).map((reason) => `    ${dim(plain(reason))}`),
+        ...more(reasons.length - most.reasons, 'reason', '    '),
+      ]);
+    return lines.length > 0 ? [...lines, ...more(concerned.length - limit, 'function', ''), ''] : [];
+  }
+
+  const ofVerdict = (verdict: string, mark: string, limit: number): string[] =>
+    byReason(
+      mark,
+      (report) => share(report, verdict),
+      (report) => withVerdict(report, verdict).map(({ reason }) => reason),
+      limit,
+    );
+  const partlyCompared = (report: FunctionReport): CallReport[] =>
+    withVerdict(report, 'same').filter(({ notes }) => notes.length > 0);
+
+  function runLines({ run, steps, replayed, divergence, gaps }: RunReport): string[] {
+    const ending = divergence
+      ? `the first to diverge is call ${divergence.step}, ${results.titleOf(divergence.function, divergence.call)} in ${splitId(divergence.function).file}`
+      : 'none diverged';
+    return [
+      bold(
+        plain(`Run ${run}: replayed ${replayed} of ${countOf(steps, 'outermost call')} in order; ${ending}.`),
+      ),
+      ...(gaps.length > 0
+        ? [yellow(plain(`The run has gaps. ${verbose ? gaps.join(' ') : someOf(gaps, 3)}`))]
+        : []),
+      '',
+    ];
+  }
+
+  function totals(): string {
+    const paints = { same: green, changed: red, missing: red, unstable: yellow, unreplayable: yellow };
+    const partial = results.functions.flatMap(partlyCompared).length;
+    const counts = verdicts
+      .filter((verdict) => results.totals[verdict] > 0)
+      .map((verdict) => {
+        const caveat = verdict === 'same' && partial > 0 ? ` (${partial} with parts not compared)` : '';
+        return paints[verdict](`${results.totals[verdict]} ${verdict}`) + caveat;
+      });
+    const calls = results.functions.reduce((sum, report) => sum + report.calls.length, 0);
+    const head = `${countOf(calls, 'call')} of ${countOf(results.functions.length, 'function')}`;
+    return counts.length > 0 ? `${bold(head)}: ${counts.join(', ')}` : bold(head);
+  }
+
+  return [
+    ...(results.run ? runLines(results.run) : []),
+    ...causes(),
+    ...ofVerdict('missing', red('✗'), Infinity),
+    ...ofVerdict('unstable', yellow('~'), most.functions),
+    ...ofVerdict('unreplayable', yellow('?'), most.functions),
+    ...byReason(
+      green('✓'),
+      (report) => `${countOf(partlyCompared(report).length, 'call')} same, with parts not compared`,
+      (report) => partlyCompared(report).flatMap(({ notes }) => notes),
+      most.functions,
+    ),
+    totals(),
+    ...(results.totals.changed > 0 && !results.run
+      ? [dim('- recorded, + now. If a change is meant, `reprise accept` makes it the baseline.')]
+      : []),
+  ];
+}

@@ -1,0 +1,70 @@
+import { describeInputs } from '../replay/describe';
+import { Outlines } from '../replay/outlines';
+import type { CallReport, FunctionReport, RunReport, Verdict } from '../replay/report';
+import type { Call, FunctionId, Trace } from '../trace/call';
+import { splitId } from '../trace/id';
+import type { Damage } from '../trace/store';
+
+export const verdicts: Verdict[] = ['same', 'changed', 'missing', 'unstable', 'unreplayable'];
+
+export function isFailure({ verdict }: CallReport): boolean {
+  return verdict === 'changed' || verdict === 'missing';
+}
+
+/** A finished replay, with what every reporter needs to look up about it. */
+export class Results {
+  readonly totals: Record<Verdict, number> = {
+    same: 0,
+    changed: 0,
+    missing: 0,
+    unstable: 0,
+    unreplayable: 0,
+  };
+  private readonly traces: Map<FunctionId, Trace>;
+  private readonly calls = new Map<FunctionId, Map<string, Call>>();
+  private readonly outlines: Outlines;
+
+  constructor(
+    root: string,
+    traces: Trace[],
+    readonly functions: FunctionReport[],
+    readonly damaged: Damage[],
+    readonly run?: RunReport,
+  ) {
+    this.traces = new Map(traces.map((trace) => [trace.id, trace]));
+    this.outlines = new Outlines(root);
+    for (const { calls } of functions) for (const { verdict } of calls) this.totals[verdict]++;
+  }
+
+  get hasFailures(): boolean {
+    return this.totals.changed + this.totals.missing > 0;
+  }
+
+  get hasCompared(): boolean {
+    return this.functions.some(({ calls }) => calls.some(({ compared }) => compared));
+  }
+
+  recorded(id: FunctionId, call: CallReport): Call | undefined {
+    if (!this.calls.has(id))
+      this.calls.set(id, new Map(this.traces.get(id)?.calls.map((each) => [each.id, each])));
+    return this.calls.get(id)?.get(call.id);
+  }
+
+  /** `total([{…}], 'EU')`. */
+  titleOf(id: FunctionId, call: CallReport): string {
+    const recorded = this.recorded(id, call);
+    return recorded ? describeInputs(id, recorded) : splitId(id).name;
+  }
+
+  paramsOf(id: FunctionId): string[] {
+    return this.traces.get(id)?.versions.at(-1)?.params ?? [];
+  }
+
+  lineOf(id: FunctionId): number | undefined {
+    return this.outlines.functionOf(id)?.line;
+  }
+
+  /** Whether the function's own code differs from what one of its changed calls was recorded from. */
+  readonly isEdited = ({ id, version, calls }: FunctionReport): boolean =>
+    calls.some((call) => call.verdict === 'changed' && this.recorded(id, call)?.version !== version);
+}

@@ -1,0 +1,67 @@
+import picocolors from 'picocolors';
+import { escapeControls } from '../values/print-text';
+
+export type Colors = ReturnType<typeof picocolors.createColors>;
+
+/** Wrong use, or nothing to work with. The command ends with its message and exit code 2. */
+export class UsageError extends Error {}
+
+export function colorsFor(stream: NodeJS.WriteStream): Colors {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  const isForced = FORCE_COLOR !== undefined && FORCE_COLOR !== '0';
+  return picocolors.createColors(
+    !NO_COLOR && (isForced || (!FORCE_COLOR && !!stream.isTTY && TERM !== 'dumb')),
+  );
+}
+
+/** CI services obey `##[…]` and `##vso[…]` anywhere in a log. This spelling is also valid inside a JSON string. */
+function withoutLogCommands(text: string): string {
+  return text.replace(/(##\w*)\[/g, '$1\\u005b');
+}
+
+/** Recorded text as one line that neither a terminal nor a CI service acts on. */
+export function plain(text: string): string {
+  return withoutLogCommands(escapeControls(text)).replace(/^(\s*):(?=:)/, '$1\\u003a');
+}
+
+export function print(lines: string[]): void {
+  if (lines.length > 0) process.stdout.write(`${lines.join('\n')}\n`);
+}
+
+export function printJson(data: object): void {
+  const text = JSON.stringify(data, null, 2).replace(
+    /[\u007f-\u009f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g,
+    escapeControls,
+  );
+  print([withoutLogCommands(text)]);
+}
+
+let isShowingProgress = false;
+let lastProgress = 0;
+
+/** A line that is rewritten in place. Shown on a terminal only. */
+export function showProgress(text: string): void {
+  if (!process.stderr.isTTY || process.env.TERM === 'dumb' || performance.now() - lastProgress < 50) return;
+  lastProgress = performance.now();
+  isShowingProgress = true;
+  process.stderr.write(`\r\x1b[K${plain(text).slice(0, (process.stderr.columns || 80) - 1)}`);
+}
+
+export function clearProgress(): void {
+  if (isShowingProgress) process.stderr.write('\r\x1b[K');
+  isShowingProgress = false;
+}
+
+/** Reprise's own words, on stderr. */
+export function say(text: string, tone?: 'yellow' | 'red'): void {
+  const colors = colorsFor(process.stderr);
+  clearProgress();
+  process.stderr.write(`${colors.dim('reprise:')} ${tone ? colors[tone](plain(text)) : plain(text)}\n`);
+}
+
+/** `a, b, c and 4 more`. */
+export function someOf(items: string[], most = 5): string {
+  return items.length > most
+    ? `${items.slice(0, most).join(', ')} and ${items.length - most} more`
+    : items.join(', ');
+}

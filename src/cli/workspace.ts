@@ -1,0 +1,75 @@
+import { realpathSync } from 'node:fs';
+import { isAbsolute, relative, sep } from 'node:path';
+import { collect } from '../record/collect';
+import { followMoves } from '../replay/moves';
+import { Replayer } from '../replay/replayer';
+import type { Config } from '../trace/config';
+import { loadConfig } from '../trace/config-file';
+import { explainWriteFailure } from '../trace/folders';
+import { splitId } from '../trace/id';
+import { listSpools } from '../trace/spool-reader';
+import { statOf } from '../trace/trace-file';
+import { countOf } from '../values/print-text';
+import { say, UsageError } from './terminal';
+
+/** The current folder with its config, and a replayer that starts only if it is used. */
+export class Workspace {
+  readonly root = realpathSync.native(process.cwd());
+  readonly config: Config = loadConfig(this.root);
+  private started: Replayer | undefined;
+
+  get replayer(): Replayer {
+    return (this.started ??= new Replayer({ root: this.root, dist: __dirname }));
+  }
+
+  /** Targets and globs as the store knows them: relative to the workspace. */
+  targets(given: string[]): string[] {
+    return given.map((target) => {
+      const { file } = statOf(target) ? { file: target } : splitId(target);
+      if (!isAbsolute(file) && !/(^|[\\/])\.\.([\\/]|$)/.test(file)) return target;
+      const inside = relative(this.root, statOf(file) ? realpathSync.native(file) : file).replaceAll(
+        sep,
+        '/',
+      );
+      if (/^\.\.(\/|$)/.test(inside) || isAbsolute(inside)) {
+        throw new UsageError(
+          `${target} is outside the workspace, which is the current folder. Run reprise in a folder that holds it.`,
+        );
+      }
+      return (inside || '.') + target.slice(file.length);
+    });
+  }
+
+  /** Stores what killed or still running recordings left in their spools. */
+  async foldSpools(): Promise<void> {
+    if (listSpools(this.root).length === 0) return;
+    const { root, config } = this;
+    const { kept, problems } = await collect(root, config, (batches) =>
+      this.replayer.check(batches, { config }),
+    );
+    if (kept > 0) say(`Picked up ${countOf(kept, 'call')} from an earlier recording.`);
+    for (const problem of problems) say(problem, 'yellow');
+  }
+
+  /** True if any trace moved. */
+  async followMoves(): Promise<boolean> {
+    try {
+      const moves = await followMoves(this.root, this.config);
+      for (const { from, to } of moves) say(`${from} is now ${to}, and its trace moved with it.`);
+      return moves.length > 0;
+    } catch (error) {
+      say(`Traces could not follow renamed functions. ${explainWriteFailure(error)}`, 'yellow');
+      return false;
+    }
+  }
+
+  dispose(): void {
+    this.started?.dispose();
+  }
+}
+
+export function nothingRecorded(targets: string[]): string {
+  return targets.length > 0
+    ? `No recorded calls match ${targets.join(', ')}. \`reprise list\` shows what is recorded.`
+    : 'Nothing is recorded in this folder. Record some calls first: reprise record -- node app.js';
+}

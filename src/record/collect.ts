@@ -1,0 +1,217 @@
+import type { Batch, Call, FunctionId, Notice } from '../trace/call';
+import type { Config } from '../trace/config';
+import { codeOf, explainWriteFailure, messageOf } from '../trace/folders';
+import { byText } from '../trace/id';
+import type { StretchEntry } from '../trace/journal';
+import { withLock } from '../trace/lock';
+import { breathe } from '../trace/pace';
+import { pruneRuns } from '../trace/runs';
+import { addCounts, listSpools, readSpool, type SpoolFile, type Stretch } from '../trace/spool-reader';
+import { DamagedTrace, readTrace, tracePath } from '../trace/store';
+import { stampOf, statOf } from '../trace/trace-file';
+import {
+  arrivalsOf,
+  emptyTrace,
+  isHeld,
+  progressByRun,
+  spareRoom,
+  storeCalls,
+  storeRound,
+  worthChecking,
+} from './round';
+
+/** Replays new calls on the code that they were recorded from. See `Replayer.check`. */
+export type Check = (batches: Batch[]) => Promise<Batch[]>;
+
+/** What one `collect` did. Another process may have collected a part of the same run: `readRun` has the whole. */
+export interface Collected {
+  /** New baselines by function, and their sum. */
+  added: Record<FunctionId, number>;
+  kept: number;
+  /** Calls that the agents counted, repeats included. */
+  seen: number;
+  skipped: number;
+  /** Among the calls that were kept. */
+  unstable: number;
+  unreplayable: number;
+  notices: Notice[];
+  /** Sentences on what could not be checked or stored. */
+  problems: string[];
+  runs: string[];
+}
+
+/** Spool bytes in memory at a time. */
+const roundBytes = 16_000_000;
+const queues = new Map<string, Promise<unknown>>();
+/** Spools that wait for a damaged trace, with that trace's state: they are not read again until it changes. */
+const waiting = new Map<string, { trace: string; stamp?: string; problem: string }>();
+
+async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<string>): Promise<Stretch[]> {
+  const spools = [...unread];
+  const progress = await progressByRun(
+    root,
+    spools.map(({ run }) => run),
+  );
+  const stretches: Stretch[] = [];
+  let budget = roundBytes;
+  for (const spool of spools) {
+    if (budget <= 0) break;
+    const wait = waiting.get(spool.path);
+    if (wait && stampOf(wait.trace) === wait.stamp) {
+      problems.add(wait.problem);
+      continue;
+    }
+    waiting.delete(spool.path);
+    try {
+      const stretch = await readSpool(spool, progress.get(spool.run)?.cursors.get(spool.name) ?? 0, budget);
+      if (stretch.to > stretch.from || stretch.last) stretches.push(stretch);
+      budget -= stretch.to - stretch.from;
+      if (!stretch.more) unread.delete(spool);
+    } catch (error) {
+      // Another collector finished with it.
+      if (codeOf(error) !== 'ENOENT') problems.add(`Can't read the spool ${spool.name}: ${messageOf(error)}`);
+      unread.delete(spool);
+    }
+  }
+  return stretches.sort((a, b) => byText(a.start?.time ?? '', b.start?.time ?? ''));
+}
+
+/** Replaces, in the stretches, each call that is worth it by its checked form. */
+async function checkRound(root: string, config: Config, stretches: Stretch[], check: Check): Promise<void> {
+  const progress = await progressByRun(
+    root,
+    stretches.map(({ spool }) => spool.run),
+  );
+  const mayBeSpare = spareRoom(progress);
+  const batches: Batch[] = [];
+  for (const [id, arrivals] of await arrivalsOf(stretches, progress, config)) {
+    await breathe();
+    let trace;
+    try {
+      trace = readTrace(root, id) ?? emptyTrace(id);
+    } catch (error) {
+      if (!(error instanceof DamagedTrace)) throw error;
+      const path = tracePath(root, id);
+      const problem = `${error.message} The new calls of ${id} wait in a spool until then.`;
+      for (const stretch of new Set(arrivals.map((arrival) => arrival.stretch))) {
+        if (isHeld(stretch)) waiting.set(stretch.spool.path, { trace: path, stamp: stampOf(path), problem });
+      }
+      continue;
+    }
+    const byStretch = new Map<Stretch, Batch>();
+    const taken = new Set<string>();
+    for (const { call, stretch } of worthChecking(trace, arrivals, mayBeSpare)) {
+      if (taken.has(call.id)) continue;
+      taken.add(call.id);
+      if (!byStretch.has(stretch)) byStretch.set(stretch, { function: id, calls: [], files: stretch.loaded });
+      byStretch.get(stretch)?.calls.push(call);
+    }
+    batches.push(...byStretch.values());
+  }
+  if (batches.length === 0) return;
+  const checked = new Map<string, Call>();
+  for (const batch of await check(batches)) {
+    for (const call of batch.calls) checked.set(`${call.id} ${batch.function}`, call);
+  }
+  for (const spooled of stretches.flatMap(({ calls }) => calls)) {
+    const call = checked.get(`${spooled.call.id} ${spooled.function}`);
+    const { run, order, pid, thread, time, duration, receiver, caller } = spooled.call;
+    // The same call may have come from several threads, and was checked once for all.
+    if (call) spooled.call = { ...call, run, order, pid, thread, time, duration, receiver, caller };
+  }
+}
+
+function sumUp(entries: StretchEntry[], runs: Set<string>, problems: Set<string>): Collected {
+  const added: Collected['added'] = {};
+  for (const entry of entries) addCounts(added, entry.added);
+  const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
+  const flagged = (verdict: string): number =>
+    sum(entries.flatMap((entry) => entry.flagged.map((each) => (each.verdict === verdict ? each.calls : 0))));
+  return {
+    added,
+    kept: sum(Object.values(added)),
+    seen: sum(entries.flatMap((entry) => Object.values(entry.seen))),
+    skipped: sum(entries.map((entry) => entry.skipped)),
+    unstable: flagged('unstable'),
+    unreplayable: flagged('unreplayable'),
+    notices: entries.flatMap((entry) => entry.notices),
+    problems: [...problems],
+    runs: [...runs],
+  };
+}
+
+async function collectAlone(root: string, config: Config, check: Check): Promise<Collected> {
+  const entries: StretchEntry[] = [];
+  const runs = new Set<string>();
+  const problems = new Set<string>();
+  try {
+    // Spools that appear from here on are left to the next call, so that this one ends.
+    const unread = new Set(listSpools(root));
+    for (let stretches; (stretches = await readRound(unread, root, problems)).length > 0;) {
+      const read = stretches;
+      await checkRound(root, config, read, check).catch((error: unknown) => {
+        if (error instanceof Error && error.name === 'AbortError') return;
+        problems.add(`New calls were stored without a replay on the unchanged code: ${messageOf(error)}`);
+      });
+      await withLock(root, async () => {
+        const progress = await progressByRun(
+          root,
+          read.map(({ spool }) => spool.run),
+        );
+        const ours = read.filter(({ spool, from }) => {
+          const isOurs =
+            (progress.get(spool.run)?.cursors.get(spool.name) ?? 0) === from && statOf(spool.path);
+          // Another collector got there first, though perhaps not as far.
+          if (!isOurs && statOf(spool.path)) unread.add(spool);
+          return isOurs;
+        });
+        const stored = await storeRound(root, config, ours, progress, problems);
+        entries.push(...stored.map((entry) => ({ ...entry, steps: [], met: {} })));
+        for (const { spool } of ours) runs.add(spool.run);
+        if (ours.some(({ from }) => from === 0)) pruneRuns(root);
+      });
+    }
+  } catch (error) {
+    problems.add(`${explainWriteFailure(error)} Calls that were not stored wait in their spools.`);
+  }
+  return sumUp(entries, runs, problems);
+}
+
+/**
+ * Folds what the spools hold so far into the traces and the run logs, leftovers of killed processes included.
+ * Safe to call at any time and from several processes. It never rejects: see `problems`.
+ */
+export function collect(root: string, config: Config, check: Check): Promise<Collected> {
+  const result = (queues.get(root) ?? Promise.resolve()).then(() => collectAlone(root, config, check));
+  queues.set(root, result);
+  return result;
+}
+
+/**
+ * Stores what the spools hold without running any of the user's code. The spools stay, so that the next
+ * `collect` still checks those calls. Returns sentences on what could not be stored.
+ */
+export async function storeUnchecked(root: string, config: Config): Promise<string[]> {
+  const problems = new Set<string>();
+  const note = (error: unknown): unknown =>
+    codeOf(error) === 'ENOENT' || problems.add(explainWriteFailure(error));
+  for (const spool of listSpools(root)) {
+    await withLock(root, async () => {
+      const progress = await progressByRun(root, [spool.run]);
+      let next = { to: progress.get(spool.run)?.cursors.get(spool.name) ?? 0, more: true };
+      while (next.more) {
+        const stretch = await readSpool(spool, next.to, roundBytes);
+        for (const [id, arrivals] of await arrivalsOf([stretch], progress, config)) {
+          try {
+            storeCalls(root, config, id, arrivals, problems);
+          } catch (error) {
+            if (!(error instanceof DamagedTrace)) throw error;
+          }
+          await breathe();
+        }
+        next = stretch;
+      }
+    }).catch(note);
+  }
+  return [...problems];
+}

@@ -1,0 +1,110 @@
+// Finds where a function that is gone from its address lives now. A wrong match would move a history to a
+// stranger, so any doubt means no match.
+import type { NamedFunction } from '../source/outline';
+import type { FunctionId, Version } from '../trace/call';
+import { splitId } from '../trace/id';
+
+export interface Gone {
+  id: FunctionId;
+  version: Version;
+}
+
+export interface Candidate {
+  id: FunctionId;
+  file: string;
+  fn: NamedFunction;
+  source: string;
+}
+
+/** Below these many tokens, two functions may be alike by chance. */
+const telling = { same: 14, near: 24 };
+const nearEnough = 0.75;
+const clearLead = 0.15;
+
+/** `add` for `Cart.add`. */
+export function ownName(name: string): string {
+  return name.slice(name.lastIndexOf('.') + 1);
+}
+
+function tokensOf(source: string, name: string): string[] {
+  const tokens = source.replace(/\/\*[^]*?\*\/|\/\/.*/g, ' ').match(/[\p{L}\p{N}_$]+|[^\s;,'"]/gu) ?? [];
+  return tokens.map((token) => (token === ownName(name) ? '' : token));
+}
+
+/** The share of neighbouring token pairs that two texts have in common. */
+function likeness(a: string[], b: string[]): number {
+  const pairs = new Map<string, number>();
+  a.forEach((token, at) => pairs.set(`${a[at - 1]} ${token}`, (pairs.get(`${a[at - 1]} ${token}`) ?? 0) + 1));
+  let common = 0;
+  b.forEach((token, at) => {
+    const left = pairs.get(`${b[at - 1]} ${token}`) ?? 0;
+    pairs.set(`${b[at - 1]} ${token}`, left - 1);
+    if (left > 0) common++;
+  });
+  return (2 * common) / (a.length + b.length);
+}
+
+/** A quick look that spares most files a parse. */
+export function mayContain({ id, version }: Gone): (text: string) => boolean {
+  const { name } = splitId(id);
+  const words = [
+    ...new Set(tokensOf(version.source, name).filter((token) => /^\D\w{2,}$/.test(token))),
+  ].slice(0, 40);
+  return (text) =>
+    text.includes(ownName(name)) || words.filter((word) => text.includes(word)).length >= 0.8 * words.length;
+}
+
+function narrow<T>(items: T[], ...preferences: ((item: T) => boolean)[]): T[] {
+  return preferences.reduce((left, prefers) => (left.some(prefers) ? left.filter(prefers) : left), items);
+}
+
+function bestFor(
+  { id, version }: Gone,
+  candidates: Candidate[],
+): { to: FunctionId; score: number } | undefined {
+  const { file, name } = splitId(id);
+  const tokens = tokensOf(version.source, name);
+  const sameName = (candidate: Candidate): boolean => candidate.fn.name === name;
+  const sameOwnName = (candidate: Candidate): boolean => ownName(candidate.fn.name) === ownName(name);
+  const isRelated = (candidate: Candidate): boolean => candidate.file === file || sameName(candidate);
+
+  const twins = candidates.filter(({ fn }) => fn.body === version.body);
+  const [twin, rival] = narrow(
+    tokens.length >= telling.same ? twins : twins.filter(isRelated),
+    sameName,
+    sameOwnName,
+  );
+  if (twin)
+    return rival ? undefined : { to: twin.id, score: 1 + Number(sameName(twin)) + Number(sameOwnName(twin)) };
+
+  if (tokens.length < telling.near) return undefined;
+  const [first, second] = candidates
+    .filter(isRelated)
+    .map((candidate) => ({
+      to: candidate.id,
+      score: likeness(tokens, tokensOf(candidate.source, candidate.fn.name)),
+    }))
+    .sort((a, b) => b.score - a.score);
+  const isClear = first && first.score >= nearEnough && first.score - (second?.score ?? 0) >= clearLead;
+  return isClear ? { to: first.to, score: first.score * 0.99 } : undefined;
+}
+
+/** From old id to new. Two that claim one function equally well both go without. */
+export function matchMoves(
+  gone: Gone[],
+  candidatesFor: (gone: Gone) => Candidate[],
+): Map<FunctionId, FunctionId> {
+  const claims = gone.flatMap((each) => {
+    const best = bestFor(each, candidatesFor(each));
+    return best ? [{ from: each.id, ...best }] : [];
+  });
+  const wins = claims.filter((claim) =>
+    claims.every(
+      (other) =>
+        other === claim ||
+        other.to !== claim.to ||
+        other.score <= claim.score - (claim.score < 1 ? clearLead : 0.001),
+    ),
+  );
+  return new Map(wins.map(({ from, to }) => [from, to]));
+}

@@ -1,0 +1,154 @@
+import { tolerantOutline } from '../source/find';
+import { isSourceFile } from '../source/parse';
+import { decodeText } from '../source/text';
+import { followAddresses, readdressCall } from '../trace/addresses';
+import type { FunctionId, Trace } from '../trace/call';
+import type { Config } from '../trace/config';
+import { formatTrace } from '../trace/format';
+import { git } from '../trace/git';
+import { splitId } from '../trace/id';
+import { withLock } from '../trace/lock';
+import { unite } from '../trace/merge';
+import { breathe } from '../trace/pace';
+import { noteMoves, readRun } from '../trace/runs';
+import { createScope } from '../trace/scope';
+import { listTraces, readTrace, tracePath } from '../trace/store';
+import { removeTraceFile, statOf, writeTraceFile } from '../trace/trace-file';
+import { workspaceFiles } from '../trace/workspace-files';
+import { matchMoves, mayContain, type Candidate, type Gone } from './moves-match';
+import { Outlines } from './outlines';
+
+export interface Move {
+  from: FunctionId;
+  to: FunctionId;
+}
+
+/** What a file itself declares. Nothing for a file that is gone. */
+function namesIn(outlines: Outlines, file: string): Set<string> {
+  const { functions = [], classes = [], variables = [] } = outlines.of(file) ?? {};
+  return new Set(
+    [...functions, ...classes, ...variables.filter(({ imported }) => !imported)].map(({ name }) => name),
+  );
+}
+
+/** A file in the middle of an edit says nothing about its functions. */
+function isGone(outlines: Outlines, id: FunctionId): boolean {
+  const { file } = splitId(id);
+  return outlines.textOf(file) === undefined || (outlines.of(file) !== undefined && !outlines.functionOf(id));
+}
+
+async function candidatesOf(
+  root: string,
+  config: Config,
+  outlines: Outlines,
+  gone: Gone[],
+): Promise<Candidate[]> {
+  const scope = createScope({ include: config.include, exclude: [] });
+  const homes = new Set(gone.map(({ id }) => splitId(id).file));
+  const tests = gone.map(mayContain);
+  const files = (await workspaceFiles(root)).filter(
+    (file) => isSourceFile(file) && scope.isWorkspaceCode(file),
+  );
+  const candidates: Candidate[] = [];
+  for (const file of new Set([...homes, ...files])) {
+    await breathe();
+    const text = outlines.textOf(file) ?? '';
+    if (text.length > 2_000_000 || !(homes.has(file) || tests.some((test) => test(text)))) continue;
+    for (const fn of outlines.of(file)?.functions ?? []) {
+      const id = `${file}#${fn.name}`;
+      if (!statOf(tracePath(root, id)))
+        candidates.push({ id, file, fn, source: outlines.sourceOf(file, fn) });
+    }
+  }
+  return candidates;
+}
+
+/** Two functions that existed side by side in the last commit are not one function renamed. */
+async function wereNeighbours(root: string, ids: FunctionId[]): Promise<boolean> {
+  for (const { file, name } of ids.map(splitId)) {
+    const committed = await git(root, 'cat-file', 'blob', `HEAD:./${file}`);
+    if (!committed || !tolerantOutline(decodeText(committed), file).functions.some((fn) => fn.name === name))
+      return false;
+  }
+  return true;
+}
+
+/** What else the matched functions show to have moved: their class, and their file's other declarations. */
+function impliedMoves(outlines: Outlines, matches: Map<FunctionId, FunctionId>): [string, string][] {
+  const votes = new Map<string, Set<string>>();
+  const vote = (from: string, to: string): unknown =>
+    votes.set(from, (votes.get(from) ?? new Set<string>()).add(to));
+  const filePairs = new Set<string>();
+  for (const [from, to] of [...matches].map((pair) => pair.map(splitId))) {
+    if (!from || !to) continue;
+    const remaining = namesIn(outlines, from.file);
+    const [owner, heir] = [from, to].map(({ name }) => name.slice(0, Math.max(0, name.lastIndexOf('.'))));
+    if (owner && heir && !remaining.has(owner)) vote(`${from.file}#${owner}`, `${to.file}#${heir}`);
+    if (from.file === to.file || filePairs.has(`${from.file}\0${to.file}`)) continue;
+    filePairs.add(`${from.file}\0${to.file}`);
+    for (const name of namesIn(outlines, to.file)) {
+      if (!remaining.has(name)) vote(`${from.file}#${name}`, `${to.file}#${name}`);
+    }
+  }
+  return [...votes].flatMap(([from, [to, rival]]): [string, string][] => (to && !rival ? [[from, to]] : []));
+}
+
+/** Hold the lock. Each new file is written before the old one goes, so a crash loses nothing. */
+async function rewrite(root: string, addresses: [string, string][], moves: Move[]): Promise<void> {
+  const follow = followAddresses(addresses);
+  const destinations = new Map(moves.map(({ from, to }) => [from, to]));
+  for (const { id, file } of (await listTraces(root)).functions) {
+    const trace = readTrace(root, id);
+    if (!trace) continue;
+    const [calls = [], history = []] = [trace.calls, trace.history].map((list) =>
+      list.map((call) => readdressCall(call, follow)),
+    );
+    const moved: Trace = { id: destinations.get(id) ?? id, versions: trace.versions, calls, history };
+    if (moved.id !== id) {
+      const there = readTrace(root, moved.id);
+      writeTraceFile(root, there ? unite(moved, there) : moved);
+      removeTraceFile(root, file);
+    } else if (formatTrace(moved) !== formatTrace(trace)) writeTraceFile(root, moved);
+    await breathe();
+  }
+  noteMoves(root, addresses);
+}
+
+/** Moves the traces of renamed and moved functions to their new ids, where the match is clear. */
+export async function followMoves(root: string, config: Config): Promise<Move[]> {
+  const outlines = new Outlines(root);
+  const gone: Gone[] = [];
+  const loadedWith = new Map<FunctionId, Record<string, string>>();
+  const runs = new Map<string, Record<string, string>>();
+  for (const { id } of (await listTraces(root)).functions) {
+    await breathe();
+    const trace = isGone(outlines, id) ? readTrace(root, id) : undefined;
+    const version = trace?.versions.at(-1);
+    if (!trace || !version) continue;
+    gone.push({ id, version });
+    const run = trace.calls.at(-1)?.run ?? '';
+    if (!runs.has(run)) runs.set(run, readRun(root, run)?.files ?? {});
+    loadedWith.set(id, runs.get(run) ?? {});
+  }
+  if (gone.length === 0) return [];
+
+  const candidates = await candidatesOf(root, config, outlines, gone);
+  // A file that is as it was when the function was recorded has gained nothing since.
+  const matches = matchMoves(gone, ({ id }) =>
+    candidates.filter(({ file }) => loadedWith.get(id)?.[file] !== outlines.of(file)?.hash),
+  );
+  for (const pair of matches) if (await wereNeighbours(root, pair)) matches.delete(pair[0]);
+  if (matches.size === 0) return [];
+
+  const addresses = [...impliedMoves(outlines, matches), ...matches];
+  const follow = followAddresses(addresses);
+  const taken = new Set(matches.values());
+  const moves = gone
+    .map(({ id }) => ({ from: id, to: follow(id) }))
+    .filter(
+      ({ from, to }) =>
+        matches.has(from) || (!taken.has(to) && outlines.functionOf(to) && !statOf(tracePath(root, to))),
+    );
+  await withLock(root, () => rewrite(root, addresses, moves));
+  return moves;
+}

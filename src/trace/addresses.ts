@@ -1,0 +1,61 @@
+import { decode, encode } from '../values/codec';
+import { forEachNode, type Snapshot } from '../values/value';
+import type { Call } from './call';
+
+/** Maps `<file>#<name>`, perhaps followed by a path, to where that is now. Other text comes back as it is. */
+export type Readdress = (address: string) => string;
+
+function readdressSnapshot(snapshot: Snapshot, move: Readdress): Snapshot {
+  const roots = decode(snapshot);
+  let changed = false;
+  const follow = (address: string): string => {
+    const moved = address.includes('#') ? move(address) : address;
+    changed ||= moved !== address;
+    return moved;
+  };
+  forEachNode(Object.values(roots), (node) => {
+    if (node.type) node.type = follow(node.type);
+    if (node.is) node.is = follow(node.is);
+    if (node.kind === 'reference' || node.kind === 'standIn') node.data = follow(String(node.data));
+  });
+  return changed ? encode(roots) : snapshot;
+}
+
+/** The call with each class, function and module variable that it names at its new address. */
+export function readdressCall(call: Call, move: Readdress): Call {
+  const snapshot = (value: Snapshot): Snapshot => readdressSnapshot(value, move);
+  const variables = (state: Record<string, Snapshot>): Record<string, Snapshot> =>
+    Object.fromEntries(Object.entries(state).map(([name, value]) => [move(name), snapshot(value)]));
+  const moved = { ...call, inputs: snapshot(call.inputs), outputs: snapshot(call.outputs) };
+  if (call.caller) moved.caller = { ...call.caller, function: move(call.caller.function) };
+  if (call.state) moved.state = variables(call.state);
+  if (call.stateAfter) moved.stateAfter = variables(call.stateAfter);
+  if (call.check) {
+    moved.check = { ...call.check };
+    for (const list of ['constants', 'absent', 'unstable'] as const) {
+      if (call.check[list]) moved.check[list] = call.check[list].map(move);
+    }
+  }
+  if (call.effects) {
+    moved.effects = call.effects.map((effect) => ({
+      ...effect,
+      target: effect.target.includes('#') ? move(effect.target) : effect.target,
+      asked: snapshot(effect.asked),
+      ...(effect.answer && { answer: snapshot(effect.answer) }),
+    }));
+  }
+  return moved;
+}
+
+/** From pairs of old and new address. What lies below an address, such as a class's methods, moves with it. */
+export function followAddresses(pairs: [from: string, to: string][]): Readdress {
+  const moves = new Map(pairs);
+  return (address) => {
+    for (let end = address.length; end > 0; end--) {
+      const isBoundary = end === address.length || '.['.includes(address.charAt(end));
+      const to = isBoundary ? moves.get(address.slice(0, end)) : undefined;
+      if (to !== undefined) return to + address.slice(end);
+    }
+    return address;
+  };
+}
