@@ -2,7 +2,7 @@
 import type * as t from '@babel/types';
 import { boundIdentifiers, keyName, type FunctionNode } from '../source/walk';
 import { isNode, type Value } from '../values/value';
-import { formulaOf, hasEffects } from './evaluate';
+import { formulaOf, hasEffects, isEmptyCollection } from './evaluate';
 
 export interface Arguments {
   values: unknown[];
@@ -93,11 +93,6 @@ export function readArguments(
   if (given) return { values, rebuilt: false, gaps };
   while (values.length > 0 && values.at(-1) === undefined && !hasRest) values.pop();
   return { values, rebuilt: true, gaps, ...(!hasRest && { arity: fn.params.length }) };
-}
-
-function isEmptyCollection(node: t.Node): boolean {
-  if (node.type !== 'NewExpression' || node.arguments.length > 0) return false;
-  return node.callee.type === 'Identifier' && /^(Weak)?(Map|Set)$/.test(node.callee.name);
 }
 
 function partsOf(pattern: t.Node | null): (t.Node | null)[] {

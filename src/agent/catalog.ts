@@ -8,6 +8,7 @@ import type { Folder } from './folder';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
 import { codeAt, type ScriptInfo, type Scripts } from './scripts';
+import { initialiserOf } from './shape';
 import type { Target } from './target';
 import { Variable } from './variables';
 
@@ -56,6 +57,7 @@ export class Catalog {
     }
     const probes = script.functions.map((running) => {
       const probe = this.scripts.probeFor(running.node, code);
+      probe.initialiserAt = initialiserOf(running.node, (node) => script.scopes.parentOf(node));
       probe.target ??= this.targetOf(running, script);
       return probe;
     });

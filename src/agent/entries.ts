@@ -8,7 +8,7 @@ import { listeners, type Activation, type Frame } from './context';
 import { inputsKeyOf, spoolStep } from './finished-call';
 import { OpenCall } from './open-call';
 import { firstExtraIndex, receiverIndex, type Probe } from './probe';
-import type { Runtime } from './runtime';
+import { real, type Runtime } from './runtime';
 import type { Scripts } from './scripts';
 import { functionKey, positionKey } from '../trace/stack';
 import type { Target } from './target';
@@ -22,6 +22,7 @@ interface Expectation {
 }
 
 export class Entries {
+  private readonly preludes = new Map<Probe, OpenCall>();
   private readonly expected = new Map<Probe, Expectation[]>();
 
   constructor(
@@ -66,6 +67,30 @@ export class Entries {
       asks: answers.length > 0 ? answers : calledBack.length > 0 ? undefined : parent.asks,
       call,
       answers,
+    };
+  }
+
+  /** Listens to the field initialisers of a constructor whose body has yet to begin. */
+  initialise(probe: Probe, hit: Hit, parent: Frame): Activation | undefined {
+    const target = probe.target!;
+    this.showVariables(target, hit, listeners(parent));
+    if (!target.chosen || !target.quota.isOpen) return undefined;
+    const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined);
+    this.preludes.set(probe, prelude);
+    prelude.open();
+    real.queueMicrotask(() => this.runtime.guarded(() => prelude.discard()));
+    const [depth, key] = [hit.frames.length, functionKey(hit.frames[0])];
+    return {
+      ...parent,
+      audience: [...parent.audience, prelude],
+      nested: true,
+      probe,
+      depth,
+      key,
+      site: '',
+      call: undefined,
+      answers: [],
+      ended: true,
     };
   }
 
@@ -143,6 +168,9 @@ export class Entries {
     args: () => Arguments,
   ): OpenCall | undefined {
     const { folder, quota, fn } = target;
+    const prelude = this.preludes.get(probe);
+    this.preludes.delete(probe);
+    prelude?.discard();
     folder.count(target.id);
     // Recursion opens calls faster than they finish, and none of them counts against the quota until it does.
     if (!quota.isOpen || probe.users > folder.limits.maxCalls * 2) {
@@ -163,11 +191,12 @@ export class Entries {
       ...(closure && { closure }),
     };
 
-    const call = new OpenCall(this.runtime, target, live, readClosure);
+    const call = new OpenCall(this.runtime, target, live, readClosure, prelude);
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
     call.isOutermost = !parent.nested;
     call.inputsKey = inputsKeyOf(call);
-    const twin = constructs && call.isOutermost ? undefined : quota.twinOf(call.inputsKey);
+    const twin =
+      (constructs && call.isOutermost) || call.heard > 0 ? undefined : quota.twinOf(call.inputsKey);
     if (twin) {
       quota.waste(call.capture.paths.size * 5);
       if (call.isOutermost) spoolStep(call, twin);

@@ -164,3 +164,8 @@ export function hasEffects(node: Node): boolean {
   forEachChild(node, (child) => (found ||= hasEffects(child)));
   return found;
 }
+
+export function isEmptyCollection(node: Node): boolean {
+  if (node.type !== 'NewExpression' || node.arguments.length > 0) return false;
+  return node.callee.type === 'Identifier' && /^(Weak)?(Map|Set)$/.test(node.callee.name);
+}

@@ -1,8 +1,19 @@
 // Records what calls ask of the file system and the network, and what they are told.
+import type { EventEmitter } from 'node:events';
+import fs from 'node:fs';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
+import type { Readable } from 'node:stream';
 import { types } from 'node:util';
-import { describeFetch, ioArguments, ioFunctions, isPrinting, readable, storeFsResult } from '../trace/io';
+import {
+  describeFetch,
+  ioArguments,
+  ioFunctions,
+  isPrinting,
+  readable,
+  readStream,
+  storeFsResult,
+} from '../trace/io';
 import type { HttpAnswer, IoFunction } from '../trace/io';
 import { replace, whileActive } from '../trace/readings';
 import { onRequestSent } from '../trace/requests';
@@ -35,6 +46,7 @@ interface Tap {
 
 export function tapIo(taps: Taps): void {
   for (const io of ioFunctions) install(taps, io.owner, io.key, fileTap(io));
+  install(taps, fs, 'createReadStream', readStreamTap);
   if (typeof fetch === 'function') install(taps, globalThis, 'fetch', fetchTap);
   for (const owner of [http, https])
     for (const key of ['request', 'get']) install(taps, owner, key, requestTap);
@@ -191,24 +203,11 @@ const requestTap: Tap = {
   before() {},
   after(heard, result) {
     const request = result as ClientRequest;
-    const { runtime, frame, calls } = heard;
     onRequestSent(request, (sent) => {
       heard.ask('http', [sent]);
       heard.each((ask) => ask.defer());
     });
-    // Listeners of our own would change what Node does with a response or an error that nobody listens to.
-    const onEmit = (
-      emitter: ClientRequest | IncomingMessage,
-      listen: (event: unknown, value: unknown) => void,
-    ) => {
-      const emit = emitter.emit as AnyFunction;
-      replace(emitter, 'emit', function (this: unknown, ...args: unknown[]) {
-        listen(args[0], args[1]);
-        if (calls.some((call) => !call.isClosed)) runtime.context.resumeCallback(frame);
-        return Reflect.apply(emit, this, args);
-      });
-    };
-    onEmit(request, (event, value) => {
+    onEmit(heard, request, (event, value) => {
       if (event === 'error') heard.each((ask) => ask.settle('rejected', value));
       if (event !== 'response') return;
       const response = value as IncomingMessage;
@@ -220,31 +219,56 @@ const requestTap: Tap = {
         statusText: response.statusMessage ?? '',
         headers,
       };
-      const releases = calls.map((call) => call.hold());
       heard.each((ask) => ask.settle('resolved', answer));
-      onEmit(
-        response,
-        (name) => (name === 'end' || name === 'close') && releases.forEach((release) => release()),
-      );
-      onBodyReceived(response, calls[0]!.target.folder.limits.bytes, (body) => {
-        heard.each((ask) => ask.settle('resolved', { ...answer, body }));
-      });
+      onContent(heard, response, (body) => heard.each((ask) => ask.settle('resolved', { ...answer, body })));
     });
   },
 };
 
-function onBodyReceived(
-  response: IncomingMessage,
-  limit: number,
-  received: (body: HttpAnswer['body']) => void,
+/** A file that is read as a stream is recorded as its contents. */
+const readStreamTap: Tap = {
+  before: (heard, args) => heard.ask(readStream, ioArguments(args)),
+  after(heard, result) {
+    heard.each((ask) => ask.defer());
+    onEmit(
+      heard,
+      result as Readable,
+      (event, error) => event === 'error' && heard.each((ask) => ask.settle('rejected', error)),
+    );
+    onContent(heard, result as Readable, (content) => heard.each((ask) => ask.settle('resolved', content)));
+  },
+};
+
+/** Listeners of our own would change what Node does with a response or an error that nobody listens to. */
+function onEmit(
+  { runtime, frame, calls }: Heard,
+  emitter: EventEmitter,
+  listen: (event: unknown, value: unknown) => unknown,
 ): void {
-  const { push } = response;
+  const emit = emitter.emit as AnyFunction;
+  replace(emitter, 'emit', function (this: unknown, ...args: unknown[]) {
+    listen(args[0], args[1]);
+    if (calls.some((call) => !call.isClosed)) runtime.context.resumeCallback(frame);
+    return Reflect.apply(emit, this, args);
+  });
+}
+
+/** Gives all that a stream has carried as it ends, unless that is past the limit. */
+function onContent(heard: Heard, stream: Readable, ended: (content: string | Uint8Array) => void): void {
+  const releases = heard.calls.map((call) => call.hold());
+  onEmit(
+    heard,
+    stream,
+    (event) => (event === 'end' || event === 'close') && releases.forEach((release) => release()),
+  );
+  const limit = heard.calls[0]!.target.folder.limits.bytes;
+  const { push } = stream;
   const chunks: Buffer[] = [];
   let length = 0;
-  replace(response, 'push', function (this: unknown, ...args: [Buffer | null]) {
+  replace(stream, 'push', function (this: unknown, ...args: [Buffer | null]) {
     const [chunk] = args;
     if (chunk && (length += chunk.length) <= limit) chunks.push(chunk);
-    if (!chunk && length <= limit) received(readable(Buffer.concat(chunks)));
+    if (!chunk && length <= limit) ended(readable(Buffer.concat(chunks)));
     return Reflect.apply(push, this, args) as unknown;
   });
 }

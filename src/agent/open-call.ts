@@ -5,7 +5,7 @@ import type { Reading } from '../trace/readings';
 import type { Copying } from '../values/snapshot';
 import type { Roots, Snapshot, Value } from '../values/value';
 import { Ask } from './ask';
-import { inputsKeyOf, spoolCall } from './finished-call';
+import { spoolCall } from './finished-call';
 import type { Probe } from './probe';
 import { real, type Runtime } from './runtime';
 import { Cast } from './stand-ins';
@@ -59,8 +59,19 @@ export class OpenCall {
     readonly target: Target,
     live: LiveInputs,
     private readonly readClosure: () => Record<string, unknown> | undefined,
+    /** What the field initialisers of a constructor heard before its body began. */
+    prelude?: OpenCall,
   ) {
     this.order = runtime.nextOrder();
+    if (prelude) {
+      for (const [variable, observation] of prelude.state) this.keep(variable, observation);
+      Object.assign(this, {
+        readings: prelude.readings,
+        env: prelude.env,
+        asks: prelude.asks,
+        heard: prelude.heard,
+      });
+    }
     const { copying, catalog } = target.folder;
     this.reach(catalog.reachOf(target));
     const host: Copying = { ...copying.host, anchorOf: (value) => this.anchorOf(value) };
@@ -83,7 +94,6 @@ export class OpenCall {
 
   /** Commits to recording the call, which was only copied so far. */
   open(): void {
-    this.inputsKey ||= inputsKeyOf(this);
     this.runtime.openCalls.add(this);
     this.runtime.updateHooks();
     this.useStandIns();
@@ -106,9 +116,7 @@ export class OpenCall {
   reach(variables: Iterable<Variable>): void {
     for (const variable of variables) {
       const observation = this.state.has(variable) ? undefined : variable.observe();
-      if (!observation) continue;
-      this.state.set(variable, observation);
-      for (const standIn of observation.standIns) this.cast.add(standIn);
+      if (observation) this.keep(variable, observation);
     }
     if (this.runtime.openCalls.has(this)) this.useStandIns();
   }
@@ -204,12 +212,23 @@ export class OpenCall {
   close(): void {
     if (this.isClosed) return;
     this.ending ??= this.endingNow(this.awaits ? 'pending' : this.yields ? 'suspended' : 'unobserved');
+    this.discard();
+    spoolCall(this, this.ending);
+    this.caller = undefined;
+  }
+
+  /** Stops listening, and spools nothing. */
+  discard(): void {
+    if (this.isClosed) return;
     this.isClosed = true;
     this.runtime.openCalls.delete(this);
     for (const probe of this.using) probe.users--;
-    spoolCall(this, this.ending);
-    this.caller = undefined;
     this.runtime.tidySoon();
+  }
+
+  private keep(variable: Variable, observation: Observation): void {
+    this.state.set(variable, observation);
+    for (const standIn of observation.standIns) this.cast.add(standIn);
   }
 
   private closeWhenQuiet(): void {

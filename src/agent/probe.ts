@@ -30,6 +30,7 @@ export interface Exit {
 export interface ProbeListener {
   enter(probe: Probe, hit: Hit): boolean;
   exit(probe: Probe, exit: Exit, hit: Hit): boolean;
+  initialise(probe: Probe, hit: Hit): boolean;
 }
 
 /** The indexes of the entry's expressions: two for the arguments, the receiver, then the target's own. */
@@ -49,6 +50,9 @@ export class Probe {
   pausesAtEntry: boolean;
   /** An exit that shares its place with the entry, and so has no breakpoint of its own. */
   exitAtEntry?: Exit;
+  /** For a base class's constructor: where its field initialisers, which run before its body, first do more than read. */
+  initialiserAt?: number;
+  private initialiser?: Breakpoint;
   private entry?: Breakpoint;
   private entryAt?: number;
   private exits?: Breakpoint[];
@@ -107,6 +111,11 @@ export class Probe {
       this.removeEntry();
       throw new Error('V8 has no place to stop in it');
     }
+    if (this.initialiserAt === undefined) return;
+    // An initialiser has no arguments, and naming them there is a syntax error.
+    const visible = expressions.map((expression, at) => (at < firstExtraIndex ? '0' : expression));
+    const onHit = (hit: Hit) => this.listener.initialise(this, hit);
+    this.initialiser ??= this.breakpoints.set(this.code.locate(this.initialiserAt), visible, onHit);
   }
 
   armExits(): void {
@@ -137,6 +146,8 @@ export class Probe {
 
   disarm(): void {
     this.removeEntry();
+    this.initialiser?.remove();
+    this.initialiser = undefined;
     this.exits?.forEach((exit) => exit.remove());
     this.exits = undefined;
     this.idleHits = 0;

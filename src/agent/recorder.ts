@@ -111,7 +111,8 @@ class ThreadRecorder implements Recorder {
   private readonly flush = (): void => {
     this.runtime.tidy();
     this.runtime.guarded(() => {
-      for (const call of [...this.runtime.openCalls].reverse()) call.close();
+      // Only a constructor's prelude has no key.
+      for (const call of [...this.runtime.openCalls].reverse()) if (call.inputsKey) call.close();
       for (const folder of this.folders) folder.close();
     });
   };

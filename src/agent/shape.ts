@@ -1,6 +1,7 @@
 // What a probe needs to know about the body of a running function.
 import type * as t from '@babel/types';
-import { forEachChild, isClass, isFunction, type FunctionNode } from '../source/walk';
+import { forEachChild, isClass, isField, isFunction, type FunctionNode } from '../source/walk';
+import { hasEffects, isEmptyCollection } from './evaluate';
 
 export interface Opening {
   /** V8 puts a breakpoint that is requested here on the first instruction of the body. */
@@ -104,4 +105,18 @@ export function endOfNested(fn: FunctionNode, offset: number): number | undefine
   };
   visit(fn.body);
   return end;
+}
+
+/** The offset of the first field initialiser with an effect that runs before the body of constructor `fn`. */
+export function initialiserOf(
+  fn: FunctionNode,
+  parentOf: (node: t.Node) => t.Node | undefined,
+): number | undefined {
+  const body = fn.type === 'ClassMethod' && fn.kind === 'constructor' ? parentOf(fn) : undefined;
+  const owner = body && parentOf(body);
+  if (!isClass(owner) || owner.superClass) return undefined;
+  const values = owner.body.body.map((member) =>
+    isField(member) && !member.static ? member.value : undefined,
+  );
+  return values.find((value) => value && hasEffects(value) && !isEmptyCollection(value))?.start ?? undefined;
 }

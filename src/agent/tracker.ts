@@ -88,6 +88,14 @@ export class Tracker implements ProbeListener {
     return exit.kind !== 'return' && value === unknown && this.unmute(probe, exit.node, hit, false);
   }
 
+  initialise(probe: Probe, hit: Hit): boolean {
+    if (this.isEcho(hit)) return true;
+    const { context } = this.runtime;
+    const activation = this.entries.initialise(probe, hit, context.current(hit.frames));
+    if (activation) context.push(activation);
+    return false;
+  }
+
   /** Any pause of the thread, the user's too. Says whether it was one that a condition asked for. */
   paused({ reason, data, callFrames }: Debugger.PausedEventDataType): boolean {
     const { onPause } = this;

@@ -26,12 +26,18 @@ export const ioFunctions: IoFunction[] = [
     { owner: fs, key: name, target: `fs.${name}`, style: 'callback' },
     { owner: fs.promises, key: name, target: `fs.${name}`, style: 'promise' },
   ]),
-  ...['createReadStream', 'createWriteStream'].map((key) => sync(fs, key, `fs.${key}`)),
+  sync(fs, 'createWriteStream', 'fs.createWriteStream'),
   ...['execSync', 'execFileSync', 'spawnSync'].map((key) => sync(childProcess, key, `child_process.${key}`)),
   ...osReads.map((key) => sync(os, key, `os.${key}`)),
 ].filter(({ owner, key }) => key in owner);
 
-const reads = new Set([...fsReads.map((name) => `fs.${name}`), ...osReads.map((name) => `os.${name}`)]);
+export const readStream = 'fs.createReadStream';
+
+const reads = new Set([
+  readStream,
+  ...fsReads.map((name) => `fs.${name}`),
+  ...osReads.map((name) => `os.${name}`),
+]);
 
 /** A read is an input: today's code may leave it out or repeat it without having changed. */
 export function isRead(target: string): boolean {

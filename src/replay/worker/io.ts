@@ -1,12 +1,14 @@
 // Serves a call's file and network I/O from its recording. Nothing here reaches the disk or a socket.
+import fs from 'node:fs';
 import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
-import { Duplex } from 'node:stream';
+import { Duplex, Readable } from 'node:stream';
 import {
   describeFetch,
   ioArguments,
   ioFunctions,
   isPrinting,
+  readStream,
   restoreFsResult,
   type HttpAnswer,
   type IoFunction,
@@ -40,6 +42,7 @@ export function serveIo(world: World): void {
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };
   for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => file(io, act, args));
+  serve(fs, 'createReadStream', streamFrom);
   serve(globalThis, 'fetch', fetchFrom);
   for (const [owner, protocol, port] of [
     [http, 'http:', 80],
@@ -65,6 +68,23 @@ function file({ target, style, key }: IoFunction, { player }: Act, args: unknown
     answered,
   );
   return undefined;
+}
+
+function streamFrom({ player }: Act, args: unknown[]): Readable {
+  const [path, options] = args;
+  const encoding = (
+    typeof options === 'string' ? options : (options as { encoding?: string } | undefined)?.encoding
+  ) as BufferEncoding;
+  const stream = Object.assign(new Readable({ encoding, read() {} }), {
+    path,
+    close: () => stream.destroy(),
+  }) as Readable;
+  const feed = (content: unknown) => {
+    stream.push(Buffer.from(content as string));
+    stream.push(null);
+  };
+  player.later(readStream, ioArguments(args)).then(feed, (error: Error) => stream.destroy(error));
+  return stream;
 }
 
 async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<Response> {
