@@ -2,10 +2,12 @@
 import { constants } from 'node:os';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { version } from '../../package.json';
+import { runners } from '../replay/export/export';
 import { limitRanges } from '../trace/config-file';
 import { codeOf, explainWriteFailure } from '../trace/folders';
 import { accept, forget, merge } from './change';
 import type { Ending } from './child';
+import { exportCommand } from './export';
 import { list } from './list';
 import { record } from './record';
 import { replay } from './replay';
@@ -112,6 +114,18 @@ program
   .option('--call <id>', 'only this call (repeatable)', repeated)
   .option('--all', 'every trace')
   .action(inWorkspace(forget));
+
+program
+  .command('export')
+  .description('write recorded calls as tests that do not need Reprise')
+  .argument(...targets)
+  .addOption(
+    new Option('--runner <name>', 'default: the one in package.json').choices([...runners, 'node:test']),
+  )
+  .option('--out <folder>', 'where the tests go (default: beside each source file)')
+  .option('--force', 'replace test files that exist')
+  .option('--json', 'print one JSON object')
+  .action(inWorkspace(exportCommand));
 
 program
   .command('merge')
