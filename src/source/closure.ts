@@ -1,7 +1,7 @@
 import type * as t from '@babel/types';
 import type { Binding, Scopes } from './scopes';
 import { definitionOf } from './variables';
-import { contains, isClass, walk, type FunctionNode } from './walk';
+import { contains, forEachChild, walk, type FunctionNode } from './walk';
 
 /** What it takes to build a function outside the code around it. */
 export interface Closure {
@@ -13,19 +13,19 @@ export interface Closure {
   siblings: Binding[];
 }
 
-export function closureOf(node: FunctionNode, moduleLevel: Set<Binding>, scopes: Scopes): Closure {
-  const unit = unitOf(node, scopes);
+/** `isAtHand` says which bindings the copy can see where it is built. */
+export function closureOf(unit: t.Node, isAtHand: (binding: Binding) => boolean, scopes: Scopes): Closure {
   const closure: Closure = { unit, variables: [], siblings: [] };
   const seen = new Set<string>();
   const pending = [unit];
   for (const code of pending) {
     for (const { binding } of scopes.referencesIn(code)) {
-      if (!binding || moduleLevel.has(binding) || seen.has(binding.name)) continue;
+      if (!binding || isAtHand(binding) || seen.has(binding.name)) continue;
       // A declaration's name lies inside its own node, but belongs to the scope around.
       if (contains(code, binding.scope.node)) continue;
       seen.add(binding.name);
       const definition = definitionOf(binding);
-      if (definition && unitOf(definition, scopes) === definition) {
+      if (definition) {
         closure.siblings.push(binding);
         pending.push(definition);
       } else closure.variables.push(binding);
@@ -36,17 +36,17 @@ export function closureOf(node: FunctionNode, moduleLevel: Set<Binding>, scopes:
 }
 
 /** `super` and `#private` names mean something only inside the class or object that has them. */
-function unitOf(node: FunctionNode | t.Class, scopes: Scopes): t.Node {
-  if (isClass(node)) return node;
-  let isBound = 'kind' in node && (node.kind === 'constructor' || node.key.type === 'PrivateName');
-  let home: t.Node | undefined = scopes.parentOf(node);
-  while (home && !isClass(home) && !(home.type === 'ObjectExpression' && node.type === 'ObjectMethod')) {
-    home = scopes.parentOf(home);
-  }
-  if (!home) return node;
-  walk(node, (part) => {
-    if (part.type === 'Super' || part.type === 'PrivateName') isBound = true;
-    return !isBound;
+export function unitOf(node: FunctionNode, scopes: Scopes): t.Node {
+  if (!('key' in node)) return node;
+  let isBound = node.kind === 'constructor';
+  forEachChild(node, (child) => {
+    if (child === node.key) return;
+    walk(child, (part) => {
+      if (part.type === 'Super' || part.type === 'PrivateName') isBound = true;
+      return !isBound;
+    });
   });
-  return isBound ? home : node;
+  if (!isBound) return node;
+  const parent = scopes.parentOf(node)!;
+  return parent.type === 'ClassBody' ? scopes.parentOf(parent)! : parent;
 }

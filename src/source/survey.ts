@@ -1,5 +1,5 @@
 import type * as t from '@babel/types';
-import { closureOf, type Closure } from './closure';
+import { closureOf, unitOf, type Closure } from './closure';
 import { hashCode, hashText } from './hash';
 import { countBefore, linesOf, type Lines } from './lines';
 import { nameFunctions, type Named } from './names';
@@ -62,7 +62,9 @@ export function survey(ast: t.File, text: string): Survey {
 
   function describe({ node, name, own, declaration }: Named<FunctionNode>): FunctionSite {
     const inner = !runsOnce(node, wrappers, scopes);
-    const closure = inner ? closureOf(node, moduleLevel, scopes) : undefined;
+    const closure = inner
+      ? closureOf(unitOf(node, scopes), (binding) => moduleLevel.has(binding), scopes)
+      : undefined;
     const reads = new Set<string>();
     const mentions = new Set<string>();
     // A method's decorators and computed key are evaluated with the class, not in a call.

@@ -15,6 +15,12 @@ export interface ProgramOptions {
   onExit(id: string, exit: number): void;
   /** Asked while a top-level `await` is stuck. True means that it made progress, for example by firing a timer. */
   onIdle(): boolean;
+  /** Stops a debugger at the top of this function while `armed()`, and maps all code back to its source. */
+  debug?: { id: string; armed(): boolean };
+  /** Programs that are given the same object share one reading of the disk, which makes all but the first cheap. */
+  view?: object;
+  /** Runs the loader's own work, such as reading and compiling, which is no part of a call that it happens in. */
+  aside?<T>(work: () => T): T;
 }
 
 /** One fresh instance of today's workspace code. Packages are shared between programs; workspace modules never are. */
@@ -80,6 +86,8 @@ export class LoadError extends Error {
     readonly kind: 'gone' | 'syntax' | 'unresolved' | 'outside',
     readonly file: string,
     message: string,
+    /** What is `unresolved` is a package that is not installed. */
+    readonly isPackage = false,
   ) {
     super(message);
   }

@@ -1,0 +1,168 @@
+// Source text for functions that no variable holds: inner functions, field arrows, and those whose statement failed.
+import type * as t from '@babel/types';
+import { closureOf, unitOf } from '../../source/closure';
+import { linesOf, type Lines } from '../../source/lines';
+import { parse } from '../../source/parse';
+import { analyseScopes, type Scopes } from '../../source/scopes';
+import { definitionOf } from '../../source/variables';
+import { contains, isClass, isField, isFunction, keyName, walk, type FunctionNode } from '../../source/walk';
+import { hookArgument } from './assemble';
+import type { Compiled } from './compile';
+import { inferredName, quote } from './edits';
+
+/**
+ * Evaluated at `anchor`, `code` gives an object with a method `build(closure)`. Called on the receiver, that returns
+ * the copy and a function that reads the closure variables.
+ */
+export interface Copy {
+  anchor: number;
+  code: string;
+  /** The anchor is in a class, and the copy's `super` is that of an instance or of the class. */
+  home?: 'instance' | 'static';
+}
+
+interface Anchor {
+  id: number;
+  /** The block or class whose names it sees. */
+  node: t.Node;
+}
+
+const known = new WeakMap<Compiled, Copies>();
+
+export function copiesOf(compiled: Compiled): Copies {
+  if (!known.has(compiled)) known.set(compiled, new Copies(compiled));
+  return known.get(compiled)!;
+}
+
+/** Reads the compiled code, in which the types are gone and the hooks are in place. */
+class Copies {
+  private readonly scopes: Scopes;
+  private readonly lines: Lines;
+  private readonly functions = new Map<number, FunctionNode>();
+  private readonly classes = new Map<number, t.Class>();
+  private readonly anchors = new Map<t.Node, Anchor>();
+  private readonly made = new Map<t.Node, Copy>();
+
+  constructor(private readonly compiled: Compiled) {
+    const { code, hooks } = compiled;
+    const ast = parse(code, 'compiled.js', true);
+    const scopes = (this.scopes = analyseScopes(ast));
+    this.lines = linesOf(code);
+    walk(ast.program, (node, parent) => {
+      if (node.type !== 'ExpressionStatement' || !parent) return;
+      const outer = scopes.parentOf(parent)!;
+      const owner = parent.type === 'StaticBlock' ? scopes.parentOf(outer)! : parent;
+      const [fn, cls, id] = ['enter', 'defineClass', 'anchor'].map((hook) => hookArgument(node, hooks, hook));
+      if (fn !== undefined && isFunction(outer)) this.functions.set(fn, outer);
+      if (cls !== undefined && isClass(owner)) this.classes.set(cls, owner);
+      if (id !== undefined) this.anchors.set(owner, { id, node: isFunction(outer) ? outer : owner });
+    });
+  }
+
+  /** A copy of a function, or of the class or object that it can't be written without. */
+  ofFunction(index: number): Copy | undefined {
+    const node = this.functions.get(index);
+    if (!node) return undefined;
+    const unit = unitOf(node, this.scopes);
+    return this.copy(this.anchors.has(unit) ? node : unit);
+  }
+
+  /** For each field that a class gives every instance, a copy of its initial value if that needs no argument. */
+  fieldsOf(cls: number, constructor: number): Map<string, Copy | 'undefined' | undefined> {
+    const fields = new Map<string, Copy | 'undefined' | undefined>();
+    const members = this.classes.get(cls)?.body.body ?? [];
+    for (const member of members) {
+      const name =
+        isField(member) && !member.static && keyName(member.key, 'computed' in member && member.computed);
+      if (name) fields.set(name, member.value ? this.copy(member.value, name) : 'undefined');
+    }
+    const method = members.find((member) => member.type === 'ClassMethod' && member.kind === 'constructor');
+    const node = isFunction(method) ? method : this.functions.get(constructor);
+    if (node?.body.type !== 'BlockStatement') return fields;
+    for (const statement of node.body.body) {
+      if (statement.type !== 'ExpressionStatement' || statement.expression.type !== 'AssignmentExpression')
+        continue;
+      const { left, right, operator } = statement.expression;
+      const isOwn =
+        operator === '=' && left.type === 'MemberExpression' && left.object.type === 'ThisExpression';
+      const name = isOwn && keyName(left.property, left.computed);
+      if (!name) continue;
+      const needsCall = this.scopes.referencesIn(right).some(({ node: id, binding }) => {
+        return binding
+          ? contains(node, binding.scope.node) && !contains(right, binding.id)
+          : id.name === 'arguments';
+      });
+      fields.set(name, needsCall ? undefined : this.copy(right));
+    }
+    return fields;
+  }
+
+  private copy(unit: t.Node, name?: string): Copy {
+    if (!this.made.has(unit)) this.made.set(unit, this.write(unit, name));
+    return this.made.get(unit)!;
+  }
+
+  private write(unit: t.Node, name: string | undefined): Copy {
+    const { code, hooks, mapComment } = this.compiled;
+    let anchor: Anchor | undefined;
+    let member = unit;
+    let isStrict = false;
+    for (let at = this.scopes.parentOf(unit); !anchor; at = this.scopes.parentOf(at!)) {
+      anchor = this.anchors.get(at!);
+      if (!anchor && at!.type !== 'ClassBody') member = at!;
+      isStrict ||=
+        isClass(at) ||
+        ('directives' in at! && at.directives.some(({ value }) => value.value === 'use strict'));
+    }
+    const { node: home } = anchor;
+    const { variables, siblings } = closureOf(unit, ({ scope }) => contains(scope.node, home), this.scopes);
+    const names = variables.map((binding) => binding.name);
+
+    const text = (node: t.Node): string => code.slice(node.start!, node.end!);
+    const pieces = siblings.map((binding) => {
+      const node = definitionOf(binding)!;
+      const isHoisted = node.type === 'FunctionDeclaration';
+      return {
+        start: node.start!,
+        open: isHoisted ? '' : `let ${binding.name}=`,
+        text: text(node),
+        close: ';',
+      };
+    });
+    const open = `const ${hooks}unit=()=>`;
+    if (isFunction(unit) && 'key' in unit) {
+      // A method alone, under a key that needs nothing from outside.
+      const start = unit.computed ? code.indexOf(']', unit.key.end!) + 1 : unit.key.end!;
+      const key = quote(keyName(unit.key, unit.computed) ?? '');
+      const head = `${open}({${unit.async ? 'async ' : ''}${unit.generator ? '*' : ''}${key}`;
+      pieces.push({ start, open: head, text: code.slice(start, unit.end!), close: `})[${key}];` });
+    } else {
+      const key = quote(name ?? inferredName(this.scopes.parentOf(unit)!));
+      pieces.push({
+        start: unit.start!,
+        open: `${open}({[${key}]:(`,
+        text: text(unit),
+        close: `)})[${key}];`,
+      });
+    }
+
+    let output = `({build(${hooks}c){${isStrict ? "'use strict';" : ''}let {${names.join()}}=${hooks}c;`;
+    for (const piece of pieces.sort((a, b) => a.start - b.start)) {
+      output += piece.open;
+      if (mapComment) output += this.padding(output, piece.start);
+      output += piece.text + piece.close;
+    }
+    output += `return [${hooks}unit(),()=>({${names.join()}})]}})${mapComment}`;
+    const side = 'static' in member && member.static ? 'static' : 'instance';
+    return { anchor: anchor.id, code: output, home: isClass(home) ? side : undefined };
+  }
+
+  /** For a debugger, a copy keeps the position of its original, so that the module's source map holds for it too. */
+  private padding(output: string, start: number): string {
+    const here = linesOf(output).positionAt(output.length);
+    const { lineNumber, columnNumber } = this.lines.positionAt(start);
+    if (lineNumber > here.lineNumber)
+      return '\n'.repeat(lineNumber - here.lineNumber) + ' '.repeat(columnNumber);
+    return lineNumber === here.lineNumber ? ' '.repeat(Math.max(0, columnNumber - here.columnNumber)) : '';
+  }
+}

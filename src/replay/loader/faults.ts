@@ -1,0 +1,86 @@
+import { sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { BlockedError, blockedSoFar, ExitSignal } from '../guard/barrier';
+import { LoadError, type LoadFault, type ProgramOptions } from './program';
+import type { Statement } from './statements';
+import { StuckError } from './waiting';
+
+/** Errors that `require` threw for a `LoadError`. Code may catch them; if it doesn't, the load fails. */
+export const loadFailures = new WeakMap<object, LoadError>();
+
+/** Follows one module's top-level statements as they run, and notes those that fail. */
+export class Faults {
+  readonly list: LoadFault[] = [];
+  /** The statement that `onStatement` heard of last. */
+  announced?: string;
+  private readonly begun = new Map<number, { blockedBefore: number }>();
+  private readonly failed = new Map<number, LoadFault>();
+  private readonly thwarted = new Set<number>();
+  private current = -1;
+
+  constructor(
+    private readonly file: string,
+    private readonly statements: Statement[],
+    private readonly options: ProgramOptions,
+  ) {}
+
+  hasRun(index: number): boolean {
+    return this.begun.has(index) && !this.failed.has(index);
+  }
+
+  /** Whether the statement is to run. A compiler may have made several of one. */
+  begin(index: number): boolean {
+    const name = `${this.file}:${index}`;
+    if (this.options.skip.includes(name)) {
+      this.note(index, 'It hung or crashed, and was left out.', true);
+      return false;
+    }
+    if (this.begun.has(index)) return true;
+    if (this.wasThwarted(this.current)) this.thwarted.add(this.current);
+    this.current = index;
+    this.begun.set(index, { blockedBefore: blockedSoFar() });
+    if (this.statements[index]?.mayHang) this.options.onStatement((this.announced = name));
+    return true;
+  }
+
+  /** Throws if the error means that the whole load must fail. Without an index, it is the current statement's. */
+  fault(index: number | undefined, error: unknown): void {
+    const failure = error instanceof LoadError ? error : loadFailures.get(error as object);
+    if (failure) throw error;
+    const at = index ?? this.current;
+    const follows = this.statements[at]?.needs.some(
+      (other) => this.thwarted.has(other) || this.failed.get(other)?.blocked,
+    );
+    this.note(at, this.describe(error), isBlocked(error) || this.wasThwarted(at) || !!follows);
+  }
+
+  private wasThwarted(index: number): boolean {
+    return index === this.current && (this.begun.get(index)?.blockedBefore ?? Infinity) < blockedSoFar();
+  }
+
+  private note(index: number, message: string, blocked: boolean): void {
+    if (this.failed.has(index)) return;
+    const { line = 1, drives = false } = this.statements[index] ?? {};
+    const fault = { file: this.file, line, message, blocked, drives };
+    this.failed.set(index, fault);
+    this.list.push(fault);
+  }
+
+  private describe(error: unknown): string {
+    let text: string;
+    try {
+      text = isBlocked(error) ? (error as Error).message : String(error);
+    } catch {
+      text = 'It throws a value that has no text.';
+    }
+    const { root } = this.options;
+    const prefixes = [`${pathToFileURL(root).href}/`, root + sep];
+    return prefixes
+      .reduce((rest, prefix) => rest.replaceAll(prefix, ''), text.split('\n')[0]!)
+      .replaceAll(root, '.');
+  }
+}
+
+function isBlocked(error: unknown): boolean {
+  return error instanceof BlockedError || error instanceof ExitSignal || error instanceof StuckError;
+}

@@ -1,0 +1,70 @@
+import timers from 'node:timers';
+
+// Taken now, because the worker replaces the timers.
+const { setImmediate } = timers;
+
+/** Turns of the event loop with nothing going on, after which a wait can't end. */
+const quietTurns = 3;
+/** An interval makes progress for ever. */
+const maxNudges = 1000;
+
+export class StuckError extends Error {
+  constructor() {
+    super('It awaits something that never happens in a replay.');
+  }
+}
+
+/** Ends top-level waits that nothing can end, such as for a connection that the guard did not make. */
+export class Waiting {
+  private busy = 0;
+  /** The open waits of the program, latest last. An earlier one may be waiting for a later one's module. */
+  private readonly open: object[] = [];
+
+  constructor(private readonly onIdle: () => boolean) {}
+
+  /** Marks real work, during which no wait is stuck. */
+  during<T>(work: Promise<T>): Promise<T> {
+    this.busy++;
+    return work.finally(() => this.busy--);
+  }
+
+  wait(value: unknown): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const self = {};
+      let quiet = 0;
+      let nudges = 0;
+      const settle = (finish: (outcome: unknown) => void) => (outcome: unknown) => {
+        if (this.open.includes(self)) this.open.splice(this.open.indexOf(self), 1);
+        finish(outcome);
+      };
+      const check = (): void => {
+        if (!this.open.includes(self)) return;
+        if (this.busy > 0 || this.open.at(-1) !== self || isReading()) quiet = 0;
+        else if (++quiet > quietTurns) {
+          if (nudges++ >= maxNudges || !this.onIdle()) return settle(reject)(new StuckError());
+          quiet = 0;
+        }
+        setImmediate(check);
+      };
+      this.open.push(self);
+      Promise.resolve(value).then(settle(resolve), settle(reject));
+      setImmediate(check);
+    });
+  }
+
+  /** The same for each step of a `for await`. */
+  waitEach(source: AsyncIterable<unknown> | Iterable<unknown>): AsyncIterable<unknown> {
+    const steps = (async function* () {
+      for await (const item of source) yield item;
+    })();
+    const next = (): Promise<IteratorResult<unknown>> =>
+      this.wait(steps.next()) as Promise<IteratorResult<unknown>>;
+    return { [Symbol.asyncIterator]: () => ({ next, return: () => steps.return() }) };
+  }
+}
+
+function isReading(): boolean {
+  return process
+    .getActiveResourcesInfo()
+    .some((resource) => /^(FSReq|CloseReq|FileHandleCloseReq)/.test(resource));
+}
