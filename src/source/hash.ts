@@ -1,5 +1,14 @@
 import type * as t from '@babel/types';
-import { isFunction, isTypeOnly, keyName, keysOf, paramsOf, unwrap, type FunctionNode } from './walk';
+import {
+  dataFieldsOf,
+  isFunction,
+  isTypeOnly,
+  keyName,
+  keysOf,
+  paramsOf,
+  unwrap,
+  type FunctionNode,
+} from './walk';
 
 /** 64 bits in two lanes. Stored traces hold these hashes, so the arithmetic must never change. */
 class Hasher {
@@ -45,6 +54,7 @@ function typeCode(type: string): number {
 export function hashCode(
   program: t.Program,
   ownNames: Map<t.Node, string>,
+  parentOf: (node: t.Node) => t.Node | undefined,
 ): { file: string; bodies: Map<t.Node, string> } {
   const bodies = new Map<t.Node, string>();
   let hasher = new Hasher();
@@ -80,6 +90,10 @@ export function hashCode(
     hasher.number((node.async ? 1 : 0) + (node.generator ? 2 : 0));
     list(paramsOf(node));
     visit(node.body);
+    if (node.type === 'ClassMethod' && node.kind === 'constructor') {
+      const fields = dataFieldsOf(parentOf(node) as t.ClassBody);
+      if (fields.length > 0) list(fields);
+    }
     if (name === undefined) return;
     const body = hasher.digest();
     bodies.set(node, body);

@@ -254,8 +254,9 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
       case 'CallExpression':
         return visitCall(node, hint);
       case 'TSModuleDeclaration':
-        return inside({ ...around, prefix: [...around.prefix, spell(node.id, false)] }, () =>
-          visit(node.body),
+        return inside(
+          { ...around, prefix: [...around.prefix, spell(node.id, false)] },
+          () => node.body && visit(node.body),
         );
     }
     if (isFunction(node)) visitFunction(node, hint);

@@ -48,7 +48,7 @@ export interface NamedFunction {
    * refers to. Those functions themselves are not listed: replay builds them from today's code.
    */
   closure: string[];
-  /** Names of the `variables` that it, or any function nested in it, refers to. */
+  /** Names of the `variables` that it, or any function nested in it, refers to. A constructor includes its class's field initialisers. */
   reads: string[];
   /** Free identifiers and property names in it: a superset of the names of what it calls. */
   mentions: string[];

@@ -6,6 +6,8 @@ import { nameFunctions, type Named } from './names';
 import type { ModuleVariable, NamedClass, NamedFunction, Outline, Span } from './outline';
 import { analyseScopes, type Binding, type Scopes } from './scopes';
 import {
+  contains,
+  dataFieldsOf,
   forEachChild,
   isField,
   isFunction,
@@ -55,7 +57,11 @@ export function survey(ast: t.File, text: string): Survey {
   );
   const moduleLevel = new Set(scopes.bindings.filter(({ scope }) => moduleScopes.has(scope)));
   const variables = findVariables(moduleLevel, scopes);
-  const hashes = hashCode(ast.program, new Map(names.functions.map(({ node, own }) => [node, own])));
+  const hashes = hashCode(
+    ast.program,
+    new Map(names.functions.map(({ node, own }) => [node, own])),
+    scopes.parentOf,
+  );
   const members = findMembers(ast.program);
   const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
   const lineOf = (node: t.Node): number => lines.positionAt(node.start!).lineNumber + 1;
@@ -67,23 +73,25 @@ export function survey(ast: t.File, text: string): Survey {
       : undefined;
     const reads = new Set<string>();
     const mentions = new Set<string>();
-    // A method's decorators and computed key are evaluated with the class, not in a call.
-    const from = 'key' in node ? node.key.end! : node.start!;
-    for (const { node: id, binding } of scopes.referencesIn(node)) {
-      if (id.start! < from) continue;
-      const variable = binding && variables.get(binding);
-      if (variable) reads.add(variable.name);
-      const home = binding?.scope.node;
-      if (!home || home.start! < node.start! || home.end! > node.end! || home.type === 'Program')
-        mentions.add(id.name);
+    const kind = kindOf(node);
+    const fields = kind === 'constructor' ? dataFieldsOf(scopes.parentOf(node) as t.ClassBody) : [];
+    for (const part of [node, ...fields]) {
+      // A member's decorators and computed key are evaluated with the class, not in a call.
+      const from = 'key' in part ? part.key.end! : part.start!;
+      for (const { node: id, binding } of scopes.referencesIn(part)) {
+        if (id.start! < from) continue;
+        const variable = binding && variables.get(binding);
+        if (variable) reads.add(variable.name);
+        if (!binding || moduleLevel.has(binding) || !contains(part, binding.scope.node))
+          mentions.add(id.name);
+      }
+      for (const { name } of members.slice(membersBefore(from), membersBefore(part.end!))) mentions.add(name);
     }
-    for (let i = membersBefore(from), end = membersBefore(node.end!); i < end; i++)
-      mentions.add(members[i]!.name);
     const { exits, saysThis } = readBody(node);
     const body = hashes.bodies.get(node)!;
     const fn: NamedFunction = {
       name,
-      kind: kindOf(node),
+      kind,
       async: !!node.async,
       generator: !!node.generator,
       span: spanOf(node),

@@ -153,6 +153,15 @@ export function isField(node: t.Node): node is FieldNode {
   );
 }
 
+/** The instance fields that a class's constructor sets before its body runs, but for those that hold a function. */
+export function dataFieldsOf({ body }: t.ClassBody): FieldNode[] {
+  return body
+    .filter(isField)
+    .filter(
+      (field) => !field.static && !isTypeOnly(field) && !!field.value && !isFunction(unwrap(field.value)),
+    );
+}
+
 /** The expression inside `as`, `satisfies`, `!` and the like. */
 export function unwrap(node: t.Node): t.Node {
   switch (node.type) {

@@ -40,11 +40,7 @@ export function hollow(declared: object, final: object): object {
   }
   depth++;
   try {
-    const instance = Reflect.construct(
-      declared as Constructor,
-      Array(32).fill(anything),
-      final as Constructor,
-    );
+    const instance = Reflect.construct(declared as Constructor, hollowing()!, final as Constructor);
     for (const key of Reflect.ownKeys(instance)) if (!builtIn.has(key)) Reflect.deleteProperty(instance, key);
     return instance;
   } finally {

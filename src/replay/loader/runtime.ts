@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isTypeScript } from '../../source/parse';
 import { Exposed } from './exposed';
 import { loadFailures } from './faults';
-import { isHollowing } from './hollow';
+import { hollowing } from './hollow';
 import type { ModuleRecord } from './modules';
 import { LoadError } from './program';
 import type { Registry } from './registry';
@@ -30,7 +30,7 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     exit: file ? (index: number, exit: number) => onExit(ids[index]!, exit) : () => {},
     armed: () => debug?.armed(),
     get hollowing() {
-      return isHollowing();
+      return hollowing();
     },
     begin: (index: number) => faults.begin(index),
     fault: (index: number, error: unknown) => faults.fault(index, error),
