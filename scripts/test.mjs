@@ -29,9 +29,9 @@ function node(args, env = {}) {
 const vsix = join(cacheRoot, 'reprise.vsix');
 if (!node(editor.length > 0 ? ['scripts/package.mjs', vsix] : ['scripts/build.mjs'])) process.exit(1);
 
-const test = ['--test', '--test-reporter=spec'];
+const test = ['--import', 'tsx', '--test', '--test-reporter=spec'];
 const passed = [
-  core.length === 0 || node(['--import', 'tsx', ...test, '--test-concurrency=2', ...core]),
+  core.length === 0 || node([...test, '--test-concurrency=2', ...core]),
   editor.length === 0 || node([...test, '--test-concurrency=1', ...editor], { REPRISE_VSIX: vsix }),
 ];
 process.exit(passed.every(Boolean) ? 0 : 1);

@@ -1,5 +1,6 @@
 import type { SourceLines, ThreadAddress } from '../trace/link';
 import { Cdp } from './link-cdp';
+import { requireOption } from './link-preload';
 import type { UserActivity } from './link-user';
 
 /** One of js-debug's child sessions, each of which debugs one thread. */
@@ -11,6 +12,10 @@ export interface DebugSession {
 }
 
 const ignore = (): void => {};
+
+function hasOption(option: string): string {
+  return `(require('node:process').env.NODE_OPTIONS ?? '').includes(${JSON.stringify(option)})`;
+}
 
 /** Hides an agent's pauses from js-debug, one at a time, over js-debug's own connection to the thread. */
 export class SessionLink {
@@ -39,9 +44,19 @@ export class SessionLink {
     }
   }
 
-  /** Loads a file into the thread, as `--require` would have. */
+  /** Whether the thread was started with `preload` in its `NODE_OPTIONS`. */
+  hasPreload(preload: string): Promise<boolean> {
+    return this.cdp.evaluate(hasOption(requireOption(preload)));
+  }
+
+  /** Loads the agent into the running thread, and into the processes that it starts from now on. */
   async inject(preload: string): Promise<void> {
-    await this.cdp.evaluate(`void require(${JSON.stringify(preload)}).load()`);
+    const option = requireOption(preload);
+    await this.cdp.evaluate(`{
+      const { env } = require('node:process');
+      if (!${hasOption(option)}) env.NODE_OPTIONS = (env.NODE_OPTIONS ?? '') + ${JSON.stringify(` ${option}`)};
+      require(${JSON.stringify(preload)}).load?.();
+    }`);
   }
 
   /** True once js-debug has passed on the messages that mute it and that end the agent's wait. */

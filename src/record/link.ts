@@ -34,6 +34,7 @@ interface Joined {
 
 /** How long a starting program is held for its debug session to be found. */
 const sessionDeadline = 3000;
+const preloadDeadline = 2000;
 
 /** The editor's end of the link, for the length of one recording. */
 export class Link {
@@ -52,10 +53,13 @@ export class Link {
       ? `\\\\.\\pipe\\reprise-${randomBytes(16).toString('hex')}`
       : join(this.folder, 'link');
 
-  private constructor(private readonly events: LinkEvents) {}
+  private constructor(
+    private readonly preload: string,
+    private readonly events: LinkEvents,
+  ) {}
 
-  static async open(events: LinkEvents): Promise<Link> {
-    const link = new Link(events);
+  static async open(preload: string, events: LinkEvents): Promise<Link> {
+    const link = new Link(preload, events);
     writeFileSync(link.flags, Buffer.of(0));
     await once(link.server.listen(link.path), 'listening');
     return link;
@@ -67,10 +71,10 @@ export class Link {
     for (const socket of this.listeners) socket.write(encodeMessage({ type: 'plan', plan }));
   }
 
-  /** Starts to work beside a debug session. With `preload`, the agent is also loaded into its thread. */
-  join(session: DebugSession, preload?: string): void {
+  /** Starts to work beside a debug session, and sees that its thread has an agent. */
+  join(session: DebugSession, state: 'starting' | 'running'): void {
     const report = (error: Error): void => {
-      if (this.sessions.has(session))
+      if (this.sessions.has(session) && !this.closed)
         this.events.onProblem(`Can't record in ${session.name}: ${error.message}`);
     };
     const entry: Joined = {
@@ -78,7 +82,7 @@ export class Link {
         .then((link) => {
           entry.link = link;
           if (this.closed || !this.sessions.has(session)) link.close();
-          else if (preload) link.inject(preload).catch(report);
+          else this.provideAgent(link, state).catch(report);
         }, report)
         .finally(() => (entry.opening = undefined)),
     };
@@ -108,6 +112,13 @@ export class Link {
     this.server.close();
     rmSync(this.folder, { recursive: true, force: true });
     this.closeIdleSessions();
+  }
+
+  private async provideAgent(link: SessionLink, state: 'starting' | 'running'): Promise<void> {
+    // An injection could interrupt the preload halfway, so a thread that has one gets time to run it.
+    if (state === 'starting' && (await link.hasPreload(this.preload))) await delay(preloadDeadline);
+    const present = [...this.agents].some((agent) => this.sessionOf(agent) === link);
+    if (!present && !this.closed && this.sessions.has(link.session)) await link.inject(this.preload);
   }
 
   private closeIdleSessions(): void {

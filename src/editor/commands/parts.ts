@@ -1,0 +1,19 @@
+import type { Documents } from '../documents';
+import type { History } from '../history';
+import type { Projects } from '../projects';
+import type { Recorder } from '../recorder';
+import type { Replays } from '../replays';
+import type { Selection } from '../selection';
+
+/** What commands act on. */
+export interface Parts {
+  projects: Projects;
+  selection: Selection;
+  recorder: Recorder;
+  replays: Replays;
+  documents: Documents;
+  history: History;
+}
+
+/** By name, without `reprise.`. A menu of the History view also passes all the selected rows. */
+export type Commands = Record<string, (argument?: unknown, more?: unknown) => unknown>;

@@ -1,0 +1,108 @@
+import * as vscode from 'vscode';
+import type { RunReport } from '../../replay/report';
+import type { Trace } from '../../trace/call';
+import { listRuns, readRun, readRunTraces } from '../../trace/runs';
+import { countOf } from '../../values/print-text';
+import { timeLabel } from '../call-labels';
+import { callText, nameOf } from '../documents';
+import { log, mention, notify, Refusal } from '../messages';
+import type { Project } from '../project';
+import {
+  fileSubject,
+  findCall,
+  functionSubject,
+  givenSubject,
+  pickProject,
+  refTo,
+  type Subject,
+} from '../subject';
+import { isFailure, tally } from '../verdicts';
+import type { Commands, Parts } from './parts';
+
+export function replayCommands({ projects, replays, documents, history }: Parts): Commands {
+  async function replay(subjects: Subject[]): Promise<void> {
+    const calls = [];
+    for (const { project, target } of subjects) {
+      await project.listed();
+      const ids = project.idsOf(target);
+      const reports = ids.length > 0 ? await replays.replay(project, ids) : [];
+      if (!reports) return mention('The replay was cancelled.');
+      calls.push(reports.flatMap((report) => report.calls));
+    }
+    const damaged = subjects.flatMap(({ project, target }) => (target === '' ? project.damaged : []));
+    if (damaged[0])
+      notify('warn', `${countOf(damaged.length, 'trace')} could not be replayed. ${damaged[0].message}`);
+    if (calls.flat().length > 0) mention(`Replay: ${tally(calls.flat())}`);
+    else if (!damaged[0])
+      throw new Refusal(
+        'There are no recorded calls to replay. Click Record above a function and run your program.',
+      );
+  }
+
+  async function showRun(project: Project, report: RunReport, traces: Trace[]): Promise<void> {
+    const { divergence, gaps, steps, replayed } = report;
+    for (const gap of gaps) log.warn(gap);
+    const caveat =
+      gaps.length > 0
+        ? ` ${gaps[0]}${gaps.length > 1 ? ` The log has ${gaps.length - 1} more gaps.` : ''}`
+        : '';
+    const actions = gaps.length > 1 ? { 'Show Log': () => log.show() } : undefined;
+    if (!divergence) {
+      const verdicts = tally(report.functions.flatMap(({ calls }) => calls));
+      return notify(
+        'info',
+        `Replayed ${replayed} of the run's ${countOf(steps, 'call')} in order: ${verdicts || 'none is stored'}.${caveat}`,
+        actions,
+      );
+    }
+    const trace = traces.find(({ id }) => id === divergence.function);
+    const call = findCall(trace, divergence.call.id);
+    if (trace && call) {
+      const texts: [string, string] = [callText(trace, call), callText(trace, call, divergence.call)];
+      await documents.showTexts(refTo(project, trace.id), `step ${divergence.step}, recorded ↔ now`, texts);
+    }
+    notify(
+      'warn',
+      `The run diverges at step ${divergence.step} of ${steps}, in ${nameOf(divergence.function)}. ${divergence.call.reason}${caveat}`,
+      actions,
+    );
+  }
+
+  return {
+    replayFunction: async (argument) => replay([await functionSubject(projects, argument, 'recorded')]),
+    replayFile: (argument) => replay([fileSubject(projects, argument)]),
+    replayAll: () => replay(projects.all.map((project) => ({ project, target: '' }))),
+    replayRow: (argument) => replay([givenSubject(projects, argument) ?? fileSubject(projects, argument)]),
+    cancelReplay: () => replays.cancel(),
+
+    /** The first changed call's diff, or else the function's calls with their verdicts. */
+    async showResult(argument) {
+      const { project, target: id } = await functionSubject(projects, argument, 'recorded');
+      if (project.verdicts.isStale(id)) await replays.replay(project, [id]);
+      const call = findCall(project.trace(id), project.verdicts.of(id)?.calls.find(isFailure)?.id);
+      if (call) await documents.showCall({ project, id, call });
+      else await history.reveal(project, id);
+    },
+
+    async replayRun() {
+      const project = await pickProject(projects);
+      if (!project) return;
+      const runs = listRuns(project.root).map(({ id, started }) => ({
+        label: timeLabel(started),
+        description: id,
+      }));
+      if (runs.length === 0)
+        throw new Refusal('No run has been recorded on this machine. Run logs stay out of git.');
+      const chosen = runs[1]
+        ? await vscode.window.showQuickPick(runs, { placeHolder: 'The run to replay in order' })
+        : runs[0];
+      const run = chosen && readRun(project.root, chosen.description);
+      if (!run) return;
+      const traces = await readRunTraces(project.root, run);
+      const report = await replays.aside(project, 'Replaying the run', (replayer, options) =>
+        replayer.replayRun(run, traces, options),
+      );
+      if (report) await showRun(project, report, traces);
+    },
+  };
+}

@@ -1,0 +1,195 @@
+import * as vscode from 'vscode';
+import type { Replayer, ReplayOptions } from '../replay/replayer';
+import type { FunctionReport } from '../replay/report';
+import type { FunctionId } from '../trace/call';
+import { splitId } from '../trace/id';
+import { readTraces } from '../trace/store';
+import { log, mention } from './messages';
+import type { Project } from './project';
+import { affectsEverything, mayAffectReplay, type Projects } from './projects';
+import { tally } from './verdicts';
+
+/** Follows one replay, as the Test Explorer does. */
+export interface ReplayWatcher {
+  report(report: FunctionReport): void;
+  end(): void;
+}
+
+export interface ReplayHooks {
+  watch(project: Project, ids: FunctionId[], cancel: () => void): ReplayWatcher;
+  onMove(project: Project, from: FunctionId, to: FunctionId): Promise<void>;
+}
+
+interface Job {
+  project: Project;
+  waiting: Set<FunctionId>;
+  abort: AbortController;
+}
+
+/** Functions whose traces are in memory at a time. */
+const batchSize = 25;
+
+/** Runs replays, when asked and on save, and keeps their verdicts. */
+export class Replays implements vscode.Disposable {
+  private readonly jobs = new Set<Job>();
+  private readonly onSave = new Map<Project, Job>();
+  private readonly saving: vscode.Disposable;
+
+  constructor(
+    private readonly projects: Projects,
+    private readonly hooks: ReplayHooks,
+  ) {
+    this.saving = vscode.workspace.onDidSaveTextDocument(({ uri }) => {
+      // A save is no request, so a failure goes to the log and the verdicts stay stale.
+      this.replayAfterSave(uri).catch((error: Error) => log.error(error));
+    });
+  }
+
+  isRunning(project: Project, id: FunctionId): boolean {
+    return [...this.jobs].some((job) => job.project === project && job.waiting.has(id));
+  }
+
+  /** The reports, or nothing if the user cancelled. `watcher` takes the place of the hooks' own. */
+  replay(
+    project: Project,
+    ids: FunctionId[],
+    watcher?: ReplayWatcher,
+  ): Promise<FunctionReport[] | undefined> {
+    return this.run({ project, waiting: new Set(ids), abort: new AbortController() }, watcher);
+  }
+
+  /** Work for the replay worker that leaves the verdicts as they are. Nothing comes of it if the user cancels. */
+  async aside<Result>(
+    project: Project,
+    title: string,
+    work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
+  ): Promise<Result | undefined> {
+    const job: Job = { project, waiting: new Set(), abort: new AbortController() };
+    this.setRunning(job, true);
+    try {
+      return await vscode.window.withProgress(
+        { location: vscode.ProgressLocation.Window, title, cancellable: true },
+        async (_progress, token) => {
+          token.onCancellationRequested(() => job.abort.abort());
+          return work(await project.replayer(), project.replayOptions(job.abort.signal));
+        },
+      );
+    } catch (error) {
+      if (job.abort.signal.aborted) return undefined;
+      throw error;
+    } finally {
+      this.setRunning(job, false);
+    }
+  }
+
+  cancel(): void {
+    for (const { abort } of this.jobs) abort.abort();
+  }
+
+  dispose(): void {
+    this.saving.dispose();
+    this.cancel();
+  }
+
+  private async replayAfterSave(uri: vscode.Uri): Promise<void> {
+    const { project, file } = this.projects.locate(uri) ?? {};
+    if (!project || file === undefined || !mayAffectReplay(file)) return;
+    if (!vscode.workspace.getConfiguration('reprise', uri).get('replayOnSave')) return;
+    const affected = [...project.functions.keys()].filter(
+      (id) => affectsEverything(file) || splitId(id).file === file || project.verdicts.dependsOn(id, file),
+    );
+    if (affected.length === 0) return;
+
+    // What the older replay had not reached is still owed.
+    const older = this.onSave.get(project);
+    const waiting = new Set([...project.idsIn(file), ...affected, ...(older?.waiting ?? [])]);
+    older?.abort.abort();
+    const job = { project, waiting, abort: new AbortController() };
+    this.onSave.set(project, job);
+    try {
+      await this.run(job);
+    } finally {
+      if (this.onSave.get(project) === job) this.onSave.delete(project);
+    }
+  }
+
+  private async run(job: Job, given?: ReplayWatcher): Promise<FunctionReport[] | undefined> {
+    const { project, abort } = job;
+    const ids = [...job.waiting];
+    const watcher = given ?? this.hooks.watch(project, ids, () => abort.abort());
+    const began = Date.now();
+    this.setRunning(job, true);
+    try {
+      const reports = await vscode.window.withProgress({ location: { viewId: 'reprise.history' } }, () =>
+        this.replayBatches(job, ids, watcher),
+      );
+      const outcome = tally(reports.flatMap(({ calls }) => calls));
+      log.info(
+        `Replayed ${ids.length === 1 ? ids[0] : `${ids.length} functions`} in ${Date.now() - began} ms: ${outcome}.`,
+      );
+      return await this.followMoves(project, reports);
+    } catch (error) {
+      if (abort.signal.aborted) return undefined;
+      // The cause may be a wrong path to Node, which the next attempt should look up again.
+      if (this.jobs.size === 1) project.stopWorker();
+      throw error;
+    } finally {
+      watcher.end();
+      this.setRunning(job, false);
+    }
+  }
+
+  private async replayBatches(
+    job: Job,
+    ids: FunctionId[],
+    watcher: ReplayWatcher,
+  ): Promise<FunctionReport[]> {
+    const { project } = job;
+    const replayer = await project.replayer();
+    const began = Date.now();
+    const options = project.replayOptions(job.abort.signal);
+    let versions = new Map<FunctionId, string | undefined>();
+    const onReport = (report: FunctionReport): void => {
+      if (job.abort.signal.aborted) return;
+      project.verdicts.set(report, began, versions.get(report.id) !== report.version);
+      job.waiting.delete(report.id);
+      watcher.report(report);
+      project.changed();
+    };
+    const reports: FunctionReport[] = [];
+    for (let from = 0; from < ids.length; from += batchSize) {
+      const { traces, damaged } = await readTraces(project.root, ids.slice(from, from + batchSize));
+      if (damaged.length > 0) void project.reload();
+      const withCalls = traces.filter(({ calls }) => calls.length > 0);
+      versions = new Map(traces.map(({ id, calls }) => [id, calls.at(-1)?.version]));
+      reports.push(...(await replayer.replay(withCalls, { ...options, onReport })));
+    }
+    return reports;
+  }
+
+  /** A function that seems gone may only have been renamed or moved. */
+  private async followMoves(project: Project, reports: FunctionReport[]): Promise<FunctionReport[]> {
+    if (!reports.some(({ calls }) => calls[0]?.verdict === 'missing')) return reports;
+    const { followMoves } = await import('../replay/moves');
+    const moves = await followMoves(project.root, project.config());
+    if (moves.length === 0) return reports;
+    for (const { from, to } of moves) {
+      await this.hooks.onMove(project, from, to);
+      mention(`The history of ${from} moved to ${to}.`);
+    }
+    await project.reload();
+    const moved =
+      (await this.replay(
+        project,
+        moves.map(({ to }) => to),
+      )) ?? [];
+    return [...reports.filter(({ id }) => !moves.some(({ from }) => from === id)), ...moved];
+  }
+
+  private setRunning(job: Job, running: boolean): void {
+    if (running) this.jobs.add(job);
+    else this.jobs.delete(job);
+    void vscode.commands.executeCommand('setContext', 'reprise.replaying', this.jobs.size > 0);
+    job.project.changed();
+  }
+}

@@ -1,0 +1,50 @@
+import { countOf } from '../values/print-text';
+import { log } from './messages';
+import type { Project } from './project';
+
+interface Count {
+  seen: number;
+  skipped: number;
+}
+
+/** The calls of one recording, over all its runs and folders. */
+export class RunCounts {
+  private readonly byRun = new Map<string, Count>();
+
+  add(project: Project, run: string, more: Count): void {
+    const { seen = 0, skipped = 0 } = this.byRun.get(`${run} ${project.key}`) ?? {};
+    this.set(project, run, { seen: seen + more.seen, skipped: skipped + more.skipped });
+  }
+
+  set(project: Project, run: string, count: Count): void {
+    this.byRun.set(`${run} ${project.key}`, count);
+  }
+
+  total(of: keyof Count): number {
+    return [...this.byRun.values()].reduce((sum, count) => sum + count[of], 0);
+  }
+}
+
+/** Reads the log of a run that has ended: its true counts, and why some chosen functions got no calls. */
+export async function reviewRun(
+  project: Project,
+  id: string,
+  scope: { include: string[]; exclude: string[] },
+  counts: RunCounts,
+): Promise<void> {
+  const [{ readRun }, { explainSilence }] = await Promise.all([
+    import('../trace/runs'),
+    import('../record/silence'),
+  ]);
+  const run = readRun(project.root, id);
+  if (run) {
+    // Another window or the command line may have collected a part of it.
+    const seen = Object.values(run.seen).reduce((sum, count) => sum + count, 0);
+    counts.set(project, id, { seen, skipped: run.skipped });
+    log.info(`A run in ${project.folder.name} ended with ${countOf(seen, 'call')}, ${run.skipped} skipped.`);
+  }
+  const silent = await explainSilence(project.root, run, scope);
+  project.silence = new Map(silent.map((each) => [each.subject, each]));
+  for (const { subject, message } of silent.slice(0, 100))
+    log.info(`No calls${subject && ` of ${subject}`}. ${message}`);
+}

@@ -1,0 +1,190 @@
+import * as vscode from 'vscode';
+import { describeCall } from '../replay/describe';
+import type { FunctionReport } from '../replay/report';
+import type { FunctionId } from '../trace/call';
+import { splitId } from '../trace/id';
+import { countOf, escapeControls } from '../values/print-text';
+import { callText, nameOf } from './documents';
+import { showFailure, withoutIcons } from './messages';
+import { functionsOf, headOf } from './outlines';
+import type { Project } from './project';
+import type { Projects } from './projects';
+import type { ReplayWatcher, Replays } from './replays';
+import { findCall, refTo } from './subject';
+import { isFailure, tally } from './verdicts';
+
+/** More would bury the peek view; the History view has them all. */
+const shownFailures = 20;
+
+/** Recorded functions as tests. This also gives each its mark in the gutter, which fades when its verdict is stale. */
+export class Testing implements vscode.Disposable {
+  private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
+  private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
+  private readonly subscriptions: vscode.Disposable;
+  private readonly runProfile: vscode.TestRunProfile;
+
+  constructor(
+    private readonly projects: Projects,
+    private readonly replays: () => Replays,
+  ) {
+    const { Run, Debug } = vscode.TestRunProfileKind;
+    this.runProfile = this.controller.createRunProfile(
+      'Replay',
+      Run,
+      (request, token) => this.run(request, token),
+      true,
+    );
+    this.controller.createRunProfile('Debug a Call', Debug, (request) => this.debug(request), true);
+    this.subscriptions = vscode.Disposable.from(
+      this.controller,
+      projects.onDidChange(() => this.sync()),
+      projects.onDidGoStale(({ project, ids }) =>
+        this.controller.invalidateTestResults(this.itemsOf(project, ids)),
+      ),
+      vscode.window.onDidChangeVisibleTextEditors(() => this.placeVisible()),
+      vscode.workspace.onDidSaveTextDocument(() => this.placeVisible()),
+    );
+  }
+
+  /** Shows a replay that began elsewhere, without taking the focus. */
+  watch(project: Project, ids: FunctionId[], cancel: () => void): ReplayWatcher {
+    this.sync();
+    const items = this.itemsOf(project, ids);
+    const request = new vscode.TestRunRequest(items, undefined, this.runProfile, false, true);
+    const run = this.controller.createTestRun(request, 'Replay', false);
+    run.token.onCancellationRequested(cancel);
+    for (const item of items) run.started(item);
+    return { report: (report) => this.show(run, project, report), end: () => run.end() };
+  }
+
+  dispose(): void {
+    this.subscriptions.dispose();
+  }
+
+  private itemsOf(project: Project, ids: FunctionId[]): vscode.TestItem[] {
+    return ids.flatMap((id) => this.tests.get(keyOf(project, id))?.item ?? []);
+  }
+
+  private sync(): void {
+    const projects = this.projects.all;
+    for (const [key, { project, id, item }] of this.tests) {
+      if (projects.includes(project) && project.functions.get(id)?.calls) continue;
+      this.tests.delete(key);
+      const file = item.parent;
+      file?.children.delete(item.id);
+      if (file?.children.size === 0) this.controller.items.delete(file.id);
+    }
+    for (const project of projects) {
+      for (const { id, calls } of project.functions.values()) {
+        if (calls === 0) continue;
+        const item = this.tests.get(keyOf(project, id))?.item ?? this.add(project, id);
+        item.description = countOf(calls, 'call');
+      }
+    }
+    this.placeVisible();
+  }
+
+  private add(project: Project, id: FunctionId): vscode.TestItem {
+    const { file } = splitId(id);
+    const uri = project.uriOf(file);
+    let parent = this.controller.items.get(keyOf(project, file));
+    if (!parent) {
+      parent = this.controller.createTestItem(keyOf(project, file), withoutIcons(escapeControls(file)), uri);
+      if (this.projects.all.length > 1) parent.description = project.folder.name;
+      this.controller.items.add(parent);
+    }
+    const item = this.controller.createTestItem(keyOf(project, id), withoutIcons(nameOf(id)), uri);
+    parent.children.add(item);
+    this.tests.set(item.id, { project, id, item });
+    return item;
+  }
+
+  /** A range needs a parse, so only the files in sight get them. */
+  private placeVisible(): void {
+    for (const { document } of vscode.window.visibleTextEditors) {
+      const { project, file } = this.projects.locate(document.uri) ?? {};
+      if (!project || file === undefined || !this.controller.items.get(keyOf(project, file))) continue;
+      functionsOf(document).then((functions) => {
+        for (const fn of functions) {
+          for (const item of this.itemsOf(project, [`${file}#${fn.name}`])) item.range = headOf(document, fn);
+        }
+      }, showFailure);
+    }
+  }
+
+  private requested({ include, exclude = [] }: vscode.TestRunRequest): Map<Project, FunctionId[]> {
+    const covers = (items: readonly vscode.TestItem[], item: vscode.TestItem): boolean =>
+      items.some((each) => each === item || each === item.parent);
+    const chosen = new Map<Project, FunctionId[]>();
+    for (const { project, id, item } of this.tests.values()) {
+      if ((include && !covers(include, item)) || covers(exclude, item)) continue;
+      if (!chosen.get(project)?.push(id)) chosen.set(project, [id]);
+    }
+    return chosen;
+  }
+
+  private async run(request: vscode.TestRunRequest, token: vscode.CancellationToken): Promise<void> {
+    const run = this.controller.createTestRun(request, 'Replay', false);
+    const cancelling = token.onCancellationRequested(() => this.replays().cancel());
+    try {
+      for (const [project, ids] of this.requested(request)) {
+        if (token.isCancellationRequested) break;
+        for (const item of this.itemsOf(project, ids)) run.started(item);
+        await this.replays().replay(project, ids, {
+          report: (report) => this.show(run, project, report),
+          end() {},
+        });
+      }
+    } catch (error) {
+      showFailure(error);
+    } finally {
+      cancelling.dispose();
+      run.end();
+    }
+  }
+
+  /** Debugs the first call that changed, or else the first call. */
+  private async debug(request: vscode.TestRunRequest): Promise<void> {
+    const all = [...this.requested(request)].flatMap(([project, ids]) =>
+      ids.map((id) => ({ project, id, failed: project.verdicts.of(id)?.calls.find(isFailure)?.id })),
+    );
+    const chosen = all.find(({ failed }) => failed) ?? all[0];
+    if (!chosen) return;
+    const call = chosen.failed ?? chosen.project.trace(chosen.id)?.calls[0]?.id;
+    await vscode.commands.executeCommand('reprise.debugCall', refTo(chosen.project, chosen.id, call));
+  }
+
+  private show(run: vscode.TestRun, project: Project, report: FunctionReport): void {
+    const [item] = this.itemsOf(project, [report.id]);
+    if (!item) return;
+    const failures = report.calls.filter(isFailure);
+    const reasons = new Set(
+      report.calls.flatMap((call) => (call.reason ? `  ${call.verdict}: ${call.reason}` : [])),
+    );
+    const lines = [`${report.id}: ${tally(report.calls)}`, ...[...reasons].slice(0, shownFailures)];
+    run.appendOutput(lines.map((line) => `${escapeControls(line)}\r\n`).join(''), undefined, item);
+    if (failures.length === 0)
+      return report.calls.some(({ compared }) => compared) ? run.passed(item) : run.skipped(item);
+
+    const trace = project.trace(report.id);
+    const messages = failures.slice(0, shownFailures).map((failure) => {
+      const call = findCall(trace, failure.id);
+      const [first] = failure.differences;
+      const what = first ? `${first.path} was ${first.recorded}, is now ${first.replayed}` : failure.reason;
+      const message = new vscode.TestMessage(
+        trace && call ? `${what}\n${describeCall(trace.id, call)}` : what,
+      );
+      if (trace && call && failure.replayed) {
+        message.expectedOutput = callText(trace, call);
+        message.actualOutput = callText(trace, call, failure);
+      }
+      if (item.uri && item.range) message.location = new vscode.Location(item.uri, item.range);
+      return message;
+    });
+    run.failed(item, messages);
+  }
+}
+
+function keyOf(project: Project, target: string): string {
+  return escapeControls(`${project.key} ${target}`);
+}

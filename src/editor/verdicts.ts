@@ -1,0 +1,99 @@
+import { groupByCause, type Cause } from '../replay/causes';
+import type { CallReport, FunctionReport, Verdict } from '../replay/report';
+import type { FunctionId } from '../trace/call';
+
+export const verdictNames: Verdict[] = ['changed', 'missing', 'unreplayable', 'unstable', 'same'];
+
+export function isFailure({ verdict }: CallReport): boolean {
+  return verdict === 'changed' || verdict === 'missing';
+}
+
+/** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
+export function tally(calls: CallReport[]): string {
+  const count = (verdict: Verdict): number => calls.filter((call) => call.verdict === verdict).length;
+  if (count('changed') > 0) return `${count('changed')} of ${calls.length} changed`;
+  const partly = calls.filter((call) => call.verdict === 'same' && call.notes.length > 0).length;
+  return (['same', 'missing', 'unstable', 'unreplayable'] as const)
+    .filter((verdict) => count(verdict) > 0)
+    .map(
+      (verdict) =>
+        `${count(verdict)} ${verdict}${verdict === 'same' && partly ? ` (${partly} in part)` : ''}`,
+    )
+    .join(', ');
+}
+
+/** The verdict that stands for several calls: the one that most needs the user's eye. */
+export function gravest(calls: CallReport[]): Verdict {
+  return verdictNames.find((verdict) => calls.some((call) => call.verdict === verdict)) ?? 'same';
+}
+
+export const verdictIcons: Record<Verdict, { icon: string; color: string }> = {
+  same: { icon: 'pass', color: 'testing.iconPassed' },
+  changed: { icon: 'error', color: 'testing.iconFailed' },
+  missing: { icon: 'question', color: 'testing.iconFailed' },
+  unstable: { icon: 'pulse', color: 'testing.iconQueued' },
+  unreplayable: { icon: 'circle-slash', color: 'testing.iconSkipped' },
+};
+
+/** The latest replay of each function of one workspace folder, and whether the code has moved on since. */
+export class Verdicts {
+  private readonly latest = new Map<FunctionId, { report: FunctionReport; began: number; edited: boolean }>();
+  /** Outlives a report, whose calls may change while its files stay the same. */
+  private readonly loaded = new Map<FunctionId, string[]>();
+  private readonly edited = new Map<string, number>();
+  private allEdited = 0;
+
+  /** `edited` says that the function's own code differs from what its calls were recorded on. */
+  set(report: FunctionReport, began: number, edited: boolean): void {
+    if (began < (this.latest.get(report.id)?.began ?? 0)) return;
+    this.latest.set(report.id, { report, began, edited });
+    // A load that failed has not seen all its files, and one that doesn't exist yet may mend it.
+    if (report.calls.some((call) => isFailure(call) && !call.replayed)) this.loaded.delete(report.id);
+    else this.loaded.set(report.id, report.files);
+  }
+
+  delete(id: FunctionId): void {
+    this.latest.delete(id);
+  }
+
+  of(id: FunctionId): FunctionReport | undefined {
+    return this.latest.get(id)?.report;
+  }
+
+  ofCall(id: FunctionId, call: string): CallReport | undefined {
+    return this.of(id)?.calls.find((each) => each.id === call);
+  }
+
+  all(): FunctionReport[] {
+    return [...this.latest.values()].map(({ report }) => report);
+  }
+
+  /** The functions that changed, innermost first with their callers folded under them, and then those that are gone. */
+  causes(): Cause[] {
+    const all = this.all();
+    const gone = all
+      .filter(({ calls }) => gravest(calls) === 'missing')
+      .map((report) => ({ report, consequences: [] }));
+    return [...groupByCause(all, ({ id }) => this.latest.get(id)?.edited ?? false), ...gone];
+  }
+
+  /** Whether an edit to the file can alter the function's verdicts. Before its first replay, any file can. */
+  dependsOn(id: FunctionId, file: string): boolean {
+    return this.loaded.get(id)?.includes(file) ?? true;
+  }
+
+  /** Without a file, everything counts as edited. Returns the functions whose verdicts have just gone stale. */
+  noteEdit(file: string | undefined, time: number): FunctionId[] {
+    const fresh = [...this.latest.keys()].filter((id) => !this.isStale(id));
+    if (file === undefined) this.allEdited = time;
+    else this.edited.set(file, Math.max(time, this.edited.get(file) ?? 0));
+    return fresh.filter((id) => this.isStale(id));
+  }
+
+  isStale(id: FunctionId): boolean {
+    const latest = this.latest.get(id);
+    if (!latest) return false;
+    const files = this.loaded.get(id) ?? [...this.edited.keys()];
+    return this.allEdited > latest.began || files.some((file) => (this.edited.get(file) ?? 0) > latest.began);
+  }
+}

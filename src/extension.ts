@@ -1,0 +1,80 @@
+import * as vscode from 'vscode';
+import { baselineCommands } from './editor/commands/baseline';
+import { browseCommands } from './editor/commands/browse';
+import { exportCommands } from './editor/commands/export';
+import type { Commands, Parts } from './editor/commands/parts';
+import { recordCommands } from './editor/commands/record';
+import { replayCommands } from './editor/commands/replay';
+import { runCommands } from './editor/commands/run';
+import { versionCommands } from './editor/commands/versions';
+import { followDebugging } from './editor/debugging';
+import { Documents } from './editor/documents';
+import { History } from './editor/history';
+import { hoverProvider } from './editor/hover';
+import { Lenses } from './editor/lenses';
+import { log, showFailure } from './editor/messages';
+import { sourceSelector } from './editor/outlines';
+import { Projects } from './editor/projects';
+import { Recorder } from './editor/recorder';
+import { Replays } from './editor/replays';
+import { Selection } from './editor/selection';
+import { showStatus } from './editor/status';
+import { Testing } from './editor/testing';
+
+/** The manifest keeps the extension off until the workspace is trusted. */
+export function activate(context: vscode.ExtensionContext): void {
+  const { subscriptions } = context;
+  const dist = context.asAbsolutePath('dist');
+  const storage = (context.storageUri ?? vscode.Uri.joinPath(context.globalStorageUri, 'no-folder')).fsPath;
+
+  const projects = new Projects(dist);
+  const selection = new Selection(context.workspaceState);
+  const recorder = new Recorder(projects, selection, { dist, storage });
+  const testing: Testing = new Testing(projects, () => replays);
+  const replays = new Replays(projects, {
+    watch: (project, ids, cancel) => testing.watch(project, ids, cancel),
+    onMove: (project, from, to) => selection.rename(project, from, to).then(() => recorder.sync()),
+  });
+  const documents = new Documents(projects);
+  const history = new History(projects);
+  const parts: Parts = { projects, selection, recorder, replays, documents, history };
+
+  const commands: Commands = {
+    ...recordCommands(parts),
+    ...replayCommands(parts),
+    ...browseCommands(parts),
+    ...baselineCommands(parts),
+    ...runCommands(parts),
+    ...exportCommands(parts),
+    ...versionCommands(parts),
+    showLog: () => log.show(),
+  };
+  for (const [name, command] of Object.entries(commands)) {
+    const guarded = async (argument: unknown, more: unknown): Promise<unknown> => {
+      try {
+        return await command(argument, more);
+      } catch (error) {
+        return showFailure(error);
+      }
+    };
+    subscriptions.push(vscode.commands.registerCommand(`reprise.${name}`, guarded));
+  }
+
+  subscriptions.push(
+    recorder,
+    replays,
+    testing,
+    documents,
+    history,
+    projects,
+    showStatus(projects, selection, recorder),
+    projects.onDidChangeSetup(() => recorder.sync().catch(showFailure)),
+    vscode.languages.registerCodeLensProvider(
+      sourceSelector,
+      new Lenses(projects, selection, recorder, replays),
+    ),
+    vscode.languages.registerHoverProvider(sourceSelector, hoverProvider(projects)),
+  );
+  followDebugging(recorder, subscriptions);
+  recorder.resume();
+}
