@@ -1,6 +1,6 @@
 import type * as t from '@babel/types';
 import { countBefore } from './lines';
-import { forEachChild, isFunction, paramsOf, type FunctionNode } from './walk';
+import { forEachChild, isFunction, keyName, paramsOf, type FunctionNode } from './walk';
 
 export interface Scope {
   /** A program, function, class, field, block, loop, switch, catch clause, namespace or enum. */
@@ -52,6 +52,8 @@ export interface Scopes {
   bindings: Binding[];
   /** In source order. */
   references: Reference[];
+  /** The property names that the code reads, calls or destructures, in source order. */
+  members: { name: string; start: number }[];
   parentOf(node: t.Node): t.Node | undefined;
   /** The innermost scope around a node. */
   scopeAround(node: t.Node): Scope;
@@ -75,6 +77,7 @@ export function analyseScopes(ast: t.File): Scopes {
   const byNode = new Map<t.Node, Scope>();
   const bindings: Binding[] = [];
   const references: Reference[] = [];
+  const members: Scopes['members'] = [];
   const blockFunctions: Binding[] = [];
   let scope: Scope = { node: ast.program, parent: undefined, holdsVars: true, bindings: new Map() };
   const program = scope;
@@ -114,6 +117,12 @@ export function analyseScopes(ast: t.File): Scopes {
   }
   const assign = (id: t.Identifier): void => refer(id, true);
 
+  function visitMember(key: t.Node, computed: boolean, parent: t.Node): void {
+    const name = keyName(key, computed);
+    if (name !== undefined) members.push({ name, start: key.start! });
+    if (computed) visit(key, parent);
+  }
+
   function pattern(node: t.Node, parent: t.Node, bind: (id: t.Identifier) => void): void {
     (node as Linked)[up] = parent;
     if ('decorators' in node) for (const decorator of node.decorators ?? []) visit(decorator, node);
@@ -124,7 +133,7 @@ export function analyseScopes(ast: t.File): Scopes {
         pattern(node.left, node, bind);
         return visit(node.right, node);
       case 'ObjectProperty':
-        if (node.computed) visit(node.key, node);
+        visitMember(node.key, node.computed, node);
         return pattern(node.value, node, bind);
       case 'MemberExpression':
         return visit(node, parent);
@@ -165,8 +174,7 @@ export function analyseScopes(ast: t.File): Scopes {
       case 'MemberExpression':
       case 'OptionalMemberExpression':
         visit(node.object, node);
-        if (node.computed) visit(node.property, node);
-        return;
+        return visitMember(node.property, node.computed, node);
       case 'VariableDeclaration': {
         const kind = node.kind === 'await using' ? 'using' : node.kind;
         for (const declarator of node.declarations) {
@@ -268,6 +276,7 @@ export function analyseScopes(ast: t.File): Scopes {
     byNode,
     bindings,
     references,
+    members: members.sort((a, b) => a.start - b.start),
     parentOf: (node) => (node as Linked)[up],
     scopeAround(node) {
       for (let at = (node as Linked)[up]; at; at = (at as Linked)[up]) {

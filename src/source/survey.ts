@@ -14,7 +14,6 @@ import {
   keyName,
   paramsOf,
   unwrap,
-  walk,
   type FunctionNode,
 } from './walk';
 import { isModuleScope, runsOnce } from './wrappers';
@@ -62,7 +61,7 @@ export function survey(ast: t.File, text: string): Survey {
     new Map(names.functions.map(({ node, own }) => [node, own])),
     scopes.parentOf,
   );
-  const members = findMembers(ast.program);
+  const { members } = scopes;
   const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
   const lineOf = (node: t.Node): number => lines.positionAt(node.start!).lineNumber + 1;
 
@@ -183,19 +182,6 @@ function readBody(fn: FunctionNode): { exits: t.Node[]; saysThis: boolean } {
   fn.params.forEach(visit);
   visit(fn.body);
   return { exits, saysThis };
-}
-
-function findMembers(program: t.Program): { name: string; start: number }[] {
-  const members: { name: string; start: number }[] = [];
-  walk(program, (node, parent) => {
-    let key: t.Node;
-    if (node.type === 'MemberExpression' || node.type === 'OptionalMemberExpression') key = node.property;
-    else if (node.type === 'ObjectProperty' && parent?.type === 'ObjectPattern') key = node.key;
-    else return;
-    const name = keyName(key, node.computed);
-    if (name !== undefined) members.push({ name, start: key.start! });
-  });
-  return members.sort((a, b) => a.start - b.start);
 }
 
 function printParam(wrapped: t.Node | null): string {

@@ -128,7 +128,8 @@ function getsData(binding: Binding, scopes: Scopes): boolean {
     if (use?.type !== 'AssignmentExpression' || use.left !== member) return use?.type === 'UpdateExpression';
     const value = unwrap(use.right);
     const named = value.type === 'Identifier' ? lookUp(scopes.scopeAround(value), value.name) : undefined;
-    return !isFunction(value) && !isClass(value) && !(named && definitionOf(named));
+    const isCode = named && (definitionOf(named) || returnsFunction(initialValue(named) ?? value, scopes));
+    return !isFunction(value) && !isClass(value) && !isCode;
   });
 }
 

@@ -72,6 +72,28 @@ export function keysOf(node: t.Node): readonly string[] {
 
 /** Calls `visit` for each child that exists at run time. */
 export function forEachChild(node: t.Node, visit: (child: t.Node, parent: t.Node) => void): void {
+  // Most nodes are of these few types, and a property named in the code is read much faster than one from the table.
+  switch (node.type) {
+    case 'Identifier':
+    case 'ThisExpression':
+    case 'StringLiteral':
+    case 'NumericLiteral':
+      return;
+    case 'MemberExpression':
+      visit(node.object, node);
+      return visit(node.property, node);
+    case 'CallExpression':
+      visit(node.callee, node);
+      for (const arg of node.arguments) visit(arg, node);
+      return;
+    case 'BinaryExpression':
+    case 'LogicalExpression':
+    case 'AssignmentExpression':
+      visit(node.left, node);
+      return visit(node.right, node);
+    case 'ExpressionStatement':
+      return visit(node.expression, node);
+  }
   for (const key of keysOf(node)) {
     const value = (node as unknown as Record<string, t.Node | (t.Node | null)[] | null | undefined>)[key];
     if (!value) continue;

@@ -38,7 +38,8 @@ export interface Compiled extends Output {
   factory(...args: unknown[]): (...args: unknown[]) => unknown;
 }
 
-const build = stampOf(__filename);
+/** Unbundled, no one file says which loader this is, so nothing is kept on disk. */
+const build = __filename.endsWith('.ts') ? undefined : stampOf(__filename);
 /** The last few versions of each file, latest first: comparing versions goes back and forth between them. */
 const recent = new Map<string, { text: string; variant: string; compiled: Compiled }[]>();
 
@@ -50,11 +51,11 @@ export function compile(source: Source): Compiled {
   const found = known.find((entry) => entry.text === text && entry.variant === variant);
   if (found) return found.compiled;
   try {
-    const key = keyOf(build, variant, text);
-    let output = stopIn ? undefined : cachedOutput(key);
+    const key = build && !stopIn ? keyOf(build, variant, text) : undefined;
+    let output = key ? cachedOutput(key) : undefined;
     if (!output) {
       output = rewrite(source);
-      if (!stopIn) writeCached(key, JSON.stringify(output));
+      if (key) writeCached(key, JSON.stringify(output));
     }
     const factory = new Script(output.code + output.mapComment, { filename: path }).runInThisContext();
     const compiled = { ...output, factory };
