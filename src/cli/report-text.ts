@@ -138,7 +138,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     const counts = verdicts
       .filter((verdict) => results.totals[verdict] > 0)
       .map((verdict) => {
-        const caveat = verdict === 'same' && partial > 0 ? ` (${partial} with parts not compared)` : '';
+        const caveat = verdict === 'same' && partial > 0 ? ` (${partial} with notes)` : '';
         return paints[verdict](`${results.totals[verdict]} ${verdict}`) + caveat;
       });
     const calls = results.functions.reduce((sum, report) => sum + report.calls.length, 0);
@@ -154,7 +154,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     ...ofVerdict('unreplayable', yellow('?'), most.functions),
     ...byReason(
       green('✓'),
-      (report) => `${countOf(partlyCompared(report).length, 'call')} same, with parts not compared`,
+      (report) => `${countOf(partlyCompared(report).length, 'call')} same, with notes`,
       (report) => partlyCompared(report).flatMap(({ notes }) => notes),
       most.functions,
     ),

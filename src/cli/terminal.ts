@@ -29,11 +29,8 @@ export function print(lines: string[]): void {
 }
 
 export function printJson(data: object): void {
-  const text = JSON.stringify(data, null, 2).replace(
-    /[\u007f-\u009f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g,
-    escapeControls,
-  );
-  print([withoutLogCommands(text)]);
+  // JSON leaves the controls above U+007F as they are.
+  print([withoutLogCommands(JSON.stringify(data, null, 2).replace(/[^\n -~]+/g, escapeControls))]);
 }
 
 let isShowingProgress = false;

@@ -28,8 +28,8 @@ export class Outlines {
     return this.of(file)?.functions.find((fn) => fn.name === name);
   }
 
-  sourceOf(file: string, { span }: NamedFunction): string {
-    return this.textOf(file)?.slice(span.start, span.end) ?? '';
+  sourceOf(file: string, { declaration }: NamedFunction): string {
+    return this.textOf(file)?.slice(declaration.start, declaration.end) ?? '';
   }
 }
 

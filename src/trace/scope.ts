@@ -58,10 +58,7 @@ function compile(text: string): Target {
   const { file, name } = splitId(text);
   const whole = fileMatcher(tidy(text));
   const path = tidy(file);
-  if (name === '') {
-    const hasFile = fileMatcher(path);
-    return { path, partial: false, hasFile, has: (id) => hasFile(splitId(id).file) };
-  }
+  if (name === '') return { path, partial: false, hasFile: whole, has: (id) => whole(splitId(id).file) };
   const inFile = fileMatcher(path);
   const named = nameMatcher(name);
   return {

@@ -17,6 +17,14 @@ interface Part {
 }
 
 const bytesPerLine = 32;
+const marks = {
+  getter: 'get ',
+  setter: 'set ',
+  removed: '<deleted> ',
+  private: '',
+  hidden: '',
+  prototype: '',
+};
 
 function classOf(node: ValueNode, plain: string): string {
   if (node.type === undefined) return plain;
@@ -131,14 +139,15 @@ function* partsOf(node: ValueNode): Generator<Part> {
   for (const value of node.items ?? []) yield { label: '', value, step: `[${index++}]` };
   for (const [key, value] of node.entries ?? []) yield { label: { key }, value, step: `[${index++}]` };
   for (const field of node.fields ?? []) {
-    if (isMessage(node, field)) continue;
+    if (isMessage(node, field) || field.flag === 'prototype') continue;
     const { key, value, flag } = field;
     const bare = typeof key === 'string' && (isIdentifier(key) || flag === 'private');
     const name =
       typeof key !== 'string' ? `[${formOf(key, 80).head}]` : bare ? escapeControls(key) : quote(key);
     const label = typeof key === 'string' && /^(0|[1-9]\d{0,14})$/.test(key) ? key : name;
+    const mark = flag ? marks[flag] : '';
     yield {
-      label: `${label}: `,
+      label: `${mark}${label}: `,
       value,
       step: bare ? `.${name}` : label.startsWith('[') ? label : `[${label}]`,
     };

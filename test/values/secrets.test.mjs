@@ -1,0 +1,187 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { decode, encode } from '../../src/values/codec.ts';
+import { printValue } from '../../src/values/print.ts';
+import { createRedactor, placeholderPattern } from '../../src/values/secrets.ts';
+import { snapshot } from '../../src/values/snapshot.ts';
+
+const redactorWith = (rules = {}, salt = 'salt') =>
+  createRedactor({ enabled: true, names: [], patterns: [], allow: [], ...rules }, salt);
+
+/** The values as text, with each distinct placeholder numbered. */
+function redacted(values, { params, redactor = redactorWith() } = {}) {
+  const roots = snapshot(values);
+  redactor.learn(roots, params);
+  const text = Object.values(redactor.apply(roots))
+    .map((value) => printValue(value))
+    .join(' ');
+  const seen = [];
+  return text
+    .replace(/\s+/g, ' ')
+    .replace(
+      new RegExp(placeholderPattern, 'g'),
+      (found) => `<${seen.indexOf(found) + 1 || seen.push(found)}>`,
+    );
+}
+
+// Put together here, so that no scanner takes this file for a leak.
+const shaped = {
+  aws: 'AKIA' + 'IOSFODNN7EXAMPLE',
+  github: 'ghp_' + 'a1B2'.repeat(9),
+  slack: 'xoxb-' + '1234-5678-abcdefgh',
+  stripe: 'sk_live_' + '4eC39HqLyjWDarjtT1zdp7dc',
+  google: 'AIza' + 'Sy-x'.repeat(9),
+  jwt: 'eyJhbGciOiJIUzI1NiJ9' + '.eyJzdWIiOiIxIn0.c2lnbmF0dXJl',
+};
+
+const hidden = [
+  [{ password: 'x' }, "{ password: '<1>', }"],
+  [
+    { DB_PASS: 'abc', clientSecret: 'def', 'x-api-key': 'ghi' },
+    "{ DB_PASS: '<1>', clientSecret: '<2>', 'x-api-key': '<3>', }",
+  ],
+  [{ token: 'abc123' }, "{ token: '<1>', }"],
+  [{ accessToken: 'short', passwordHash: 'h' }, "{ accessToken: '<1>', passwordHash: '<2>', }"],
+  [{ password: 123456 }, "{ password: '<1>', }"],
+  [{ password: 'password', label: 'Enter a password' }, "{ password: '<1>', label: 'Enter a password', }"],
+  [{ Authorization: 'Bearer abc' }, "{ Authorization: 'Bearer <1>', }"],
+  [{ 'set-cookie': ['sid=abc123; Path=/; HttpOnly'] }, "{ 'set-cookie': [ 'sid=<1>; Path=/; HttpOnly', ], }"],
+  [{ credentials: { user: 'ann', key: 'k' } }, "{ credentials: { user: 'ann', key: '<1>', }, }"],
+  [new Map([['apiKey', 'k']]), "Map { 'apiKey' => '<1>', }"],
+  [['Host', 'a', 'Cookie', 'a=b'], "[ 'Host', 'a', 'Cookie', 'a=<1>', ]"],
+  [['run', '--password', 'pw'], "[ 'run', '--password', '<1>', ]"],
+  [{ name: 'Authorization', value: 'abc' }, "{ name: 'Authorization', value: '<1>', }"],
+  ['postgres://ann:pw@db/shop', "'postgres://ann:<1>@db/shop'"],
+  [new URL('https://a.test/?q=1&access_token=t#top'), "URL('https://a.test/?q=1&access_token=<1>#top')"],
+  [new URLSearchParams({ user: 'a', password: 'b c' }), "URLSearchParams('?user=a&password=<1>')"],
+  ['{"user":"a","password":"b\\"c"}', `'{"user":"a","password":"<1>"}'`],
+  [Buffer.from('user=a&password=b'), "Buffer.from('user=a&password=<1>')"],
+  [{ privateKey: Buffer.from([255, 254, 1, 2, 3, 4, 5, 6]) }, "{ privateKey: Buffer.from('<1>'), }"],
+  ['GET /\r\nCookie: a=b\r\n', "'GET /\\r\\n' + 'Cookie: a=<1>\\r\\n'"],
+  [new Error(`Bad key ${shaped.stripe}!`), "Error('Bad key <1>!')"],
+  [{ [shaped.github]: 1 }, "{ '<1>': 1, }"],
+  ...Object.values(shaped).map((secret) => [`a ${secret} b`, "'a <1> b'"]),
+];
+
+for (const [value, expected] of hidden) {
+  test(`hides ${expected}`, () => assert.equal(redacted({ value }), expected));
+}
+
+test('hides the body of a private key, and keeps its frame', () => {
+  const text = redacted({
+    value: '-----BEGIN RSA PRIVATE' + ' KEY-----\nMIIEow\nIBAAKC\n-----END RSA PRIVATE KEY-----',
+  });
+  assert.match(text, /BEGIN RSA.*<1>-----END/);
+  assert.doesNotMatch(text, /MIIEow|IBAAKC/);
+});
+
+test('leaves alone what only sounds secret', () => {
+  const value = {
+    token: { type: 'paragraph', raw: 'some text1' },
+    tokens: ['a', '+', 'function', '3.14159', 'identifier', { text: 'abc123' }],
+    nextToken: '(',
+    tokenCount: 'twelve12',
+    author: 'ann-1234',
+    compass: 'north-1',
+    passwordLength: 1200,
+    fields: ['password', 'email'],
+    credentials: 'include',
+    PWD: '/home/ann',
+    code: 'const token = lexer.next(); if (password === other) return;',
+    prose: 'Basic principles of the bearer instrument. See https://a.test:8080/a@b',
+  };
+  assert.equal(redacted({ value }), redacted({ value }, { redactor: redactorWith({ enabled: false }) }));
+});
+
+test('parameter names count, and equal secrets stay equal wherever they turn up', () => {
+  const values = {
+    args: ['ann', 'p@ss word', 'other-pw'],
+    result: ['ann:p@ss word', '?p=p%40ss%20word', 'other-pw'],
+  };
+  assert.equal(
+    redacted(values, { params: ['user', 'password', '...secrets'] }),
+    "[ 'ann', '<1>', '<2>', ] [ 'ann:<1>', '?p=<1>', '<2>', ]",
+  );
+});
+
+test('a long secret is remembered for later calls, and a short one is not hunted for', () => {
+  const redactor = redactorWith();
+  const first = { args: [{ password: 'a', secret: 'hunter22' }, 'a'], result: 'a banana' };
+  assert.equal(redacted(first, { redactor }), "[ { password: '<1>', secret: '<2>', }, '<1>', ] 'a banana'");
+  assert.equal(redacted({ args: ['a', 'xhunter22x'] }, { redactor }), "[ 'a', 'x<1>x', ]");
+});
+
+test('the rules can be extended, narrowed and switched off', () => {
+  const value = { cardNumber: '4111', note: 'id acme_77', pageToken: 'abc123xyz' };
+  const redactor = redactorWith({ names: ['card_number'], patterns: ['acme_(\\d+)'], allow: ['page-token'] });
+  assert.equal(
+    redacted({ value }, { redactor }),
+    "{ cardNumber: '<1>', note: 'id acme_<2>', pageToken: 'abc123xyz', }",
+  );
+  assert.equal(redactorWith({ enabled: false }).named('PASSWORD', 'x'), 'x');
+});
+
+test('a placeholder depends on the salt, and names it', () => {
+  const [one, again, other] = ['a', 'a', 'b'].map((salt) => redactorWith({}, salt).named('API_KEY', 'value'));
+  assert.equal(one, again);
+  assert.notEqual(one.slice(9, 13), other.slice(9, 13));
+  assert.notEqual(one.slice(14), other.slice(14));
+});
+
+test('source text loses its literals and keeps its code', () => {
+  const text = redactorWith().text("connect({ password: 'hunter2', token: next.token })");
+  assert.equal(text.replace(placeholderPattern, '*'), "connect({ password: '*', token: next.token })");
+});
+
+test('redacting again, even with another salt, changes nothing', () => {
+  const piece = fc.constantFrom(
+    'password',
+    'token',
+    'Bearer ',
+    '=',
+    ':',
+    '"',
+    '&',
+    '; ',
+    '\n',
+    'x://u:',
+    '@',
+    'abc123',
+    'q',
+    shaped.jwt,
+  );
+  const text = fc.array(piece, { maxLength: 7 }).map((pieces) => pieces.join(''));
+  const value = fc.dictionary(fc.constantFrom('password', 'token', 'cookie', 'note', 'url'), text);
+  fc.assert(
+    fc.property(value, (input) => {
+      const once = encode(redactorWith().apply(snapshot({ input })));
+      assert.deepEqual(encode(redactorWith({}, 'other').apply(decode(once))), once);
+    }),
+    { seed: 6, numRuns: 2000 },
+  );
+});
+
+test('long and repetitive text is scanned to its end', () => {
+  for (const unit of [
+    'a',
+    'eyJ',
+    'password',
+    'token="',
+    '://a:',
+    'Bearer ',
+    'sk-',
+    '-----BEGIN PRIVATE' + ' KEY-----',
+    'password=a&',
+  ]) {
+    const text = `${unit.repeat(1_000_000 / unit.length)}\n${shaped.aws}`;
+    assert.ok(!redactorWith().named('note', text).includes(shaped.aws), unit);
+  }
+});
+
+test('after many secrets, the latest are still known', () => {
+  const redactor = redactorWith();
+  for (let n = 0; n < 10_000; n++) redactor.named('apiKey', `tok_live_${n}_`);
+  assert.match(redactor.text('is tok_live_9999_ here'), placeholderPattern);
+  assert.equal(redactor.text('is tok_live_0_ here'), 'is tok_live_0_ here');
+});
