@@ -1,6 +1,7 @@
 import type * as t from '@babel/types';
 import type { Link } from './match';
 import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
+import { segmentAt, type SourceMap } from './source-map';
 import type { Survey } from './survey';
 import { contains, keyName, unwrap, type FunctionNode } from './walk';
 
@@ -16,7 +17,11 @@ export function sameNames(running: Scopes, shift: number): Accessors {
 }
 
 /** Learns what a compiler made of each variable, from the places where the code refers to it. */
-export function mappedNames(running: Scopes, linkAt: (offset: number) => Link | undefined): Accessors {
+export function mappedNames(
+  running: Scopes,
+  map: SourceMap,
+  linkAt: (offset: number) => Link | undefined,
+): Accessors {
   const uses = new Map<Binding, { root: Reference; expression: string }[]>();
   const byOffset = new Map<Survey, Map<number, Reference>>();
   for (const root of running.references) {
@@ -53,11 +58,10 @@ export function mappedNames(running: Scopes, linkAt: (offset: number) => Link | 
     if (after.join('.') !== before.join('.')) return undefined;
     if (name === local) return name;
     // A helper or a temporary may borrow the position. A renamed variable has a declaration in the source.
-    const declared = root.binding && linkAt(root.binding.id.start!);
-    if (imported)
-      return root.binding && (imported === '*' || declared?.offset === root.binding.id.start)
-        ? name
-        : undefined;
+    if (!root.binding) return undefined;
+    const start = root.binding.id.start!;
+    if (imported) return imported === '*' || segmentAt(map, start)?.offset === start ? name : undefined;
+    const declared = linkAt(start);
     const isAlias =
       source.binding!.kind === 'class' && new RegExp(`^_?${local.replace(/\$/g, '\\$')}(_\\d+)?$`).test(name);
     return isAlias || (declared?.original === original && declared.at === source.binding!.id.start)

@@ -144,7 +144,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
         scopes,
         functionAt,
       ),
-      accessors: mappedNames(scopes, linkAt),
+      accessors: mappedNames(scopes, map, linkAt),
       linkAt,
     };
   }

@@ -210,6 +210,22 @@ test('a load goes on after statements that throw, hang or wait for ever', async 
   );
 });
 
+test('a top-level await of real work is not given up', async (t) => {
+  const { module, fn } = await project(t, {
+    'a.mjs': `import crypto from 'node:crypto'; import { promisify } from 'node:util'; import zlib from 'node:zlib'
+      const salt = crypto.randomBytes(8), idle = zlib.createGzip()
+      const key = await promisify(crypto.pbkdf2)('a', salt, 100000, 16, 'sha256')
+      const packed = await promisify(zlib.gzip)(Buffer.alloc(5e6))
+      await new Promise(() => {})
+      export const result = () => [key.length, packed.length > 0]`,
+  }).load('a.mjs');
+  assert.deepEqual(fn('result')(), [16, true]);
+  assert.deepEqual(
+    module.faults.map(({ line }) => line),
+    [5],
+  );
+});
+
 test('functions in an async IIFE that never finishes can be called', async (t) => {
   const { module, fn } = await project(t, {
     'a.js': `(async () => { await new Promise(() => {}); const rates = { eu: 1 }; const rate = (key) => rates[key] })()`,

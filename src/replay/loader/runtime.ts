@@ -117,8 +117,8 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     const onThrow = (error: unknown): undefined => void faults.fault(undefined, error);
     try {
       if (!steps) return void compiled.factory(hooks).apply(common.exports, surroundings);
-      const step = steps.next();
-      return step instanceof Promise ? step.catch(onThrow) : undefined;
+      if (!wiring.awaits) return void steps.next();
+      return registry.waiting.watching(async () => steps.next()).catch(onThrow);
     } catch (error) {
       return onThrow(error);
     }

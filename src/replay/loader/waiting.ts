@@ -1,3 +1,4 @@
+import { createHook } from 'node:async_hooks';
 import timers from 'node:timers';
 
 // Taken now, because the worker replaces the timers.
@@ -20,7 +21,28 @@ export class Waiting {
   /** The open waits of the program, latest last. An earlier one may be waiting for a later one's module. */
   private readonly open: object[] = [];
 
+  /** Work on the thread pool, which Node doesn't list among its active resources. */
+  private readonly jobs = new Map<number, { ondone?: unknown; buffer?: unknown }>();
+  private readonly streams = new Set<number>();
+
   constructor(private readonly onIdle: () => boolean) {}
+
+  /** Runs a module that awaits, and sees the hashing and compressing that it starts. */
+  watching<T>(run: () => Promise<T>): Promise<T> {
+    const hook = createHook({
+      init: (id, type, _trigger, resource) => {
+        if (type === 'ZLIB') this.streams.add(id);
+        if (type === 'ZLIB' || type.endsWith('REQUEST')) this.jobs.set(id, resource);
+      },
+      before: (id) => void (this.streams.has(id) || this.jobs.delete(id)),
+    }).enable();
+    return run().finally(() => hook.disable());
+  }
+
+  /** A synchronous crypto job has no `ondone`, and an idle zlib stream no `buffer`. */
+  private isComputing(): boolean {
+    return [...this.jobs.values()].some(({ ondone, buffer }) => ondone || buffer);
+  }
 
   /** Marks real work, during which no wait is stuck. */
   during<T>(work: Promise<T>): Promise<T> {
@@ -39,7 +61,7 @@ export class Waiting {
       };
       const check = (): void => {
         if (!this.open.includes(self)) return;
-        if (this.busy > 0 || this.open.at(-1) !== self || isReading()) quiet = 0;
+        if (this.busy > 0 || this.open.at(-1) !== self || isReading() || this.isComputing()) quiet = 0;
         else if (++quiet > quietTurns) {
           if (nudges++ >= maxNudges || !this.onIdle()) return settle(reject)(new StuckError());
           quiet = 0;
