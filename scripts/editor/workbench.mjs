@@ -128,7 +128,15 @@ export class Workbench {
       elements
         .map((element) => ({
           box: element.getBoundingClientRect(),
-          text: element.textContent.replaceAll('\u00a0', ' '),
+          // Breakpoint markers and hints are drawn into a line as spans of their own.
+          text: [...element.querySelectorAll('span, a')]
+            .filter(
+              (part) =>
+                !part.querySelector('span:not(.codicon)') && !part.className.includes('debug-breakpoint'),
+            )
+            .map((part) => part.textContent)
+            .join('')
+            .replaceAll('\u00a0', ' '),
         }))
         .filter(({ box }) => box.height > 0)
         .map(({ box, text }) => ({ top: box.top, text }))
@@ -233,6 +241,11 @@ export class Workbench {
       .click();
   }
 
+  /** The page inside the webview that is in sight. */
+  panel() {
+    return this.page.frameLocator('iframe.webview').frameLocator('#active-frame');
+  }
+
   // Around the editors
 
   async status() {
@@ -315,7 +328,7 @@ export class Workbench {
   async stoppedAt() {
     const [mark] = await this.rows('.debug-top-stack-frame-line');
     const line = mark && (await this.rows('.view-line')).find(({ top }) => Math.abs(top - mark.top) < 3);
-    return line?.text.trim();
+    return line && tidy(line.text);
   }
 
   async toggleBreakpoint(code) {

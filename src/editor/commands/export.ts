@@ -1,10 +1,7 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import * as vscode from 'vscode';
 import { readTraces } from '../../trace/store';
 import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';
-import type { Project } from '../project';
 import { functionSubject } from '../subject';
 import type { Commands, Parts } from './parts';
 
@@ -18,11 +15,13 @@ export function exportCommands({ projects }: Parts): Commands {
   return {
     async exportTest(argument) {
       const { project, target, call } = await functionSubject(projects, argument, 'recorded');
-      const chosen = await vscode.window.showQuickPick(await runnersOf(project), {
+      const { detectRunner, exportTests } = await import('../../replay/export/export');
+      const usual = detectRunner(project.root);
+      const offered = runners.toSorted((a, b) => Number(b.runner === usual) - Number(a.runner === usual));
+      const chosen = await vscode.window.showQuickPick(offered, {
         placeHolder: 'The runner to write the test for',
       });
       if (!chosen) return;
-      const { exportTests } = await import('../../replay/export/export');
       const { traces } = await readTraces(project.root, [target]);
       const wanted = traces.map((trace) => ({
         ...trace,
@@ -68,12 +67,4 @@ export function exportCommands({ projects }: Parts): Commands {
       );
     },
   };
-}
-
-/** The runners, with the one that the project depends on first. */
-async function runnersOf(project: Project): Promise<(typeof runners)[number][]> {
-  const manifest = await readFile(join(project.root, 'package.json'), 'utf8').catch(() => '');
-  const rank = ({ runner }: (typeof runners)[number]): number =>
-    runner === 'node' ? 1 : manifest.includes(`"${runner}"`) ? 0 : 2;
-  return runners.toSorted((a, b) => rank(a) - rank(b));
 }
