@@ -8,7 +8,7 @@ import type { Entry, Flagged, Progress, StretchEntry } from '../trace/journal';
 import { fitTrace, mayImprove, mergeCalls, slotOf, type Incoming, type Merged } from '../trace/merge';
 import { breathe } from '../trace/pace';
 import { openSpool } from '../trace/spool';
-import type { Stretch } from '../trace/spool-reader';
+import { addCounts, type Stretch } from '../trace/spool-reader';
 import { DamagedTrace, readTrace } from '../trace/store';
 import { writeTraceFile } from '../trace/trace-file';
 
@@ -47,8 +47,8 @@ export async function arrivalsOf(
       arrivals
         .get(id)
         ?.push({ call, version, maxCalls, ordinal: noteMet(met, run + slot, call.id), stretch });
+      await breathe();
     }
-    await breathe();
   }
   return arrivals;
 }
@@ -197,7 +197,7 @@ export async function storeRound(
       const twin = kept.get(call.id);
       // Not `merged.added`: a collector that did not get as far as the log may have stored this very call.
       if (entry && twin && originOf(twin) === originOf(call)) {
-        entry.added[id] = (entry.added[id] ?? 0) + 1;
+        addCounts(entry.added, { [id]: 1 });
         flag(entry.flagged, id, twin);
       } else if (!twin && mayBeSpare(id, call, stretch.spool.run)) {
         spares.get(stretch)?.push({ type: 'spare', function: id, call });
@@ -205,8 +205,11 @@ export async function storeRound(
     }
     for (const call of merged.displaced) {
       const stretch = stretches.find(({ spool }) => spool.run === call.run);
-      if (stretch && mayBeSpare(id, call, call.run))
-        spares.get(stretch)?.push({ type: 'spare', function: id, call });
+      const entry = stretch && entries.get(stretch);
+      if (!entry) continue;
+      // An earlier round counted it for this run.
+      addCounts(entry.added, { [id]: -1 });
+      if (mayBeSpare(id, call, call.run)) spares.get(stretch)?.push({ type: 'spare', function: id, call });
     }
   }
 

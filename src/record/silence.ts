@@ -1,8 +1,8 @@
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { tolerantOutline } from '../source/find';
-import { isSourceFile } from '../source/parse';
+import { isSourceFile, isTypeScript } from '../source/parse';
 import { readSource } from '../source/text';
-import type { Notice, Run } from '../trace/call';
+import type { FunctionId, Notice, Run } from '../trace/call';
 import { splitId } from '../trace/id';
 import { breathe } from '../trace/pace';
 import { createScope } from '../trace/scope';
@@ -13,10 +13,12 @@ import { workspaceFiles } from '../trace/workspace-files';
 export interface Silence {
   /** A function id, a file, or an entry of `include`. Empty if it concerns the whole run. */
   subject: string;
-  cause: Notice['kind'] | 'no-process' | 'no-match' | 'never-loaded' | 'never-called' | 'not-examined';
+  cause: Notice['kind'] | keyof typeof messages;
   /** A sentence that does not repeat the subject. */
   message: string;
 }
+
+type Reason = Omit<Silence, 'subject'>;
 
 /** Characters of source to parse. Taking everything is the default, and must not make a recording slow to end. */
 const budgets = { everything: 400_000, chosen: 8_000_000 };
@@ -30,12 +32,57 @@ const messages = {
   'not-examined': 'It loaded, but none of its functions was called.',
 };
 
-function functionsIn(root: string, file: string): { names: string[]; size: number } {
+function reasonOf(cause: keyof typeof messages | Notice): Reason {
+  return typeof cause === 'string'
+    ? { cause, message: messages[cause] }
+    : { cause: cause.kind, message: cause.message };
+}
+
+function noticeOn(run: Run, subject: string | undefined, kinds: Notice['kind'][]): Notice | undefined {
+  return run.notices.find((notice) => notice.subject === subject && kinds.includes(notice.kind));
+}
+
+function whyNotCalled(run: Run, id: FunctionId): Reason {
+  const { file } = splitId(id);
+  // A script without a map is probed as its own source, so a missing map does not explain this.
+  const faults: Notice['kind'][] = ['probe-failed', 'unreadable', 'stopped'];
+  const stale = run.notices.find(
+    ({ kind, subject }) => kind === 'no-source-map' && subject !== file && isBuildOf(subject, file),
+  );
+  const notice =
+    noticeOn(run, id, faults) ??
+    noticeOn(run, file, faults) ??
+    stale ??
+    noticeOn(run, undefined, ['stopped']);
+  return reasonOf(notice ?? 'never-called');
+}
+
+function isBuildOf(script: string | undefined, file: string): boolean {
+  return posix.parse(script ?? '').name === posix.parse(file).name;
+}
+
+function whyNotLoaded(run: Run, file: string, wasChosen: boolean): Reason {
+  const own = noticeOn(run, file, ['probe-failed', 'unreadable', 'stopped', 'no-source-map']);
+  // Its code may have run all the same, inside build output that does not say where it came from.
+  const unmapped = run.notices.filter(({ kind }) => kind === 'no-source-map');
+  const bundle = wasChosen || isTypeScript(file) ? unmapped[0] : undefined;
+  const build = unmapped.find(({ subject }) => isBuildOf(subject, file)) ?? bundle;
+  if (own || !build) return reasonOf(own ?? noticeOn(run, undefined, ['stopped']) ?? 'never-loaded');
+  return {
+    cause: build.kind,
+    message: `${messages['never-loaded']} It may have run as ${build.subject}: ${build.message}`,
+  };
+}
+
+function functionsIn(root: string, file: string): { ids: FunctionId[]; size: number } {
   try {
     const text = readSource(join(root, file));
-    return { names: tolerantOutline(text, file).functions.map(({ name }) => name), size: text.length };
+    return {
+      ids: tolerantOutline(text, file).functions.map(({ name }) => `${file}#${name}`),
+      size: text.length,
+    };
   } catch {
-    return { names: [], size: 0 };
+    return { ids: [], size: 0 };
   }
 }
 
@@ -45,63 +92,45 @@ export async function explainSilence(
   run: Run | undefined,
   choice: { include: string[]; exclude: string[] },
 ): Promise<Silence[]> {
-  if (!run) return [{ subject: '', cause: 'no-process', message: messages['no-process'] }];
+  if (!run) return [{ subject: '', ...reasonOf('no-process') }];
   const scope = createScope(choice);
-  const found: Silence[] = [];
-  const say = (subject: string, cause: keyof typeof messages): number =>
-    found.push({ subject, cause, message: messages[cause] });
-  const notices = new Map(run.notices.map((notice) => [notice.subject, notice]));
-  const stopped = run.notices.find(({ kind, subject }) => kind === 'stopped' && !subject);
-  const unmapped = run.notices.filter(({ kind }) => kind === 'no-source-map');
-  const stem = (file = ''): string => file.replace(/^.*\/|\.[^.]*$/g, '');
-  const called = new Set(Object.keys(run.seen).map((id) => splitId(id).file));
-
+  const isChoice = choice.include.length > 0;
   const named = choice.include
     .map((target) => splitId(target).file)
     .filter((file) => statOf(join(root, file))?.isFile());
-  const files = [...new Set([...Object.keys(run.files), ...named, ...(await workspaceFiles(root))])].filter(
-    (file) => (file in run.files || isSourceFile(file)) && scope.mayHold(file),
-  );
+  const files = new Set([
+    ...Object.keys(run.files),
+    ...[...named, ...(await workspaceFiles(root))].filter(isSourceFile),
+  ]);
   const chosen = Object.keys(run.seen);
+  const called = new Set(chosen.map((id) => splitId(id).file));
   const unexamined: string[] = [];
-  let budget = choice.include.length > 0 ? budgets.chosen : budgets.everything;
-  for (const file of files) {
+  const found: Silence[] = [];
+  let budget = isChoice ? budgets.chosen : budgets.everything;
+
+  for (const file of [...files].filter(scope.mayHold)) {
     await breathe();
     const loaded = file in run.files;
     if (budget <= 0) {
       unexamined.push(file);
-      if (!called.has(file)) say(file, loaded ? 'not-examined' : 'never-loaded');
+      const reason = loaded ? reasonOf('not-examined') : whyNotLoaded(run, file, isChoice);
+      if (!called.has(file)) found.push({ subject: file, ...reason });
       continue;
     }
-    const { names, size } = functionsIn(root, file);
+    const { ids, size } = functionsIn(root, file);
     budget -= size;
-    const ids = names.map((name) => `${file}#${name}`).filter((id) => scope.takes(id));
-    chosen.push(...ids);
-    const silent = ids.filter((id) => !run.seen[id]);
-    if (!loaded && silent.length > 0) {
-      // Its code may have run all the same, inside build output that does not say where it came from.
-      const build = unmapped.find(({ subject }) => stem(subject) === stem(file)) ?? unmapped[0];
-      const notice = notices.get(file) ?? build ?? stopped;
-      const message =
-        notice === build
-          ? `${messages['never-loaded']} It may have run as ${build?.subject}: ${build?.message}`
-          : notice?.message;
-      for (const subject of ids.length === names.length ? [file] : silent) {
-        if (notice && message) found.push({ subject, cause: notice.kind, message });
-        else say(subject, 'never-loaded');
-      }
-      continue;
-    }
-    for (const id of silent) {
-      const notice = notices.get(id) ?? notices.get(file) ?? stopped;
-      if (notice) found.push({ subject: id, cause: notice.kind, message: notice.message });
-      else say(id, 'never-called');
+    const taken = ids.filter(scope.takes);
+    chosen.push(...taken);
+    const silent = taken.filter((id) => !run.seen[id]);
+    const isWholeFile = !loaded && silent.length > 0 && silent.length === ids.length;
+    for (const subject of isWholeFile ? [file] : silent) {
+      found.push({ subject, ...(loaded ? whyNotCalled(run, subject) : whyNotLoaded(run, file, isChoice)) });
     }
   }
-  for (const target of choice.include) {
-    const own = createScope({ include: [target], exclude: [] });
-    if (!chosen.some((id) => own.takes(id)) && !unexamined.some((file) => own.mayHold(file)))
-      say(target, 'no-match');
+  for (const subject of choice.include) {
+    const own = createScope({ include: [subject], exclude: [] });
+    if (!chosen.some(own.takes) && !unexamined.some(own.mayHold))
+      found.push({ subject, ...reasonOf('no-match') });
   }
   return found;
 }

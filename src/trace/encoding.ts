@@ -9,6 +9,6 @@ export function decodeJsonFile(bytes: Uint8Array): string {
     // Streaming lets a file that was cut in the middle of a character be reported as cut.
     return new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: true }).replace(/^\ufeff+/, '');
   } catch {
-    throw new Error('it is neither UTF-8 nor UTF-16 text');
+    throw new Error('it is neither UTF-8 nor UTF-16 text, so save it as UTF-8');
   }
 }

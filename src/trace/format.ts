@@ -1,9 +1,9 @@
 // A trace as text. docs/trace-format.md describes it.
 import { createHash } from 'node:crypto';
+import { parse, type ParseError } from 'jsonc-parser';
 import type { Snapshot } from '../values/value';
 import { readdressCall } from './addresses';
 import type { Call, Trace } from './call';
-import { messageOf } from './folders';
 import { byText, splitId } from './id';
 import { block, layOut, members } from './layout';
 import { assertFits, isTable, traceSchema } from './schema';
@@ -75,6 +75,20 @@ export function formatTrace(trace: Trace): string {
 /** An error whose message ends with its own remedy. */
 export class Unreadable extends Error {}
 
+/** Where the JSON goes wrong. Not every Node version says so in its own message. */
+function faultIn(text: string): string {
+  const errors: ParseError[] = [];
+  try {
+    parse(text, errors, { disallowComments: true });
+  } catch {
+    return 'it is not valid JSON';
+  }
+  const { offset = 0, length = 0 } = errors[0] ?? {};
+  return offset + length >= text.trimEnd().length && offset > 0
+    ? 'it is truncated: the JSON ends too early'
+    : `it is not valid JSON at line ${text.slice(0, offset).split('\n').length}`;
+}
+
 function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -84,16 +98,9 @@ function parseJson(text: string): unknown {
         'it has git conflict markers. Run `reprise merge` to keep the calls of both sides',
       );
     }
-    if (text.trim() === '') throw new Error('it is empty');
-    if (text.startsWith('version https://git-lfs')) {
+    if (text.startsWith('version https://git-lfs'))
       throw new Unreadable('it is a Git LFS pointer. Run `git lfs pull`');
-    }
-    const position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? NaN);
-    if (/end of JSON/.test(messageOf(error)) || position >= text.trimEnd().length) {
-      throw new Error('it is truncated: the JSON ends too early');
-    }
-    const line = position >= 0 ? ` at line ${text.slice(0, position).split('\n').length}` : '';
-    throw new Error(`it is not valid JSON${line}`);
+    throw new Error(text.trim() === '' ? 'it is empty' : faultIn(text), { cause: error });
   }
 }
 

@@ -28,23 +28,25 @@ export const functionId = v.pipe(
   v.check((id) => staysInside(splitId(id).file), 'it names a file outside the workspace'),
 );
 
-/** A module variable's snapshot is shared by many calls, and need not be read for each. */
-const sound = new WeakSet<object>();
+/** `sound` remembers the snapshots that were read without fault. */
+function snapshotSchema(sound?: WeakSet<object>): v.GenericSchema<unknown, Snapshot> {
+  return v.pipe(
+    v.custom<Snapshot>(isTable, 'a snapshot was expected'),
+    v.rawCheck(({ dataset, addIssue }) => {
+      if (!dataset.typed || sound?.has(dataset.value)) return;
+      try {
+        decode(dataset.value);
+        sound?.add(dataset.value);
+      } catch (error) {
+        addIssue({ message: messageOf(error).replace(/^A stored value is damaged: |\.$/g, '') });
+      }
+    }),
+  );
+}
 
-const snapshot = v.pipe(
-  v.custom<Snapshot>(isTable, 'a snapshot was expected'),
-  v.rawCheck(({ dataset, addIssue }) => {
-    if (!dataset.typed || sound.has(dataset.value)) return;
-    try {
-      decode(dataset.value);
-      sound.add(dataset.value);
-    } catch (error) {
-      addIssue({ message: messageOf(error).replace(/^A stored value is damaged: |\.$/g, '') });
-    }
-  }),
-);
-
-const variables = v.optional(v.pipe(table(v.any()), v.record(functionId, snapshot)));
+const snapshot = snapshotSchema();
+// A module variable's snapshot is shared by many calls, and need not be read for each.
+const variables = v.optional(v.pipe(table(v.any()), v.record(functionId, snapshotSchema(new WeakSet()))));
 const settled = ['returned', 'threw', 'resolved', 'rejected', 'pending', 'unobserved'] as const;
 
 export const callSchema: v.GenericSchema<unknown, Call> = v.object({

@@ -61,7 +61,8 @@ interface Context {
 }
 
 const contexts = new Map<string, Context>();
-const mostSteps = 10_000;
+/** Calls and steps in a stretch, whose entry in the run's log is written and read in one go. */
+const mostRecords = 6000;
 /** After this long without a write, a spool counts as left over. A writer that is still there opens a new one. */
 const abandonedAfter = 24 * 3600_000;
 
@@ -169,7 +170,7 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   };
 
   for (const { text, start, end } of linesOf(spool.path, Math.min(context.offset, from))) {
-    if (start - from >= budget || stretch.happenings.steps.length >= mostSteps) {
+    if (start - from >= budget || stretch.calls.length + stretch.happenings.steps.length >= mostRecords) {
       stretch.more = true;
       break;
     }

@@ -146,3 +146,12 @@ test(
     assert.ok(!fs.existsSync(app.root));
   },
 );
+
+test('a call that displaces one of its own run is not counted on top of it', async (t) => {
+  const app = workspace(t);
+  const spool = spoolOf(app.root, 'run', id, [callOf(1), callOf(2)], 2);
+  await fold(app);
+  spool.write({ type: 'call', function: id, call: callOf(3, { run: 'run', traits: ['rare'] }) });
+  await fold(app);
+  assert.deepEqual([idsIn(app), readRun(app.root, 'run').added], [['v1-1', 'v1-3'], { [id]: 2 }]);
+});

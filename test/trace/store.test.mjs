@@ -61,7 +61,8 @@ test('damage is named, and the file is never overwritten', async (t) => {
   const app = workspace(t);
   const causes = [
     ['', /it is empty/],
-    [text.slice(0, 300), /it is truncated/],
+    ...[1, 12, 150, 300, -3].map((end) => [text.slice(0, end), /it is truncated/]),
+    [text.replace('"id"', 'id'), /not valid JSON at line 3/],
     [text.replace('  "calls"', '<<<<<<< HEAD\n  "calls"'), /git conflict markers.*reprise merge/],
     [text.replace('"format": 1', '"format": 2'), /format version 2, newer.*Update Reprise/],
     [text.replace('"order": 1', '"order": "1"'), /calls\[0\]\.order should be number/],

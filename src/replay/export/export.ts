@@ -50,6 +50,11 @@ function specifierOf(from: string, file: string, runner: Runner): string {
   return short.startsWith('../') ? short : `./${short}`;
 }
 
+/** A title shows its strings in single quotes, which read better unescaped. */
+function quoteTitle(title: string): string {
+  return title.includes("'") && !title.includes('"') ? escapeControls(JSON.stringify(title)) : quote(title);
+}
+
 function indent(text: string): string {
   return text.replace(/^(?=.)/gm, '  ');
 }
@@ -148,7 +153,7 @@ function exportFile(
         const title = describeInputs(id, call);
         const repeat = (titles.get(title) ?? 0) + 1;
         titles.set(title, repeat);
-        const name = quote(repeat > 1 ? `${title} #${repeat}` : title);
+        const name = quoteTitle(repeat > 1 ? `${title} #${repeat}` : title);
         return [
           `test(${name}, ${test.isAsync ? 'async ' : ''}() => {\n${indent(test.lines.join('\n'))}\n});`,
         ];

@@ -5,6 +5,7 @@ import { splitId } from '../../trace/id';
 import { decode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
 import { keyStep } from '../../values/path';
+import { printValue } from '../../values/print';
 import { isIdentifier, printPrimitive, quote } from '../../values/print-text';
 import { placeholderPattern } from '../../values/secrets';
 import { isNode, nameOf, type Roots, type Value } from '../../values/value';
@@ -142,8 +143,10 @@ export function writeTestCase(subject: Subject, call: Call): TestCase {
   const literals = new Literals([self, ...args], around, 'input');
   const outcome = 'error' in outputs ? outputs.error : outputs.result;
   const afterwards = itemsOf(outputs.args);
+  const isAltered = (at: number): boolean =>
+    at < afterwards.length && printValue(afterwards[at]) !== printValue(args[at]);
   const isWatched = (at: number): boolean =>
-    isNode(args[at]) && (afterwards.length > 0 || (isNode(outcome) && outcome.is === `args[${at}]`));
+    isNode(args[at]) && (isAltered(at) || (isNode(outcome) && outcome.is === `args[${at}]`));
   const names: Record<string, string> = {};
   if (isNode(self) && self.kind !== 'reference') {
     names.this = literals.declare(
