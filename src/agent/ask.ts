@@ -42,7 +42,7 @@ export class Ask {
   settle(outcome: 'returned' | 'threw' | 'resolved' | 'rejected', value: unknown): void {
     if (this.call.isClosed) return;
     const failed = outcome === 'threw' || outcome === 'rejected';
-    if (this.release) this.turn ??= this.call.nextTurn();
+    if (this.release && this.head.how !== 'back') this.turn ??= this.call.nextTurn();
     this.outcome = outcome;
     this.answer = this.call.copyAnswer(
       failed ? { error: value } : { result: value },

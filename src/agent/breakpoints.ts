@@ -13,7 +13,8 @@ export interface Hit {
 }
 
 export interface Breakpoint {
-  location: Debugger.Location;
+  /** Where V8 put it, if it says. */
+  location?: Debugger.Location;
   remove(): void;
 }
 
@@ -25,31 +26,33 @@ export const echoes = process.versions.v8.localeCompare('12.6', 'en', { numeric:
 
 /** Breakpoints whose conditions call back into the agent. A condition that yields false never pauses. */
 export class Breakpoints {
-  private readonly handlers = new Map<number, { onHit: OnHit; position: string }>();
+  private readonly handlers = new Map<number, { onHit: OnHit; position?: string }>();
   private count = 0;
 
   constructor(private readonly inspector: Inspector) {}
 
-  set(location: Debugger.Location, expressions: string[], onHit: OnHit): Breakpoint {
-    const number = ++this.count;
-    // One closure for all expressions: V8 compiles the condition on every hit, and the closure only when it is called.
-    const index = `${agentGlobal}i`;
-    const choices = expressions.map((expression, at) => `${index}===${at}?(${expression}):`).join('');
-    const condition = `${agentGlobal}.hit(${number}${choices && `,${index}=>${choices}0`})`;
+  /** `first` is code that the condition starts with. */
+  set(location: Debugger.Location, expressions: string[], onHit: OnHit, first = ''): Required<Breakpoint> {
+    const condition = first + this.nextCondition(expressions);
+    const params = { location, condition };
     const { breakpointId, actualLocation } = this.inspector.post<Debugger.SetBreakpointReturnType>(
       'Debugger.setBreakpoint',
-      { location, condition },
+      params,
     );
-    this.handlers.set(number, {
-      onHit,
-      position: `${actualLocation.lineNumber}:${actualLocation.columnNumber}`,
-    });
-    return {
-      location: actualLocation,
-      remove: () => {
-        if (this.handlers.delete(number)) this.inspector.post('Debugger.removeBreakpoint', { breakpointId });
-      },
-    };
+    const position = `${actualLocation.lineNumber}:${actualLocation.columnNumber}`;
+    return { location: actualLocation, remove: this.register(breakpointId, { onHit, position }) };
+  }
+
+  /** For a function of Node's start-up snapshot, such as `emit`, whose script takes no breakpoints. */
+  setOnCall(fn: object, expressions: string[], onHit: OnHit): Breakpoint {
+    const condition = this.nextCondition(expressions);
+    const { breakpointId } = this.inspector.withId(fn, (objectId) =>
+      this.inspector.post<{ breakpointId: string }>('Debugger.setBreakpointOnFunctionCall', {
+        objectId,
+        condition,
+      }),
+    );
+    return { remove: this.register(breakpointId, { onHit }) };
   }
 
   /** The places in a function, from `start` on, at which V8 can stop with the return value known. */
@@ -71,7 +74,22 @@ export class Breakpoints {
     return handler.onHit({
       read,
       frames,
-      isEcho: () => echoes && positionKey(frames[0]) !== handler.position,
+      isEcho: () => echoes && !!handler.position && positionKey(frames[0]) !== handler.position,
     });
+  }
+
+  private nextCondition(expressions: string[]): string {
+    // One closure for all expressions: V8 compiles the condition on every hit, and the closure only when it is called.
+    const index = `${agentGlobal}i`;
+    const choices = expressions.map((expression, at) => `${index}===${at}?(${expression}):`).join('');
+    return `${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`;
+  }
+
+  private register(breakpointId: string, handler: { onHit: OnHit; position?: string }): () => void {
+    const number = this.count;
+    this.handlers.set(number, handler);
+    return () => {
+      if (this.handlers.delete(number)) this.inspector.post('Debugger.removeBreakpoint', { breakpointId });
+    };
   }
 }

@@ -4,11 +4,12 @@ import type { Debugger } from 'node:inspector';
 import path from 'node:path';
 import type { ModuleVariable, NamedClass } from '../source/outline';
 import { readScript, type RunningFunction, type Script } from '../source/script';
+import { isFunction } from '../source/walk';
 import type { Folder } from './folder';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
 import { codeAt, type ScriptInfo, type Scripts } from './scripts';
-import { initialiserOf } from './shape';
+import { earlyUses, initialiserOf } from './shape';
 import type { Target } from './target';
 import { Variable } from './variables';
 
@@ -54,6 +55,11 @@ export class Catalog {
     for (const { path: file, outline } of script.sources) {
       folder.noteFile(folder.relative(file), outline.hash, info.path);
       for (const member of outline.members) this.members.add(member);
+    }
+    for (const [node, name] of earlyUses(script.scopes)) {
+      if (!isFunction(node)) continue;
+      this.scripts.probeFor(node, code).hazard =
+        `it uses "${name}" before its declaration, and V8 would hide that error`;
     }
     const probes = script.functions.map((running) => {
       const probe = this.scripts.probeFor(running.node, code);

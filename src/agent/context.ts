@@ -32,6 +32,8 @@ export interface Activation extends Frame {
   leaving?: boolean;
   /** The last exception that passed through it. That is its outcome, if it is gone without a `return`. */
   thrown?: { error: unknown; ending?: Ending };
+  /** The result of one of EventEmitter's methods, whose exits V8 doesn't show. */
+  foreseen?: { result: unknown };
   /** What a constructor has made. */
   instance?: unknown;
   /** Its leading loop runs with the entry's breakpoint off. */

@@ -139,8 +139,15 @@ export class FolderCopying {
 
   private privatesOf(object: object): [string, unknown][] {
     const fields = this.runtime.inspector.privatesOf(object);
-    for (const key of chainOf(object).flatMap((link) => this.declared.get(link) ?? [])) {
-      const name = key.slice(key.lastIndexOf('#'));
+    const declared = chainOf(object)
+      .reverse()
+      .flatMap((link) => this.declared.get(link) ?? []);
+    const nameIn = (key: string) => key.slice(key.lastIndexOf('#'));
+    // A minifier renames them, and keeps their order.
+    if (fields.length === declared.length)
+      return fields.map(([, value], at) => [nameIn(declared[at]!), value]);
+    for (const key of declared) {
+      const name = nameIn(key);
       if (fields.some(([field]) => field === name)) continue;
       let store: unknown;
       try {

@@ -1,5 +1,6 @@
 // What happens when a probed function begins.
 import type { LiveInputs } from '../trace/capture';
+import { emitterResult } from './emitter';
 import { constructorOf, isObject, ownValue } from '../values/intrinsics';
 import { markPatterns, readArguments, type Arguments } from './arguments';
 import type { Ask } from './ask';
@@ -41,9 +42,10 @@ export class Entries {
       }));
     const receiver = () => attempt(hit, receiverIndex);
 
-    const calledBack = this.calledBack(probe, parent, args);
-    const heard = [...new Set([...listeners(parent), ...calledBack])];
     const answers: Ask[] = [];
+    const calledBack = this.calledBack(probe, parent, args, answers);
+    const heard = [...new Set([...listeners(parent), ...calledBack])];
+    const backs = answers.length;
     const audience = heard.filter((call) => {
       const asked = call.cast.targetOf(probe, receiver, frames[0]!);
       const ask = asked && this.ask(call, asked, probe, args());
@@ -64,9 +66,13 @@ export class Entries {
       audience,
       caller: call ?? calledBack.at(-1) ?? parent.caller,
       nested: parent.nested || calledBack.length > 0 || !!target?.chosen,
-      asks: answers.length > 0 ? answers : calledBack.length > 0 ? undefined : parent.asks,
+      asks: answers.length > backs ? answers : calledBack.length > 0 ? undefined : parent.asks,
       call,
       answers,
+      foreseen:
+        probe.code.builtIn && answers.length > 0
+          ? emitterResult(probe.code.builtIn, receiver(), args().values)
+          : undefined,
     };
   }
 
@@ -74,7 +80,7 @@ export class Entries {
   initialise(probe: Probe, hit: Hit, parent: Frame): Activation | undefined {
     const target = probe.target!;
     this.showVariables(target, hit, listeners(parent));
-    if (!target.chosen || !target.quota.isOpen) return undefined;
+    if (!probe.isTaking) return undefined;
     const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined);
     this.preludes.set(probe, prelude);
     prelude.open();
@@ -114,7 +120,7 @@ export class Entries {
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
-  private calledBack(probe: Probe, parent: Frame, args: () => Arguments): OpenCall[] {
+  private calledBack(probe: Probe, parent: Frame, args: () => Arguments, answers: Ask[]): OpenCall[] {
     const waiting = this.expected
       .get(probe)
       ?.filter(({ ask }) => ask.call.isListening && !parent.audience.includes(ask.call));
@@ -137,8 +143,9 @@ export class Entries {
         args().values,
       );
       const isDuring = this.runtime.context.activations.some(({ answers }) => answers.includes(ask));
-      if (back)
-        Object.assign(back, { outcome: 'returned', turn: isDuring ? undefined : ask.call.nextTurn() });
+      if (back && !isDuring) back.turn = ask.call.nextTurn();
+      // A collaborator that has yet to answer may use what the function returns, as a transaction does.
+      if (back && (isDuring || ask.outcome === 'pending')) answers.push(back);
       expectation.met = true;
       release();
     }
@@ -172,8 +179,7 @@ export class Entries {
     this.preludes.delete(probe);
     prelude?.discard();
     folder.count(target.id);
-    // Recursion opens calls faster than they finish, and none of them counts against the quota until it does.
-    if (!quota.isOpen || probe.users > folder.limits.maxCalls * 2) {
+    if (!probe.isTaking) {
       if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
       return undefined;
     }

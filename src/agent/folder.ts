@@ -29,6 +29,7 @@ export class Folder {
   readonly loadEnv: Record<string, string> = {};
   scope: Scope;
   private spool?: Spool;
+  private flushTimer?: NodeJS.Timeout;
   private failed = false;
   private seen: Record<FunctionId, number> = {};
   private readonly written = new Set<string>();
@@ -36,7 +37,7 @@ export class Folder {
   constructor(
     plan: WorkspacePlan,
     private readonly run: string,
-    runtime: Runtime,
+    private readonly runtime: Runtime,
     scripts: Scripts,
     allowance: Allowance,
     private readonly onFull: (message: string) => void,
@@ -101,12 +102,15 @@ export class Folder {
 
   count(id: FunctionId): void {
     this.seen[id] = (this.seen[id] ?? 0) + 1;
+    // The editor shows the count while the program runs.
+    this.flushTimer ??= real.setTimeout(() => this.runtime.guarded(() => this.flush()), 250).unref();
   }
 
   /** Writes what was only counted so far. */
   flush(): void {
     if (Object.keys(this.seen).length > 0) this.write({ type: 'seen', counts: this.seen });
     this.seen = {};
+    this.flushTimer = undefined;
   }
 
   close(): void {

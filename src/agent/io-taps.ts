@@ -58,7 +58,8 @@ function install(taps: Taps, owner: object, key: string, tap: Tap): void {
     const heard = taps.withCalls((calls, frame, { runtime }) => {
       if (isPrinting(key, args) || isLoading(callSites(apply, 30))) return undefined;
       const heard = hear(runtime, frame, calls);
-      passed = tap.before(heard, args) ?? args;
+      const replaced = tap.before(heard, args);
+      if (Array.isArray(replaced)) passed = replaced;
       return heard;
     });
     // Whatever the real function does on its own is not the calls' doing.

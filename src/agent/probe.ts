@@ -1,7 +1,7 @@
 import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
 import { isFunction, type FunctionNode } from '../source/walk';
-import { argumentExpressions } from './arguments';
+import { argumentExpressions, argumentsRepair } from './arguments';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
 import type { Place } from './gate';
@@ -13,6 +13,8 @@ export interface Code {
   locate(offset: number): Debugger.Location;
   offsetOf(location: Debugger.Location): number;
   place(node: Node): Place | undefined;
+  /** The function itself, if it is from Node's start-up snapshot. Only its entry can be probed. */
+  builtIn?: object;
 }
 
 /** A place at which a call hands out a value. */
@@ -56,6 +58,9 @@ export class Probe {
   private entry?: Breakpoint;
   private entryAt?: number;
   private exits?: Breakpoint[];
+  /** Why a probe would change what the function does. */
+  hazard?: string;
+  private repair?: string;
   private analysed?: Body;
   private hasOpeningEffect?: boolean;
 
@@ -81,6 +86,12 @@ export class Probe {
     return (this.hasOpeningEffect ??= hasEffects(this.opening.statement));
   }
 
+  /** Whether a new call would be recorded. Recursion opens calls faster than they can count against the quota. */
+  get isTaking(): boolean {
+    const { target } = this;
+    return !!target?.chosen && target.quota.isOpen && this.users <= target.folder.limits.maxCalls * 2;
+  }
+
   get hasExits(): boolean {
     return this.exits !== undefined;
   }
@@ -96,14 +107,21 @@ export class Probe {
 
   arm(): void {
     if (this.entry) return;
+    if (this.hazard) throw new Error(this.hazard);
+    this.repair ??= argumentsRepair(this.node);
     const expressions = [...argumentExpressions(this.node), 'this', ...(this.target?.expressions ?? [])];
+    const onEnter = (hit: Hit) => this.listener.enter(this, hit);
+    if (this.code.builtIn)
+      return void (this.entry = this.breakpoints.setOnCall(this.code.builtIn, expressions, onEnter));
     for (let from: number | undefined = this.opening.offset; from !== undefined;) {
-      this.entry?.remove();
-      this.entry = undefined;
-      this.entry = this.breakpoints.set(this.code.locate(from), expressions, (hit) =>
-        this.listener.enter(this, hit),
-      );
-      this.entryAt = this.code.offsetOf(this.entry.location);
+      this.removeEntry();
+      const { location } = (this.entry = this.breakpoints.set(
+        this.code.locate(from),
+        expressions,
+        onEnter,
+        this.repair,
+      ));
+      this.entryAt = this.code.offsetOf(location);
       // V8 prefers a nested function if that has a nearer place to stop.
       from = endOfNested(this.node, this.entryAt);
     }
@@ -119,18 +137,21 @@ export class Probe {
   }
 
   armExits(): void {
-    if (this.exits || !this.entry) return;
+    if (this.exits || !this.entry?.location) return;
     const breakpoints: Breakpoint[] = (this.exits = []);
     if (this.returnsFunction) return;
     this.findExits(this.entry.location).forEach(([offset, found], index) => {
       const exit = { ...found, index };
       const onHit = (hit: Hit) => this.listener.exit(this, exit, hit);
       if (offset === this.entryAt) return void (this.exitAtEntry = exit);
-      const breakpoint = this.breakpoints.set(
-        this.code.locate(offset),
-        [...(exit.formula?.names ?? []), 'this'],
-        onHit,
-      );
+      const names = [...(exit.formula?.names ?? []), 'this'];
+      const setAt = (at: number) => this.breakpoints.set(this.code.locate(at), names, onHit, this.repair);
+      // The end of an arrow can also be the end of the code around it, which would get the breakpoint.
+      let breakpoint = setAt(offset === this.node.end ? offset - 1 : offset);
+      if (offset === this.node.end && this.code.offsetOf(breakpoint.location) !== offset) {
+        breakpoint.remove();
+        breakpoint = setAt(offset);
+      }
       const actual = this.code.offsetOf(breakpoint.location);
       if (actual !== this.entryAt && endOfNested(this.node, actual) === undefined)
         return breakpoints.push(breakpoint);

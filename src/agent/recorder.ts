@@ -124,6 +124,7 @@ class ThreadRecorder implements Recorder {
       id,
       url,
       path: pathOf(url),
+      isBuiltIn: !event.executionContextId,
       start: { lineNumber: startLine, columnNumber: startColumn },
     };
     this.scripts.add(info);

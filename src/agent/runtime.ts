@@ -104,6 +104,11 @@ export class Runtime {
     this.promises.setHooks(this.asyncProbes.size > 0 || this.openCalls.size > 0);
   }
 
+  /** Whether the inspector is describing a value for the agent, and not the program at work. */
+  get isInspecting(): boolean {
+    return this.inspector.isExamining || (this.seesThrows && this.inspector.isPaused());
+  }
+
   watchExceptions(on: boolean): void {
     if (on === this.pausesOnExceptions || this.gate.exceptions() !== 'agent') return;
     this.pausesOnExceptions = on;

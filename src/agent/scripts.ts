@@ -12,6 +12,8 @@ export interface ScriptInfo {
   url: string;
   /** Absolute, if the script came from a file. */
   path?: string;
+  /** It belongs to Node's start-up snapshot. */
+  isBuiltIn: boolean;
   start: { lineNumber: number; columnNumber: number };
 }
 
@@ -94,10 +96,12 @@ export class Scripts {
   foreignProbe(fn: object, location: Debugger.Location): Probe | undefined {
     const key = `@${location.scriptId}:${location.lineNumber}:${location.columnNumber}`;
     if (!this.probes.has(key)) {
+      const builtIn = this.byId.get(location.scriptId)?.isBuiltIn ? fn : undefined;
       const found = parseFunction(sourceOf(fn));
       const code = found && {
         ...codeAt(linesOf(found.text), found.origin, location),
         place: () => undefined,
+        builtIn,
       };
       this.probes.set(key, code && this.probeFor(found.node, code));
     }

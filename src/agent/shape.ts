@@ -1,6 +1,7 @@
 // What a probe needs to know about the body of a running function.
 import type * as t from '@babel/types';
-import { forEachChild, isClass, isField, isFunction, type FunctionNode } from '../source/walk';
+import type { Scope, Scopes } from '../source/scopes';
+import { contains, forEachChild, isClass, isField, isFunction, type FunctionNode } from '../source/walk';
 import { hasEffects, isEmptyCollection } from './evaluate';
 
 export interface Opening {
@@ -119,4 +120,32 @@ export function initialiserOf(
     isField(member) && !member.static ? member.value : undefined,
   );
   return values.find((value) => value && hasEffects(value) && !isEmptyCollection(value))?.start ?? undefined;
+}
+
+/**
+ * The functions that may use a `let` or `const` of their own before it is initialised, each with that name. After a
+ * condition V8 writes `undefined` into such a variable, and the ReferenceError would no longer be thrown.
+ */
+export function earlyUses({ references, parentOf }: Scopes): Map<t.Node, string> {
+  const found = new Map<t.Node, string>();
+  const functionAround = (start: Scope): t.Node | undefined => {
+    let scope: Scope | undefined = start;
+    while (scope && !scope.holdsVars) scope = scope.parent;
+    return scope?.node;
+  };
+  for (const { node, scope, binding } of references) {
+    if (binding?.kind !== 'let' && binding?.kind !== 'const') continue;
+    const inCase = binding.scope.node.type === 'SwitchStatement' && parentOf(parentOf(binding.node)!);
+    const isEarly =
+      node.start! < binding.id.start! ||
+      (inCase && node.start! > inCase.end!) ||
+      isInOwnValue(node, binding.node);
+    const owner = isEarly ? functionAround(binding.scope) : undefined;
+    if (owner && owner === functionAround(scope)) found.set(owner, binding.name);
+  }
+  return found;
+}
+
+function isInOwnValue(use: t.Node, declarator: t.Node): boolean {
+  return declarator.type === 'VariableDeclarator' && !!declarator.init && contains(declarator.init, use);
 }

@@ -3,6 +3,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { lingerMilliseconds } from '../trace/capture';
 import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../trace/readings';
+import { isObject, ownValue } from '../values/intrinsics';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
 import type { Folder } from './folder';
@@ -71,7 +72,31 @@ export class Taps implements Reader {
       own.env = new Proxy(own.env, { get, set: (env, key, value) => Reflect.set(env, key, value) });
       this.environments.add(own.env);
     }
+    this.shieldStacks(realm.Error);
     noteRealm(realm);
+  }
+
+  /**
+   * The inspector reads the `stack` of each error that it shows the agent. That would run the program's own
+   * formatter, and make V8 forget the line that Node quotes for an unhandled rejection. A throw prevents both.
+   */
+  private shieldStacks(owner: ErrorConstructor): void {
+    const {
+      value,
+      configurable = true,
+      get: isShielded,
+    } = Object.getOwnPropertyDescriptor(owner, 'prepareStackTrace') ?? {};
+    let formatter = value as unknown;
+    if (isShielded || !configurable) return;
+    const get = () => {
+      if (this.listening?.runtime.isInspecting) throw undefined;
+      return formatter;
+    };
+    function set(this: object, next: unknown): void {
+      if (this === owner) formatter = next;
+      else replace(this, 'prepareStackTrace', next);
+    }
+    Object.defineProperty(owner, 'prepareStackTrace', { get, set, configurable });
   }
 
   private noteEnv(key: string, value: string | undefined, trap: object): void {
@@ -98,29 +123,41 @@ export class Taps implements Reader {
 
   /** A callback that a call schedules goes on as that call's work. */
   private tapSchedulers(): void {
-    const schedulers: [object, string][] = [
-      [globalThis, 'setTimeout'],
-      [globalThis, 'setImmediate'],
+    const schedulers: [object, string, string?][] = [
+      [globalThis, 'setTimeout', '_onTimeout'],
+      [globalThis, 'setImmediate', '_onImmediate'],
       [globalThis, 'queueMicrotask'],
       [process, 'nextTick'],
     ];
-    for (const [owner, key] of schedulers) {
+    for (const [owner, key, field] of schedulers) {
       const apply = (real: object, self: unknown, args: unknown[]): unknown => {
         const [callback, ...rest] = args;
         const isSoon = key !== 'setTimeout' || !(Number(rest[0]) > lingerMilliseconds);
-        const carried = typeof callback === 'function' && this.carry(callback, isSoon);
-        return Reflect.apply(real as () => unknown, self, carried ? [carried, ...rest] : args);
+        // A stack trace names the callback after the field of the timer that holds it.
+        const onStart = () =>
+          field &&
+          isObject(handle) &&
+          ownValue(handle, field) === carried &&
+          Reflect.set(handle, field, callback);
+        const carried: unknown = typeof callback === 'function' && this.carry(callback, isSoon, onStart);
+        const handle = Reflect.apply(
+          real as () => unknown,
+          self,
+          carried ? [carried, ...rest] : args,
+        ) as unknown;
+        return handle;
       };
       replace(owner, key, whileActive(Reflect.get(owner, key) as object, this, apply));
     }
   }
 
-  private carry(callback: object, isSoon: boolean): object | undefined {
+  private carry(callback: object, isSoon: boolean, onStart: () => unknown): object | undefined {
     return this.withCalls((calls, frame, { runtime }) => {
       const releases = calls.filter((call) => isSoon && call.cast.size > 0).map((call) => call.hold());
       // The getter runs just before the callback and leaves no frame under it.
       return new Proxy(callback, {
         get apply() {
+          onStart();
           runtime.context.resumeCallback(frame);
           releases.forEach((release) => release());
           return undefined;

@@ -14,6 +14,8 @@ import { callSites, positionKey } from '../trace/stack';
 /** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
 const idleLimit = 40;
 const neededIdleLimit = 3000;
+/** A pause describes every frame on the stack. Below this many, an outcome is cheaper to derive. */
+const deepestPause = 300;
 
 export class Tracker implements ProbeListener {
   entries!: Entries;
@@ -43,7 +45,7 @@ export class Tracker implements ProbeListener {
     }
 
     const activation = this.entries.begin(probe, hit, parent);
-    if (!this.staysOn(probe, activation)) return false;
+    if (!this.staysOn(probe, hit, activation)) return false;
     probe.armExits();
     context.push(activation);
     runtime.tidySoon();
@@ -73,7 +75,7 @@ export class Tracker implements ProbeListener {
       Object.assign(activation, { leaving: true, thrown: undefined });
     if (!isWanted) {
       if (activation && exit.kind === 'return') this.finish(activation);
-      this.staysOn(probe);
+      this.staysOn(probe, hit);
       return exit.kind !== 'return' && this.unmute(probe, exit.node, hit, false);
     }
 
@@ -129,7 +131,8 @@ export class Tracker implements ProbeListener {
   ): boolean {
     if (probe.isAsync) return !promise && (!!earlier || (isActivation(parent) && parent.probe === probe));
     if (this.generators.isResuming(probe, hit)) return true;
-    if (!earlier || earlier.leaving || earlier.site !== positionKey(hit.frames[1])) return false;
+    if (!earlier || earlier.leaving || probe.code.builtIn || earlier.site !== positionKey(hit.frames[1]))
+      return false;
     if (probe.opening.loops) return !earlier.thrown || probe.body.catches;
     return echoes && this.runtime.seesThrows && !earlier.thrown && !probe.node.generator;
   }
@@ -141,23 +144,23 @@ export class Tracker implements ProbeListener {
       // The loop runs at full speed without the entry, which goes back on when this call ends.
       probe.removeEntry();
       activation.restoresEntry = true;
-    } else this.staysOn(probe);
+    } else this.staysOn(probe, hit);
     return false;
   }
 
   /** Takes a probe off once it costs more than it brings. */
-  private staysOn(probe: Probe, activation?: Activation): boolean {
+  private staysOn(probe: Probe, hit: Hit, activation?: Activation): boolean {
     if (activation?.call || activation?.answers.length) return true;
-    const { target } = probe;
-    const isChosen = target?.chosen ?? false;
-    if (isChosen && target!.quota.isOpen && activation) return true;
-    const limit =
-      probe.users > 0 || (isChosen && target!.quota.isOpen) ? neededIdleLimit : target ? 0 : idleLimit;
-    if (++probe.idleHits <= limit) return true;
+    const { target, isTaking } = probe;
+    if (isTaking && activation) return true;
+    const limit = probe.users > 0 || isTaking ? neededIdleLimit : target ? 0 : idleLimit;
+    // Each hit reads the whole stack.
+    probe.idleHits += 1 + (hit.frames.length >> 5);
+    if (probe.idleHits <= limit) return true;
     probe.disarm();
     this.runtime.asyncProbes.delete(probe);
     this.runtime.tidySoon();
-    if (isChosen) this.onRetired(probe);
+    if (target?.chosen) this.onRetired(probe);
     return false;
   }
 
@@ -169,6 +172,7 @@ export class Tracker implements ProbeListener {
   private unmute(probe: Probe, statement: Node, hit: Hit, forAgent: boolean): boolean {
     const { gate } = this.runtime;
     const forUser = gate.exceptions() === 'user';
+    if (probe.code.builtIn) return false;
     if (!echoes)
       return (forUser || (forAgent && this.runtime.seesThrows)) && this.pause(probe, statement, () => {});
     const mayThrowAtOnce = () =>
@@ -189,8 +193,9 @@ export class Tracker implements ProbeListener {
   private pauseForValue(activation: Activation, exit: Exit): boolean {
     const read = ({ returnValue }: Debugger.CallFrame) =>
       this.returned(activation, this.runtime.inspector.values([returnValue])[0], exit);
-    if (this.pause(activation.probe, exit.node, read)) return true;
-    const target = activation.call?.target;
+    const isNear = activation.depth <= deepestPause;
+    if (isNear && this.pause(activation.probe, exit.node, read)) return true;
+    const target = isNear ? activation.call?.target : undefined;
     target?.folder.write({ type: 'skipped', function: target.id });
     Object.assign(activation, { leaving: true, thrown: undefined });
     this.runtime.context.drop(activation);
@@ -262,6 +267,7 @@ export class Tracker implements ProbeListener {
     activation.ended = true;
     this.generators.end(activation);
     if (!thrown) {
+      for (const ask of activation.foreseen ? answers : []) ask.returned(activation.foreseen!.result);
       probe.pausesAtEntry ||= !activation.leaving && probe.isArmed;
       return call?.end(call.endingNow('unobserved'));
     }

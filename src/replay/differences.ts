@@ -63,6 +63,7 @@ export function compareBehaviour(
   if ('yields' in was && 'yields' in is) comparison.nextGraph().values(was.yields, is.yields, 'yields');
   compareState(recorded, replayed, comparison);
   compareEffects(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
   return comparison;
 }
 
@@ -140,6 +141,22 @@ function compareEffects(recorded: Effect[], replayed: Effect[], comparison: Comp
     const shown = (side: string[]) => new Remark(side.slice(first, first + 3).join(', then '));
     if (was!.join() !== is!.join()) comparison.report('asked.order', shown(was!), shown(is!));
   }
+}
+
+/** What the call's own functions returned to the collaborators that called them. */
+function compareHandedBack(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
+  const [left, right] = [recorded, replayed].map((side) =>
+    side.filter(({ how, answer }) => how === 'back' && answer),
+  );
+  left!.forEach((was, at) => {
+    const is = right![at];
+    if (is?.target !== was.target) return;
+    const [a, b] = [decode(was.answer!), decode(is.answer!)];
+    const path = `asked.${was.target}.answers[${at}]`;
+    if ('error' in a !== 'error' in b)
+      comparison.report(path, outcomeOf(was.outcome, a), outcomeOf(is.outcome, b));
+    else comparison.nextGraph().values(a.error ?? a.result, b.error ?? b.result, path);
+  });
 }
 
 export function differenceOf({ path, recorded, replayed }: Mismatch): Difference {

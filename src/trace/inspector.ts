@@ -17,6 +17,7 @@ interface Properties {
 /** A session in the program's own thread. There, every command is answered before `post` returns. */
 export class Inspector {
   readonly session = new Session();
+  isExamining = false;
 
   /** `bridge` becomes the global. */
   constructor(bridge: object = {}) {
@@ -30,6 +31,13 @@ export class Inspector {
     this.session.post(method, params, (error, result) => (outcome = [error, result]));
     if (!outcome || outcome[0]) throw outcome?.[0] ?? new Error(`${method} was not answered`);
     return outcome[1] as Result;
+  }
+
+  isPaused(): boolean {
+    let message = '';
+    const params = { callFrameId: '', expression: '' };
+    this.session.post('Debugger.evaluateOnCallFrame', params, (error) => (message = error?.message ?? ''));
+    return !/paused|not enabled/.test(message);
   }
 
   /** The live values behind remote objects of one realm. */
@@ -82,21 +90,25 @@ export class Inspector {
     return this.examine(fn, (found) => this.values([slot(found, '[[TargetFunction]]')])[0]);
   }
 
-  private examine<Result>(object: object, read: (properties: Properties) => Result): Result {
+  /** Lends an object's remote id. */
+  withId<Result>(object: object, use: (objectId: string | undefined) => Result): Result {
     handover.value = object;
+    this.isExamining = true;
     try {
-      const expression = `${agentGlobal}.handover.value`;
-      const { objectId } = this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', {
-        expression,
-        objectGroup,
-      }).result;
-      return read(
-        this.post('Runtime.getProperties', { objectId, ownProperties: true, nonIndexedPropertiesOnly: true }),
-      );
+      const params = { expression: `${agentGlobal}.handover.value`, objectGroup };
+      return use(this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', params).result.objectId);
     } finally {
+      this.isExamining = false;
       handover.value = undefined;
       this.post('Runtime.releaseObjectGroup', { objectGroup });
     }
+  }
+
+  private examine<Result>(object: object, read: (properties: Properties) => Result): Result {
+    const which = { ownProperties: true, nonIndexedPropertiesOnly: true };
+    return this.withId(object, (objectId) =>
+      read(this.post('Runtime.getProperties', { objectId, ...which })),
+    );
   }
 }
 

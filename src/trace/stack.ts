@@ -32,9 +32,10 @@ export function positionKey(site: NodeJS.CallSite | undefined): string {
   return `${(site?.getLineNumber() ?? 0) - 1}:${(site?.getColumnNumber() ?? 0) - 1}`;
 }
 
-/** What a module does as it loads belongs to no call, even if a call required it. */
+/** What a module does as it loads belongs to no call, even if a call required it. Nor do a file stream's own steps. */
 export function isLoading(sites: NodeJS.CallSite[]): boolean {
-  const loader = /^node:internal\/modules\/|[\\/]node_modules[\\/](jest-runtime|vite-node)[\\/]/;
+  const loader =
+    /^node:internal\/(modules\/|fs\/streams)|[\\/]node_modules[\\/](jest-runtime|vite-node)[\\/]/;
   const firstOwn = sites.findIndex((site) => {
     const file = site.getFileName();
     return file && !file.startsWith('node:') && !file.includes('node_modules');

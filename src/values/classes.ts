@@ -30,6 +30,9 @@ export function builtInClass(prototype: object): ClassInfo | undefined {
   if (nodeClass) return { type: `global#${nodeClass}` };
   const constructor = constructorOf(prototype);
   if (!constructor) {
+    // Node's own errors pass themselves off as the class that they extend.
+    const parent = Object.getPrototypeOf(prototype) as object | null;
+    if (parent && Object.getOwnPropertyDescriptor(prototype, 'constructor')?.get) return builtInClass(parent);
     // Iterators and generator objects have a tag and no class of their own.
     const tag = chainOf(prototype).map((link) => ownValue(link, Symbol.toStringTag));
     const name = tag.find((text) => typeof text === 'string' && /(Iterator|Generator)( Helper)?$/.test(text));

@@ -41,7 +41,7 @@ export function encode(roots: Roots): Snapshot {
     if (value.type !== undefined) tree.type = value.type;
     if (value.is) tree.is = value.is;
     if (value.lock) tree.lock = value.lock;
-    const plain = Object.keys(tree).length === 1;
+    const plain = Object.keys(tree).length === 1 && !value.members;
     if (value.data !== undefined) tree.data = write(value.data);
     if (value.items) tree.items = value.items.map(write);
     if (value.entries) tree.entries = value.entries.map((entry) => entry.map(write));

@@ -96,7 +96,9 @@ export class Comparison {
     if (isInstance) this.instances--;
     if (this.rules.renames) return;
 
-    const [was, is] = [a, b].map((node) => (node.is && !rootOf(node.is).includes('#') ? node.is : undefined));
+    const [was, is] = [a, b].map((node) =>
+      node.is && node.is !== path && !rootOf(node.is).includes('#') ? node.is : undefined,
+    );
     if (was !== is && before === this.mismatches.length + this.leftOut.size) {
       const remark = (input?: string) => new Remark(input ? `the very object ${input}` : 'another object');
       this.report(path, remark(was), remark(is));

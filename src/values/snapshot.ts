@@ -36,8 +36,8 @@ export const plainCopying: Copying = { limits: defaultValueLimits, classOf: clas
 const wellKnownSymbols = new Map(
   Object.getOwnPropertyNames(Symbol).map((key) => [Reflect.get(Symbol, key) as unknown, key]),
 );
-// EventEmitter's bookkeeping, which differs between Node versions.
-const emitterSymbols = new Set(['kCapture', 'shapeMode']);
+// Node's bookkeeping on emitters and errors, which differs between its versions.
+const nodeSymbols = new Set(['kCapture', 'shapeMode', 'kIsNodeError']);
 
 /** Copies values without running any of their code. One copier makes one graph. */
 export class Copier {
@@ -159,7 +159,7 @@ export class Copier {
     } else if (types.isNativeError(value)) {
       // Even the descriptor of `stack` can run Error.prepareStackTrace.
       become('error');
-      return without('stack');
+      return without('stack', 'toString');
     } else if (types.isPromise(value)) {
       const { state, value: settled } = this.host.settlementOf?.(value) ?? { state: 'pending' };
       become('promise', state).items = state === 'pending' ? [] : [this.copy(settled, path, depth)];
@@ -251,7 +251,7 @@ export class Copier {
   }
 
   private addField(owner: object, key: string | symbol, node: ValueNode, path: string, depth: number): void {
-    if (typeof key === 'symbol' && emitterSymbols.has(key.description ?? '')) return;
+    if (typeof key === 'symbol' && nodeSymbols.has(key.description ?? '')) return;
     let descriptor: PropertyDescriptor | undefined;
     try {
       descriptor = Object.getOwnPropertyDescriptor(owner, key);

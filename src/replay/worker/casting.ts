@@ -109,7 +109,7 @@ export class Casting implements Reviving {
       );
     }
     if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
-    const { classes, program } = this.stage;
+    const { classes } = this.stage;
     const recorded = new Set(node.fields?.map(({ key }) => key));
     const owners = classes.of(object).reverse();
     const before = this.gained.length;
@@ -123,13 +123,9 @@ export class Casting implements Reviving {
       }
     }
     if (this.gained.length === before) return;
-    const isUsed = (key: string) =>
-      owners.some(
-        ({ address, cls }) =>
-          cls.fields.has(key) || program.modules.get(splitId(address).file)?.outline.members.includes(key),
-      );
+
     for (const key of recorded)
-      if (typeof key === 'string' && !isUsed(key)) this.dropped.push(`${path}.${key}`);
+      if (typeof key === 'string' && !classes.uses(object, key)) this.dropped.push(`${path}.${key}`);
   }
 
   /** Gives objects the fields that their classes have gained. Call it once the inputs are copied. */
@@ -150,9 +146,11 @@ export class Casting implements Reviving {
           'value',
           `${path}.${key} is new since the recording, and only its constructor can set it; record again.`,
         );
-      if (key.startsWith('#'))
+      if (key.startsWith('#')) {
         this.act.note(`${path}.${key} is new since the recording, and is not compared.`);
-      else if (!initialise) Reflect.defineProperty(object, key, { get, set: define, configurable: true });
+        if (initialise) this.stage.classes.setPrivate(object, key, initialise(object));
+        else get();
+      } else if (!initialise) Reflect.defineProperty(object, key, { get, set: define, configurable: true });
       else if (define(initialise(object))) gained.initial = this.copyOf(ownValue(object, key));
     }
   }

@@ -50,6 +50,15 @@ export class Classes {
     return this.byPrototype.has(ownValue(value, 'prototype') as object);
   }
 
+  /** Whether the files that define an object's classes still know of a field. */
+  uses(object: object, key: string): boolean {
+    return this.of(object).some(({ address, cls }) => {
+      return (
+        cls.fields.has(key) || this.program.modules.get(splitId(address).file)?.outline.members.includes(key)
+      );
+    });
+  }
+
   /** False if the object's class has no such field. */
   setPrivate(object: object, key: string, value: unknown): boolean {
     const field = this.of(object)

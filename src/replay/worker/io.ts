@@ -30,14 +30,9 @@ export function serveIo(world: World): void {
       const { act } = world;
       const isOfCall = act && !world.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (isOfCall) return answer(act, args);
-      if (!act && key.startsWith('readFile') && typeof args[0] !== 'number')
+      if (!act && !world.hidden && key.startsWith('readFile') && typeof args[0] !== 'number')
         world.onLoadRead(String(args[0]));
-      world.hidden++;
-      try {
-        return Reflect.apply(guarded, self, args);
-      } finally {
-        world.hidden--;
-      }
+      return world.aside(() => Reflect.apply(guarded, self, args));
     };
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };

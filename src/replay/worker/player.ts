@@ -13,6 +13,7 @@ import type { Lack } from '../verdicts';
 export interface Playing {
   /** Copies arguments as the agent would have. */
   copy(args: unknown[]): Asked;
+  copyAnswer(values: Record<string, unknown>, index: number): Roots;
   store(roots: Roots): Snapshot;
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
@@ -158,12 +159,24 @@ export class Player {
       const callback = args[Number(/\[(\d+)\]$/.exec(effect.target)?.[1])];
       const run = () => {
         recorded.used = true;
-        this.log.push({ ...effect, of: place });
+        const logged: Effect = { ...effect, of: place };
+        this.log.push(logged);
         const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
-        const result =
-          typeof callback === 'function' && Array.isArray(given) && (callback(...given) as unknown);
-        // The collaborator handled a rejection, and its recorded answer says how.
-        if (result instanceof Promise) result.catch(() => {});
+        if (typeof callback !== 'function' || !Array.isArray(given)) return;
+        if (!effect.answer) return void callback(...given);
+        const note = (outcome: Effect['outcome'], name: string) => (value: unknown) =>
+          Object.assign(logged, {
+            outcome,
+            answer: this.host.store(this.host.copyAnswer({ [name]: value }, recorded.index)),
+          });
+        // What the collaborator made of a throw is in its own recorded answer.
+        try {
+          const result = callback(...given) as unknown;
+          if (result instanceof Promise) result.then(note('resolved', 'result'), note('rejected', 'error'));
+          else note('returned', 'result')(result);
+        } catch (error) {
+          note('threw', 'error')(error);
+        }
       };
       if (effect.turn === undefined) run();
       else this.due.push({ turn: effect.turn, run });

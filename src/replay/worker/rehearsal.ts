@@ -56,7 +56,8 @@ export class Rehearsal implements Act {
   ) {
     this.casting = new Casting(stage, this);
     this.player = new Player(call.effects ?? [], {
-      copy: (args) => this.offstage(() => this.capture.asked(args)),
+      copy: (args) => this.stage.world.aside(() => this.capture.asked(args)),
+      copyAnswer: (values, index) => stage.world.aside(() => this.capture.answer(values, index)),
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
       lack: this.lack,
@@ -115,7 +116,7 @@ export class Rehearsal implements Act {
     let behaviour: Behaviour | undefined;
     const yields: Value[] = [];
     const finish = ({ kind, value }: Settled) => {
-      behaviour ??= this.offstage(() => this.behaviourAt(kind, value, target.closure(), yields));
+      behaviour ??= this.stage.world.aside(() => this.behaviourAt(kind, value, target.closure(), yields));
     };
     const invoke = () =>
       call.constructs
@@ -179,7 +180,7 @@ export class Rehearsal implements Act {
     for (let left = this.pulls; left > 0; left--) {
       const { done, value } = iterator.next() as IteratorResult<unknown, unknown>;
       if (done) return { kind: 'returned', value };
-      yields.push(this.offstage(() => this.capture.handed(value)));
+      yields.push(this.stage.world.aside(() => this.capture.handed(value)));
     }
     return { kind: 'suspended' };
   }
@@ -188,7 +189,7 @@ export class Rehearsal implements Act {
     for (let left = this.pulls; left > 0; left--) {
       const { done, value } = (await iterator.next()) as IteratorResult<unknown, unknown>;
       if (done) return { kind: 'returned', value };
-      yields.push(this.offstage(() => this.capture.handed(value)));
+      yields.push(this.stage.world.aside(() => this.capture.handed(value)));
     }
     return { kind: 'suspended' };
   }
@@ -272,16 +273,6 @@ export class Rehearsal implements Act {
   private store(roots: Roots): Snapshot {
     this.stage.redactor.learn(roots, this.fn.params);
     return encode(this.stage.redactor.apply(roots));
-  }
-
-  private offstage<Result>(work: () => Result): Result {
-    const { world } = this.stage;
-    world.hidden++;
-    try {
-      return work();
-    } finally {
-      world.hidden--;
-    }
   }
 }
 

@@ -26,9 +26,17 @@ export class RunObjects {
       const now = snapshot({ object }, this.stage.classes.copying).object;
       fields.forEach(({ key, value, flag }, at) => {
         const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
-        if (typeof key !== 'string' || !current || !this.differ(node.type, value, current.value)) return;
+        if (typeof key !== 'string') return;
+        if (current ? !this.differ(node.type, value, current.value) : !this.stage.classes.uses(object, key))
+          return;
         if (flag === 'private') this.stage.classes.setPrivate(object, key, values[at]);
-        else if (!flag) Reflect.defineProperty(object, key, { value: values[at] });
+        else if (!flag)
+          Reflect.defineProperty(object, key, {
+            value: values[at],
+            enumerable: true,
+            writable: true,
+            configurable: true,
+          });
       });
     }
   }

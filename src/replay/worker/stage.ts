@@ -59,6 +59,8 @@ export class Stage {
       overlays,
       skip,
       debug,
+      view: viewOf(session),
+      aside: (work) => world.aside(work),
       onStatement: (statement) =>
         world.act ?? tell(statement ? { type: 'statement', statement } : { type: 'loading' }),
       onEnter: (id) => this.hooks?.onEnter(id),
@@ -126,13 +128,22 @@ function hashOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 12);
 }
 
-let known = { session: -1, hashes: new Map<string, string>() };
+let latest = { session: -1, hashes: new Map<string, string>() };
 
-function hashOfFile({ id, root }: Session, file: string): string {
-  if (known.session !== id) known = { session: id, hashes: new Map() };
+/** The loads of one session share one reading of the disk. */
+function viewOf({ id }: Session): typeof latest {
+  if (latest.session !== id) latest = { session: id, hashes: new Map() };
+  return latest;
+}
+
+function hashOfFile(session: Session, file: string): string {
+  const known = viewOf(session);
   if (!known.hashes.has(file)) {
     try {
-      known.hashes.set(file, hashOf(readFileSync(path.join(root, file), 'latin1').replaceAll('\r\n', '\n')));
+      known.hashes.set(
+        file,
+        hashOf(readFileSync(path.join(session.root, file), 'latin1').replaceAll('\r\n', '\n')),
+      );
     } catch {
       known.hashes.set(file, '');
     }

@@ -69,6 +69,16 @@ export class World implements Reader {
     syncBuiltinESMExports();
   }
 
+  /** Runs the worker's own code during a call, so that what it reads is not taken for the call's doing. */
+  aside<Result>(work: () => Result): Result {
+    this.hidden++;
+    try {
+      return work();
+    } finally {
+      this.hidden--;
+    }
+  }
+
   onUncaught(error: unknown): void {
     this.act?.crash(
       `It throws from a callback, which would crash the program: ${String((error as Error)?.message ?? error)}`,
