@@ -4,7 +4,7 @@ import type { Trace } from '../trace/call';
 import { git } from '../trace/git';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../trace/runs';
 import { matchesTarget } from '../trace/scope';
-import { readTraces } from '../trace/store';
+import { listTraces, readTraces } from '../trace/store';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
 import { textReport } from './report-text';
@@ -90,7 +90,7 @@ async function replayRun(workspace: Workspace, wanted: string | true): Promise<R
   const traces = await readRunTraces(root, run);
   showProgress(`Replaying run ${run.id}`);
   const report = await workspace.replayer.replayRun(run, traces, { config }).finally(clearProgress);
-  return new Results(root, traces, report.functions, [], report);
+  return new Results(root, traces, report.functions, (await listTraces(root)).damaged, report);
 }
 
 async function report(

@@ -134,7 +134,7 @@ test('it says why a chosen function has no calls', (t) => {
     words('--include', 'src', '--', 'node', 'dist/built.js'),
     /src\/built\.ts: .*dist\/built\.js.*source map/,
   );
-  assert.match(words('--', 'git', '--version'), /No Node process ran/);
+  assert.match(words('--', 'git', '--version'), /No Node process loaded a file/);
 });
 
 test('it says which new calls will not replay', (t) => {
