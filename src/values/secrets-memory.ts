@@ -26,6 +26,11 @@ export class SecretMemory {
     return this.placeholders.get(secret);
   }
 
+  /** The secrets that contain a text, as `key_<random digits>` does. Short texts occur by chance, and don't count. */
+  containing(text: string): string[] {
+    return text.length < 8 ? [] : [...this.placeholders.keys()].filter((secret) => secret.includes(text));
+  }
+
   add(secret: string, placeholder: string): void {
     if (!this.placeholders.delete(secret)) this.count(secret, 1);
     this.placeholders.set(secret, placeholder);

@@ -2,11 +2,11 @@ import { createHmac } from 'node:crypto';
 import { replaceLeaves, visitLeaves } from './secrets-graph';
 import { SecretMemory } from './secrets-memory';
 import { createNameRules, type Secrecy } from './secrets-names';
-import { settle, stretchesOfText, stretchesOfValue, type Stretch } from './secrets-text';
-import type { Roots } from './value';
+import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './secrets-text';
+import { isNode, type Roots } from './value';
 
 /** `REDACTED-<4 hex digits that name the salt>-<10 of the secret's keyed hash>`. Unanchored, without flags. */
-export { placeholderPattern } from './secrets-text';
+export { placeholderPattern };
 
 export interface SecretRules {
   enabled: boolean;
@@ -19,33 +19,42 @@ export interface SecretRules {
 }
 
 export interface Redactor {
-  /** Notes the secrets in a graph. `params` names the items of the root `args`; a root's own name counts too. */
-  learn(roots: Roots, params?: string[]): void;
+  /**
+   * Notes the secrets in a graph. A root's own name counts, and `params` names the items of the root `args`.
+   * The function's name counts for what a `getPassword` returns and for what a `setPassword` takes.
+   */
+  learn(roots: Roots, params?: string[], functionName?: string): void;
   /** Replaces, in place, every secret learned so far, and those of `roots` if `learn` has not seen them. */
   apply(roots: Roots): Roots;
   /** Redacts free text, such as source code or a message, and learns nothing from it. */
   text(text: string): string;
   /** Learns from and redacts one named string, such as an environment variable. */
   named(name: string, text: string): string;
+  /** Replaces a random UUID, or random bytes in base64, if a learned secret was made of it. Call it before `apply`. */
+  reading(text: string): string;
 }
 
 type Leaf = string | number | bigint;
 
-/** Secrets too short or too ordinary to hunt for in other calls, and the texts that held them. */
+/** One call's own findings: where its texts hold secrets, and those too short to hunt for in other calls. */
 interface Nearby {
-  whole: Map<Leaf, string>;
+  whole: Map<Leaf, Stretch[]>;
   words: Set<string>;
 }
 
 const ordinary =
   /^(password|secret|postgres|default|string|number|object|required|optional|hidden|example|unknown|invalid|missing|enabled|disabled)$/i;
 const mostWords = 64;
+const givesSecret =
+  /^[_#]?(get|read|load|fetch|create|generate|make|new|issue|sign|refresh|hash|decrypt)(?![a-z])/;
+const takesSecret = /^[_#]?(set|store|save)(?![a-z])/;
 
 const inactive: Redactor = {
   learn() {},
   apply: (roots) => roots,
   text: (text) => text,
   named: (_, text) => text,
+  reading: (text) => text,
 };
 
 /** The other ways in which a secret is written inside URLs, forms and JSON. */
@@ -91,7 +100,18 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
   let current: Nearby[] = [];
   let applied = false;
 
-  const placeholderOf = (secret: string): string => memory.get(secret) ?? prefix + hash(secret).slice(0, 10);
+  const hashed = (secret: string): string => prefix + hash(secret).slice(0, 10);
+  const placeholderOf = (secret: string): string => memory.get(secret) ?? hashed(secret);
+
+  /** Gives each secret that was made from `part` the placeholder that a replay will make from `other`. */
+  function substitute(part: string, other: string): boolean {
+    const secrets = memory.containing(part);
+    for (const secret of secrets) {
+      const replayed = secret.replaceAll(part, other);
+      memory.add(secret, placeholderPattern.test(replayed) ? replayed : hashed(replayed));
+    }
+    return secrets.length > 0;
+  }
 
   function cover(text: string, stretches: Stretch[]): string {
     let result = '';
@@ -106,7 +126,7 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
   function meet(leaf: Leaf, secrecy: Secrecy, nearby: Nearby): void {
     if (typeof leaf !== 'string') {
       // Small numbers under such names are counts and flags.
-      if (leaf >= 1000) nearby.whole.set(leaf, placeholderOf(String(leaf)));
+      if (leaf >= 1000) nearby.whole.set(leaf, [[0, String(leaf).length]]);
       return;
     }
     const found = stretchesOfText(leaf, names, custom);
@@ -116,24 +136,26 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
     for (const [start, end] of stretches) {
       const written = leaf.slice(start, end);
       const secret = written === leaf ? leaf : unescaped(written);
-      const placeholder = placeholderOf(secret);
       if (secret.length >= 6 && !ordinary.test(secret)) {
+        const placeholder = placeholderOf(secret);
         for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
         continue;
       }
-      nearby.whole.set(secret, placeholder);
+      nearby.whole.set(secret, [[0, secret.length]]);
       if (secret.length >= 4 && !ordinary.test(secret) && nearby.words.size < mostWords)
         nearby.words.add(secret);
     }
-    if (stretches.length > 0) nearby.whole.set(leaf, cover(leaf, stretches));
+    if (stretches.length > 0) nearby.whole.set(leaf, stretches);
   }
 
   function replace(leaf: Leaf, isKey: boolean | undefined, around: Nearby[]): Leaf {
     // A password that is also a plain word must not rename the fields that are called so.
     if (isKey && /^[a-z]{0,12}$/i.test(String(leaf))) return leaf;
     let result = leaf;
-    for (const { whole } of around)
-      if (!isKey || String(leaf).length >= 6) result = whole.get(leaf) ?? result;
+    for (const { whole } of isKey && String(leaf).length < 6 ? [] : around) {
+      const stretches = whole.get(leaf);
+      if (stretches) result = cover(String(leaf), stretches);
+    }
     if (typeof result !== 'string' || result.length < 4) return result;
     let found = memory.isEmpty ? [] : memory.find(result);
     for (const { words } of isKey ? [] : around) {
@@ -142,18 +164,28 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
     return found.length > 0 ? cover(result, found) : result;
   }
 
+  function meetByFunction({ result, args }: Roots, name: string, nearby: Nearby): void {
+    const own = name.slice(name.lastIndexOf('.') + 1);
+    const secrecy = names.secrecyOf(own);
+    // What a `checkPassword` returns is a verdict, so the verb has to say that the secret itself passes.
+    const value =
+      takesSecret.test(own) && isNode(args) ? args.items?.[0] : givesSecret.test(own) ? result : undefined;
+    if (secrecy && typeof value === 'string') meet(value, secrecy, nearby);
+  }
+
   function study(roots: Roots, params: string[] = []): Nearby {
-    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, string>(), words: new Set<string>() };
+    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, Stretch[]>(), words: new Set<string>() };
     visitLeaves(roots, params, names, (leaf, secrecy) => meet(leaf, secrecy, nearby));
     learned.set(roots, nearby);
     return nearby;
   }
 
   return {
-    learn(roots, params) {
+    learn(roots, params, functionName) {
       if (applied) current = [];
       applied = false;
       const nearby = study(roots, params);
+      if (functionName) meetByFunction(roots, functionName, nearby);
       if (nearby.whole.size > 0 && current.push(nearby) > mostWords) current.shift();
     },
     apply(roots) {
@@ -165,6 +197,16 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
       return roots;
     },
     text: (text) => cover(text, [...stretchesOfText(text, names, custom), ...memory.find(text)]),
+    reading(text) {
+      if (memory.isEmpty) return text;
+      if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;
+      const bytes = Buffer.from(text, 'base64');
+      const others = Buffer.alloc(bytes.length, hash(text), 'hex');
+      const forms = (['hex', 'base64', 'base64url'] as const).filter((form) =>
+        substitute(bytes.toString(form), others.toString(form)),
+      );
+      return forms.length > 0 ? others.toString('base64') : text;
+    },
     named(name, text) {
       const nearby: Nearby = { whole: new Map(), words: new Set() };
       meet(text, names.secrecyOf(name), nearby);

@@ -185,3 +185,47 @@ test('after many secrets, the latest are still known', () => {
   assert.match(redactor.text('is tok_live_9999_ here'), placeholderPattern);
   assert.equal(redactor.text('is tok_live_0_ here'), 'is tok_live_0_ here');
 });
+
+test("a function's name counts where the secret itself goes in or comes out", () => {
+  const hides = (name, values) => {
+    const [redactor, roots] = [redactorWith(), snapshot(values)];
+    redactor.learn(roots, ['value'], name);
+    return placeholderPattern.test(JSON.stringify(redactor.apply(roots)));
+  };
+  const names = [
+    'getPassword',
+    'Vault.get apiKey',
+    'createToken',
+    'checkPassword',
+    'nextToken',
+    'settleSecret',
+  ];
+  assert.deepEqual(
+    names.filter((name) => hides(name, { result: 'abc-123' })),
+    names.slice(0, 3),
+  );
+  assert.deepEqual(
+    ['User.set password', 'setName'].map((name) => hides(name, { args: ['abc-123'] })),
+    [true, false],
+  );
+});
+
+test('random readings that became a secret are replaced, and others stay', () => {
+  const redactor = redactorWith();
+  const uuid = 'df1df190-a4ce-460a-b983-c89fc27390f8';
+  const [used, unused] = ['sixteen bytes, 1', 'sixteen bytes, 2'].map((text) =>
+    Buffer.from(text).toString('base64'),
+  );
+  const placeholder = redactor.named('sessionToken', uuid);
+  redactor.named('apiKey', `key_${Buffer.from(used, 'base64').toString('hex')}`);
+  assert.deepEqual([redactor.reading(uuid), redactor.reading(unused)], [placeholder, unused]);
+  assert.notEqual(redactor.reading(used), used);
+  const keyFrom = (reading) => `key_${Buffer.from(reading, 'base64').toString('hex')}`;
+  const replayed = redactorWith().named('apiKey', keyFrom(redactor.reading(used)));
+  assert.equal(redactor.named('apiKey', keyFrom(used)), replayed);
+});
+
+test('one call may hold more secrets than are remembered', () => {
+  const users = Array.from({ length: 6000 }, (_, n) => ({ password: `canary-${n}` }));
+  assert.doesNotMatch(redacted({ users }), /canary/);
+});
