@@ -4,7 +4,7 @@ import { Command, CommanderError, InvalidArgumentError, Option } from 'commander
 import { version } from '../../package.json';
 import { runners } from '../replay/export/export';
 import { limitRanges } from '../trace/config-file';
-import { codeOf, explainWriteFailure } from '../trace/folders';
+import { codeOf, messageOf } from '../trace/folders';
 import { accept, forget, merge } from './change';
 import type { Ending } from './child';
 import { exportCommand } from './export';
@@ -140,6 +140,8 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 program.parseAsync().catch((error: unknown) => {
-  if (!(error instanceof CommanderError)) say(explainWriteFailure(error), 'red');
+  const isSystem = error instanceof Error && 'syscall' in error;
+  const remedy = isSystem ? '. Check that you may read and write there, and that the disk has room.' : '';
+  if (!(error instanceof CommanderError)) say(messageOf(error) + remedy, 'red');
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : 2;
 });
