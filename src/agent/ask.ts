@@ -47,7 +47,7 @@ export class Ask {
     this.answer = this.call.copyAnswer(
       failed ? { error: value } : { result: value },
       this.index,
-      this.asked as Asked,
+      this.head.how === 'back' ? undefined : (this.asked as Asked),
     );
     this.release?.();
   }

@@ -9,7 +9,7 @@ import type { Folder } from './folder';
 import type { Runtime } from './runtime';
 import type { Scripts } from './scripts';
 import { StandIns, type StandIn } from './stand-ins';
-import type { Variable } from './variables';
+import type { Observation, Variable } from './variables';
 
 /** The addresses of the globals of every realm met so far. */
 export const globalAddresses = new WeakMap<object, string>();
@@ -27,6 +27,7 @@ export class FolderCopying {
   private readonly addresses = new WeakMap<object, string | undefined>();
   /** The `#private` fields that the source declares, by prototype, as `<class address>.#field`. */
   private readonly declared = new WeakMap<object, string[]>();
+  private readonly owners = new WeakMap<object, { variable: Variable; path: string }>();
   private readonly variableLabels = new WeakMap<object, string>();
 
   constructor(
@@ -37,7 +38,9 @@ export class FolderCopying {
     this.standIns = new StandIns(folder, runtime, scripts);
     this.host = {
       limits: folder.limits,
-      classOf: classifier((prototype, constructor) => this.classify(prototype, constructor)),
+      classOf: classifier((prototype, constructor) =>
+        this.classify(prototype, constructor ?? this.classAround(prototype)),
+      ),
       substitute: (value) => this.reference(value),
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => runtime.inspector.settlementOf(promise),
@@ -72,7 +75,21 @@ export class FolderCopying {
       if (found) standIns.push(found);
       return found;
     };
-    return { ...this.host, substitute, standIn, prototypes: true };
+    const anchorOf = (value: object | symbol) => {
+      const owner = this.owners.get(value as object);
+      return owner && owner.variable !== variable && owner.variable.isConstant ? owner.path : undefined;
+    };
+    return { ...this.host, substitute, standIn, anchorOf, prototypes: true };
+  }
+
+  /** Notes where a variable holds its objects, so that another variable which comes to hold one can point there. */
+  claim(variable: Variable, { paths, standIns }: Observation): void {
+    for (const [value, path] of paths) {
+      const isData = typeof value !== 'function' && !standIns.some(({ object }) => object === value);
+      const isKey = typeof value !== 'symbol' || Symbol.keyFor(value) === undefined;
+      if (isData && isKey && !this.owners.get(value as object)?.variable.isConstant)
+        this.owners.set(value as object, { variable, path });
+    }
   }
 
   /** Whether a function comes from code that replay won't load with the variable's module. */
@@ -108,6 +125,18 @@ export class FolderCopying {
       cls?.address ??
       (target?.fn.closure.length === 0 && target.fn.kind !== 'constructor' ? target.id : undefined)
     );
+  }
+
+  /** A mixin can overwrite `constructor`. The class is then one of the variables that its methods can see. */
+  private classAround(prototype: object): object | undefined {
+    const method = Object.getOwnPropertyNames(prototype)
+      .map((key) => ownValue(prototype, key))
+      .find((value) => typeof value === 'function');
+    const scriptId = method && !types.isProxy(method) && this.scripts.find(method)?.location.scriptId;
+    if (!scriptId || !this.folder.catalog.has(scriptId)) return undefined;
+    const isClass = (value: unknown): value is object =>
+      typeof value === 'function' && ownValue(value, 'prototype') === prototype;
+    return this.runtime.inspector.variablesAround(method).find(isClass);
   }
 
   private classify(prototype: object, constructor: object | undefined): ClassInfo {

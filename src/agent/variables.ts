@@ -52,8 +52,13 @@ export class Variable {
       isNode(value) &&
       gaps.length === 0 &&
       (value.kind === 'reference' || isUnchanged(value));
+    if (this.firstHash === undefined && !this.reassigned) this.folder.copying.claim(this, observation);
     this.firstHash ??= observation.hash;
     return this.isStatic ? undefined : (this.latest = observation);
+  }
+
+  get isConstant(): boolean {
+    return this.latest !== undefined && !this.hasChanged(this.latest);
   }
 
   /** Constants stay out of a call's key, so that it doesn't matter when the agent first saw them. */

@@ -79,6 +79,10 @@ function compareState(recorded: Behaviour, replayed: Behaviour, comparison: Comp
       const snapshot = stateAfter?.[name];
       return snapshot ? decode(snapshot).value : { kind: 'asLoaded' };
     });
+    if (isNode(was) && was.type === 'Function' && was.kind !== 'object' && isUnchanged(is)) {
+      comparison.leftOut.set(name, 'it is a function');
+      continue;
+    }
     const before = comparison.mismatches.length;
     comparison.nextGraph().values(was, is, name);
     // In a patch, what is missing is what the call left alone.

@@ -120,7 +120,6 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
   const copier = new Copier({
     ...host,
     limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
-    anchorOf: undefined,
     substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
     standIn: (each, type, path) =>
       isClass(each) ? { node: { kind: 'object', type }, keys: statics } : host.standIn?.(each, type, path),

@@ -1,4 +1,5 @@
 import { Session, type Debugger, type Runtime } from 'node:inspector';
+import { ownValue } from '../values/intrinsics';
 import type { Settlement } from '../values/snapshot';
 
 /** The one global that the agent adds. Conditions reach the agent through it. */
@@ -83,6 +84,15 @@ export class Inspector {
       fn,
       (found) => slot(found, '[[FunctionLocation]]')?.value as Debugger.Location | undefined,
     );
+  }
+
+  /** The values of the outer variables that a function can see, globals aside. */
+  variablesAround(fn: object): unknown[] {
+    const scopes = this.examine(fn, (found) => this.values([slot(found, '[[Scopes]]')])[0]) as
+      ArrayLike<{ object: object }> | undefined;
+    return Array.from(scopes ?? [])
+      .slice(0, -1)
+      .flatMap(({ object }) => Object.keys(object).map((key) => ownValue(object, key)));
   }
 
   /** What a bound function calls. */

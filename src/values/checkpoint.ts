@@ -3,10 +3,12 @@ import { bytesOf, entriesOf, membersOf, timeOf } from './intrinsics';
 
 interface Saved {
   object: object;
+  keysOf: (object: object) => (string | symbol)[];
   keys: (string | symbol)[];
   descriptors: (PropertyDescriptor | undefined)[];
-  /** What a built-in keeps in internal slots, as a flat list. */
-  contents: unknown[];
+  /** For a built-in that keeps something in internal slots. */
+  slots?: Slots;
+  contents?: unknown[];
   privates: [string, unknown][];
 }
 
@@ -14,6 +16,51 @@ export interface Privates {
   read(object: object): [string, unknown][];
   write?(object: object, key: string, value: unknown): void;
 }
+
+/** Reads a built-in's contents as a flat list, and writes them back. */
+interface Slots {
+  is(object: object): boolean;
+  read(object: object): unknown[];
+  write(object: object, contents: unknown[]): void;
+}
+
+const bytes: Slots = {
+  is: (object) => ArrayBuffer.isView(object) || types.isAnyArrayBuffer(object),
+  read: (object) => [bytesOf(object).toString('latin1')],
+  write: (object, [text]) => bytesOf(object).write(text as string, 'latin1'),
+};
+const allSlots: Slots[] = [
+  bytes,
+  {
+    is: types.isMap,
+    read(map) {
+      const contents: unknown[] = [];
+      for (const [key, value] of entriesOf(map)) contents.push(key, value);
+      return contents;
+    },
+    write(map, contents) {
+      Map.prototype.clear.call(map);
+      for (let at = 0; at < contents.length; at += 2)
+        Map.prototype.set.call(map, contents[at], contents[at + 1]);
+    },
+  },
+  {
+    is: types.isSet,
+    read: membersOf,
+    write(set, members) {
+      Set.prototype.clear.call(set);
+      for (const member of members) Set.prototype.add.call(set, member);
+    },
+  },
+  {
+    is: types.isDate,
+    read: (date) => [timeOf(date)],
+    write: (date, [time]) => Date.prototype.setTime.call(date, time as number),
+  },
+];
+
+const noKeys = (): [] => [];
+const keysButStack = (error: object) => Reflect.ownKeys(error).filter((key) => key !== 'stack');
 
 /** The shallow state of some objects. Checking it is several times cheaper than a new snapshot. */
 export class Checkpoint {
@@ -24,54 +71,48 @@ export class Checkpoint {
     private readonly privates: Privates,
   ) {
     this.saved = objects.map((object) => {
+      const slots = Array.isArray(object) ? undefined : allSlots.find(({ is }) => is(object));
+      const keysOf = slots === bytes ? noKeys : types.isNativeError(object) ? keysButStack : Reflect.ownKeys;
       const keys = keysOf(object);
       const descriptors = keys.map((key) => describe(object, key));
-      return { object, keys, descriptors, contents: contentsOf(object), privates: privates.read(object) };
+      return {
+        object,
+        keysOf,
+        keys,
+        descriptors,
+        slots,
+        contents: slots?.read(object),
+        privates: privates.read(object),
+      };
     });
   }
 
   isIntact(): boolean {
-    return this.saved.every((saved) => this.matches(saved));
+    for (const saved of this.saved) if (!this.matches(saved)) return false;
+    return true;
   }
 
   /** Undoes every change since the checkpoint. */
   restore(): void {
     for (const saved of this.saved) {
       if (this.matches(saved)) continue;
-      const { object, keys, descriptors, contents } = saved;
+      const { object, keysOf, keys, descriptors } = saved;
       for (const key of keysOf(object)) Reflect.deleteProperty(object, key);
       keys.forEach((key, at) => descriptors[at] && Reflect.defineProperty(object, key, descriptors[at]));
       for (const [key, value] of saved.privates) this.privates.write?.(object, key, value);
-      if (types.isMap(object)) {
-        Map.prototype.clear.call(object);
-        for (let at = 0; at < contents.length; at += 2)
-          Map.prototype.set.call(object, contents[at], contents[at + 1]);
-      } else if (types.isSet(object)) {
-        Set.prototype.clear.call(object);
-        for (const member of contents) Set.prototype.add.call(object, member);
-      } else if (types.isDate(object)) Date.prototype.setTime.call(object, contents[0] as number);
-      else if (isBytes(object)) bytesOf(object).write(contents[0] as string, 'latin1');
+      saved.slots?.write(object, saved.contents!);
     }
   }
 
-  private matches({ object, keys, descriptors, contents, privates }: Saved): boolean {
-    if (!sameList(keys, keysOf(object)) || !sameList(contents, contentsOf(object))) return false;
+  private matches({ object, keysOf, keys, descriptors, slots, contents, privates }: Saved): boolean {
+    if (!sameList(keys, keysOf(object)) || (slots && !sameList(contents!, slots.read(object)))) return false;
     for (let at = 0; at < keys.length; at++) {
-      const [then, now] = [descriptors[at], describe(object, keys[at]!)];
+      const then = descriptors[at];
+      const now = describe(object, keys[at]!);
       if (!Object.is(then?.value, now?.value) || then?.get !== now?.get) return false;
     }
     return privates.length === 0 || sameList(privates.flat(), this.privates.read(object).flat());
   }
-}
-
-function isBytes(object: object): boolean {
-  return ArrayBuffer.isView(object) || types.isAnyArrayBuffer(object);
-}
-
-function keysOf(object: object): (string | symbol)[] {
-  if (isBytes(object)) return [];
-  const keys = Reflect.ownKeys(object);
-  return types.isNativeError(object) ? keys.filter((key) => key !== 'stack') : keys;
 }
 
 function describe(object: object, key: string | symbol): PropertyDescriptor | undefined {
@@ -83,16 +124,8 @@ function describe(object: object, key: string | symbol): PropertyDescriptor | un
   }
 }
 
-const nothing: unknown[] = [];
-
-function contentsOf(object: object): unknown[] {
-  if (Array.isArray(object) || Object.getPrototypeOf(object) === Object.prototype) return nothing;
-  if (types.isMap(object)) return entriesOf(object).flat();
-  if (types.isSet(object)) return membersOf(object);
-  if (types.isDate(object)) return [timeOf(object)];
-  return isBytes(object) ? [bytesOf(object).toString('latin1')] : nothing;
-}
-
 function sameList(a: unknown[], b: unknown[]): boolean {
-  return a.length === b.length && a.every((item, at) => Object.is(item, b[at]));
+  if (a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (!Object.is(a[at], b[at])) return false;
+  return true;
 }

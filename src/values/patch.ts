@@ -19,7 +19,8 @@ export function isUnchanged(value: Value): boolean {
 export function patchOf(base: Value, value: Value, keep: Value[] = [], open = new Set<Value>()): Value {
   const touched = keep.filter((patch) => !isUnchanged(patch));
   if (touched.length === 0 && compare(base, value).mismatches.length === 0) return unchanged();
-  if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value)) return value;
+  if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
+    return value;
   if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
   if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
 

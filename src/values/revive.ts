@@ -60,7 +60,8 @@ export class Reviver {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
     if (patch.kind === 'asLoaded' && live !== undefined) return live;
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
-    if (!canPour(patch, live)) return this.revive(patch, path, holder);
+    if (!canPour(patch, live) || (patch.is?.includes('#') && this.host.anchored(patch.is) !== undefined))
+      return this.revive(patch, path, holder);
     this.built.set(patch, live);
     if (patch.kind === 'date') Date.prototype.setTime.call(live, Date.parse(String(patch.data)));
     if (patch.kind === 'bytes') bytesOf(live).write(String(patch.data), 'base64');

@@ -43,7 +43,7 @@ export class Casting implements Reviving {
     const found = cls?.value ?? foreign.get(type);
     const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
     if (!isObject(prototype)) throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type)}`);
-    if (!cls || !classes.of(prototype).some((each) => each.cls.privates.size > 0)) {
+    if (!cls || !classes.hasPrivates(prototype)) {
       return Object.setPrototypeOf(make(), prototype) as object;
     }
     try {

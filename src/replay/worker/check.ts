@@ -61,7 +61,7 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
   const paths = [...new Set((adopts ? mismatches : comparison.mismatches).map(({ path }) => path))];
   const unstable = paths.length > mostUnstablePaths ? [...new Set(paths.map(startOf))] : paths;
 
-  const isNeeded = neededVariables(rehearsal, call);
+  const { isNeeded, isUsed } = variableUses(rehearsal, call);
   const state = Object.entries(call.state ?? {}).filter(([id]) => isNeeded(id));
   const check: Check = {
     code: call.check!.code,
@@ -69,7 +69,7 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
     unreplayable,
     lacks: orNothing(lacks.map(({ message }) => message)),
     absent: orNothing([...new Set(casting.gained.map(({ name }) => name))]),
-    constants: orNothing(call.check!.constants?.filter(isNeeded) ?? []),
+    constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
     reached: [...rehearsal.reached].sort((a, b) => a - b),
   };
   // A read that the replay did not repeat was some package's one-off work.
@@ -93,14 +93,19 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
   };
 }
 
-/** The agent records every variable that a call might reach. Those of files in which nothing ran can go. */
-function neededVariables({ ran }: Rehearsal, call: Call): (id: string) => boolean {
+/**
+ * The agent records every variable that a call might reach. State is kept for each file in which something ran,
+ * as an edit may lead to more of that file; a constant is watched only if a function that ran reads it.
+ */
+function variableUses(
+  { ran, variablesRead }: Rehearsal,
+  call: Call,
+): Record<'isNeeded' | 'isUsed', (id: string) => boolean> {
   const files = new Set([...ran].map((id) => splitId(id).file));
   const text = JSON.stringify([call.inputs, call.outputs, call.effects]);
-  return (id) =>
-    files.has(splitId(id).file) ||
-    id in (call.stateAfter ?? {}) ||
-    text.includes(JSON.stringify(id).slice(0, -1));
+  const isUsed = (id: string) =>
+    variablesRead.has(id) || id in (call.stateAfter ?? {}) || text.includes(JSON.stringify(id).slice(0, -1));
+  return { isUsed, isNeeded: (id) => files.has(splitId(id).file) || isUsed(id) };
 }
 
 function startOf(path: string): string {

@@ -17,7 +17,10 @@ export class Classes {
   readonly addresses = new WeakMap<object, string>();
   /** `#private` fields that a class has gained since an object was recorded. They are not compared. */
   readonly gainedPrivates = new WeakMap<object, string[]>();
+  /** The ids of the module variables that each function refers to. */
+  readonly reads = new Map<string, string[]>();
   private readonly byPrototype = new Map<object, { address: string; cls: LoadedClass }>();
+  private readonly withPrivateMethods = new Set<string>();
   private readonly indexed = new Set<WorkspaceModule>();
 
   constructor(
@@ -44,6 +47,13 @@ export class Classes {
   at(address: string): LoadedClass | undefined {
     const { file, name } = splitId(address);
     return this.program.modules.get(file)?.classes.get(name);
+  }
+
+  /** Whether only the class itself can make an instance: it or a base has `#private` fields or methods. */
+  hasPrivates(prototype: object): boolean {
+    return this.of(prototype).some(
+      ({ address, cls }) => cls.privates.size > 0 || this.withPrivateMethods.has(address),
+    );
   }
 
   isClass(value: object): boolean {
@@ -85,6 +95,12 @@ export class Classes {
       if (this.indexed.has(module)) continue;
       this.indexed.add(module);
       for (const fn of module.outline.functions) {
+        this.reads.set(
+          `${module.file}#${fn.name}`,
+          fn.reads.map((name) => `${module.file}#${name}`),
+        );
+        const owner = /^(.*)\.([gs]et )?#[^.]*$/.exec(fn.name)?.[1];
+        if (owner) this.withPrivateMethods.add(`${module.file}#${owner}`);
         const callable =
           fn.inner || fn.kind === 'constructor' ? undefined : module.target(fn, {}, undefined)?.callable;
         if (callable) this.addresses.set(callable, `${module.file}#${fn.name}`);

@@ -19,12 +19,14 @@ export interface Observed {
 export interface Accessor {
   get(): unknown;
   set(value: unknown): void;
+  reassigned: boolean;
 }
 
 const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
 
 export class ModuleState {
   private readonly loaded = new Map<string, Observed>();
+  private readonly accessors = new Map<string, Accessor>();
   private saved: (Accessor & { value: unknown })[] = [];
   private checkpoint?: Checkpoint;
   private savedModules = 0;
@@ -75,8 +77,10 @@ export class ModuleState {
   }
 
   variable(id: string): Accessor | undefined {
+    if (this.accessors.has(id)) return this.accessors.get(id);
     const { file, name } = splitId(id);
-    const variable = this.program.modules.get(file)?.variables.get(name);
+    const module = this.program.modules.get(file);
+    const variable = module?.variables.get(name);
     const get = () => {
       try {
         return variable!.get();
@@ -85,7 +89,11 @@ export class ModuleState {
         return undefined;
       }
     };
-    return variable && { get, set: (value) => variable.set(value) };
+    if (!variable) return undefined;
+    const reassigned = module!.outline.variables.some((each) => each.name === name && each.reassigned);
+    const accessor: Accessor = { get, set: (value) => variable.set(value), reassigned };
+    this.accessors.set(id, accessor);
+    return accessor;
   }
 
   /** Copies a variable as the agent would. */

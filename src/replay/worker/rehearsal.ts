@@ -46,6 +46,8 @@ export class Rehearsal implements Act {
   result: unknown;
   private capture!: Capture;
   private readonly variables = new Map<string, Observed>();
+  /** Variables that the call is not watched for, but that an anchor points into. */
+  private readonly others = new Map<string, Observed>();
   private readonly objectsAt = new Map<Map<object | symbol, string>, Map<string, unknown>>();
 
   constructor(
@@ -66,6 +68,11 @@ export class Rehearsal implements Act {
 
   get roles(): ValueNode[] {
     return this.casting.roles;
+  }
+
+  /** The module variables that the functions which ran refer to. */
+  get variablesRead(): Set<string> {
+    return new Set([...this.ran].flatMap((id) => this.stage.classes.reads.get(id) ?? []));
   }
 
   get inputs(): Roots {
@@ -237,7 +244,12 @@ export class Rehearsal implements Act {
         continue;
       }
       const before = variable.get();
-      const after = new Reviver(this.casting).pour(decode(snapshot).value, before, id);
+      // A variable that is assigned to may have started out as some constant, which must not be overwritten.
+      const after = this.reviver().pour(
+        decode(snapshot).value,
+        variable.reassigned ? shallowCopy(before) : before,
+        id,
+      );
       if (!Object.is(after, before)) variable.set(after);
       poured.push(id);
     }
@@ -261,7 +273,7 @@ export class Rehearsal implements Act {
       const paths = anchor.startsWith('asked')
         ? asked?.paths
         : root.includes('#')
-          ? this.variables.get(root)?.paths
+          ? this.pathsIn(root)
           : this.capture?.paths;
       if (paths && !this.objectsAt.has(paths))
         this.objectsAt.set(paths, new Map([...paths].map(([object, path]) => [path, object])));
@@ -270,10 +282,34 @@ export class Rehearsal implements Act {
     return new Reviver(Object.assign(Object.create(this.casting) as Casting, { anchored }));
   }
 
+  private pathsIn(id: string): Observed['paths'] | undefined {
+    const { state } = this.stage;
+    if (!this.variables.has(id) && !this.others.has(id) && state.variable(id))
+      this.others.set(id, state.observe(id));
+    return (this.variables.get(id) ?? this.others.get(id))?.paths;
+  }
+
   private store(roots: Roots): Snapshot {
     this.stage.redactor.learn(roots, this.fn.params);
     return encode(this.stage.redactor.apply(roots));
   }
+}
+
+function shallowCopy(value: unknown): unknown {
+  if (Array.isArray(value)) return [...(value as unknown[])];
+  const isPlain =
+    typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+  return isPlain
+    ? Object.defineProperties(
+        {},
+        Object.fromEntries(
+          Object.entries(Object.getOwnPropertyDescriptors(value)).map(([key, descriptor]) => [
+            key,
+            { ...descriptor, configurable: true },
+          ]),
+        ),
+      )
+    : value;
 }
 
 const knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {

@@ -1,0 +1,196 @@
+// What recording costs the program.
+import fs from 'node:fs';
+import path from 'node:path';
+import { subjectWorkspace } from './regressions.mjs';
+import { installed, megabytes, ms, node, row, scratch, sideBySide } from './scratch.mjs';
+
+const number = ({ stdout }) => Number(stdout);
+
+function semverLoop() {
+  const { ws } = subjectWorkspace('semver');
+  ws.write('package.json', '{ "name": "loop" }');
+  ws.write(
+    'loop.test.cjs',
+    `
+    const semver = require('./lib/index.js');
+    const ranges = ['^1.2.0', '~2.3.1', '>=0.5.0 <3.0.0', '1.x || 4.x'];
+    let matches = 0;
+    for (let i = 0; i < 20_000; i++) if (semver.satisfies([i % 5, i % 7, i % 11].join('.'), ranges[i % 4])) matches++;
+    console.log(matches);`,
+  );
+  const appmap = path.join(installed('appmap-node@2.27.0'), 'appmap-node/bin/appmap-node.js');
+  const underAppmap = () => (ws.remove('tmp'), ws.must(appmap, node, 'loop.test.cjs').ms);
+  const [plain, ours, theirs] = sideBySide(
+    3,
+    () => ws.must('loop.test.cjs').ms,
+    () => ws.record(['loop.test.cjs']).ms,
+    underAppmap,
+  );
+  const [ourDisk, theirDisk] = ['.reprise', 'tmp'].map((folder) => megabytes(path.join(ws.root, folder)));
+  return [
+    row(
+      'whole `reprise record` on a semver loop',
+      `plain ${ms(plain)}; appmap-node, which keeps every call, ${ms(theirs)}`,
+      `${ms(ours)}, ${(theirs / ours).toFixed(1)} times faster`,
+      '10 times',
+      ours * 10 <= theirs,
+    ),
+    row(
+      'its disk use',
+      `appmap-node ${theirDisk.toFixed(0)} MB`,
+      `${ourDisk.toFixed(1)} MB`,
+      'a hundredth',
+      ourDisk * 100 <= theirDisk,
+    ),
+  ];
+}
+
+function hotFunctions() {
+  return Object.entries({ 'whose quota is full': 'i', 'that only repeats its inputs': 'i & 1' }).map(
+    ([kind, input]) => {
+      const ws = scratch({
+        'lib.js':
+          'exports.mix = function (n) { let h = n; for (let k = 0; k < 20; k++) h = Math.imul(h ^ k, 2654435761) >>> 3; return h; };',
+        'main.test.js': `
+        const { mix } = require('./lib');
+        const round = () => {
+          const began = performance.now();
+          for (let i = 0; i < 5e6; i++) globalThis.sum ^= mix(${input});
+          return performance.now() - began;
+        };
+        round();
+        console.log(Math.min(round(), round(), round()));`,
+      });
+      const [plain, recorded] = sideBySide(
+        5,
+        () => number(ws.must('main.test.js')),
+        () => number(ws.record(['main.test.js'])),
+      );
+      const more = (100 * (recorded - plain)) / plain;
+      return row(
+        `5 million calls of a function ${kind}`,
+        `unprobed ${ms(plain)}`,
+        `${ms(recorded)}, ${more.toFixed(1)}% more`,
+        '5%',
+        more <= 5,
+      );
+    },
+  );
+}
+
+/** Pauses at entry and at exit, and reads no more than the arguments and the result. */
+const pausingBaseline = `
+  const session = new (require('node:inspector').Session)();
+  const post = (method, params) => { let result; session.post(method, params, (_, answer) => (result = answer)); return result; };
+  const spool = require('node:fs').openSync('baseline.jsonl', 'w');
+  session.connect();
+  session.on('Debugger.scriptParsed', ({ params: { url, scriptId } }) => {
+    if (!url.endsWith('/lib.js')) return;
+    for (let lineNumber = 0; lineNumber < 4; lineNumber++) {
+      const { locations } = post('Debugger.getPossibleBreakpoints', { start: { scriptId, lineNumber, columnNumber: 20 }, restrictToFunction: true });
+      for (const location of [locations[0], ...locations.filter(({ type }) => type === 'return')]) post('Debugger.setBreakpoint', { location });
+    }
+  });
+  session.on('Debugger.paused', ({ params: { callFrames: [{ callFrameId, returnValue }] } }) => {
+    const args = post('Debugger.evaluateOnCallFrame', { callFrameId, expression: '[...arguments]', returnByValue: true });
+    const { objectId } = returnValue ?? {};
+    const result = objectId ? post('Runtime.callFunctionOn', { objectId, functionDeclaration: 'function () { return this; }', returnByValue: true }) : returnValue;
+    require('node:fs').writeSync(spool, JSON.stringify([args, result]) + '\\n');
+    post('Debugger.resume');
+  });
+  post('Debugger.enable');`;
+
+function keptCall() {
+  const ws = scratch({
+    'baseline.test.js': pausingBaseline,
+    'lib.js': `function sum___(a, b) { return a + b; }
+function line__(a, b) { const total = a * b; return { a, total }; }
+function clamp_(a, b) { if (a > b) return b; return a; }
+function format(a, b) { return a.toFixed(b); }
+module.exports = [sum___, line__, clamp_, format];`,
+    'main.test.js': `
+      const functions = require('./lib');
+      const began = performance.now();
+      for (let i = 0; i < 1000; i++) for (const fn of functions) fn(i, 2);
+      console.log((performance.now() - began) / 4000);`,
+  });
+  const [baseline, ours] = sideBySide(
+    3,
+    () => number(ws.must('-r', './baseline.test.js', 'main.test.js')),
+    () => number(ws.record(['main.test.js'], ['--max-calls', '1000'])),
+  );
+  return [
+    row(
+      'one kept call, small values, no editor',
+      `pausing at entry and exit ${ms(baseline)}`,
+      ms(ours),
+      'half',
+      ours * 2 <= baseline,
+    ),
+  ];
+}
+
+function startUp() {
+  const source = (n) =>
+    Array.from(
+      { length: 5 },
+      (_, k) =>
+        `function step${k}(order) {\n  const net = order.price * ${n + k};\n  if (net > 100) return { net, tax: net * 0.2 };\n  return { net, tax: 0 };\n}\nexports.step${k} = step${k};\n`,
+    ).join('');
+  const ws = scratch({
+    ...Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`src/m${n}.js`, source(n)])),
+    'main.test.js': `for (let n = 0; n < 1000; n++) require('./src/m' + n);\nconsole.log(performance.now());`,
+  });
+  const [plain, recorded] = sideBySide(
+    3,
+    () => number(ws.must('main.test.js')),
+    () => number(ws.record(['main.test.js'])),
+  );
+  return [
+    row(
+      'start-up with 1,000 files of 5 functions',
+      `plain ${ms(plain)}`,
+      `${ms(recorded - plain)} more`,
+      'under 1 s',
+      recorded - plain < 1000,
+    ),
+  ];
+}
+
+function serverMemory() {
+  const ws = scratch({
+    'lib.js': `
+      const price = (id) => ({ id, cents: (id * 37) % 1000 });
+      exports.handle = async function (req, res) { res.end(JSON.stringify(price(Number((await req.url).slice(1))))); };`,
+    'main.test.js': `
+      const http = require('node:http');
+      const agent = new http.Agent({ keepAlive: true });
+      const server = http.createServer(require('./lib').handle).listen(0, '127.0.0.1', async () => {
+        const heaps = [];
+        for (let n = 1; n <= 100_000; n++) {
+          await new Promise((done) => http.get({ host: '127.0.0.1', port: server.address().port, path: '/' + n, agent }, (res) => res.resume().on('end', done)));
+          if (n === 10_000 || n === 100_000) heaps.push((gc(), process.memoryUsage().heapUsed / 1e6));
+        }
+        require('node:fs').writeFileSync('heaps.json', JSON.stringify(heaps));
+        agent.destroy();
+        server.close();
+      });`,
+  });
+  ws.record(['--expose-gc', 'main.test.js']);
+  const [early, late] = JSON.parse(fs.readFileSync(path.join(ws.root, 'heaps.json'), 'utf8'));
+  return [
+    row(
+      'heap of a recorded server after 100,000 requests',
+      `after 10,000: ${early.toFixed(1)} MB`,
+      `${late.toFixed(1)} MB`,
+      'flat',
+      late < early * 1.1,
+    ),
+  ];
+}
+
+const parts = { semverLoop, hotFunctions, keptCall, startUp, serverMemory };
+
+export function measure(names = Object.keys(parts)) {
+  return names.flatMap((name) => parts[name]());
+}
