@@ -128,15 +128,8 @@ export class Workbench {
       elements
         .map((element) => ({
           box: element.getBoundingClientRect(),
-          // Breakpoint markers and hints are drawn into a line as spans of their own.
-          text: [...element.querySelectorAll('span, a')]
-            .filter(
-              (part) =>
-                !part.querySelector('span:not(.codicon)') && !part.className.includes('debug-breakpoint'),
-            )
-            .map((part) => part.textContent)
-            .join('')
-            .replaceAll('\u00a0', ' '),
+          // A marker inside a line brings a zero-width space with it.
+          text: element.textContent.replaceAll('\u00a0', ' ').replace(/[\u200a-\u200d]/g, ''),
         }))
         .filter(({ box }) => box.height > 0)
         .map(({ box, text }) => ({ top: box.top, text }))
@@ -219,18 +212,14 @@ export class Workbench {
     return until(async () => (await this.texts('.monaco-hover-content')).join(' '), /recorded call/);
   }
 
-  /** The marks of the Testing API in the gutter, from the top: `passed`, `failed`, `unset`, each perhaps `retired`. */
+  /** The marks in the gutter, from the top: `passed`, `failed`, `skipped` or `unset`. */
   gutter() {
     return this.editor
       .locator('.testing-run-glyph')
       .evaluateAll((marks) =>
         marks
           .sort((a, b) => a.offsetTop - b.offsetTop)
-          .map(
-            ({ className }) =>
-              (/testing-(passed|failed|skipped)/.exec(className)?.[1] ?? 'unset') +
-              (className.includes('retired') ? ' retired' : ''),
-          ),
+          .map(({ className }) => /testing-(passed|failed|skipped)/.exec(className)?.[1] ?? 'unset'),
       );
   }
 
@@ -276,7 +265,7 @@ export class Workbench {
             (row) =>
               '  '.repeat(row.getAttribute('aria-level') - 1) +
               [...row.querySelectorAll('.label-name, .label-description, .label')]
-                .map((part) => part.textContent)
+                .flatMap((part) => part.textContent || [])
                 .join(' | '),
           )
           .join('\n'),

@@ -50,7 +50,8 @@ export class Lenses implements vscode.CodeLensProvider {
       return lenses.map(
         ([title, command, tooltip]) =>
           new vscode.CodeLens(range, {
-            title,
+            // A lens drops a plain space after an icon.
+            title: title.replace(/^(\$\(\S+\)) /, '$1\u00a0'),
             command: `reprise.${command}`,
             tooltip,
             arguments: [refTo(project, id)],

@@ -29,6 +29,17 @@ export async function functionsOf(document: vscode.TextDocument): Promise<NamedF
   return known.functions;
 }
 
+export async function hasSyntaxError(document: vscode.TextDocument): Promise<boolean> {
+  const { isSourceFile, parse } = await import('../source/parse');
+  const text = document.getText();
+  try {
+    if (isSourceFile(document.uri.path) && text.length <= longestText) parse(text, document.uri.path);
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 /** From the start of the declaration to the end of that line. */
 export function headOf(document: vscode.TextDocument, fn: NamedFunction): vscode.Range {
   const start = document.positionAt(fn.declaration.start);

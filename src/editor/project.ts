@@ -116,6 +116,10 @@ export class Project {
     return this.worker;
   }
 
+  async warm(): Promise<void> {
+    if (!this.worker) (await this.replayer()).warm();
+  }
+
   /** Options for running the code as the editor shows it, unsaved edits included. */
   replayOptions(signal?: AbortSignal): ReplayOptions {
     const overlays: Record<string, string> = {};

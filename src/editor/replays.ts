@@ -5,6 +5,7 @@ import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
 import { readTraces } from '../trace/store';
 import { log, mention } from './messages';
+import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { affectsEverything, mayAffectReplay, type Projects } from './projects';
 import { tally } from './verdicts';
@@ -29,20 +30,26 @@ interface Job {
 /** Functions whose traces are in memory at a time. */
 const batchSize = 25;
 
+const logFailure = (error: Error): void => log.error(error);
+
 /** Runs replays, when asked and on save, and keeps their verdicts. */
 export class Replays implements vscode.Disposable {
   private readonly jobs = new Set<Job>();
   private readonly onSave = new Map<Project, Job>();
-  private readonly saving: vscode.Disposable;
+  private readonly subscriptions: vscode.Disposable;
 
   constructor(
     private readonly projects: Projects,
     private readonly hooks: ReplayHooks,
   ) {
-    this.saving = vscode.workspace.onDidSaveTextDocument(({ uri }) => {
+    this.subscriptions = vscode.Disposable.from(
       // A save is no request, so a failure goes to the log and the verdicts stay stale.
-      this.replayAfterSave(uri).catch((error: Error) => log.error(error));
-    });
+      vscode.workspace.onDidSaveTextDocument((document) => this.replayAfterSave(document).catch(logFailure)),
+      // The first edit is the cue to have a worker ready for the first save.
+      vscode.workspace.onDidChangeTextDocument(({ document }) =>
+        this.replayedOnSave(document)?.project.warm().catch(logFailure),
+      ),
+    );
   }
 
   isRunning(project: Project, id: FunctionId): boolean {
@@ -87,18 +94,26 @@ export class Replays implements vscode.Disposable {
   }
 
   dispose(): void {
-    this.saving.dispose();
+    this.subscriptions.dispose();
     this.cancel();
   }
 
-  private async replayAfterSave(uri: vscode.Uri): Promise<void> {
-    const { project, file } = this.projects.locate(uri) ?? {};
-    if (!project || file === undefined || !mayAffectReplay(file)) return;
-    if (!vscode.workspace.getConfiguration('reprise', uri).get('replayOnSave')) return;
+  private replayedOnSave({ uri }: vscode.TextDocument): { project: Project; file: string } | undefined {
+    const found = this.projects.locate(uri);
+    if (!found || found.project.functions.size === 0 || !mayAffectReplay(found.file)) return undefined;
+    return vscode.workspace.getConfiguration('reprise', uri).get('replayOnSave') ? found : undefined;
+  }
+
+  private async replayAfterSave(document: vscode.TextDocument): Promise<void> {
+    const { project, file } = this.replayedOnSave(document) ?? {};
+    if (!project || file === undefined) return;
     const affected = [...project.functions.keys()].filter(
       (id) => affectsEverything(file) || splitId(id).file === file || project.verdicts.dependsOn(id, file),
     );
     if (affected.length === 0) return;
+    // The editor already points at the error, and every call would change because of it.
+    if (await hasSyntaxError(document))
+      return log.info(`${file} has a syntax error, so it was not replayed.`);
 
     // What the older replay had not reached is still owed.
     const older = this.onSave.get(project);

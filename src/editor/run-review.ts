@@ -1,27 +1,38 @@
+import type { Collected } from '../record/collect';
 import { countOf } from '../values/print-text';
 import { log } from './messages';
 import type { Project } from './project';
 
-interface Count {
-  seen: number;
-  skipped: number;
-}
+type Count = Pick<Collected, 'seen' | 'kept' | 'skipped'>;
 
 /** The calls of one recording, over all its runs and folders. */
 export class RunCounts {
   private readonly byRun = new Map<string, Count>();
 
+  /** A program that never yields reports its kept calls long before its count of all calls. */
+  get calls(): number {
+    return this.sum(({ seen, kept }) => Math.max(seen, kept));
+  }
+
+  get skipped(): number {
+    return this.sum(({ skipped }) => skipped);
+  }
+
   add(project: Project, run: string, more: Count): void {
-    const { seen = 0, skipped = 0 } = this.byRun.get(`${run} ${project.key}`) ?? {};
-    this.set(project, run, { seen: seen + more.seen, skipped: skipped + more.skipped });
+    const { seen = 0, kept = 0, skipped = 0 } = this.byRun.get(`${run} ${project.key}`) ?? {};
+    this.set(project, run, {
+      seen: seen + more.seen,
+      kept: kept + more.kept,
+      skipped: skipped + more.skipped,
+    });
   }
 
   set(project: Project, run: string, count: Count): void {
     this.byRun.set(`${run} ${project.key}`, count);
   }
 
-  total(of: keyof Count): number {
-    return [...this.byRun.values()].reduce((sum, count) => sum + count[of], 0);
+  private sum(of: (count: Count) => number): number {
+    return [...this.byRun.values()].reduce((sum, count) => sum + of(count), 0);
   }
 }
 
@@ -40,7 +51,8 @@ export async function reviewRun(
   if (run) {
     // Another window or the command line may have collected a part of it.
     const seen = Object.values(run.seen).reduce((sum, count) => sum + count, 0);
-    counts.set(project, id, { seen, skipped: run.skipped });
+    const kept = Object.values(run.added).reduce((sum, count) => sum + count, 0);
+    counts.set(project, id, { seen, kept, skipped: run.skipped });
     log.info(`A run in ${project.folder.name} ended with ${countOf(seen, 'call')}, ${run.skipped} skipped.`);
   }
   const silent = await explainSilence(project.root, run, scope);

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { describeCall } from '../replay/describe';
+import { describeInputs } from '../replay/describe';
 import type { FunctionReport } from '../replay/report';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
@@ -16,7 +16,7 @@ import { isFailure, tally } from './verdicts';
 /** More would bury the peek view; the History view has them all. */
 const shownFailures = 20;
 
-/** Recorded functions as tests. This also gives each its mark in the gutter, which fades when its verdict is stale. */
+/** Recorded functions as tests, which also gives each its mark in the gutter. */
 export class Testing implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
   private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
@@ -38,9 +38,7 @@ export class Testing implements vscode.Disposable {
     this.subscriptions = vscode.Disposable.from(
       this.controller,
       projects.onDidChange(() => this.sync()),
-      projects.onDidGoStale(({ project, ids }) =>
-        this.controller.invalidateTestResults(this.itemsOf(project, ids)),
-      ),
+      projects.onDidGoStale(({ project, ids }) => this.markStale(project, ids)),
       vscode.window.onDidChangeVisibleTextEditors(() => this.placeVisible()),
       vscode.workspace.onDidSaveTextDocument(() => this.placeVisible()),
     );
@@ -50,8 +48,7 @@ export class Testing implements vscode.Disposable {
   watch(project: Project, ids: FunctionId[], cancel: () => void): ReplayWatcher {
     this.sync();
     const items = this.itemsOf(project, ids);
-    const request = new vscode.TestRunRequest(items, undefined, this.runProfile, false, true);
-    const run = this.controller.createTestRun(request, 'Replay', false);
+    const run = this.startQuietRun(items, 'Replay');
     run.token.onCancellationRequested(cancel);
     for (const item of items) run.started(item);
     return { report: (report) => this.show(run, project, report), end: () => run.end() };
@@ -101,15 +98,32 @@ export class Testing implements vscode.Disposable {
 
   /** A range needs a parse, so only the files in sight get them. */
   private placeVisible(): void {
-    for (const { document } of vscode.window.visibleTextEditors) {
-      const { project, file } = this.projects.locate(document.uri) ?? {};
-      if (!project || file === undefined || !this.controller.items.get(keyOf(project, file))) continue;
-      functionsOf(document).then((functions) => {
-        for (const fn of functions) {
-          for (const item of this.itemsOf(project, [`${file}#${fn.name}`])) item.range = headOf(document, fn);
-        }
-      }, showFailure);
+    for (const { document } of vscode.window.visibleTextEditors) this.place(document).catch(showFailure);
+  }
+
+  private async place(document: vscode.TextDocument): Promise<void> {
+    const { project, file } = this.projects.locate(document.uri) ?? {};
+    if (!project || file === undefined || !this.controller.items.get(keyOf(project, file))) return;
+    for (const fn of await functionsOf(document)) {
+      for (const item of this.itemsOf(project, [`${file}#${fn.name}`])) item.range = headOf(document, fn);
     }
+  }
+
+  /** The gutter goes on drawing an invalidated result as passed or failed. A skipped one is grey. */
+  private markStale(project: Project, ids: FunctionId[]): void {
+    const items = this.itemsOf(
+      project,
+      ids.filter((id) => !this.replays().isRunning(project, id)),
+    );
+    if (items.length === 0) return;
+    const run = this.startQuietRun(items, 'Edited since the replay');
+    for (const item of items) run.skipped(item);
+    run.end();
+  }
+
+  private startQuietRun(items: vscode.TestItem[], name: string): vscode.TestRun {
+    const request = new vscode.TestRunRequest(items, undefined, this.runProfile, false, true);
+    return this.controller.createTestRun(request, name, false);
   }
 
   private requested({ include, exclude = [] }: vscode.TestRunRequest): Map<Project, FunctionId[]> {
@@ -163,24 +177,22 @@ export class Testing implements vscode.Disposable {
     );
     const lines = [`${report.id}: ${tally(report.calls)}`, ...[...reasons].slice(0, shownFailures)];
     run.appendOutput(lines.map((line) => `${escapeControls(line)}\r\n`).join(''), undefined, item);
+    if (project.verdicts.isStale(report.id)) return run.skipped(item);
     if (failures.length === 0)
       return report.calls.some(({ compared }) => compared) ? run.passed(item) : run.skipped(item);
 
     const trace = project.trace(report.id);
-    const messages = failures.slice(0, shownFailures).map((failure) => {
+    const messages = failures.slice(0, shownFailures).flatMap((failure, index) => {
       const call = findCall(trace, failure.id);
       const [first] = failure.differences;
-      const what = first ? `${first.path} was ${first.recorded}, is now ${first.replayed}` : failure.reason;
-      const message = new vscode.TestMessage(
-        trace && call ? `${what}\n${describeCall(trace.id, call)}` : what,
-      );
-      if (trace && call && failure.replayed) {
-        message.expectedOutput = callText(trace, call);
-        message.actualOutput = callText(trace, call, failure);
-      }
-      if (item.uri && item.range) message.location = new vscode.Location(item.uri, item.range);
-      return message;
+      if (!trace || !call || !first || !failure.replayed) return new vscode.TestMessage(failure.reason);
+      const text = `${describeInputs(trace.id, call, 30)}: ${first.path} was ${first.recorded}, now ${first.replayed}`;
+      const diff = vscode.TestMessage.diff(text, callText(trace, call), callText(trace, call, failure));
+      // The first message is drawn beside the function, and for a diff the editor would draw scraps of both sides.
+      return index === 0 ? [new vscode.TestMessage(text), diff] : diff;
     });
+    const { uri, range } = item;
+    for (const message of messages) message.location = uri && range && new vscode.Location(uri, range);
     run.failed(item, messages);
   }
 }

@@ -48,10 +48,7 @@ test('a save replays what it can affect, and the root cause comes first', shop, 
 
   await window.replace('quantity > 10', 'quantity > 9');
   await until(() => window.lens('function shipping'), /^Before the edit: 6 same/);
-  await until(
-    () => window.gutter(),
-    (marks) => marks.length === 4 && marks.every((mark) => mark.endsWith('retired')),
-  );
+  await until(() => window.gutter(), Array(4).fill('skipped'));
   assert.match(
     await window.tree(),
     /findProduct \| \d+ same\n/,
@@ -80,7 +77,7 @@ test('a newer save cancels the older replay, and a rename takes the history alon
   await window.replace('const discount =', 'while (price);\nconst discount =');
   await window.save();
   await until(() => window.lens('function lineTotal'), /^Replaying/);
-  await window.replace('while (price);', '/**/');
+  await window.replace('while (price);', 'void 0;');
   await window.save();
   await until(() => window.lens('function lineTotal'), /^12 same/);
 
@@ -94,8 +91,8 @@ test('a newer save cancels the older replay, and a rename takes the history alon
 test('the History view filters, compares and follows calls', shop, async (context) => {
   const window = await recordedShop(context);
   const hover = await window.hover('shipping');
-  assert.match(hover, /6 recorded calls.*3 distinct outcomes 3 × 0 2 × 4\.9 1 × 12/);
-  assert.match(hover, /No recorded call reaches throw new RangeError\('Negative subtotal'\); \/\/ line 9$/);
+  assert.match(hover, /6 recorded calls.*3 distinct outcomes ?3 × 0 ?2 × 4\.9 ?1 × 12/);
+  assert.match(hover, /No recorded call reaches ?throw new RangeError\('Negative subtotal'\); \/\/ line 9$/);
   await window.press('Escape');
 
   await showHistory(window);
@@ -205,7 +202,7 @@ test('a call is debugged, run with other arguments, tested and exported', shop, 
   await window.select('function lineTotal');
   await window.command('Reprise: Debug This Call');
   await window.pick('lineTotal(12.5, 10)');
-  await until(() => window.stoppedAt(), 'const discount = quantity >= 10 ? 0.1 : 0;');
+  await until(() => window.stoppedAt(), 'function lineTotal(price, quantity) {');
   await until(() => window.texts('.debug-variables .monaco-list-row'), /price = 12\.5,quantity = 10/);
   await window.press('F5');
   await until(() => window.isDebugging(), false);

@@ -4,7 +4,14 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { editorSuite, extensionHostPid, launch, storedCalls, until } from './support/window.mjs';
+import {
+  editorSuite,
+  extensionHostPid,
+  extensionLog,
+  launch,
+  storedCalls,
+  until,
+} from './support/window.mjs';
 
 const test = editorSuite();
 
@@ -248,7 +255,7 @@ test(
     'main.js': `require('./lib').twice(1);`,
     ...launch(),
   },
-  async ({ open }) => {
+  async ({ open, profile }) => {
     const window = await open();
     await window.openFile('unused.js');
     await until(() => window.lens('function idle'), 'Record');
@@ -264,6 +271,8 @@ test(
     await until(() => window.lens('function triple'), 'Recording');
     assert.equal(await window.lens('function twice'), '1 call | Replay | Compare');
     await window.save();
+    await until(() => extensionLog(profile), /lib\.js has a syntax error, so it was not replayed/);
+    await window.clickLens('function twice', 'Replay');
     await until(() => window.lens('function twice'), /^1 of 1 changed/);
   },
 );

@@ -65,7 +65,7 @@ export function recordCommands({ projects, selection, recorder }: Parts): Comman
       await recorder.sync();
     },
     async stopRecording() {
-      const seen = recorder.counts.total('seen');
+      const seen = recorder.counts.calls;
       const [silence] = projects.all.flatMap((project) => [...project.silence.values()]);
       await selection.clear();
       await recorder.sync();

@@ -34,7 +34,7 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       const node = await findNode(project.folder);
       if (report.verdict === 'unreplayable')
         notify('warn', `The call may not reach the function. ${report.reason}`);
-      await vscode.debug.startDebugging(project.folder, {
+      const started = await vscode.debug.startDebugging(project.folder, {
         type: 'node',
         request: 'launch',
         name: `Recorded call of ${nameOf(id)}`,
@@ -45,8 +45,11 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
         skipFiles: ['<node_internals>/**', launch.program],
         resolveSourceMapLocations: null,
         autoAttachChildProcesses: false,
+        internalConsoleOptions: 'neverOpen',
         [replayMark]: true,
       });
+      // The call's inputs are in the Variables view.
+      if (started) await vscode.commands.executeCommand('workbench.view.debug');
     },
 
     async editAndRun(argument) {

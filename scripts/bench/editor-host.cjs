@@ -1,0 +1,135 @@
+// Runs inside the extension host, in the workspace that editor.mjs prepared.
+const assert = require('node:assert/strict');
+const fs = require('node:fs');
+const { join } = require('node:path');
+const { monitorEventLoopDelay } = require('node:perf_hooks');
+const { setTimeout: delay } = require('node:timers/promises');
+const vscode = require('vscode');
+
+const { executeCommand } = vscode.commands;
+const [folder] = vscode.workspace.workspaceFolders;
+const root = folder.uri.fsPath;
+const uriOf = (file) => vscode.Uri.file(join(root, file));
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const lensesOf = (file) => executeCommand('vscode.executeCodeLensProvider', uriOf(file));
+
+async function until(test, interval = 50) {
+  for (const deadline = Date.now() + 120_000; !(await test()); await delay(interval)) {
+    assert.ok(Date.now() < deadline, `Gave up on ${test}`);
+  }
+}
+
+const lensReads = (file, text, interval) =>
+  until(async () => (await lensesOf(file))[0]?.command.title.includes(text), interval);
+
+async function time(work) {
+  const began = performance.now();
+  await work();
+  return performance.now() - began;
+}
+
+async function insert(document, offset, text) {
+  const edit = new vscode.WorkspaceEdit();
+  edit.insert(document.uri, document.positionAt(offset), text);
+  await vscode.workspace.applyEdit(edit);
+}
+
+/** Each launch has inputs of its own, so that every call is new and is kept. */
+async function keptCall(launch) {
+  fs.rmSync(join(root, 'timed.json'), { force: true });
+  const args = [String(launch * 10_000)];
+  await vscode.debug.startDebugging(folder, {
+    type: 'node',
+    request: 'launch',
+    name: 'Timed',
+    program: join(root, 'timed.js'),
+    args,
+    internalConsoleOptions: 'neverOpen',
+  });
+  await until(() => fs.existsSync(join(root, 'timed.json')) && !vscode.debug.activeDebugSession);
+  await lensReads('mixed.js', `${(launch * 600).toLocaleString('en')} calls`);
+  const [trace] = fs
+    .readdirSync(join(root, '.reprise/traces/mixed.js'))
+    .filter((name) => name.startsWith('scale'));
+  assert.ok(
+    !fs.readFileSync(join(root, '.reprise/traces/mixed.js', trace), 'utf8').includes('"derived"'),
+    'A pause was skipped.',
+  );
+  return JSON.parse(fs.readFileSync(join(root, 'timed.json'), 'utf8'));
+}
+
+/** The provider's own time: the command's would include the trip of 1,000 lenses to the window. */
+async function lensTime(provider) {
+  const document = await vscode.workspace.openTextDocument(uriOf('long.js'));
+  const times = [];
+  for (let round = 0; round < 9; round++) {
+    await insert(document, 0, ' ');
+    times.push(
+      await time(async () => assert.equal((await provider.provideCodeLenses(document)).length, 1000)),
+    );
+  }
+  await document.save();
+  return median(times);
+}
+
+async function saveTime() {
+  const document = await vscode.workspace.openTextDocument(uriOf('part.js'));
+  await executeCommand('reprise.replayAll');
+  const times = [];
+  for (let round = 0; round < 7; round++) {
+    await insert(document, document.getText().indexOf(' };'), '1');
+    await lensReads('part.js', 'Before the edit');
+    await delay(300);
+    times.push(
+      await time(() =>
+        document
+          .save()
+          .then(() =>
+            until(
+              async () => /^\S+\s99 of 100 changed/.test((await lensesOf('part.js'))[0].command.title),
+              10,
+            ),
+          ),
+      ),
+    );
+  }
+  return median(times);
+}
+
+async function longestBlock() {
+  const loop = monitorEventLoopDelay({ resolution: 1 });
+  loop.enable();
+  fs.renameSync(join(root, '../large/parts'), join(root, 'parts'));
+  fs.renameSync(join(root, '../large/traces'), join(root, '.reprise/traces/parts'));
+  await vscode.window.showTextDocument(uriOf('parts/p999.js'));
+  await lensReads('parts/p999.js', '100 calls');
+  await executeCommand('reprise.showResult');
+  await executeCommand('reprise.replayAll');
+  await lensReads('parts/p999.js', '100 same');
+  loop.disable();
+  return loop.max / 1e6;
+}
+
+exports.run = async () => {
+  // Lets the window finish starting.
+  await delay(8000);
+  const extension = vscode.extensions.getExtension('reprise.reprise');
+  assert.ok(!extension.isActive);
+  let provider;
+  const register = vscode.languages.registerCodeLensProvider;
+  vscode.languages.registerCodeLensProvider = (selector, given) => register(selector, (provider = given));
+  const figures = { activation: await time(() => extension.activate()) };
+
+  figures.lenses = await lensTime(provider);
+  figures.save = await saveTime();
+  await vscode.workspace.openTextDocument(uriOf('mixed.js'));
+  await executeCommand('reprise.recordFile', uriOf('mixed.js'));
+  figures.plain = await keptCall(1);
+  vscode.debug.addBreakpoints([
+    new vscode.SourceBreakpoint(new vscode.Location(uriOf('mixed.js'), new vscode.Position(6, 0))),
+  ]);
+  figures.withBreakpoint = await keptCall(2);
+  await executeCommand('reprise.stopRecording');
+  figures.block = await longestBlock();
+  fs.writeFileSync(join(root, '../figures.json'), JSON.stringify(figures));
+};

@@ -1,0 +1,130 @@
+// Takes the README's pictures in a real editor: `npm run screenshots`.
+import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { projectRoot } from './cache.mjs';
+import { copyExample, slip } from './demo.mjs';
+import './dependencies.mjs';
+
+const { startEditor } = await import('./editor/session.mjs');
+const { until } = await import('./editor/workbench.mjs');
+
+const folder = join(projectRoot, 'media/screenshots');
+const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'reprise-')));
+const shop = join(scratch, 'shop');
+mkdirSync(folder, { recursive: true });
+copyExample('shop', shop);
+
+const editor = await startEditor({
+  viewport: { width: 1280, height: 720 },
+  scale: 1.5,
+  settings: {
+    'window.autoDetectColorScheme': true,
+    'workbench.preferredDarkColorTheme': 'Dark Modern',
+    'workbench.preferredLightColorTheme': 'Light Modern',
+    'workbench.layoutControl.enabled': false,
+    'breadcrumbs.enabled': false,
+    'debug.internalConsoleOptions': 'neverOpen',
+    'diffEditor.useInlineViewWhenSpaceIsLimited': false,
+    'editor.cursorBlinking': 'solid',
+    'editor.renderLineHighlight': 'none',
+    'editor.selectionHighlight': false,
+    'editor.fontSize': 13,
+  },
+});
+try {
+  const window = await editor.open(shop);
+  const { page } = window;
+  const theme = async (colorScheme) => {
+    await page.emulateMedia({ colorScheme });
+    await page.locator(`.monaco-workbench.${colorScheme === 'dark' ? 'vs-dark' : 'vs'}`).waitFor();
+  };
+  const shoot = async (name, clip) => {
+    // Colours and decorations are painted a moment after the text that the steps wait for.
+    await page.waitForTimeout(1500);
+    await page.screenshot({ path: join(folder, `${name}.png`), clip });
+    console.log(`media/screenshots/${name}.png`);
+  };
+  const rest = () => page.mouse.move(900, 8);
+  const editorArea = async (height) => ({ ...(await page.locator('.part.editor').boundingBox()), height });
+
+  await theme('dark');
+  await window.openFile(slip.file);
+  await window.command('Reprise: Focus on History View');
+  const { x, y, width } = await page.locator('.part.sidebar').boundingBox();
+  await page.mouse.move(x + width + 1, y + 300);
+  await page.mouse.down();
+  await page.mouse.move(x + 405, y + 300, { steps: 5 });
+  await page.mouse.up();
+  await until(() => window.lens('function lineTotal'), 'Record');
+  await window.command('Reprise: Record Workspace');
+  await window.startDebugging();
+  await until(() => window.lens('function lineTotal'), /^12 calls/);
+  await until(() => window.isDebugging(), false);
+  await rest();
+  await shoot('lenses');
+  await window.clickStatus();
+
+  await window.hover('shipping');
+  await shoot('hover', await editorArea(440));
+  await window.press('Escape');
+
+  await window.replace(slip.from, slip.to);
+  await window.save();
+  await until(() => window.tree(), /Also changes 3 callers/);
+  await rest();
+  await shoot('overview');
+  await theme('light');
+  await shoot('overview-light');
+  await theme('dark');
+
+  await window.clickLens('function quote', '2 of 6 changed by lineTotal');
+  await until(
+    () => window.diff(),
+    ({ right }) => right.includes('return'),
+  );
+  await rest();
+  await shoot('diff');
+
+  await window.row('lineTotal(12.5, 10)').click();
+  await until(
+    () => window.diff(),
+    ({ right }) => right.includes('return 125'),
+  );
+  await window.titleAction('Debug This Call');
+  await until(() => window.texts('.debug-variables .monaco-list-row'), /quantity = 10/);
+  await rest();
+  await shoot('debug');
+  await window.press('Shift+F5');
+  await until(() => window.isDebugging(), false);
+
+  await window.openFile(slip.file);
+  await window.select('function lineTotal');
+  await window.command('Test: Peek Output');
+  await window.command('Testing: Focus on Test Explorer View');
+  await window.row('pricing.js').click();
+  await rest();
+  await shoot('tests');
+
+  await window.command('Test: Clear All Results');
+  await window.select('function lineTotal');
+  await window.command('Reprise: Accept as Baseline');
+  await until(() => window.lens('function lineTotal'), /^12 same/);
+  await window.command('Reprise: Accept All Changes...');
+  await window.button('Accept');
+  await until(() => window.lens('function quote'), /^6 same/);
+  await window.command('Reprise: Show Calls of Function at Cursor');
+  await window.row('lineTotal(4.2, 12)').click();
+  await rest();
+  await shoot('history');
+
+  await window.openFile(slip.file);
+  await window.replace('? 0.1 :', '? 0.15 :');
+  await window.command('Reprise: Compare Versions');
+  await window.panel().locator('.changed').first().waitFor();
+  await rest();
+  await shoot('versions', await editorArea(440));
+} finally {
+  await editor.stop();
+  rmSync(scratch, { recursive: true, force: true });
+}
