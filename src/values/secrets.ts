@@ -201,7 +201,8 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
       if (memory.isEmpty) return text;
       if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;
       const bytes = Buffer.from(text, 'base64');
-      const others = Buffer.alloc(bytes.length, hash(text), 'hex');
+      // Made of letters and digits, these read the same in base64 and base64url, which a secret may not tell apart.
+      const others = Buffer.alloc(bytes.length, hash(text), 'base64');
       const forms = (['hex', 'base64', 'base64url'] as const).filter((form) =>
         substitute(bytes.toString(form), others.toString(form)),
       );
