@@ -11,7 +11,7 @@ import { Quota, type Allowance } from './quota';
 import { codeAt, type ScriptInfo, type Scripts } from './scripts';
 import { earlyUses, initialiserOf } from './shape';
 import type { Target } from './target';
-import { Variable } from './variables';
+import { Variable, type Watch } from './variables';
 
 const { existsSync, realpathSync } = fs;
 
@@ -24,6 +24,7 @@ export class Catalog {
   readonly probes: Probe[] = [];
   /** The WeakMaps that a compiler made of `#private` fields, by `<class address>.#field`. */
   readonly loweredFields = new Map<string, () => unknown>();
+  readonly watches = new WeakMap<object, Watch>();
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
   private readonly variables = new Map<string, Variable | undefined>();
   private readonly quotas = new Map<string, Quota>();
@@ -165,7 +166,10 @@ export class Catalog {
     if (!this.variables.has(id)) {
       const isState =
         !imported || !this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
-      this.variables.set(id, isState ? new Variable(id, file, reassigned, this.folder) : undefined);
+      this.variables.set(
+        id,
+        isState ? new Variable(id, file, reassigned, !reassigned && !imported, this.folder) : undefined,
+      );
     }
     return this.variables.get(id);
   }

@@ -32,7 +32,7 @@ export interface Activation extends Frame {
   leaving?: boolean;
   /** The last exception that passed through it. That is its outcome, if it is gone without a `return`. */
   thrown?: { error: unknown; ending?: Ending };
-  /** The result of one of EventEmitter's methods, whose exits V8 doesn't show. */
+  /** The result of a method of Node's start-up snapshot, whose exits V8 doesn't show. */
   foreseen?: { result: unknown };
   /** What a constructor has made. */
   instance?: unknown;

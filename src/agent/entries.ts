@@ -1,6 +1,6 @@
 // What happens when a probed function begins.
 import type { LiveInputs } from '../trace/capture';
-import { emitterResult } from './emitter';
+import { foreseenResult } from './built-ins';
 import { constructorOf, isObject, ownValue } from '../values/intrinsics';
 import { markPatterns, readArguments, type Arguments } from './arguments';
 import type { Ask } from './ask';
@@ -54,7 +54,7 @@ export class Entries {
     });
 
     const { target } = probe;
-    if (target) this.showVariables(target, hit, audience);
+    if (target) this.showVariables(probe, hit, audience);
     const call = target?.chosen ? this.record(target, probe, hit, parent, args) : undefined;
     if (call) audience.push(call);
     if (call || answers.length > 0 || calledBack.length > 0) probe.idleHits = 0;
@@ -71,7 +71,7 @@ export class Entries {
       answers,
       foreseen:
         probe.code.builtIn && answers.length > 0
-          ? emitterResult(probe.code.builtIn, receiver(), args().values)
+          ? foreseenResult(probe.code.builtIn, receiver(), args().values)
           : undefined,
     };
   }
@@ -79,7 +79,7 @@ export class Entries {
   /** Listens to the field initialisers of a constructor whose body has yet to begin. */
   initialise(probe: Probe, hit: Hit, parent: Frame): Activation | undefined {
     const target = probe.target!;
-    this.showVariables(target, hit, listeners(parent));
+    this.showVariables(probe, hit, listeners(parent));
     if (!probe.isTaking) return undefined;
     const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined);
     this.preludes.set(probe, prelude);
@@ -153,10 +153,11 @@ export class Entries {
   }
 
   /** Takes this frame's view of its module variables, and adds them to the calls that have come to use them. */
-  private showVariables(target: Target, { read }: Hit, audience: OpenCall[]): void {
+  private showVariables(probe: Probe, { read }: Hit, audience: OpenCall[]): void {
+    const target = probe.target!;
     let index = firstExtraIndex + target.closure.length;
     const reader = () => read.bind(undefined, index++);
-    for (const variable of target.variables) variable.read = reader();
+    for (const variable of target.variables) variable.showIn(probe.code, reader());
     for (const key of target.loweredFields) target.folder.catalog.loweredFields.set(key, reader());
     if (target.variables.length === 0) return;
     for (const call of audience) {

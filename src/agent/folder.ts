@@ -51,6 +51,10 @@ export class Folder {
     this.copying = new FolderCopying(this, runtime, scripts);
   }
 
+  get turn(): number {
+    return this.runtime.turn;
+  }
+
   get runId(): string {
     return this.run;
   }

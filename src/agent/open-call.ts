@@ -49,6 +49,7 @@ export class OpenCall {
   inputsKey = '';
   /** Effects and readings so far. */
   heard = 0;
+  private readonly pendingInputs: object[] = [];
   private holds = 0;
   private firmHolds = 0;
   private turns = 0;
@@ -74,7 +75,12 @@ export class OpenCall {
     }
     const { copying, catalog } = target.folder;
     this.reach(catalog.reachOf(target));
-    const host: Copying = { ...copying.host, anchorOf: (value) => this.anchorOf(value) };
+    const settlementOf = (promise: object) => {
+      const settlement = runtime.inspector.settlementOf(promise);
+      if (settlement.state === 'pending' && !this.inputsKey) this.pendingInputs.push(promise);
+      return settlement;
+    };
+    const host: Copying = { ...copying.host, settlementOf, anchorOf: (value) => this.anchorOf(value) };
     const adopt: Copying['standIn'] = (value, type, path) => {
       const standIn = this.cast.get(value) ?? copying.standIns.describe(value, type, path);
       return standIn && this.cast.add(standIn);
@@ -97,6 +103,9 @@ export class OpenCall {
     this.runtime.openCalls.add(this);
     this.runtime.updateHooks();
     this.useStandIns();
+    for (const promise of this.pendingInputs) {
+      this.ask({ target: this.capture.paths.get(promise)!, how: 'get' }, [])?.await(promise, false);
+    }
   }
 
   /** Keeps a probe on until the call is spooled. */

@@ -2,11 +2,10 @@
 // microseconds, so a probe comes off as soon as it stops bringing news, and returns now and then for a sample.
 import type { Limits } from '../trace/config';
 
-/** Calls in a row without news that any function is allowed, and the most that one is. */
-const leastPatience = 12;
-const mostPatience = 400;
-/** What all functions of a thread may spend together beyond the least. */
-const sharedPatience = 2500;
+/** Calls in a row without news that any function is allowed. */
+const leastPatience = 16;
+/** What all functions of a thread may spend together beyond that. One function takes at most half of what is left. */
+const sharedPatience = 2400;
 const effectsPerFunction = 4000;
 
 /** The calls without news that the thread can still afford. */
@@ -31,7 +30,7 @@ export class Quota {
 
   /** Whether the function should be probed for now. */
   get isOpen(): boolean {
-    const patient = this.wasted < leastPatience || (this.wasted < mostPatience && this.allowance.left > 0);
+    const patient = this.wasted < Math.max(leastPatience, this.allowance.left);
     return patient && !this.isSpent;
   }
 
@@ -57,7 +56,7 @@ export class Quota {
     this.effects += effects;
     const isNews = this.kept < this.limits.maxCalls || call.traits.some((trait) => !this.traits.has(trait));
     if (this.ids.has(call.id) || !isNews) {
-      this.waste(values + 100);
+      this.waste(values);
       return false;
     }
     this.kept++;

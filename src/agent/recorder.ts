@@ -13,6 +13,7 @@ import { Entries } from './entries';
 import { Folder } from './folder';
 import type { Gate } from './gate';
 import { agentGlobal, Inspector } from '../trace/inspector';
+import { withoutOptimiser } from './optimiser';
 import type { Probe } from './probe';
 import { Allowance } from './quota';
 import { real, Runtime } from './runtime';
@@ -133,7 +134,7 @@ class ThreadRecorder implements Recorder {
     this.runtime.guarded(() => {
       file.path = realPathOf(file.path);
       this.parsed.push([file, { ...event, sourceMapURL: undefined }]);
-      for (const folder of this.folders) this.probeScript(folder, file, event);
+      withoutOptimiser(() => this.folders.forEach((folder) => this.probeScript(folder, file, event)));
     });
   }
 

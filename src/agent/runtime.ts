@@ -26,6 +26,8 @@ export class Runtime {
   readonly asyncProbes = new Set<Probe>();
   /** The agent's own code is running: whatever it touches is not the program's doing. */
   busy = false;
+  /** Counts the times that the agent has run. */
+  turn = 0;
   /** The exception at which the program last paused. */
   lastThrown?: unknown;
   onGone: (activation: Activation) => void = () => {};
@@ -64,6 +66,7 @@ export class Runtime {
   guarded<Result>(work: () => Result): Result | undefined {
     if (this.busy) return undefined;
     this.busy = true;
+    this.turn++;
     try {
       if (this.chores.length > 0) for (const chore of this.chores.splice(0)) chore();
       return work();

@@ -1,6 +1,7 @@
 import { checkpointOf, copyVariable, variableValues } from '../trace/capture';
 import type { Checkpoint } from '../values/checkpoint';
 import { encode } from '../values/codec';
+import { isObject } from '../values/intrinsics';
 import { isUnchanged, patchOf } from '../values/patch';
 import { isNode, type Snapshot, type Value } from '../values/value';
 import { hashOf } from './fingerprint';
@@ -17,12 +18,21 @@ export interface Observation {
   standIns: StandIn[];
   /** Sentences on the parts that were left out. */
   gaps: string[];
+  watch: Watch;
+}
+
+/** Tells whether some objects have changed. Variables that import one object share it. */
+export interface Watch {
   checkpoint: Checkpoint;
+  /** The `Runtime.turn` in which they were last found unchanged. The program does not run within a turn. */
+  intactAt: number;
 }
 
 export class Variable {
   /** Known once a function that refers to the variable has run: only there can a condition see it. */
   read?: () => unknown;
+  private readIn?: object;
+  private fixed?: { live: unknown };
   private firstHash?: string;
   private latest?: Observation;
   private isStatic = false;
@@ -31,19 +41,27 @@ export class Variable {
     readonly id: string,
     readonly file: string,
     readonly reassigned: boolean,
+    /** It is neither assigned to nor imported, so it holds one value for good. */
+    private readonly isFixed: boolean,
     private readonly folder: Folder,
   ) {}
+
+  /** A module that is loaded again has new variables, and `script` is another. */
+  showIn(script: object, read: () => unknown): void {
+    if (script !== this.readIn) [this.readIn, this.read, this.fixed] = [script, read, undefined];
+  }
 
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
   observe(): Observation | undefined {
     if (!this.read || this.isStatic) return undefined;
     let live: unknown;
     try {
-      live = this.read();
+      live = this.fixed ? this.fixed.live : this.read();
+      if (this.isFixed && live !== undefined) this.fixed ??= { live };
     } catch {
       return undefined;
     }
-    if (this.latest && Object.is(this.latest.live, live) && this.latest.checkpoint.isIntact())
+    if (this.latest && Object.is(this.latest.live, live) && this.isIntact(this.latest.watch))
       return this.latest;
     const observation = this.copy(live);
     const { value, gaps } = observation;
@@ -94,7 +112,12 @@ export class Variable {
     redactor.learn(named);
     value = redactor.apply(named)[this.id];
     const snapshot = encode({ value });
-    const checkpoint = checkpointOf(objects, host);
+    const { watches } = this.folder.catalog;
+    let watch = isObject(live) ? watches.get(live) : undefined;
+    if (!watch || watch.checkpoint.size !== objects.length || !this.isIntact(watch)) {
+      watch = { checkpoint: checkpointOf(objects, host), intactAt: this.folder.turn };
+      if (isObject(live)) watches.set(live, watch);
+    }
     return {
       live,
       value,
@@ -103,7 +126,13 @@ export class Variable {
       paths: copied.copier.paths,
       standIns,
       gaps,
-      checkpoint,
+      watch,
     };
+  }
+
+  private isIntact(watch: Watch): boolean {
+    const { turn } = this.folder;
+    if (watch.intactAt !== turn && watch.checkpoint.isIntact()) watch.intactAt = turn;
+    return watch.intactAt === turn;
   }
 }

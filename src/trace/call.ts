@@ -66,7 +66,7 @@ export interface Outcome {
 export interface Effect {
   /** A stand-in's label with the member, if any (`args[1].status`), or an API: `fs.readFileSync`, `fetch`, `http`. */
   target: string;
-  /** `get` reads a getter. `back` is the outside calling a function that the effect numbered `of` handed to it. */
+  /** `get` reads a getter, or awaits a promise in the inputs. `back` is the outside calling a function that the effect numbered `of` handed to it. */
   how: 'call' | 'get' | 'back';
   of?: number;
   /** An arrow function shows only the arguments that it declares: this many. */

@@ -87,6 +87,10 @@ export class Checkpoint {
     });
   }
 
+  get size(): number {
+    return this.saved.length;
+  }
+
   isIntact(): boolean {
     for (const saved of this.saved) if (!this.matches(saved)) return false;
     return true;

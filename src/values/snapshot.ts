@@ -4,6 +4,7 @@ import * as read from './intrinsics';
 import { entryStep, fieldStep } from './path';
 import { defaultValueLimits, nameOf } from './value';
 import type { Field, Roots, Value, ValueLimits, ValueNode } from './value';
+import { isResponse, partsOfResponse } from './web';
 
 /** What a snapshot can't learn from a value alone. The agent and the replay worker each supply their own. */
 export interface Copying {
@@ -272,6 +273,12 @@ export class Copier {
 
   private fillLive(value: object, node: ValueNode, type: string, path: string, depth: number): void {
     const standIn = this.host.standIn?.(value, type, path);
+    if (!standIn && type !== 'Function' && isResponse(value)) {
+      const parts = partsOfResponse(value, (object) => this.host.privatesOf?.(object) ?? []);
+      node.type = 'node:#Response';
+      for (const key of Object.keys(parts)) this.addField(parts, key, node, path, depth);
+      return;
+    }
     const label = type === 'Function' ? 'a function' : withArticle(nameOf(type));
     Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
     if (!standIn?.keys.length) return;

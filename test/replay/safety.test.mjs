@@ -115,7 +115,7 @@ test('a trace cannot make replay load a file outside the workspace, call what it
     { 'global#Number': 'global#eval' },
     { 'global#Number': 'node:child_process#execSync' },
   ]) {
-    const { totals } = afterEdit(ws, trace, edits);
+    const { totals } = afterEdit(ws, trace, edits, 'lib.js#run');
     assert.deepEqual([totals.same, totals.changed], [0, 0], JSON.stringify(edits));
   }
   const original = ws.read(trace);

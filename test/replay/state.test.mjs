@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { nodeBinary } from '../support/nodes.mjs';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -168,4 +169,61 @@ test('callbacks and mocks are played back, and what they were asked is compared'
     edited({ '(await tx.get(n)) + 1': '(await tx.get(n)) + 2' }).join(),
     /^atomically changed: asked\./,
   );
+});
+
+for (const major of [20, 24]) {
+  test(`a fetch-style handler, a pending promise and an async context replay, on Node ${major}`, (t) => {
+    const ws = workspace(t, {
+      'lib.js': `
+        const context = (exports.context = new (require('node:async_hooks').AsyncLocalStorage)());
+        exports.handle = async (request) => {
+          const { n } = await request.json();
+          return Response.json({ twice: n * 2, kind: request.headers.get('x-kind') }, { status: 201 });
+        };
+        exports.increment = async (promise) => (await promise) + 1;
+        exports.user = () => context.getStore().user;`,
+      'main.js': `
+        const lib = require('./lib');
+        console.log(lib.context.run({ user: 'a' }, lib.user));
+        lib.increment(new Promise((done) => setTimeout(done, 5, 1))).then(async (n) => {
+          const request = new Request('http://localhost/', { method: 'POST', body: JSON.stringify({ n }), headers: { 'x-kind': 'k' } });
+          console.log(await (await lib.handle(request)).text());
+        });`,
+    });
+    recordUndisturbed(ws, [nodeBinary(major), 'main.js']);
+    assert.equal(assertAllSame(ws).totals.same, 3);
+    assert.deepEqual(
+      deviations(afterEdit(ws, 'lib.js', { 'n * 2': 'n * 3', '+ 1': '+ 2', '.user;': '.user + 1;' })),
+      ['handle changed: result.body', 'increment changed: result', 'user changed: result'],
+    );
+  });
+}
+
+test('the mocks of Jest and Vitest are played back', (t) => {
+  const suite = (mocks) => `it('saves', async () => {
+    const repo = { find: ${mocks}.fn().mockResolvedValue({ n: 1 }), save: ${mocks}.fn(() => 'saved') };
+    expect(await bump(repo, 7)).toBe('saved');
+    expect(repo.save).toHaveBeenCalledTimes(1);
+  });`;
+  const ws = workspace(
+    t,
+    {
+      'package.json': '{}',
+      'lib.js': `exports.bump = async (repo, id) => repo.save(id, (await repo.find(id)).n + 1);`,
+      'a.test.js': `const { bump } = require('./lib');\n${suite('jest')}`,
+      'b.spec.mjs': `import { expect, it, vi } from 'vitest';\nimport { bump } from './lib.js';\n${suite('vi')}`,
+    },
+    { packages: true },
+  );
+  for (const runner of [
+    ['node_modules/jest/bin/jest.js', 'a.test'],
+    ['node_modules/vitest/vitest.mjs', 'run', '--no-cache', 'b.spec'],
+  ]) {
+    ws.reprise('forget', '--all');
+    assert.equal(ws.record(node, ...runner).status, 0);
+    assertAllSame(ws);
+    assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), [
+      'bump changed: asked.args[0].save[0].args[1]',
+    ]);
+  }
 });

@@ -26,6 +26,8 @@ export class Casting implements Reviving {
   anchored: (anchor: string) => unknown = () => undefined;
   /** The stand-ins of this call, as recorded. */
   readonly roles: ValueNode[] = [];
+  /** What to do as the call begins. */
+  readonly onStart: (() => void)[] = [];
   readonly gained: Gained[] = [];
   private readonly standIns = new Map<string, object>();
   private readonly dropped: string[] = [];
@@ -98,6 +100,14 @@ export class Casting implements Reviving {
   }
 
   placeholder(node: ValueNode, path: string): object {
+    const { player } = this.act;
+    if (node.kind === 'promise' && player.has(path, 'get')) {
+      const promise = new Promise((resolve) =>
+        this.onStart.push(() => resolve(player.play(path, 'get', []))),
+      );
+      promise.catch(() => {});
+      return promise;
+    }
     return makePlaceholder(node, path, (message) => this.stage.world.act?.lack('value', message));
   }
 

@@ -6,6 +6,7 @@ import { indexGlobals } from '../../values/globals';
 import { chainOf, functionName, ownValue, sourceOf } from '../../values/intrinsics';
 import type { Copying } from '../../values/snapshot';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
+import { isResponse } from '../../values/web';
 import type { LoadedClass, Program, WorkspaceModule } from '../loader/program';
 import { madeFrom } from './stand-ins';
 import { Timeout } from './timers';
@@ -129,11 +130,14 @@ export class Classes {
     const name = (constructor && functionName(constructor)) || className(prototype);
     const isError = chainOf(prototype).some((link) => ownValue(link, 'name') === 'Error');
     const hasPrivates = !!constructor && /\bthis\.#/.test(sourceOf(constructor));
-    const live = !isError && (prototype === Timeout.prototype || hasPrivates || isEmitter(prototype));
+    const live =
+      !isError &&
+      (prototype === Timeout.prototype || hasPrivates || isEmitter(prototype) || isResponse(prototype));
     return { type: (constructor && this.addresses.get(constructor)) ?? `local#${name}`, live };
   }
 
   private privatesOf(object: object): [string, unknown][] {
+    if (isResponse(object)) return (inspector ??= new Inspector()).privatesOf(object);
     const gained = this.gainedPrivates.get(object) ?? [];
     const fields = this.of(object)
       .reverse()

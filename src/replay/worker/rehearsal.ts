@@ -139,6 +139,7 @@ export class Rehearsal implements Act {
     };
     world.begin(this);
     try {
+      for (const step of this.casting.onStart) step();
       direction.onStart?.();
       await drive(world, this, this.start(invoke, yields, finish), () => behaviour !== undefined);
       finish({ kind: 'pending' });

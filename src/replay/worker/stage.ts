@@ -36,6 +36,7 @@ export class Stage {
   readonly foreign = new Map<string, unknown>();
   /** Hears which functions run, and which of their exits are reached. */
   hooks?: { onEnter(id: string): void; onExit(id: string, exit: number): void };
+  private isWatched = false;
   private readonly tried = new Set<string>();
   private readonly dataFiles = new Set<string>();
   private readonly fingerprints = new Map<string, Fingerprint>();
@@ -61,8 +62,7 @@ export class Stage {
       debug,
       view: viewOf(session),
       aside: (work) => world.aside(work),
-      onStatement: (statement) =>
-        world.act ?? tell(statement ? { type: 'statement', statement } : { type: 'loading' }),
+      onStatement: (statement) => world.act ?? this.announce(statement),
       onEnter: (id) => this.hooks?.onEnter(id),
       onExit: (id, exit) => this.hooks?.onExit(id, exit),
       onIdle: () => idleTimers++ < 200 && world.timers.fire(),
@@ -114,6 +114,15 @@ export class Stage {
     return files.flatMap((file) => this.program.modules.get(file)?.faults ?? []);
   }
 
+  /** Tells the host which statement to blame for a hang. One that has run before in this session needs no watching. */
+  private announce(statement: string | undefined): void {
+    const { statements } = viewOf(this.session);
+    const isNew = statement !== undefined && !statements.has(statement);
+    if (isNew) statements.add(statement);
+    if (isNew || this.isWatched) this.tell(isNew ? { type: 'statement', statement } : { type: 'loading' });
+    this.isWatched = isNew;
+  }
+
   private noteDataFile(read: string): void {
     const file = path.relative(
       this.session.root,
@@ -128,11 +137,11 @@ function hashOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 12);
 }
 
-let latest = { session: -1, hashes: new Map<string, string>() };
+let latest = { session: -1, hashes: new Map<string, string>(), statements: new Set<string>() };
 
 /** The loads of one session share one reading of the disk. */
 function viewOf({ id }: Session): typeof latest {
-  if (latest.session !== id) latest = { session: id, hashes: new Map() };
+  if (latest.session !== id) latest = { session: id, hashes: new Map(), statements: new Set() };
   return latest;
 }
 
