@@ -4,7 +4,7 @@ import type { Debugger } from 'node:inspector';
 import path from 'node:path';
 import type { ModuleVariable, NamedClass } from '../source/outline';
 import { readScript, type RunningFunction, type Script } from '../source/script';
-import { isFunction } from '../source/walk';
+import { contains, isFunction } from '../source/walk';
 import type { Folder } from './folder';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
@@ -62,8 +62,19 @@ export class Catalog {
       this.scripts.probeFor(node, code).hazard =
         `it uses "${name}" before its declaration, and V8 would hide that error`;
     }
+    const unreferenced = new Set(
+      script.scopes.bindings
+        .filter(
+          ({ kind, references, node }) =>
+            kind === 'function' &&
+            !isExported(script.scopes.parentOf(node)) &&
+            references.every((use) => contains(node, use.node)),
+        )
+        .map(({ node }) => node),
+    );
     const probes = script.functions.map((running) => {
       const probe = this.scripts.probeFor(running.node, code);
+      probe.isUnreferenced = unreferenced.has(running.node);
       probe.initialiserAt = initialiserOf(running.node, (node) => script.scopes.parentOf(node));
       probe.target ??= this.targetOf(running, script);
       return probe;
@@ -187,4 +198,8 @@ export class Catalog {
     }
     return found;
   }
+}
+
+function isExported(parent: { type: string } | undefined): boolean {
+  return parent?.type.startsWith('Export') ?? false;
 }

@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { threadId } from 'node:worker_threads';
 import type { Ambient, Call, Effect } from '../trace/call';
+import { staysInside } from '../trace/id';
 import { isIo } from '../trace/io';
 import { encode } from '../values/codec';
 import { isObject } from '../values/intrinsics';
@@ -22,7 +23,7 @@ let region: { tz: string | undefined; zone: string; locale: string } | undefined
 
 export function inputsKeyOf({ target, capture, state }: OpenCall, inputs?: Call['inputs']): string {
   const { redactor } = target.folder;
-  if (!inputs) redactor.learn(capture.inputs, target.fn.params);
+  if (!inputs) redactor.learn(capture.inputs, target.fn.params, target.fn.name);
   const changed = [...state].filter(([variable, seen]) => variable.hasChanged(seen));
   const hashes = changed.map(([{ id }, { hash }]) => id + hash).sort();
   return hashOf([inputs ?? encode(redactor.apply(capture.inputs)), hashes]);
@@ -36,7 +37,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     ...capture.inputs,
     ...(open.newTarget !== undefined && { newTarget: open.newTarget }),
   };
-  for (const roots of [inputRoots, ending.outputs]) redactor.learn(roots, fn.params);
+  for (const roots of [inputRoots, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
   for (const { asked, answer } of asks) [asked.roots, answer ?? {}].forEach((roots) => redactor.learn(roots));
   const ambient = ambientOf(open);
   const stored = (roots: Roots) => encode(redactor.apply(roots));
@@ -168,12 +169,18 @@ function ambientOf({ target: { folder }, readings, env: read }: OpenCall): Ambie
     const clean = (name: string, text: Text) => text && folder.redactor.named(name, folder.paths.store(text));
     return Object.fromEntries(entries.map(([name, text]) => [name, clean(name, text) as Text]));
   };
+  const safeReadings = Object.entries(readings).map(([source, values]) => {
+    return [
+      source,
+      values.map((value) => (typeof value === 'string' ? folder.redactor.reading(value) : value)),
+    ] as const;
+  });
   const folderNow = folder.relative(cwd());
   return {
     zone: region.zone,
     locale: region.locale,
-    ...(folderNow && !folderNow.startsWith('..') && { cwd: folderNow }),
-    ...(Object.keys(readings).length > 0 && { readings }),
+    ...(folderNow && staysInside(folderNow) && { cwd: folderNow }),
+    ...(safeReadings.length > 0 && { readings: Object.fromEntries(safeReadings) }),
     ...(Object.keys(read).length > 0 && { env: redacted(read) }),
     ...(Object.keys(folder.loadEnv).length > 0 && { loadEnv: redacted(folder.loadEnv) }),
   };

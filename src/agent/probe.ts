@@ -60,6 +60,7 @@ export class Probe {
   private exits?: Breakpoint[];
   /** Why a probe would change what the function does. */
   hazard?: string;
+  isUnreferenced = false;
   private repair?: string;
   private analysed?: Body;
   private hasOpeningEffect?: boolean;
@@ -125,6 +126,8 @@ export class Probe {
       // V8 prefers a nested function if that has a nearer place to stop.
       from = endOfNested(this.node, this.entryAt);
     }
+    // V8 drops a function that nothing refers to, and its breakpoint would land in the code around it.
+    if (this.isUnreferenced && this.entryAt! >= this.node.end! - 1) return this.removeEntry();
     if (this.entryAt! > this.node.end!) {
       this.removeEntry();
       throw new Error('V8 has no place to stop in it');

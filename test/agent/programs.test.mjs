@@ -118,6 +118,16 @@ test('a function that a probe would alter is left alone, and named', (t) => {
   assert.match(stderr, /own.*variable named "arguments"/);
 });
 
+test('a function that nothing refers to gets no calls and no complaint', (t) => {
+  const ws = workspace(t, {
+    'main.js': `function first() {}\nconsole.log(1);\nfunction last(a) {\n  return a;\n}\n`,
+  });
+  assert.match(
+    recordUndisturbed(ws, [node, 'main.js']).stderr,
+    /Never called: main\.js#first, main\.js#last/,
+  );
+});
+
 test('a program with an inspector of its own is never paused', (t) => {
   const ws = workspace(t, {
     'main.js': `function shout(s) { return s.toUpperCase(); }\nconsole.log(shout('a'));`,

@@ -79,3 +79,23 @@ test('the config extends the rules, or switches them off', (t) => {
     assert.deepEqual(leaks(app), expected);
   }
 });
+
+test("a secret is not given away by the random bytes behind it, or by a parameter's plain name", (t) => {
+  const app = workspace(t, {
+    'main.js': `const crypto = require('crypto');
+      const session = () => ({ sessionToken: crypto.randomUUID() });
+      const createToken = () => crypto.randomBytes(18).toString('base64');
+      const issue = () => ({ apiKey: 'key_' + crypto.randomBytes(18).toString('hex') });
+      const setPassword = (value) => typeof value;
+      const getPassword = () => ['canary', 'out'].join('-');
+      setPassword('canary-in'); getPassword();
+      console.log(session().sessionToken, createToken(), Buffer.from(issue().apiKey.slice(4), 'hex').toString('base64'));`,
+  });
+  const secrets = app.record('node', 'main.js').stdout.trim().split(' ');
+  const stored = Object.values(filesIn(app, '.reprise')).join();
+  assert.deepEqual(
+    [secrets.length, secrets.filter((secret) => stored.includes(secret)), leaks(app)],
+    [3, [], []],
+  );
+  assert.equal(app.replay().totals.same, 5);
+});

@@ -27,6 +27,8 @@ function serve(): void {
     queue = queue.then(() => (request.type === 'warm' ? warmCompiler() : tasks.run(request)));
   });
   process.on('disconnect', () => exit(0));
+  // Ctrl-C reaches the whole process group. It is for the host to decide what it means.
+  process.on('SIGINT', () => {});
   // Code that finds `process.send` takes itself for the child of some other program.
   process.send = undefined;
   const tasks = new Tasks(new World(false), send);

@@ -291,7 +291,7 @@ export class Rehearsal implements Act {
   }
 
   private store(roots: Roots): Snapshot {
-    this.stage.redactor.learn(roots, this.fn.params);
+    this.stage.redactor.learn(roots, this.fn.params, this.fn.name);
     return encode(this.stage.redactor.apply(roots));
   }
 }
