@@ -45,13 +45,14 @@ function renameLocals(text, file) {
   const edited = new MagicString(text);
   const functionAround = (node) => (!node || isFunction(node) ? node : functionAround(scopes.parentOf(node)));
   for (const { kind, name, id, node, scope, references } of scopes.bindings) {
+    if (!['let', 'const', 'param'].includes(kind)) continue;
     const owner = functionAround(scope.node);
     const isLocal = owner && references.every((reference) => functionAround(reference.node) === owner);
     const namesFunction =
       isFunction(node.init) ||
       scopes.parentOf(id)?.type === 'TSParameterProperty' ||
       scopes.parentOf(scopes.parentOf(id))?.type === 'TSParameterProperty';
-    if (!['let', 'const', 'param'].includes(kind) || !isLocal || namesFunction) continue;
+    if (!isLocal || namesFunction) continue;
     for (const each of new Set([id, ...references.map((reference) => reference.node)])) {
       const parent = scopes.parentOf(each);
       const isShorthand =

@@ -28,6 +28,7 @@ export interface Activation extends Frame {
   call?: OpenCall;
   /** The effects that this very activation answers. */
   answers: Ask[];
+  checks?: number;
   /** It began a `return` whose end V8 doesn't show. */
   leaving?: boolean;
   /** The last exception that passed through it. That is its outcome, if it is gone without a `return`. */
@@ -68,6 +69,20 @@ export class Context {
 
   get top(): Frame | undefined {
     return this.stack.at(-1);
+  }
+
+  /** False if no call can be listening, which is known without a look at the real stack. */
+  get mayHaveListeners(): boolean {
+    const isHeard = (frame?: Frame) => frame?.audience.some((call) => call.isListening) ?? false;
+    return this.suspended.size > 0 || isHeard(this.origin) || this.stack.some(isHeard);
+  }
+
+  /** For events that a loop can cause by the million: a frame that has stood many checks is mostly taken on trust. */
+  likelyCurrent(): Frame {
+    const { top } = this;
+    if (!isActivation(top)) return this.current();
+    top.checks = (top.checks ?? 0) + 1;
+    return top.checks > 1000 && top.checks % 256 !== 0 ? top : this.current();
   }
 
   /** The innermost frame that is really running. */

@@ -13,6 +13,8 @@ export class Promises {
   /** V8 calls the `settled` hook before it stores the result, so these are read at the next chance. */
   private due: object[] = [];
   private newest?: object;
+  private level: 'none' | 'newest' | 'all' = 'none';
+  private inReaction = false;
   private stopHooks?: () => void;
 
   constructor(
@@ -20,20 +22,28 @@ export class Promises {
     private readonly context: Context,
   ) {}
 
-  /** Hooks slow every promise down, so they are on only while something needs them. */
-  setHooks(on: boolean): void {
-    if (on === !!this.stopHooks) return;
+  /** Hooks slow every promise down. An async function that waits for its first call needs only the `newest` one. */
+  setHooks(level: Promises['level']): void {
+    if (level === this.level) return;
+    this.level = level;
     this.stopHooks?.();
-    this.stopHooks = this.newest = undefined;
-    if (!on) return;
+    this.stopHooks = undefined;
     const { runtime, context } = this;
+    if (level !== 'all') {
+      this.inReaction = false;
+      context.resume(undefined);
+      const onInit = (promise: object, parent?: object) => (this.newest = parent ? undefined : promise);
+      if (level === 'newest') this.stopHooks = promiseHooks.onInit(onInit) as () => void;
+      else this.newest = undefined;
+      return;
+    }
     this.stopHooks = promiseHooks.createHook({
       init: (promise, parent) => {
         if (runtime.busy) return;
         this.newest = parent === undefined ? promise : undefined;
         if (context.isEmpty && !runtime.isListening && !this.inReaction) return;
         runtime.guarded(() => {
-          const frame = context.current();
+          const frame = context.likelyCurrent();
           if (frame.nested || frame.audience.length > 0) this.origins.set(promise, frame);
           for (const call of frame.audience) call.madePromise = true;
         });
@@ -57,8 +67,6 @@ export class Promises {
       },
     }) as () => void;
   }
-
-  private inReaction = false;
 
   /** At the top of an async function's body, the promise made last is the one that the call will return. */
   takeNewest(): object | undefined {

@@ -103,7 +103,7 @@ class ThreadRecorder implements Recorder {
     this.flush();
     process.off('exit', this.flush);
     this.runtime.watchExceptions(false);
-    this.runtime.promises.setHooks(false);
+    this.runtime.promises.setHooks('none');
     // Disconnecting removes every breakpoint of the session.
     this.runtime.inspector.session.disconnect();
     if (taps?.listening?.runtime === this.runtime) taps.listening = onHit = undefined;
@@ -146,7 +146,9 @@ class ThreadRecorder implements Recorder {
     const file = folder.relative(info.path);
     if (!folder.scope.isWorkspaceCode(file)) return;
     try {
-      const probes = folder.catalog.add(info, event.sourceMapURL);
+      const text = this.scripts.textOf(info.id);
+      taps?.noteScript(text);
+      const probes = folder.catalog.add(info, text, event.sourceMapURL);
       this.enterRealm(event);
       for (const probe of probes) this.choose(probe);
     } catch (error) {

@@ -16,6 +16,9 @@ export const real = {
   hrtime: process.hrtime.bigint,
 };
 
+/** Pauses at exceptions under one outermost call. */
+const mostExceptions = 300;
+
 /** What the parts of one recording share in a thread. */
 export class Runtime {
   readonly breakpoints: Breakpoints;
@@ -32,6 +35,7 @@ export class Runtime {
   lastThrown?: unknown;
   onGone: (activation: Activation) => void = () => {};
   private order = 0;
+  private exceptions = 0;
   private tidying = false;
   private pausesOnExceptions = false;
   private readonly chores: (() => void)[] = [];
@@ -104,7 +108,7 @@ export class Runtime {
   }
 
   updateHooks(): void {
-    this.promises.setHooks(this.asyncProbes.size > 0 || this.openCalls.size > 0);
+    this.promises.setHooks(this.openCalls.size > 0 ? 'all' : this.asyncProbes.size > 0 ? 'newest' : 'none');
   }
 
   /** Whether the inspector is describing a value for the agent, and not the program at work. */
@@ -112,7 +116,16 @@ export class Runtime {
     return this.inspector.isExamining || (this.seesThrows && this.inspector.isPaused());
   }
 
-  watchExceptions(on: boolean): void {
+  /** Counts a pause at an exception. A long call that catches thousands can't afford them all. */
+  noteException(): void {
+    if (++this.exceptions <= mostExceptions) return;
+    this.watchExceptions(false);
+    for (const activation of this.context.activations) activation.thrown = undefined;
+  }
+
+  watchExceptions(wanted: boolean): void {
+    if (this.context.isEmpty) this.exceptions = 0;
+    const on = wanted && this.exceptions <= mostExceptions;
     if (on === this.pausesOnExceptions || this.gate.exceptions() !== 'agent') return;
     this.pausesOnExceptions = on;
     this.lastThrown = undefined;

@@ -22,7 +22,8 @@ export interface Listening {
 /** The recording that the taps report to. */
 export class Taps implements Reader {
   listening?: Listening;
-  private readonly environments = new WeakSet<object>();
+  /** The real environment behind each tap on one. */
+  private readonly environments = new WeakMap<object, NodeJS.ProcessEnv>();
   /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
   private readonly foreignReads = new Map<string, number>();
 
@@ -43,7 +44,8 @@ export class Taps implements Reader {
     work: (calls: OpenCall[], frame: Frame, listening: Listening) => Result,
   ): Result | undefined {
     const { listening } = this;
-    return listening?.runtime.guarded(() => {
+    if (!listening?.runtime.context.mayHaveListeners) return undefined;
+    return listening.runtime.guarded(() => {
       const frame = listening.runtime.context.current();
       const calls = listeners(frame);
       return calls.length > 0 ? work(calls, frame, listening) : undefined;
@@ -69,8 +71,9 @@ export class Taps implements Reader {
         return value;
       };
       // Without `set`, an assignment would reach Node as a partial descriptor, which it refuses.
-      own.env = new Proxy(own.env, { get, set: (env, key, value) => Reflect.set(env, key, value) });
-      this.environments.add(own.env);
+      const { env: real } = own;
+      own.env = new Proxy(real, { get, set: (env, key, value) => Reflect.set(env, key, value) });
+      this.environments.set(own.env, real);
     }
     this.shieldStacks(realm.Error);
     noteRealm(realm);
@@ -97,6 +100,13 @@ export class Taps implements Reader {
       else replace(this, 'prepareStackTrace', next);
     }
     Object.defineProperty(owner, 'prepareStackTrace', { get, set, configurable });
+  }
+
+  /** A Proxy can't be sent to another thread, so code that may send the whole environment gets the real one back. */
+  noteScript(text: string): void {
+    if (!/process\.env\s*[,)}]/.test(text) || !/postMessage|structuredClone|workerData/.test(text)) return;
+    process.env = this.environments.get(process.env) ?? process.env;
+    noteRealm(globalThis);
   }
 
   private noteEnv(key: string, value: string | undefined, trap: object): void {

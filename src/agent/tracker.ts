@@ -3,7 +3,7 @@ import type { Debugger, Runtime as Protocol } from 'node:inspector';
 import type { Node } from '@babel/types';
 import { isObject } from '../values/intrinsics';
 import { echoes, type Hit } from './breakpoints';
-import { isActivation, type Activation, type Frame } from './context';
+import { isActivation, type Activation } from './context';
 import { attempt, noteNewTarget, type Entries } from './entries';
 import { unknown } from './evaluate';
 import { Generators } from './generators';
@@ -38,7 +38,7 @@ export class Tracker implements ProbeListener {
     promises.flush();
     let parent = context.current(hit.frames);
     const earlier = this.activationAt(probe, hit);
-    if (this.isSameCall(probe, hit, earlier, parent, promise)) return this.again(probe, hit, earlier);
+    if (this.isSameCall(probe, hit, earlier, promise)) return this.again(probe, hit, earlier);
     if (earlier) {
       context.drop(earlier);
       parent = context.current(hit.frames);
@@ -104,6 +104,7 @@ export class Tracker implements ProbeListener {
     this.onPause = undefined;
     if (reason === 'exception' || reason === 'promiseRejection') {
       this.thrown(data as Protocol.RemoteObject, reason === 'exception', callFrames[0]!);
+      this.runtime.noteException();
     } else onPause?.(callFrames[0]!);
     return onPause !== undefined;
   }
@@ -122,14 +123,13 @@ export class Tracker implements ProbeListener {
   }
 
   /** The entry's place is also hit by each turn of a leading loop, and on old V8 by a throw in the first statement. */
-  private isSameCall(
-    probe: Probe,
-    hit: Hit,
-    earlier: Activation | undefined,
-    parent: Frame,
-    promise?: object,
-  ): boolean {
-    if (probe.isAsync) return !promise && (!!earlier || (isActivation(parent) && parent.probe === probe));
+  private isSameCall(probe: Probe, hit: Hit, earlier: Activation | undefined, promise?: object): boolean {
+    if (probe.isAsync) {
+      // A new call has just made its promise. A loop that resumes may have made one too, but is alone on the stack.
+      const isResumed =
+        probe.opening.loops && hit.frames.slice(1).every((site) => site.getFileName()?.startsWith('node:'));
+      return isResumed || (!promise && this.runtime.asyncProbes.has(probe));
+    }
     if (this.generators.isResuming(probe, hit)) return true;
     if (!earlier || earlier.leaving || probe.code.builtIn || earlier.site !== positionKey(hit.frames[1]))
       return false;

@@ -153,6 +153,22 @@ for (const major of [20, 22, 24]) {
   });
 }
 
+test('a long call that reads chance, makes promises and catches errors by the thousand is not held up by each', (t) => {
+  const ws = workspace(t, {
+    'main.js': `
+      function simulate(rounds) {
+        let count = 0;
+        for (let i = 0; i < rounds * 100; i++) if (Math.random() < 2) count++;
+        for (let i = 0; i < rounds * 10; i++) Promise.resolve(i);
+        for (let i = 0; i < rounds; i++) try { null.x; } catch { count++; }
+        return count;
+      }
+      console.log(simulate(1e5));`,
+  });
+  recordUndisturbed(ws, [process.execPath, 'main.js']);
+  assert.deepEqual(callsOf(ws, 'main.js#simulate'), ['(100000) returned 10100000']);
+});
+
 test('quotas bound hot functions and deep recursion, and a rare branch still gets in', (t) => {
   const ws = workspace(t, {
     'main.js': `

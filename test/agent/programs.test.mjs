@@ -128,6 +128,13 @@ test('a function that nothing refers to gets no calls and no complaint', (t) => 
   );
 });
 
+test('the whole environment can still be sent to another thread', (t) => {
+  const ws = workspace(t, {
+    'main.js': `const copy = () => typeof structuredClone(process.env).PATH;\nconsole.log(copy());`,
+  });
+  assert.equal(recordUndisturbed(ws, [node, 'main.js']).stdout, 'string\n');
+});
+
 test('a program with an inspector of its own is never paused', (t) => {
   const ws = workspace(t, {
     'main.js': `function shout(s) { return s.toUpperCase(); }\nconsole.log(shout('a'));`,

@@ -22,7 +22,8 @@ export function workspace(t, files = {}, { packages = false, env = {}, name = 'a
     fs.symlinkSync(path.join(project, 'node_modules'), path.join(root, 'node_modules'), 'junction');
 
   // Inherited, this would make a nested `node --test` report to the outer runner.
-  const { NODE_TEST_CONTEXT: _context, ...inherited } = process.env;
+  const inherited = { ...process.env };
+  delete inherited.NODE_TEST_CONTEXT;
   const self = {
     root,
     env: { ...inherited, NO_COLOR: '1', ...env },

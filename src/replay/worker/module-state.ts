@@ -5,7 +5,7 @@ import { splitId } from '../../trace/id';
 import type { Checkpoint } from '../../values/checkpoint';
 import { isObject } from '../../values/intrinsics';
 import type { Redactor } from '../../values/secrets';
-import { Copier, type Copying } from '../../values/snapshot';
+import { Copier } from '../../values/snapshot';
 import type { Value, ValueNode } from '../../values/value';
 import type { Program } from '../loader/program';
 import type { Classes } from './classes';
