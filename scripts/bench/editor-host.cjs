@@ -100,7 +100,7 @@ async function longestBlock() {
   const loop = monitorEventLoopDelay({ resolution: 1 });
   loop.enable();
   fs.renameSync(join(root, '../large/parts'), join(root, 'parts'));
-  fs.renameSync(join(root, '../large/traces'), join(root, '.reprise/traces/parts'));
+  fs.renameSync(join(root, '../large/.reprise/traces/parts'), join(root, '.reprise/traces/parts'));
   await vscode.window.showTextDocument(uriOf('parts/p999.js'));
   await lensReads('parts/p999.js', '100 calls');
   await executeCommand('reprise.showResult');

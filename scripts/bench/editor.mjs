@@ -19,7 +19,7 @@ const storedCalls = 100_000;
 const rounds = 300;
 
 /** Two of the five have a computed result, which takes a pause to read. */
-const mixed = `function scale(n) { return n * 1.19; }
+const mixed = `function scale(n) { return Math.round(n * 119) / 100; }
 function label(n) { return 'item ' + String(n); }
 function tag(item) { item.seen = true; }
 function total(n) { const sum = n + 4.9; return sum; }
@@ -48,6 +48,10 @@ function write(root, files) {
   }
 }
 
+function reprise(cwd, ...args) {
+  execFileSync(process.execPath, [join(projectRoot, 'dist/cli.js'), ...args], { cwd, stdio: 'pipe' });
+}
+
 /** Records 100 calls of one file, and leaves copies of it with their traces beside the workspace. */
 function prepare(root, large) {
   const part = 'function price(n) {\n  return { net: n, gross: n * 1.19 };\n}\nmodule.exports = { price };\n';
@@ -64,19 +68,17 @@ function prepare(root, large) {
     'drive.js': `for (let n = 0; n < 100; n++) require('./part').price(n);`,
     'reprise.config.json': JSON.stringify({ limits: { maxCalls: 100_000 } }),
   });
-  execFileSync(
-    process.execPath,
-    [join(projectRoot, 'dist/cli.js'), 'record', '--', process.execPath, 'drive.js'],
-    { cwd: root, stdio: 'pipe' },
-  );
+  reprise(root, 'record', '--', process.execPath, 'drive.js');
   const [name] = readdirSync(join(root, '.reprise/traces/part.js'));
   const trace = readFileSync(join(root, '.reprise/traces/part.js', name), 'utf8');
   for (let n = 1; n < storedCalls / 100; n++) {
     write(large, {
       [`parts/p${n}.js`]: part,
-      [`traces/p${n}.js/${name}`]: trace.replaceAll('part.js', `parts/p${n}.js`),
+      [`.reprise/traces/parts/p${n}.js/${name}`]: trace.replaceAll('part.js', `parts/p${n}.js`),
     });
   }
+  // A trace's file name depends on its id, and this gives each copy its own.
+  reprise(large, 'merge');
   // Without it the extension stays off until the suite activates it.
   rmSync(join(root, '.reprise/.gitignore'));
 }

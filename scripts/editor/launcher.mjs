@@ -19,15 +19,18 @@ try {
     return [name, `vscode-remote://${new URL(server.url).host}${encodeURI(path)}`];
   });
   const page = await browser.newPage({ locale: 'en-US' });
-  await page.exposeFunction('codeAutomationLog', (_type, parts) => console.log(...parts));
+  const lines = [];
+  await page.exposeFunction('codeAutomationLog', (_type, parts) => void lines.push(parts.join(' ')));
   process.exitCode = await new Promise((resolve, reject) => {
-    setTimeout(() => reject(new Error('The suite did not end in five minutes.')), 300_000).unref();
+    setTimeout(() => reject(new Error('The suite did not end in ten minutes.')), 600_000).unref();
     const query = new URLSearchParams({ folder, payload: JSON.stringify(payload) });
     page
       .exposeFunction('codeAutomationExit', resolve)
       .then(() => page.goto(`${server.url}/?${query}`))
       .catch(reject);
   });
+  // The workbench's own chatter is of use only when the suite fails.
+  for (const line of lines) if (process.exitCode !== 0 || line.startsWith('✔')) console.log(line);
 } finally {
   await browser.close();
   await server.stop();

@@ -128,8 +128,8 @@ export class Workbench {
       elements
         .map((element) => ({
           box: element.getBoundingClientRect(),
-          // A marker inside a line brings a zero-width space with it.
-          text: element.textContent.replaceAll('\u00a0', ' ').replace(/[\u200a-\u200d]/g, ''),
+          // A marker inside a line is a character of the icon font.
+          text: element.textContent.replaceAll('\u00a0', ' ').replace(/[\p{Co}\p{Cf}]/gu, ''),
         }))
         .filter(({ box }) => box.height > 0)
         .map(({ box, text }) => ({ top: box.top, text }))
@@ -189,7 +189,7 @@ export class Workbench {
     await this.press('ControlOrMeta+f');
     await this.editor.locator('.find-widget .find-part textarea').fill(text);
     await until(() => this.texts('.find-widget .matchesCount'), / of /);
-    await this.press('Escape');
+    await this.editor.locator('.find-widget .codicon-widget-close').click();
   }
 
   async replace(from, to) {

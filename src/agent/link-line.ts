@@ -91,9 +91,12 @@ function dial(path: string): { fd: number; close(): void } | undefined {
   }
 }
 
-/** Reads the first byte of a file anew on each call. */
-export function openFlag(path: string): { isSet(): boolean; close(): void } {
+/** Reads the first byte of a file anew for each question. */
+export function openFlags(path: string): { has(bit: number): boolean; close(): void } {
   const fd = openSync(path, 'r');
   const byte = Buffer.alloc(1);
-  return { isSet: () => readSync(fd, byte, 0, 1, 0) === 1 && byte[0] === 1, close: () => closeSync(fd) };
+  return {
+    has: (bit) => readSync(fd, byte, 0, 1, 0) === 1 && (byte.readUInt8() & bit) !== 0,
+    close: () => closeSync(fd),
+  };
 }

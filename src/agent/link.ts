@@ -1,10 +1,10 @@
 import inspector from 'node:inspector';
 import net from 'node:net';
 import { isMainThread, threadId } from 'node:worker_threads';
-import { encodeMessage, messageReader, type News } from '../trace/link';
+import { encodeMessage, messageReader, userFlags, type News } from '../trace/link';
 import type { Plan } from '../trace/plan';
 import type { Gate } from './gate';
-import { openFlag, openLine } from './link-line';
+import { openFlags, openLine } from './link-line';
 
 export interface LinkListener {
   /** The user changed what is to be recorded. */
@@ -18,10 +18,10 @@ const welcomeDeadline = 4000;
 const answerDeadline = 1000;
 
 /** Links this thread to the editor at `plan.link`. The gate that it returns keeps probes hidden from js-debug. */
-export function connect(plan: Plan, listener: LinkListener): Gate {
+export function connect(plan: Plan, listener: LinkListener): Gate & { wantsPause(): boolean } {
   const path = plan.link ?? '';
   const line = openLine(path);
-  let flag: ReturnType<typeof openFlag> | undefined;
+  let flags: ReturnType<typeof openFlags> | undefined;
   /** A worker can't see the process's inspector, so it takes the editor's word. */
   let debuggedAtStart = true;
   let admitted: 'free' | 'muted' | undefined;
@@ -34,7 +34,7 @@ export function connect(plan: Plan, listener: LinkListener): Gate {
     if (answer?.type === 'welcome') {
       debuggedAtStart = answer.debugged;
       try {
-        flag = openFlag(answer.flags);
+        flags = openFlags(answer.flags);
       } catch {
         line.close();
       }
@@ -48,8 +48,8 @@ export function connect(plan: Plan, listener: LinkListener): Gate {
     onPlan: (next) => listener.onPlan(next),
     onStop() {
       line.close();
-      flag?.close();
-      flag = undefined;
+      flags?.close();
+      flags = undefined;
       listener.onStop();
     },
   });
@@ -76,9 +76,10 @@ export function connect(plan: Plan, listener: LinkListener): Gate {
       if (admitted === 'muted') line.send({ type: 'release' });
       admitted = undefined;
     },
+    wantsPause: () => line.open && (flags?.has(userFlags.wantsPause) ?? false),
     exceptions() {
       if (isMainThread ? inspector.url() === undefined : !debuggedAtStart) return 'agent';
-      return flag?.isSet() ? 'user' : 'nobody';
+      return flags?.has(userFlags.stopsOnExceptions) ? 'user' : 'nobody';
     },
   };
 }

@@ -24,7 +24,7 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
   } catch (error) {
     problems = [messageOf(error)];
   }
-  // This runs twice a second, and a problem that lasts is worth one notification.
+  // This runs again and again, and a problem that lasts is worth one notification.
   const [first = '', ...more] = problems;
   if (first && first !== lastProblems.get(project)) {
     notify('warn', first, { 'Show Log': () => log.show() });

@@ -66,11 +66,12 @@ function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAd
   return {
     onWillReceiveMessage(message: DapMessage) {
       user.see(message);
-      if (message.command === 'setExceptionBreakpoints') recorder.noteExceptionFilters();
+      recorder.noteActivity();
     },
     onDidSendMessage(message: DapMessage) {
       user.see(message);
       if (message.event === 'initialized') recorder.addSession(followed);
+      else if (message.event === 'stopped') recorder.noteActivity();
       else if (message.event === 'terminated') recorder.removeSession(followed);
     },
     onWillStopSession: () => recorder.removeSession(followed),

@@ -25,12 +25,18 @@ export function notify(
   log[level](message);
   const { showInformationMessage, showWarningMessage, showErrorMessage } = vscode.window;
   const show = { info: showInformationMessage, warn: showWarningMessage, error: showErrorMessage }[level];
-  Promise.resolve(show(withoutLinks(message), ...Object.keys(actions)))
-    .then((chosen) => chosen && actions[chosen]?.())
-    .catch(showFailure);
+  show(withoutLinks(message), ...Object.keys(actions)).then(
+    (chosen) =>
+      Promise.resolve()
+        .then(() => chosen && actions[chosen]?.())
+        .catch(showFailure),
+    // The window is closing. Showing that failure would fail the same way, for ever.
+    () => {},
+  );
 }
 
 export function showFailure(error: unknown): void {
+  if (error instanceof Error && error.name === 'Canceled') return;
   if (error instanceof Refusal) return notify('info', error.message);
   log.debug(error instanceof Error ? (error.stack ?? '') : '');
   notify('error', messageOf(error), { 'Show Log': () => log.show() });

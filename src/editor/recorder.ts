@@ -99,8 +99,8 @@ export class Recorder {
     if (this.sessions.delete(session)) this.active?.link.leave(session);
   }
 
-  noteExceptionFilters(): void {
-    this.active?.link.noteExceptionFilters();
+  noteActivity(): void {
+    this.active?.link.noteActivity();
   }
 
   dispose(): void {
@@ -185,12 +185,14 @@ export class Recorder {
     });
   }
 
-  private collectSoon(): void {
+  private collectSoon(wait = collectInterval): void {
     clearTimeout(this.timer);
     this.timer = setTimeout(async () => {
+      const began = Date.now();
       if (this.active) await this.collect(this.active.recording);
-      if (this.isLive) this.collectSoon();
-    }, collectInterval);
+      // The program waits for this process in each hidden pause, so slow collecting is done less often.
+      if (this.isLive) this.collectSoon(Math.min(Math.max(collectInterval, 4 * (Date.now() - began)), 5000));
+    }, wait);
   }
 
   private collect(recording: Recording): Promise<unknown> {

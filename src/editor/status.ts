@@ -14,7 +14,8 @@ export function showStatus(projects: Projects, selection: Selection, recorder: R
     void vscode.commands.executeCommand('setContext', 'reprise.recording', recorder.isOn);
     if (!recorder.isOn) return item.hide();
     const skipped = recorder.counts.skipped;
-    const counts = countOf(recorder.counts.calls, 'call') + (skipped ? `, ${skipped} skipped` : '');
+    const counts =
+      countOf(recorder.counts.calls, 'call') + (skipped ? `, ${skipped.toLocaleString('en')} skipped` : '');
     item.text = `$(${recorder.isLive ? 'circle-large-filled' : 'record'}) Recording: ${counts}`;
     item.accessibilityInformation = {
       label: `Reprise is recording: ${counts}. Stop recording.`,

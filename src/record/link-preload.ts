@@ -10,13 +10,25 @@ import { planVariable } from '../trace/plan';
  */
 export function writePreload(path: string, agent: string, planFile: string): void {
   const text = `// Written by Reprise. It loads the recording agent while a recording is on, and otherwise does nothing.
+let agent;
 let loading = false;
+
+// Under this name the debugger counts the agent among Node's internals, so a step never lands in it.
+function compile() {
+  const filename = 'node:internal/reprise/agent';
+  const source = require('node:fs').readFileSync(${JSON.stringify(agent)}, 'utf8');
+  const loaded = { exports: {} };
+  const names = ['module', 'exports', 'require', '__filename'];
+  require('node:vm').compileFunction(source, names, { filename })(loaded, loaded.exports, require, filename);
+  return loaded.exports;
+}
+
 exports.load = () => {
   const plan = ${JSON.stringify(planFile)};
   if (loading || process.env.${planVariable} || !require('node:fs').existsSync(plan)) return;
   loading = true;
   try {
-    require(${JSON.stringify(agent)}).start(plan);
+    (agent ??= compile()).start(plan);
   } finally {
     loading = false;
   }

@@ -8,6 +8,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import {
   encodeMessage,
   messageReader,
+  userFlags,
   type AgentMessage,
   type Answer,
   type ThreadAddress,
@@ -23,6 +24,7 @@ export interface LinkEvents {
 
 interface Agent extends ThreadAddress {
   inspector?: string;
+  flags: { path: string; byte?: number };
   /** The session that is muted for this agent's pause. */
   muted?: SessionLink;
 }
@@ -45,8 +47,7 @@ export class Link {
   private readonly server: Server = createServer((socket) => this.accept(socket));
   /** mkdtemp makes it for this user alone. */
   private readonly folder = mkdtempSync(join(tmpdir(), 'reprise-'));
-  private readonly flags = join(this.folder, 'flags');
-  private stopsOnExceptions = false;
+  private welcomed = 0;
   private closed = false;
   readonly path =
     process.platform === 'win32'
@@ -60,7 +61,6 @@ export class Link {
 
   static async open(preload: string, events: LinkEvents): Promise<Link> {
     const link = new Link(preload, events);
-    writeFileSync(link.flags, Buffer.of(0));
     await once(link.server.listen(link.path), 'listening');
     return link;
   }
@@ -81,28 +81,35 @@ export class Link {
       opening: SessionLink.open(session)
         .then((link) => {
           entry.link = link;
+          this.noteActivity();
           if (this.closed || !this.sessions.has(session)) link.close();
           else this.provideAgent(link, state).catch(report);
         }, report)
         .finally(() => (entry.opening = undefined)),
     };
     this.sessions.set(session, entry);
-    this.noteExceptionFilters();
   }
 
   leave(session: DebugSession): void {
     // The proxy's socket outlives its session.
     this.sessions.get(session)?.link?.close();
     this.sessions.delete(session);
-    this.noteExceptionFilters();
+    this.noteActivity();
   }
 
-  /** To be called before js-debug acts on a change of exception breakpoints. */
-  noteExceptionFilters(): void {
-    const wanted = [...this.sessions.keys()].some(({ user }) => user.stopsOnExceptions);
-    if (wanted === this.stopsOnExceptions || this.closed) return;
-    this.stopsOnExceptions = wanted;
-    writeFileSync(this.flags, Buffer.of(Number(wanted)), { flag: 'r+' });
+  /** To be called when a session's `user` has seen a message, before js-debug acts on it. */
+  noteActivity(): void {
+    if (this.closed) return;
+    for (const agent of this.agents) {
+      const user = this.sessionOf(agent)?.session.user;
+      const byte =
+        (user?.stopsOnExceptions ? userFlags.stopsOnExceptions : 0) |
+        (user?.mode === 'pausing' ? userFlags.wantsPause : 0);
+      if (byte === agent.flags.byte) continue;
+      // Written in place, so that the agent never finds the file empty.
+      writeFileSync(agent.flags.path, Buffer.of(byte), { flag: agent.flags.byte === undefined ? 'w' : 'r+' });
+      agent.flags.byte = byte;
+    }
   }
 
   /** Tells every agent to remove its probes. A hidden pause that is under way still gets its resume. */
@@ -140,7 +147,8 @@ export class Link {
         if (this.closed) socket.end();
         else if (this.plan) socket.write(encodeMessage({ type: 'plan', plan: this.plan }));
       } else if (message.type === 'hello') {
-        agent = { pid: message.pid, thread: message.thread, inspector: message.inspector };
+        const flags = { path: join(this.folder, `flags-${++this.welcomed}`) };
+        agent = { pid: message.pid, thread: message.thread, inspector: message.inspector, flags };
         socket.write(encodeMessage(await this.welcome(agent)));
       } else if (agent && message.type === 'admit') {
         socket.write(encodeMessage({ type: await this.admit(agent, message) }));
@@ -162,6 +170,7 @@ export class Link {
         if (!agent) return;
         this.endPause(agent, false);
         this.agents.delete(agent);
+        rmSync(agent.flags.path, { force: true });
         this.events.onThreads(this.agents.size);
       }),
     );
@@ -176,7 +185,8 @@ export class Link {
       const opening = [...this.sessions.values()].flatMap((entry) => entry.opening ?? []);
       if (opening.length === 0 || (await Promise.race([deadline, ...opening])) === 'late') break;
     }
-    return { type: 'welcome', flags: this.flags, debugged };
+    this.noteActivity();
+    return { type: 'welcome', flags: agent.flags.path, debugged };
   }
 
   private async admit(

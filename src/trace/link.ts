@@ -26,10 +26,13 @@ export type AgentMessage =
   | { type: 'cancel' };
 
 export type Answer =
-  /** `flags` is a file whose first byte is 1 while the user has exception breakpoints on. */
+  /** `flags` is a file of one byte, in which the editor keeps the bits of `userFlags` up to date. */
   | { type: 'welcome'; flags: string; debugged: boolean }
   /** `free`: no debugger is attached. `muted`: the messages that mute js-debug are on their way. */
   | { type: 'free' | 'muted' | 'refused' };
+
+/** What the agent has to know of the user at any moment, without asking and without its event loop. */
+export const userFlags = { stopsOnExceptions: 1, wantsPause: 2 };
 
 export type News = { type: 'plan'; plan: Plan } | { type: 'stop' };
 

@@ -4,10 +4,10 @@ import { editorSuite, launch, storedCalls, until } from './support/window.mjs';
 
 const test = editorSuite();
 
-// A computed result can be read only in a real pause.
+// The result of a call can be read only in a real pause.
 const lib = `function twice(n) {
   const half = n;
-  return half * 2;
+  return Math.imul(half, 2);
 }
 function refuse(n) {
   throw new RangeError('no ' + n);
@@ -69,7 +69,7 @@ test(
 test(
   'breakpoints, steps and debugger statements stop where they should',
   program(
-    `twice(1);\nconst first = twice(2);\nconst second = twice(3);\ntwice(4);\ndebugger;\ntwice(5);\nconsole.log('end', first, second);`,
+    `twice(1);\nconst first = twice(2);\nconst time = Date.now() + Math.random();\nconst second = twice(3);\ntwice(4);\ndebugger;\ntwice(5);\nconsole.log('end', first, second);`,
   ),
   async ({ app, open }) => {
     const window = await recordLib(open);
@@ -80,11 +80,14 @@ test(
     await until(() => window.stoppedAt(), 'const first = twice(2);');
     assert.ok((await watch.jsonValue()).stops > 0, 'the watch that other tests rely on sees a stop');
     await window.press('F10');
+    await until(() => window.stoppedAt(), 'const time = Date.now() + Math.random();');
+    // The agent watches the clock, and a step must not land in its code.
+    await window.press('F11');
     await until(() => window.stoppedAt(), 'const second = twice(3);');
     await window.press('F11');
     await until(() => window.stoppedAt(), 'const half = n;');
     await window.press('F10');
-    await until(() => window.stoppedAt(), 'return half * 2;');
+    await until(() => window.stoppedAt(), 'return Math.imul(half, 2);');
     await window.press('F5');
     await until(() => window.stoppedAt(), 'debugger;');
 
@@ -93,13 +96,13 @@ test(
     await until(() => window.debugConsole(), /42/);
 
     await window.openFile('lib.js');
-    await window.toggleBreakpoint('return half');
+    await window.toggleBreakpoint('return Math');
     await until(
       () => window.breakpoints(),
       (rows) => rows.length === 4,
     );
     await window.press('F5');
-    await until(() => window.stoppedAt(), 'return half * 2;');
+    await until(() => window.stoppedAt(), 'return Math.imul(half, 2);');
     await window.press('F5');
     await until(() => window.debugConsole(), /end 4 6/);
     await until(() => window.status(), /^Recording: 5 calls, \d skipped$/);

@@ -15,8 +15,9 @@ import {
 
 const test = editorSuite();
 
+// The result of `twice` can be read only in a real pause, which takes the link.
 const lib = `function twice(n) {
-  return n * 2;
+  return Math.imul(n, 2);
 }
 function thrice(n) {
   return n * 3;
@@ -266,7 +267,7 @@ test(
     await window.openFile('lib.js');
     await until(() => window.lens('function thrice'), 'Recording | No calls: never called');
 
-    await window.replace('n * 2;', 'n * (;\n  if (');
+    await window.replace('Math.imul(n, 2);', 'n * (;\n  if (');
     await window.replace('function thrice', 'function triple');
     await until(() => window.lens('function triple'), 'Recording');
     assert.equal(await window.lens('function twice'), '1 call | Replay | Compare');
