@@ -36,6 +36,8 @@ export class Ask {
   /** The answer will come later. */
   defer(): void {
     this.outcome = 'pending';
+    // By the time of a late answer, the call itself may have changed its inputs.
+    this.asked.inputs = undefined;
     this.release ??= this.call.hold();
   }
 

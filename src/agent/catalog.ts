@@ -95,6 +95,28 @@ export class Catalog {
     return node && offset! <= node.body.start! ? this.scripts.probeFor(node, code!) : undefined;
   }
 
+  /** Whether a function closes over something changeable of the call that made it, as a counter or a store does. */
+  keepsState(location: Debugger.Location): boolean {
+    const script = this.loaded.get(location.scriptId)?.script;
+    const node = this.probeAt(location)?.node;
+    if (!script || !node) return false;
+    const isOfModule = (name: string) =>
+      script.sources.some(({ outline }) => outline.variables.some(({ local }) => local === name));
+    return script.scopes.referencesIn(node).some(({ binding }) => {
+      if (
+        !binding ||
+        contains(node, binding.id) ||
+        binding.scope === script.scopes.program ||
+        isOfModule(binding.name)
+      )
+        return false;
+      const made = binding.node.type === 'VariableDeclarator' ? binding.node.init?.type : undefined;
+      return (
+        (binding.reassigned && binding.kind !== 'param') || /^(Array|Object|New)Expression$/.test(made ?? '')
+      );
+    });
+  }
+
   classAt(location: Debugger.Location): { address: string; cls: NamedClass } | undefined {
     const { script, code } = this.loaded.get(location.scriptId) ?? {};
     const found = script?.classAt(code!.offsetOf(location));

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../values/classes';
 import { indexGlobals, nativeAddress } from '../values/globals';
-import { chainOf, functionName, ownValue, sourceOf } from '../values/intrinsics';
+import { chainOf, functionName, hasOwnMethods, ownValue, sourceOf } from '../values/intrinsics';
 import type { Copying } from '../values/snapshot';
 import { nameOf, type ValueNode } from '../values/value';
 import type { Folder } from './folder';
@@ -27,7 +27,7 @@ export class FolderCopying {
   private readonly addresses = new WeakMap<object, string | undefined>();
   /** The `#private` fields that the source declares, by prototype, as `<class address>.#field`. */
   private readonly declared = new WeakMap<object, string[]>();
-  private readonly owners = new WeakMap<object, { variable: Variable; path: string }>();
+  private readonly owners = new WeakMap<object, { variable: Variable; root: unknown; path: string }>();
   private readonly variableLabels = new WeakMap<object, string>();
 
   constructor(
@@ -52,19 +52,26 @@ export class FolderCopying {
    * In a module variable, functions and objects of packages are mostly what the module made as it loaded, such
    * as a schema or a wrapped handler. They must stay today's, or an edit to them would go unseen.
    */
-  forVariable(variable: Variable, standIns: StandIn[], gaps: string[]): Copying {
+  forVariable(variable: Variable, live: unknown, standIns: StandIn[], gaps: string[]): Copying {
     const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
     const substitute = (value: object, path: string): ValueNode | undefined => {
       const reference = this.reference(value);
       if (reference || (variable.reassigned && path === variable.id)) return reference;
       if (types.isProxy(value)) return asLoaded();
-      if (typeof value === 'function') return this.isHandedIn(value, variable) ? undefined : asLoaded();
+      if (typeof value === 'function') {
+        const location = this.scripts.find(value)?.location;
+        const keepsState = !!location && this.folder.catalog.keepsState(location);
+        if (keepsState)
+          gaps.push(
+            `${path} is a closure with state of its own, so it is played back and an edit to it is not seen here.`,
+          );
+        return keepsState || this.isHandedIn(value, variable) ? undefined : asLoaded();
+      }
       const prototype = Object.getPrototypeOf(value) as object | null;
       const info = prototype ? this.host.classOf(prototype, value) : {};
       const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
       if (info.live && info.type?.startsWith('global#') && !isWeak) return asLoaded();
-      const hasMethods = () => Object.keys(value).some((key) => typeof ownValue(value, key) === 'function');
-      if (!isWeak && !(info.foreign && !info.live && hasMethods())) return undefined;
+      if (!isWeak && !(info.foreign && !info.live && hasOwnMethods(value))) return undefined;
       gaps.push(`What ${path} holds, as a ${nameOf(info.type ?? 'Object')}, was not recorded.`);
       return asLoaded();
     };
@@ -77,18 +84,20 @@ export class FolderCopying {
     };
     const anchorOf = (value: object | symbol) => {
       const owner = this.owners.get(value as object);
-      return owner && owner.variable !== variable && owner.variable.isConstant ? owner.path : undefined;
+      // Two files that import one object hold it alike, and neither owns it.
+      const isAlias = owner?.variable === variable || (owner?.root === live && !variable.reassigned);
+      return owner && !isAlias && owner.variable.isConstant ? owner.path : undefined;
     };
     return { ...this.host, substitute, standIn, anchorOf, prototypes: true };
   }
 
   /** Notes where a variable holds its objects, so that another variable which comes to hold one can point there. */
-  claim(variable: Variable, { paths, standIns }: Observation): void {
+  claim(variable: Variable, { live: root, paths, standIns }: Observation): void {
     for (const [value, path] of paths) {
       const isData = typeof value !== 'function' && !standIns.some(({ object }) => object === value);
       const isKey = typeof value !== 'symbol' || Symbol.keyFor(value) === undefined;
       if (isData && isKey && !this.owners.get(value as object)?.variable.isConstant)
-        this.owners.set(value as object, { variable, path });
+        this.owners.set(value as object, { variable, root, path });
     }
   }
 

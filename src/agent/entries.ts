@@ -106,7 +106,11 @@ export class Entries {
     probe: Probe,
     { values, arity, rebuilt }: Arguments,
   ): Ask | undefined {
-    const ask = call.ask({ ...head, ...(arity !== undefined && { arity }) }, values);
+    const ask = call.ask(
+      { ...head, ...(arity !== undefined && { arity }) },
+      values,
+      call.cast.isFunction(probe),
+    );
     if (!ask) return undefined;
     if (rebuilt) markPatterns(probe.node.params, ask.asked.roots.args);
     values.forEach((value, position) => {
@@ -205,7 +209,7 @@ export class Entries {
     const twin =
       (constructs && call.isOutermost) || call.heard > 0 ? undefined : quota.twinOf(call.inputsKey);
     if (twin) {
-      quota.waste(call.capture.paths.size * 5);
+      quota.waste(call.size);
       if (call.isOutermost) spoolStep(call, twin);
       return undefined;
     }

@@ -1,10 +1,13 @@
-import { createHash } from 'node:crypto';
+import crypto from 'node:crypto';
 import { isNode, type Value } from '../values/value';
 
 const { stringify } = JSON;
+// The one-shot function is twice as fast, and came with Node 20.12.
+const hash =
+  crypto.hash ?? ((kind: string, text: string) => crypto.createHash(kind).update(text).digest('hex'));
 
 export function hashOf(data: unknown): string {
-  return createHash('sha256').update(stringify(data)).digest('hex').slice(0, 12);
+  return hash('sha256', stringify(data)).slice(0, 12);
 }
 
 /** A value without its particulars. Calls of another shape tend to take another path through the code. */

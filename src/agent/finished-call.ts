@@ -6,7 +6,7 @@ import { staysInside } from '../trace/id';
 import { isIo } from '../trace/io';
 import { encode } from '../values/codec';
 import { isObject } from '../values/intrinsics';
-import { isNode, isWorkspaceAddress, type Roots } from '../values/value';
+import { isNode, isWorkspaceAddress, type Roots, type ValueNode } from '../values/value';
 import { hashOf, shapeOf } from './fingerprint';
 import type { Ending, OpenCall } from './open-call';
 import { real } from './runtime';
@@ -39,7 +39,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   };
   for (const roots of [inputRoots, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
   for (const { asked, answer } of asks) [asked.roots, answer ?? {}].forEach((roots) => redactor.learn(roots));
-  const ambient = ambientOf(open);
+  const safeReadings = readingsOf(open);
   const stored = (roots: Roots) => encode(redactor.apply(roots));
 
   const inputs = stored(inputRoots);
@@ -53,6 +53,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       ...(turn && { turn }),
     };
   });
+  const ambient = ambientOf(open, safeReadings);
   const inputsKey = inputsKeyOf(open, inputs);
   const key = hashOf([inputsKey, effects.filter((effect) => !isIo(effect.target))]);
   const id = hashOf([
@@ -68,7 +69,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   const traits = traitsOf(inputRoots, ending);
   const heard = open.heard + Object.keys(open.env).length;
 
-  if (quota.offer({ id, inputsKey, traits }, heard, capture.paths.size * 5)) {
+  if (quota.offer({ id, inputsKey, traits }, heard, open.size)) {
     if (open.cast.hasTwins)
       open.gaps.add('Some callbacks share their code, so which of them was called is not compared.');
     const state = [...open.state].sort(([a], [b]) => (a.id < b.id ? -1 : 1));
@@ -159,7 +160,18 @@ function traitsOf(inputs: Roots, { kind, exit, outputs }: Ending): string[] {
   ];
 }
 
-function ambientOf({ target: { folder }, readings, env: read }: OpenCall): Ambient {
+/** Call it once the call's secrets are learned: the random bytes behind a token give it away. */
+function readingsOf({ target: { folder }, readings }: OpenCall): Ambient['readings'] {
+  const safe = Object.entries(readings).map(([source, values]) => {
+    return [
+      source,
+      values.map((value) => (typeof value === 'string' ? folder.redactor.reading(value) : value)),
+    ] as const;
+  });
+  return safe.length > 0 ? Object.fromEntries(safe) : undefined;
+}
+
+function ambientOf({ target: { folder }, env: read }: OpenCall, readings: Ambient['readings']): Ambient {
   if (!region || region.tz !== env.TZ) {
     const { timeZone: zone, locale } = new DateTimeFormat().resolvedOptions();
     region = { tz: env.TZ, zone: zone ?? env.TZ ?? 'UTC', locale };
@@ -169,18 +181,19 @@ function ambientOf({ target: { folder }, readings, env: read }: OpenCall): Ambie
     const clean = (name: string, text: Text) => text && folder.redactor.named(name, folder.paths.store(text));
     return Object.fromEntries(entries.map(([name, text]) => [name, clean(name, text) as Text]));
   };
-  const safeReadings = Object.entries(readings).map(([source, values]) => {
-    return [
-      source,
-      values.map((value) => (typeof value === 'string' ? folder.redactor.reading(value) : value)),
-    ] as const;
-  });
+  const items = folder.catalog.members.has('argv')
+    ? process.argv.slice(2).map((word) => folder.paths.store(String(word)))
+    : [];
+  const words: ValueNode = { kind: 'array', items };
+  const argv =
+    items.length > 0 ? ((folder.redactor.apply({ words }).words as ValueNode).items as string[]) : [];
   const folderNow = folder.relative(cwd());
   return {
     zone: region.zone,
     locale: region.locale,
     ...(folderNow && staysInside(folderNow) && { cwd: folderNow }),
-    ...(safeReadings.length > 0 && { readings: Object.fromEntries(safeReadings) }),
+    ...(argv.length > 0 && { argv }),
+    ...(readings && { readings }),
     ...(Object.keys(read).length > 0 && { env: redacted(read) }),
     ...(Object.keys(folder.loadEnv).length > 0 && { loadEnv: redacted(folder.loadEnv) }),
   };

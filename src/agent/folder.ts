@@ -60,7 +60,12 @@ export class Folder {
   }
 
   relative(file: string): string {
-    return path.relative(this.root, file).replaceAll(path.sep, '/');
+    if (file === this.root) return '';
+    const isBelow = file.startsWith(this.root + path.sep);
+    return (isBelow ? file.slice(this.root.length + 1) : path.relative(this.root, file)).replaceAll(
+      path.sep,
+      '/',
+    );
   }
 
   /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */

@@ -3,122 +3,29 @@ import type { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import type { Readable } from 'node:stream';
-import { types } from 'node:util';
+import type { Readable, Writable } from 'node:stream';
 import {
   describeFetch,
   ioArguments,
   ioFunctions,
-  isPrinting,
   readable,
   readStream,
   storeFsResult,
+  writeStream,
 } from '../trace/io';
 import type { HttpAnswer, IoFunction } from '../trace/io';
-import { replace, whileActive } from '../trace/readings';
-import { onRequestSent } from '../trace/requests';
-import type { Ask } from './ask';
-import type { Frame } from './context';
-import type { OpenCall } from './open-call';
-import type { Runtime } from './runtime';
-import { callSites, isLoading } from '../trace/stack';
+import { replace } from '../trace/readings';
+import { onRequestSent, onWritten } from '../trace/requests';
+import { install, type AnyFunction, type Heard, type Tap } from './io-wrapper';
 import type { Taps } from './taps';
-
-type AnyFunction = (...args: unknown[]) => unknown;
-
-/** An I/O call that some open calls are listening to. */
-interface Heard {
-  runtime: Runtime;
-  frame: Frame;
-  calls: OpenCall[];
-  asks: Ask[];
-  /** Adds an effect to each call. */
-  ask(target: string, args: unknown[]): void;
-  /** Runs `work` on each effect, as the agent. */
-  each(work: (ask: Ask) => void): void;
-}
-
-interface Tap {
-  /** May give other arguments for the real function. */
-  before(heard: Heard, args: unknown[]): unknown[] | void;
-  after(heard: Heard, result: unknown): void;
-}
 
 export function tapIo(taps: Taps): void {
   for (const io of ioFunctions) install(taps, io.owner, io.key, fileTap(io));
   install(taps, fs, 'createReadStream', readStreamTap);
+  install(taps, fs, 'createWriteStream', writeStreamTap);
   if (typeof fetch === 'function') install(taps, globalThis, 'fetch', fetchTap);
   for (const owner of [http, https])
     for (const key of ['request', 'get']) install(taps, owner, key, requestTap);
-}
-
-function install(taps: Taps, owner: object, key: string, tap: Tap): void {
-  const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
-    let passed = args;
-    const heard = taps.withCalls((calls, frame, { runtime }) => {
-      if (isPrinting(key, args) || isLoading(callSites(apply, 30))) return undefined;
-      const heard = hear(runtime, frame, calls);
-      const replaced = tap.before(heard, args);
-      if (Array.isArray(replaced)) passed = replaced;
-      return heard;
-    });
-    // Whatever the real function does on its own is not the calls' doing.
-    const inside: Frame = { audience: [], nested: true, asks: heard?.asks };
-    const runtime = taps.listening!.runtime;
-    const fail = (error: unknown) => {
-      runtime.guarded(() => removeOwnFrame(error));
-      heard?.each((ask) => ask.settle('threw', error));
-    };
-    let result: unknown;
-    let failed = true;
-    runtime.context.push(inside);
-    runtime.guarded(() => runtime.watchExceptions(true));
-    const seesThrows = runtime.seesThrows;
-    Error.stackTraceLimit++;
-    try {
-      // Throwing again would make Node quote this line for an uncaught error; `finally` alone does not.
-      if (seesThrows) result = Reflect.apply(real, self, passed);
-      else {
-        try {
-          result = Reflect.apply(real, self, passed);
-        } catch (error) {
-          runtime.lastThrown = error;
-          throw error;
-        }
-      }
-      failed = false;
-    } finally {
-      Error.stackTraceLimit--;
-      runtime.guarded(() => {
-        runtime.context.drop(inside);
-        runtime.tidySoon();
-      });
-      if (failed) fail(runtime.lastThrown);
-    }
-    if (heard) runtime.guarded(() => tap.after(heard, result));
-    return result;
-  };
-  replace(owner, key, whileActive(Reflect.get(owner, key) as AnyFunction, taps, apply));
-}
-
-function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {
-  const asks: Ask[] = [];
-  const asAgent = (work: () => void) => (runtime.busy ? work() : runtime.guarded(work));
-  return {
-    runtime,
-    frame,
-    calls,
-    asks,
-    ask: (target, args) =>
-      asAgent(() => asks.push(...calls.flatMap((call) => call.ask({ target, how: 'call' }, args) ?? []))),
-    each: (work) => asAgent(() => asks.forEach(work)),
-  };
-}
-
-function removeOwnFrame(error: unknown): void {
-  if (!types.isNativeError(error) || typeof error.stack !== 'string') return;
-  const lines = error.stack.split('\n');
-  error.stack = lines.filter((line) => !(line.startsWith('    at ') && line.includes(__filename))).join('\n');
 }
 
 function fileTap({ target, style, key }: IoFunction): Tap {
@@ -204,7 +111,7 @@ const requestTap: Tap = {
   before() {},
   after(heard, result) {
     const request = result as ClientRequest;
-    onRequestSent(request, (sent) => {
+    onRequestSent(request, heard.limit, (sent) => {
       heard.ask('http', [sent]);
       heard.each((ask) => ask.defer());
     });
@@ -240,6 +147,24 @@ const readStreamTap: Tap = {
   },
 };
 
+const writeStreamTap: Tap = {
+  before() {},
+  after(heard, result, args) {
+    const releases = heard.calls.map((call) => call.hold());
+    onEmit(heard, result as Writable, (event, error) => {
+      if (event === 'error' && heard.asks.length === 0)
+        heard.calls.forEach((call) => call.gaps.add('A write stream failed, which replay does not repeat.'));
+      if (event === 'error' || event === 'finish')
+        heard.each((ask) => ask.settle(event === 'error' ? 'rejected' : 'resolved', error));
+      if (event === 'close') releases.forEach((release) => release());
+    });
+    onWritten(result as Writable, heard.limit, (content) => {
+      heard.ask(writeStream, [...ioArguments(args), content]);
+      heard.each((ask) => ask.defer());
+    });
+  },
+};
+
 /** Listeners of our own would change what Node does with a response or an error that nobody listens to. */
 function onEmit(
   { runtime, frame, calls }: Heard,
@@ -262,7 +187,7 @@ function onContent(heard: Heard, stream: Readable, ended: (content: string | Uin
     stream,
     (event) => (event === 'end' || event === 'close') && releases.forEach((release) => release()),
   );
-  const limit = heard.calls[0]!.target.folder.limits.bytes;
+  const { limit } = heard;
   const { push } = stream;
   const chunks: Buffer[] = [];
   let length = 0;

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import type { Effect, Outcome } from '../trace/call';
 import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../trace/capture';
 import type { Reading } from '../trace/readings';
+import { isObject } from '../values/intrinsics';
 import type { Copying } from '../values/snapshot';
 import type { Roots, Snapshot, Value } from '../values/value';
 import { Ask } from './ask';
@@ -92,6 +93,13 @@ export class OpenCall {
     this.capture = new Capture(host, { adopt, known }, live);
   }
 
+  /** How many values it took to copy the inputs and check the state. */
+  get size(): number {
+    let size = this.capture.size;
+    for (const { paths } of this.state.values()) size += paths.size / 4;
+    return size;
+  }
+
   get isListening(): boolean {
     return (
       !this.isClosed && (!this.ending || this.lingers) && this.heard <= this.target.folder.limits.effects
@@ -125,16 +133,21 @@ export class OpenCall {
   reach(variables: Iterable<Variable>): void {
     for (const variable of variables) {
       const observation = this.state.has(variable) ? undefined : variable.observe();
-      if (observation) this.keep(variable, observation);
+      // Another file's name for an object that the call has had all along, and may have changed by now.
+      const earlier =
+        isObject(observation?.live) && [...this.state.values()].find(({ live }) => live === observation.live);
+      if (observation) this.keep(variable, earlier || observation);
     }
     if (this.runtime.openCalls.has(this)) this.useStandIns();
   }
 
-  ask(head: Ask['head'], args: unknown[]): Ask | undefined {
+  ask(head: Ask['head'], args: unknown[], isCallback = false): Ask | undefined {
     if (!this.hear()) return undefined;
     const index = this.asks.length;
     const asked =
-      head.how === 'back' ? { roots: this.copyAnswer({ args }, index) } : this.capture.asked(args);
+      head.how === 'back'
+        ? { roots: this.copyAnswer({ args }, index) }
+        : this.capture.asked(args, isCallback);
     const ask = new Ask(this.runtime, this, index, head, asked);
     this.asks.push(ask);
     return ask;

@@ -5,7 +5,7 @@ import { argumentExpressions, argumentsRepair } from './arguments';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
 import type { Place } from './gate';
-import { bodyOf, endOfNested, openingOf, type Body, type Opening } from './shape';
+import { bodyOf, endOfNested, openingOf, soleFormula, type Body, type Opening } from './shape';
 import type { Target } from './target';
 
 /** The text that a function's node counts its offsets in, and how they map to V8's script. */
@@ -61,6 +61,8 @@ export class Probe {
   /** Why a probe would change what the function does. */
   hazard?: string;
   isUnreferenced = false;
+  /** For a body that only returns a formula, the entry alone can show the result. */
+  sole?: { formula: Formula; firstIndex: number };
   private repair?: string;
   private analysed?: Body;
   private hasOpeningEffect?: boolean;
@@ -111,6 +113,9 @@ export class Probe {
     if (this.hazard) throw new Error(this.hazard);
     this.repair ??= argumentsRepair(this.node);
     const expressions = [...argumentExpressions(this.node), 'this', ...(this.target?.expressions ?? [])];
+    const formula = this.code.builtIn ? undefined : soleFormula(this.node);
+    this.sole = formula && { formula, firstIndex: expressions.length };
+    expressions.push(...(formula?.names ?? []));
     const onEnter = (hit: Hit) => this.listener.enter(this, hit);
     if (this.code.builtIn)
       return void (this.entry = this.breakpoints.setOnCall(this.code.builtIn, expressions, onEnter));

@@ -1,12 +1,16 @@
 // Decides which calls of a function are worth their cost. While a probe is on, each call takes a few hundred
 // microseconds, so a probe comes off as soon as it stops bringing news, and returns now and then for a sample.
-import type { Limits } from '../trace/config';
+import { defaultConfig, type Limits } from '../trace/config';
 
 /** Calls in a row without news that any function is allowed. */
 const leastPatience = 16;
 /** What all functions of a thread may spend together beyond that. One function takes at most half of what is left. */
 const sharedPatience = 2400;
+/** What the kept calls of one function may add up to. */
 const effectsPerFunction = 4000;
+const valuesPerFunction = 100_000;
+
+const leastKept = 5;
 
 /** The calls without news that the thread can still afford. */
 export class Allowance {
@@ -17,6 +21,7 @@ export class Quota {
   private kept = 0;
   private bytes = 0;
   private effects = 0;
+  private values = 0;
   private wasted = 0;
   private readonly traits = new Set<string>();
   private readonly ids = new Set<string>();
@@ -37,7 +42,10 @@ export class Quota {
   /** No sample could add anything. */
   get isSpent(): boolean {
     const { maxCalls, traceBytes } = this.limits;
-    return this.kept >= maxCalls * 2 || this.bytes > traceBytes / 16 || this.effects > effectsPerFunction;
+    // A larger quota is a wish for more calls, whatever they cost.
+    const share = Math.max(1, maxCalls / defaultConfig.limits.maxCalls);
+    const isCostly = this.effects > effectsPerFunction * share || this.values > valuesPerFunction * share;
+    return this.kept >= maxCalls * 2 || this.bytes > traceBytes / 16 || (isCostly && this.kept >= leastKept);
   }
 
   twinOf(inputsKey: string): string | undefined {
@@ -60,6 +68,7 @@ export class Quota {
       return false;
     }
     this.kept++;
+    this.values += values;
     this.wasted = 0;
     this.ids.add(call.id);
     call.traits.forEach((trait) => this.traits.add(trait));

@@ -16,7 +16,6 @@ export const real = {
   hrtime: process.hrtime.bigint,
 };
 
-/** Pauses at exceptions under one outermost call. */
 const mostExceptions = 300;
 
 /** What the parts of one recording share in a thread. */
@@ -31,11 +30,13 @@ export class Runtime {
   busy = false;
   /** Counts the times that the agent has run. */
   turn = 0;
+  /** Pauses at exceptions under the outermost call. */
+  exceptions = 0;
   /** The exception at which the program last paused. */
   lastThrown?: unknown;
   onGone: (activation: Activation) => void = () => {};
   private order = 0;
-  private exceptions = 0;
+
   private tidying = false;
   private pausesOnExceptions = false;
   private readonly chores: (() => void)[] = [];

@@ -2,7 +2,7 @@
 import type * as t from '@babel/types';
 import type { Scope, Scopes } from '../source/scopes';
 import { contains, forEachChild, isClass, isField, isFunction, type FunctionNode } from '../source/walk';
-import { hasEffects, isEmptyCollection } from './evaluate';
+import { formulaOf, hasEffects, isEmptyCollection, type Formula } from './evaluate';
 
 export interface Opening {
   /** V8 puts a breakpoint that is requested here on the first instruction of the body. */
@@ -31,6 +31,14 @@ export function openingOf({ body }: FunctionNode): Opening {
       ? !initialises(statement.init)
       : /^(Do)?WhileStatement$/.test(statement.type);
   return { offset: last ? last.end! - 1 : body.start!, statement, loops };
+}
+
+/** The formula of a plain function that does nothing but return it. */
+export function soleFormula(fn: FunctionNode): Formula | undefined {
+  if (fn.async || fn.generator || (fn.type === 'ClassMethod' && fn.kind === 'constructor')) return undefined;
+  if (fn.body.type !== 'BlockStatement') return formulaOf(fn.body);
+  const [first, ...rest] = fn.body.body;
+  return first?.type === 'ReturnStatement' && rest.length === 0 ? formulaOf(first.argument) : undefined;
 }
 
 function runsNothing(node: t.Node): boolean {

@@ -1,7 +1,8 @@
 // A callback or a collaborator is recorded by probing its own code. Wrapping it would change its identity and
 // the program's stack traces.
 import { types } from 'node:util';
-import { chainOf, functionName, isNative } from '../values/intrinsics';
+import { resolverMark } from '../trace/capture';
+import { chainOf, functionName, isNative, ownValue } from '../values/intrinsics';
 import type { ValueNode } from '../values/value';
 import type { Folder } from './folder';
 import type { Probe } from './probe';
@@ -28,6 +29,20 @@ export class StandIns {
 
   /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
   describe(object: object, type: string, label: string): StandIn | undefined {
+    if (
+      type === 'Function' &&
+      isNative(object) &&
+      functionName(object) === '' &&
+      ownValue(object, 'length') === 1
+    ) {
+      return {
+        object,
+        label,
+        node: { kind: 'standIn', type, data: label + resolverMark },
+        keys: [],
+        methods: new Map(),
+      };
+    }
     const probe = type === 'Function' ? this.probeOf(object) : undefined;
     if (type === 'Function' ? !probe : type.startsWith('global#')) return undefined;
     const standIn: StandIn = {
@@ -102,6 +117,10 @@ export class Cast {
 
   get(object: object): StandIn | undefined {
     return this.byObject.get(object);
+  }
+
+  isFunction(probe: Probe): boolean {
+    return this.byProbe.get(probe)?.some((standIn) => standIn.probe === probe) ?? false;
   }
 
   add(standIn: StandIn): StandIn {

@@ -5,7 +5,7 @@ import { isObject } from '../values/intrinsics';
 import { echoes, type Hit } from './breakpoints';
 import { isActivation, type Activation } from './context';
 import { attempt, noteNewTarget, type Entries } from './entries';
-import { unknown } from './evaluate';
+import { unknown, type Formula } from './evaluate';
 import { Generators } from './generators';
 import { receiverIndex, type Exit, type Probe, type ProbeListener } from './probe';
 import type { Runtime } from './runtime';
@@ -46,7 +46,16 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
+    const result =
+      probe.sole && !activation.call?.constructs
+        ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
+        : unknown;
+    if (result !== unknown) {
+      this.returned(activation, result);
+      return false;
+    }
     probe.armExits();
+    if (context.isEmpty) runtime.exceptions = 0;
     context.push(activation);
     runtime.tidySoon();
     if (promise) {
@@ -79,7 +88,9 @@ export class Tracker implements ProbeListener {
       return exit.kind !== 'return' && this.unmute(probe, exit.node, hit, false);
     }
 
-    const value = this.valueAt(exit, hit, isAtEntry);
+    // The entry's condition has other expressions than the exit's formula needs.
+    const value =
+      exit.formula && !(isAtEntry && exit.formula.names.length > 0) ? valueOf(exit.formula, hit, 0) : unknown;
     if (activation.call?.constructs) {
       activation.instance = attempt(hit, isAtEntry ? receiverIndex : (exit.formula?.names.length ?? 0));
     }
@@ -202,16 +213,6 @@ export class Tracker implements ProbeListener {
     return false;
   }
 
-  private valueAt({ formula }: Exit, hit: Hit, isAtEntry: boolean): unknown {
-    // The entry's condition has other expressions than the formula needs.
-    if (!formula || (isAtEntry && formula.names.length > 0)) return unknown;
-    try {
-      return formula.compute(formula.names.map((_, at) => hit.read(at)));
-    } catch {
-      return unknown;
-    }
-  }
-
   private returned(activation: Activation, value: unknown, exit?: Exit): void {
     const { call, answers, probe } = activation;
     const result = call?.constructs && !isObject(value) ? activation.instance : value;
@@ -223,11 +224,9 @@ export class Tracker implements ProbeListener {
   }
 
   private finish(activation: Activation): void {
-    const { context } = this.runtime;
     activation.ended = true;
-    context.drop(activation);
+    this.runtime.context.drop(activation);
     this.generators.end(activation);
-    if (context.isEmpty) this.runtime.watchExceptions(false);
   }
 
   /** An exception may or may not end the frames under it. Each keeps it as its outcome, should it vanish. */
@@ -235,7 +234,8 @@ export class Tracker implements ProbeListener {
     const { context, inspector } = this.runtime;
     const sites = callSites(this.paused);
     context.current(sites);
-    if (context.isEmpty) return;
+    // Switching off after each call would cost more than this one needless pause.
+    if (context.isEmpty) return this.runtime.watchExceptions(false);
     const [error] = inspector.values([remote]);
     this.runtime.lastThrown = error;
     const position = `${top.location.lineNumber}:${top.location.columnNumber}`;
@@ -273,5 +273,13 @@ export class Tracker implements ProbeListener {
     }
     call?.end(thrown.ending ?? call.endingNow('threw', thrown.error));
     for (const ask of answers) ask.settle('threw', thrown.error);
+  }
+}
+
+function valueOf(formula: Formula, hit: Hit, firstIndex: number): unknown {
+  try {
+    return formula.compute(formula.names.map((_, at) => hit.read(firstIndex + at)));
+  } catch {
+    return unknown;
   }
 }

@@ -95,7 +95,7 @@ export class Variable {
   private copy(live: unknown): Observation {
     const standIns: StandIn[] = [];
     const gaps: string[] = [];
-    const host = this.folder.copying.forVariable(this, standIns, gaps);
+    const host = this.folder.copying.forVariable(this, live, standIns, gaps);
     const copied = copyVariable(this.id, live, host);
     let { value } = copied;
     let objects = copied.copier.copied.filter(

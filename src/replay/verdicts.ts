@@ -1,7 +1,9 @@
 // Turns a comparison into a verdict. Two rules decide every doubtful case: unchanged code is never `changed`,
 // and `same` names whatever it did not compare.
 import type { Call } from '../trace/call';
+import { resolverMark } from '../trace/capture';
 import type { Comparison } from '../values/compare';
+import { placeholderPattern } from '../values/secrets';
 import { differenceOf, unstableExcuse } from './differences';
 import type { CallReport, Verdict } from './report';
 
@@ -36,7 +38,10 @@ export function failureReport(call: Call, reason: string, unchanged: boolean): C
 }
 
 export function judge(call: Call, { comparison, lacks, notes: given, unchanged }: Evidence): CallReport {
-  const mismatches = comparison.mismatches.filter(({ inStandIn }) => call.check || !inStandIn);
+  // Only a check can tell what a call did to its stand-ins' fields, or to a promise's resolver.
+  const mismatches = comparison.mismatches.filter(
+    ({ inStandIn, path }) => call.check || !(inStandIn || path.includes(resolverMark)),
+  );
   const unstable = [...comparison.leftOut].filter(([, why]) => why === unstableExcuse).map(([path]) => path);
   const notes = [...leftOutNotes(comparison), ...(call.gaps ?? []), ...given];
   if (call.outcome.derived)
@@ -73,10 +78,15 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
   }
   if (unstable.length > 0) {
     const isWhole = unstable.some((path) => ['outcome', 'result', 'error'].includes(path));
-    const reason = `It differs at ${listOf(unstable)} even on the code that it was recorded from.`;
+    const reason = `It differs at ${listOf(unstable)} even on the code that it was recorded from.${secretHint(call)}`;
     return report('unstable', isWhole ? reason : `${reason} The rest is the same.`, !isWhole);
   }
   return report('same', notes.join(' '), true);
+}
+
+function secretHint({ inputs, ambient, state }: Call): string {
+  if (!placeholderPattern.test(JSON.stringify([inputs, ambient.env, state]))) return '';
+  return ' A secret that it takes was replaced, which may be the cause; secrets.allow exempts a name.';
 }
 
 function isNotCalled(value: unknown): boolean {

@@ -74,7 +74,7 @@ export interface Effect {
   /** Root: `args`. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
-  /** Roots: `result` or `error`, and `args` if the other side changed them. */
+  /** Roots: `result` or `error`, and a patch for `args` or the call's `inputs` if the other side changed them. */
   answer?: Snapshot;
   /** For an answer that came later: its place among the call's late answers. */
   turn?: number;
@@ -86,6 +86,8 @@ export interface Ambient {
   locale: string;
   /** The working directory, relative to the workspace, if it was another folder. */
   cwd?: string;
+  /** The program's command-line arguments, if workspace code names `argv`. */
+  argv?: string[];
   /** Readings in order, by source: `Date`, `performance.now`, `Math.random`, `crypto.randomUUID`, and so on. */
   readings?: Record<string, (number | string)[]>;
   /** The keys of `process.env` that the call read; `null` for one that was not set. */

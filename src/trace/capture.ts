@@ -25,13 +25,19 @@ export interface Asked {
   args: unknown[];
   paths: Map<object | symbol, string>;
   checkpoint: Checkpoint;
+  /** The call's own inputs at that time. */
+  inputs?: { value: Value; checkpoint: Checkpoint };
 }
+
+/** Larger inputs are too costly to copy again for each callback. */
+const mostWatchedValues = 500;
 
 export class Capture {
   readonly inputs: Roots;
   /** Where each object stood in the inputs. */
   readonly paths: Map<object | symbol, string>;
-  readonly wasCut: boolean;
+  /** How many values the inputs have. */
+  readonly size: number;
   private readonly checkpoint: Checkpoint;
 
   constructor(
@@ -42,7 +48,7 @@ export class Capture {
     const copier = new Copier({ ...host, standIn: standIns.adopt, prototypes: true });
     this.inputs = copier.roots({ ...live });
     this.paths = copier.paths;
-    this.wasCut = copier.wasCut;
+    this.size = copier.size;
     this.checkpoint = this.checkpointOf(copier);
   }
 
@@ -59,18 +65,35 @@ export class Capture {
     return this.copier(this.standIns.known).roots({ value }).value;
   }
 
-  asked(args: unknown[]): Asked {
+  /** With `watchInputs`, the answer also holds what the other side changed in the call's inputs, as a closure can. */
+  asked(args: unknown[], watchInputs = false): Asked {
     const copier = this.copier(this.standIns.known);
     const roots = copier.roots({ args }, 'asked');
-    return { roots, args, paths: copier.paths, checkpoint: this.checkpointOf(copier) };
+    const asked: Asked = { roots, args, paths: copier.paths, checkpoint: this.checkpointOf(copier) };
+    if (!watchInputs || this.size > mostWatchedValues) return asked;
+    const watcher = this.copier(this.standIns.known);
+    return { ...asked, inputs: { value: this.wholeInputs(watcher), checkpoint: this.checkpointOf(watcher) } };
   }
 
   /** What came from outside for the effect numbered `index`, with a patch for the arguments if they changed. */
   answer(values: Record<string, unknown>, index: number, asked?: Asked): Roots {
     const copier = this.copier(this.standIns.adopt, asked?.paths, true);
-    if (!asked || asked.checkpoint.isIntact()) return copier.roots(values, `effects[${index}]`);
-    const args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);
-    return { ...(!isUnchanged(args) && { args }), ...copier.roots(values, `effects[${index}]`) };
+    const patches: Roots = {};
+    if (asked && !asked.checkpoint.isIntact()) {
+      patches.args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);
+    } else if (asked?.inputs && !asked.inputs.checkpoint.isIntact()) {
+      const now = this.wholeInputs(this.copier(this.standIns.known));
+      patches.inputs = patchOf(asked.inputs.value, now, { anchors: true });
+    }
+    const changed = Object.entries(patches).filter(([, patch]) => !isUnchanged(patch));
+    return { ...Object.fromEntries(changed), ...copier.roots(values, `effects[${index}]`) };
+  }
+
+  private wholeInputs(copier: Copier): Value {
+    return {
+      kind: 'object',
+      fields: Object.entries(copier.roots({ ...this.live })).map(([key, value]) => ({ key, value })),
+    };
   }
 
   private copier(standIn: Copying['standIn'], asked?: Asked['paths'], prototypes = false): Copier {
@@ -125,4 +148,14 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
       isClass(each) ? { node: { kind: 'object', type }, keys: statics } : host.standIn?.(each, type, path),
   });
   return { copier, value: copier.roots({ value }, id).value };
+}
+
+/**
+ * Ends the label of a promise's `resolve` or `reject`. These have no code to probe and answer nothing, so the
+ * check fills in what they were called with.
+ */
+export const resolverMark = ':settle';
+
+export function isResolver(label: string): boolean {
+  return label.endsWith(resolverMark);
 }

@@ -86,7 +86,7 @@ export class Inspector {
     );
   }
 
-  /** The values of the outer variables that a function can see, globals aside. */
+  /** The values of the outer variables that a function can see, globals aside. It needs the Debugger domain. */
   variablesAround(fn: object): unknown[] {
     const scopes = this.examine(fn, (found) => this.values([slot(found, '[[Scopes]]')])[0]) as
       ArrayLike<{ object: object }> | undefined;

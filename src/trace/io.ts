@@ -26,12 +26,13 @@ export const ioFunctions: IoFunction[] = [
     { owner: fs, key: name, target: `fs.${name}`, style: 'callback' },
     { owner: fs.promises, key: name, target: `fs.${name}`, style: 'promise' },
   ]),
-  sync(fs, 'createWriteStream', 'fs.createWriteStream'),
   ...['execSync', 'execFileSync', 'spawnSync'].map((key) => sync(childProcess, key, `child_process.${key}`)),
   ...osReads.map((key) => sync(os, key, `os.${key}`)),
 ].filter(({ owner, key }) => key in owner);
 
 export const readStream = 'fs.createReadStream';
+/** Its arguments are those of `createWriteStream`, and then all that was written. */
+export const writeStream = 'fs.createWriteStream';
 
 const reads = new Set([
   readStream,

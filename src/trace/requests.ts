@@ -1,30 +1,53 @@
 import type { ClientRequest } from 'node:http';
+import type { Writable } from 'node:stream';
 import { readable, type HttpRequest } from './io';
 import { replace } from './readings';
 
-/** Calls `sent` with the whole request as the program ends it. */
-export function onRequestSent(request: ClientRequest, sent: (request: HttpRequest) => void): void {
+/** Calls `ended` with all that was written to a stream, as the program ends it. Past `limit`, only its size is kept. */
+export function onWritten(
+  stream: Writable,
+  limit: number,
+  ended: (content: string | Uint8Array) => void,
+): void {
   const chunks: Uint8Array[] = [];
+  let length = 0;
+  let finished = false;
+  const finish = () => {
+    if (!finished)
+      ended(
+        length > limit ? `(${length} bytes, past the limit of ${limit})` : readable(Buffer.concat(chunks)),
+      );
+    finished = true;
+  };
   for (const key of ['write', 'end'] as const) {
-    const real = request[key];
-    replace(request, key, function (this: unknown, ...args: unknown[]) {
+    const real = stream[key];
+    replace(stream, key, function (this: unknown, ...args: unknown[]) {
       const [chunk, encoding] = args;
-      if (typeof chunk === 'string') {
-        chunks.push(Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8'));
-      } else if (ArrayBuffer.isView(chunk)) chunks.push(Buffer.from(chunk as Uint8Array));
+      const isData = typeof chunk === 'string' || ArrayBuffer.isView(chunk);
+      const bytes =
+        isData &&
+        Buffer.from(
+          chunk as string,
+          Buffer.isEncoding(encoding as string) ? (encoding as BufferEncoding) : undefined,
+        );
+      if (bytes && (length += bytes.length) <= limit) chunks.push(bytes);
       if (key === 'end') finish();
       return Reflect.apply(real, this, args) as unknown;
     });
   }
-  let finished = false;
-  const finish = () => {
-    if (finished) return;
-    finished = true;
-    const { host = request.host, ...headers } = request.getHeaders();
-    const body = Buffer.concat(chunks);
-    const url = `${request.protocol}//${String(host)}${request.path}`;
-    sent({ method: request.method, url, headers, ...(body.length > 0 && { body: readable(body) }) });
-  };
   // `http.get` has ended it already.
-  if (request.writableEnded) finish();
+  if (stream.writableEnded) finish();
+}
+
+/** Calls `sent` with the whole request as the program ends it. */
+export function onRequestSent(
+  request: ClientRequest,
+  limit: number,
+  sent: (request: HttpRequest) => void,
+): void {
+  onWritten(request, limit, (body) => {
+    const { host = request.host, ...headers } = request.getHeaders();
+    const url = `${request.protocol}//${String(host)}${request.path}`;
+    sent({ method: request.method, url, headers, ...(body.length > 0 && { body }) });
+  });
 }

@@ -92,6 +92,7 @@ export const callSchema: v.GenericSchema<unknown, Call> = v.object({
     readings: v.optional(table(v.array(v.union([number, text])))),
     env: v.optional(table(v.nullable(text))),
     loadEnv: v.optional(table(text)),
+    argv: v.optional(texts),
   }),
   gaps: v.optional(texts),
   check: v.optional(

@@ -119,3 +119,8 @@ export const disguised = new WeakSet<object>();
 export function isNative(fn: object): boolean {
   return disguised.has(fn) || sourceOf(fn).endsWith('{ [native code] }');
 }
+
+/** An instance that carries closures, as a schema does, keeps its state out of sight. */
+export function hasOwnMethods(object: object): boolean {
+  return Object.keys(object).some((key) => typeof ownValue(object, key) === 'function');
+}

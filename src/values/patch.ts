@@ -12,11 +12,21 @@ export function isUnchanged(value: Value): boolean {
   return isNode(value) && value.kind === 'asLoaded';
 }
 
-/**
- * What `value` has that `base` lacks. `keep` lists other patches of the same variable: whatever they touch
- * is state, and stays in even where it happens to equal the base.
- */
-export function patchOf(base: Value, value: Value, keep: Value[] = [], open = new Set<Value>()): Value {
+export interface Patching {
+  /** Other patches of the same value. Whatever they touch is state, and stays in even where it equals the base. */
+  keep?: Value[];
+  /** An object with another anchor than its base is another object, and stays in whole. */
+  anchors?: boolean;
+}
+
+/** What `value` has that `base` lacks. */
+export function patchOf(
+  base: Value,
+  value: Value,
+  { keep = [], anchors }: Patching = {},
+  open = new Set<Value>(),
+): Value {
+  const below = (was: Value, is: Value, kept?: Value[]) => patchOf(was, is, { keep: kept, anchors }, open);
   const touched = keep.filter((patch) => !isUnchanged(patch));
   if (touched.length === 0 && compare(base, value).mismatches.length === 0) return unchanged();
   if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
@@ -29,16 +39,14 @@ export function patchOf(base: Value, value: Value, keep: Value[] = [], open = ne
   const patch: ValueNode = { ...value };
   if (value.items && patches.length === 0) {
     const before = base.items ?? [];
-    patch.items = value.items.map((item, at) =>
-      at < before.length ? patchOf(before[at], item, [], open) : item,
-    );
+    patch.items = value.items.map((item, at) => (at < before.length ? below(before[at], item) : item));
   }
   if (value.entries && patches.length === 0) {
     const before = new Map(
       base.entries?.filter(([key]) => !isNode(key)).map(([key, entry]) => [digest(key), entry]),
     );
     patch.entries = value.entries.map(([key, entry]) => {
-      return [key, before.has(digest(key)) ? patchOf(before.get(digest(key)), entry, [], open) : entry];
+      return [key, before.has(digest(key)) ? below(before.get(digest(key)), entry) : entry];
     });
   }
   const before = new Map(base.fields?.map((field) => [fieldKey(field), field]));
@@ -49,7 +57,7 @@ export function patchOf(base: Value, value: Value, keep: Value[] = [], open = ne
     const was = before.get(key);
     before.delete(key);
     const keepHere = kept.filter((each) => each.has(key)).map((each) => each.get(key));
-    const change = was ? patchOf(was.value, field.value, keepHere, open) : field.value;
+    const change = was ? below(was.value, field.value, keepHere) : field.value;
     if (!isUnchanged(change)) fields.push({ ...field, value: change });
   }
   for (const { key, flag } of before.values()) {

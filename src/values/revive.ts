@@ -17,8 +17,6 @@ export interface Reviving {
   standIn(node: ValueNode, path: string): object;
   /** Stands for a value that the recording lacks. It raises the alarm if the code touches it. */
   placeholder(node: ValueNode, path: string): object;
-  /** Today's very object at an anchor, if there is one. */
-  anchored(anchor: string): unknown;
   /** Called when an object has all its recorded fields. */
   finish(object: object, node: ValueNode, path: string): void;
   text(text: string): string;
@@ -34,12 +32,16 @@ const locks: Record<string & ValueNode['lock'], (value: object) => unknown> = {
 export class Reviver {
   private readonly built = new Map<ValueNode, unknown>();
 
-  constructor(private readonly host: Reviving) {}
+  constructor(
+    private readonly host: Reviving,
+    /** Today's very object at an anchor, if there is one. */
+    private readonly anchored: (anchor: string) => unknown = () => undefined,
+  ) {}
 
   revive(value: Value, path: string, holder?: object): unknown {
     if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
     if (this.built.has(value)) return this.built.get(value);
-    const anchored = value.is === undefined ? undefined : this.host.anchored(value.is);
+    const anchored = value.is === undefined ? undefined : this.anchored(value.is);
     const live = anchored ?? this.create(value, path, holder);
     this.built.set(value, live);
     if (anchored === undefined && isObject(live) && hasContents(value)) {
@@ -60,7 +62,8 @@ export class Reviver {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
     if (patch.kind === 'asLoaded' && live !== undefined) return live;
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
-    if (!canPour(patch, live) || (patch.is?.includes('#') && this.host.anchored(patch.is) !== undefined))
+    const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
+    if (!canPour(patch, live) || (anchored !== undefined && (anchored !== live || patch.is!.includes('#'))))
       return this.revive(patch, path, holder);
     this.built.set(patch, live);
     if (patch.kind === 'date') Date.prototype.setTime.call(live, Date.parse(String(patch.data)));

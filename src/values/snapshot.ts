@@ -4,6 +4,7 @@ import * as read from './intrinsics';
 import { entryStep, fieldStep } from './path';
 import { defaultValueLimits, nameOf } from './value';
 import type { Field, Roots, Value, ValueLimits, ValueNode } from './value';
+import { joinViews, type View } from './views';
 import { isResponse, partsOfResponse } from './web';
 
 /** What a snapshot can't learn from a value alone. The agent and the replay worker each supply their own. */
@@ -48,7 +49,7 @@ export class Copier {
   readonly copied: object[] = [];
   wasCut = false;
   private readonly nodes = new Map<object | symbol, ValueNode>();
-  private readonly views = new Map<object, { node: ValueNode; view: object }[]>();
+  private readonly views = new Map<object, View[]>();
   /** Anchors that follow from a parent's. They are written only on a node that is also reached another way. */
   private readonly implied = new Map<ValueNode, string>();
   private within = { anchor: '', path: '' };
@@ -60,11 +61,17 @@ export class Copier {
     this.bytesLeft = host.limits.bytes * 4;
   }
 
+  /** How many values it has copied. */
+  get size(): number {
+    return this.host.limits.values - this.valuesLeft;
+  }
+
   /** `prefix` replaces the root's name in paths. */
   roots(values: Record<string, unknown>, prefix?: string): Roots {
     const roots: Roots = {};
     for (const name of Object.keys(values)) roots[name] = this.copy(values[name], prefix ?? name, 0);
-    this.joinViews();
+    for (const [buffer, views] of this.views) joinViews(buffer, this.nodes.get(buffer), views);
+    this.views.clear();
     return roots;
   }
 
@@ -160,7 +167,9 @@ export class Copier {
     } else if (types.isNativeError(value)) {
       // Even the descriptor of `stack` can run Error.prepareStackTrace.
       become('error');
-      return without('stack', 'toString');
+      const isInternal = (key: string | symbol) =>
+        String(key)[0] === '_' && !Object.prototype.propertyIsEnumerable.call(value, key);
+      return without('stack', 'toString').filter((key) => !isInternal(key));
     } else if (types.isPromise(value)) {
       const { state, value: settled } = this.host.settlementOf?.(value) ?? { state: 'pending' };
       become('promise', state).items = state === 'pending' ? [] : [this.copy(settled, path, depth)];
@@ -207,48 +216,10 @@ export class Copier {
     Object.assign(node, { kind: 'bytes', data: bytes.toString('base64') });
     if (types.isArrayBufferView(value)) {
       const [buffer] = read.extentOf(value);
-      this.views.set(buffer, [...(this.views.get(buffer) ?? []), { node, view: value }]);
+      if (!this.views.has(buffer)) this.views.set(buffer, []);
+      this.views.get(buffer)!.push({ node, view: value });
     }
     return [];
-  }
-
-  /**
-   * Views keep bytes of their own unless they really share some. Node cuts small Buffers from one pool, and
-   * copying that pool would store unrelated data.
-   */
-  private joinViews(): void {
-    for (const [buffer, group] of this.views) {
-      const extents = group.map(({ node, view }) => {
-        const [, start, length] = read.extentOf(view);
-        return { node, start, end: start + length };
-      });
-      let whole = this.nodes.get(buffer);
-      extents.sort((a, b) => a.start - b.start);
-      const runs: (typeof extents)[] = [];
-      let reach = -1;
-      for (const extent of extents) {
-        if (runs.length === 0 || (!whole && extent.start >= reach)) runs.push([]);
-        runs.at(-1)!.push(extent);
-        reach = Math.max(reach, extent.end);
-      }
-      if (whole && whole.kind !== 'bytes') whole = undefined;
-      for (const run of runs.filter((members) => whole || members.length > 1)) {
-        const from = whole ? 0 : run[0]!.start;
-        const to = Math.max(...run.map(({ end }) => end));
-        // Typed arrays need their alignment, so the copy starts with zeros up to it.
-        const padding = from % 8;
-        const bytes = Buffer.concat([Buffer.alloc(padding), read.bytesOf(buffer).subarray(from, to)]);
-        const shared = whole ?? { kind: 'bytes', type: 'global#ArrayBuffer', data: bytes.toString('base64') };
-        for (const { node, start, end } of run) {
-          Object.assign(node, {
-            kind: 'view',
-            data: undefined,
-            items: [shared, start - from + padding, end - start],
-          });
-        }
-      }
-    }
-    this.views.clear();
   }
 
   private addField(owner: object, key: string | symbol, node: ValueNode, path: string, depth: number): void {

@@ -11,6 +11,6 @@ export const open = (text) => decode(JSON.parse(text)).value;
 
 /** Revives values that need no workspace code. */
 export function revive(node) {
-  const host = { anchored() {}, finish() {}, text: (text) => text, placeholder: () => ({}) };
+  const host = { finish() {}, text: (text) => text, placeholder: () => ({}) };
   return new Reviver(host).revive(node, 'value');
 }

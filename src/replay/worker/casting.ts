@@ -22,8 +22,6 @@ interface Gained {
 }
 
 export class Casting implements Reviving {
-  /** Finds today's very object for an anchor. */
-  anchored: (anchor: string) => unknown = () => undefined;
   /** The stand-ins of this call, as recorded. */
   readonly roles: ValueNode[] = [];
   /** What to do as the call begins. */
@@ -184,5 +182,5 @@ export class Casting implements Reviving {
 function whereIsIt(address: string): string {
   if (isWorkspaceAddress(address)) return `which ${splitId(address).file} no longer defines; record again.`;
   const source = address.slice(0, address.lastIndexOf('#')).replace(/^npm:/, '');
-  return `which replay can't get from ${source}; check that it is installed, or replay a caller that makes it.`;
+  return `which replay can't find in ${source}; install that package if it is missing, or replay a caller that makes it.`;
 }

@@ -1,11 +1,12 @@
 // The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
-import type { Call, Check } from '../../trace/call';
+import type { Call, Check, Effect } from '../../trace/call';
+import { isResolver } from '../../trace/capture';
 import { splitId } from '../../trace/id';
 import { isRead } from '../../trace/io';
 import { decode, encode } from '../../values/codec';
 import { rootOf, type Comparison } from '../../values/compare';
 import { isUnchanged, patchOf } from '../../values/patch';
-import type { Snapshot, Value } from '../../values/value';
+import { forEachNode, type Snapshot, type Value } from '../../values/value';
 import type { Behaviour } from '../report';
 import type { Rehearsal } from './rehearsal';
 import type { Stage } from './stage';
@@ -24,7 +25,13 @@ export function withoutConstants(stage: Stage, call: Call, code: string): Call {
     if (!stage.state.variable(id)) continue;
     if (!known.has(recorded)) {
       const touched = (stage.session.touched[id] ?? []).map((patch): Value => decode(patch).value);
-      const value = patchOf(stage.state.asLoaded(id).value, decode(recorded).value, touched);
+      const base = stage.state.observe(id);
+      const seen = decode(recorded).value;
+      forEachNode([seen], (node) => {
+        // An anchor into a module that this load lacks says nothing, and would keep a constant from the source.
+        if (node.is && !stage.state.variable(rootOf(node.is))) delete node.is;
+      });
+      const value = patchOf(base.value, seen, { keep: touched, anchors: true });
       known.set(recorded, isUnchanged(value) ? undefined : encode({ value }));
     }
     const patch = known.get(recorded);
@@ -38,6 +45,15 @@ export function withoutConstants(stage: Stage, call: Call, code: string): Call {
     stateAfter: orNothing(Object.fromEntries(stateAfter)),
     check: { code, constants },
   };
+}
+
+/** Takes the replay's effects if they are the recorded ones, and calls of promise resolvers besides. */
+export function withResolvers(call: Call, replayed: Effect[]): Call {
+  const outline = (effects: Effect[]) =>
+    JSON.stringify(
+      effects.filter(({ target }) => !isResolver(target)).map(({ target, asked }) => [target, asked]),
+    );
+  return outline(call.effects ?? []) === outline(replayed) ? { ...call, effects: replayed } : call;
 }
 
 /** The call with what the replay showed. `comparison` is between the two. */
@@ -76,7 +92,8 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
   const isWhole =
     !unreplayable && mismatches.length === 0 && !call.effects?.some(({ of }) => of !== undefined);
   const effects = call.effects?.filter(
-    (effect) => !isWhole || !isRead(effect.target) || player.used.includes(effect),
+    (effect) =>
+      !isWhole || !isRead(effect.target) || player.used.includes(effect) || player.log.includes(effect),
   );
   const gaps = call.gaps?.filter(
     (gap) =>

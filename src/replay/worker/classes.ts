@@ -1,6 +1,5 @@
 // Today's classes and functions by address, and how a snapshot in the worker treats their instances.
 import { splitId } from '../../trace/id';
-import { Inspector } from '../../trace/inspector';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
 import { indexGlobals } from '../../values/globals';
 import { chainOf, functionName, ownValue, sourceOf } from '../../values/intrinsics';
@@ -8,10 +7,9 @@ import type { Copying } from '../../values/snapshot';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
 import { isResponse } from '../../values/web';
 import type { LoadedClass, Program, WorkspaceModule } from '../loader/program';
+import { inspector } from './inspector';
 import { madeFrom } from './stand-ins';
 import { Timeout } from './timers';
-
-let inspector: Inspector | undefined;
 
 export class Classes {
   readonly copying: Copying;
@@ -36,7 +34,7 @@ export class Classes {
       classOf: classifier((prototype, constructor) => this.classify(prototype, constructor)),
       substitute: (value) => this.substitute(value),
       privatesOf: (object) => this.privatesOf(object),
-      settlementOf: (promise) => (inspector ??= new Inspector()).settlementOf(promise),
+      settlementOf: (promise) => inspector().settlementOf(promise),
     };
   }
 
@@ -137,7 +135,7 @@ export class Classes {
   }
 
   private privatesOf(object: object): [string, unknown][] {
-    if (isResponse(object)) return (inspector ??= new Inspector()).privatesOf(object);
+    if (isResponse(object)) return inspector().privatesOf(object);
     const gained = this.gainedPrivates.get(object) ?? [];
     const fields = this.of(object)
       .reverse()

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
-import { Duplex, Readable } from 'node:stream';
+import { Duplex, Readable, Writable } from 'node:stream';
 import {
   describeFetch,
   ioArguments,
@@ -10,11 +10,12 @@ import {
   isPrinting,
   readStream,
   restoreFsResult,
+  writeStream,
   type HttpAnswer,
   type IoFunction,
 } from '../../trace/io';
 import { replace } from '../../trace/readings';
-import { onRequestSent } from '../../trace/requests';
+import { onRequestSent, onWritten } from '../../trace/requests';
 import { callSites, isLoading } from '../../trace/stack';
 import type { Act, World } from './world';
 
@@ -38,6 +39,7 @@ export function serveIo(world: World): void {
   };
   for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => file(io, act, args));
   serve(fs, 'createReadStream', streamFrom);
+  serve(fs, 'createWriteStream', streamTo);
   serve(globalThis, 'fetch', fetchFrom);
   for (const [owner, protocol, port] of [
     [http, 'http:', 80],
@@ -80,6 +82,26 @@ function streamFrom({ player }: Act, args: unknown[]): Readable {
   };
   player.later(readStream, ioArguments(args)).then(feed, (error: Error) => stream.destroy(error));
   return stream;
+}
+
+function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writable {
+  let answer: Promise<unknown> = Promise.resolve();
+  const stream = new Writable({
+    write: (_chunk, _encoding, done) => done(),
+    final: (done) => void answer.then(() => done(), done),
+  });
+  onWritten(
+    stream,
+    limit,
+    (content) => (answer = player.later(writeStream, [...ioArguments(args), content])),
+  );
+  onEnd.push(
+    () =>
+      stream.writableEnded ||
+      note(`What it writes to ${String(args[0])} is not compared, as it leaves that stream open.`),
+  );
+  process.nextTick(() => ['open', 'ready'].forEach((event) => stream.emit(event)));
+  return Object.assign(stream, { path: args[0], close: (done?: () => void) => stream.end(done) });
 }
 
 async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<Response> {
@@ -144,7 +166,7 @@ function request(act: Act, args: unknown[], protocol: string, defaultPort: numbe
     );
     socket.push(null);
   };
-  onRequestSent(client, (sent) => {
+  onRequestSent(client, act.limit, (sent) => {
     act.player.later('http', [sent]).then(
       (answer) => respond(answer as HttpAnswer),
       (error: Error) => socket.destroy(error),

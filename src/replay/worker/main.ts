@@ -44,7 +44,5 @@ function debug(file: string): void {
 }
 
 const [, , jobFile] = process.argv;
-// Replayed code that reads its command line finds it empty.
-process.argv.length = 2;
 if (jobFile) debug(jobFile);
 else serve();

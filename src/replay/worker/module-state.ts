@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { checkpointOf, copyVariable } from '../../trace/capture';
 import { splitId } from '../../trace/id';
 import type { Checkpoint } from '../../values/checkpoint';
-import { isObject } from '../../values/intrinsics';
+import { hasOwnMethods, isObject } from '../../values/intrinsics';
 import type { Redactor } from '../../values/secrets';
 import { Copier } from '../../values/snapshot';
 import type { Value, ValueNode } from '../../values/value';
@@ -20,12 +20,14 @@ export interface Accessor {
   get(): unknown;
   set(value: unknown): void;
   reassigned: boolean;
+  /** It is neither assigned to nor imported. */
+  isFixed: boolean;
 }
 
 const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
 
 export class ModuleState {
-  private readonly loaded = new Map<string, Observed>();
+  private readonly latest = new Map<string, Observed & { live: unknown; checkpoint: Checkpoint }>();
   private readonly accessors = new Map<string, Accessor>();
   private saved: (Accessor & { value: unknown })[] = [];
   private checkpoint?: Checkpoint;
@@ -42,17 +44,10 @@ export class ModuleState {
     return this.program.modules.size !== this.savedModules;
   }
 
-  /** Whether every variable is still as it was loaded. */
-  get isUntouched(): boolean {
-    return (
-      this.saved.every(({ get, value }) => Object.is(get(), value)) && (this.checkpoint?.isIntact() ?? true)
-    );
-  }
-
   save(): void {
     const { program, classes } = this;
     this.savedModules = program.modules.size;
-    this.loaded.clear();
+    this.latest.clear();
     this.saved = [...program.modules.values()]
       .flatMap(({ file, variables }) =>
         [...variables.keys()].map((name) => this.variable(`${file}#${name}`)!),
@@ -90,20 +85,29 @@ export class ModuleState {
       }
     };
     if (!variable) return undefined;
-    const reassigned = module!.outline.variables.some((each) => each.name === name && each.reassigned);
-    const accessor: Accessor = { get, set: (value) => variable.set(value), reassigned };
+    const { reassigned = false, imported } =
+      module!.outline.variables.find((each) => each.name === name) ?? {};
+    const accessor: Accessor = {
+      get,
+      set: (value) => variable.set(value),
+      reassigned,
+      isFixed: !reassigned && !imported,
+    };
     this.accessors.set(id, accessor);
     return accessor;
   }
 
-  /** Copies a variable as the agent would. */
+  /** Copies a variable as the agent would. While it stays the same, so does the result. */
   observe(id: string): Observed {
     const { copying } = this.classes;
-    const { copier, value } = copyVariable(id, this.variable(id)?.get(), {
+    const live = this.variable(id)?.get();
+    const latest = this.latest.get(id);
+    if (latest && Object.is(latest.live, live) && latest.checkpoint.isIntact()) return latest;
+    const { copier, value } = copyVariable(id, live, {
       ...copying,
       prototypes: true,
       substitute: (each, path) =>
-        copying.substitute!(each, path) ?? (types.isProxy(each) ? asLoaded() : undefined),
+        copying.substitute!(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined),
       standIn(each) {
         const node = madeFrom.get(each);
         return node ? { node, keys: Object.keys(each) } : { node: asLoaded(), keys: [] };
@@ -111,12 +115,16 @@ export class ModuleState {
     });
     const named = { [id]: copier.wasCut ? asLoaded() : value };
     this.redactor.learn(named);
-    return { value: this.redactor.apply(named)[id], paths: copier.paths };
+    const checkpoint = checkpointOf(copier.copied, copying);
+    const observed = { value: this.redactor.apply(named)[id], paths: copier.paths, live, checkpoint };
+    this.latest.set(id, observed);
+    return observed;
   }
 
-  /** Call it only while the state is restored. */
-  asLoaded(id: string): Observed {
-    if (!this.loaded.has(id)) this.loaded.set(id, this.observe(id));
-    return this.loaded.get(id)!;
+  private isOutOfSight(value: object): boolean {
+    if (types.isProxy(value)) return true;
+    const prototype = typeof value === 'function' ? null : (Object.getPrototypeOf(value) as object | null);
+    const { type, live } = (prototype && this.classes.copying.classOf(prototype, value)) ?? {};
+    return !live && /^(local#|npm:)/.test(type ?? '') && hasOwnMethods(value);
   }
 }

@@ -1,6 +1,6 @@
 // Answers what a replayed call asks of callbacks, collaborators and I/O, and keeps a log of the asking.
 import type { Effect } from '../../trace/call';
-import type { Asked } from '../../trace/capture';
+import { isResolver, type Asked } from '../../trace/capture';
 import { isIo, isRead } from '../../trace/io';
 import { decode } from '../../values/codec';
 import { compare } from '../../values/compare';
@@ -15,6 +15,7 @@ export interface Playing {
   copy(args: unknown[]): Asked;
   copyAnswer(values: Record<string, unknown>, index: number): Roots;
   store(roots: Roots): Snapshot;
+  inputs(): object;
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
   lack(kind: Lack['kind'], message: string): void;
@@ -114,7 +115,8 @@ export class Player {
     const found = this.find(target, how, asked.roots.args);
     const place = this.log.length;
     if (!found) {
-      this.log.push({ target, how, asked: stored, outcome: 'unobserved' });
+      this.log.push({ target, how, asked: stored, outcome: isResolver(target) ? 'returned' : 'unobserved' });
+      if (isResolver(target)) return undefined;
       const shown = printLine(asked.roots.args, 120).slice(1).replace(/]$/, '');
       this.host.lack(
         'value',
@@ -133,6 +135,7 @@ export class Player {
       const roots = effect.answer ? decode(effect.answer) : {};
       const reviver = this.host.reviver(asked);
       if ('args' in roots) reviver.pour(roots.args, args, 'asked');
+      if ('inputs' in roots) reviver.pour(roots.inputs, this.host.inputs(), 'inputs');
       if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
       return reviver.revive(roots.result, `effects[${index}]`);
     };

@@ -6,16 +6,16 @@ import { Capture, mostYields, type Asked, type LiveInputs } from '../../trace/ca
 import { splitId } from '../../trace/id';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
-import { isUnchanged, patchOf } from '../../values/patch';
 import { Reviver, Unrevivable } from '../../values/revive';
 import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
 import type { Behaviour } from '../report';
 import type { Lack } from '../verdicts';
+import { CallState } from './call-state';
 import { Casting } from './casting';
 import { drive } from './drive';
-import type { Observed } from './module-state';
 import { Player } from './player';
+import { closureNames } from './renames';
 import type { Stage } from './stage';
 import { madeFrom } from './stand-ins';
 import type { Act } from './world';
@@ -37,6 +37,7 @@ export class Rehearsal implements Act {
   readonly player: Player;
   readonly casting: Casting;
   readonly lacks: Lack[] = [];
+  readonly onEnd: Act['onEnd'] = [];
   readonly notes = new Set<string>();
   readonly ran = new Set<FunctionId>();
   readonly reached = new Set<number>();
@@ -45,10 +46,7 @@ export class Rehearsal implements Act {
   live!: LiveInputs;
   result: unknown;
   private capture!: Capture;
-  private readonly variables = new Map<string, Observed>();
-  /** Variables that the call is not watched for, but that an anchor points into. */
-  private readonly others = new Map<string, Observed>();
-  private readonly objectsAt = new Map<Map<object | symbol, string>, Map<string, unknown>>();
+  private readonly state: CallState;
 
   constructor(
     private readonly stage: Stage,
@@ -56,14 +54,20 @@ export class Rehearsal implements Act {
     private readonly fn: NamedFunction,
     readonly call: Call,
   ) {
+    this.state = new CallState(stage.state);
     this.casting = new Casting(stage, this);
     this.player = new Player(call.effects ?? [], {
       copy: (args) => this.stage.world.aside(() => this.capture.asked(args)),
       copyAnswer: (values, index) => stage.world.aside(() => this.capture.answer(values, index)),
+      inputs: () => ({ ...this.live }),
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
       lack: this.lack,
     });
+  }
+
+  get limit(): number {
+    return this.stage.session.config.limits.bytes;
   }
 
   get roles(): ValueNode[] {
@@ -80,7 +84,7 @@ export class Rehearsal implements Act {
   }
 
   restore = (text: string): string => this.stage.paths.restore(text);
-  note = (sentence: string): void => void this.notes.add(sentence);
+  note = (sentence: string): void => void this.notes.add(this.stage.paths.store(sentence));
   crash = (reason: string): void => void (this.crashed ??= this.stage.paths.store(reason));
   lack = (kind: Lack['kind'], text: string): void => {
     const message = this.stage.redactor.text(this.stage.paths.store(text));
@@ -94,7 +98,9 @@ export class Rehearsal implements Act {
     const { world, session } = stage;
     world.enter(session.root, call.ambient, stage.env);
     const inputs = decode(call.inputs);
-    this.putStateBack();
+    for (const id of this.state.putBack(this, () => this.reviver())) {
+      this.lack('value', `${id} held state when the call was recorded and is gone now; record again.`);
+    }
     const reviver = this.reviver();
     direction.cast?.(inputs, reviver);
     const [self, given, closure, newTarget] = ['this', 'args', 'closure', 'newTarget'].map((name) =>
@@ -109,13 +115,15 @@ export class Rehearsal implements Act {
       args,
       ...('closure' in inputs && { closure: variables }),
     };
-    for (const name of fn.closure.filter((each) => !Object.hasOwn(variables, each))) {
+    const names = closureNames(fn.closure, Object.keys(variables));
+    for (const name of fn.closure.filter((each) => !names.some(([today]) => today === each))) {
       this.lack(
         'value',
         `closure.${name} is a variable of the enclosing function that the recording lacks; record again.`,
       );
     }
-    const target = stage.program.modules.get(splitId(this.id).file)!.target(fn, variables, self);
+    const todays = Object.fromEntries(names.map(([today, recorded]) => [today, variables[recorded]]));
+    const target = stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
     if (!direction.unchanged) this.casting.addGained();
@@ -123,7 +131,9 @@ export class Rehearsal implements Act {
     let behaviour: Behaviour | undefined;
     const yields: Value[] = [];
     const finish = ({ kind, value }: Settled) => {
-      behaviour ??= this.stage.world.aside(() => this.behaviourAt(kind, value, target.closure(), yields));
+      const now = target.closure();
+      const closure = Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
+      behaviour ??= world.aside(() => this.behaviourAt(kind, value, closure, yields));
     };
     const invoke = () =>
       call.constructs
@@ -208,7 +218,6 @@ export class Rehearsal implements Act {
     closure: Record<string, unknown>,
     yields: Value[],
   ): Behaviour {
-    const { state } = this.stage;
     const effects = [...this.player.log];
     const yielded: Roots = this.fn.generator ? { yields: { kind: 'array', items: yields } } : {};
     if (kind === 'suspended')
@@ -218,76 +227,25 @@ export class Rehearsal implements Act {
 
     this.result = value;
     this.casting.removeGained();
-    const stateAfter: Record<string, Snapshot> = {};
-    for (const [id, before] of state.isUntouched && !this.call.state ? [] : this.variables) {
-      const change = isUnchanged(before.value)
-        ? before.value
-        : patchOf(before.value, state.observe(id).value);
-      if (!isUnchanged(change)) stateAfter[id] = encode({ value: change });
-    }
-    const known = Object.entries(closure).filter(([name]) => Object.hasOwn(this.live.closure ?? {}, name));
+    const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
-    const outputs = this.store({ ...this.capture.outputs(results, Object.fromEntries(known)), ...yielded });
-    return { outcome: { kind }, outputs, ...(Object.keys(stateAfter).length > 0 && { stateAfter }), effects };
-  }
-
-  private putStateBack(): void {
-    const { state } = this.stage;
-    const { call } = this;
-    state.restore();
-    const constants = (call.check?.constants ?? []).filter((id) => state.variable(id));
-    for (const id of constants) this.variables.set(id, state.asLoaded(id));
-    const poured: string[] = [];
-    for (const [id, snapshot] of Object.entries(call.state ?? {})) {
-      const variable = state.variable(id);
-      if (!variable) {
-        this.lack('value', `${id} held state when the call was recorded and is gone now; record again.`);
-        continue;
-      }
-      const before = variable.get();
-      // A variable that is assigned to may have started out as some constant, which must not be overwritten.
-      const after = this.reviver().pour(
-        decode(snapshot).value,
-        variable.reassigned ? shallowCopy(before) : before,
-        id,
-      );
-      if (!Object.is(after, before)) variable.set(after);
-      poured.push(id);
-    }
-    // A constant may share objects with a variable that was put back.
-    for (const id of poured.length > 0 ? [...constants, ...poured] : [])
-      this.variables.set(id, state.observe(id));
+    const outputs = this.store({ ...this.capture.outputs(results, closure), ...yielded });
+    return { outcome: { kind }, outputs, stateAfter, effects };
   }
 
   private copying(): Copying {
-    const anchorOf = (value: object | symbol) => {
-      if (typeof value === 'function' || madeFrom.has(value as object)) return undefined;
-      for (const { paths } of this.variables.values()) if (paths.has(value)) return paths.get(value);
-      return undefined;
-    };
+    const anchorOf = (value: object | symbol) =>
+      typeof value === 'function' || madeFrom.has(value as object) ? undefined : this.state.anchorOf(value);
     return { ...this.stage.classes.copying, anchorOf };
   }
 
   private reviver(asked?: Asked): Reviver {
     const anchored = (anchor: string) => {
       const root = rootOf(anchor);
-      const paths = anchor.startsWith('asked')
-        ? asked?.paths
-        : root.includes('#')
-          ? this.pathsIn(root)
-          : this.capture?.paths;
-      if (paths && !this.objectsAt.has(paths))
-        this.objectsAt.set(paths, new Map([...paths].map(([object, path]) => [path, object])));
-      return paths && this.objectsAt.get(paths)!.get(anchor);
+      if (root.includes('#')) return objectAt(this.state.pathsIn(root), anchor);
+      return objectAt(anchor.startsWith('asked') ? asked?.paths : this.capture?.paths, anchor);
     };
-    return new Reviver(Object.assign(Object.create(this.casting) as Casting, { anchored }));
-  }
-
-  private pathsIn(id: string): Observed['paths'] | undefined {
-    const { state } = this.stage;
-    if (!this.variables.has(id) && !this.others.has(id) && state.variable(id))
-      this.others.set(id, state.observe(id));
-    return (this.variables.get(id) ?? this.others.get(id))?.paths;
+    return new Reviver(this.casting, anchored);
   }
 
   private store(roots: Roots): Snapshot {
@@ -296,21 +254,13 @@ export class Rehearsal implements Act {
   }
 }
 
-function shallowCopy(value: unknown): unknown {
-  if (Array.isArray(value)) return [...(value as unknown[])];
-  const isPlain =
-    typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
-  return isPlain
-    ? Object.defineProperties(
-        {},
-        Object.fromEntries(
-          Object.entries(Object.getOwnPropertyDescriptors(value)).map(([key, descriptor]) => [
-            key,
-            { ...descriptor, configurable: true },
-          ]),
-        ),
-      )
-    : value;
+const objectsByPath = new WeakMap<object, Map<string, unknown>>();
+
+function objectAt(paths: Map<object | symbol, string> | undefined, path: string): unknown {
+  if (!paths) return undefined;
+  if (!objectsByPath.has(paths))
+    objectsByPath.set(paths, new Map([...paths].map(([object, at]) => [at, object])));
+  return objectsByPath.get(paths)!.get(path);
 }
 
 const knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {

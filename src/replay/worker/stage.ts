@@ -12,6 +12,7 @@ import type { LoadFault, Program } from '../loader/program';
 import type { Answer, Session } from '../protocol';
 import { Classes } from './classes';
 import { ModuleState } from './module-state';
+import { findInPackage } from './packages';
 import type { World } from './world';
 
 const { readFileSync } = fs;
@@ -85,7 +86,7 @@ export class Stage {
       for (const file of others) await this.program.load(file).catch(() => {});
       for (const file of files) this.tried.add(file);
       for (const address of addresses) {
-        const value = await this.program.foreign(address, files[0]!).catch(() => undefined);
+        const value = await findInPackage(this.program, address, files[0]!);
         this.foreign.set(address, value);
         if (typeof value === 'function') this.classes.addresses.set(value, address);
       }

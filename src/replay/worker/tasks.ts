@@ -1,6 +1,7 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
 import type { NamedFunction } from '../../source/outline';
 import type { Call } from '../../trace/call';
+import { isResolver } from '../../trace/capture';
 import { splitId } from '../../trace/id';
 import { Unrevivable } from '../../values/revive';
 import { compareBehaviour, rulesFor } from '../differences';
@@ -8,9 +9,10 @@ import { LoadError, type LoadFault } from '../loader/program';
 import { unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
 import type { CallReport } from '../report';
 import { failureReport, judge, plainReport } from '../verdicts';
-import { checked, withoutConstants } from './check';
+import { checked, withoutConstants, withResolvers } from './check';
 import { needsOf, needsOfSnapshots } from './needs';
 import { Rehearsal, type Direction } from './rehearsal';
+import { withTodaysVariables } from './renames';
 import { RunObjects } from './run-objects';
 import { Stage } from './stage';
 import type { World } from './world';
@@ -69,8 +71,8 @@ export class Tasks {
 
   /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
   private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
-    const { zone, cwd, loadEnv } = call.ambient;
-    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, loadEnv]);
+    const { zone, cwd, argv, loadEnv } = call.ambient;
+    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, argv, loadEnv]);
     let stage = this.stages.get(key);
     this.stages.delete(key);
     if (!stage || (stage.state.hasGrown && mode !== 'run')) {
@@ -136,12 +138,10 @@ export class Tasks {
       };
 
     if (job.mode === 'run' && !objects.has(stage)) objects.set(stage, new RunObjects(stage));
-    const rehearsal = new Rehearsal(
-      stage,
-      id,
-      fn,
-      call.check ? call : { ...call, state: Object.fromEntries(own) },
-    );
+    const recorded = call.check
+      ? withTodaysVariables(call, file, fn, stage.state)
+      : { ...call, state: Object.fromEntries(own) };
+    const rehearsal = new Rehearsal(stage, id, fn, recorded);
     for (const fault of fresh)
       rehearsal.note(`Line ${fault.line} of ${fault.file} now fails as the file loads: ${fault.message}`);
     if (!call.check && own.length > 0)
@@ -160,7 +160,8 @@ export class Tasks {
     files: string[],
     objects?: RunObjects,
   ): Promise<CallReport> {
-    const { call, function: id, argsSource } = task;
+    const { function: id, argsSource } = task;
+    const { call } = rehearsal;
     const direction: Direction = {
       unchanged: wasUnchanged,
       cast: objects && ((inputs, reviver) => objects.cast(task.objects ?? {}, inputs, reviver)),
@@ -204,6 +205,8 @@ export class Tasks {
     const rehearsal = new Rehearsal(stage, task.function, fn, call);
     try {
       const replayed = await rehearsal.perform({ unchanged: true });
+      if (replayed.effects?.some(({ target }) => isResolver(target)))
+        call = withResolvers(call, replayed.effects);
       call = checked(call, rehearsal, replayed, compareBehaviour(call, replayed, rehearsal.inputs, {}));
     } catch (error) {
       if (!(error instanceof Unrevivable)) throw error;

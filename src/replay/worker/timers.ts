@@ -12,6 +12,8 @@ export class Timers {
   /** Virtual milliseconds since the last reset. */
   now = 0;
   private readonly waiting = new Map<number, Timeout>();
+  /** How many were set since the last reset. */
+  started = 0;
   private count = 0;
   private epoch = 0;
 
@@ -54,7 +56,7 @@ export class Timers {
   /** Forgets every timer, so that nothing of one call runs during the next. */
   reset(): void {
     this.waiting.clear();
-    this.now = 0;
+    this.now = this.started = 0;
     this.epoch++;
   }
 
@@ -74,6 +76,7 @@ export class Timers {
   }
 
   schedule(timer: Timeout): void {
+    this.started++;
     this.waiting.delete(timer.id);
     this.waiting.set(timer.id, timer);
   }

@@ -2,6 +2,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import type { Ambient, Call } from '../../trace/call';
+import { portablePaths } from '../../trace/portable';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../trace/readings';
 import { callSites } from '../../trace/stack';
 import type { ValueNode } from '../../values/value';
@@ -17,6 +18,10 @@ export interface Act {
   player: Player;
   /** Its stand-ins, as recorded. */
   roles: ValueNode[];
+  /** The most bytes of a stream that are compared. */
+  limit: number;
+  /** What to do once the call is over. */
+  onEnd: (() => unknown)[];
   lack(kind: Lack['kind'], message: string): void;
   note(sentence: string): void;
   /** The process would have ended here. */
@@ -86,9 +91,11 @@ export class World implements Reader {
   }
 
   /** Sets the scene for a load or a call. A load goes on to fill `env`. */
-  enter(root: string, { zone, cwd = '' }: Pick<Ambient, 'zone' | 'cwd'>, env: World['env']): void {
+  enter(root: string, { zone, cwd = '', argv = [] }: Ambient, env: World['env']): void {
     if (realEnv.TZ !== zone) realEnv.TZ = zone;
     this.cwd = path.join(root, cwd);
+    process.argv.splice(2, Infinity, ...argv.map((word) => portablePaths(root).restore(word)));
+    process.exitCode = undefined;
     this.env = env;
     this.taken = new Map();
     this.timers.reset();
@@ -104,6 +111,9 @@ export class World implements Reader {
   }
 
   end(): void {
+    this.act?.onEnd.forEach((step) => step());
+    if (process.exitCode !== undefined) this.act?.note('The exit code that it sets is not compared.');
+    if (this.timers.started > 0) this.act?.note('How long its timers wait is not compared.');
     this.act = undefined;
     this.timers.reset();
   }

@@ -1,0 +1,8 @@
+import { Inspector } from '../../trace/inspector';
+
+let session: Inspector | undefined;
+
+/** Most replays never need one, so it connects on first use. */
+export function inspector(): Inspector {
+  return (session ??= new Inspector());
+}

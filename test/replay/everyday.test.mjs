@@ -1,0 +1,147 @@
+import assert from 'node:assert/strict';
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const node = process.execPath;
+
+test('an edit shows in a config object that two files import and the program changes', (t) => {
+  const ws = workspace(t, {
+    'config.js': `module.exports = { tax: 0.2, debug: false, db: { retries: 1 } };`,
+    'lib.js': `const config = require('./config');\nexports.gross = (n) => n * (1 + config.tax) + config.db.retries;`,
+    'app.js': `
+      const config = require('./config');
+      const { gross } = require('./lib');
+      function main() { config.debug = true; config.db.used = true; return gross(10); }
+      console.log(main());`,
+  });
+  ws.record(node, 'app.js');
+  assertAllSame(ws);
+  for (const edits of [{ 0.2: '0.25' }, { 'retries: 1': 'retries: 2' }]) {
+    assert.deepEqual(deviations(afterEdit(ws, 'config.js', edits)), [
+      'gross changed: result',
+      'main changed: result',
+    ]);
+  }
+});
+
+test('state that points at a constant comes back pointing at it, and leaves the other constants alone', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const Mode = { IDLE: { label: 'idle' }, BUSY: { label: 'busy' } };
+      const machine = { mode: Mode.IDLE };
+      let previous = Mode.IDLE;
+      exports.start = () => { previous = machine.mode = Mode.BUSY; };
+      exports.status = () => [machine.mode === Mode.BUSY, previous === Mode.BUSY, Mode.IDLE.label];`,
+    'main.js': `const lib = require('./lib');\nlib.status();\nlib.start();\nconsole.log(lib.status());`,
+  });
+  ws.record(node, 'main.js');
+  assert.equal(assertAllSame(ws).totals.same, 3);
+});
+
+test('schemas, dates and errors of packages replay', (t) => {
+  const ws = workspace(
+    t,
+    {
+      'lib.js': `
+      const { z } = require('zod');
+      const Order = z.object({ qty: z.number().min(1) });
+      exports.parse = (body) => Order.parse(body);
+      exports.due = (day) => day.add(3, 'day').format('YYYY-MM-DD');
+      exports.explain = (error) => error.issues.map(({ path }) => path.join());`,
+      'main.js': `
+      const lib = require('./lib');
+      console.log(lib.parse({ qty: 2 }), lib.due(require('dayjs')('2020-02-27')));
+      try { lib.parse({ qty: 0 }); } catch (error) { console.log(lib.explain(error)); }`,
+    },
+    { packages: true },
+  );
+  recordUndisturbed(ws, [node, 'main.js']);
+  assert.equal(assertAllSame(ws).totals.same, 4);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'min(1)': 'min(0)', 'add(3': 'add(4' })), [
+    'due changed: result',
+    'parse changed: outcome',
+  ]);
+});
+
+test('memoised recursion and promise queues replay, and survive renamed variables', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      let served = 0;
+      exports.memoize = function (fn) {
+        const cache = new Map();
+        return function memoized(n) { if (!cache.has(n)) cache.set(n, fn(n)); return cache.get(n); };
+      };
+      exports.next = function (queue) { const { value, settle } = queue.shift(); served++; settle(value * 2); };`,
+    'main.js': `
+      const { memoize, next } = require('./lib');
+      const [fib] = [memoize((n) => (n < 2 ? n : fib(n - 1) + fib(n - 2)))];
+      console.log(fib(4));
+      for (const value of [1, 2]) new Promise((settle) => next([{ value, settle }])).then(console.log);`,
+  });
+  recordUndisturbed(ws, [node, 'main.js']);
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'value * 2': 'value * 3' })), [
+    'next changed: asked.args[0][0].settle:settle[0].args[0]',
+  ]);
+  ws.write('lib.js', ws.read('lib.js').replaceAll('cache', 'memo').replaceAll('served', 'done'));
+  assertAllSame(ws);
+});
+
+test('a counter or a store that a factory made at load replays whichever calls go before', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const counter = () => { let n = 0; return () => ++n; };
+      function createStore() { const items = []; return { add(item) { return items.push(item); } }; }
+      const nextId = counter();
+      const store = createStore();
+      exports.user = (name) => ({ id: nextId(), place: store.add(name) });
+      exports.order = () => nextId();`,
+    'main.js': `const { user, order } = require('./lib');\nconsole.log(user('a'), order(), user('b'), order());`,
+  });
+  recordUndisturbed(ws, [node, 'main.js']);
+  assertAllSame(ws);
+  assert.match(
+    callsIn(assertAllSame(ws, 'lib.js#order'), 'order')[1].reason,
+    /lib\.js#nextId is a closure with state of its own/,
+  );
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'items.push(item)': 'items.push(item) - 1' })), [
+    'createStore.add changed: result',
+  ]);
+});
+
+test('a command-line tool replays with its arguments and its streams, and says what it leaves out', (t) => {
+  const ws = workspace(t, {
+    'in.txt': 'text',
+    'tool.js': `
+      const fs = require('node:fs');
+      const verbose = process.argv.includes('-v');
+      const say = (text) => (verbose ? text : '');
+      const input = () => process.argv[2];
+      const pack = (from, to) => require('node:stream/promises').pipeline(fs.createReadStream(from), require('node:zlib').createGzip(), fs.createWriteStream(to));
+      function save(file) {
+        const out = fs.createWriteStream(file);
+        out.write('a');
+        out.end('b');
+        return new Promise((done) => out.on('finish', done));
+      }
+      function fail() { process.exitCode = 0; setTimeout(() => {}, 1); }
+      console.log(say('loud'), fail());
+      pack(input(), 'out.gz').then(() => save('out.txt'));`,
+  });
+  recordUndisturbed(ws, [node, 'tool.js', 'in.txt', '-v', '--password', 'hunter2-canary']);
+  for (const file of ['in.txt', 'out.gz', 'out.txt']) rmSync(join(ws.root, file));
+  assert.equal(ws.run('grep', '-r', 'canary', '.reprise').stdout, '');
+
+  assert.match(
+    callsIn(assertAllSame(ws), 'fail')[0].reason,
+    /exit code that it sets is not compared.*its timers wait is not compared/,
+  );
+  assert.deepEqual(deviations(afterEdit(ws, 'tool.js', { "'-v'": "'-x'", "end('b')": "end('c')" })), [
+    'save changed: asked.fs.createWriteStream[0].args[1]',
+    'say changed: result',
+  ]);
+  assert.ok(!existsSync(join(ws.root, 'out.txt')));
+});
