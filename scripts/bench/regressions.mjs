@@ -2,9 +2,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { Replayer } from '../../src/replay/replayer.ts';
+import { defaultConfig } from '../../src/trace/config.ts';
+import { readTraces } from '../../src/trace/store.ts';
 import { projectRoot } from '../cache.mjs';
 import { operatorEdits, refactorings } from './edits.mjs';
-import { filesUnder, installed, row, scratch } from './scratch.mjs';
+import { cli, filesUnder, installed, row, scratch } from './scratch.mjs';
 
 const tsx = ['--import', pathToFileURL(path.join(projectRoot, 'node_modules/tsx/dist/loader.mjs')).href];
 export const subjects = {
@@ -82,6 +85,16 @@ export async function measure(names = Object.keys(subjects)) {
       row(`${name}: \`changed\` on unchanged and refactored code`, '', String(alarms), '0', alarms === 0),
     );
 
+    const replayer = new Replayer({ root: ws.root, dist: path.dirname(cli) });
+    const { traces } = await readTraces(ws.root);
+    const isCaught = () => {
+      const first = new AbortController();
+      const onReport = ({ calls }) => calls.some(({ verdict }) => verdict === 'changed') && first.abort();
+      const ended = () => first.signal.aborted;
+      return replayer
+        .replay(traces, { config: defaultConfig, signal: first.signal, onReport })
+        .then(ended, ended);
+    };
     let [altering, caught] = [0, 0];
     const edits = Object.entries(sources).flatMap(([file, text]) =>
       operatorEdits(text, file).map((edit) => ({ file, ...edit })),
@@ -92,11 +105,12 @@ export async function measure(names = Object.keys(subjects)) {
       ws.write(file, `${text.slice(0, at)} ${to} ${text.slice(at + from.length)}`);
       if (ws.run(['--max-old-space-size=512', ...args], { timeout: 4000 }).stdout !== plain) {
         altering++;
-        if (ws.replay().totals.changed > 0) caught++;
+        if (await isCaught()) caught++;
         else console.error(`  missed: ${name} ${file}:${line} ${from} to ${to}`);
       }
       ws.write(file, text);
     }
+    replayer.dispose();
     rows.push(
       row(
         `${name}: output-altering edits caught`,

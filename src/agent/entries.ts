@@ -47,7 +47,7 @@ export class Entries {
     const heard = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
     const audience = heard.filter((call) => {
-      const asked = call.cast.targetOf(probe, receiver, frames[0]!);
+      const asked = call.cast.targetOf(probe, receiver, frames);
       const ask = asked && this.ask(call, asked, probe, args());
       if (ask) answers.push(ask);
       return !asked;

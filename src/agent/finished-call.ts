@@ -44,6 +44,8 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
 
   const inputs = stored(inputRoots);
   const outputs = stored(ending.outputs);
+  const changes = Object.entries(ending.stateAfter).map(([name, patch]) => [name, stored(patch)] as const);
+  const stateAfter = Object.fromEntries(changes);
   const effects = asks.map(({ head, asked, outcome, answer, turn }): Effect => {
     return {
       ...head,
@@ -64,7 +66,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     ambient.env,
     ending.kind,
     outputs,
-    ending.stateAfter,
+    stateAfter,
   ]);
   const traits = traitsOf(inputRoots, ending);
   const heard = open.heard + Object.keys(open.env).length;
@@ -94,7 +96,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       inputs,
       outcome: { kind: ending.kind },
       outputs,
-      ...(Object.keys(ending.stateAfter).length > 0 && { stateAfter: ending.stateAfter }),
+      ...(changes.length > 0 && { stateAfter }),
       ...(effects.length > 0 && { effects }),
       ambient,
       ...(gaps.length > 0 && { gaps }),
@@ -110,7 +112,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       );
     }
     if (state.length > 0)
-      call.state = Object.fromEntries(state.map(([{ id: name }, { snapshot }]) => [name, snapshot]));
+      call.state = Object.fromEntries(state.map(([variable, seen]) => [variable.id, variable.stored(seen)]));
     folder.noteVersion(target);
     folder.write({ type: 'call', function: target.id, call });
   }

@@ -12,6 +12,8 @@ export interface Gate {
   admit(place: Place | undefined): boolean;
   /** Called at the end of the agent's handler for a pause that `admit` allowed. */
   release(): void;
+  /** The user has asked for Pause, which V8 drops where a condition yields false. That pause is the user's. */
+  wantsPause?(): boolean;
   /**
    * Who decides on pausing at exceptions, which V8 has one setting for.
    * `agent`: the agent may switch it on and off, and its pauses stay hidden.

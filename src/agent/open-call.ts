@@ -4,7 +4,7 @@ import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../tra
 import type { Reading } from '../trace/readings';
 import { isObject } from '../values/intrinsics';
 import type { Copying } from '../values/snapshot';
-import type { Roots, Snapshot, Value } from '../values/value';
+import type { Roots, Value } from '../values/value';
 import { Ask } from './ask';
 import { spoolCall } from './finished-call';
 import type { Probe } from './probe';
@@ -17,7 +17,7 @@ import type { Observation, Variable } from './variables';
 export interface Ending {
   kind: Outcome['kind'];
   outputs: Roots;
-  stateAfter: Record<string, Snapshot>;
+  stateAfter: Record<string, Roots>;
   result?: unknown;
   /** Which `return` it took. */
   exit?: number;
@@ -186,7 +186,7 @@ export class OpenCall {
 
   /** Copies the outcome and the state as they are now. The call may yet end another way. */
   endingNow(kind: Outcome['kind'], value?: unknown, exit?: number): Ending {
-    const stateAfter: Record<string, Snapshot> = {};
+    const stateAfter: Record<string, Roots> = {};
     if (kind === 'unobserved' || kind === 'pending') return { kind, outputs: {}, stateAfter };
     const yields: Roots = this.yields ? { yields: { kind: 'array', items: this.yields } } : {};
     if (kind === 'suspended') return { kind, outputs: yields, stateAfter };

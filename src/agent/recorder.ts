@@ -66,7 +66,8 @@ class ThreadRecorder implements Recorder {
     taps ??= new Taps();
     taps.listening = { runtime, scripts: this.scripts, folders: this.folders };
     onHit = (number, read, entry) =>
-      runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry)) ?? false;
+      runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry) || gate.wantsPause?.()) ??
+      false;
     this.update(plan);
 
     const { session } = runtime.inspector;
@@ -74,6 +75,9 @@ class ThreadRecorder implements Recorder {
     session.on('Debugger.paused', ({ params }) => this.onPaused(params));
     // Enabling reports the scripts that have loaded already.
     runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
+    // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
+    if (gate.exceptions() !== 'agent')
+      runtime.inspector.post('Debugger.setBlackboxPatterns', { patterns: ['.'] });
     process.on('exit', this.flush);
   }
 

@@ -1,5 +1,6 @@
 // A callback or a collaborator is recorded by probing its own code. Wrapping it would change its identity and
 // the program's stack traces.
+import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../trace/capture';
 import { chainOf, functionName, isNative, ownValue } from '../values/intrinsics';
@@ -68,9 +69,11 @@ export class StandIns {
   }
 
   probeOf(fn: object): Probe | undefined {
-    if (types.isProxy(fn)) return undefined;
-    if (isNative(fn)) {
-      const target = functionName(fn).startsWith('bound ') ? this.runtime.inspector.targetOf(fn) : undefined;
+    if (types.isProxy(fn) || isNative(fn)) {
+      const target =
+        types.isProxy(fn) || functionName(fn).startsWith('bound ')
+          ? this.runtime.inspector.targetOf(fn)
+          : undefined;
       return typeof target === 'function' ? this.probeOf(target) : undefined;
     }
     const location = this.scripts.find(fn)?.location;
@@ -83,7 +86,8 @@ export class StandIns {
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
   private member(standIn: StandIn, owner: object, name: string): string | undefined {
-    const isUsed = this.folder.catalog.members.has(name);
+    // `for await` reads a stream through `read`.
+    const isUsed = this.folder.catalog.members.has(name) || (name === 'read' && owner === Readable.prototype);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
     const isMethod = typeof value === 'function';
@@ -146,13 +150,13 @@ export class Cast {
   targetOf(
     probe: Probe,
     receiver: () => unknown,
-    site: NodeJS.CallSite,
+    [site, caller]: NodeJS.CallSite[],
   ): { target: string; how: 'call' | 'get' } | undefined {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
     const functions = candidates.filter((standIn) => standIn.probe === probe);
     if (functions.length > 0) {
-      const name = functions.length > 1 ? site.getMethodName() : undefined;
+      const name = functions.length > 1 ? site?.getMethodName() : undefined;
       return {
         target: (functions.find(({ label }) => lastStep(label) === name) ?? functions[0]!).label,
         how: 'call',
@@ -162,6 +166,10 @@ export class Cast {
     const isArrow = probe.node.type === 'ArrowFunctionExpression';
     const owner = candidates.find(({ object }) => object === self) ?? (isArrow ? candidates[0] : undefined);
     const method = owner?.methods.get(probe);
+    const from = caller?.getFileName() ?? '';
+    const isIteration = method?.name === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
+    // The rest of what Node's stream code does to a stream is no doing of the call's.
+    if (from.startsWith('node:internal/streams/') && !isIteration) return undefined;
     return method && { target: `${owner!.label}.${method.name}`, how: method.how };
   }
 }

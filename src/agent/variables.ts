@@ -13,6 +13,8 @@ export interface Observation {
   live: unknown;
   value: Value;
   snapshot: Snapshot;
+  /** The `Redactor.generation` that the snapshot was made in. */
+  generation: number;
   hash: string;
   paths: Map<object | symbol, string>;
   standIns: StandIn[];
@@ -85,11 +87,24 @@ export class Variable {
   }
 
   /** What changed since `before`, if anything did. */
-  changeSince(before: Observation): Snapshot | undefined {
+  changeSince(before: Observation): { value: Value } | undefined {
     const now = this.observe();
     if (!now || now.hash === before.hash || isUnchanged(before.value)) return undefined;
+    // Both sides have to be redacted alike.
+    this.stored(before);
     const value = patchOf(before.value, now.value);
-    return isUnchanged(value) ? undefined : encode({ value });
+    return isUnchanged(value) ? undefined : { value };
+  }
+
+  /** What was observed, without the secrets that have been learned since. */
+  stored(observation: Observation): Snapshot {
+    const { redactor } = this.folder;
+    if (observation.generation !== redactor.generation) {
+      observation.value = redactor.apply({ [this.id]: observation.value })[this.id];
+      observation.snapshot = encode({ value: observation.value });
+      observation.generation = redactor.generation;
+    }
+    return observation.snapshot;
   }
 
   private copy(live: unknown): Observation {
@@ -122,6 +137,7 @@ export class Variable {
       live,
       value,
       snapshot,
+      generation: redactor.generation,
       hash: hashOf(snapshot),
       paths: copied.copier.paths,
       standIns,

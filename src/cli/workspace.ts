@@ -71,5 +71,5 @@ export class Workspace {
 export function nothingRecorded(targets: string[]): string {
   return targets.length > 0
     ? `No recorded calls match ${targets.join(', ')}. \`reprise list\` shows what is recorded.`
-    : 'Nothing is recorded in this folder. Record some calls first: reprise record -- node app.js';
+    : 'Nothing is recorded in this folder. Run this in the folder that holds .reprise/, or record some calls first: reprise record -- node app.js';
 }

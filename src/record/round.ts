@@ -19,6 +19,9 @@ export interface Arrival extends Incoming {
 /** What a run's log holds at most, beyond its counts. */
 const logLimits = { steps: 200_000, spares: 2000, spareBytes: 32_000_000 };
 
+const overruled =
+  'Stored inputs now give another result, and that is the new baseline. The old one is in the history.';
+
 export function emptyTrace(id: FunctionId): Trace {
   return { id, versions: [], calls: [], history: [] };
 }
@@ -191,6 +194,8 @@ export async function storeRound(
 
   function storeFunction(id: FunctionId, arrivals: Arrival[]): void {
     const merged = storeCalls(root, config, id, arrivals, problems);
+    if (merged.overruled)
+      entries.get(arrivals[0]!.stretch)?.notices.push({ kind: 'overruled', subject: id, message: overruled });
     const kept = new Map(merged.trace.calls.map((call) => [call.id, call]));
     for (const { call, stretch } of arrivals) {
       const entry = entries.get(stretch);

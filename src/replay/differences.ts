@@ -79,12 +79,16 @@ function compareState(recorded: Behaviour, replayed: Behaviour, comparison: Comp
       const snapshot = stateAfter?.[name];
       return snapshot ? decode(snapshot).value : { kind: 'asLoaded' };
     });
-    if (isNode(was) && was.type === 'Function' && was.kind !== 'object' && isUnchanged(is)) {
-      comparison.leftOut.set(name, 'it is a function');
-      continue;
-    }
     const before = comparison.mismatches.length;
     comparison.nextGraph().values(was, is, name);
+    // A function in a variable is known by its place there on one side, and by where it came from on the other.
+    const isFunction = (value: Mismatch['recorded']) =>
+      !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
+    for (const mismatch of comparison.mismatches.splice(before)) {
+      if (isFunction(mismatch.recorded) && isFunction(mismatch.replayed))
+        comparison.leftOut.set(mismatch.path, 'it is a function');
+      else comparison.mismatches.push(mismatch);
+    }
     // In a patch, what is missing is what the call left alone.
     for (const mismatch of comparison.mismatches.slice(before)) {
       for (const side of ['recorded', 'replayed'] as const) {

@@ -24,10 +24,12 @@ export interface Move {
 }
 
 /** What a file itself declares. Nothing for a file that is gone. */
-function namesIn(outlines: Outlines, file: string): Set<string> {
+function namesIn(outlines: Outlines, file: string, withImports = false): Set<string> {
   const { functions = [], classes = [], variables = [] } = outlines.of(file) ?? {};
   return new Set(
-    [...functions, ...classes, ...variables.filter(({ imported }) => !imported)].map(({ name }) => name),
+    [...functions, ...classes, ...variables.filter(({ imported }) => withImports || !imported)].map(
+      ({ name }) => name,
+    ),
   );
 }
 
@@ -86,7 +88,8 @@ function impliedMoves(outlines: Outlines, matches: Map<FunctionId, FunctionId>):
     if (owner && heir && !remaining.has(owner)) vote(`${from.file}#${owner}`, `${to.file}#${heir}`);
     if (from.file === to.file || filePairs.has(`${from.file}\0${to.file}`)) continue;
     filePairs.add(`${from.file}\0${to.file}`);
-    for (const name of namesIn(outlines, to.file)) {
+    // State is stored under the name of each file that imports it, too.
+    for (const name of namesIn(outlines, to.file, outlines.textOf(from.file) === undefined)) {
       if (!remaining.has(name)) vote(`${from.file}#${name}`, `${to.file}#${name}`);
     }
   }

@@ -107,6 +107,8 @@ export interface Check {
   loadFaults?: string[];
   /** What the recorded code already read that the recording lacks, such as a random number. */
   lacks?: string[];
+  /** A package took random numbers for it, perhaps through a reference that no test can replace. */
+  packageChance?: true;
   /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
   absent?: string[];
   /** Module variables within the call's reach that were still as their module had loaded them. */
@@ -157,9 +159,9 @@ export interface Thread {
   gaps: Record<FunctionId, number>;
 }
 
-/** Why a file or a function got no calls, as far as the agent can tell. */
+/** Why a file or a function got no calls, as far as the agent can tell; or that a function's baseline was overruled. */
 export interface Notice {
-  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped';
+  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'overruled';
   /** A file or a function id; absent when it concerns the whole process. */
   subject?: string;
   message: string;

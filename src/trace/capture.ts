@@ -1,4 +1,5 @@
 // The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
+import { EventEmitter } from 'node:events';
 import { Checkpoint } from '../values/checkpoint';
 import { ownValue } from '../values/intrinsics';
 import { isUnchanged, patchOf } from '../values/patch';
@@ -131,6 +132,14 @@ export const mostYields = 100;
 /** The most values of one module variable that are recorded. Every call that can reach it pays for its size. */
 export const variableValues = 5000;
 
+export const emitterAddress = 'node:events#EventEmitter';
+
+/** A bare EventEmitter in a module variable is the workspace's own event bus: it is data, and its listeners run. */
+export function ownEmitters({ classOf }: Copying): Copying['classOf'] {
+  return (prototype, instance) =>
+    prototype === EventEmitter.prototype ? { type: emitterAddress } : classOf(prototype, instance);
+}
+
 /** Copies a module variable. A class counts for its static data. */
 export function copyVariable(id: string, value: unknown, host: Copying): { copier: Copier; value: Value } {
   const isData = (key: string) => !['function', 'undefined'].includes(typeof ownValue(value as object, key));
@@ -142,6 +151,7 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
   const isClass = (each: object) => each === value && statics.length > 0;
   const copier = new Copier({
     ...host,
+    classOf: ownEmitters(host),
     limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
     substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
     standIn: (each, type, path) =>

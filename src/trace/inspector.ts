@@ -95,9 +95,12 @@ export class Inspector {
       .flatMap(({ object }) => Object.keys(object).map((key) => ownValue(object, key)));
   }
 
-  /** What a bound function calls. */
+  /** What a bound function or a Proxy calls. */
   targetOf(fn: object): unknown {
-    return this.examine(fn, (found) => this.values([slot(found, '[[TargetFunction]]')])[0]);
+    return this.examine(
+      fn,
+      (found) => this.values([slot(found, '[[TargetFunction]]') ?? slot(found, '[[Target]]')])[0],
+    );
   }
 
   /** Lends an object's remote id. */

@@ -19,6 +19,8 @@ export interface Merged {
   added: Call[];
   /** Baselines that gave way to a call with an unseen trait. */
   displaced: Call[];
+  /** Whether a baseline gave way to a call with the same inputs and another outcome. */
+  overruled: boolean;
 }
 
 /** Calls of one slot differ only in what the clock, chance or a callee gave them. */
@@ -28,6 +30,10 @@ export function slotOf(call: Call): string {
 
 function behaviourOf({ outcome, outputs, stateAfter, effects }: Call): string {
   return JSON.stringify([outcome.kind, outputs, stateAfter, effects]);
+}
+
+function resultOf({ outcome, outputs }: Call): string {
+  return JSON.stringify([outcome.kind, outputs]);
 }
 
 /** A stored call's id does not cover what its check filled in, so the same id may bring news. */
@@ -106,6 +112,7 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
   const added = new Set<Call>();
   const displaced: Call[] = [];
   let changes = 0;
+  let overruled = false;
 
   function retire(call: Call): void {
     baselines.remove(call);
@@ -148,6 +155,9 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
       if (history.has(call.id)) return true;
       history.set(call.id, call);
     } else {
+      overruled ||= outdated.some(
+        (other) => !other.check?.unstable && !other.ambient.readings && resultOf(other) !== resultOf(call),
+      );
       outdated.forEach(retire);
       if (outdated.length === 0 && ordinal <= baselines.withKey(call.key).length) return true;
       if (outdated.length === 0 && !makeRoom(item)) return false;
@@ -170,12 +180,12 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     before = changes;
     waiting = waiting.filter((item) => !offer(item));
   }
-  if (changes === 0) return { trace, added: [], displaced };
+  if (changes === 0) return { trace, added: [], displaced, overruled };
 
   const fresh = incoming.map(({ call }) => call).filter((call) => added.has(call));
   const calls = uniqueById([...[...baselines.byId.values()].filter((call) => !added.has(call)), ...fresh]);
   const merged = { id: trace.id, versions: [...versions.values()], calls, history: [...history.values()] };
-  return { trace: merged, added: fresh, displaced };
+  return { trace: merged, added: fresh, displaced, overruled };
 }
 
 function without(trace: Trace, calls: Call[]): Trace {

@@ -104,6 +104,7 @@ export const callSchema: v.GenericSchema<unknown, Call> = v.object({
       constants: v.optional(texts),
       lacks: v.optional(texts),
       absent: v.optional(texts),
+      packageChance: v.optional(v.literal(true)),
       reached: v.optional(v.array(number)),
     }),
   ),
@@ -146,7 +147,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
   v.object({
     type: v.literal('notice'),
     notice: v.object({
-      kind: v.picklist(['probe-failed', 'no-source-map', 'unreadable', 'stopped']),
+      kind: v.picklist(['probe-failed', 'no-source-map', 'unreadable', 'stopped', 'overruled']),
       subject: v.optional(text),
       message: text,
     }),

@@ -28,9 +28,6 @@ export interface Rules {
 }
 
 const secret = /REDACTED-([0-9a-f]{4})-[0-9a-f]{10}/g;
-// V8 quotes source text in these messages, and that text depends on the compiler and on local names.
-const quotedSource =
-  /^.*(?= is not (a function|iterable|async iterable|a constructor))|(?<=^Cannot destructure.*) of '.*'(?= as it is)/s;
 
 /** Finds the paths at which two value graphs differ, and says which parts it could not compare. */
 export class Comparison {
@@ -270,7 +267,15 @@ export function rootOf(anchor: string): string {
 
 function sameMessage(error: ValueNode, a: Value, b: Value): boolean {
   if (error.type !== 'global#TypeError' || typeof a !== 'string' || typeof b !== 'string') return false;
-  // A message with spaces before "is not" was written by a person.
-  const generated = (text: string) => /^(Cannot destructure|(\(0 ?, ?)?\S+ is not )/.test(text);
-  return generated(a) && generated(b) && a.replace(quotedSource, '') === b.replace(quotedSource, '');
+  return gist(a) === gist(b);
+}
+
+/** V8's TypeErrors quote source text and depend on syntax, so the same fault reads differently after a refactoring. */
+function gist(message: string): string {
+  return message
+    .replace(/^(\(0 ?, ?)?\S+(?= is not (a function|iterable|async iterable|a constructor))/, '')
+    .replace(
+      /^Cannot destructure property ('.*?') of '.*' as it is (\w+)\.$/s,
+      'Cannot read properties of $2 (reading $1)',
+    );
 }

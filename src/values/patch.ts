@@ -58,7 +58,7 @@ export function patchOf(
     before.delete(key);
     const keepHere = kept.filter((each) => each.has(key)).map((each) => each.get(key));
     const change = was ? below(was.value, field.value, keepHere) : field.value;
-    if (!isUnchanged(change)) fields.push({ ...field, value: change });
+    if (!was || !isUnchanged(change)) fields.push({ ...field, value: change });
   }
   for (const { key, flag } of before.values()) {
     if (flag !== 'prototype' && flag !== 'private') fields.push({ key, value: null, flag: 'removed' });

@@ -22,7 +22,7 @@ const marks = {
   setter: 'set ',
   removed: '<deleted> ',
   private: '',
-  hidden: '',
+  hidden: '<hidden> ',
   prototype: '',
 };
 
@@ -145,7 +145,7 @@ function* partsOf(node: ValueNode): Generator<Part> {
     const name =
       typeof key !== 'string' ? `[${formOf(key, 80).head}]` : bare ? escapeControls(key) : quote(key);
     const label = typeof key === 'string' && /^(0|[1-9]\d{0,14})$/.test(key) ? key : name;
-    const mark = flag ? marks[flag] : '';
+    const mark = flag && node.kind !== 'error' ? marks[flag] : '';
     yield {
       label: `${mark}${label}: `,
       value,
@@ -173,7 +173,7 @@ export function printValue(value: Value, name = 'value'): string {
       return typeof part === 'string' ? indented(printString(part, Infinity)) : printPrimitive(part);
     const first = paths.get(part);
     if (first !== undefined) return `<same as ${shorten(first, 200)}>`;
-    if (part.kind !== 'symbol' && part.kind !== 'reference' && part.kind !== 'asLoaded')
+    if (!(part.kind === 'symbol' && part.type) && part.kind !== 'reference' && part.kind !== 'asLoaded')
       paths.set(part, path);
     const form = formOf(part, Infinity);
     const inner = `${indent}  `;
@@ -184,7 +184,13 @@ export function printValue(value: Value, name = 'value'): string {
       const childPath = typeof label === 'string' ? path + step : `${path}.get(${printLine(label.key, 40)})`;
       lines += `\n${inner}${start}${print(child, childPath, inner)},`;
     }
-    return enclose({ ...form, head: indented(form.head) }, lines && `${lines}\n${indent}`);
+    // A change of identity or of `Object.freeze` is a difference, so it has to show in a diff.
+    const input =
+      part.is && part.is !== path && !part.is.includes('#')
+        ? `<the very ${shorten(escapeControls(part.is), 80)}> `
+        : '';
+    const head = `${input}${part.lock ? `<${part.lock}> ` : ''}${indented(form.head)}`.trimEnd();
+    return enclose({ ...form, head }, lines && `${lines}\n${indent}`);
   }
   return print(value, name, '');
 }

@@ -41,7 +41,9 @@ export class Reviver {
   revive(value: Value, path: string, holder?: object): unknown {
     if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
     if (this.built.has(value)) return this.built.get(value);
-    const anchored = value.is === undefined ? undefined : this.anchored(value.is);
+    // A stand-in was recorded as one, whichever variable holds the real thing.
+    const isOwn = value.is === undefined || (value.kind === 'standIn' && value.is.includes('#'));
+    const anchored = isOwn ? undefined : this.anchored(value.is!);
     const live = anchored ?? this.create(value, path, holder);
     this.built.set(value, live);
     if (anchored === undefined && isObject(live) && hasContents(value)) {
@@ -62,6 +64,8 @@ export class Reviver {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
     if (patch.kind === 'asLoaded' && live !== undefined) return live;
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
+    // An emitter keeps its first listener bare, and moves it into a list when a second comes.
+    if (patch.kind === 'array' && typeof live === 'function') return this.pour(patch, [live], path, holder);
     const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
     if (!canPour(patch, live) || (anchored !== undefined && (anchored !== live || patch.is!.includes('#'))))
       return this.revive(patch, path, holder);

@@ -17,6 +17,8 @@ export class SecretMemory {
   private readonly lengths = new Map<number, Map<number, number>>();
   private readonly used = new Uint8Array(0x10000);
   private characters = 0;
+  /** How many it has learned in all. */
+  added = 0;
 
   get isEmpty(): boolean {
     return this.placeholders.size === 0;
@@ -32,7 +34,10 @@ export class SecretMemory {
   }
 
   add(secret: string, placeholder: string): void {
-    if (!this.placeholders.delete(secret)) this.count(secret, 1);
+    if (!this.placeholders.delete(secret)) {
+      this.count(secret, 1);
+      this.added++;
+    }
     this.placeholders.set(secret, placeholder);
     for (const oldest of this.placeholders.keys()) {
       if (oldest === secret) break;

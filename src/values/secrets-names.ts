@@ -15,7 +15,7 @@ export interface NameRules {
 
 const secretEnding =
   /(password|passwd|passphrase|passcode|secret|authorization|credential|(api|access|private|secret|signing|encryption|master|license|auth|account|client|subscription|session|hmac|jwt)key|(access|refresh|auth|api|id|session|bearer|csrf|xsrf|jwt|reset|secret|security|private|bot|verification|github|gitlab|slack|npm)token)s?$/;
-const secretWord = /^(pass|pwd|pw|jwt|bearer|otp|totp|cvv|cvc)$/;
+const secretWord = /^(pass|pwd|pw|jwt|bearer|otp|totp|cvv|cvc|dsn)$/;
 const likelyEnding = /(tokens?|sessionid|sessid)$/;
 /** Words that say in which form a value is held, not what it is. */
 const formWord =

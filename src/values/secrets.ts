@@ -19,6 +19,8 @@ export interface SecretRules {
 }
 
 export interface Redactor {
+  /** Changes whenever a secret is learned: what was redacted before may then need it again. */
+  readonly generation: number;
   /**
    * Notes the secrets in a graph. A root's own name counts, and `params` names the items of the root `args`.
    * The function's name counts for what a `getPassword` returns and for what a `setPassword` takes.
@@ -50,6 +52,7 @@ const givesSecret =
 const takesSecret = /^[_#]?(set|store|save)(?![a-z])/;
 
 const inactive: Redactor = {
+  generation: 0,
   learn() {},
   apply: (roots) => roots,
   text: (text) => text,
@@ -181,6 +184,9 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
   }
 
   return {
+    get generation() {
+      return memory.added;
+    },
     learn(roots, params, functionName) {
       if (applied) current = [];
       applied = false;

@@ -103,8 +103,8 @@ export class Copier {
   private fill(value: object, node: ValueNode, path: string, depth: number): unknown {
     const substitute = this.host.substitute?.(value, path);
     if (substitute) return Object.assign(node, substitute);
-    if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
     if (typeof value === 'function') return this.fillLive(value, node, 'Function', path, depth);
+    if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
@@ -114,7 +114,8 @@ export class Copier {
     if (info.type) node.type = info.type;
     const keys = this.fillContents(value, node, path, depth);
     if (node.kind === 'cut') return;
-    if (keys.length > this.valuesLeft) return this.cutValues(node, `an object of ${keys.length} keys`);
+    if (keys.length > Math.max(0, this.valuesLeft))
+      return this.cutValues(node, `an object of ${keys.length} keys`);
     this.copied.push(value);
 
     for (const key of keys) this.addField(value, key, node, path, depth);
@@ -252,7 +253,7 @@ export class Copier {
     }
     const label = type === 'Function' ? 'a function' : withArticle(nameOf(type));
     Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
-    if (!standIn?.keys.length) return;
+    if (!standIn || (standIn.keys.length === 0 && type === 'Function')) return;
     this.copied.push(value);
     for (const key of standIn.keys) this.addField(value, key, node, path, depth);
   }

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
@@ -144,4 +144,101 @@ test('a command-line tool replays with its arguments and its streams, and says w
     'say changed: result',
   ]);
   assert.ok(!existsSync(join(ws.root, 'out.txt')));
+});
+
+test("a registry of hooks and node:test's mocks replay, and state follows a renamed file", (t) => {
+  const ws = workspace(t, {
+    'db.mjs': `export const db = { users: [], max: 10 };`,
+    'users.mjs': `
+      import { db } from './db.mjs';
+      const hooks = {};
+      export function register(name, hook) { hooks[name] = hook; }
+      export function add(name) { return db.users.push(name) < db.max; }
+      export function each(items, visit) { for (const item of items) visit(item); }`,
+    'a.test.mjs': `
+      import { mock } from 'node:test';
+      import { add, each, register } from './users.mjs';
+      register('a', () => 1);
+      add('a'), add('b');
+      each([1, 2], mock.fn());`,
+  });
+  ws.record(node, 'a.test.mjs');
+  assert.equal(assertAllSame(ws).totals.same, 4);
+  renameSync(join(ws.root, 'users.mjs'), join(ws.root, 'people.mjs'));
+  assert.equal(assertAllSame(ws).totals.same, 4);
+});
+
+test('recording after a breaking edit says that it replaced a baseline', (t) => {
+  const ws = workspace(t, {
+    'main.js': `const total = (n) => n + 1;\nconst other = (n) => n;\ntotal(other(1));`,
+  });
+  assert.doesNotMatch(ws.record(node, 'main.js').stderr, /baseline/);
+  ws.edit('main.js', 'n + 1;\nconst other = (n) => n', 'n + 2;\nconst other = (n) => +n');
+  assert.match(
+    ws.record(node, 'main.js').stderr,
+    /reprise: main\.js#total: Stored inputs now give another result/,
+  );
+});
+
+test('export leaves out calls whose tests would fail on unchanged code', (t) => {
+  const ws = workspace(t, {
+    'node_modules/dice/index.js': `const { random } = Math;\nmodule.exports = () => random();`,
+    'lib.js': `exports.roll = () => require('dice')();\nexports.Room = class Room extends require('node:events') { constructor() { super(); } };`,
+    'main.js': `const lib = require('./lib');\nlib.roll();\nnew lib.Room();`,
+  });
+  ws.record(node, 'main.js');
+  const { skipped } = JSON.parse(ws.reprise('export', '--json').stdout);
+  assert.deepEqual(skipped.map(({ reason }) => reason).sort(), [
+    'A package reads Math.random for it.',
+    'It handles an EventEmitter.',
+  ]);
+});
+
+test('a plain http handler: its status, its body loop and its sessions', (t) => {
+  const ws = workspace(t, {
+    'server.js': `
+      const sessions = new Map();
+      exports.missing = function (req, res) { res.statusCode = 404; res.end('no'); };
+      exports.login = async function (req, res) {
+        let user = '';
+        for await (const chunk of req) user += chunk;
+        const sid = ['canary', 'f2982412fd', user.length].join('');
+        sessions.set(sid, user);
+        res.setHeader('set-cookie', 'sid=' + sid).end(user);
+      };`,
+    'main.test.js': `
+      const { login, missing } = require('./server');
+      const server = require('node:http').createServer((req, res) => (req.method === 'POST' ? login : missing)(req, res));
+      server.listen(0, '127.0.0.1', async () => {
+        const ask = (body) => fetch('http://127.0.0.1:' + server.address().port, body && { method: 'POST', body }).then((res) => res.text());
+        console.log(await ask(), await ask('ann'), await ask('bo'));
+        server.close();
+      });`,
+  });
+  recordUndisturbed(ws, [node, 'main.test.js']);
+  assert.equal(ws.run('grep', '-r', 'canaryf29', '.reprise').stdout, '');
+  assert.equal(assertAllSame(ws).totals.same, 3);
+  const edited = deviations(afterEdit(ws, 'server.js', { 404: '500', '.end(user)': '.end(user + 1)' }));
+  assert.deepEqual(edited, [
+    'login changed: asked.args[1].end[0].args[0]',
+    'missing changed: args[1].statusCode',
+  ]);
+});
+
+test("the listeners of a module's event bus run for real", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const bus = new (require('node:events'))();
+      const log = [];
+      bus.on('order', (order) => log.push(order.id));
+      exports.place = (id) => { bus.emit('order', { id }); return log.length; };
+      exports.bus = bus;`,
+    'main.js': `const { bus, place } = require('./lib');\nplace(1);\nbus.on('order', (order) => console.log(order));\nplace(2);`,
+  });
+  recordUndisturbed(ws, [node, 'main.js']);
+  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.match(
+    deviations(afterEdit(ws, 'lib.js', { "on('order'": "on('orders'" })).join(),
+    /^place changed: result/,
+  );
 });

@@ -61,6 +61,11 @@ test('files are served from the recording; writes are compared and never perform
       lib.shout('data/a.txt', 'out.txt').then(() => lib.size('out.txt', (error, n) => lib.lines('out.txt').then(console.log)));`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
+  assert.equal(callsIn(assertAllSame(ws), 'read')[0].reason, '');
+  assert.match(
+    callsIn(afterEdit(ws, 'data/a.txt', { alpha: 'gamma' }), 'read')[0].reason,
+    /data\/a\.txt differs on disk/,
+  );
   for (const name of ['data', 'out.txt']) rmSync(join(ws.root, name), { recursive: true });
   assert.equal(assertAllSame(ws).totals.same, 6);
 

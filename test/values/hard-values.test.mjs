@@ -66,6 +66,32 @@ test("source text that V8 quotes in a TypeError is no difference, but a person's
   );
 });
 
+test('reading and destructuring a missing value are one fault', () => {
+  const faultOf = (read) => {
+    try {
+      return read({});
+    } catch (error) {
+      return error;
+    }
+  };
+  const [dotted, destructured] = [
+    (user) => user.profile.name,
+    ({ profile }) => {
+      const { name } = profile;
+      return name;
+    },
+  ].map(faultOf);
+  assert.notEqual(dotted.message, destructured.message);
+  assert.deepEqual(pathsOf(dotted, destructured), []);
+  assert.deepEqual(
+    pathsOf(
+      dotted,
+      faultOf((user) => user.profile.age),
+    ),
+    ['result.message'],
+  );
+});
+
 test('paths are short, and an insertion is one difference', () => {
   const items = Array.from({ length: 500 }, (_, price) => ({ price }));
   assert.deepEqual(pathsOf({ items }, { items: items.with(2, { price: -1 }) }), ['result.items[2].price']);

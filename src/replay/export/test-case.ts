@@ -33,7 +33,7 @@ export interface Subject {
 const longestTest = 50_000;
 
 function obstacleOf(
-  { check, outcome, effects, state, stateAfter, ambient, lingers }: Call,
+  { check, inputs, outcome, outputs, effects, state, stateAfter, ambient, lingers }: Call,
   fn: NamedFunction,
 ): string | undefined {
   const [variable] = Object.keys({ ...state, ...stateAfter });
@@ -49,6 +49,8 @@ function obstacleOf(
   if (effects?.[0]) return `It needs recorded answers from ${effects[0].target}.`;
   if (variable) return `It depends on the module variable ${variable}.`;
   if (source) return `It reads ${source}.`;
+  if (check?.packageChance) return 'A package reads Math.random for it.';
+  if (JSON.stringify([inputs, outputs]).includes('"_eventsCount"')) return 'It handles an EventEmitter.';
   if (check?.lacks?.[0]) return check.lacks[0];
   if (ambient.cwd) return `It ran in the folder ${ambient.cwd}.`;
   return new Set(ambient.readings?.Date).size > 1 ? 'The clock moved between its readings.' : undefined;

@@ -85,6 +85,7 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
     unreplayable,
     lacks: orNothing(lacks.map(({ message }) => message)),
     absent: orNothing([...new Set(casting.gained.map(({ name }) => name))]),
+    packageChance: rehearsal.packageChance || undefined,
     constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
     reached: [...rehearsal.reached].sort((a, b) => a - b),
   };

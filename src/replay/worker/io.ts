@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
+import path from 'node:path';
 import { Duplex, Readable, Writable } from 'node:stream';
 import {
   describeFetch,
@@ -17,12 +18,16 @@ import {
 import { replace } from '../../trace/readings';
 import { onRequestSent, onWritten } from '../../trace/requests';
 import { callSites, isLoading } from '../../trace/stack';
+import { placeholderPattern } from '../../values/secrets';
 import type { Act, World } from './world';
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
 /** Taken before the guard replaces them. */
 const { ClientRequest: RealRequest } = http;
+const { readFileSync, statSync } = fs;
+/** The worker starts in the workspace. */
+const root = process.cwd();
 
 export function serveIo(world: World): void {
   /** Outside a call, and for the modules that a call loads, the guard's own rules apply. */
@@ -37,7 +42,7 @@ export function serveIo(world: World): void {
     };
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };
-  for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => file(io, act, args));
+  for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => answerFile(world, io, act, args));
   serve(fs, 'createReadStream', streamFrom);
   serve(fs, 'createWriteStream', streamTo);
   serve(globalThis, 'fetch', fetchFrom);
@@ -50,10 +55,20 @@ export function serveIo(world: World): void {
   }
 }
 
-function file({ target, style, key }: IoFunction, { player }: Act, args: unknown[]): unknown {
+function answerFile(
+  world: World,
+  { target, style, key }: IoFunction,
+  { player, note }: Act,
+  args: unknown[],
+): unknown {
   const asked = ioArguments(args);
-  if (style === 'sync') return restoreFsResult(player.now(target, asked));
-  const answer = player.later(target, asked).then(restoreFsResult);
+  const restore = (stored: unknown) => {
+    if (target === 'fs.readFile' && world.aside(() => isStale(args[0], stored)))
+      note(`${String(args[0])} differs on disk from the recorded file that it was given.`);
+    return restoreFsResult(stored);
+  };
+  if (style === 'sync') return restore(player.now(target, asked));
+  const answer = player.later(target, asked).then(restore);
   const callback = args.at(-1);
   if (style === 'promise' || typeof callback !== 'function') return answer;
   // From a tick of its own, so that a throw in the callback is an uncaught exception, as it would be.
@@ -67,13 +82,26 @@ function file({ target, style, key }: IoFunction, { player }: Act, args: unknown
   return undefined;
 }
 
+/** Whether a file of the workspace now holds something else than was recorded. A trace can't point this elsewhere. */
+function isStale(file: unknown, recorded: unknown): boolean {
+  if (typeof file !== 'string' || !path.resolve(file).startsWith(root + path.sep)) return false;
+  try {
+    const content = Buffer.from(recorded as string);
+    const stats = statSync(path.resolve(file));
+    if (!stats.isFile() || placeholderPattern.test(content.toString())) return false;
+    return stats.size !== content.length || !readFileSync(path.resolve(file)).equals(content);
+  } catch {
+    return false;
+  }
+}
+
 function streamFrom({ player }: Act, args: unknown[]): Readable {
-  const [path, options] = args;
+  const [file, options] = args;
   const encoding = (
     typeof options === 'string' ? options : (options as { encoding?: string } | undefined)?.encoding
   ) as BufferEncoding;
   const stream = Object.assign(new Readable({ encoding, read() {} }), {
-    path,
+    path: file,
     close: () => stream.destroy(),
   }) as Readable;
   const feed = (content: unknown) => {

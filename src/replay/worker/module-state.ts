@@ -1,6 +1,6 @@
 // The module variables of a loaded program: as they were loaded, and as a call leaves them.
 import { types } from 'node:util';
-import { checkpointOf, copyVariable } from '../../trace/capture';
+import { checkpointOf, copyVariable, ownEmitters } from '../../trace/capture';
 import { splitId } from '../../trace/id';
 import type { Checkpoint } from '../../values/checkpoint';
 import { hasOwnMethods, isObject } from '../../values/intrinsics';
@@ -58,7 +58,9 @@ export class ModuleState {
       ...classes.copying,
       limits: { ...classes.copying.limits, values: 200_000 },
       substitute: (value) => (value === process.env || value === globalThis ? asLoaded() : undefined),
-      standIn: (value) => ({ node: asLoaded(), keys: classes.isClass(value) ? Object.keys(value) : [] }),
+      classOf: ownEmitters(classes.copying),
+      standIn: (value) =>
+        classes.isClass(value) ? { node: asLoaded(), keys: Object.keys(value) } : undefined,
     });
     copier.roots({ values: this.saved.map(({ value }) => value).filter(isObject) });
     const write = (object: object, key: string, value: unknown) => classes.setPrivate(object, key, value);

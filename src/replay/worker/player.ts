@@ -48,6 +48,10 @@ export class Player {
     return this.recorded.some(({ effect }) => effect.target === target && effect.how === how);
   }
 
+  hasUnused(target: string): boolean {
+    return this.recorded.some(({ effect, used }) => effect.target === target && !used);
+  }
+
   /** The recorded effects that today's code has asked for. */
   get used(): Effect[] {
     return this.recorded.filter(({ used }) => used).map(({ effect }) => effect);

@@ -43,6 +43,7 @@ export class Rehearsal implements Act {
   readonly reached = new Set<number>();
   /** Why the process would have ended. */
   crashed?: string;
+  packageChance?: boolean;
   live!: LiveInputs;
   result: unknown;
   private capture!: Capture;

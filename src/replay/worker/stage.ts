@@ -1,9 +1,11 @@
 // One load of today's code.
 import { createHash } from 'node:crypto';
+import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Ambient } from '../../trace/call';
+import { emitterAddress } from '../../trace/capture';
 import { staysInside } from '../../trace/id';
 import { portablePaths } from '../../trace/portable';
 import { createRedactor, type Redactor } from '../../values/secrets';
@@ -34,7 +36,7 @@ export class Stage {
   /** The environment as the load left it. */
   readonly env: Record<string, string | undefined>;
   /** The classes and functions of packages that have been looked up, by address. */
-  readonly foreign = new Map<string, unknown>();
+  readonly foreign = new Map<string, unknown>([[emitterAddress, EventEmitter]]);
   /** Hears which functions run, and which of their exits are reached. */
   hooks?: { onEnter(id: string): void; onExit(id: string, exit: number): void };
   private isWatched = false;

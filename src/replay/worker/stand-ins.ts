@@ -27,6 +27,8 @@ export function makeStandIn(node: ValueNode, role: () => { act: Act; node: Value
       : undefined;
   const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
     const now = role();
+    if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
+      return () => chunksOf(now.act, String(now.node.data));
     const member = now && memberOf(key, now.node);
     if (!member) return Reflect.get(base, key, receiver);
     const { player, lack } = now.act;
@@ -40,6 +42,16 @@ export function makeStandIn(node: ValueNode, role: () => { act: Act; node: Value
   };
   const has = (_: object, key: string | symbol) => memberOf(key, node) !== undefined || key in base;
   return Object.setPrototypeOf(self, new Proxy(Object.create(base) as object, { get, has })) as object;
+}
+
+async function* chunksOf({ player, lack }: Act, label: string): AsyncGenerator<unknown> {
+  const target = `${label}.read`;
+  if (!player.has(target, 'call'))
+    lack('value', `It iterates over ${label}, which the recorded call did not; record again.`);
+  while (player.hasUnused(target)) {
+    const chunk = player.play(target, 'call', []);
+    if (chunk !== null) yield chunk;
+  }
 }
 
 /** Stands for a value that could not be copied. Passing it on is fine; looking into it is a lack. */

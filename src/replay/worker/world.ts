@@ -22,6 +22,8 @@ export interface Act {
   limit: number;
   /** What to do once the call is over. */
   onEnd: (() => unknown)[];
+  /** As in `Check.packageChance`. */
+  packageChance?: boolean;
   lack(kind: Lack['kind'], message: string): void;
   note(sentence: string): void;
   /** The process would have ended here. */
@@ -123,6 +125,9 @@ export class World implements Reader {
     const { act } = this;
     const at = this.taken.get(source) ?? 0;
     this.taken.set(source, at + 1);
+    if (act && at === 0 && source === 'Math.random') {
+      act.packageChance = callSites(World.prototype.read, 2)[1]?.getFileName()?.includes('node_modules');
+    }
     const recorded = act?.call.ambient.readings?.[source] ?? [];
     if (at < recorded.length) return recorded[at] as T;
     if (source === 'Date' || source === 'performance.now') {
