@@ -8,6 +8,7 @@ const { build } = await import('esbuild');
 
 const entries = {
   extension: 'src/extension.ts',
+  outliner: 'src/editor/outliner.ts',
   cli: 'src/cli/main.ts',
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',

@@ -2,7 +2,7 @@
 import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { projectRoot } from './cache.mjs';
+import { cacheRoot, projectRoot } from './cache.mjs';
 import { copyExample, slip } from './demo.mjs';
 import './dependencies.mjs';
 
@@ -29,11 +29,12 @@ const editor = await startEditor({
     'editor.cursorBlinking': 'solid',
     'editor.renderLineHighlight': 'none',
     'editor.selectionHighlight': false,
+    'editor.scrollBeyondLastLine': false,
     'editor.fontSize': 13,
   },
 });
+const window = await editor.open(shop);
 try {
-  const window = await editor.open(shop);
   const { page } = window;
   const theme = async (colorScheme) => {
     await page.emulateMedia({ colorScheme });
@@ -45,18 +46,19 @@ try {
     await page.screenshot({ path: join(folder, `${name}.png`), clip });
     console.log(`media/screenshots/${name}.png`);
   };
-  const rest = () => page.mouse.move(900, 8);
+  const rest = () => page.mouse.move(1100, 8);
   const editorArea = async (height) => ({ ...(await page.locator('.part.editor').boundingBox()), height });
 
   await theme('dark');
   await window.openFile(slip.file);
+  // The editor drops a pending request for lenses when it loses the focus.
+  await until(() => window.lens('function lineTotal'), 'Record');
   await window.command('Reprise: Focus on History View');
   const { x, y, width } = await page.locator('.part.sidebar').boundingBox();
   await page.mouse.move(x + width + 1, y + 300);
   await page.mouse.down();
   await page.mouse.move(x + 405, y + 300, { steps: 5 });
   await page.mouse.up();
-  await until(() => window.lens('function lineTotal'), 'Record');
   await window.command('Reprise: Record Workspace');
   await window.startDebugging();
   await until(() => window.lens('function lineTotal'), /^12 calls/);
@@ -66,7 +68,7 @@ try {
   await window.clickStatus();
 
   await window.hover('shipping');
-  await shoot('hover', await editorArea(440));
+  await shoot('hover', await editorArea(500));
   await window.press('Escape');
 
   await window.replace(slip.from, slip.to);
@@ -102,7 +104,7 @@ try {
   await window.select('function lineTotal');
   await window.command('Test: Peek Output');
   await window.command('Testing: Focus on Test Explorer View');
-  await window.row('pricing.js').click();
+  await window.row('pricing.js').locator('.monaco-tl-twistie').click();
   await rest();
   await shoot('tests');
 
@@ -124,6 +126,9 @@ try {
   await window.panel().locator('.changed').first().waitFor();
   await rest();
   await shoot('versions', await editorArea(440));
+} catch (error) {
+  await window.page.screenshot({ path: join(cacheRoot, 'failures/screenshots.png') });
+  throw error;
 } finally {
   await editor.stop();
   rmSync(scratch, { recursive: true, force: true });

@@ -13,7 +13,7 @@ import { History } from './editor/history';
 import { hoverProvider } from './editor/hover';
 import { Lenses } from './editor/lenses';
 import { log, showFailure } from './editor/messages';
-import { sourceSelector } from './editor/outlines';
+import { sourceSelector, stopOutlining } from './editor/outlines';
 import { Projects } from './editor/projects';
 import { Recorder } from './editor/recorder';
 import { Replays } from './editor/replays';
@@ -67,6 +67,7 @@ export function activate(context: vscode.ExtensionContext): void {
     documents,
     history,
     projects,
+    new vscode.Disposable(stopOutlining),
     showStatus(projects, selection, recorder),
     projects.onDidChangeSetup(() => recorder.sync().catch(showFailure)),
     vscode.languages.registerCodeLensProvider(

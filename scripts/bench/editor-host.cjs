@@ -96,9 +96,12 @@ async function saveTime() {
   return median(times);
 }
 
-async function longestBlock() {
+async function longestBlock(provider) {
   const loop = monitorEventLoopDelay({ resolution: 1 });
   loop.enable();
+  const long = await vscode.workspace.openTextDocument(uriOf('long.js'));
+  await insert(long, 0, ' ');
+  await provider.provideCodeLenses(long);
   fs.renameSync(join(root, '../large/parts'), join(root, 'parts'));
   fs.renameSync(join(root, '../large/.reprise/traces/parts'), join(root, '.reprise/traces/parts'));
   await vscode.window.showTextDocument(uriOf('parts/p999.js'));
@@ -130,6 +133,6 @@ exports.run = async () => {
   ]);
   figures.withBreakpoint = await keptCall(2);
   await executeCommand('reprise.stopRecording');
-  figures.block = await longestBlock();
+  figures.block = await longestBlock(provider);
   fs.writeFileSync(join(root, '../figures.json'), JSON.stringify(figures));
 };

@@ -187,7 +187,8 @@ export class Workbench {
       .first()
       .click({ position: { x: 600, y: 5 } });
     await this.press('ControlOrMeta+f');
-    await this.editor.locator('.find-widget .find-part textarea').fill(text);
+    // The same text again would not move the selection.
+    for (const typed of ['', text]) await this.editor.locator('.find-widget .find-part textarea').fill(typed);
     await until(() => this.texts('.find-widget .matchesCount'), / of /);
     await this.editor.locator('.find-widget .codicon-widget-close').click();
   }

@@ -18,7 +18,7 @@ const welcomeDeadline = 4000;
 const answerDeadline = 1000;
 
 /** Links this thread to the editor at `plan.link`. The gate that it returns keeps probes hidden from js-debug. */
-export function connect(plan: Plan, listener: LinkListener): Gate & { wantsPause(): boolean } {
+export function connect(plan: Plan, listener: LinkListener): Gate {
   const path = plan.link ?? '';
   const line = openLine(path);
   let flags: ReturnType<typeof openFlags> | undefined;

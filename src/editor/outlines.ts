@@ -1,7 +1,11 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import * as vscode from 'vscode';
-import type { NamedFunction, Outline } from '../source/outline';
+import type { NamedFunction } from '../source/outline';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
+import type { DocumentOutline, OutlineRequest } from './outliner';
 import type { Project } from './project';
 
 export const sourceSelector: vscode.DocumentSelector = [
@@ -11,33 +15,55 @@ export const sourceSelector: vscode.DocumentSelector = [
   'typescriptreact',
 ].map((language) => ({ scheme: 'file', language }));
 
-/** Past this a file is a bundle or data, and parsing it would freeze the other extensions. */
+/** Past this a file is a bundle or data. */
 const longestText = 1_500_000;
 
-const outlines = new WeakMap<vscode.TextDocument, { version: number; functions: Outline['functions'] }>();
+const outlines = new WeakMap<vscode.TextDocument, { version: number; outline: Promise<DocumentOutline> }>();
+let thread: Worker | undefined;
+let turn: Promise<unknown> = Promise.resolve();
 
-/** The named functions of a document as it is now, even with a syntax error in it. */
-export async function functionsOf(document: vscode.TextDocument): Promise<NamedFunction[]> {
-  // The parser is the largest part of the extension, so it loads when it is first needed.
-  const { tolerantOutline } = await import('../source/find');
-  let known = outlines.get(document);
-  if (known?.version !== document.version) {
-    const text = document.getText();
-    const functions = text.length > longestText ? [] : tolerantOutline(text, document.uri.path).functions;
-    outlines.set(document, (known = { version: document.version, functions }));
+async function parseInThread(request: OutlineRequest): Promise<DocumentOutline> {
+  thread ??= new Worker(join(__dirname, 'outliner.js'), { execArgv: [] });
+  thread.unref();
+  thread.postMessage(request);
+  try {
+    return (await once(thread, 'message'))[0] as DocumentOutline;
+  } catch (error) {
+    thread = undefined;
+    throw error;
   }
-  return known.functions;
+}
+
+/** The outline of the document as it is when the promise resolves, so that its offsets can be trusted. */
+async function outlineOf(document: vscode.TextDocument): Promise<DocumentOutline> {
+  const { version } = document;
+  let known = outlines.get(document);
+  if (known?.version !== version) {
+    const outline = turn.then(() => {
+      // Typing outruns the parser in a long file, and a text that has been edited again is of no use.
+      const text = document.version === version ? document.getText() : '';
+      if (text === '' || text.length > longestText) return { functions: [], hasSyntaxError: false };
+      return parseInThread({ text, file: document.uri.path });
+    });
+    turn = outline.catch(() => {});
+    outlines.set(document, (known = { version, outline }));
+  }
+  const outline = await known.outline;
+  return document.version === version ? outline : outlineOf(document);
+}
+
+/** The named functions of a document, even with a syntax error in it. */
+export async function functionsOf(document: vscode.TextDocument): Promise<NamedFunction[]> {
+  return (await outlineOf(document)).functions;
 }
 
 export async function hasSyntaxError(document: vscode.TextDocument): Promise<boolean> {
-  const { isSourceFile, parse } = await import('../source/parse');
-  const text = document.getText();
-  try {
-    if (isSourceFile(document.uri.path) && text.length <= longestText) parse(text, document.uri.path);
-    return false;
-  } catch {
-    return true;
-  }
+  return vscode.languages.match(sourceSelector, document) > 0 && (await outlineOf(document)).hasSyntaxError;
+}
+
+export function stopOutlining(): void {
+  void thread?.terminate();
+  thread = undefined;
 }
 
 /** From the start of the declaration to the end of that line. */

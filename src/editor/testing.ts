@@ -20,6 +20,7 @@ const shownFailures = 20;
 export class Testing implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
   private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
+  private lists: Project['functions'][] = [];
   private readonly subscriptions: vscode.Disposable;
   private readonly runProfile: vscode.TestRunProfile;
 
@@ -64,6 +65,11 @@ export class Testing implements vscode.Disposable {
 
   private sync(): void {
     const projects = this.projects.all;
+    // Most redraws are for a verdict, and a project's list is replaced whenever its traces change.
+    const lists = projects.map(({ functions }) => functions);
+    const isSame = lists.length === this.lists.length && lists.every((list, at) => list === this.lists[at]);
+    this.lists = lists;
+    if (isSame) return this.placeVisible();
     for (const [key, { project, id, item }] of this.tests) {
       if (projects.includes(project) && project.functions.get(id)?.calls) continue;
       this.tests.delete(key);

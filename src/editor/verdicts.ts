@@ -10,14 +10,16 @@ export function isFailure({ verdict }: CallReport): boolean {
 
 /** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
 export function tally(calls: CallReport[]): string {
-  const count = (verdict: Verdict): number => calls.filter((call) => call.verdict === verdict).length;
+  const counts = new Map<Verdict, number>();
+  for (const { verdict } of calls) counts.set(verdict, (counts.get(verdict) ?? 0) + 1);
+  const count = (verdict: Verdict): number => counts.get(verdict) ?? 0;
   if (count('changed') > 0) return `${count('changed')} of ${calls.length} changed`;
   const partly = calls.filter((call) => call.verdict === 'same' && call.notes.length > 0).length;
   return (['same', 'missing', 'unstable', 'unreplayable'] as const)
     .filter((verdict) => count(verdict) > 0)
     .map(
       (verdict) =>
-        `${count(verdict)} ${verdict}${verdict === 'same' && partly ? ` (${partly} in part)` : ''}`,
+        `${count(verdict)} ${verdict}${verdict === 'same' && partly ? ` (${partly} with a note)` : ''}`,
     )
     .join(', ');
 }
@@ -35,9 +37,16 @@ export const verdictIcons: Record<Verdict, { icon: string; color: string }> = {
   unreplayable: { icon: 'circle-slash', color: 'testing.iconSkipped' },
 };
 
+interface Replayed {
+  report: FunctionReport;
+  began: number;
+  edited: boolean;
+  failed: boolean;
+}
+
 /** The latest replay of each function of one workspace folder, and whether the code has moved on since. */
 export class Verdicts {
-  private readonly latest = new Map<FunctionId, { report: FunctionReport; began: number; edited: boolean }>();
+  private readonly latest = new Map<FunctionId, Replayed>();
   /** Outlives a report, whose calls may change while its files stay the same. */
   private readonly loaded = new Map<FunctionId, string[]>();
   private readonly edited = new Map<string, number>();
@@ -46,7 +55,7 @@ export class Verdicts {
   /** `edited` says that the function's own code differs from what its calls were recorded on. */
   set(report: FunctionReport, began: number, edited: boolean): void {
     if (began < (this.latest.get(report.id)?.began ?? 0)) return;
-    this.latest.set(report.id, { report, began, edited });
+    this.latest.set(report.id, { report, began, edited, failed: report.calls.some(isFailure) });
     // A load that failed has not seen all its files, and one that doesn't exist yet may mend it.
     if (report.calls.some((call) => isFailure(call) && !call.replayed)) this.loaded.delete(report.id);
     else this.loaded.set(report.id, report.files);
@@ -70,7 +79,7 @@ export class Verdicts {
 
   /** The functions that changed, innermost first with their callers folded under them, and then those that are gone. */
   causes(): Cause[] {
-    const all = this.all();
+    const all = [...this.latest.values()].flatMap(({ report, failed }) => (failed ? report : []));
     const gone = all
       .filter(({ calls }) => gravest(calls) === 'missing')
       .map((report) => ({ report, consequences: [] }));

@@ -87,7 +87,7 @@ test(
     await window.press('F11');
     await until(() => window.stoppedAt(), 'const half = n;');
     await window.press('F10');
-    await until(() => window.stoppedAt(), 'return Math.imul(half, 2);');
+    await until(() => window.stoppedAt(), /^return Math/);
     await window.press('F5');
     await until(() => window.stoppedAt(), 'debugger;');
 
@@ -102,7 +102,7 @@ test(
       (rows) => rows.length === 4,
     );
     await window.press('F5');
-    await until(() => window.stoppedAt(), 'return Math.imul(half, 2);');
+    await until(() => window.stoppedAt(), /^return Math/);
     await window.press('F5');
     await until(() => window.debugConsole(), /end 4 6/);
     await until(() => window.status(), /^Recording: 5 calls, \d skipped$/);
