@@ -1,0 +1,117 @@
+// The link's edges, without an editor. test/editor has it beside real js-debug.
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { configuredOptions, withPreload, writePreload } from '../../src/record/link-preload.ts';
+import { UserActivity } from '../../src/record/link-user.ts';
+import { Link } from '../../src/record/link.ts';
+import { startRecording } from '../../src/record/recording.ts';
+import { defaultConfig } from '../../src/trace/config.ts';
+import { project, workspace } from '../support/workspace.mjs';
+
+const files = {
+  'main.js': `function twice(n) {\n  return Math.imul(n, 2);\n}\nconsole.log(twice(1) + twice(2) + twice(3));\n`,
+};
+
+function prepare(t) {
+  const app = workspace(t, files);
+  const [preload, planFile] = ['pre load.cjs', 'plan.json'].map((name) => join(app.root, '..', name));
+  writePreload(preload, join(project, 'dist/agent.js'), planFile);
+  return {
+    app,
+    preload,
+    plan: (link) =>
+      startRecording({ workspaces: [{ root: app.root, config: defaultConfig }], link, planFile }).plan,
+    async run(...flags) {
+      const env = { ...app.env, NODE_OPTIONS: withPreload('', preload) };
+      const child = spawn(process.execPath, [...flags, 'main.js'], { cwd: app.root, env });
+      let output = '';
+      child.stdout.on('data', (text) => (output += text));
+      assert.deepEqual(await once(child, 'close'), [0, null]);
+      assert.equal(output, '12\n');
+    },
+  };
+}
+
+async function outcomes(app) {
+  app.reprise('replay');
+  const { readTrace } = await import('../../src/trace/store.ts');
+  return readTrace(app.root, 'main.js#twice').calls.map(({ outcome }) =>
+    outcome.derived ? 'derived' : outcome.kind,
+  );
+}
+
+test('the preload does nothing without a plan, or once its agent is gone', async (t) => {
+  const { app, preload, plan, run } = prepare(t);
+  await run();
+  assert.ok(!existsSync(join(app.root, '.reprise')));
+  plan();
+  writePreload(preload, join(app.root, 'gone.js'), join(app.root, '../plan.json'));
+  await run();
+});
+
+for (const [flags, expected] of [
+  [[], 'returned'],
+  [['--inspect=127.0.0.1:0'], 'derived'],
+]) {
+  test(`with ${flags[0] ?? 'no inspector'} and no debug session, a computed result is ${expected}`, async (t) => {
+    const { app, preload, plan, run } = prepare(t);
+    const link = await Link.open(preload, { onThreads() {}, onProblem: assert.fail });
+    t.after(() => link.close());
+    link.announce(plan(link.path));
+    await run(...flags);
+    assert.deepEqual(await outcomes(app), Array(3).fill(expected));
+  });
+}
+
+test('the program runs to its end when the editor is gone, or never answers', async (t) => {
+  const { app, plan, run } = prepare(t);
+  const path = join(app.root, '../link');
+  plan(path);
+  await run('--inspect=127.0.0.1:0');
+  const silent = createServer((socket) => socket.resume()).listen(path);
+  t.after(() => silent.close());
+  await run('--inspect=127.0.0.1:0');
+  assert.deepEqual(await outcomes(app), Array(3).fill('derived'));
+});
+
+test("a launch's own NODE_OPTIONS come from env, or else from envFile", (t) => {
+  const app = workspace(t, { '.env': '\ufeffNODE_OPTIONS="--no-warnings"\r\n' });
+  const envFile = join(app.root, '.env');
+  assert.equal(configuredOptions({ envFile }), '--no-warnings');
+  assert.equal(configuredOptions({ envFile, env: { NODE_OPTIONS: '--trace-exit' } }), '--trace-exit');
+  assert.equal(configuredOptions({ envFile, env: { NODE_OPTIONS: null } }), '');
+  const once = withPreload('--trace-exit', 'C:\\My Files\\preload.cjs');
+  assert.equal(once, '--trace-exit --require "C:/My Files/preload.cjs"');
+  assert.equal(withPreload(once, 'C:\\My Files\\preload.cjs'), once);
+});
+
+test('a pause is refused where js-debug has moved a breakpoint, and while the user steps or evaluates', () => {
+  const user = new UserActivity();
+  const allows = (line) => user.allowsPause({ file: '/app/a.ts', lines: [line, line] });
+  const request = (seq, command, args) => user.see({ type: 'request', seq, command, arguments: args });
+  request(1, 'setBreakpoints', { source: { path: '/app/dist/a.js' }, breakpoints: [{ line: 3 }] });
+  user.see({ type: 'response', request_seq: 1, body: { breakpoints: [{ id: 7 }] } });
+  assert.equal(allows(5), true);
+  user.see({
+    type: 'event',
+    event: 'breakpoint',
+    body: { breakpoint: { id: 7, line: 5, source: { path: '/app/a.ts' } } },
+  });
+  assert.deepEqual([4, 5, 6].map(allows), [true, false, true]);
+  request(2, 'setBreakpoints', { source: { path: '/app/dist/a.js' }, breakpoints: [] });
+  assert.equal(allows(5), true);
+
+  request(3, 'next');
+  user.see({ type: 'event', event: 'continued' });
+  assert.equal(allows(5), false);
+  request(4, 'continue');
+  request(5, 'evaluate');
+  assert.equal(allows(5), false);
+  user.see({ type: 'response', request_seq: 5 });
+  assert.equal(allows(5), true);
+});
