@@ -56,6 +56,10 @@ export class Workers {
       let loaded: Loaded | undefined;
       let statement: string | undefined;
       let restarts = false;
+      const longest = Math.min(
+        30_000,
+        next.reduce((most, { call }) => Math.max(most, call.duration), 0),
+      );
       const listen = (answer?: Answer): number | undefined => {
         if (answer?.type === 'result') results.push({ report: answer.report, call: answer.call, loaded });
         if (answer?.type === 'loading' || answer?.type === 'loaded') {
@@ -67,6 +71,8 @@ export class Workers {
         const { timeout } = session.config.limits;
         if (statement) return timeout * statementFactor;
         if (!loaded) return loadMilliseconds;
+        // Results are waiting in the worker, so this is only a suspicion, which a careful second try settles.
+        if (!session.careful) return Math.round(timeout / 4 + 3 * longest);
         // Once a function has hung twice, its other calls most likely hang too, and need less patience.
         const duration = Math.min(tasks[results.length]?.call.duration ?? 0, 30_000);
         return Math.round((hangs > 1 ? timeout / 8 : timeout) + 3 * duration);
@@ -78,6 +84,8 @@ export class Workers {
       } else if (interruption && statement && session.skip.length < mostSkipped) {
         session.skip.push(statement);
         if (mode === 'run') results.length = 0;
+      } else if (interruption && loaded && !session.careful) {
+        session.careful = true;
       } else if (interruption && results.length < tasks.length) {
         if (interruption.kind === 'hung') hangs++;
         const lost = loaded ? [tasks[results.length]!] : tasks.slice(results.length);

@@ -4,7 +4,7 @@ import type { Config } from '../trace/config';
 import type { Snapshot } from '../values/value';
 import type { CallReport } from './report';
 
-/** The worker answers on this descriptor with blocking writes, so the host hears of a call before the next can hang. */
+/** The worker answers on this descriptor with blocking writes, which need no event loop that a call could hold up. */
 export const answerDescriptor = 3;
 
 export interface Session {
@@ -16,6 +16,8 @@ export interface Session {
   overlays: Record<string, string>;
   /** Top-level statements that hung or crashed an earlier worker. */
   skip: string[];
+  /** Each result is sent before the next call starts. Until something hangs or crashes, quick ones go together. */
+  careful: boolean;
   /** In a check: some of the patches that the new calls made to each module variable. */
   touched: Record<string, Snapshot[]>;
 }

@@ -69,7 +69,12 @@ export class Replayer {
   replayRun(run: Run, traces: Trace[], options: ReplayOptions): Promise<RunReport> {
     return this.enqueue(options, (session) =>
       replayThreads(run, traces, functionReport, (tasks) => {
-        return this.workers.perform('run', { ...session, id: ++this.sessions }, tasks, options.signal);
+        return this.workers.perform(
+          'run',
+          { ...session, id: ++this.sessions, careful: true },
+          tasks,
+          options.signal,
+        );
       }),
     );
   }
@@ -100,8 +105,10 @@ export class Replayer {
     return { program: path.join(this.options.dist, 'worker.js'), args: [file], env: { LC_ALL: LC_ALL! } };
   }
 
-  warm(): void {
-    this.workers.for(Intl.DateTimeFormat().resolvedOptions().locale).send({ type: 'warm' });
+  /** Starts the worker ahead of its first job and, unless told not to, has it load the TypeScript compiler. */
+  warm(compiler = true): void {
+    const worker = this.workers.for(Intl.DateTimeFormat().resolvedOptions().locale);
+    if (compiler) worker.send({ type: 'warm' });
   }
 
   dispose(): void {
@@ -110,7 +117,16 @@ export class Replayer {
 
   private session({ config, overlays = {} }: ReplayOptions): Session {
     const { root } = this.options;
-    return { id: ++this.sessions, root, config, salt: saltOf(root), overlays, skip: [], touched: {} };
+    return {
+      id: ++this.sessions,
+      root,
+      config,
+      salt: saltOf(root),
+      overlays,
+      skip: [],
+      careful: false,
+      touched: {},
+    };
   }
 
   private enqueue<Result>(

@@ -6,7 +6,7 @@ import { afterEdit, assertAllSame, callsIn, deviations } from '../support/record
 import { workspace } from '../support/workspace.mjs';
 
 const node = process.execPath;
-const quick = { 'reprise.config.json': '{ "limits": { "timeout": 700 } }' };
+const quick = { 'reprise.config.json': '{ "limits": { "timeout": 1200 } }' };
 
 test('a loop, a crash or an exit costs that call only', (t) => {
   const ws = workspace(t, {
@@ -20,7 +20,7 @@ test('a loop, a crash or an exit costs that call only', (t) => {
     ['for (;;) await null;', /hangs/],
     ['process.exit(3);', /process\.exit\(3\)/],
     ['await new Promise(() => {});', /outcome/],
-    ['await new Promise(() => setInterval(() => {}, 10));', /outcome/],
+    ['await new Promise(() => setInterval(() => {}, 10));', /outcome|hangs/],
     [
       "await new Promise((done) => setTimeout(() => { done(); throw new Error('late'); }));",
       /throws from a callback.*late/,

@@ -10,8 +10,17 @@ const { readFileSync, writeSync } = fs;
 const { stringify } = JSON;
 const exit = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
 
-function send(answer: Answer): void {
-  const bytes = Buffer.from(`${stringify(answer)}\n`);
+const now = process.hrtime.bigint;
+/** Nanoseconds for which results may wait for others. Each write wakes the host, which costs as much as a small call. */
+const batchTime = 10_000_000n;
+let waiting = '';
+let sentAt = 0n;
+
+function send(answer: Answer, mayWait = false): void {
+  waiting += `${stringify(answer)}\n`;
+  if (mayWait && now() - sentAt < batchTime) return;
+  const bytes = Buffer.from(waiting);
+  [waiting, sentAt] = ['', now()];
   for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(answerDescriptor, bytes, written);

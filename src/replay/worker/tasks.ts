@@ -31,7 +31,7 @@ export class Tasks {
 
   constructor(
     private readonly world: World,
-    private readonly send: (answer: Answer) => void,
+    private readonly send: (answer: Answer, mayWait?: boolean) => void,
   ) {}
 
   async run(job: Job): Promise<void> {
@@ -50,7 +50,7 @@ export class Tasks {
         result = { report: plainReport(task.call, 'unreplayable', reason) };
       }
       if (result === 'restart') return this.send({ type: 'restart' });
-      this.send({ type: 'result', ...result });
+      this.send({ type: 'result', ...result }, !job.session.careful);
       if (job.mode === 'run' && ['changed', 'missing'].includes(result.report.verdict)) break;
     }
     this.send({ type: 'done' });
