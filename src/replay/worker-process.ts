@@ -2,6 +2,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
+import { setDeadline } from './deadline';
 import { answerDescriptor, type Answer, type Request } from './protocol';
 
 export interface WorkerOptions {
@@ -38,6 +39,7 @@ export class WorkerProcess {
   private onAnswer?: (answer: Answer) => void;
   private onExit?: (how: string, failure?: Error) => void;
   private errors = '';
+  private hasAnswered = false;
 
   constructor({ root, dist, node = process.execPath }: WorkerOptions, locale: string) {
     const args = ['--max-old-space-size=2048', path.join(dist, 'worker.js')];
@@ -73,8 +75,6 @@ export class WorkerProcess {
     });
   }
 
-  private hasAnswered = false;
-
   send(request: Request): void {
     if (this.child.connected) this.child.send(request, () => {});
   }
@@ -89,9 +89,9 @@ export class WorkerProcess {
     signal?: AbortSignal,
   ): Promise<Interruption | undefined> {
     return new Promise((resolve, reject) => {
-      let timer: NodeJS.Timeout | undefined;
+      let callOff = () => {};
       const finish = (outcome?: Interruption, failure?: unknown) => {
-        clearTimeout(timer);
+        callOff();
         signal?.removeEventListener('abort', abort);
         this.onAnswer = this.onExit = undefined;
         if (outcome || failure) this.kill();
@@ -100,15 +100,10 @@ export class WorkerProcess {
       };
       const abort = () => finish(undefined, signal!.reason);
       const hear = (answer?: Answer) => {
-        clearTimeout(timer);
+        callOff();
         const milliseconds = listen(answer);
         if (milliseconds === undefined) return finish();
-        // If this process was the one that stalled, the answer is waiting: one more turn of the loop reads it.
-        const own = (timer = setTimeout(() => {
-          setImmediate(
-            () => timer === own && this.onAnswer === hear && finish({ kind: 'hung', milliseconds }),
-          );
-        }, milliseconds));
+        callOff = setDeadline(this.child.pid, milliseconds, () => finish({ kind: 'hung', milliseconds }));
       };
       signal?.addEventListener('abort', abort);
       this.onAnswer = hear;

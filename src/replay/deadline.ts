@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs';
+import { availableParallelism, loadavg } from 'node:os';
+
+/** Milliseconds for which a process has been ready to run and got no processor. Only Linux tells. */
+function starvedFor(pid: number | undefined): number | undefined {
+  try {
+    return Number(readFileSync(`/proc/${pid}/schedstat`, 'latin1').split(' ')[1]) / 1e6;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Calls `expire` once a process has had `milliseconds` to itself, so that a busy machine is not taken for a hang.
+ * Returns a function that calls it off.
+ */
+export function setDeadline(pid: number | undefined, milliseconds: number, expire: () => void): () => void {
+  const step = milliseconds / 8;
+  let left = milliseconds;
+  let starved: number | undefined;
+  let isOff = false;
+  const tick = () => {
+    const [before, now] = [starved, (starved = starvedFor(pid))];
+    const lost =
+      now === undefined
+        ? step * (1 - 1 / Math.max(1, loadavg()[0]! / availableParallelism()))
+        : now - (before ?? now);
+    left -= step - lost;
+    // If this process was the one that stalled, the answer is waiting: one more turn of the loop reads it.
+    if (left < 1) setImmediate(() => isOff || expire());
+    else timer = setTimeout(tick, step);
+  };
+  let timer = setTimeout(tick, step);
+  return () => {
+    isOff = true;
+    clearTimeout(timer);
+  };
+}
