@@ -121,7 +121,6 @@ const recordLens: Lens = [
 ];
 
 const silenceWords: Record<Silence['cause'], string> = {
-  overruled: 'its baseline was replaced',
   'never-called': 'never called',
   'not-examined': 'never called',
   'never-loaded': 'its file never loaded',

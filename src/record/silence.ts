@@ -9,11 +9,14 @@ import { createScope } from '../trace/scope';
 import { statOf } from '../trace/trace-file';
 import { workspaceFiles } from '../trace/workspace-files';
 
+/** The notices that can explain a lack of calls. */
+type Fault = Notice & { kind: Exclude<Notice['kind'], 'overruled'> };
+
 /** Why something that was chosen for recording has no calls. */
 export interface Silence {
   /** A function id, a file, or an entry of `include`. Empty if it concerns the whole run. */
   subject: string;
-  cause: Notice['kind'] | keyof typeof messages;
+  cause: Fault['kind'] | keyof typeof messages;
   /** A sentence that does not repeat the subject. */
   message: string;
 }
@@ -32,21 +35,25 @@ const messages = {
   'not-examined': 'It loaded, but none of its functions was called.',
 };
 
-function reasonOf(cause: keyof typeof messages | Notice): Reason {
+function reasonOf(cause: keyof typeof messages | Fault): Reason {
   return typeof cause === 'string'
     ? { cause, message: messages[cause] }
     : { cause: cause.kind, message: cause.message };
 }
 
-function noticeOn(run: Run, subject: string | undefined, kinds: Notice['kind'][]): Notice | undefined {
-  return run.notices.find((notice) => notice.subject === subject && kinds.includes(notice.kind));
+function faultsOf({ notices }: Run): Fault[] {
+  return notices.filter((notice): notice is Fault => notice.kind !== 'overruled');
+}
+
+function noticeOn(run: Run, subject: string | undefined, kinds: Fault['kind'][]): Fault | undefined {
+  return faultsOf(run).find((notice) => notice.subject === subject && kinds.includes(notice.kind));
 }
 
 function whyNotCalled(run: Run, id: FunctionId): Reason {
   const { file } = splitId(id);
   // A script without a map is probed as its own source, so a missing map does not explain this.
-  const faults: Notice['kind'][] = ['probe-failed', 'unreadable', 'stopped'];
-  const stale = run.notices.find(
+  const faults: Fault['kind'][] = ['probe-failed', 'unreadable', 'stopped'];
+  const stale = faultsOf(run).find(
     ({ kind, subject }) => kind === 'no-source-map' && subject !== file && isBuildOf(subject, file),
   );
   const notice =
@@ -64,7 +71,7 @@ function isBuildOf(script: string | undefined, file: string): boolean {
 function whyNotLoaded(run: Run, file: string, wasChosen: boolean): Reason {
   const own = noticeOn(run, file, ['probe-failed', 'unreadable', 'stopped', 'no-source-map']);
   // Its code may have run all the same, inside build output that does not say where it came from.
-  const unmapped = run.notices.filter(({ kind }) => kind === 'no-source-map');
+  const unmapped = faultsOf(run).filter(({ kind }) => kind === 'no-source-map');
   const bundle = wasChosen || isTypeScript(file) ? unmapped[0] : undefined;
   const build = unmapped.find(({ subject }) => isBuildOf(subject, file)) ?? bundle;
   if (own || !build) return reasonOf(own ?? noticeOn(run, undefined, ['stopped']) ?? 'never-loaded');

@@ -36,12 +36,12 @@ export async function drive(
         player.deliverNext();
         continue;
       }
-      const patience = hasTimer || overAt !== undefined ? timerPatience : callPatience;
+      const patience = hasTimer || overAt !== undefined ? timerPatience + 2 * call.duration : callPatience;
       const asked = player.log.length;
       const wasOver = isOver();
-      const isDrained = await world.drained(patience, wasOver ? never : (outcome ?? never));
+      await world.drained(patience, wasOver ? never : (outcome ?? never));
       if (isOver() !== wasOver || player.log.length > asked || (timers.next ?? Infinity) < next) continue;
-      if (!hasTimer && (isDrained || wasOver || patience === callPatience)) return;
+      if (!hasTimer) return;
       fired++;
       timers.fire();
     } catch (error) {

@@ -47,6 +47,7 @@ export class World implements Reader {
   private env: Record<string, string | undefined> = {};
   private taken = new Map<string, number>();
   private cwd = process.cwd();
+  private onDrained?: () => void;
 
   constructor(showsOutput: boolean) {
     installGuard({
@@ -145,21 +146,19 @@ export class World implements Reader {
     return real();
   }
 
-  private onDrained?: () => void;
-
-  /** Resolves to true once the event loop has nothing left, or to false after `milliseconds` or when `early` does. */
-  drained(milliseconds: number, early: Promise<unknown>): Promise<boolean> {
+  /** Resolves once the event loop has nothing left, after `milliseconds`, or when `early` does. */
+  drained(milliseconds: number, early: Promise<unknown>): Promise<void> {
     return new Promise((resolve) => {
-      const finish = (isDrained: boolean) => {
+      const finish = () => {
         realTimers.clearTimeout(timer);
-        if (this.onDrained !== onDrained) return;
+        if (this.onDrained !== finish) return;
         this.onDrained = undefined;
         process.channel?.ref();
-        resolve(isDrained);
+        resolve();
       };
-      const onDrained = (this.onDrained = () => finish(true));
-      const timer = realTimers.setTimeout(finish, milliseconds, false).unref();
-      void early.then(() => finish(false));
+      this.onDrained = finish;
+      const timer = realTimers.setTimeout(finish, milliseconds).unref();
+      void early.then(finish);
       process.channel?.unref();
     });
   }
