@@ -168,6 +168,7 @@ export class Workbench {
           links
             .filter(
               (link) =>
+                link.isConnected &&
                 Math.abs(link.parentElement.getBoundingClientRect().top - top) < 2 &&
                 link.textContent.trim() === wanted,
             )

@@ -1,6 +1,6 @@
 import type { Collected } from '../record/collect';
 import { messageOf } from '../trace/folders';
-import { log, notify } from './messages';
+import { log, mention, notify } from './messages';
 import type { Project } from './project';
 
 const lastProblems = new WeakMap<Project, string>();
@@ -18,6 +18,7 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
     problems = [...collected.problems];
     for (const { kind, subject, message } of collected.notices) {
       if (kind === 'stopped') problems.push(message);
+      else if (kind === 'overruled') mention(`${subject}: ${message}`);
       else log.warn(subject ? `${subject}: ${message}` : message);
     }
     if (collected.runs.length > 0) await project.reload();

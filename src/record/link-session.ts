@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { SourceLines, ThreadAddress } from '../trace/link';
 import { Cdp } from './link-cdp';
 import { requireOption } from './link-preload';
@@ -12,6 +13,21 @@ export interface DebugSession {
 }
 
 const ignore = (): void => {};
+
+/** js-debug attaches to a worker before Node has set it up, and until then `require` can't be used. */
+async function identify(cdp: Cdp): Promise<ThreadAddress> {
+  for (let wait = 10, failures = 0; ; wait = Math.min(wait * 1.5, 250)) {
+    try {
+      const address = await cdp.evaluate<ThreadAddress | undefined>(
+        `globalThis.process?.argv && { pid: process.pid, thread: require('node:worker_threads').threadId }`,
+      );
+      if (address) return address;
+    } catch (error) {
+      if (++failures === 10) throw error;
+    }
+    await delay(wait);
+  }
+}
 
 function hasOption(option: string): string {
   return `(require('node:process').env.NODE_OPTIONS ?? '').includes(${JSON.stringify(option)})`;
@@ -34,10 +50,7 @@ export class SessionLink {
     const { host, port, path } = await session.proxy();
     const cdp = await Cdp.open(`ws://${host.includes(':') ? `[${host}]` : host}:${port}${path}`);
     try {
-      const address = await cdp.evaluate<ThreadAddress>(
-        `({ pid: require('node:process').pid, thread: require('node:worker_threads').threadId })`,
-      );
-      return new SessionLink(session, address, cdp);
+      return new SessionLink(session, await identify(cdp), cdp);
     } catch (error) {
       cdp.close();
       throw error;

@@ -92,7 +92,10 @@ test('the History view filters, compares and follows calls', shop, async (contex
   const window = await recordedShop(context);
   const hover = await window.hover('shipping');
   assert.match(hover, /6 recorded calls.*3 distinct outcomes ?3 × 0 ?2 × 4\.9 ?1 × 12/);
-  assert.match(hover, /No recorded call reaches ?throw new RangeError\('Negative subtotal'\); \/\/ line 9$/);
+  assert.match(
+    hover,
+    /No recorded call reaches ?throw new RangeError\('Negative subtotal'\); \/\/ line 9(?! ?return)/,
+  );
   await window.press('Escape');
 
   await showHistory(window);
@@ -236,7 +239,7 @@ test('a call is debugged, run with other arguments, tested and exported', shop, 
   await window.command('Test: Peek Output');
   await until(
     () => window.lines(window.page.locator('.zone-widget')),
-    /return 112\.5;[^]*return 125;|return 125;[^]*return 112\.5;/,
+    /return 89\.1;\nreturn 99;|return 112\.5;\nreturn 125;/,
   );
   await window.press('Escape');
   await window.command('Test: Debug Test at Cursor');
