@@ -20,6 +20,7 @@ const wanted = named.length > 0 ? named : Object.keys(entries);
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const { outputFiles, metafile } = await build({
   entryPoints: Object.fromEntries(wanted.map((name) => [name, entries[name]])),
+  absWorkingDir: process.cwd(),
   outdir: 'dist',
   bundle: true,
   platform: 'node',

@@ -1,4 +1,4 @@
-// The command works when it is installed away from this checkout.
+// The project works away from this checkout: started from a fresh copy, and installed as a command.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
@@ -31,10 +31,24 @@ function freshCopy(app) {
   return copy;
 }
 
+function lendDependencies(copy) {
+  symlinkSync(join(projectRoot, 'node_modules'), join(copy, 'node_modules'), 'junction');
+}
+
+test('npm start catches an edit on a copy of the example, and ends without a terminal', (t) => {
+  const app = workspace(t);
+  const copy = freshCopy(app);
+  lendDependencies(copy);
+  // From another folder, since the scripts must not depend on where they are run.
+  assert.equal(app.node(join(copy, 'scripts/build.mjs'), 'outliner').status, 0);
+  assert.match(npm(['start'], { cwd: copy, env: app.env }), /pricing\.js#lineTotal +2 of 12 calls changed/);
+  assert.match(readFileSync(join(copy, 'examples/shop/src/pricing.js'), 'utf8'), /quantity >= 10/);
+});
+
 test('from npm pack', (t) => {
   const app = workspace(t, files);
   const copy = freshCopy(app);
-  symlinkSync(join(projectRoot, 'node_modules'), join(copy, 'node_modules'), 'junction');
+  lendDependencies(copy);
   npm(['pack', '--pack-destination', app.root], { cwd: copy });
   npm(['install', `./${readdirSync(app.root).find((name) => name.endsWith('.tgz'))}`], { cwd: app.root });
   const installed = join(app.root, 'node_modules/reprise');

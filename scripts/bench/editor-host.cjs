@@ -113,6 +113,19 @@ async function longestBlock(provider) {
   return loop.max / 1e6;
 }
 
+/** Loading the code and running `activate`, as the editor counts it. The rest is its own talk with the window. */
+async function activationTime(extension) {
+  const main = require.resolve(join(extension.extensionPath, extension.packageJSON.main));
+  const began = performance.now();
+  const { activate } = require(main);
+  const loading = performance.now() - began;
+  let running;
+  require.cache[main].exports = { activate: (context) => (running = time(() => activate(context))) };
+  await extension.activate();
+  assert.ok(running, 'The editor did not call the timed activate.');
+  return loading + (await running);
+}
+
 exports.run = async () => {
   // Lets the window finish starting.
   await delay(8000);
@@ -121,7 +134,7 @@ exports.run = async () => {
   let provider;
   const register = vscode.languages.registerCodeLensProvider;
   vscode.languages.registerCodeLensProvider = (selector, given) => register(selector, (provider = given));
-  const figures = { activation: await time(() => extension.activate()) };
+  const figures = { activation: await activationTime(extension) };
 
   figures.lenses = await lensTime(provider);
   figures.save = await saveTime();

@@ -103,7 +103,7 @@ export async function measure() {
     return [
       kept('one kept call beside js-debug, mixed functions', 'prototype: 2.7–4.8 ms', found.plain, 2),
       kept('the same with a user breakpoint', 'prototype: 5–9 ms', found.withBreakpoint, 5),
-      row('activation', '', found.activation, 100),
+      row('activation: loading and activate()', '', found.activation, 100),
       row('lenses on a 5,000-line file, after an edit', '', found.lenses, 50),
       row('save to verdict in the editor, 100 calls, warm', '', found.save, 300),
       row('longest extension host block, 100,000 stored calls', '', found.block, 50),
