@@ -64,7 +64,7 @@ export class ModuleState {
     });
     copier.roots({ values: this.saved.map(({ value }) => value).filter(isObject) });
     const write = (object: object, key: string, value: unknown) => classes.setPrivate(object, key, value);
-    this.checkpoint = checkpointOf(copier.copied.slice(1), classes.copying, write);
+    this.checkpoint = checkpointOf(copier.copied, classes.copying, write);
   }
 
   /** Undoes what calls did. */
