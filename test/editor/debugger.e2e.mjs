@@ -156,7 +156,10 @@ test(
       await toolbar.locator('.codicon-debug-pause').click();
       await until(() => window.stoppedAt(), /twice|half|}/);
       await toolbar.locator('.codicon-debug-continue').click();
-      await until(() => window.stoppedAt(), undefined);
+      await until(
+        () => window.stoppedAt(),
+        (seen) => seen === undefined,
+      );
     }
     await toolbar.locator('.codicon-debug-stop').click();
     await until(() => window.isDebugging(), false);

@@ -151,7 +151,10 @@ test(
     await until(() => window.lens('function thrice'), /^\d+ calls/);
 
     await window.clickStatus();
-    await until(() => window.status(), undefined);
+    await until(
+      () => window.status(),
+      (seen) => seen === undefined,
+    );
     const spools = join(app.root, '.reprise/local/spools');
     await until(() => readdirSync(spools), []);
     const stored = (await storedCalls(app, 'lib.js#twice')).length;

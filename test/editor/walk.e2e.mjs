@@ -36,7 +36,10 @@ async function walk(
   );
 
   await window.clickStatus();
-  await until(() => window.status(), undefined);
+  await until(
+    () => window.status(),
+    (seen) => seen === undefined,
+  );
   await until(() => window.lens(head), `${calls} calls | Replay | Compare | Record`);
 
   await window.press('ControlOrMeta+j');
