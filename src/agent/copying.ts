@@ -2,7 +2,15 @@
 import { types } from 'node:util';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../values/classes';
 import { indexGlobals, nativeAddress } from '../values/globals';
-import { chainOf, functionName, hasOwnMethods, ownValue, sourceOf } from '../values/intrinsics';
+import {
+  chainOf,
+  functionName,
+  hasOwnMethods,
+  inheritsError,
+  ownValue,
+  sourceOf,
+  usesPrivates,
+} from '../values/intrinsics';
 import type { Copying } from '../values/snapshot';
 import { nameOf, type ValueNode } from '../values/value';
 import type { Folder } from './folder';
@@ -166,8 +174,8 @@ export class FolderCopying {
     if (url.startsWith('node:')) {
       return nodeData.test(name) ? localClass(prototype) : { type: `node:#${name}`, live: true };
     }
-    const isError = chainOf(prototype).some((link) => ownValue(link, 'name') === 'Error');
-    const hasPrivates = !!constructor && /\bthis\.#/.test(sourceOf(constructor));
+    const isError = inheritsError(prototype);
+    const hasPrivates = usesPrivates(constructor);
     const live = !isError && (base.live || isEmitter(prototype));
     const address = path && packageAddress(path, name);
     if (!address) return { ...localClass(prototype, constructor), live: live || hasPrivates };

@@ -81,7 +81,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       key,
       inputsKey,
       version: fn.version,
-      run: folder.runId,
+      run: folder.run,
       order: open.order,
       ...(open.caller && { caller: { function: open.caller.target.id, key: open.caller.inputsKey } }),
       pid: process.pid,

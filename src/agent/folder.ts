@@ -36,7 +36,7 @@ export class Folder {
 
   constructor(
     plan: WorkspacePlan,
-    private readonly run: string,
+    readonly run: string,
     private readonly runtime: Runtime,
     scripts: Scripts,
     allowance: Allowance,
@@ -53,10 +53,6 @@ export class Folder {
 
   get turn(): number {
     return this.runtime.turn;
-  }
-
-  get runId(): string {
-    return this.run;
   }
 
   relative(file: string): string {

@@ -61,10 +61,6 @@ export class Scripts {
     if (script.path) this.byUrl.set(script.path, script);
   }
 
-  get allProbes(): Probe[] {
-    return [...this.probes.values()].filter((probe) => !!probe);
-  }
-
   textOf(scriptId: string): string {
     return this.runtime.inspector.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
       scriptId,

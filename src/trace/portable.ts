@@ -1,4 +1,5 @@
 import { pathToFileURL } from 'node:url';
+import { literalPattern } from '../values/path';
 
 const mark = '<workspace>';
 const urlMark = 'file://<workspace>';
@@ -6,9 +7,11 @@ const urlMark = 'file://<workspace>';
 /** Takes the workspace's own location out of recorded strings, and puts today's back in. */
 export function portablePaths(root: string): { store(text: string): string; restore(text: string): string } {
   const url = pathToFileURL(root).href;
-  const literal = (text: string) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
   // Whole path segments only: a workspace at /app must leave `/apple` and `/my/app` alone.
-  const location = new RegExp(`(?<![\\w./-])(?:(${literal(url)})|${literal(root)})(?![\\w.-])`, 'g');
+  const location = new RegExp(
+    `(?<![\\w./-])(?:(${literalPattern(url)})|${literalPattern(root)})(?![\\w.-])`,
+    'g',
+  );
   // A root such as /app is also a likely route, so only what lies below it is a path.
   const shallow = root.split(/[\\/]/).length <= 2;
   return {

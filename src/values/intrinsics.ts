@@ -39,7 +39,6 @@ export const mapSize = method<number>(Map.prototype, 'size');
 export const setSize = method<number>(Set.prototype, 'size');
 export const timeOf = method<number>(Date.prototype, 'getTime');
 export const isoOf = method<string>(Date.prototype, 'toISOString');
-export const typedArrayName = method<string | undefined>(typedArray, Symbol.toStringTag);
 export const sourceOf = method<string>(Function.prototype, 'toString');
 export const hrefOf = method<string>(URL.prototype, 'href');
 export const queryOf = method<string>(URLSearchParams.prototype, 'toString');
@@ -123,4 +122,14 @@ export function isNative(fn: object): boolean {
 /** An instance that carries closures, as a schema does, keeps its state out of sight. */
 export function hasOwnMethods(object: object): boolean {
   return Object.keys(object).some((key) => typeof ownValue(object, key) === 'function');
+}
+
+/** Whether Error.prototype, of any realm, is on an object's chain. */
+export function inheritsError(start: object): boolean {
+  return chainOf(start).some((link) => ownValue(link, 'name') === 'Error');
+}
+
+/** Whether a class's own text uses `#private` members. */
+export function usesPrivates(constructor: object | undefined): boolean {
+  return !!constructor && /\bthis\.#/.test(sourceOf(constructor));
 }

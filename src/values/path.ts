@@ -32,7 +32,7 @@ export function pathMatcher(patterns: string[], below: boolean): (path: string) 
     (pattern.startsWith('[') ? pattern : `.${pattern}`)
       .split(/(\.\*\*|\.\*|\[\*\])/)
       .map((part, position) => {
-        if (position % 2 === 0) return part.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+        if (position % 2 === 0) return literalPattern(part);
         return part === '.**' ? `${step}*` : step;
       })
       .join(''),
@@ -43,4 +43,9 @@ export function pathMatcher(patterns: string[], below: boolean): (path: string) 
 
 export function isAtOrBelow(path: string, ancestor: string): boolean {
   return path.startsWith(ancestor) && '.['.includes(path.charAt(ancestor.length));
+}
+
+/** The source of a regular expression that matches just this text. */
+export function literalPattern(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }

@@ -184,8 +184,7 @@ export class Copier {
       if (text !== undefined) become('url', this.host.text?.(text) ?? text);
       if (text !== undefined) return keys.filter((key) => typeof key === 'string');
       // A prototype that is copied for its methods, or an error made without `new Error`.
-      if (read.chainOf(value).some((link) => read.ownValue(link, 'name') === 'Error'))
-        return without('stack');
+      if (read.inheritsError(value)) return without('stack');
     }
     return read.constructorOf(value) ? without('constructor') : keys;
   }

@@ -2,7 +2,7 @@
 import { splitId } from '../../trace/id';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
 import { indexGlobals } from '../../values/globals';
-import { chainOf, functionName, ownValue, sourceOf } from '../../values/intrinsics';
+import { chainOf, functionName, inheritsError, ownValue, usesPrivates } from '../../values/intrinsics';
 import type { Copying } from '../../values/snapshot';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
 import { isResponse } from '../../values/web';
@@ -126,8 +126,8 @@ export class Classes {
     if (own)
       return { type: own.address, privates: this.of(prototype).some(({ cls }) => cls.privates.size > 0) };
     const name = (constructor && functionName(constructor)) || className(prototype);
-    const isError = chainOf(prototype).some((link) => ownValue(link, 'name') === 'Error');
-    const hasPrivates = !!constructor && /\bthis\.#/.test(sourceOf(constructor));
+    const isError = inheritsError(prototype);
+    const hasPrivates = usesPrivates(constructor);
     const live =
       !isError &&
       (prototype === Timeout.prototype || hasPrivates || isEmitter(prototype) || isResponse(prototype));
