@@ -208,10 +208,14 @@ export class Workbench {
     await this.page.locator('.tab.active.dirty').waitFor({ state: 'detached' });
   }
 
-  async hover(word) {
-    await this.select(word);
-    await this.command('Show or Focus Hover');
-    return until(async () => (await this.texts('.monaco-hover-content')).join(' '), /recorded call/);
+  /** The editor closes a hover whenever a lens moves the lines, so it is asked for until it stays. */
+  hover(word) {
+    return until(async () => {
+      await this.select(word);
+      await this.command('Show or Focus Hover');
+      const hover = this.page.locator('.monaco-hover-content').filter({ hasText: /recorded call/ });
+      return hover.innerText({ timeout: 5000 }).then(tidy, () => this.press('Escape'));
+    }, /recorded call/);
   }
 
   /** The marks in the gutter, from the top: `passed`, `failed`, `skipped` or `unset`. */

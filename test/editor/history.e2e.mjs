@@ -84,8 +84,11 @@ test('a newer save cancels the older replay, and a rename takes the history alon
   await window.replace('function shipping', 'function postage');
   await window.replace('shipping(subtotal', 'postage(subtotal');
   await window.save();
+  // The lens of the old name stays in sight for a moment, so the traces are waited for first.
+  await until(() => storedCalls(app, 'src/pricing.js#shipping'), []);
+  assert.equal((await storedCalls(app, 'src/pricing.js#postage')).length, 6);
+  await until(() => extensionLog(context.profile), /Replayed src\/pricing\.js#postage in \d+ ms: 6 same/);
   await until(() => window.lens('function postage'), /^6 same/);
-  assert.deepEqual(await storedCalls(app, 'src/pricing.js#shipping'), []);
 });
 
 test('the History view filters, compares and follows calls', shop, async (context) => {
