@@ -13,34 +13,61 @@ const entries = {
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',
   compiler: 'src/replay/loader/compiler.ts',
+  parser: '@babel/parser',
 };
+/** The agent is loaded from its text alone, and the worker may need its parser while file reads are guarded. */
+const selfContained = ['agent', 'worker', 'compiler', 'parser'];
+
+/** Modules that stand in for two imports, to shorten the start of the extension and of the command. */
+const shortcuts = {
+  // Each `import *` of a CommonJS module copies all of its exports. This way they are copied once.
+  vscode: `export * from 'vscode';`,
+  // Half of either bundle, and most commands parse nothing.
+  '@babel/parser': `export const parse = (text, options) => require('./parser.js').parse(text, options);`,
+};
+const withShortcuts = {
+  name: 'shortcuts',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /.*/, namespace: 'shortcut' }, ({ path }) => ({ path, external: true }));
+    onResolve({ filter: /^(vscode|@babel\/parser)$/ }, ({ path }) => ({ path, namespace: 'shortcut' }));
+    onLoad({ filter: /.*/, namespace: 'shortcut' }, ({ path }) => ({ contents: shortcuts[path] }));
+  },
+};
+
 const named = process.argv.slice(2).filter((arg) => !arg.startsWith('--'));
 const wanted = named.length > 0 ? named : Object.keys(entries);
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
-const { outputFiles, metafile } = await build({
-  entryPoints: Object.fromEntries(wanted.map((name) => [name, entries[name]])),
-  absWorkingDir: process.cwd(),
-  outdir: 'dist',
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  mainFields: ['module', 'main'],
-  external: ['vscode', 'bufferutil', 'utf-8-validate'],
-  minifyWhitespace: true,
-  minifySyntax: true,
-  lineLimit: 160,
-  sourcemap: process.argv.includes('--source-maps'),
-  metafile: true,
-  write: false,
-});
+const bundles = await Promise.all(
+  wanted.map((name) =>
+    build({
+      entryPoints: { [name]: entries[name] },
+      plugins: selfContained.includes(name) ? [] : [withShortcuts],
+      absWorkingDir: process.cwd(),
+      outdir: 'dist',
+      bundle: true,
+      platform: 'node',
+      target: 'node20',
+      mainFields: ['module', 'main'],
+      external: ['bufferutil', 'utf-8-validate'],
+      minifyWhitespace: true,
+      minifySyntax: true,
+      lineLimit: 160,
+      sourcemap: process.argv.includes('--source-maps'),
+      metafile: true,
+      write: false,
+    }),
+  ),
+);
 
 // A rename, so that a process which starts during a build never loads half a file.
 mkdirSync('dist', { recursive: true });
-for (const { path, contents } of outputFiles) {
+for (const { path, contents } of bundles.flatMap(({ outputFiles }) => outputFiles)) {
   const partial = `${path}.${process.pid}`;
   writeFileSync(partial, contents, { mode: path.endsWith('cli.js') ? 0o755 : 0o644 });
   renameSync(partial, path);
 }
-if (named.length === 0)
-  writeFileSync('dist/THIRD-PARTY-NOTICES.txt', licenceNotices(Object.keys(metafile.inputs)));
+if (named.length === 0) {
+  const inputs = bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  writeFileSync('dist/THIRD-PARTY-NOTICES.txt', licenceNotices(inputs));
+}

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import path from 'node:path';
 import { Replayer } from '../../src/replay/replayer.ts';
-import { tolerantOutline } from '../../src/source/find.ts';
+import { declarationsOf } from '../../src/source/declarations.ts';
 import { defaultConfig as config } from '../../src/trace/config.ts';
 import { readTrace, readTraces, updateTrace } from '../../src/trace/store.ts';
 import { projectRoot } from '../cache.mjs';
@@ -110,8 +110,14 @@ async function lenses() {
     (k) =>
       `export function step${k}(order: Order, rate = 0.2): Total {\n  const net = order.items.reduce((sum, item) => sum + item.price, 0);\n  if (net > ${k}) {\n    log('large', { net, rate });\n    return { net, tax: net * rate };\n  }\n  // Small orders are free of tax.\n  return { net, tax: 0 };\n}\n\n`,
   ).join('');
-  const time = await timed((round) => tolerantOutline(`${text}// ${round}`, 'big.ts'));
-  return [row('finding the lenses of a 5,000-line file, warm', '', ms(time), 'under 50 ms', time < 50)];
+  const edited = (round) => text.replace('net > 250', `net > ${round}`);
+  const whole = await timed((round) => declarationsOf(edited(round), 'big.ts'));
+  let earlier = declarationsOf(text, 'big.ts');
+  const again = await timed((round) => (earlier = declarationsOf(edited(round), 'big.ts', earlier)));
+  return [
+    row('finding the functions of a 5,000-line file', '', ms(whole), 'under 50 ms', whole < 50),
+    row('the same after an edit', '', ms(again), 'under 50 ms', again < 50),
+  ];
 }
 
 async function growth() {

@@ -1,9 +1,10 @@
 import * as vscode from 'vscode';
 import { describeCall, describeOutcome } from '../replay/describe';
+import type { Declaration } from '../source/declarations';
 import type { NamedFunction } from '../source/outline';
 import type { Call, Trace } from '../trace/call';
 import { countOf, escapeControls, shorten } from '../values/print-text';
-import { functionsOf } from './outlines';
+import { functionsOf, outlineOf } from './outlines';
 import type { Projects } from './projects';
 
 const shownCalls = 3;
@@ -18,15 +19,17 @@ export function hoverProvider(projects: Projects): vscode.HoverProvider {
       const { project, file } = projects.locate(document.uri) ?? {};
       const word = document.getWordRangeAtPosition(position);
       if (!project || file === undefined || !word || project.idsIn(file).length === 0) return undefined;
-      const fn = (await functionsOf(document)).findLast((each) => isOnHead(document, each, position));
-      const trace = fn && project.trace(`${file}#${fn.name}`);
-      return fn && trace?.calls.length ? new vscode.Hover(describe(document, fn, trace), word) : undefined;
+      const head = (await functionsOf(document)).findLast((each) => isOnHead(document, each, position));
+      const trace = head && project.trace(`${file}#${head.name}`);
+      if (!head || !trace?.calls.length) return undefined;
+      const fn = await outlineOf(document, head.name);
+      return fn && new vscode.Hover(describe(document, fn, trace), word);
     },
   };
 }
 
 /** The declaration up to its parameters. */
-function isOnHead(document: vscode.TextDocument, fn: NamedFunction, position: vscode.Position): boolean {
+function isOnHead(document: vscode.TextDocument, fn: Declaration, position: vscode.Position): boolean {
   const offset = document.offsetAt(position);
   if (offset < fn.declaration.start || offset > fn.declaration.end) return false;
   const upToCursor = new vscode.Range(document.positionAt(fn.span.start), position);

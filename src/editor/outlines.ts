@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import * as vscode from 'vscode';
+import type { Declaration } from '../source/declarations';
 import type { NamedFunction } from '../source/outline';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
-import type { DocumentOutline, OutlineRequest } from './outliner';
+import type { Answers, Question } from './outliner';
 import type { Project } from './project';
 
 export const sourceSelector: vscode.DocumentSelector = [
@@ -18,47 +19,63 @@ export const sourceSelector: vscode.DocumentSelector = [
 /** Past this a file is a bundle or data. */
 const longestText = 1_500_000;
 
-const outlines = new WeakMap<vscode.TextDocument, { version: number; outline: Promise<DocumentOutline> }>();
+const nothing: Answers = { declarations: [], outline: [], hasSyntaxError: false };
+
+type Known = { [Wanted in keyof Answers]?: Promise<Answers[Wanted]> };
+
+const known = new WeakMap<vscode.TextDocument, { version: number; answers: Known }>();
 let thread: Worker | undefined;
 let turn: Promise<unknown> = Promise.resolve();
 
-async function parseInThread(request: OutlineRequest): Promise<DocumentOutline> {
+async function askThread(question: Question): Promise<unknown> {
   thread ??= new Worker(join(__dirname, 'outliner.js'), { execArgv: [] });
   thread.unref();
-  thread.postMessage(request);
+  thread.postMessage(question);
   try {
-    return (await once(thread, 'message'))[0] as DocumentOutline;
+    return (await once(thread, 'message'))[0];
   } catch (error) {
     thread = undefined;
     throw error;
   }
 }
 
-/** The outline of the document as it is when the promise resolves, so that its offsets can be trusted. */
-async function outlineOf(document: vscode.TextDocument): Promise<DocumentOutline> {
+/** The answer holds for the document as it is when the promise resolves, so that its offsets can be trusted. */
+async function ask<Wanted extends keyof Answers>(
+  document: vscode.TextDocument,
+  wanted: Wanted,
+): Promise<Answers[Wanted]> {
   const { version } = document;
-  let known = outlines.get(document);
-  if (known?.version !== version) {
-    const outline = turn.then(() => {
+  if (known.get(document)?.version !== version) known.set(document, { version, answers: {} });
+  const { answers } = known.get(document)!;
+  if (!answers[wanted]) {
+    const answer = turn.then(() => {
       // Typing outruns the parser in a long file, and a text that has been edited again is of no use.
       const text = document.version === version ? document.getText() : '';
-      if (text === '' || text.length > longestText) return { functions: [], hasSyntaxError: false };
-      return parseInThread({ text, file: document.uri.path });
+      if (text === '' || text.length > longestText) return nothing[wanted];
+      return askThread({ wanted, text, file: document.uri.path });
     });
-    turn = outline.catch(() => {});
-    outlines.set(document, (known = { version, outline }));
+    turn = answer.catch(() => {});
+    answers[wanted] = answer as Known[Wanted];
   }
-  const outline = await known.outline;
-  return document.version === version ? outline : outlineOf(document);
+  const answer = (await answers[wanted]) as Answers[Wanted];
+  return document.version === version ? answer : ask(document, wanted);
 }
 
 /** The named functions of a document, even with a syntax error in it. */
-export async function functionsOf(document: vscode.TextDocument): Promise<NamedFunction[]> {
-  return (await outlineOf(document)).functions;
+export function functionsOf(document: vscode.TextDocument): Promise<Declaration[]> {
+  return ask(document, 'declarations');
+}
+
+/** All that is known of one function, which takes a parse of the whole document. */
+export async function outlineOf(
+  document: vscode.TextDocument,
+  name: string,
+): Promise<NamedFunction | undefined> {
+  return (await ask(document, 'outline')).find((fn) => fn.name === name);
 }
 
 export async function hasSyntaxError(document: vscode.TextDocument): Promise<boolean> {
-  return vscode.languages.match(sourceSelector, document) > 0 && (await outlineOf(document)).hasSyntaxError;
+  return vscode.languages.match(sourceSelector, document) > 0 && ask(document, 'hasSyntaxError');
 }
 
 export function stopOutlining(): void {
@@ -67,7 +84,7 @@ export function stopOutlining(): void {
 }
 
 /** From the start of the declaration to the end of that line. */
-export function headOf(document: vscode.TextDocument, fn: NamedFunction): vscode.Range {
+export function headOf(document: vscode.TextDocument, fn: Declaration): vscode.Range {
   const start = document.positionAt(fn.declaration.start);
   return new vscode.Range(start, document.lineAt(start.line).range.end);
 }
@@ -76,7 +93,7 @@ export function headOf(document: vscode.TextDocument, fn: NamedFunction): vscode
 export async function functionsAt(
   document: vscode.TextDocument,
   position: vscode.Position,
-): Promise<NamedFunction[]> {
+): Promise<Declaration[]> {
   const offset = document.offsetAt(position);
   const all = await functionsOf(document);
   const around = all.filter(({ declaration }) => declaration.start <= offset && offset <= declaration.end);
@@ -93,6 +110,6 @@ export async function findFunction(
   const document = await vscode.workspace
     .openTextDocument(project.uriOf(file))
     .then(undefined, () => undefined);
-  const fn = document && (await functionsOf(document)).find((each) => each.name === name);
+  const fn = document && (await outlineOf(document, name));
   return fn && { document, fn };
 }

@@ -1,5 +1,5 @@
 import { join, posix } from 'node:path';
-import { tolerantOutline } from '../source/find';
+import { declarationsOf } from '../source/declarations';
 import { isSourceFile, isTypeScript } from '../source/parse';
 import { readSource } from '../source/text';
 import type { FunctionId, Notice, Run } from '../trace/call';
@@ -85,7 +85,7 @@ function functionsIn(root: string, file: string): { ids: FunctionId[]; size: num
   try {
     const text = readSource(join(root, file));
     return {
-      ids: tolerantOutline(text, file).functions.map(({ name }) => `${file}#${name}`),
+      ids: declarationsOf(text, file).functions.map(({ name }) => `${file}#${name}`),
       size: text.length,
     };
   } catch {

@@ -1,4 +1,4 @@
-import { tolerantOutline } from '../source/find';
+import { declarationsOf } from '../source/declarations';
 import { isSourceFile } from '../source/parse';
 import { decodeText } from '../source/text';
 import { followAddresses, readdressCall } from '../trace/addresses';
@@ -69,7 +69,7 @@ async function candidatesOf(
 async function wereNeighbours(root: string, ids: FunctionId[]): Promise<boolean> {
   for (const { file, name } of ids.map(splitId)) {
     const committed = await git(root, 'cat-file', 'blob', `HEAD:./${file}`);
-    if (!committed || !tolerantOutline(decodeText(committed), file).functions.some((fn) => fn.name === name))
+    if (!committed || !declarationsOf(decodeText(committed), file).functions.some((fn) => fn.name === name))
       return false;
   }
   return true;

@@ -1,7 +1,8 @@
+import type { File } from '@babel/types';
 import { hashText } from './hash';
 import type { Outline } from './outline';
 import { parse } from './parse';
-import { repair } from './repair';
+import { parseBroken } from './repair';
 import { survey } from './survey';
 
 /** Throws on a syntax error. `file` only selects the syntax. */
@@ -11,12 +12,12 @@ export function outline(text: string, file: string): Outline {
 
 /** As much of the outline as a text in the middle of an edit still shows. */
 export function tolerantOutline(text: string, file: string): Outline {
-  for (const mend of [() => text, () => repair(text, file)]) {
-    try {
-      return survey(parse(mend(), file, true), text).outline;
-    } catch {
-      continue;
-    }
+  let ast: File | undefined;
+  try {
+    ast = parse(text, file, true);
+  } catch {
+    ast = parseBroken(text, file);
   }
+  if (ast) return survey(ast, text).outline;
   return { hash: hashText(text), functions: [], classes: [], variables: [], members: [] };
 }

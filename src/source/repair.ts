@@ -1,10 +1,20 @@
+import type { File } from '@babel/types';
 import { parse } from './parse';
+
+/** A tree for a text that has none, with as much of it as can be kept. */
+export function parseBroken(text: string, file: string): File | undefined {
+  try {
+    return parse(repair(text, file), file, true);
+  } catch {
+    return undefined;
+  }
+}
 
 /**
  * Makes text that is being edited parse, and keeps every offset. Indentation says which lines belong together:
  * a statement that doesn't parse is mended from the inside, and what can't be mended is blanked.
  */
-export function repair(text: string, file: string): string {
+function repair(text: string, file: string): string {
   const parses = (code: string): boolean => {
     try {
       parse(code, file, true);
@@ -49,8 +59,8 @@ export function repair(text: string, file: string): string {
   return mendBlock(text.split(/(?<=\n)/), '', '');
 }
 
-function blank(text: string): string {
-  return text.replace(/[^\r\n]/g, ' ');
+export function blank(text: string): string {
+  return text.replace(/[^\r\n]+/g, (line) => ' '.repeat(line.length));
 }
 
 function indentOf(line: string): number {
