@@ -2,7 +2,7 @@
 import type * as t from '@babel/types';
 import { boundIdentifiers, keyName, walk, type FunctionNode } from '../source/walk';
 import { isNode, type Value } from '../values/value';
-import { formulaOf, hasEffects, isEmptyCollection } from './evaluate';
+import { formulaOf, hasEffects, isEmptyCollection, nothingGiven } from './evaluate';
 
 export interface Arguments {
   values: unknown[];
@@ -107,7 +107,7 @@ export function readArguments(
     }
     const formula = formulaOf(param.right);
     const constant = formula?.names.length === 0 && /Literal$|^Unary/.test(param.right.type);
-    if (constant && !Object.is(formula.compute([]), values[at])) return;
+    if (constant && !Object.is(formula.compute(nothingGiven), values[at])) return;
     const count = caller.argumentCount();
     if (count !== undefined && count > at) return;
     if (count !== undefined && !hasEffects(param.right)) values[at] = undefined;

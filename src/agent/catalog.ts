@@ -168,8 +168,11 @@ export class Catalog {
     if (!this.quotas.has(id + fn.version))
       this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance));
 
+    const steps = fn.name.replace(/~\d+$/, '').split('.');
+    const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
       id,
+      calledAs: name,
       file,
       folder,
       fn,
@@ -188,8 +191,6 @@ export class Catalog {
       loweredFields: lowered.map(({ key }) => key),
       loweredGenerator: running.lowered && fn.generator,
     };
-    const steps = fn.name.replace(/~\d+$/, '').split('.');
-    const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     this.byName.set(name, (this.byName.get(name) ?? new Map<string, Target>()).set(id, target));
     return target;
   }

@@ -2,6 +2,7 @@
 // `await`, so the frames that the agent believes in are checked against the real stack before each use.
 import { executionAsyncId } from 'node:async_hooks';
 import type { Ask } from './ask';
+import type { Returned } from './evaluate';
 import type { Ending, OpenCall } from './open-call';
 import type { Probe } from './probe';
 import { callSites, functionKey } from '../trace/stack';
@@ -28,6 +29,10 @@ export interface Activation extends Frame {
   call?: OpenCall;
   /** The effects that this very activation answers. */
   answers: Ask[];
+  /** The frame that gets its result as it is, which `new` does not. */
+  from?: NodeJS.CallSite;
+  /** The latest result of each place at which it has called a probed function. */
+  returned?: Map<string, Returned>;
   checks?: number;
   /** It began a `return` whose end V8 doesn't show. */
   leaving?: boolean;

@@ -63,6 +63,7 @@ export class Entries {
       depth: frames.length,
       key: functionKey(frames[0]),
       site: positionKey(frames[1]),
+      from: frames[0]!.isConstructor() ? undefined : frames[1],
       audience,
       caller: call ?? calledBack.at(-1) ?? parent.caller,
       nested: parent.nested || calledBack.length > 0 || !!target?.chosen,

@@ -1,19 +1,43 @@
-// Works out the value of a simple expression from the variables in it, so that no pause is needed to see it.
-// It gives up wherever the program's own evaluation could have run code: a getter, a Proxy, a `valueOf`.
+// Works out the value of an expression from its variables and from what its calls returned, so that no pause is
+// needed to see it. It gives up wherever the program's own evaluation could have run code: a getter, a Proxy, a `valueOf`.
 import { types } from 'node:util';
-import type { Node } from '@babel/types';
-import { forEachChild, isFunction } from '../source/walk';
+import type { CallExpression, Node } from '@babel/types';
+import { forEachChild, isFunction, keyName } from '../source/walk';
 import { isObject } from '../values/intrinsics';
+import { calledName, isPlacedAt } from './call-sites';
+import { isPureCall, mayBePure } from './pure-calls';
 
 export const unknown = Symbol('unknown');
 
-/** An expression that can be worked out, given the values of `names`. */
-export interface Formula {
-  names: string[];
-  compute(values: unknown[]): unknown;
+/** What a probed function returned to the frame that a formula is worked out for. */
+export interface Returned {
+  name: string;
+  /** Where that frame stood. */
+  offset: number;
+  value: unknown;
 }
 
-type Compute = (values: unknown[]) => unknown;
+export interface Given {
+  /** The value of the variable at this index of `names`. */
+  read(index: number): unknown;
+  /** Empty unless the program has just evaluated the expression. */
+  returned: Returned[];
+  /** False in another realm than the agent's, whose strings and numbers have other methods. */
+  sharesBuiltIns: boolean;
+}
+
+export interface Formula {
+  names: string[];
+  /** `unknown` where it gave up. */
+  compute(given: Given): unknown;
+}
+
+/**
+ * A variable is read after the fact, so a call that ran later may have changed it. Once one has been read, every
+ * call that follows must prove harmless, even in a branch that seems not to have been taken.
+ */
+type State = Given & { hasRead?: boolean };
+type Compute = (state: State) => unknown;
 // The operands are checked to be primitives; the type only lets the operators compile.
 type Operand = number;
 
@@ -46,8 +70,20 @@ const unaryOperators: Record<string, (a: unknown) => unknown> = {
   '~': (a) => ~primitive(a),
 };
 
+const continues = {
+  '&&': (value: unknown) => !!value,
+  '||': (value: unknown) => !value,
+  '??': (value: unknown) => value === null || value === undefined,
+};
+const { apply } = Reflect;
+
 function giveUp(): never {
   throw unknown;
+}
+
+function noted(state: State, value: unknown): unknown {
+  state.hasRead = true;
+  return value;
 }
 
 function primitive(value: unknown): Operand {
@@ -64,12 +100,44 @@ function member(owner: unknown, key: unknown): unknown {
   return undefined;
 }
 
-/** `expression` is absent for a bare `return`. The result of `compute` is `unknown` where it gave up. */
+export const nothingGiven: Given = { read: giveUp, returned: [], sharesBuiltIns: false };
+
+/** `expression` is absent for a bare `return`. */
 export function formulaOf(expression: Node | null | undefined): Formula | undefined {
   const names: string[] = [];
   const variable = (name: string): Compute => {
     const at = names.includes(name) ? names.indexOf(name) : names.push(name) - 1;
-    return (values) => values[at];
+    return (state) => noted(state, state.read(at));
+  };
+
+  /** The two ways to go on at a branch: evaluate this side, or pass it by. */
+  const side = (node: Node): [take: Compute, skip: Compute] => {
+    const take = build(node);
+    return [take, hasEffects(node) ? (state) => state.hasRead && take(state) : () => undefined];
+  };
+
+  const pureCall = ({ callee, arguments: written }: CallExpression): Compute => {
+    const owner = callee.type === 'MemberExpression' ? build(callee.object) : undefined;
+    const key = callee.type === 'MemberExpression' && keyName(callee.property, callee.computed);
+    const [plain, args] = [owner ? giveUp : build(callee), written.map(build)];
+    return (state) => {
+      const self = owner?.(state);
+      const fn = owner ? noted(state, member(self, key)) : plain(state);
+      const values = args.map((arg) => arg(state));
+      return state.sharesBuiltIns && isPureCall(fn, self, values) ? apply(fn, self, values) : giveUp();
+    };
+  };
+
+  const call = (node: CallExpression): Compute => {
+    const called = calledName(node);
+    const name = called && keyName(called, false);
+    if (!name || node.arguments.some(({ type }) => type === 'SpreadElement')) return giveUp;
+    const again = mayBePure(name) ? pureCall(node) : giveUp;
+    return (state) => {
+      const seen = state.returned.findLast((each) => each.name === name && isPlacedAt(node, each.offset));
+      // A getter that gave the function to call was run from the same place.
+      return seen && typeof seen.value !== 'function' && !state.hasRead ? seen.value : again(state);
+    };
   };
 
   const build = (node: Node | null | undefined): Compute => {
@@ -91,38 +159,46 @@ export function formulaOf(expression: Node | null | undefined): Formula | undefi
         const { property } = node;
         const owner = build(node.object);
         const key = !node.computed && property.type === 'Identifier' ? () => property.name : build(property);
-        return (values) => member(owner(values), key(values));
+        return (state) => noted(state, member(owner(state), key(state)));
       }
       case 'UnaryExpression': {
         const [operate = giveUp, argument] = [unaryOperators[node.operator], build(node.argument)];
-        return (values) => operate(argument(values));
+        return (state) => operate(argument(state));
       }
       case 'BinaryExpression': {
         const [{ operator }, left, right] = [node, build(node.left), build(node.right)];
-        if (operator === '===') return (values) => left(values) === right(values);
-        if (operator === '!==') return (values) => left(values) !== right(values);
+        if (operator === '===') return (state) => left(state) === right(state);
+        if (operator === '!==') return (state) => left(state) !== right(state);
         const operate = operators[operator] ?? giveUp;
-        return (values) => operate(primitive(left(values)), primitive(right(values)));
+        return (state) => operate(primitive(left(state)), primitive(right(state)));
       }
       case 'LogicalExpression': {
-        const [{ operator }, left, right] = [node, build(node.left), build(node.right)];
-        if (operator === '&&') return (values) => left(values) && right(values);
-        return operator === '||'
-          ? (values) => left(values) || right(values)
-          : (values) => left(values) ?? right(values);
+        const [goesOn, left, [right, skip]] = [continues[node.operator], build(node.left), side(node.right)];
+        return (state) => {
+          const value = left(state);
+          if (goesOn(value)) return right(state);
+          skip(state);
+          return value;
+        };
       }
       case 'ConditionalExpression': {
-        const [test, yes, no] = [build(node.test), build(node.consequent), build(node.alternate)];
-        return (values) => (test(values) ? yes(values) : no(values));
+        const [test, yes, no] = [build(node.test), side(node.consequent), side(node.alternate)];
+        return (state) => {
+          const [[take], [, skip]] = test(state) ? [yes, no] : [no, yes];
+          skip(state);
+          return take(state);
+        };
       }
+      case 'CallExpression':
+        return call(node);
       case 'TemplateLiteral': {
         const [texts, parts] = [node.quasis.map(({ value }) => value.cooked), node.expressions.map(build)];
-        return (values) =>
-          texts.map((text, at) => `${text}${parts[at] ? primitive(parts[at](values)) : ''}`).join('');
+        return (state) =>
+          texts.map((text, at) => `${text}${parts[at] ? primitive(parts[at](state)) : ''}`).join('');
       }
       case 'ArrayExpression': {
         const items = node.elements.map(build);
-        return (values) => items.map((item) => item(values));
+        return (state) => items.map((item) => item(state));
       }
       case 'ObjectExpression': {
         const entries = node.properties.map((property): [Compute, Compute] => {
@@ -132,22 +208,20 @@ export function formulaOf(expression: Node | null | undefined): Formula | undefi
             key.type === 'Identifier' ? key.name : key.type === 'StringLiteral' ? key.value : '__proto__';
           return [name === '__proto__' ? giveUp : () => name, build(property.value)];
         });
-        return (values) => Object.fromEntries(entries.map(([key, value]) => [key(values), value(values)]));
+        return (state) => Object.fromEntries(entries.map(([key, value]) => [key(state), value(state)]));
       }
       default:
         return giveUp;
     }
   };
 
-  // After the fact, a variable may have been changed by a part that ran later, so no such part may exist.
-  if (expression && hasEffects(expression)) return undefined;
   const compute = expression ? build(expression) : () => undefined;
   if (compute === giveUp) return undefined;
   return {
     names,
-    compute(values) {
+    compute(given) {
       try {
-        return compute(values);
+        return compute({ ...given });
       } catch {
         return unknown;
       }

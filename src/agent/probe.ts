@@ -11,7 +11,7 @@ import type { Target } from './target';
 /** The text that a function's node counts its offsets in, and how they map to V8's script. */
 export interface Code {
   locate(offset: number): Debugger.Location;
-  offsetOf(location: Debugger.Location): number;
+  offsetOf(location: Omit<Debugger.Location, 'scriptId'>): number;
   place(node: Node): Place | undefined;
   /** The function itself, if it is from Node's start-up snapshot. Only its entry can be probed. */
   builtIn?: object;
@@ -26,6 +26,8 @@ export interface Exit {
   formula?: Formula;
   /** A `finally` block still runs after it. */
   beforeFinally?: boolean;
+  /** Its expression may have been begun before, and left by an exception that the function caught. */
+  mayRepeat?: boolean;
   index: number;
 }
 
@@ -189,7 +191,7 @@ export class Probe {
       const offset = this.code.offsetOf(location);
       if (body.type !== 'BlockStatement')
         return [offset, { kind: 'return', node: body, formula: formulaOf(body) }];
-      const written = returns.find(({ node }) => node.end === offset)?.node;
+      const { node: written, inTry } = returns.find(({ node }) => node.end === offset) ?? {};
       const atEnd = offset === body.end! - 1;
       // In `if (a) return b}` the statement and the function end at one place.
       const isClear = written ? !atEnd || written === body.body.at(-1) : atEnd;
@@ -199,6 +201,7 @@ export class Probe {
         {
           kind: 'return',
           node: written ?? closing,
+          mayRepeat: inTry,
           formula: isClear ? formulaOf(written?.argument) : undefined,
         },
       ];

@@ -139,7 +139,6 @@ export class Scripts {
     return (site) =>
       counts.get(
         code.offsetOf({
-          scriptId,
           lineNumber: site.getLineNumber()! - 1,
           columnNumber: site.getColumnNumber()! - 1,
         }),

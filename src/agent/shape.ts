@@ -58,6 +58,7 @@ export interface Return {
   node: t.ReturnStatement;
   /** Inside `for…of` or `try…finally`, V8 has no place to stop after the value is known. */
   deferred?: 'loop' | 'finally';
+  inTry: boolean;
 }
 
 export interface Body {
@@ -81,17 +82,20 @@ export function bodyOf(fn: FunctionNode): Body {
     hasFinally: false,
     usesArguments: false,
   };
+  let endOfTries = 0;
   const visit = (node: t.Node, parent: t.Node, deferred: Return['deferred'], own: boolean): void => {
     if (node.type === 'Identifier' && node.name === 'arguments') body.usesArguments = true;
     if (isClass(node) || (isFunction(node) && node.type !== 'ArrowFunctionExpression')) return;
     const inside = own && !isFunction(node);
-    if (inside && node.type === 'ReturnStatement') body.returns.push({ node, deferred });
+    if (inside && node.type === 'ReturnStatement')
+      body.returns.push({ node, deferred, inTry: node.start! < endOfTries });
     if (inside && node.type === 'YieldExpression') {
       if (parent.type !== 'ExpressionStatement' || node.delegate) body.hidesYields = true;
       else body.yields.push({ statement: parent, argument: node.argument });
     }
     if (inside && node.type === 'TryStatement') {
       body.catches = true;
+      endOfTries = Math.max(endOfTries, node.end!);
       body.hasFinally ||= !!node.finalizer;
     }
     forEachChild(node, (child) => {

@@ -10,6 +10,8 @@ export interface Target {
   file: string;
   folder: Folder;
   fn: NamedFunction;
+  /** The name by which other code most likely calls it. */
+  calledAs: string;
   version(): Version;
   /** Shared by all scripts that run this version: a test runner loads a module once per test file. */
   quota: Quota;

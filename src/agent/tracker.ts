@@ -5,11 +5,11 @@ import { isObject } from '../values/intrinsics';
 import { echoes, type Hit } from './breakpoints';
 import { isActivation, type Activation } from './context';
 import { attempt, noteNewTarget, type Entries } from './entries';
-import { unknown, type Formula } from './evaluate';
+import { unknown, type Formula, type Returned } from './evaluate';
 import { Generators } from './generators';
 import { receiverIndex, type Exit, type Probe, type ProbeListener } from './probe';
 import type { Runtime } from './runtime';
-import { callSites, positionKey } from '../trace/stack';
+import { callSites, functionKey, positionKey } from '../trace/stack';
 
 /** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
 const idleLimit = 40;
@@ -82,15 +82,21 @@ export class Tracker implements ProbeListener {
     const isWanted = activation && !activation.ended && (activation.call || activation.answers.length > 0);
     if (activation && exit.kind === 'deferred')
       Object.assign(activation, { leaving: true, thrown: undefined });
+    // The entry's condition has other expressions than the exit's formula needs.
+    const formula = isAtEntry && exit.formula?.names.length ? undefined : exit.formula;
+    const isEvaluated = exit.kind === 'return' && !exit.mayRepeat;
+    const resultOf = ({ returned }: Activation) =>
+      formula ? valueOf(formula, hit, 0, isEvaluated ? returned?.values() : []) : unknown;
     if (!isWanted) {
-      if (activation && exit.kind === 'return') this.finish(activation);
+      if (activation && exit.kind === 'return') {
+        if (!activation.ended && !activation.leaving) this.handBack(activation, resultOf(activation));
+        this.finish(activation);
+      }
       this.staysOn(probe, hit);
       return exit.kind !== 'return' && this.unmute(probe, exit.node, hit, false);
     }
 
-    // The entry's condition has other expressions than the exit's formula needs.
-    const value =
-      exit.formula && !(isAtEntry && exit.formula.names.length > 0) ? valueOf(exit.formula, hit, 0) : unknown;
+    const value = resultOf(activation);
     if (activation.call?.constructs) {
       activation.instance = attempt(hit, isAtEntry ? receiverIndex : (exit.formula?.names.length ?? 0));
     }
@@ -220,7 +226,18 @@ export class Tracker implements ProbeListener {
     if (probe.node.generator && !call?.yields) call?.close();
     else call?.returned(result, exit?.index);
     for (const ask of probe.node.generator ? [] : answers) ask.returned(value);
+    this.handBack(activation, value);
     this.finish(activation);
+  }
+
+  /** Tells a probed caller what it got, which may spare it the pause for its own result. */
+  private handBack({ probe, depth, site, from }: Activation, value: unknown): void {
+    if (value === unknown || !from || !probe.target || probe.node.generator) return;
+    const caller = this.runtime.context.activations.findLast((each) => each.depth < depth);
+    if (caller?.depth !== depth - 1 || caller.key !== functionKey(from)) return;
+    const [lineNumber, columnNumber] = [from.getLineNumber()! - 1, from.getColumnNumber()! - 1];
+    const offset = caller.probe.code.offsetOf({ lineNumber, columnNumber });
+    (caller.returned ??= new Map()).set(site, { name: probe.target.calledAs, offset, value });
   }
 
   private finish(activation: Activation): void {
@@ -276,10 +293,7 @@ export class Tracker implements ProbeListener {
   }
 }
 
-function valueOf(formula: Formula, hit: Hit, firstIndex: number): unknown {
-  try {
-    return formula.compute(formula.names.map((_, at) => hit.read(firstIndex + at)));
-  } catch {
-    return unknown;
-  }
+function valueOf(formula: Formula, hit: Hit, firstIndex: number, returned: Iterable<Returned> = []): unknown {
+  const read = (at: number) => hit.read(firstIndex + at);
+  return formula.compute({ read, returned: [...returned], sharesBuiltIns: hit.read instanceof Function });
 }

@@ -56,8 +56,8 @@ interface Context {
   start?: Start;
   files: Record<string, string>;
   versions: Map<string, Version>;
-  /** Where each shared snapshot's line begins. The snapshots themselves may be large and many. */
-  shared: Map<number, number>;
+  /** Where each shared snapshot's line lies. The snapshots themselves may be large and many. */
+  shared: Map<number, { start: number; end: number }>;
 }
 
 const contexts = new Map<string, Context>();
@@ -161,9 +161,9 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
 
   const snapshots = new Map<unknown, unknown>();
   const sharedOf = (number: unknown): unknown => {
-    const offset = context.shared.get(Number(number));
-    if (!snapshots.has(number) && offset !== undefined) {
-      const [line] = linesOf(spool.path, offset);
+    const place = context.shared.get(Number(number));
+    if (!snapshots.has(number) && place) {
+      const [line] = linesOf(spool.path, place.start, place.end - place.start);
       snapshots.set(number, (JSON.parse(line?.text ?? '') as { snapshot: unknown }).snapshot);
     }
     return snapshots.get(number);
@@ -177,7 +177,7 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     const isNew = start >= from;
     const shared = /^\{"type":"shared","number":(\d+)/.exec(text);
     try {
-      if (shared) context.shared.set(Number(shared[1]), start);
+      if (shared) context.shared.set(Number(shared[1]), { start, end });
       else if (isNew || !/^\{"type":"(call|step)"/.test(text)) {
         take(parseRecord(text, sharedOf), context, isNew ? stretch : earlier);
       }

@@ -36,7 +36,7 @@ function loops(i) { while (i < 500) i++; return i; }
 function throws(x) { throw new RangeError('no ' + x); }
 function stops(x) { debugger; return x; }
 function inLoop(xs) { for (const x of xs) { if (x > 1) return x * 2; } }
-function inLoopByCall(xs) { for (const x of xs) return String(x); }
+function inLoopByCall(xs) { for (const x of xs) return JSON.stringify(x); }
 function inFinally(o) { try { return o.a; } finally { o.a = 0; } }
 function inSwitch(x) { switch (x) { case 1: return 'one'; default: } }
 function fib(n) { return n < 2 ? n : fib(n - 1) + fib(n - 2); }
