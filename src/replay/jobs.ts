@@ -1,6 +1,6 @@
 // Sees a list of tasks through, whatever the replayed code does to the worker: a hang or a crash costs one task.
-import type { Call } from '../trace/call';
-import { packJob, type Answer, type Job, type Loaded, type Session, type Task } from './protocol';
+import type { Call, FunctionId } from '../trace/call';
+import { packJob, quickCall, type Answer, type Job, type Loaded, type Session, type Task } from './protocol';
 import type { CallReport } from './report';
 import { failureReport, plainReport } from './verdicts';
 import { WorkerProcess, type Interruption, type WorkerOptions } from './worker-process';
@@ -41,43 +41,54 @@ export class Workers {
     session: Session,
     tasks: Task[],
     signal?: AbortSignal,
+    onProgress?: (results: TaskResult[]) => void,
   ): Promise<TaskResult[]> {
     const results: TaskResult[] = [];
-    let hangs = 0;
+    const hangs = new Map<FunctionId | undefined, number>();
+    const add = (result: TaskResult): void => {
+      results.push(result);
+      onProgress?.(results);
+    };
     while (results.length < tasks.length) {
       signal?.throwIfAborted();
       const { locale } = tasks[results.length]!.call.ambient;
-      let next = tasks.slice(results.length);
-      if (mode !== 'run') {
-        const otherLocale = next.findIndex(({ call }) => call.ambient.locale !== locale);
-        next = next.slice(0, otherLocale < 0 ? tasksPerJob : Math.min(otherLocale, tasksPerJob));
-      }
       const worker = this.for(locale);
       let loaded: Loaded | undefined;
       let statement: string | undefined;
       let restarts = false;
-      const longest = Math.min(
-        30_000,
-        next.reduce((most, { call }) => Math.max(most, call.duration), 0),
-      );
+      let [sent, jobs] = [results.length, 0];
+      const nextJob = (): Job | undefined => {
+        const some = tasks.slice(sent, mode === 'run' ? undefined : sent + tasksPerJob);
+        const next = mode === 'run' ? some : leading(some, ({ call }) => call.ambient.locale === locale);
+        if (next.length === 0) return undefined;
+        sent += next.length;
+        jobs++;
+        return packJob(mode, session, next);
+      };
       const listen = (answer?: Answer): number | undefined => {
-        if (answer?.type === 'result') results.push({ report: answer.report, call: answer.call, loaded });
+        if (answer?.type === 'result') add({ report: answer.report, call: answer.call, loaded });
         if (answer?.type === 'loading' || answer?.type === 'loaded') {
           loaded = answer.type === 'loaded' ? answer.loaded : undefined;
         }
         statement = answer?.type === 'statement' ? answer.statement : undefined;
         restarts = answer?.type === 'restart';
-        if (restarts || answer?.type === 'done') return undefined;
+        if (answer?.type === 'done') [jobs, loaded] = [jobs - 1, undefined];
+        // The next job is on its way while the worker is still at this one.
+        const ahead = answer?.type === 'result' && jobs === 1 && nextJob();
+        if (ahead) worker.send(ahead);
+        if (restarts || jobs === 0) return undefined;
         const { timeout } = session.config.limits;
         if (statement) return timeout * statementFactor;
         if (!loaded) return loadMilliseconds;
+        const task = tasks[results.length];
+        const duration = Math.min(task?.call.duration ?? 0, 30_000);
         // Results are waiting in the worker, so this is only a suspicion, which a careful second try settles.
-        if (!session.careful) return Math.round(timeout / 4 + 3 * longest);
+        if (!session.careful) return Math.round(timeout / 4 + 3 * Math.max(duration, quickCall));
         // Once a function has hung twice, its other calls most likely hang too, and need less patience.
-        const duration = Math.min(tasks[results.length]?.call.duration ?? 0, 30_000);
-        return Math.round((hangs > 1 ? timeout / 8 : timeout) + 3 * duration);
+        const patience = (hangs.get(task?.function) ?? 0) > 1 ? timeout / 8 : timeout;
+        return Math.round(patience + 3 * duration);
       };
-      const interruption = await worker.run(packJob(mode, session, next), listen, signal);
+      const interruption = await worker.run(nextJob()!, listen, signal);
       if (restarts) {
         worker.kill();
         if (mode === 'run') results.length = 0;
@@ -87,14 +98,22 @@ export class Workers {
       } else if (interruption && loaded && !session.careful) {
         session.careful = true;
       } else if (interruption && results.length < tasks.length) {
-        if (interruption.kind === 'hung') hangs++;
-        const lost = loaded ? [tasks[results.length]!] : tasks.slice(results.length);
-        for (const { call } of lost) results.push(resultOf(call, mode, interruption, loaded));
+        const task = tasks[results.length]!;
+        if (interruption.kind === 'hung') hangs.set(task.function, (hangs.get(task.function) ?? 0) + 1);
+        const lost = loaded
+          ? [task]
+          : leading(tasks.slice(results.length), (each) => each.function === task.function);
+        for (const { call } of lost) add(resultOf(call, mode, interruption, loaded));
         if (mode === 'run') break;
       } else if (mode === 'run') break;
     }
     return results;
   }
+}
+
+function leading(tasks: Task[], test: (task: Task) => boolean): Task[] {
+  const end = tasks.findIndex((task) => !test(task));
+  return end < 0 ? tasks : tasks.slice(0, end);
 }
 
 function resultOf(

@@ -7,6 +7,9 @@ import type { CallReport } from './report';
 /** The worker answers on this descriptor with blocking writes, which need no event loop that a call could hold up. */
 export const answerDescriptor = 3;
 
+/** Results may wait in the worker during a call that took at most this many milliseconds when it was recorded. */
+export const quickCall = 20;
+
 export interface Session {
   /** Loaded code is reused only within one session. */
   id: number;

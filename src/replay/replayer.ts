@@ -33,15 +33,22 @@ export class Replayer {
     return this.enqueue(options, async (session) => {
       const reports: FunctionReport[] = [];
       const filesOf = this.runFiles();
-      for (const { id, calls } of traces) {
-        const tasks = calls.map((call) => ({ function: id, call, files: filesOf(call) }));
-        const report = functionReport(
-          id,
-          await this.workers.perform('replay', session, tasks, options.signal),
-        );
-        reports.push(report);
-        options.onReport?.(report);
-      }
+      // One list for all functions, since a trip to the worker costs as much as ten small calls.
+      const tasks = traces.flatMap(({ id, calls }) =>
+        calls.map((call) => ({ function: id, call, files: filesOf(call) })),
+      );
+      let reported = 0;
+      const reportFinished = (results: TaskResult[]): void => {
+        for (
+          let trace;
+          (trace = traces[reports.length]) && reported + trace.calls.length <= results.length;
+        ) {
+          const report = functionReport(trace.id, results.slice(reported, (reported += trace.calls.length)));
+          reports.push(report);
+          options.onReport?.(report);
+        }
+      };
+      reportFinished(await this.workers.perform('replay', session, tasks, options.signal, reportFinished));
       return reports;
     });
   }
@@ -49,19 +56,20 @@ export class Replayer {
   /** Replays new calls on the code that they were recorded from. A call whose code has changed comes back as it was. */
   check(batches: Batch[], options: ReplayOptions): Promise<Batch[]> {
     return this.enqueue(options, async (session) => {
-      const checked: Batch[] = [];
-      for (const batch of batches) {
-        const tasks = batch.calls.map((call) => ({ function: batch.function, call, files: batch.files }));
-        const { touched } = session;
-        for (const { calls } of checked.length === 0 ? batches : []) {
-          for (const [name, patch] of calls.flatMap(({ stateAfter }) => Object.entries(stateAfter ?? {}))) {
-            if ((touched[name] ??= []).length < 20) touched[name].push(patch);
-          }
+      for (const { stateAfter = {} } of batches.flatMap(({ calls }) => calls)) {
+        for (const [name, patch] of Object.entries(stateAfter)) {
+          if ((session.touched[name] ??= []).length < 20) session.touched[name].push(patch);
         }
-        const results = await this.workers.perform('check', session, tasks, options.signal);
-        checked.push({ ...batch, calls: results.map(({ call }, at) => call ?? batch.calls[at]!) });
       }
-      return checked;
+      const tasks = batches.flatMap(({ function: id, calls, files }) =>
+        calls.map((call) => ({ function: id, call, files })),
+      );
+      const results = await this.workers.perform('check', session, tasks, options.signal);
+      let at = 0;
+      return batches.map((batch) => ({
+        ...batch,
+        calls: batch.calls.map((call) => results[at++]!.call ?? call),
+      }));
     });
   }
 

@@ -17,6 +17,13 @@ export interface WorkerOptions {
 /** Why a job ended before its last answer. */
 export type Interruption = { kind: 'hung'; milliseconds: number } | { kind: 'crashed'; how: string };
 
+/** A replay is short and makes much garbage, so it pays to collect less often and to optimise less thoroughly. */
+const v8Flags = [
+  '--max-old-space-size=2048',
+  '--min-semi-space-size=16',
+  '--max-inlined-bytecode-size-cumulative=100',
+];
+
 /** What the worker's own Node needs. The replayed code sees none of it. */
 const passedOn =
   /^(PATH|HOME|USERPROFILE|LOCALAPPDATA|XDG_CACHE_HOME|SYSTEMROOT|TMPDIR|TEMP|TMP|\w*LD_LIBRARY_PATH)$/i;
@@ -42,7 +49,7 @@ export class WorkerProcess {
   private hasAnswered = false;
 
   constructor({ root, dist, node = process.execPath }: WorkerOptions, locale: string) {
-    const args = ['--max-old-space-size=2048', path.join(dist, 'worker.js')];
+    const args = [...v8Flags, path.join(dist, 'worker.js')];
     const env = workerEnvironment(locale);
     this.child = spawn(node, args, {
       cwd: root,

@@ -1,6 +1,9 @@
+import { isAscii } from 'node:buffer';
+
 /** The text of a JSON file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
-export function decodeJsonFile(bytes: Uint8Array): string {
+export function decodeJsonFile(bytes: Buffer): string {
   const [first, second] = bytes;
+  if (first && second && isAscii(bytes)) return bytes.toString('latin1');
   // JSON starts with an ASCII character, so a zero beside it gives UTF-16 away.
   const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
   const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);

@@ -149,7 +149,7 @@ export function parseTrace(text: string): Trace {
     if (Array.isArray(calls)) for (const call of calls) resolveCall(call, shared);
   }
   assertFits(traceSchema, data);
-  const hasWindowsPaths = /\\\\[^"\\#]{1,255}#/.test(text);
+  const hasWindowsPaths = text.includes('\\\\') && /\\\\[^"\\#]{1,255}#/.test(text);
   const calls = (stored: Call[]): Call[] =>
     uniqueById(hasWindowsPaths ? stored.map((call) => readdressCall(call, withForwardSlashes)) : stored);
   return {

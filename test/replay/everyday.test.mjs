@@ -242,3 +242,21 @@ test("the listeners of a module's event bus run for real", (t) => {
     /^place changed: result/,
   );
 });
+
+test('what a load or an earlier call has left queued is no part of the next call', (t) => {
+  const ws = workspace(t, {
+    'main.js': `
+      const fs = require('node:fs');
+      async function log(text) {
+        for (let step = 0; step < 50; step++) await step;
+        fs.appendFileSync('log.txt', text);
+      }
+      function a(text) { void log(text); return 1; }
+      async function b(n) { return await n; }
+      fs.createWriteStream('started.txt').end();
+      a('x');
+      setTimeout(b, 50, 1);`,
+  });
+  recordUndisturbed(ws, [node, 'main.js']);
+  for (const targets of [['main.js#b'], ['main.js#a', 'main.js#b']]) assertAllSame(ws, ...targets);
+});

@@ -18,6 +18,7 @@ import { Player } from './player';
 import { closureNames } from './renames';
 import type { Stage } from './stage';
 import { madeFrom } from './stand-ins';
+import { realTimers } from './timers';
 import type { Act } from './world';
 
 export interface Direction {
@@ -159,6 +160,8 @@ export class Rehearsal implements Act {
       stage.hooks = undefined;
     }
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
+    // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
+    await new Promise((resolve) => realTimers.nextTick(resolve));
     return { ...behaviour!, effects: effects.length > 0 ? [...effects] : undefined };
   }
 

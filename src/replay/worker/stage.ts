@@ -15,6 +15,7 @@ import type { Answer, Session } from '../protocol';
 import { Classes } from './classes';
 import { ModuleState } from './module-state';
 import { findInPackage } from './packages';
+import { realTimers } from './timers';
 import type { World } from './world';
 
 const { readFileSync } = fs;
@@ -97,6 +98,8 @@ export class Stage {
     }
     this.classes.index();
     if (this.state.hasGrown) this.state.save();
+    // What the load has queued, such as the opening of a stream, must not happen during a call.
+    await new Promise((resolve) => realTimers.setImmediate(resolve));
   }
 
   /** The workspace files that `entries` run on, and one hash for all of them. */

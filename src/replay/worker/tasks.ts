@@ -6,7 +6,7 @@ import { splitId } from '../../trace/id';
 import { Unrevivable } from '../../values/revive';
 import { compareBehaviour, rulesFor } from '../differences';
 import { LoadError, type LoadFault } from '../loader/program';
-import { unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
+import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
 import type { CallReport } from '../report';
 import { failureReport, judge, plainReport } from '../verdicts';
 import { checked, withoutConstants, withResolvers } from './check';
@@ -40,7 +40,8 @@ export class Tasks {
     this.session = session;
     this.announced = undefined;
     const objects = new WeakMap<Stage, RunObjects>();
-    for (const task of unpackTasks(job)) {
+    const tasks = unpackTasks(job);
+    for (const [at, task] of tasks.entries()) {
       let result: Result | 'restart';
       try {
         result = await this.take(job, task, objects);
@@ -50,7 +51,8 @@ export class Tasks {
         result = { report: plainReport(task.call, 'unreplayable', reason) };
       }
       if (result === 'restart') return this.send({ type: 'restart' });
-      this.send({ type: 'result', ...result }, !job.session.careful);
+      const isNextQuick = (tasks[at + 1]?.call.duration ?? 0) <= quickCall;
+      this.send({ type: 'result', ...result }, isNextQuick && !job.session.careful);
       if (job.mode === 'run' && ['changed', 'missing'].includes(result.report.verdict)) break;
     }
     this.send({ type: 'done' });
@@ -61,11 +63,13 @@ export class Tasks {
     this.send(answer);
   };
 
-  private announce(loaded: Loaded): void {
+  private announce({ session }: Job, loaded: Loaded): void {
     const { announced: last } = this;
-    if (last?.code === loaded.code && last.unchanged === loaded.unchanged && last.version === loaded.version)
-      return;
-    this.send({ type: 'loaded', loaded });
+    // Without code, a load failed, and the files are those to blame.
+    const isKnown = last?.code === loaded.code && (!!last.code || last.files.join() === loaded.files.join());
+    if (isKnown && last.unchanged === loaded.unchanged && last.version === loaded.version) return;
+    // The host must hear at once only that loading has ended, which shortens its patience.
+    this.send({ type: 'loaded', loaded }, last !== undefined && !session.careful);
     this.announced = loaded;
   }
 
@@ -95,7 +99,7 @@ export class Tasks {
       await stage.load(needs.files, needs.foreign);
     } catch (error) {
       if (!(error instanceof LoadError)) throw error;
-      this.announce({ code: '', unchanged: false, files: [...new Set([file, error.file])] });
+      this.announce(job, { code: '', unchanged: false, files: [...new Set([file, error.file])] });
       return { report: loadErrorReport(call, file, error) };
     }
     const own = Object.entries(call.state ?? {}).filter(([variable]) => stage.state.variable(variable));
@@ -112,7 +116,7 @@ export class Tasks {
       file in task.files &&
       Object.entries(files).every(([each, hash]) => (task.files![each] ?? hash) === hash);
     const unchanged = fn?.version === call.version && (call.check ? call.check.code === code : !!asRun);
-    this.announce({ code, unchanged, version: fn?.version, files: Object.keys(files) });
+    this.announce(job, { code, unchanged, version: fn?.version, files: Object.keys(files) });
     if (!fn) return { report: plainReport(call, 'missing', `${file} no longer defines ${name}.`) };
 
     const faults = stage.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
@@ -174,7 +178,7 @@ export class Tasks {
     const { code, files: loaded } = stage.fingerprint(files);
     const unchanged = argsSource === undefined && (call.check ? call.check.code === code : wasUnchanged);
     if (stage.state.hasGrown)
-      this.announce({ ...this.announced!, code, unchanged, files: Object.keys(loaded) });
+      this.announce(job, { ...this.announced!, code, unchanged, files: Object.keys(loaded) });
     if (rehearsal.crashed) return failureReport(call, rehearsal.crashed, unchanged);
 
     const rules = {

@@ -4,7 +4,7 @@ import timerPromises from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { replace } from '../../trace/readings';
 
-export const realTimers = { setTimeout, clearTimeout, setImmediate };
+export const realTimers = { setTimeout, clearTimeout, setImmediate, nextTick: process.nextTick };
 
 type Callback = (...args: unknown[]) => unknown;
 
@@ -55,7 +55,7 @@ export class Timers {
 
   /** Forgets every timer, so that nothing of one call runs during the next. */
   reset(): void {
-    this.waiting.clear();
+    if (this.waiting.size > 0) this.waiting.clear();
     this.now = this.started = 0;
     this.epoch++;
   }

@@ -47,6 +47,7 @@ export class World implements Reader {
   private env: Record<string, string | undefined> = {};
   private taken = new Map<string, number>();
   private cwd = process.cwd();
+  private zone?: string;
   private onDrained?: () => void;
 
   constructor(showsOutput: boolean) {
@@ -95,10 +96,11 @@ export class World implements Reader {
 
   /** Sets the scene for a load or a call. A load goes on to fill `env`. */
   enter(root: string, { zone, cwd = '', argv = [] }: Ambient, env: World['env']): void {
-    if (realEnv.TZ !== zone) realEnv.TZ = zone;
-    this.cwd = path.join(root, cwd);
-    process.argv.splice(2, Infinity, ...argv.map((word) => portablePaths(root).restore(word)));
-    process.exitCode = undefined;
+    if (this.zone !== zone) realEnv.TZ = this.zone = zone;
+    this.cwd = cwd ? path.join(root, cwd) : root;
+    if (argv.length > 0 || process.argv.length > 2)
+      process.argv.splice(2, Infinity, ...argv.map((word) => portablePaths(root).restore(word)));
+    if (process.exitCode !== undefined) process.exitCode = undefined;
     this.env = env;
     this.taken = new Map();
     this.timers.reset();
