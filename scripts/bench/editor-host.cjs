@@ -1,8 +1,8 @@
 // Runs inside the extension host, in the workspace that editor.mjs prepared.
 const assert = require('node:assert/strict');
 const fs = require('node:fs');
+const { cpus } = require('node:os');
 const { join } = require('node:path');
-const { monitorEventLoopDelay } = require('node:perf_hooks');
 const { setTimeout: delay } = require('node:timers/promises');
 const vscode = require('vscode');
 
@@ -17,6 +17,16 @@ async function until(test, interval = 50) {
   for (const deadline = Date.now() + 120_000; !(await test()); await delay(interval)) {
     assert.ok(Date.now() < deadline, `Gave up on ${test}`);
   }
+}
+
+/** The window is drawn on the same cores, without a graphics card, so a measurement waits until that is done. */
+async function quiet() {
+  const busy = () => cpus().reduce((sum, { times }) => sum + times.user + times.sys, 0);
+  await until(async () => {
+    const before = busy();
+    await delay(500);
+    return busy() - before < 100;
+  }, 0);
 }
 
 const lensReads = (file, text, interval) =>
@@ -37,6 +47,7 @@ async function insert(document, offset, text) {
 /** Each launch has inputs of its own, so that every call is new and is kept. */
 async function keptCall(launch) {
   fs.rmSync(join(root, 'timed.json'), { force: true });
+  await quiet();
   const args = [String(launch * 10_000)];
   await vscode.debug.startDebugging(folder, {
     type: 'node',
@@ -47,10 +58,10 @@ async function keptCall(launch) {
     internalConsoleOptions: 'neverOpen',
   });
   await until(() => fs.existsSync(join(root, 'timed.json')) && !vscode.debug.activeDebugSession);
-  await lensReads('mixed.js', `${(launch * 600).toLocaleString('en')} calls`);
+  await lensReads('mixed.js', `${(launch * 300).toLocaleString('en')} calls`);
   const [trace] = fs
     .readdirSync(join(root, '.reprise/traces/mixed.js'))
-    .filter((name) => name.startsWith('scale'));
+    .filter((name) => name.startsWith('label'));
   assert.ok(
     !fs.readFileSync(join(root, '.reprise/traces/mixed.js', trace), 'utf8').includes('"derived"'),
     'A pause was skipped.',
@@ -61,15 +72,18 @@ async function keptCall(launch) {
 /** The provider's own time: the command's would include the trip of 1,000 lenses to the window. */
 async function lensTime(provider) {
   const document = await vscode.workspace.openTextDocument(uriOf('long.js'));
+  const provide = () =>
+    time(async () => assert.equal((await provider.provideCodeLenses(document)).length, 1000));
+  await quiet();
+  const first = await provide();
   const times = [];
   for (let round = 0; round < 9; round++) {
-    await insert(document, 0, ' ');
-    times.push(
-      await time(async () => assert.equal((await provider.provideCodeLenses(document)).length, 1000)),
-    );
+    await quiet();
+    await insert(document, document.getText().indexOf('b * 500'), '1 + ');
+    times.push(await provide());
   }
   await document.save();
-  return median(times);
+  return { first, again: median(times) };
 }
 
 async function saveTime() {
@@ -79,7 +93,7 @@ async function saveTime() {
   for (let round = 0; round < 7; round++) {
     await insert(document, document.getText().indexOf(' };'), '1');
     await lensReads('part.js', 'Before the edit');
-    await delay(300);
+    await quiet();
     times.push(
       await time(() =>
         document
@@ -97,8 +111,18 @@ async function saveTime() {
 }
 
 async function longestBlock(provider) {
-  const loop = monitorEventLoopDelay({ resolution: 1 });
-  loop.enable();
+  await quiet();
+  const longest = { wall: 0, own: 0 };
+  const clocks = () => {
+    const { user, system } = process.threadCpuUsage();
+    return { wall: performance.now(), own: (user + system) / 1000 };
+  };
+  let last = clocks();
+  const watch = setInterval(() => {
+    const now = clocks();
+    for (const clock of ['wall', 'own']) longest[clock] = Math.max(longest[clock], now[clock] - last[clock]);
+    last = now;
+  }, 2);
   const long = await vscode.workspace.openTextDocument(uriOf('long.js'));
   await insert(long, 0, ' ');
   await provider.provideCodeLenses(long);
@@ -109,8 +133,8 @@ async function longestBlock(provider) {
   await executeCommand('reprise.showResult');
   await executeCommand('reprise.replayAll');
   await lensReads('parts/p999.js', '100 same');
-  loop.disable();
-  return loop.max / 1e6;
+  clearInterval(watch);
+  return longest;
 }
 
 /** Loading the code and running `activate`, as the editor counts it. The rest is its own talk with the window. */
@@ -129,6 +153,7 @@ async function activationTime(extension) {
 exports.run = async () => {
   // Lets the window finish starting.
   await delay(8000);
+  await quiet();
   const extension = vscode.extensions.getExtension('reprise.reprise');
   assert.ok(!extension.isActive);
   let provider;

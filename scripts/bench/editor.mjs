@@ -14,32 +14,9 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { projectRoot } from '../cache.mjs';
 import { runInHost } from '../editor/host.mjs';
+import { mixed, timedCalls } from './mixed.mjs';
 
 const storedCalls = 100_000;
-const rounds = 300;
-
-/** Two of the five have a computed result, which takes a pause to read. */
-const mixed = `function scale(n) { return Math.round(n * 119) / 100; }
-function label(n) { return 'item ' + String(n); }
-function tag(item) { item.seen = true; }
-function total(n) { const sum = n + 4.9; return sum; }
-function isFree(n) { if (n < 0) return true; return false; }
-function unused() {
-  return 0;
-}
-module.exports = { scale, label, tag, total, isFree, unused };
-`;
-
-const timed = `const lib = require('./mixed');
-function time(calls, work) {
-  const began = performance.now();
-  for (let n = 0; n < ${rounds}; n++) work(n + Number(process.argv[2]));
-  return (performance.now() - began) / ${rounds} / calls;
-}
-const mixed = time(5, (n) => (lib.scale(n), lib.label(n), lib.tag({ n }), lib.total(n), lib.isFree(n)));
-const pausing = time(1, (n) => lib.scale(n + 0.5));
-require('node:fs').writeFileSync('timed.json', JSON.stringify({ mixed, pausing }));
-`;
 
 function write(root, files) {
   for (const [file, text] of Object.entries(files)) {
@@ -62,7 +39,7 @@ function prepare(root, large) {
   );
   write(root, {
     'mixed.js': mixed,
-    'timed.js': timed,
+    'timed.js': timedCalls(300),
     'long.js': long.join(''),
     'part.js': part,
     'drive.js': `for (let n = 0; n < 100; n++) require('./part').price(n);`,
@@ -104,9 +81,16 @@ export async function measure() {
       kept('one kept call beside js-debug, mixed functions', 'prototype: 2.7–4.8 ms', found.plain, 2),
       kept('the same with a user breakpoint', 'prototype: 5–9 ms', found.withBreakpoint, 5),
       row('activation: loading and activate()', '', found.activation, 100),
-      row('lenses on a 5,000-line file, after an edit', '', found.lenses, 50),
+      row('lenses on a 5,000-line file, as it opens', '', found.lenses.first, 50),
+      row('the same after an edit', '', found.lenses.again, 50),
       row('save to verdict in the editor, 100 calls, warm', '', found.save, 300),
-      row('longest extension host block, 100,000 stored calls', '', found.block, 50),
+      row(
+        'longest extension host block, 100,000 stored calls',
+        '',
+        found.block.wall,
+        50,
+        ` (${ms(found.block.own)} of its own work)`,
+      ),
     ];
   } finally {
     rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });

@@ -1,6 +1,7 @@
 // What recording costs the program.
 import fs from 'node:fs';
 import path from 'node:path';
+import { mixed, timedCalls } from './mixed.mjs';
 import { subjectWorkspace } from './regressions.mjs';
 import { installed, megabytes, ms, node, row, scratch, sideBySide } from './scratch.mjs';
 
@@ -78,16 +79,18 @@ function hotFunctions() {
   );
 }
 
-/** Pauses at entry and at exit, and reads no more than the arguments and the result. */
-const pausingBaseline = `
+const inspecting = `
   const session = new (require('node:inspector').Session)();
   const post = (method, params) => { let result; session.post(method, params, (_, answer) => (result = answer)); return result; };
+  session.connect();`;
+
+/** Pauses at entry and at exit, and reads no more than the arguments and the result. */
+const pausingBaseline = `${inspecting}
   const spool = require('node:fs').openSync('baseline.jsonl', 'w');
-  session.connect();
   session.on('Debugger.scriptParsed', ({ params: { url, scriptId } }) => {
-    if (!url.endsWith('/lib.js')) return;
-    for (let lineNumber = 0; lineNumber < 4; lineNumber++) {
-      const { locations } = post('Debugger.getPossibleBreakpoints', { start: { scriptId, lineNumber, columnNumber: 20 }, restrictToFunction: true });
+    if (!url.endsWith('/mixed.js')) return;
+    for (let lineNumber = 0; lineNumber < 5; lineNumber++) {
+      const { locations } = post('Debugger.getPossibleBreakpoints', { start: { scriptId, lineNumber, columnNumber: 17 }, restrictToFunction: true });
       for (const location of [locations[0], ...locations.filter(({ type }) => type === 'return')]) post('Debugger.setBreakpoint', { location });
     }
   });
@@ -103,21 +106,14 @@ const pausingBaseline = `
 function keptCall() {
   const ws = scratch({
     'baseline.test.js': pausingBaseline,
-    'lib.js': `function sum___(a, b) { return a + b; }
-function line__(a, b) { const total = a * b; return { a, total }; }
-function clamp_(a, b) { if (a > b) return b; return a; }
-function format(a, b) { return a.toFixed(b); }
-module.exports = [sum___, line__, clamp_, format];`,
-    'main.test.js': `
-      const functions = require('./lib');
-      const began = performance.now();
-      for (let i = 0; i < 1000; i++) for (const fn of functions) fn(i, 2);
-      console.log((performance.now() - began) / 4000);`,
+    'mixed.js': mixed,
+    'main.test.js': timedCalls(1000),
   });
+  const perCall = () => JSON.parse(ws.read('timed.json')).mixed;
   const [baseline, ours] = sideBySide(
-    3,
-    () => number(ws.must('-r', './baseline.test.js', 'main.test.js')),
-    () => number(ws.record(['main.test.js'], ['--max-calls', '1000'])),
+    5,
+    () => perCall(ws.must('-r', './baseline.test.js', 'main.test.js')),
+    () => perCall(ws.record(['main.test.js'], ['--max-calls', '2000'])),
   );
   return [
     row(
@@ -130,6 +126,15 @@ module.exports = [sum___, line__, clamp_, format];`,
   ];
 }
 
+/** What V8 alone takes for the breakpoints, at places that are known beforehand. */
+const bareBreakpoints = `${inspecting}
+  session.on('Debugger.scriptParsed', ({ params: { url, scriptId } }) => {
+    for (let k = 0; k < 5 && url.includes('/src/m'); k++) {
+      post('Debugger.setBreakpoint', { location: { scriptId, lineNumber: k * 6, columnNumber: 22 }, condition: 'false' });
+    }
+  });
+  post('Debugger.enable');`;
+
 function startUp() {
   const source = (n) =>
     Array.from(
@@ -139,17 +144,19 @@ function startUp() {
     ).join('');
   const ws = scratch({
     ...Object.fromEntries(Array.from({ length: 1000 }, (_, n) => [`src/m${n}.js`, source(n)])),
+    'bare.test.js': bareBreakpoints,
     'main.test.js': `for (let n = 0; n < 1000; n++) require('./src/m' + n);\nconsole.log(performance.now());`,
   });
-  const [plain, recorded] = sideBySide(
+  const [plain, bare, recorded] = sideBySide(
     3,
     () => number(ws.must('main.test.js')),
+    () => number(ws.must('-r', './bare.test.js', 'main.test.js')),
     () => number(ws.record(['main.test.js'])),
   );
   return [
     row(
       'start-up with 1,000 files of 5 functions',
-      `plain ${ms(plain)}`,
+      `plain ${ms(plain)}; the breakpoints alone ${ms(bare - plain)} more`,
       `${ms(recorded - plain)} more`,
       'under 1 s',
       recorded - plain < 1000,

@@ -135,20 +135,28 @@ async function growth() {
       await updateTrace(ws.root, trace.id, () => trace);
     }
     ws.must(cli, 'replay');
-    const id = 'src/m0.ts#total0';
     const [list, replay] = sideBySide(
       3,
       () => ws.must(cli, 'list').ms,
       () => ws.must(cli, 'replay').ms,
     );
-    const open = await timed(() => readTrace(ws.root, id));
-    const add = await timed((round) =>
-      updateTrace(ws.root, id, (trace) => ({
-        ...trace,
-        calls: [...trace.calls, { ...trace.calls[0], id: `added${round}` }],
-      })),
-    );
-    figures.push({ list, replay, open, add });
+    figures.push({ ws, list, replay });
+  }
+  // These take a millisecond or two, so the two stores take turns.
+  const id = 'src/m0.ts#total0';
+  const grown = (round) => (trace) => ({
+    ...trace,
+    calls: [...trace.calls.slice(0, 50), { ...trace.calls[0], id: `added${round}` }],
+  });
+  const works = {
+    open: ({ root }) => readTrace(root, id),
+    add: ({ root }, round) => updateTrace(root, id, grown(round)),
+  };
+  for (const [name, work] of Object.entries(works)) {
+    const samples = [[], []];
+    for (let turn = 0; turn < 20; turn++)
+      samples[turn % 2].push(await timed((round) => work(figures[turn % 2].ws, round)));
+    samples.forEach((each, at) => (figures[at][name] = median(each)));
   }
   const [small, large] = figures;
   const of = (name, key, target, factor) =>

@@ -1,5 +1,5 @@
 import type { Debugger } from 'node:inspector';
-import { agentGlobal, type Inspector } from '../trace/inspector';
+import { agentGlobal, unlisted, type Inspector } from '../trace/inspector';
 import { callSites, positionKey } from '../trace/stack';
 
 /** One evaluation of a probe's condition. */
@@ -82,7 +82,7 @@ export class Breakpoints {
     // One closure for all expressions: V8 compiles the condition on every hit, and the closure only when it is called.
     const index = `${agentGlobal}i`;
     const choices = expressions.map((expression, at) => `${index}===${at}?(${expression}):`).join('');
-    return `${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`;
+    return unlisted(`${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`);
   }
 
   private register(breakpointId: string, handler: { onHit: OnHit; position?: string }): () => void {

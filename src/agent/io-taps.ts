@@ -14,9 +14,9 @@ import {
   writeStream,
 } from '../trace/io';
 import type { HttpAnswer, IoFunction } from '../trace/io';
-import { replace } from '../trace/readings';
+import { replace, type AnyFunction } from '../trace/readings';
 import { onRequestSent, onWritten } from '../trace/requests';
-import { install, type AnyFunction, type Heard, type Tap } from './io-wrapper';
+import { install, type Heard, type Tap } from './io-wrapper';
 import type { Taps } from './taps';
 
 export function tapIo(taps: Taps): void {

@@ -1,15 +1,13 @@
 // Puts a tap on one I/O function, so that neither its errors nor their stack traces show it.
 import { types } from 'node:util';
 import { isPrinting } from '../trace/io';
-import { replace, whileActive } from '../trace/readings';
+import { replace, whileActive, type AnyFunction } from '../trace/readings';
 import { callSites, isLoading } from '../trace/stack';
 import type { Ask } from './ask';
 import type { Frame } from './context';
 import type { OpenCall } from './open-call';
 import type { Runtime } from './runtime';
 import type { Taps } from './taps';
-
-export type AnyFunction = (...args: unknown[]) => unknown;
 
 /** An I/O call that some open calls are listening to. */
 export interface Heard {

@@ -12,7 +12,7 @@ import type { Hit } from './breakpoints';
 import { Entries } from './entries';
 import { Folder } from './folder';
 import type { Gate } from './gate';
-import { agentGlobal, Inspector } from '../trace/inspector';
+import { agentGlobal, evaluationName, Inspector } from '../trace/inspector';
 import { withoutOptimiser } from './optimiser';
 import type { Probe } from './probe';
 import { Allowance } from './quota';
@@ -124,7 +124,7 @@ class ThreadRecorder implements Recorder {
 
   private onScript(event: Debugger.ScriptParsedEventDataType): void {
     const { scriptId: id, url, startLine, startColumn } = event;
-    if (!url || this.stopped) return;
+    if (!url || url === evaluationName || this.stopped) return;
     const info: ScriptInfo = {
       id,
       url,

@@ -36,22 +36,26 @@ export function followDebugging(recorder: Recorder, subscriptions: vscode.Dispos
     ...nodeTypes.map((type) => vscode.debug.registerDebugAdapterTrackerFactory(type, trackers)),
   );
 
-  // Every debug terminal gets the preload, so that one opened before a recording catches its first call too.
+  // Loading js-debug takes several times as long as Reprise's own start, so the first lenses go before it.
+  const timer = setTimeout(
+    () => followTerminals(recorder, subscriptions).catch((error: Error) => log.error(error)),
+    500,
+  );
+  subscriptions.push(new vscode.Disposable(() => clearTimeout(timer)));
+}
+
+/** Every debug terminal gets the preload, so that one opened before a recording catches its first call too. */
+async function followTerminals(recorder: Recorder, subscriptions: vscode.Disposable[]): Promise<void> {
   const jsDebug = ['ms-vscode.js-debug-nightly', 'ms-vscode.js-debug']
     .map((id) => vscode.extensions.getExtension<JsDebugApi | undefined>(id))
     .find(Boolean);
-  jsDebug?.activate().then(
-    (api) => {
-      const registration = api?.registerDebugTerminalOptionsProvider?.({
-        provideTerminalOptions: (options) => ({
-          ...options,
-          env: { ...options.env, NODE_OPTIONS: withPreload(options.env?.NODE_OPTIONS, recorder.preload()) },
-        }),
-      });
-      if (registration) subscriptions.push(registration);
-    },
-    (error: Error) => log.error(error),
-  );
+  const registration = (await jsDebug?.activate())?.registerDebugTerminalOptionsProvider?.({
+    provideTerminalOptions: (options) => ({
+      ...options,
+      env: { ...options.env, NODE_OPTIONS: withPreload(options.env?.NODE_OPTIONS, recorder.preload()) },
+    }),
+  });
+  if (registration) subscriptions.push(registration);
 }
 
 function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAdapterTracker | undefined {

@@ -11,10 +11,13 @@ export function isFailure({ verdict }: CallReport): boolean {
 /** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
 export function tally(calls: CallReport[]): string {
   const counts = new Map<Verdict, number>();
-  for (const { verdict } of calls) counts.set(verdict, (counts.get(verdict) ?? 0) + 1);
+  let partly = 0;
+  for (const { verdict, notes } of calls) {
+    counts.set(verdict, (counts.get(verdict) ?? 0) + 1);
+    if (verdict === 'same' && notes.length > 0) partly++;
+  }
   const count = (verdict: Verdict): number => counts.get(verdict) ?? 0;
   if (count('changed') > 0) return `${count('changed')} of ${calls.length} changed`;
-  const partly = calls.filter((call) => call.verdict === 'same' && call.notes.length > 0).length;
   return (['same', 'missing', 'unstable', 'unreplayable'] as const)
     .filter((verdict) => count(verdict) > 0)
     .map(

@@ -41,7 +41,8 @@ function parseWith(code: string, file: string, decorators: ParserPlugin, recover
   const plugins: ParserPlugin[] = [decorators, 'decoratorAutoAccessors', 'deprecatedImportAssert'];
   const typed = isTypeScript(file);
   if (typed) plugins.push('typescript');
-  if (!typed || /x$/i.test(file)) plugins.push('jsx');
+  // The plugin slows each token down, and every element ends in one of these two ways.
+  if ((!typed || /x$/i.test(file)) && /<\s*\/|\/\s*>/.test(code)) plugins.push('jsx');
   const attempt = (sourceType: 'module' | 'script' | 'unambiguous'): File => {
     const ast = babelParse(code, {
       sourceType,

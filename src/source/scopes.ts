@@ -168,6 +168,8 @@ export function analyseScopes(ast: t.File): Scopes {
 
   function visit(node: t.Node, parent: t.Node): void {
     (node as Linked)[up] = parent;
+    // Only offsets are used, and lines and columns are a third of a tree that the agent has to keep.
+    node.loc = null;
     switch (node.type) {
       case 'Identifier':
         return refer(node, false);

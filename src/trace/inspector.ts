@@ -5,6 +5,16 @@ import type { Settlement } from '../values/snapshot';
 /** The one global that the agent adds. Conditions reach the agent through it. */
 export const agentGlobal = '__reprise__';
 
+/**
+ * V8 reports each evaluation, of a condition too, to every debugger as a new script. js-debug would list it under
+ * Loaded Scripts and keep it for good, unless its name ends like those of js-debug's own evaluations.
+ */
+export const evaluationName = 'reprise.cdp';
+
+export function unlisted(code: string): string {
+  return `${code}\n//# sourceURL=${evaluationName}\n`;
+}
+
 /** Passes live values to and from the inspector, which only deals in ids. */
 const handover: { value?: unknown } = {};
 
@@ -50,7 +60,7 @@ export class Inspector {
     if (handles.length > 0) {
       this.post('Runtime.callFunctionOn', {
         objectId: handles[0]!.objectId,
-        functionDeclaration: `function (...values) { ${agentGlobal}.handover.value = values; }`,
+        functionDeclaration: unlisted(`function (...values) { ${agentGlobal}.handover.value = values; }`),
         arguments: handles,
         silent: false,
       });
@@ -108,7 +118,7 @@ export class Inspector {
     handover.value = object;
     this.isExamining = true;
     try {
-      const params = { expression: `${agentGlobal}.handover.value`, objectGroup };
+      const params = { expression: unlisted(`${agentGlobal}.handover.value`), objectGroup };
       return use(this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', params).result.objectId);
     } finally {
       this.isExamining = false;

@@ -12,7 +12,7 @@ export interface Reader {
   read<T extends Reading>(source: string, real: () => T): T;
 }
 
-type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
+export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 /** The sources that each realm has its own copy of. */
 export function tapRealm(realm: typeof globalThis, reader: Reader): void {

@@ -15,13 +15,11 @@ import {
   type HttpAnswer,
   type IoFunction,
 } from '../../trace/io';
-import { replace } from '../../trace/readings';
+import { replace, type AnyFunction } from '../../trace/readings';
 import { onRequestSent, onWritten } from '../../trace/requests';
 import { callSites, isLoading } from '../../trace/stack';
 import { placeholderPattern } from '../../values/secrets';
 import type { Act, World } from './world';
-
-type AnyFunction = (...args: unknown[]) => unknown;
 
 /** Taken before the guard replaces them. */
 const { ClientRequest: RealRequest } = http;
