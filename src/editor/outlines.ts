@@ -28,7 +28,11 @@ let thread: Worker | undefined;
 let turn: Promise<unknown> = Promise.resolve();
 
 async function askThread(question: Question): Promise<unknown> {
-  thread ??= new Worker(join(__dirname, 'outliner.js'), { execArgv: [] });
+  // With room for a whole syntax tree, it dies young and is never copied.
+  thread ??= new Worker(join(__dirname, 'outliner.js'), {
+    execArgv: [],
+    resourceLimits: { maxYoungGenerationSizeMb: 96 },
+  });
   thread.unref();
   thread.postMessage(question);
   try {
