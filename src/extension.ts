@@ -21,13 +21,15 @@ import { Selection } from './editor/selection';
 import { showStatus } from './editor/status';
 import { Testing } from './editor/testing';
 
+let folders: Projects | undefined;
+
 /** The manifest keeps the extension off until the workspace is trusted. */
 export function activate(context: vscode.ExtensionContext): void {
   const { subscriptions } = context;
   const dist = context.asAbsolutePath('dist');
   const storage = (context.storageUri ?? vscode.Uri.joinPath(context.globalStorageUri, 'no-folder')).fsPath;
 
-  const projects = new Projects(dist);
+  const projects = (folders = new Projects(dist));
   const selection = new Selection(context.workspaceState);
   const recorder = new Recorder(projects, selection, { dist, storage });
   const testing: Testing = new Testing(projects, () => replays);
@@ -78,4 +80,9 @@ export function activate(context: vscode.ExtensionContext): void {
   );
   followDebugging(recorder, subscriptions);
   recorder.resume();
+}
+
+/** The editor waits for this, but not for subscriptions. A replay that hangs would otherwise outlive the window. */
+export async function deactivate(): Promise<void> {
+  await Promise.all(folders?.all.map(({ clerk }) => clerk.stopWorker()) ?? []);
 }

@@ -10,11 +10,7 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
   let collected: Collected | undefined;
   let problems: string[];
   try {
-    const { collect } = await import('../record/collect');
-    const config = project.config();
-    collected = await collect(project.root, config, async (batches) =>
-      (await project.replayer()).check(batches, { config }),
-    );
+    collected = await project.clerk.thread.collect(project.config());
     problems = [...collected.problems];
     for (const { kind, subject, message } of collected.notices) {
       if (kind === 'stopped') problems.push(message);

@@ -1,15 +1,16 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute, relative, sep } from 'node:path';
 import * as vscode from 'vscode';
 import type { Silence } from '../record/silence';
-import type { Replayer, ReplayOptions } from '../replay/replayer';
-import type { FunctionReport } from '../replay/report';
+import type { ReplayOptions } from '../replay/replayer';
 import type { FunctionId, Trace } from '../trace/call';
 import type { Config } from '../trace/config';
 import { loadConfig } from '../trace/config-file';
+import { tracesFolder } from '../trace/folders';
 import { splitId } from '../trace/id';
 import { matchesTarget } from '../trace/scope';
-import { listTraces, readTrace, type Damage, type TraceSummary } from '../trace/store';
+import { readTrace, type Damage, type TraceSummary } from '../trace/store';
+import { Clerk } from './clerk';
 import { log } from './messages';
 import { findNode } from './node';
 import { Verdicts } from './verdicts';
@@ -18,23 +19,23 @@ import { Verdicts } from './verdicts';
 export class Project {
   /** Real and absolute. */
   readonly root: string;
+  readonly clerk: Clerk;
   readonly verdicts = new Verdicts();
   functions = new Map<FunctionId, TraceSummary>();
   damaged: Damage[] = [];
   /** Why a chosen function or file got no calls in the last run. */
   silence = new Map<string, Silence>();
-  private worker?: Promise<Replayer>;
   private loading: Promise<void> = Promise.resolve();
-  private readonly checked = new WeakMap<FunctionReport, TraceSummary>();
   private readonly opened = new Map<FunctionId, { summary: TraceSummary; trace: Trace | undefined }>();
 
   constructor(
     readonly folder: vscode.WorkspaceFolder,
-    private readonly dist: string,
+    dist: string,
     /** Redraws whatever shows this project. */
     readonly changed: () => void,
   ) {
     this.root = realpathSync.native(folder.uri.fsPath);
+    this.clerk = new Clerk({ root: this.root, dist }, () => findNode(folder));
   }
 
   /** Names the folder in command arguments and document addresses. */
@@ -64,12 +65,20 @@ export class Project {
   reload(): Promise<void> {
     this.loading = this.loading.then(async () => {
       try {
-        const { functions, damaged } = await listTraces(this.root);
+        const nothing = { functions: [], damaged: [] };
+        const { functions, damaged } = existsSync(tracesFolder(this.root))
+          ? await this.clerk.thread.list()
+          : nothing;
         const known = new Set(this.damaged.map(({ message }) => message));
         for (const { message } of damaged) if (!known.has(message)) log.error(message);
         this.damaged = damaged;
-        this.functions = new Map(functions.map((summary) => [summary.id, summary]));
-        await this.dropOutdatedVerdicts();
+        // The views tell by a summary's identity whether its trace has changed.
+        const kept = (summary: TraceSummary): TraceSummary => {
+          const earlier = this.functions.get(summary.id);
+          return earlier?.stamp === summary.stamp ? earlier : summary;
+        };
+        this.functions = new Map(functions.map((summary) => [summary.id, kept(summary)]));
+        this.verdicts.keepOnly((id) => this.functions.get(id)?.roster);
       } catch (error) {
         log.error(error as Error);
       }
@@ -109,17 +118,6 @@ export class Project {
     return entry.trace;
   }
 
-  replayer(): Promise<Replayer> {
-    this.worker ??= Promise.all([import('../replay/replayer'), findNode(this.folder)]).then(
-      ([{ Replayer }, node]) => new Replayer({ root: this.root, dist: this.dist, node }),
-    );
-    return this.worker;
-  }
-
-  async warm(): Promise<void> {
-    if (!this.worker) (await this.replayer()).warm();
-  }
-
   /** Options for running the code as the editor shows it, unsaved edits included. */
   replayOptions(signal?: AbortSignal): ReplayOptions {
     const overlays: Record<string, string> = {};
@@ -128,33 +126,5 @@ export class Project {
       if (file !== undefined) overlays[file] = document.getText();
     }
     return { config: this.config(), overlays, signal };
-  }
-
-  /** The next replay starts another. */
-  stopWorker(): void {
-    this.worker?.then(
-      (replayer) => replayer.dispose(),
-      () => {},
-    );
-    this.worker = undefined;
-  }
-
-  /** A report speaks for a function only while it covers exactly the calls that are stored. */
-  private async dropOutdatedVerdicts(): Promise<void> {
-    for (const report of this.verdicts.all()) {
-      const summary = this.functions.get(report.id);
-      if (summary && this.checked.get(report) === summary) continue;
-      const stored = new Set(this.trace(report.id)?.calls.map((call) => call.id));
-      if (
-        summary &&
-        stored.size === report.calls.length &&
-        report.calls.every((call) => stored.has(call.id))
-      ) {
-        this.checked.set(report, summary);
-      } else {
-        this.verdicts.delete(report.id);
-      }
-      await new Promise(setImmediate);
-    }
   }
 }

@@ -40,7 +40,8 @@ export class Projects implements vscode.Disposable {
         if (found) this.noteEdit(found.project, found.file, Date.now());
       }),
       vscode.workspace.onDidChangeConfiguration((event) => {
-        if (event.affectsConfiguration('reprise.nodePath')) for (const each of this.all) each.stopWorker();
+        if (event.affectsConfiguration('reprise.nodePath'))
+          for (const { clerk } of this.all) void clerk.stopWorker();
         if (event.affectsConfiguration('reprise')) this.changed();
       }),
     );
@@ -126,7 +127,7 @@ export class Projects implements vscode.Disposable {
     return new vscode.Disposable(() => {
       clearTimeout(reload);
       watcher.dispose();
-      project.stopWorker();
+      void project.clerk.close();
     });
   }
 

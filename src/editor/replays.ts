@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
-import type { Replayer, ReplayOptions } from '../replay/replayer';
+import type { ReplayOptions } from '../replay/replayer';
 import type { FunctionReport } from '../replay/report';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
-import { readTraces } from '../trace/store';
+import type { Clerk } from './clerk';
 import { log, mention } from './messages';
 import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { affectsEverything, mayAffectReplay, type Projects } from './projects';
-import { tally } from './verdicts';
+import { tallyAll } from './verdicts';
 
 /** Follows one replay, as the Test Explorer does. */
 export interface ReplayWatcher {
@@ -17,7 +17,7 @@ export interface ReplayWatcher {
 }
 
 export interface ReplayHooks {
-  watch(project: Project, ids: FunctionId[], cancel: () => void): ReplayWatcher;
+  watch(project: Project, ids: FunctionId[], cancel: () => void): Promise<ReplayWatcher>;
   onMove(project: Project, from: FunctionId, to: FunctionId): Promise<void>;
 }
 
@@ -26,9 +26,6 @@ interface Job {
   waiting: Set<FunctionId>;
   abort: AbortController;
 }
-
-/** Functions whose traces are in memory at a time. */
-const batchSize = 25;
 
 const logFailure = (error: Error): void => log.error(error);
 
@@ -47,7 +44,7 @@ export class Replays implements vscode.Disposable {
       vscode.workspace.onDidSaveTextDocument((document) => this.replayAfterSave(document).catch(logFailure)),
       // The first edit is the cue to have a worker ready for the first save.
       vscode.workspace.onDidChangeTextDocument(({ document }) =>
-        this.replayedOnSave(document)?.project.warm().catch(logFailure),
+        this.replayedOnSave(document)?.project.clerk.thread.warm().catch(logFailure),
       ),
     );
   }
@@ -69,7 +66,7 @@ export class Replays implements vscode.Disposable {
   async aside<Result>(
     project: Project,
     title: string,
-    work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
+    work: (clerk: Clerk, options: ReplayOptions) => Promise<Result>,
   ): Promise<Result | undefined> {
     const job: Job = { project, waiting: new Set(), abort: new AbortController() };
     this.setRunning(job, true);
@@ -78,7 +75,7 @@ export class Replays implements vscode.Disposable {
         { location: vscode.ProgressLocation.Window, title, cancellable: true },
         async (_progress, token) => {
           token.onCancellationRequested(() => job.abort.abort());
-          return work(await project.replayer(), project.replayOptions(job.abort.signal));
+          return work(project.clerk, project.replayOptions(job.abort.signal));
         },
       );
     } catch (error) {
@@ -131,14 +128,14 @@ export class Replays implements vscode.Disposable {
   private async run(job: Job, given?: ReplayWatcher): Promise<FunctionReport[] | undefined> {
     const { project, abort } = job;
     const ids = [...job.waiting];
-    const watcher = given ?? this.hooks.watch(project, ids, () => abort.abort());
     const began = Date.now();
     this.setRunning(job, true);
+    const watcher = given ?? (await this.hooks.watch(project, ids, () => abort.abort()));
     try {
       const reports = await vscode.window.withProgress({ location: { viewId: 'reprise.history' } }, () =>
-        this.replayBatches(job, ids, watcher),
+        this.replayStored(job, ids, watcher),
       );
-      const outcome = tally(reports.flatMap(({ calls }) => calls));
+      const outcome = tallyAll(reports);
       log.info(
         `Replayed ${ids.length === 1 ? ids[0] : `${ids.length} functions`} in ${Date.now() - began} ms: ${outcome}.`,
       );
@@ -146,7 +143,7 @@ export class Replays implements vscode.Disposable {
     } catch (error) {
       if (abort.signal.aborted) return undefined;
       // The cause may be a wrong path to Node, which the next attempt should look up again.
-      if (this.jobs.size === 1) project.stopWorker();
+      if (this.jobs.size === 1) void project.clerk.stopWorker();
       throw error;
     } finally {
       watcher.end();
@@ -154,39 +151,30 @@ export class Replays implements vscode.Disposable {
     }
   }
 
-  private async replayBatches(
-    job: Job,
-    ids: FunctionId[],
-    watcher: ReplayWatcher,
-  ): Promise<FunctionReport[]> {
+  private async replayStored(job: Job, ids: FunctionId[], watcher: ReplayWatcher): Promise<FunctionReport[]> {
     const { project } = job;
-    const replayer = await project.replayer();
     const began = Date.now();
-    const options = project.replayOptions(job.abort.signal);
-    let versions = new Map<FunctionId, string | undefined>();
-    const onReport = (report: FunctionReport): void => {
-      if (job.abort.signal.aborted) return;
-      project.verdicts.set(report, began, versions.get(report.id) !== report.version);
-      job.waiting.delete(report.id);
-      watcher.report(report);
-      project.changed();
-    };
     const reports: FunctionReport[] = [];
-    for (let from = 0; from < ids.length; from += batchSize) {
-      const { traces, damaged } = await readTraces(project.root, ids.slice(from, from + batchSize));
-      if (damaged.length > 0) void project.reload();
-      const withCalls = traces.filter(({ calls }) => calls.length > 0);
-      versions = new Map(traces.map(({ id, calls }) => [id, calls.at(-1)?.version]));
-      reports.push(...(await replayer.replay(withCalls, { ...options, onReport })));
-    }
+    const isWhole = await project.clerk.replayStored(
+      ids,
+      project.replayOptions(job.abort.signal),
+      (report, edited) => {
+        if (job.abort.signal.aborted) return;
+        reports.push(report);
+        project.verdicts.set(report, began, edited);
+        job.waiting.delete(report.id);
+        watcher.report(report);
+        project.changed();
+      },
+    );
+    if (!isWhole) void project.reload();
     return reports;
   }
 
   /** A function that seems gone may only have been renamed or moved. */
   private async followMoves(project: Project, reports: FunctionReport[]): Promise<FunctionReport[]> {
     if (!reports.some(({ calls }) => calls[0]?.verdict === 'missing')) return reports;
-    const { followMoves } = await import('../replay/moves');
-    const moves = await followMoves(project.root, project.config());
+    const moves = await project.clerk.thread.followMoves(project.config());
     if (moves.length === 0) return reports;
     for (const { from, to } of moves) {
       await this.hooks.onMove(project, from, to);

@@ -43,19 +43,14 @@ export async function reviewRun(
   scope: { include: string[]; exclude: string[] },
   counts: RunCounts,
 ): Promise<void> {
-  const [{ readRun }, { explainSilence }] = await Promise.all([
-    import('../trace/runs'),
-    import('../record/silence'),
-  ]);
-  const run = readRun(project.root, id);
-  if (run) {
+  const { count, silent } = await project.clerk.thread.review(id, scope);
+  if (count) {
     // Another window or the command line may have collected a part of it.
-    const seen = Object.values(run.seen).reduce((sum, count) => sum + count, 0);
-    const kept = Object.values(run.added).reduce((sum, count) => sum + count, 0);
-    counts.set(project, id, { seen, kept, skipped: run.skipped });
-    log.info(`A run in ${project.folder.name} ended with ${countOf(seen, 'call')}, ${run.skipped} skipped.`);
+    counts.set(project, id, count);
+    log.info(
+      `A run in ${project.folder.name} ended with ${countOf(count.seen, 'call')}, ${count.skipped} skipped.`,
+    );
   }
-  const silent = await explainSilence(project.root, run, scope);
   project.silence = new Map(silent.map((each) => [each.subject, each]));
   for (const { subject, message } of silent.slice(0, 100))
     log.info(`No calls${subject && ` of ${subject}`}. ${message}`);

@@ -3,6 +3,7 @@ import { describeInputs } from '../replay/describe';
 import type { FunctionReport } from '../replay/report';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
+import { breathe } from '../trace/pace';
 import { countOf, escapeControls } from '../values/print-text';
 import { callText, nameOf } from './documents';
 import { showFailure, withoutIcons } from './messages';
@@ -21,6 +22,7 @@ export class Testing implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
   private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
   private lists: Project['functions'][] = [];
+  private syncing = Promise.resolve();
   private readonly subscriptions: vscode.Disposable;
   private readonly runProfile: vscode.TestRunProfile;
 
@@ -46,8 +48,8 @@ export class Testing implements vscode.Disposable {
   }
 
   /** Shows a replay that began elsewhere, without taking the focus. */
-  watch(project: Project, ids: FunctionId[], cancel: () => void): ReplayWatcher {
-    this.sync();
+  async watch(project: Project, ids: FunctionId[], cancel: () => void): Promise<ReplayWatcher> {
+    await this.sync();
     const items = this.itemsOf(project, ids);
     const run = this.startQuietRun(items, 'Replay');
     run.token.onCancellationRequested(cancel);
@@ -63,7 +65,11 @@ export class Testing implements vscode.Disposable {
     return ids.flatMap((id) => this.tests.get(keyOf(project, id))?.item ?? []);
   }
 
-  private sync(): void {
+  private sync(): Promise<void> {
+    return (this.syncing = this.syncing.then(() => this.update()).catch(showFailure));
+  }
+
+  private async update(): Promise<void> {
     const projects = this.projects.all;
     // Most redraws are for a verdict, and a project's list is replaced whenever its traces change.
     const lists = projects.map(({ functions }) => functions);
@@ -82,6 +88,7 @@ export class Testing implements vscode.Disposable {
         if (calls === 0) continue;
         const item = this.tests.get(keyOf(project, id))?.item ?? this.add(project, id);
         item.description = countOf(calls, 'call');
+        await breathe();
       }
     }
     this.placeVisible();

@@ -1,6 +1,7 @@
 import { groupByCause, type Cause } from '../replay/causes';
 import type { CallReport, FunctionReport, Verdict } from '../replay/report';
 import type { FunctionId } from '../trace/call';
+import { rosterOf } from '../trace/store';
 
 export const verdictNames: Verdict[] = ['changed', 'missing', 'unreplayable', 'unstable', 'same'];
 
@@ -10,14 +11,21 @@ export function isFailure({ verdict }: CallReport): boolean {
 
 /** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
 export function tally(calls: CallReport[]): string {
-  const counts = new Map<Verdict, number>();
-  let partly = 0;
-  for (const { verdict, notes } of calls) {
-    counts.set(verdict, (counts.get(verdict) ?? 0) + 1);
-    if (verdict === 'same' && notes.length > 0) partly++;
+  return tallyAll([{ calls }]);
+}
+
+export function tallyAll(reports: { calls: CallReport[] }[]): string {
+  const counts = { same: 0, changed: 0, missing: 0, unstable: 0, unreplayable: 0 };
+  let [total, partly] = [0, 0];
+  for (const { calls } of reports) {
+    total += calls.length;
+    for (const { verdict, notes } of calls) {
+      counts[verdict]++;
+      if (verdict === 'same' && notes.length > 0) partly++;
+    }
   }
-  const count = (verdict: Verdict): number => counts.get(verdict) ?? 0;
-  if (count('changed') > 0) return `${count('changed')} of ${calls.length} changed`;
+  const count = (verdict: Verdict): number => counts[verdict];
+  if (count('changed') > 0) return `${count('changed')} of ${total} changed`;
   return (['same', 'missing', 'unstable', 'unreplayable'] as const)
     .filter((verdict) => count(verdict) > 0)
     .map(
@@ -45,6 +53,7 @@ interface Replayed {
   began: number;
   edited: boolean;
   failed: boolean;
+  roster: string;
 }
 
 /** The latest replay of each function of one workspace folder, and whether the code has moved on since. */
@@ -58,14 +67,21 @@ export class Verdicts {
   /** `edited` says that the function's own code differs from what its calls were recorded on. */
   set(report: FunctionReport, began: number, edited: boolean): void {
     if (began < (this.latest.get(report.id)?.began ?? 0)) return;
-    this.latest.set(report.id, { report, began, edited, failed: report.calls.some(isFailure) });
+    this.latest.set(report.id, {
+      report,
+      began,
+      edited,
+      failed: report.calls.some(isFailure),
+      roster: rosterOf(report.calls),
+    });
     // A load that failed has not seen all its files, and one that doesn't exist yet may mend it.
     if (report.calls.some((call) => isFailure(call) && !call.replayed)) this.loaded.delete(report.id);
     else this.loaded.set(report.id, report.files);
   }
 
-  delete(id: FunctionId): void {
-    this.latest.delete(id);
+  /** A report speaks for a function only while it covers exactly the calls that are stored. */
+  keepOnly(storedRoster: (id: FunctionId) => string | undefined): void {
+    for (const [id, { roster }] of this.latest) if (storedRoster(id) !== roster) this.latest.delete(id);
   }
 
   of(id: FunctionId): FunctionReport | undefined {
@@ -74,10 +90,6 @@ export class Verdicts {
 
   ofCall(id: FunctionId, call: string): CallReport | undefined {
     return this.of(id)?.calls.find((each) => each.id === call);
-  }
-
-  all(): FunctionReport[] {
-    return [...this.latest.values()].map(({ report }) => report);
   }
 
   /** The functions that changed, innermost first with their callers folded under them, and then those that are gone. */

@@ -1,9 +1,10 @@
 import { behaviourDocument, describeInputs, describeOutcome } from '../replay/describe';
-import type { Replayer, ReplayOptions } from '../replay/replayer';
+import type { ReplayOptions } from '../replay/replayer';
 import type { Behaviour, CallReport } from '../replay/report';
 import type { NamedFunction } from '../source/outline';
 import type { Call, Trace } from '../trace/call';
 import { splitId } from '../trace/id';
+import type { Clerk } from './clerk';
 import { timeLabel, versionLabel } from './call-labels';
 
 export interface Cell {
@@ -46,7 +47,7 @@ export function changesAt(cells: Cell[], column: number): boolean {
 export async function buildVersionTable(
   trace: Trace,
   today: Today | undefined,
-  replayer: Replayer,
+  clerk: Clerk,
   options: ReplayOptions,
 ): Promise<VersionTable> {
   const everyCall = [...trace.history, ...trace.calls];
@@ -64,7 +65,7 @@ export async function buildVersionTable(
     const text =
       source === undefined ? today.text : today.text.slice(0, start) + source + today.text.slice(end);
     const overlays = { ...options.overlays, [splitId(trace.id).file]: text };
-    const [report] = await replayer.replay([{ id: trace.id, calls: some }], { ...options, overlays });
+    const [report] = await clerk.replay([{ id: trace.id, calls: some }], { ...options, overlays });
     return new Map(report?.calls.map((each) => [each.id, each]));
   }
 

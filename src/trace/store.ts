@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { FunctionId, Trace } from './call';
@@ -20,6 +21,16 @@ export interface TraceSummary {
   versions: number;
   /** Absolute path of the trace. */
   file: string;
+  /** Changes whenever the file does. */
+  stamp: string;
+  /** As `rosterOf` gives it. */
+  roster: string;
+}
+
+/** The same for two lists of the same calls, in any order. */
+export function rosterOf(calls: { id: string }[]): string {
+  const ids = calls.map(({ id }) => id).sort();
+  return createHash('sha256').update(ids.join()).digest('base64');
 }
 
 /** Throws `DamagedTrace`. */
@@ -50,7 +61,8 @@ function summaryAt(root: string, file: string): TraceSummary | undefined {
       const trace = readTraceFile(root, file);
       if (!trace) return undefined;
       const { id, calls, history, versions } = trace;
-      return { id, calls: calls.length, history: history.length, versions: versions.length, file };
+      const counts = { calls: calls.length, history: history.length, versions: versions.length };
+      return { id, ...counts, file, stamp, roster: rosterOf(calls) };
     });
     summaries.set(file, (known = { stamp, found }));
   }

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { RunReport } from '../../replay/report';
+import type { FunctionReport, RunReport } from '../../replay/report';
 import type { Trace } from '../../trace/call';
 import { listRuns, readRun, readRunTraces } from '../../trace/runs';
 import { countOf } from '../../values/print-text';
@@ -16,23 +16,23 @@ import {
   refTo,
   type Subject,
 } from '../subject';
-import { isFailure, tally } from '../verdicts';
+import { isFailure, tallyAll } from '../verdicts';
 import type { Commands, Parts } from './parts';
 
 export function replayCommands({ projects, replays, documents, history }: Parts): Commands {
   async function replay(subjects: Subject[]): Promise<void> {
-    const calls = [];
+    let all: FunctionReport[] = [];
     for (const { project, target } of subjects) {
       await project.listed();
       const ids = project.idsOf(target);
       const reports = ids.length > 0 ? await replays.replay(project, ids) : [];
       if (!reports) return mention('The replay was cancelled.');
-      calls.push(reports.flatMap((report) => report.calls));
+      all = all.concat(reports);
     }
     const damaged = subjects.flatMap(({ project, target }) => (target === '' ? project.damaged : []));
     if (damaged[0])
       notify('warn', `${countOf(damaged.length, 'trace')} could not be replayed. ${damaged[0].message}`);
-    if (calls.flat().length > 0) mention(`Replay: ${tally(calls.flat())}`);
+    if (all.length > 0) mention(`Replay: ${tallyAll(all)}`);
     else if (!damaged[0])
       throw new Refusal(
         'There are no recorded calls to replay. Click Record above a function and run your program.',
@@ -48,7 +48,7 @@ export function replayCommands({ projects, replays, documents, history }: Parts)
         : '';
     const actions = gaps.length > 1 ? { 'Show Log': () => log.show() } : undefined;
     if (!divergence) {
-      const verdicts = tally(report.functions.flatMap(({ calls }) => calls));
+      const verdicts = tallyAll(report.functions);
       return notify(
         'info',
         `Replayed ${replayed} of the run's ${countOf(steps, 'call')} in order: ${verdicts || 'none is stored'}.${caveat}`,
@@ -99,8 +99,8 @@ export function replayCommands({ projects, replays, documents, history }: Parts)
       const run = chosen && readRun(project.root, chosen.description);
       if (!run) return;
       const traces = await readRunTraces(project.root, run);
-      const report = await replays.aside(project, 'Replaying the run', (replayer, options) =>
-        replayer.replayRun(run, traces, options),
+      const report = await replays.aside(project, 'Replaying the run', (clerk, options) =>
+        clerk.replayRun(run, traces, options),
       );
       if (report) await showRun(project, report, traces);
     },

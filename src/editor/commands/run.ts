@@ -26,11 +26,11 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       const report = await replays.aside(
         project,
         'Preparing the call',
-        async (replayer, options) => (await replayer.replay([{ id, calls: [call] }], options))[0]?.calls[0],
+        async (clerk, options) => (await clerk.replay([{ id, calls: [call] }], options))[0]?.calls[0],
       );
       if (!report) return;
       if (report.verdict === 'missing') throw new Refusal(report.reason);
-      const launch = (await project.replayer()).debugLaunch(id, call, project.replayOptions());
+      const launch = await project.clerk.debugLaunch(id, call, project.replayOptions());
       const node = await findNode(project.folder);
       if (report.verdict === 'unreplayable')
         notify('warn', `The call may not reach the function. ${report.reason}`);
@@ -74,8 +74,8 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       });
       if (text === undefined) return;
       lastTyped = { call: call.id, text };
-      const report = await replays.aside(project, 'Running the call', (replayer, options) =>
-        replayer.tryCall(id, call, `[${text}\n]`, options),
+      const report = await replays.aside(project, 'Running the call', (clerk, options) =>
+        clerk.tryCall(id, call, `[${text}\n]`, options),
       );
       if (!report) return;
       if (!report.replayed) throw new Refusal(`The call did not run. ${report.reason}`);

@@ -33,8 +33,8 @@ export function versionCommands({ projects, replays, documents }: Parts): Comman
       const trace = traceOf({ project, target: id });
       const found = await findFunction(project, id);
       const today = found && { text: found.document.getText(), fn: found.fn };
-      const table = await replays.aside(project, 'Replaying versions', (replayer, options) =>
-        buildVersionTable(trace, today, replayer, options),
+      const table = await replays.aside(project, 'Replaying versions', (clerk, options) =>
+        buildVersionTable(trace, today, clerk, options),
       );
       content = table ?? 'The replay was cancelled.';
     } catch (error) {
