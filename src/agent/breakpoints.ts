@@ -1,6 +1,7 @@
 import type { Debugger } from 'node:inspector';
-import { agentGlobal, unlisted, type Inspector } from '../trace/inspector';
+import { agentGlobal, type Inspector } from '../trace/inspector';
 import { callSites, positionKey } from '../trace/stack';
+import { unlisted } from '../trace/unlisted';
 
 /** One evaluation of a probe's condition. */
 export interface Hit {

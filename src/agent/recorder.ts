@@ -8,11 +8,12 @@ import { isSourceFile } from '../source/parse';
 import { messageOf } from '../trace/folders';
 import type { Plan } from '../trace/plan';
 import { createScope } from '../trace/scope';
+import { evaluationName, unlisted } from '../trace/unlisted';
 import type { Hit } from './breakpoints';
 import { Entries } from './entries';
 import { Folder } from './folder';
 import type { Gate } from './gate';
-import { agentGlobal, evaluationName, Inspector } from '../trace/inspector';
+import { agentGlobal, Inspector } from '../trace/inspector';
 import { withoutOptimiser } from './optimiser';
 import type { Probe } from './probe';
 import { Allowance } from './quota';
@@ -177,7 +178,7 @@ class ThreadRecorder implements Recorder {
       }
       ${agentGlobal}.realm(this);`;
     const result = this.runtime.inspector.post<{ exceptionDetails?: object }>('Runtime.evaluate', {
-      expression,
+      expression: unlisted(expression),
       contextId,
     });
     if (result.exceptionDetails) throw new Error('it runs in a vm context that is closed to the agent.');

@@ -22,7 +22,8 @@ export async function accept(
   await workspace.foldSpools();
   const { results, stored, unmatched } = await replayTargets(workspace, workspace.targets(given));
   for (const { message } of results.damaged) say(message, 'red');
-  if (stored === 0 || unmatched.length > 0) throw new UsageError(nothingRecorded(unmatched));
+  if (stored === 0 || unmatched.length > 0)
+    throw new UsageError(await nothingRecorded(workspace.root, unmatched));
   assertKnown(
     callIds ?? [],
     results.functions.flatMap(({ calls }) => calls),
@@ -80,7 +81,7 @@ export async function forget(
   print(ids.map((id) => `Forgot ${plain(id)}`));
   const { damaged } = await readTraces(root, targets);
   for (const { message } of damaged) say(message, 'red');
-  if (ids.length + damaged.length === 0) throw new UsageError(nothingRecorded(targets));
+  if (ids.length + damaged.length === 0) throw new UsageError(await nothingRecorded(workspace.root, targets));
   return damaged.length > 0 ? 2 : 0;
 }
 

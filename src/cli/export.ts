@@ -55,7 +55,7 @@ export async function exportCommand(
   await workspace.followMoves();
   const { traces, damaged } = await readTraces(root, targets);
   for (const { message } of damaged) say(message, 'red');
-  if (traces.length === 0) throw new UsageError(nothingRecorded(targets));
+  if (traces.length === 0) throw new UsageError(await nothingRecorded(workspace.root, targets));
   const runner = options.runner === 'node:test' ? 'node' : (options.runner ?? detectRunner(root));
   const { files, skipped } = exportTests(root, traces, { runner, config, out });
   writeFiles(root, files, options.force ?? false);

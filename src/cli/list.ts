@@ -57,7 +57,7 @@ export async function list(workspace: Workspace, given: string[], options: ListO
       ]),
       bold(`${countOf(total, 'call')} of ${countOf(functions.length, 'function')}`),
     ]);
-  } else if (damaged.length === 0) say(nothingRecorded(targets));
+  } else if (damaged.length === 0) say(await nothingRecorded(workspace.root, targets));
   for (const { message } of damaged) say(message, 'red');
   return damaged.length > 0 ? 2 : 0;
 }

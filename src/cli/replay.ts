@@ -121,7 +121,7 @@ export async function replay(workspace: Workspace, given: string[], options: Rep
 
   for (const { message } of results.damaged) say(message, 'red');
   const isLacking = stored === 0 || unmatched.length > 0;
-  if (isLacking && results.damaged.length === 0) say(nothingRecorded(unmatched), 'red');
+  if (isLacking && results.damaged.length === 0) say(await nothingRecorded(workspace.root, unmatched), 'red');
   if (results.hasFailures) return 1;
   if (isLacking || results.damaged.length > 0) return 2;
   if (results.functions.length === 0 && !options.run) {

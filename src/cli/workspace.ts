@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { isAbsolute, relative, sep } from 'node:path';
+import { isAbsolute, posix, relative, sep } from 'node:path';
 import { collect } from '../record/collect';
 import { followMoves } from '../replay/moves';
 import { Replayer } from '../replay/replayer';
@@ -8,9 +8,10 @@ import { loadConfig } from '../trace/config-file';
 import { explainWriteFailure } from '../trace/folders';
 import { splitId } from '../trace/id';
 import { listSpools } from '../trace/spool-reader';
+import { listTraces } from '../trace/store';
 import { statOf } from '../trace/trace-file';
 import { countOf } from '../values/print-text';
-import { say, UsageError } from './terminal';
+import { say, someOf, UsageError } from './terminal';
 
 /** The current folder with its config, and a replayer that starts only if it is used. */
 export class Workspace {
@@ -68,8 +69,20 @@ export class Workspace {
   }
 }
 
-export function nothingRecorded(targets: string[]): string {
-  return targets.length > 0
-    ? `No recorded calls match ${targets.join(', ')}. \`reprise list\` shows what is recorded.`
-    : 'Nothing is recorded in this folder. Run this in the folder that holds .reprise/, or record some calls first: reprise record -- node app.js';
+export async function nothingRecorded(root: string, targets: string[]): Promise<string> {
+  if (targets.length === 0)
+    return 'Nothing is recorded in this folder. Run this in the folder that holds .reprise/, or record some calls first: reprise record -- node app.js';
+  // A bare name, or a path without its folders or its extension.
+  const words = new Set(targets.map((target) => (splitId(target).name || target).toLowerCase()));
+  const meant = (await listTraces(root)).functions.flatMap(({ id }) => {
+    const { file, name } = splitId(id);
+    const has = (...texts: string[]) => texts.some((text) => words.has(text.toLowerCase()));
+    if (has(name, name.slice(name.lastIndexOf('.') + 1))) return id;
+    return has(posix.basename(file), posix.parse(file).name) ? file : [];
+  });
+  const hint =
+    meant.length > 0
+      ? `Did you mean ${someOf([...new Set(meant)])}?`
+      : '`reprise list` shows what is recorded.';
+  return `No recorded calls match ${targets.join(', ')}. ${hint}`;
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import WebSocket from 'ws';
+import { unlisted } from '../trace/unlisted';
 
 interface Reply {
   id?: number;
@@ -50,7 +51,7 @@ export class Cdp {
       result: { value: Value; description?: string };
       exceptionDetails?: object;
     }>('Runtime.evaluate', {
-      expression,
+      expression: unlisted(expression),
       includeCommandLineAPI: true,
       returnByValue: true,
       // These two keep the user's breakpoints and exception filters from stopping in our code.

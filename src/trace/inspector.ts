@@ -1,19 +1,10 @@
 import { Session, type Debugger, type Runtime } from 'node:inspector';
 import { ownValue } from '../values/intrinsics';
 import type { Settlement } from '../values/snapshot';
+import { unlisted } from './unlisted';
 
 /** The one global that the agent adds. Conditions reach the agent through it. */
 export const agentGlobal = '__reprise__';
-
-/**
- * V8 reports each evaluation, of a condition too, to every debugger as a new script. js-debug would list it under
- * Loaded Scripts and keep it for good, unless its name ends like those of js-debug's own evaluations.
- */
-export const evaluationName = 'reprise.cdp';
-
-export function unlisted(code: string): string {
-  return `${code}\n//# sourceURL=${evaluationName}\n`;
-}
 
 /** Passes live values to and from the inspector, which only deals in ids. */
 const handover: { value?: unknown } = {};

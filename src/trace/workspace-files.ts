@@ -18,7 +18,8 @@ async function walk(root: string, folder: string, files: string[]): Promise<void
 
 /** The files that people wrote: what git does not ignore or, without git, all but the usual output folders. */
 export async function workspaceFiles(root: string): Promise<string[]> {
-  const listing = ['ls-files', '-z', '--cached', '--others', '--exclude-standard', '--exclude=node_modules'];
+  const unwritten = ['--exclude=node_modules', '--exclude=/coverage'];
+  const listing = ['ls-files', '-z', '--cached', '--others', '--exclude-standard', ...unwritten];
   const files = (await gitPaths(root, ...listing)) ?? [];
   if (files.length === 0) await walk(root, '', files);
   return [...new Set(files)].sort(byText);

@@ -153,3 +153,16 @@ test('reporters keep recorded text as text', (t) => {
   assert.doesNotMatch(xml, /&(?!(amp|lt|gt|quot|apos);)|\]\]>/);
   assert.match(xml, /tests="1" failures="1" errors="0" skipped="0"/);
 });
+
+test('a target that matches nothing gets the ids and files that it may mean', (t) => {
+  const app = recorded(t);
+  const hint = (target) =>
+    app
+      .reprise('replay', target)
+      .stderr.replace(/^.*?match \S+ /, '')
+      .trim();
+  assert.equal(hint('total'), 'Did you mean src/cart.js#total?');
+  assert.equal(hint('cart.js#Total'), 'Did you mean src/cart.js#total?');
+  assert.equal(hint('text.js'), 'Did you mean src/text.js?');
+  assert.equal(hint('nope'), '`reprise list` shows what is recorded.');
+});

@@ -133,15 +133,19 @@ export class World implements Reader {
     }
     const recorded = act?.call.ambient.readings?.[source] ?? [];
     if (at < recorded.length) return recorded[at] as T;
+    // A loop may read by the million, and saying so once is enough.
+    const told = at === recorded.length ? act : undefined;
     if (source === 'Date' || source === 'performance.now') {
       // The clock goes on from its last reading, and creeps forward so that a loop which waits for it ends.
       const start = source === 'Date' ? (act ? Date.parse(act.call.time) : loadTime) : 0;
-      act?.note(`It reads ${source} more often than the recording did, so the recorded time was carried on.`);
+      told?.note(
+        `It reads ${source} more often than the recording did, so the recorded time was carried on.`,
+      );
       return (Number(recorded.at(-1) ?? start) +
         this.timers.now +
         Math.floor((at - recorded.length) / 50)) as T;
     }
-    act?.lack(
+    told?.lack(
       'ambient',
       `It reads ${source} more often than the recording did; record again to capture that.`,
     );
