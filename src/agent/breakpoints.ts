@@ -1,7 +1,7 @@
 import type { Debugger } from 'node:inspector';
 import { agentGlobal, type Inspector } from '../trace/inspector';
 import { callSites, positionKey } from '../trace/stack';
-import { unlisted } from '../trace/unlisted';
+import { asEvaluation } from '../trace/evaluations';
 
 /** One evaluation of a probe's condition. */
 export interface Hit {
@@ -83,7 +83,7 @@ export class Breakpoints {
     // One closure for all expressions: V8 compiles the condition on every hit, and the closure only when it is called.
     const index = `${agentGlobal}i`;
     const choices = expressions.map((expression, at) => `${index}===${at}?(${expression}):`).join('');
-    return unlisted(`${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`);
+    return asEvaluation(`${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`);
   }
 
   private register(breakpointId: string, handler: { onHit: OnHit; position?: string }): () => void {

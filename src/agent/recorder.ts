@@ -8,7 +8,7 @@ import { isSourceFile } from '../source/parse';
 import { messageOf } from '../trace/folders';
 import type { Plan } from '../trace/plan';
 import { createScope } from '../trace/scope';
-import { evaluationName, unlisted } from '../trace/unlisted';
+import { evaluationName, asEvaluation } from '../trace/evaluations';
 import type { Hit } from './breakpoints';
 import { Entries } from './entries';
 import { Folder } from './folder';
@@ -178,7 +178,7 @@ class ThreadRecorder implements Recorder {
       }
       ${agentGlobal}.realm(this);`;
     const result = this.runtime.inspector.post<{ exceptionDetails?: object }>('Runtime.evaluate', {
-      expression: unlisted(expression),
+      expression: asEvaluation(expression),
       contextId,
     });
     if (result.exceptionDetails) throw new Error('it runs in a vm context that is closed to the agent.');

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import WebSocket from 'ws';
-import { unlisted } from '../trace/unlisted';
+import { asEvaluation } from '../trace/evaluations';
 
 interface Reply {
   id?: number;
@@ -51,7 +51,7 @@ export class Cdp {
       result: { value: Value; description?: string };
       exceptionDetails?: object;
     }>('Runtime.evaluate', {
-      expression: unlisted(expression),
+      expression: asEvaluation(expression),
       includeCommandLineAPI: true,
       returnByValue: true,
       // These two keep the user's breakpoints and exception filters from stopping in our code.

@@ -1,7 +1,7 @@
 import { Session, type Debugger, type Runtime } from 'node:inspector';
 import { ownValue } from '../values/intrinsics';
 import type { Settlement } from '../values/snapshot';
-import { unlisted } from './unlisted';
+import { asEvaluation } from './evaluations';
 
 /** The one global that the agent adds. Conditions reach the agent through it. */
 export const agentGlobal = '__reprise__';
@@ -51,7 +51,7 @@ export class Inspector {
     if (handles.length > 0) {
       this.post('Runtime.callFunctionOn', {
         objectId: handles[0]!.objectId,
-        functionDeclaration: unlisted(`function (...values) { ${agentGlobal}.handover.value = values; }`),
+        functionDeclaration: asEvaluation(`function (...values) { ${agentGlobal}.handover.value = values; }`),
         arguments: handles,
         silent: false,
       });
@@ -109,7 +109,7 @@ export class Inspector {
     handover.value = object;
     this.isExamining = true;
     try {
-      const params = { expression: unlisted(`${agentGlobal}.handover.value`), objectGroup };
+      const params = { expression: asEvaluation(`${agentGlobal}.handover.value`), objectGroup };
       return use(this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', params).result.objectId);
     } finally {
       this.isExamining = false;

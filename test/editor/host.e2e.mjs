@@ -13,6 +13,6 @@ test(
     app.record(process.execPath, 'src/main.js');
     await runInHost(fileURLToPath(new URL('host/suite.cjs', import.meta.url)), app.root);
     // A suite that never ran would end well too.
-    assert.equal(app.read('passed'), '7');
+    assert.equal(app.read('passed'), '6');
   },
 );

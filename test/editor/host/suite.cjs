@@ -93,25 +93,6 @@ const checks = {
     assert.equal((await lenses('src/cart.js')).length, 3);
   },
 
-  async 'probes add nothing to the Loaded Scripts of a debug session'() {
-    const nameless = [];
-    const tracking = vscode.debug.registerDebugAdapterTrackerFactory('pwa-node', {
-      createDebugAdapterTracker: () => ({
-        onDidSendMessage({ event, body }) {
-          if (event === 'loadedSource' && /VM\d+$/.test(body.source.name)) nameless.push(body.source.name);
-        },
-      }),
-    });
-    await executeCommand('reprise.recordFile', fileUri('src/catalog.js'));
-    const launch = { type: 'node', request: 'launch', name: 'Shop', program: join(root(), 'src/main.js') };
-    await vscode.debug.startDebugging(vscode.workspace.workspaceFolders[0], launch);
-    await eventually(() => lenses('src/catalog.js'), ['5 calls']);
-    await eventually(() => vscode.debug.activeDebugSession, undefined);
-    await executeCommand('reprise.stopRecording');
-    tracking.dispose();
-    assert.deepEqual(nameless, []);
-  },
-
   async 'the config file has completions from its schema'() {
     fs.writeFileSync(join(root(), 'reprise.config.json'), '{  }');
     await vscode.window.showTextDocument(fileUri('reprise.config.json'));

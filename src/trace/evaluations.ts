@@ -1,0 +1,9 @@
+/**
+ * V8 reports each evaluation, of a condition too, to every debugger as a new script. js-debug would make
+ * a source of each and keep it, unless its name ends like those of js-debug's own evaluations.
+ */
+export const evaluationName = 'reprise.cdp';
+
+export function asEvaluation(code: string): string {
+  return `${code}\n//# sourceURL=${evaluationName}\n`;
+}
