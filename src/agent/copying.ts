@@ -20,7 +20,7 @@ import { StandIns, type StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
 /** The addresses of the globals of every realm met so far. */
-export const globalAddresses = new WeakMap<object, string>();
+const globalAddresses = new WeakMap<object, string>();
 
 export function noteRealm(realm: object): void {
   indexGlobals(realm, globalAddresses);

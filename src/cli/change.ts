@@ -1,10 +1,10 @@
 // The commands that change traces: accept, forget and merge.
 import { acceptChanges, isAcceptable } from '../replay/accept';
+import { isFailure } from '../replay/report';
 import { mergeTraces } from '../trace/conflicts';
 import { forgetCalls, forgetTraces, readTraces } from '../trace/store';
 import { countOf } from '../values/print-text';
 import { replayTargets } from './replay';
-import { isFailure } from './results';
 import { plain, print, say, UsageError } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 

@@ -1,8 +1,8 @@
 import { groupByCause } from '../replay/causes';
-import type { CallReport, FunctionReport } from '../replay/report';
+import { isFailure, type CallReport, type FunctionReport } from '../replay/report';
 import { splitId } from '../trace/id';
 import { countOf } from '../values/print-text';
-import { isFailure, type Results } from './results';
+import { type Results } from './results';
 import { plain, someOf } from './terminal';
 
 function detailLines({ reason, differences }: CallReport): string[] {

@@ -7,10 +7,6 @@ import type { Damage } from '../trace/store';
 
 export const verdicts: Verdict[] = ['same', 'changed', 'missing', 'unstable', 'unreplayable'];
 
-export function isFailure({ verdict }: CallReport): boolean {
-  return verdict === 'changed' || verdict === 'missing';
-}
-
 /** A finished replay, with what every reporter needs to look up about it. */
 export class Results {
   readonly totals: Record<Verdict, number> = {

@@ -13,7 +13,7 @@ import { gravest, tally, verdictIcons } from './verdicts';
 const { Collapsed, Expanded, None } = vscode.TreeItemCollapsibleState;
 
 /** The same for a row on each redraw, so that what the user has opened stays open. */
-export function idOf(row: Row): string {
+function idOf(row: Row): string {
   const own = row.kind === 'group' ? row.group.key : (row.call ?? row.target);
   return `${row.parent ? idOf(row.parent) : row.folder}\n${row.kind} ${own}`;
 }

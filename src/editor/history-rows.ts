@@ -1,4 +1,4 @@
-import type { FunctionReport } from '../replay/report';
+import { isFailure, type FunctionReport } from '../replay/report';
 import type { Call, FunctionId, Trace } from '../trace/call';
 import { splitId } from '../trace/id';
 import { breathe } from '../trace/pace';
@@ -7,7 +7,6 @@ import { groupCalls, type CallGroup } from './call-labels';
 import { textMatcher, type Filter } from './filter';
 import type { Project } from './project';
 import { refTo, type Ref } from './subject';
-import { isFailure } from './verdicts';
 
 /** A row of the History view. Each is a `Ref`, so that commands take it as they take a lens's argument. */
 export type Row = Ref & { project: Project; parent?: Row } & (

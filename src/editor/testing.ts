@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { describeInputs } from '../replay/describe';
-import type { FunctionReport } from '../replay/report';
+import { isFailure, type FunctionReport } from '../replay/report';
 import type { FunctionId } from '../trace/call';
 import { splitId } from '../trace/id';
 import { breathe } from '../trace/pace';
@@ -12,7 +12,7 @@ import type { Project } from './project';
 import type { Projects } from './projects';
 import type { ReplayWatcher, Replays } from './replays';
 import { findCall, refTo } from './subject';
-import { isFailure, tally } from './verdicts';
+import { tally } from './verdicts';
 
 /** More would bury the peek view; the History view has them all. */
 const shownFailures = 20;

@@ -1,13 +1,9 @@
 import { groupByCause, type Cause } from '../replay/causes';
-import type { CallReport, FunctionReport, Verdict } from '../replay/report';
+import { isFailure, type CallReport, type FunctionReport, type Verdict } from '../replay/report';
 import type { FunctionId } from '../trace/call';
 import { rosterOf } from '../trace/store';
 
 export const verdictNames: Verdict[] = ['changed', 'missing', 'unreplayable', 'unstable', 'same'];
-
-export function isFailure({ verdict }: CallReport): boolean {
-  return verdict === 'changed' || verdict === 'missing';
-}
 
 /** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
 export function tally(calls: CallReport[]): string {

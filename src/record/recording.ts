@@ -27,12 +27,12 @@ export interface Recording {
 }
 
 /** Sorts by time, and is safe in a file name: `20260314-091502-7c1e40`. */
-export function newRunId(): string {
+function newRunId(): string {
   const time = new Date().toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-');
   return `${time}-${randomBytes(3).toString('hex')}`;
 }
 
-export function planFor(run: string, workspaces: WorkspaceChoice[], link?: string): Plan {
+function planFor(run: string, workspaces: WorkspaceChoice[], link?: string): Plan {
   return {
     run,
     workspaces: workspaces.map(({ root, config, include }) => ({

@@ -30,6 +30,10 @@ export interface CallReport {
   ran?: FunctionId[];
 }
 
+export function isFailure({ verdict }: CallReport): boolean {
+  return verdict === 'changed' || verdict === 'missing';
+}
+
 export interface FunctionReport {
   id: FunctionId;
   /** Today's version; absent if the function is gone or its file does not parse. */

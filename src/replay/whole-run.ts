@@ -1,7 +1,7 @@
 import type { FunctionId, Run, Thread, Trace } from '../trace/call';
 import type { TaskResult } from './jobs';
 import type { Task } from './protocol';
-import type { FunctionReport, RunReport } from './report';
+import { isFailure, type FunctionReport, type RunReport } from './report';
 
 /** Replays each thread of a run in turn, up to the first call that diverges. */
 export async function replayThreads(
@@ -36,7 +36,7 @@ export async function replayThreads(
       const { at, task } = stored[index]!;
       if (!byFunction.has(task.function)) byFunction.set(task.function, []);
       byFunction.get(task.function)!.push(result);
-      if (result.report.verdict === 'changed' || result.report.verdict === 'missing') {
+      if (isFailure(result.report)) {
         report.divergence ??= { step: earlier + at + 1, function: task.function, call: result.report };
       }
     });

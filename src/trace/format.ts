@@ -8,7 +8,7 @@ import { byText, splitId } from './id';
 import { block, layOut, members } from './layout';
 import { assertFits, isTable, traceSchema } from './schema';
 
-export const formatVersion = 1;
+const formatVersion = 1;
 export const conflictMarker = /^(<{7,}|>{7,})( |\r?$)/m;
 
 /** What a reader wants to see comes first. */

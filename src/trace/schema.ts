@@ -22,7 +22,7 @@ function table<T>(entry: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, 
   );
 }
 
-export const functionId = v.pipe(
+const functionId = v.pipe(
   text,
   v.check((id) => splitId(id).name !== '', 'a function id has the form <file>#<name>'),
   v.check((id) => staysInside(splitId(id).file), 'it names a file outside the workspace'),
@@ -49,7 +49,7 @@ const snapshot = snapshotSchema();
 const variables = v.optional(v.pipe(table(v.any()), v.record(functionId, snapshotSchema(new WeakSet()))));
 const settled = ['returned', 'threw', 'resolved', 'rejected', 'pending', 'unobserved'] as const;
 
-export const callSchema: v.GenericSchema<unknown, Call> = v.object({
+const callSchema: v.GenericSchema<unknown, Call> = v.object({
   id: text,
   key: text,
   version: text,

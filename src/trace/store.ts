@@ -101,7 +101,7 @@ async function addFiles(folder: string, files: Set<string>): Promise<void> {
 }
 
 /** The files that may hold traces of the targets. Other folders are not looked into. */
-export async function traceFiles(root: string, targets: string[] = []): Promise<string[]> {
+async function traceFiles(root: string, targets: string[] = []): Promise<string[]> {
   const files = new Set<string>();
   const folders = new Set<string>();
   for (const target of targets.length > 0 ? targets : ['']) {

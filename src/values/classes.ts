@@ -24,7 +24,7 @@ const nodeClasses = new Map<object, string>([
 ]);
 
 /** The class of a prototype that the language or Node's globals define, in any realm. */
-export function builtInClass(prototype: object): ClassInfo | undefined {
+function builtInClass(prototype: object): ClassInfo | undefined {
   if (types.isProxy(prototype)) return { type: 'local#Proxy', live: true };
   const nodeClass = nodeClasses.get(prototype);
   if (nodeClass) return { type: `global#${nodeClass}` };

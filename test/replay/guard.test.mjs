@@ -30,14 +30,14 @@ async function attempt(t, phase, expressions) {
       import { Worker } from 'node:worker_threads'; import { finished } from 'node:stream/promises';
       import guard from './guard.cjs';
       process.chdir('data');
-      let heard; const results = [];
+      let heard; const results = []; const { reallyExit } = process;
       guard.installGuard({ phase: () => '${phase}', onBlocked: (what) => heard.push(what), onExit: (code) => heard.push('exit ' + code) });
       for (const run of [${expressions.map((expression) => `async () => ${expression}`)}]) {
         heard = [];
         results.push([await run().then((value) => typeof value === 'string' ? value : 'done', (error) => error.name), ...heard]);
       }
       fs.writeSync(1, JSON.stringify(results));
-      guard.realExit(0);`,
+      reallyExit(0);`,
   });
   const data = path.join(app.root, 'data');
   const state = () => fs.readdirSync(data).map((name) => [name, fs.statSync(path.join(data, name)).ctimeMs]);

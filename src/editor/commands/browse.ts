@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { describeCall } from '../../replay/describe';
+import { isFailure } from '../../replay/report';
 import type { Call, FunctionId } from '../../trace/call';
 import { splitId } from '../../trace/id';
 import { breathe } from '../../trace/pace';
@@ -9,7 +10,7 @@ import { mention, Refusal, withoutIcons } from '../messages';
 import { findFunction, headOf } from '../outlines';
 import type { Project } from '../project';
 import { findCall, functionSubject, givenSubject, refTo, traceOf } from '../subject';
-import { isFailure, verdictNames } from '../verdicts';
+import { verdictNames } from '../verdicts';
 import type { Commands, Parts } from './parts';
 
 /** Commands that look at calls and move between them. */

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { FunctionReport, RunReport } from '../../replay/report';
+import { isFailure, type FunctionReport, type RunReport } from '../../replay/report';
 import type { Trace } from '../../trace/call';
 import { listRuns, readRun, readRunTraces } from '../../trace/runs';
 import { countOf } from '../../values/print-text';
@@ -16,7 +16,7 @@ import {
   refTo,
   type Subject,
 } from '../subject';
-import { isFailure, tallyAll } from '../verdicts';
+import { tallyAll } from '../verdicts';
 import type { Commands, Parts } from './parts';
 
 export function replayCommands({ projects, replays, documents, history }: Parts): Commands {

@@ -9,15 +9,6 @@ import { guardNetwork } from './network';
 
 export { BlockedError, ExitSignal, unguarded, type GuardOptions } from './barrier';
 
-const { exit } = process;
-const { reallyExit } = process as unknown as { reallyExit: unknown };
-
-/** Ends the process, guard or no guard. */
-export function realExit(code?: number): never {
-  Object.assign(process, { reallyExit });
-  return exit.call(process, code);
-}
-
 /**
  * Keeps the code in this process from changing anything outside it. This prevents accidents and is not a sandbox:
  * a native addon, or code that sets out to, gets past it.

@@ -16,7 +16,7 @@ export interface Subject {
 }
 
 /** The text by which a function is known again, in compiled code and in what `toString` gives. */
-export function markOf(hooks: string, index: number): string {
+function markOf(hooks: string, index: number): string {
   return `${hooks}.enter(${index})`;
 }
 

@@ -7,7 +7,7 @@ import { Unrevivable } from '../../values/revive';
 import { compareBehaviour, rulesFor } from '../differences';
 import { LoadError, type LoadFault } from '../loader/program';
 import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
-import type { CallReport } from '../report';
+import { isFailure, type CallReport } from '../report';
 import { failureReport, judge, plainReport } from '../verdicts';
 import { checked, withoutConstants, withResolvers } from './check';
 import { needsOf, needsOfSnapshots } from './needs';
@@ -53,7 +53,7 @@ export class Tasks {
       if (result === 'restart') return this.send({ type: 'restart' });
       const isNextQuick = (tasks[at + 1]?.call.duration ?? 0) <= quickCall;
       this.send({ type: 'result', ...result }, isNextQuick && !job.session.careful);
-      if (job.mode === 'run' && ['changed', 'missing'].includes(result.report.verdict)) break;
+      if (job.mode === 'run' && isFailure(result.report)) break;
     }
     this.send({ type: 'done' });
   }
