@@ -28,6 +28,7 @@ makeSlip(shop);
 reprise(['replay'], 1);
 
 if (process.stdin.isTTY && process.stdout.isTTY) await openEditor();
+else console.log('\nIn an interactive terminal, this goes on to open the copy in an editor.');
 
 async function openEditor() {
   const { onPath } = await import('./editor/install.mjs');

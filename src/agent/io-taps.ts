@@ -31,7 +31,7 @@ export function tapIo(taps: Taps): void {
 function fileTap({ target, style, key }: IoFunction): Tap {
   return {
     before(heard, args) {
-      heard.ask(target, ioArguments(args));
+      heard.ask(target, ioArguments(target, args));
       const callback = args.at(-1);
       if (style !== 'callback' || typeof callback !== 'function') return;
       heard.each((ask) => ask.defer());
@@ -135,7 +135,7 @@ const requestTap: Tap = {
 
 /** A file that is read as a stream is recorded as its contents. */
 const readStreamTap: Tap = {
-  before: (heard, args) => heard.ask(readStream, ioArguments(args)),
+  before: (heard, args) => heard.ask(readStream, ioArguments(readStream, args)),
   after(heard, result) {
     heard.each((ask) => ask.defer());
     onEmit(
@@ -159,7 +159,7 @@ const writeStreamTap: Tap = {
       if (event === 'close') releases.forEach((release) => release());
     });
     onWritten(result as Writable, heard.limit, (content) => {
-      heard.ask(writeStream, [...ioArguments(args), content]);
+      heard.ask(writeStream, [...ioArguments(writeStream, args), content]);
       heard.each((ask) => ask.defer());
     });
   },

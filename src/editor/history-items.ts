@@ -76,7 +76,7 @@ function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
     case 'damage':
       return {
         label: escapeControls(posix.basename(target)),
-        description: row.message.replace(target, '').replace(/^[:\s]+/, ''),
+        description: row.message.replace(`Can't read ${escapeControls(target)}: `, ''),
         tooltip: row.message,
         iconPath: new vscode.ThemeIcon('warning', new vscode.ThemeColor('list.warningForeground')),
         collapsibleState: None,

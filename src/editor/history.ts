@@ -14,6 +14,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
   private readonly view: vscode.TreeView<Row>;
   private readonly following: vscode.Disposable;
   private rows = new HistoryRows({ text: '', verdicts: [] });
+  private filterText?: string;
   readonly onDidChangeTreeData = this.changes.event;
 
   constructor(private readonly projects: Projects) {
@@ -34,15 +35,20 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     this.rows = new HistoryRows(filter);
     const parts = [filter.text, filter.verdicts.join(' or ')].filter(Boolean);
     this.view.description = parts.join(' · ');
-    this.view.message = this.rows.isFiltered
+    this.filterText = this.rows.isFiltered
       ? withoutLinks(`Only calls that match ${parts.join(' and are ')}`)
       : undefined;
     void vscode.commands.executeCommand('setContext', 'reprise.filtered', this.rows.isFiltered);
     this.redraw();
   }
 
-  getChildren(row?: Row): Promise<Row[]> {
-    return row ? this.rows.below(row) : this.rows.top(this.projects.all);
+  async getChildren(row?: Row): Promise<Row[]> {
+    if (row) return this.rows.below(row);
+    const top = await this.rows.top(this.projects.all);
+    // A view with a message shows no welcome text, which is what offers to clear the filter.
+    const message = top.length > 0 ? this.filterText : undefined;
+    if (this.view.message !== message) this.view.message = message;
+    return top;
   }
 
   getParent(row: Row): Row | undefined {

@@ -62,7 +62,7 @@ export class Project {
   }
 
   /** Catches up with the traces on disk. */
-  reload(): Promise<void> {
+  reload(onlyIfChanged = false): Promise<void> {
     this.loading = this.loading.then(async () => {
       try {
         const nothing = { functions: [], damaged: [] };
@@ -71,6 +71,11 @@ export class Project {
           : nothing;
         const known = new Set(this.damaged.map(({ message }) => message));
         for (const { message } of damaged) if (!known.has(message)) log.error(message);
+        const isSame =
+          JSON.stringify(damaged) === JSON.stringify(this.damaged) &&
+          functions.length === this.functions.size &&
+          functions.every(({ id, stamp }) => this.functions.get(id)?.stamp === stamp);
+        if (isSame && onlyIfChanged) return;
         this.damaged = damaged;
         // The views tell by a summary's identity whether its trace has changed.
         const kept = (summary: TraceSummary): TraceSummary => {

@@ -105,6 +105,7 @@ export class Projects implements vscode.Disposable {
       new vscode.RelativePattern(project.folder, '**'),
     );
     let reload: NodeJS.Timeout | undefined;
+    let poll: NodeJS.Timeout | undefined;
     const see = (uri: vscode.Uri): void => {
       const file = project.fileOf(uri) ?? '';
       if (file === configFile) this.setups.fire();
@@ -121,11 +122,17 @@ export class Projects implements vscode.Disposable {
         );
       }
     };
-    watcher.onDidCreate(see);
+    watcher.onDidCreate((uri) => {
+      see(uri);
+      // On Linux the editor can stay deaf to folders that were made inside a new one, as those of traces are.
+      if (process.platform !== 'linux' || !/^\.reprise($|\/traces)/.test(project.fileOf(uri) ?? '')) return;
+      poll ??= setInterval(() => vscode.window.state.active && project.reload(true), 4000);
+    });
     watcher.onDidChange(see);
     watcher.onDidDelete(see);
     return new vscode.Disposable(() => {
       clearTimeout(reload);
+      clearInterval(poll);
       watcher.dispose();
       void project.clerk.close();
     });

@@ -134,6 +134,8 @@ function compareEffects(recorded: Effect[], replayed: Effect[], comparison: Comp
       else if (from < 0) comparison.report(path, new Remark('(not called)'), shown(b[to]));
       else {
         comparison.nextGraph().values(a[from], b[to], `${path}.args`);
+        if (is[to]!.outcome === 'pending' && was[from]!.answer)
+          comparison.report(path, new Remark('(done before the call ends)'), new Remark('(not waited for)'));
         order.push([left.indexOf(was[from]!), right.indexOf(is[to]!)]);
       }
     }

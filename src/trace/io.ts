@@ -3,6 +3,7 @@ import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import { types } from 'node:util';
+import { isObject, ownValue } from '../values/intrinsics';
 
 export interface IoFunction {
   owner: object;
@@ -59,10 +60,22 @@ function sync(owner: object, key: string, target: string): IoFunction {
 }
 
 /** The arguments without the callback, in the form that makes equal requests look equal. */
-export function ioArguments(args: unknown[]): unknown[] {
+export function ioArguments(target: string, args: unknown[]): unknown[] {
   const data = args.filter((arg) => typeof arg !== 'function');
+  const writes = target === 'fs.writeFile' || target === 'fs.appendFile';
+  const at = writes ? 2 : 1;
+  const encoding = target.startsWith('fs.') && data.length > at ? soleEncoding(data[at]) : undefined;
+  if (encoding) data[at] = writes && encoding === 'utf8' ? undefined : encoding;
   while (data.length > 0 && data.at(-1) === undefined) data.pop();
-  return data.map((arg) => (arg === 'utf-8' ? 'utf8' : arg));
+  return data;
+}
+
+/** For options that name an encoding and nothing else. */
+function soleEncoding(options: unknown): string | undefined {
+  const isSole = isObject(options) && !types.isProxy(options) && Reflect.ownKeys(options).length === 1;
+  const name = isSole ? ownValue(options, 'encoding') : options;
+  if (typeof name !== 'string' || !Buffer.isEncoding(name)) return undefined;
+  return /^utf-?8$/i.test(name) ? 'utf8' : name;
 }
 
 const entryKinds = [

@@ -137,7 +137,7 @@ test('the whole environment can still be sent to another thread', (t) => {
 
 test('a program with an inspector of its own is never paused', (t) => {
   const ws = workspace(t, {
-    'main.js': `function shout(s) { return s.toUpperCase(); }\nconsole.log(shout('a'));`,
+    'main.js': `function shout(s) { return [s.toUpperCase()].join(); }\nconsole.log(shout('a'));`,
   });
   assert.equal(ws.record(node, '--inspect=127.0.0.1:0', 'main.js').stdout, 'A\n');
   assert.deepEqual(callsOf(ws, 'main.js#shout'), ["('a') returned 'A' (derived)"]);

@@ -137,6 +137,10 @@ test('the History view filters, compares and follows calls', shop, async (contex
     (text) => /^cart\.js[^]*lineTotal\(9\.9, 10\)/.test(text) && !text.includes('shipping'),
   );
   assert.equal(tree.match(/ lineTotal\(/g).length, 2);
+
+  await window.command('Reprise: Filter Calls by Text or Field...');
+  await window.answer('Filter Calls', 'no such text');
+  await until(() => window.texts('.part.sidebar .welcome-view-content'), /No call matches the filter/);
 });
 
 test('accept, ignore a field, delete, and the versions side by side', shop, async (context) => {

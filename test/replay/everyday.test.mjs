@@ -260,3 +260,33 @@ test('what a load or an earlier call has left queued is no part of the next call
   recordUndisturbed(ws, [node, 'main.js']);
   for (const targets of [['main.js#b'], ['main.js#a', 'main.js#b']]) assertAllSame(ws, ...targets);
 });
+
+test('a dropped await shows, and another way to name an encoding does not', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const { appendFile, readFile } = require('node:fs/promises');
+      exports.audit = async (line) => { await appendFile('audit.log', line); return 'logged'; };
+      exports.aside = async (line) => { void appendFile('aside.log', line); await new Promise((done) => setTimeout(done, 200)); };
+      exports.load = () => readFile('audit.log', 'utf8');
+      exports.save = async (store) => { await store(1); return 'saved'; };`,
+    'main.test.js': `
+      const lib = require('./lib');
+      const store = () => new Promise((done) => setTimeout(done, 1));
+      lib.audit('a').then(lib.load).then(() => lib.aside('b')).then(() => lib.save(store));`,
+  });
+  recordUndisturbed(ws, [node, 'main.test.js']);
+  const respelled = { "'audit.log', line": "'audit.log', line, 'utf-8'", "'utf8'": "{ encoding: 'utf8' }" };
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', respelled)), []);
+  assert.deepEqual(
+    deviations(afterEdit(ws, 'lib.js', { "'audit.log', line": "'audit.log', line, 'latin1'" })),
+    ['audit changed: asked.fs.appendFile[0].args[2]'],
+  );
+
+  ws.edit('lib.js', 'await appendFile', 'appendFile');
+  ws.edit('lib.js', 'await store', 'store');
+  const report = ws.replay();
+  assert.deepEqual(deviations(report), ['audit changed: asked.fs.appendFile[0]']);
+  assert.match(callsIn(report, 'save')[0].reason, /ends without waiting for args\[0\]/);
+  assert.equal(ws.reprise('accept').status, 0);
+  assertAllSame(ws);
+});

@@ -109,8 +109,10 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
       if (!chosen) return;
       if (configFile in (project.replayOptions().overlays ?? {}))
         throw new Refusal(`Save ${configFile} first.`);
+      // A new rule makes every verdict stale.
+      const judged = project.idsOf('').filter((each) => project.verdicts.of(each));
       addIgnoredPath(project.root, id, chosen.path);
-      await replays.replay(project, [id]);
+      await replays.replay(project, [...new Set([id, ...judged])]);
       mention(`${configFile} now ignores ${chosen.path} in ${nameOf(id)}.`);
     },
 

@@ -44,8 +44,9 @@ function obstacleOf(
   if (fn.name.includes('#')) return 'It is a private method.';
   if (check?.unreplayable) return check.unreplayable;
   if (check?.unstable) return `It is unstable at ${check.unstable.join(', ')}.`;
-  if (/^(pending|suspended|unobserved)$/.test(outcome.kind) || lingers)
+  if (/^(pending|suspended|unobserved)$/.test(outcome.kind))
     return 'Its recording does not show how it ended.';
+  if (lingers) return 'It goes on in callbacks after it has returned.';
   if (effects?.[0]) return `It needs recorded answers from ${effects[0].target}.`;
   if (variable) return `It depends on the module variable ${variable}.`;
   if (source) return `It reads ${source}.`;

@@ -59,7 +59,7 @@ function answerFile(
   { player, note }: Act,
   args: unknown[],
 ): unknown {
-  const asked = ioArguments(args);
+  const asked = ioArguments(target, args);
   const restore = (stored: unknown) => {
     if (target === 'fs.readFile' && world.aside(() => isStale(args[0], stored)))
       note(`${String(args[0])} differs on disk from the recorded file that it was given.`);
@@ -106,7 +106,7 @@ function streamFrom({ player }: Act, args: unknown[]): Readable {
     stream.push(Buffer.from(content as string));
     stream.push(null);
   };
-  player.later(readStream, ioArguments(args)).then(feed, (error: Error) => stream.destroy(error));
+  player.later(readStream, ioArguments(readStream, args)).then(feed, (error: Error) => stream.destroy(error));
   return stream;
 }
 
@@ -119,7 +119,7 @@ function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writabl
   onWritten(
     stream,
     limit,
-    (content) => (answer = player.later(writeStream, [...ioArguments(args), content])),
+    (content) => (answer = player.later(writeStream, [...ioArguments(writeStream, args), content])),
   );
   onEnd.push(
     () =>

@@ -35,6 +35,8 @@ export class Player {
   /** Answers and callbacks that came later in the recording, and wait for their turn. */
   private readonly due: { turn: number; run(): void }[] = [];
   private readonly turns: Set<number>;
+  /** The entries of the log whose promised answers have not been given yet. */
+  private readonly unanswered = new Set<Effect>();
 
   constructor(
     effects: Effect[],
@@ -55,6 +57,20 @@ export class Player {
   /** The recorded effects that today's code has asked for. */
   get used(): Effect[] {
     return this.recorded.filter(({ used }) => used).map(({ effect }) => effect);
+  }
+
+  /** The log of a call that ends now. A write or a request that it has not waited for is `pending`. */
+  get logAtEnd(): Effect[] {
+    return this.log.map((effect) => {
+      const { answer: _answer, turn: _turn, ...asked } = effect;
+      const isLeft = this.unanswered.has(effect) && isIo(effect.target) && !isRead(effect.target);
+      return isLeft ? { ...asked, outcome: 'pending' } : effect;
+    });
+  }
+
+  /** The collaborators that have yet to answer. Some answer at once, so the recording can't say if it waited. */
+  get unawaited(): string[] {
+    return [...this.unanswered].flatMap(({ target }) => (isIo(target) ? [] : target));
   }
 
   get hasDue(): boolean {
@@ -97,8 +113,10 @@ export class Player {
   }
 
   private promised({ effect, answer }: { effect: Effect; answer(): unknown }): Promise<unknown> {
+    if (effect.outcome !== 'pending') this.unanswered.add(effect);
     return new Promise((resolve, reject) => {
       const run = () => {
+        this.unanswered.delete(effect);
         try {
           resolve(answer());
         } catch (error) {
@@ -130,7 +148,8 @@ export class Player {
     }
     found.used = true;
     const { effect, index } = found;
-    this.log.push({ ...effect, asked: stored });
+    const logged = { ...effect, asked: stored };
+    this.log.push(logged);
     if (!isIo(target)) this.callBack(index, place, args);
 
     const answer = () => {
@@ -143,7 +162,7 @@ export class Player {
       if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
       return reviver.revive(roots.result, `effects[${index}]`);
     };
-    return { effect, answer };
+    return { effect: logged, answer };
   }
 
   /** The same question if it was asked. Failing that, the next one to the same target, which shows as a difference. */

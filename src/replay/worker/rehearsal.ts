@@ -135,6 +135,8 @@ export class Rehearsal implements Act {
     const finish = ({ kind, value }: Settled) => {
       const now = target.closure();
       const closure = Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
+      for (const target of behaviour || call.lingers || direction.unchanged ? [] : this.player.unawaited)
+        this.note(`It ends without waiting for ${target}. Whether the recorded call waited is not compared.`);
       behaviour ??= world.aside(() => this.behaviourAt(kind, value, closure, yields));
     };
     const invoke = () =>
@@ -222,7 +224,7 @@ export class Rehearsal implements Act {
     closure: Record<string, unknown>,
     yields: Value[],
   ): Behaviour {
-    const effects = [...this.player.log];
+    const effects = this.player.logAtEnd;
     const yielded: Roots = this.fn.generator ? { yields: { kind: 'array', items: yields } } : {};
     if (kind === 'suspended')
       this.note(`Only the first ${yields.length} values of the generator are compared.`);

@@ -236,7 +236,7 @@ function argumentsFrom(source: string, recorded: unknown[]): unknown[] {
   try {
     args = (new Function('recorded', `return (${source}\n);`) as (recorded: unknown[]) => unknown)(recorded);
   } catch (error) {
-    throw new Unrevivable(`The arguments are not valid JavaScript: ${(error as Error)?.message}`);
+    throw new Unrevivable(`The arguments could not be evaluated: ${(error as Error)?.message}`);
   }
   if (!Array.isArray(args)) throw new Unrevivable('The arguments must be an array, such as [1, "a"].');
   return args;
