@@ -92,6 +92,7 @@ test(
     await until(() => window.stoppedAt(), 'debugger;');
 
     await window.command('Debug Console: Focus on Debug Console View');
+    await window.page.locator('.repl .repl-input-wrapper .monaco-editor.focused').waitFor();
     await window.page.keyboard.type('twice(21)\n');
     await until(() => window.debugConsole(), /42/);
 

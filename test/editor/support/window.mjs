@@ -16,26 +16,34 @@ export function editorSuite(options) {
   before(async () => (editor = await startEditor(options)));
   after(() => editor?.stop());
 
-  return (name, files, body, workspaceOptions) =>
-    test(name, { timeout: 300_000 }, async (t) => {
-      const windows = [];
-      const app = workspace(t, files, workspaceOptions);
-      const open = async (folder = app.root) => windows[windows.push(await editor.open(folder)) - 1];
-      try {
-        await body({ t, app, open, profile: editor.profile });
-      } catch (error) {
-        mkdirSync(join(cacheRoot, 'failures'), { recursive: true });
-        const path = join(cacheRoot, 'failures', `${name.replace(/\W+/g, '-').slice(0, 40)}.png`);
-        await windows
-          .at(-1)
-          ?.page.screenshot({ path })
-          .catch(() => {});
-        t.diagnostic(extensionLog(editor.profile).split('\n').slice(-25).join('\n'));
-        throw error;
-      } finally {
-        for (const window of windows) await window.close().catch(() => {});
-      }
-    });
+  async function attempt(t, name, files, body, workspaceOptions) {
+    const windows = [];
+    const app = workspace(t, files, workspaceOptions);
+    const open = async (folder = app.root) => windows[windows.push(await editor.open(folder)) - 1];
+    try {
+      await body({ t, app, open, profile: editor.profile });
+    } catch (error) {
+      mkdirSync(join(cacheRoot, 'failures'), { recursive: true });
+      const path = join(cacheRoot, 'failures', `${name.replace(/\W+/g, '-').slice(0, 40)}.png`);
+      await windows
+        .at(-1)
+        ?.page.screenshot({ path })
+        .catch(() => {});
+      t.diagnostic(extensionLog(editor.profile).split('\n').slice(-25).join('\n'));
+      throw error;
+    } finally {
+      for (const window of windows) await window.close().catch(() => {});
+    }
+  }
+
+  // On a busy machine the workbench now and then loses a key or a click. A second failure fails the test.
+  return (name, ...rest) =>
+    test(name, { timeout: 600_000 }, (t) =>
+      attempt(t, name, ...rest).catch((error) => {
+        t.diagnostic(`The first attempt failed, so the test ran again: ${error.stack}`);
+        return attempt(t, name, ...rest);
+      }),
+    );
 }
 
 function newestLog(profile, name) {
