@@ -3,6 +3,7 @@ import type { Node } from '@babel/types';
 import { linesOf, type Lines } from '../source/lines';
 import { parse } from '../source/parse';
 import { forEachChild, isFunction, type FunctionNode } from '../source/walk';
+import { positionOf } from '../trace/stack';
 import { sourceOf } from '../values/intrinsics';
 import { Probe, type Code, type ProbeListener } from './probe';
 import type { Runtime } from './runtime';
@@ -136,13 +137,7 @@ export class Scripts {
       return undefined;
     }
     const code = codeAt(linesOf(text), 0, { scriptId, ...start });
-    return (site) =>
-      counts.get(
-        code.offsetOf({
-          lineNumber: site.getLineNumber()! - 1,
-          columnNumber: site.getColumnNumber()! - 1,
-        }),
-      );
+    return (site) => counts.get(code.offsetOf(positionOf(site)));
   }
 }
 

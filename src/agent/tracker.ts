@@ -9,7 +9,7 @@ import { unknown, type Formula, type Returned } from './evaluate';
 import { Generators } from './generators';
 import { receiverIndex, type Exit, type Probe, type ProbeListener } from './probe';
 import type { Runtime } from './runtime';
-import { callSites, functionKey, positionKey } from '../trace/stack';
+import { callSites, functionKey, positionKey, positionOf } from '../trace/stack';
 
 /** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
 const idleLimit = 40;
@@ -235,8 +235,7 @@ export class Tracker implements ProbeListener {
     if (value === unknown || !from || !probe.target || probe.node.generator) return;
     const caller = this.runtime.context.activations.findLast((each) => each.depth < depth);
     if (caller?.depth !== depth - 1 || caller.key !== functionKey(from)) return;
-    const [lineNumber, columnNumber] = [from.getLineNumber()! - 1, from.getColumnNumber()! - 1];
-    const offset = caller.probe.code.offsetOf({ lineNumber, columnNumber });
+    const offset = caller.probe.code.offsetOf(positionOf(from));
     (caller.returned ??= new Map()).set(site, { name: probe.target.calledAs, offset, value });
   }
 

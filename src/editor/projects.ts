@@ -17,6 +17,10 @@ export function affectsEverything(file: string): boolean {
   return file === configFile || /(^|\/)([jt]sconfig[^/]*|package)\.json$/.test(file);
 }
 
+function mayHoldTraces(file: string): boolean {
+  return /^\.reprise($|\/traces)/.test(file);
+}
+
 /** The workspace's folders, kept in step with the disk and the open documents. */
 export class Projects implements vscode.Disposable {
   private readonly open = new Map<string, { project: Project; watching: vscode.Disposable }>();
@@ -109,7 +113,7 @@ export class Projects implements vscode.Disposable {
     const see = (uri: vscode.Uri): void => {
       const file = project.fileOf(uri) ?? '';
       if (file === configFile) this.setups.fire();
-      if (/^\.reprise($|\/traces)/.test(file)) {
+      if (mayHoldTraces(file)) {
         reload ??= setTimeout(() => {
           reload = undefined;
           void project.reload();
@@ -125,7 +129,7 @@ export class Projects implements vscode.Disposable {
     watcher.onDidCreate((uri) => {
       see(uri);
       // On Linux the editor can stay deaf to folders that were made inside a new one, as those of traces are.
-      if (process.platform !== 'linux' || !/^\.reprise($|\/traces)/.test(project.fileOf(uri) ?? '')) return;
+      if (process.platform !== 'linux' || !mayHoldTraces(project.fileOf(uri) ?? '')) return;
       poll ??= setInterval(() => vscode.window.state.active && project.reload(true), 4000);
     });
     watcher.onDidChange(see);

@@ -3,8 +3,7 @@ import type * as t from '@babel/types';
 import { countBefore, linesOf } from './lines';
 import { nameFunctions } from './names';
 import type { NamedFunction, Span } from './outline';
-import { parse } from './parse';
-import { blank, parseBroken } from './repair';
+import { blank, parseTolerantly } from './repair';
 import { analyseScopes } from './scopes';
 import { runsOnce } from './wrappers';
 
@@ -21,14 +20,7 @@ export interface Declarations {
 /** Given those of an `earlier` text of the file, this parses only the function bodies that an edit has touched. */
 export function declarationsOf(text: string, file: string, earlier?: Declarations): Declarations {
   const skipped = earlier ? untouched(earlier, text) : [];
-  const hollow = withBlanks(text, skipped);
-  let ast: t.File | undefined;
-  let isBroken = false;
-  try {
-    ast = parse(hollow, file, true);
-  } catch {
-    [ast, isBroken] = [parseBroken(hollow, file), true];
-  }
+  const { ast, isBroken } = parseTolerantly(withBlanks(text, skipped), file);
   const found = ast ? declarationsIn(ast, text) : { text, functions: [], skippable: [] };
   // An edit can put a skipped body into a comment, a string or another function.
   const starts = new Set(found.skippable.map(({ start }) => start));

@@ -1,8 +1,7 @@
-import type { File } from '@babel/types';
 import { hashText } from './hash';
 import type { Outline } from './outline';
 import { parse } from './parse';
-import { parseBroken } from './repair';
+import { parseTolerantly } from './repair';
 import { survey } from './survey';
 
 /** Throws on a syntax error. `file` only selects the syntax. */
@@ -12,12 +11,7 @@ export function outline(text: string, file: string): Outline {
 
 /** As much of the outline as a text in the middle of an edit still shows. */
 export function tolerantOutline(text: string, file: string): Outline {
-  let ast: File | undefined;
-  try {
-    ast = parse(text, file, true);
-  } catch {
-    ast = parseBroken(text, file);
-  }
+  const { ast } = parseTolerantly(text, file);
   if (ast) return survey(ast, text).outline;
   return { hash: hashText(text), functions: [], classes: [], variables: [], members: [] };
 }

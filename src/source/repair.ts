@@ -1,12 +1,16 @@
 import type { File } from '@babel/types';
 import { parse } from './parse';
 
-/** A tree for a text that has none, with as much of it as can be kept. */
-export function parseBroken(text: string, file: string): File | undefined {
+/** A text that has no tree `isBroken`, and gets one with as much of it as can be kept, if any can. */
+export function parseTolerantly(text: string, file: string): { ast?: File; isBroken: boolean } {
   try {
-    return parse(repair(text, file), file, true);
+    return { ast: parse(text, file, true), isBroken: false };
   } catch {
-    return undefined;
+    try {
+      return { ast: parse(repair(text, file), file, true), isBroken: true };
+    } catch {
+      return { isBroken: true };
+    }
   }
 }
 

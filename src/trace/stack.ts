@@ -28,8 +28,13 @@ export function functionKey(site: NodeJS.CallSite | undefined): string {
 }
 
 /** The line and column at which a frame stands, counted from 0 as the inspector does. */
+export function positionOf(site: NodeJS.CallSite | undefined): { lineNumber: number; columnNumber: number } {
+  return { lineNumber: (site?.getLineNumber() ?? 0) - 1, columnNumber: (site?.getColumnNumber() ?? 0) - 1 };
+}
+
 export function positionKey(site: NodeJS.CallSite | undefined): string {
-  return `${(site?.getLineNumber() ?? 0) - 1}:${(site?.getColumnNumber() ?? 0) - 1}`;
+  const { lineNumber, columnNumber } = positionOf(site);
+  return `${lineNumber}:${columnNumber}`;
 }
 
 /** What a module does as it loads belongs to no call, even if a call required it. Nor do a file stream's own steps. */
