@@ -2,20 +2,13 @@ import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** The folders that each folder of src/ may import. docs/architecture.md explains the table. */
-const mayImport = {
-  values: [],
-  source: [],
-  trace: ['values'],
-  agent: ['values', 'source', 'trace'],
-  record: ['trace', 'source'],
-  replay: ['values', 'source', 'trace'],
-  cli: ['values', 'source', 'trace', 'agent', 'record', 'replay'],
-  editor: ['values', 'source', 'trace', 'agent', 'record', 'replay'],
-};
+/** Each folder of src/ may import only from those before it. docs/architecture.md says what they hold. */
+const folders = 'common values source model edges store agent record replay export cli editor'.split(' ');
 
-const layers = Object.entries(mayImport).map(([folder, allowed]) => {
-  const barred = Object.keys(mayImport).filter((other) => other !== folder && !allowed.includes(other));
+const layers = folders.map((folder, at) => {
+  // The two fronts stand side by side.
+  const allowed = folders.slice(0, at).filter((other) => other !== 'cli');
+  const barred = folders.filter((other) => other !== folder && !allowed.includes(other));
   const patterns = [
     {
       regex: `^(\\.\\./)+(${[...barred, 'extension'].join('|')})(/|$)`,

@@ -8,8 +8,8 @@ const { build } = await import('esbuild');
 
 const entries = {
   extension: 'src/extension.ts',
-  outliner: 'src/editor/outliner.ts',
-  clerk: 'src/editor/clerk-thread.ts',
+  outliner: 'src/editor/threads/outliner.ts',
+  clerk: 'src/editor/threads/clerk-thread.ts',
   cli: 'src/cli/main.ts',
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',

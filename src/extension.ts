@@ -7,19 +7,19 @@ import { recordCommands } from './editor/commands/record';
 import { replayCommands } from './editor/commands/replay';
 import { runCommands } from './editor/commands/run';
 import { versionCommands } from './editor/commands/versions';
-import { followDebugging } from './editor/debugging';
-import { Documents } from './editor/documents';
-import { History } from './editor/history';
-import { hoverProvider } from './editor/hover';
-import { Lenses } from './editor/lenses';
+import { followDebugging } from './editor/debug/debugging';
 import { log, showFailure } from './editor/messages';
 import { sourceSelector, stopOutlining } from './editor/outlines';
 import { Projects } from './editor/projects';
 import { Recorder } from './editor/recorder';
 import { Replays } from './editor/replays';
 import { Selection } from './editor/selection';
-import { showStatus } from './editor/status';
-import { Testing } from './editor/testing';
+import { Documents } from './editor/views/documents';
+import { History } from './editor/views/history';
+import { hoverProvider } from './editor/views/hover';
+import { Lenses } from './editor/views/lenses';
+import { showStatus } from './editor/views/status';
+import { Testing } from './editor/views/testing';
 
 let folders: Projects | undefined;
 

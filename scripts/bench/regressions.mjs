@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { Replayer } from '../../src/replay/replayer.ts';
-import { defaultConfig } from '../../src/trace/config.ts';
-import { readTraces } from '../../src/trace/store.ts';
+import { Replayer } from '../../src/replay/host/replayer.ts';
+import { defaultConfig } from '../../src/model/config.ts';
+import { readTraces } from '../../src/store/store.ts';
 import { projectRoot } from '../cache.mjs';
 import { operatorEdits, refactorings } from './edits.mjs';
 import { cli, filesUnder, installed, row, scratch } from './scratch.mjs';

@@ -2,10 +2,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import path from 'node:path';
-import { Replayer } from '../../src/replay/replayer.ts';
+import { Replayer } from '../../src/replay/host/replayer.ts';
 import { declarationsOf } from '../../src/source/declarations.ts';
-import { defaultConfig as config } from '../../src/trace/config.ts';
-import { readTrace, readTraces, updateTrace } from '../../src/trace/store.ts';
+import { defaultConfig as config } from '../../src/model/config.ts';
+import { readTrace, readTraces, updateTrace } from '../../src/store/store.ts';
 import { projectRoot } from '../cache.mjs';
 import { cli, median, ms, node, row, scratch, sideBySide } from './scratch.mjs';
 

@@ -1,19 +1,19 @@
 import path from 'node:path';
 import { threadId } from 'node:worker_threads';
-import type { FunctionId, Notice, SpoolRecord } from '../trace/call';
-import type { Limits } from '../trace/config';
-import { explainWriteFailure } from '../trace/folders';
-import type { WorkspacePlan } from '../trace/plan';
-import { portablePaths } from '../trace/portable';
-import { createScope, type Scope } from '../trace/scope';
-import { openSpool, type Spool } from '../trace/spool';
-import { createRedactor, type Redactor } from '../values/secrets';
-import { Catalog } from './catalog';
-import { FolderCopying } from './copying';
-import type { Allowance } from './quota';
+import type { FunctionId, Notice, SpoolRecord } from '../model/call';
+import type { Limits } from '../model/config';
+import type { WorkspacePlan } from '../model/plan';
+import { portablePaths } from '../model/portable';
+import { createScope, type Scope } from '../model/scope';
+import { explainWriteFailure } from '../store/folders';
+import { openSpool, type Spool } from '../store/spool';
+import { createRedactor, type Redactor } from '../values/secrets/secrets';
+import { FolderCopying } from './calls/copying';
+import { Catalog } from './probes/catalog';
+import type { Allowance } from './probes/quota';
+import type { Scripts } from './probes/scripts';
+import type { Target } from './probes/target';
 import { real, type Runtime } from './runtime';
-import type { Scripts } from './scripts';
-import type { Target } from './target';
 
 /** One workspace folder of a recording, as one thread sees it. */
 export class Folder {

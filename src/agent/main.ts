@@ -1,7 +1,7 @@
 // The entry of dist/agent.js. It is preloaded into the recorded program, or injected into one that is running.
 import { readFileSync } from 'node:fs';
-import { planVariable, type Plan } from '../trace/plan';
-import { connect } from './link';
+import { planVariable, type Plan } from '../model/plan';
+import { connect } from './link/link';
 import { soloGate, startRecorder, type Recorder } from './recorder';
 
 let recorder: Recorder | undefined;

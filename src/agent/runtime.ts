@@ -1,10 +1,10 @@
-import { Breakpoints } from './breakpoints';
-import { Context, type Activation } from './context';
-import type { Gate } from './gate';
-import type { Inspector } from '../trace/inspector';
-import type { OpenCall } from './open-call';
-import type { Probe } from './probe';
-import { Promises } from './promises';
+import type { Inspector } from '../values/inspector';
+import { Context, type Activation } from './calls/context';
+import type { OpenCall } from './calls/open-call';
+import { Promises } from './calls/promises';
+import type { Gate } from './link/gate';
+import { Breakpoints } from './probes/breakpoints';
+import type { Probe } from './probes/probe';
 
 // Taken before a test runner's fake timers, or the agent's own taps, replace them.
 export const real = {

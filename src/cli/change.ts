@@ -1,8 +1,8 @@
 // The commands that change traces: accept, forget and merge.
-import { acceptChanges, isAcceptable } from '../replay/accept';
-import { isFailure } from '../replay/report';
-import { mergeTraces } from '../trace/conflicts';
-import { forgetCalls, forgetTraces, readTraces } from '../trace/store';
+import { isFailure } from '../model/report';
+import { acceptChanges, isAcceptable } from '../replay/verdicts/accept';
+import { mergeTraces } from '../store/conflicts';
+import { forgetCalls, forgetTraces, readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
 import { replayTargets } from './replay';
 import { plain, print, say, UsageError } from './terminal';

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import spawn from 'cross-spawn';
-import { codeOf, messageOf } from '../trace/folders';
+import { codeOf, messageOf } from '../common/errors';
 import { say } from './terminal';
 
 export type Ending = { code: number } | { signal: NodeJS.Signals };

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { detectRunner, exportTests, type Exported, type Runner } from '../replay/export/export';
-import { messageOf } from '../trace/folders';
-import { readTraces } from '../trace/store';
+import { messageOf } from '../common/errors';
+import { detectRunner, exportTests, type Exported, type Runner } from '../export/export';
+import { readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
 import { plain, print, printJson, say, UsageError } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';

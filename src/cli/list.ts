@@ -1,7 +1,7 @@
 import { storeUnchecked } from '../record/collect';
-import { describeCall } from '../replay/describe';
-import { listRuns, readRun } from '../trace/runs';
-import { listTraces, readTrace } from '../trace/store';
+import { describeCall } from '../replay/verdicts/describe';
+import { listRuns, readRun } from '../store/runs';
+import { listTraces, readTrace } from '../store/store';
 import { countOf } from '../values/print-text';
 import { colorsFor, plain, print, printJson, say } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';

@@ -2,9 +2,9 @@
 import { constants } from 'node:os';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { version } from '../../package.json';
-import { runners } from '../replay/export/export';
-import { limitRanges } from '../trace/config-file';
-import { codeOf, messageOf } from '../trace/folders';
+import { codeOf, messageOf } from '../common/errors';
+import { runners } from '../export/export';
+import { limitRanges } from '../store/config-file';
 import { accept, forget, merge } from './change';
 import type { Ending } from './child';
 import { exportCommand } from './export';

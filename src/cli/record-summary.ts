@@ -1,5 +1,5 @@
 import type { Silence } from '../record/silence';
-import type { RunLog } from '../trace/runs';
+import type { RunLog } from '../store/runs';
 import { countOf } from '../values/print-text';
 import { say, someOf } from './terminal';
 

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../common/errors';
+import type { Config } from '../model/config';
 import { collect } from '../record/collect';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainSilence } from '../record/silence';
-import type { Config } from '../trace/config';
-import { explainWriteFailure, messageOf } from '../trace/folders';
-import { readRun } from '../trace/runs';
+import { explainWriteFailure } from '../store/folders';
+import { readRun } from '../store/runs';
 import { runCommand, type Ending } from './child';
 import { summarise } from './record-summary';
 import { clearProgress, say, showProgress } from './terminal';

@@ -1,10 +1,10 @@
+import { git } from '../common/git';
+import type { Trace } from '../model/call';
+import type { FunctionReport } from '../model/report';
+import { matchesTarget } from '../model/scope';
 import { affectedSince } from '../replay/affected';
-import type { FunctionReport } from '../replay/report';
-import type { Trace } from '../trace/call';
-import { git } from '../trace/git';
-import { listRuns, readRun, readRunTraces, type RunLog } from '../trace/runs';
-import { matchesTarget } from '../trace/scope';
-import { listTraces, readTraces } from '../trace/store';
+import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
+import { listTraces, readTraces } from '../store/store';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
 import { textReport } from './report-text';

@@ -1,8 +1,8 @@
-import { groupByCause } from '../replay/causes';
-import { isFailure, type CallReport, type FunctionReport } from '../replay/report';
-import { splitId } from '../trace/id';
+import { splitId } from '../model/id';
+import { isFailure, type CallReport, type FunctionReport } from '../model/report';
+import { groupByCause } from '../replay/verdicts/causes';
 import { countOf } from '../values/print-text';
-import { type Results } from './results';
+import type { Results } from './results';
 import { plain, someOf } from './terminal';
 
 function detailLines({ reason, differences }: CallReport): string[] {

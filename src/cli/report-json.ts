@@ -1,5 +1,5 @@
-import { groupByCause } from '../replay/causes';
-import type { CallReport } from '../replay/report';
+import type { CallReport } from '../model/report';
+import { groupByCause } from '../replay/verdicts/causes';
 import type { Results } from './results';
 
 function callOf({ id, verdict, reason, differences, notes }: CallReport): object {

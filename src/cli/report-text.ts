@@ -1,8 +1,8 @@
 import { structuredPatch } from 'diff';
-import { groupByCause } from '../replay/causes';
-import { behaviourDocument } from '../replay/describe';
-import type { CallReport, FunctionReport, RunReport } from '../replay/report';
-import { splitId } from '../trace/id';
+import { splitId } from '../model/id';
+import type { CallReport, FunctionReport, RunReport } from '../model/report';
+import { groupByCause } from '../replay/verdicts/causes';
+import { behaviourDocument } from '../replay/verdicts/describe';
 import { countOf, shorten } from '../values/print-text';
 import { verdicts, type Results } from './results';
 import { plain, someOf, type Colors } from './terminal';

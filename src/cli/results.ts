@@ -1,9 +1,9 @@
-import { describeInputs } from '../replay/describe';
+import type { Call, FunctionId, Trace } from '../model/call';
+import { splitId } from '../model/id';
+import type { CallReport, FunctionReport, RunReport, Verdict } from '../model/report';
 import { Outlines } from '../replay/outlines';
-import type { CallReport, FunctionReport, RunReport, Verdict } from '../replay/report';
-import type { Call, FunctionId, Trace } from '../trace/call';
-import { splitId } from '../trace/id';
-import type { Damage } from '../trace/store';
+import { describeInputs } from '../replay/verdicts/describe';
+import type { Damage } from '../store/store';
 
 export const verdicts: Verdict[] = ['same', 'changed', 'missing', 'unstable', 'unreplayable'];
 

@@ -1,5 +1,5 @@
-import type { Trace } from '../trace/call';
-import { byText } from '../trace/id';
+import { byText } from '../common/paths';
+import type { Trace } from '../model/call';
 
 export interface Shard {
   /** From 1. */

@@ -1,15 +1,15 @@
 import { realpathSync } from 'node:fs';
 import { isAbsolute, posix, relative, sep } from 'node:path';
+import { statOf } from '../common/files';
+import type { Config } from '../model/config';
+import { splitId } from '../model/id';
 import { collect } from '../record/collect';
+import { Replayer } from '../replay/host/replayer';
 import { followMoves } from '../replay/moves';
-import { Replayer } from '../replay/replayer';
-import type { Config } from '../trace/config';
-import { loadConfig } from '../trace/config-file';
-import { explainWriteFailure } from '../trace/folders';
-import { splitId } from '../trace/id';
-import { listSpools } from '../trace/spool-reader';
-import { listTraces } from '../trace/store';
-import { statOf } from '../trace/trace-file';
+import { loadConfig } from '../store/config-file';
+import { explainWriteFailure } from '../store/folders';
+import { listSpools } from '../store/spool-reader';
+import { listTraces } from '../store/store';
 import { countOf } from '../values/print-text';
 import { say, someOf, UsageError } from './terminal';
 

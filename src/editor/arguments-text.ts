@@ -1,5 +1,5 @@
 import { printValue } from '../values/print';
-import { placeholderPattern } from '../values/secrets';
+import { placeholderPattern } from '../values/secrets/secrets';
 import { isNode, type Value } from '../values/value';
 
 /** More than this is no longer editable in an input box. */

@@ -1,5 +1,5 @@
+import { messageOf } from '../common/errors';
 import type { Collected } from '../record/collect';
-import { messageOf } from '../trace/folders';
 import { log, mention, notify } from './messages';
 import type { Project } from './project';
 

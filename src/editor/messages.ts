@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { messageOf } from '../trace/folders';
+import { messageOf } from '../common/errors';
 
 export const log = vscode.window.createOutputChannel('Reprise', { log: true });
 

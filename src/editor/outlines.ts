@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import * as vscode from 'vscode';
+import type { FunctionId } from '../model/call';
+import { splitId } from '../model/id';
 import type { Declaration } from '../source/declarations';
 import type { NamedFunction } from '../source/outline';
-import type { FunctionId } from '../trace/call';
-import { splitId } from '../trace/id';
-import type { Answers, Question } from './outliner';
 import type { Project } from './project';
+import type { Answers, Question } from './threads/outliner';
 
 export const sourceSelector: vscode.DocumentSelector = [
   'javascript',

@@ -1,18 +1,18 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { isAbsolute, relative, sep } from 'node:path';
 import * as vscode from 'vscode';
+import type { FunctionId, Trace } from '../model/call';
+import type { Config } from '../model/config';
+import { splitId } from '../model/id';
+import { matchesTarget } from '../model/scope';
 import type { Silence } from '../record/silence';
-import type { ReplayOptions } from '../replay/replayer';
-import type { FunctionId, Trace } from '../trace/call';
-import type { Config } from '../trace/config';
-import { loadConfig } from '../trace/config-file';
-import { tracesFolder } from '../trace/folders';
-import { splitId } from '../trace/id';
-import { matchesTarget } from '../trace/scope';
-import { readTrace, type Damage, type TraceSummary } from '../trace/store';
-import { Clerk } from './clerk';
+import type { ReplayOptions } from '../replay/host/replayer';
+import { loadConfig } from '../store/config-file';
+import { tracesFolder } from '../store/folders';
+import { readTrace, type Damage, type TraceSummary } from '../store/store';
 import { log } from './messages';
 import { findNode } from './node';
+import { Clerk } from './threads/clerk';
 import { Verdicts } from './verdicts';
 
 /** One workspace folder: its traces as they are on disk, its verdicts, and its replay worker. */

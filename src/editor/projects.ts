@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import * as vscode from 'vscode';
-import type { FunctionId } from '../trace/call';
-import { configFile } from '../trace/config-file';
+import type { FunctionId } from '../model/call';
+import { configFile } from '../store/config-file';
 import { log } from './messages';
 import { Project } from './project';
 

@@ -1,16 +1,16 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Link } from '../record/link';
-import { writePreload } from '../record/link-preload';
-import type { DebugSession } from '../record/link-session';
+import type { Link } from '../record/debug-link/link';
+import { writePreload } from '../record/debug-link/preload';
+import type { DebugSession } from '../record/debug-link/session';
 import type { Recording, WorkspaceChoice } from '../record/recording';
-import { explainWriteFailure, localFolder } from '../trace/folders';
+import { explainWriteFailure, localFolder } from '../store/folders';
 import { collectCalls } from './collecting';
 import { log, notify, showFailure } from './messages';
 import type { Project } from './project';
 import type { Projects } from './projects';
-import type { Selection } from './selection';
 import { RunCounts, reviewRun } from './run-review';
+import type { Selection } from './selection';
 
 interface Active {
   link: Link;
@@ -123,7 +123,7 @@ export class Recorder {
     if (this.active) return this.active.link.announce(this.active.recording.update(workspaces));
 
     const [{ Link }, { startRecording }] = await Promise.all([
-      import('../record/link'),
+      import('../record/debug-link/link'),
       import('../record/recording'),
     ]);
     const link = await Link.open(this.preload(), {

@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
-import type { ReplayOptions } from '../replay/replayer';
-import type { FunctionReport } from '../replay/report';
-import type { FunctionId } from '../trace/call';
-import { splitId } from '../trace/id';
-import type { Clerk } from './clerk';
+import type { FunctionId } from '../model/call';
+import { splitId } from '../model/id';
+import type { FunctionReport } from '../model/report';
+import type { ReplayOptions } from '../replay/host/replayer';
 import { log, mention } from './messages';
 import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { affectsEverything, mayAffectReplay, type Projects } from './projects';
+import type { Clerk } from './threads/clerk';
 import { tallyAll } from './verdicts';
 
 /** Follows one replay, as the Test Explorer does. */

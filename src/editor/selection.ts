@@ -1,6 +1,6 @@
 import type * as vscode from 'vscode';
-import type { FunctionId } from '../trace/call';
-import { createScope, matchesTarget } from '../trace/scope';
+import type { FunctionId } from '../model/call';
+import { createScope, matchesTarget } from '../model/scope';
 import type { Project } from './project';
 
 /** Function ids and files. The empty target is the whole folder, as the config file narrows it. */

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { Call, FunctionId, Trace } from '../trace/call';
+import type { Call, FunctionId, Trace } from '../model/call';
 import { Refusal } from './messages';
 import { functionsAt } from './outlines';
 import type { Project } from './project';

@@ -1,7 +1,7 @@
-import { groupByCause, type Cause } from '../replay/causes';
-import { isFailure, type CallReport, type FunctionReport, type Verdict } from '../replay/report';
-import type { FunctionId } from '../trace/call';
-import { rosterOf } from '../trace/store';
+import type { FunctionId } from '../model/call';
+import { isFailure, type CallReport, type FunctionReport, type Verdict } from '../model/report';
+import { groupByCause, type Cause } from '../replay/verdicts/causes';
+import { rosterOf } from '../store/store';
 
 export const verdictNames: Verdict[] = ['changed', 'missing', 'unreplayable', 'unstable', 'same'];
 

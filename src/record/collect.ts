@@ -1,14 +1,15 @@
-import type { Batch, Call, FunctionId, Notice } from '../trace/call';
-import type { Config } from '../trace/config';
-import { codeOf, explainWriteFailure, messageOf } from '../trace/folders';
-import { byText } from '../trace/id';
-import type { StretchEntry } from '../trace/journal';
-import { withLock } from '../trace/lock';
-import { breathe } from '../trace/pace';
-import { pruneRuns } from '../trace/runs';
-import { addCounts, listSpools, readSpool, type SpoolFile, type Stretch } from '../trace/spool-reader';
-import { DamagedTrace, readTrace, tracePath } from '../trace/store';
-import { stampOf, statOf } from '../trace/trace-file';
+import { codeOf, messageOf } from '../common/errors';
+import { stampOf, statOf } from '../common/files';
+import { breathe } from '../common/pace';
+import { byText } from '../common/paths';
+import type { Batch, Call, FunctionId, Notice } from '../model/call';
+import type { Config } from '../model/config';
+import { explainWriteFailure } from '../store/folders';
+import type { StretchEntry } from '../store/journal';
+import { withLock } from '../store/lock';
+import { pruneRuns } from '../store/runs';
+import { addCounts, listSpools, readSpool, type SpoolFile, type Stretch } from '../store/spool-reader';
+import { DamagedTrace, readTrace, tracePath } from '../store/store';
 import {
   arrivalsOf,
   emptyTrace,

@@ -1,13 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { Config } from '../trace/config';
-import { makeLocalFolder } from '../trace/folders';
-import { ownerOf, ownerTag } from '../trace/owner';
-import { planVariable, type Plan } from '../trace/plan';
-import { saltOf } from '../trace/salt';
-import { namesIn } from '../trace/spool-reader';
-import { statOf } from '../trace/trace-file';
+import { namesIn, statOf } from '../common/files';
+import { ownerOf, ownerTag } from '../common/owner';
+import type { Config } from '../model/config';
+import { planVariable, type Plan } from '../model/plan';
+import { makeLocalFolder } from '../store/folders';
+import { saltOf } from '../store/salt';
 
 export interface WorkspaceChoice {
   root: string;

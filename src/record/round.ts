@@ -1,16 +1,23 @@
 // One round of collecting: stretches of spools go in, traces and run logs come out.
 import { rmSync } from 'node:fs';
-import type { Call, FunctionId, Trace } from '../trace/call';
-import type { Config } from '../trace/config';
-import { explainWriteFailure } from '../trace/folders';
-import { appendEntries, noteMet, progressOf } from '../trace/journal';
-import type { Entry, Flagged, Progress, StretchEntry } from '../trace/journal';
-import { fitTrace, mayImprove, mergeCalls, slotOf, type Incoming, type Merged } from '../trace/merge';
-import { breathe } from '../trace/pace';
-import { openSpool } from '../trace/spool';
-import { addCounts, type Stretch } from '../trace/spool-reader';
-import { DamagedTrace, readTrace } from '../trace/store';
-import { writeTraceFile } from '../trace/trace-file';
+import { breathe } from '../common/pace';
+import type { Call, FunctionId, Trace } from '../model/call';
+import type { Config } from '../model/config';
+import { explainWriteFailure } from '../store/folders';
+import {
+  appendEntries,
+  noteMet,
+  progressOf,
+  type Entry,
+  type Flagged,
+  type Progress,
+  type StretchEntry,
+} from '../store/journal';
+import { fitTrace, mayImprove, mergeCalls, slotOf, type Incoming, type Merged } from '../store/merge';
+import { openSpool } from '../store/spool';
+import { addCounts, type Stretch } from '../store/spool-reader';
+import { DamagedTrace, readTrace } from '../store/store';
+import { writeTraceFile } from '../store/trace-file';
 
 export interface Arrival extends Incoming {
   stretch: Stretch;

@@ -1,13 +1,13 @@
 import { join, posix } from 'node:path';
+import { statOf } from '../common/files';
+import { breathe } from '../common/pace';
+import { workspaceFiles } from '../common/workspace-files';
+import type { FunctionId, Notice, Run } from '../model/call';
+import { splitId } from '../model/id';
+import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
 import { isSourceFile, isTypeScript } from '../source/parse';
 import { readSource } from '../source/text';
-import type { FunctionId, Notice, Run } from '../trace/call';
-import { splitId } from '../trace/id';
-import { breathe } from '../trace/pace';
-import { createScope } from '../trace/scope';
-import { statOf } from '../trace/trace-file';
-import { workspaceFiles } from '../trace/workspace-files';
 
 /** The notices that can explain a lack of calls. */
 type Fault = Notice & { kind: Exclude<Notice['kind'], 'overruled'> };

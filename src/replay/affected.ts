@@ -4,15 +4,16 @@ import { realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, join, posix } from 'node:path';
 import type * as t from '@babel/types';
+import { statOf } from '../common/files';
+import { git, gitPaths } from '../common/git';
+import { staysInside } from '../common/paths';
+import { readdressCall } from '../model/addresses';
+import type { Trace } from '../model/call';
+import { splitId } from '../model/id';
 import { isSourceFile, parse } from '../source/parse';
 import { walk } from '../source/walk';
-import { readdressCall } from '../trace/addresses';
-import type { Trace } from '../trace/call';
-import { traceFileOf } from '../trace/file-name';
-import { storeFolder } from '../trace/folders';
-import { git, gitPaths } from '../trace/git';
-import { splitId, staysInside } from '../trace/id';
-import { statOf } from '../trace/trace-file';
+import { traceFileOf } from '../store/file-name';
+import { storeFolder } from '../store/folders';
 import { Outlines } from './outlines';
 
 const affectsEverything =

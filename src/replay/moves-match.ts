@@ -1,8 +1,8 @@
 // Finds where a function that is gone from its address lives now. A wrong match would move a history to a
 // stranger, so any doubt means no match.
+import type { FunctionId, Version } from '../model/call';
+import { splitId } from '../model/id';
 import type { NamedFunction } from '../source/outline';
-import type { FunctionId, Version } from '../trace/call';
-import { splitId } from '../trace/id';
 
 export interface Gone {
   id: FunctionId;

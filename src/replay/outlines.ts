@@ -1,9 +1,9 @@
 import { join } from 'node:path';
+import type { FunctionId } from '../model/call';
+import { splitId } from '../model/id';
 import { outline } from '../source/find';
 import type { NamedFunction, Outline } from '../source/outline';
 import { readSource } from '../source/text';
-import type { FunctionId } from '../trace/call';
-import { splitId } from '../trace/id';
 
 /** The workspace's files as they are on disk, each read and parsed at most once. For one task's duration. */
 export class Outlines {

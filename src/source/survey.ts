@@ -5,6 +5,7 @@ import { countBefore, linesOf, type Lines } from './lines';
 import { nameFunctions, type Named } from './names';
 import type { ModuleVariable, NamedClass, NamedFunction, Outline, Span } from './outline';
 import { analyseScopes, type Binding, type Scopes } from './scopes';
+import { findVariables } from './variables';
 import {
   contains,
   dataFieldsOf,
@@ -17,7 +18,6 @@ import {
   type FunctionNode,
 } from './walk';
 import { isModuleScope, runsOnce } from './wrappers';
-import { findVariables } from './variables';
 
 /** An outline together with the syntax that it was made from. */
 export interface Survey {

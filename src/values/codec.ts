@@ -1,7 +1,15 @@
 // Turns a value graph into a tree that people can read, and back. docs/trace-format.md describes the tree.
 import superjson, { type SuperJSONResult } from 'superjson';
-import { fieldFlags, isNode } from './value';
-import type { Field, NodeKind, Roots, Snapshot, Value, ValueNode } from './value';
+import {
+  fieldFlags,
+  isNode,
+  type Field,
+  type NodeKind,
+  type Roots,
+  type Snapshot,
+  type Value,
+  type ValueNode,
+} from './value';
 
 type Tree = Record<string, unknown>;
 

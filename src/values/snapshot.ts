@@ -2,8 +2,15 @@ import { types } from 'node:util';
 import { classifier, localClass, type ClassInfo } from './classes';
 import * as read from './intrinsics';
 import { entryStep, fieldStep } from './path';
-import { defaultValueLimits, nameOf } from './value';
-import type { Field, Roots, Value, ValueLimits, ValueNode } from './value';
+import {
+  defaultValueLimits,
+  nameOf,
+  type Field,
+  type Roots,
+  type Value,
+  type ValueLimits,
+  type ValueNode,
+} from './value';
 import { joinViews, type View } from './views';
 import { isResponse, partsOfResponse } from './web';
 

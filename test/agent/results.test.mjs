@@ -1,7 +1,7 @@
 // The agent works most results out without a pause. Each must be the one that the program really got.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { readTrace } from '../../src/trace/store.ts';
+import { readTrace } from '../../src/store/store.ts';
 import { decode } from '../../src/values/codec.ts';
 import { printLine } from '../../src/values/print.ts';
 import { nodeBinary } from '../support/nodes.mjs';

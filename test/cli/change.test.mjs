@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { readTrace, tracePath } from '../../src/trace/store.ts';
+import { readTrace, tracePath } from '../../src/store/store.ts';
 import { commitAll, filesIn, git, listed } from '../support/traces.mjs';
 import { workspace } from '../support/workspace.mjs';
 

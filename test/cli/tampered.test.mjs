@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { readTrace, updateTrace } from '../../src/trace/store.ts';
+import { readTrace, updateTrace } from '../../src/store/store.ts';
 import { workspace } from '../support/workspace.mjs';
 
 const id = 'lib.js#look';

@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
 import { collect } from '../../src/record/collect.ts';
-import { defaultConfig } from '../../src/trace/config.ts';
-import { listRuns, readRun, readRunTraces } from '../../src/trace/runs.ts';
-import { listSpools } from '../../src/trace/spool-reader.ts';
-import { readTrace, tracePath } from '../../src/trace/store.ts';
+import { defaultConfig } from '../../src/model/config.ts';
+import { listRuns, readRun, readRunTraces } from '../../src/store/runs.ts';
+import { listSpools } from '../../src/store/spool-reader.ts';
+import { readTrace, tracePath } from '../../src/store/store.ts';
 import { callOf, filesIn, spoolOf, stored } from '../support/traces.mjs';
 import { workspace } from '../support/workspace.mjs';
 

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { test } from 'node:test';
-import { listSpools } from '../../src/trace/spool-reader.ts';
-import { readTraces } from '../../src/trace/store.ts';
+import { listSpools } from '../../src/store/spool-reader.ts';
+import { readTraces } from '../../src/store/store.ts';
 import { callOf, filesIn, listed, spoolOf, start, until } from '../support/traces.mjs';
 import { cli, project, workspace } from '../support/workspace.mjs';
 
@@ -17,7 +17,7 @@ const startModule = (t, app, code) => start(t, app, '--require', tsx, '-e', `(as
 /** Collects over and over, as an editor window does. */
 const collector = `
   const { collect } = require(${source('record/collect.ts')});
-  const { defaultConfig } = require(${source('trace/config.ts')});
+  const { defaultConfig } = require(${source('model/config.ts')});
   console.log('ready');
   for (;;) {
     const { problems } = await collect(process.cwd(), defaultConfig, async (batches) => batches);
@@ -112,7 +112,7 @@ test('a lock holds off others while its owner lives, and clears when it is kille
   const holder = startModule(
     t,
     app,
-    `const { withLock } = require(${source('trace/lock.ts')});
+    `const { withLock } = require(${source('store/lock.ts')});
     await withLock(process.cwd(), () => new Promise(() => { console.log('held'); setInterval(() => {}, 1000); }));`,
   );
   await holder.says(/held/);

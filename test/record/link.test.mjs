@@ -6,11 +6,11 @@ import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { configuredOptions, withPreload, writePreload } from '../../src/record/link-preload.ts';
-import { UserActivity } from '../../src/record/link-user.ts';
-import { Link } from '../../src/record/link.ts';
+import { configuredOptions, withPreload, writePreload } from '../../src/record/debug-link/preload.ts';
+import { UserActivity } from '../../src/record/debug-link/user.ts';
+import { Link } from '../../src/record/debug-link/link.ts';
 import { startRecording } from '../../src/record/recording.ts';
-import { defaultConfig } from '../../src/trace/config.ts';
+import { defaultConfig } from '../../src/model/config.ts';
 import { project, workspace } from '../support/workspace.mjs';
 
 const files = {
@@ -39,7 +39,7 @@ function prepare(t) {
 
 async function outcomes(app) {
   app.reprise('replay');
-  const { readTrace } = await import('../../src/trace/store.ts');
+  const { readTrace } = await import('../../src/store/store.ts');
   return readTrace(app.root, 'main.js#twice').calls.map(({ outcome }) =>
     outcome.derived ? 'derived' : outcome.kind,
   );

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { groupByCause } from '../../src/replay/causes.ts';
+import { groupByCause } from '../../src/replay/verdicts/causes.ts';
 
 /** Each function maps to its changed calls, and each of those to what ran during it. */
 function grouped(functions, edited = []) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { setDeadline } from '../../src/replay/deadline.ts';
+import { setDeadline } from '../../src/replay/host/deadline.ts';
 
 test('a deadline expires unless it is called off', async () => {
   const expired = [];

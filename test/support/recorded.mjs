@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readTrace } from '../../src/trace/store.ts';
+import { readTrace } from '../../src/store/store.ts';
 import { decode } from '../../src/values/codec.ts';
 import { printLine } from '../../src/values/print.ts';
 

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openSpool } from '../../src/trace/spool.ts';
+import { openSpool } from '../../src/store/spool.ts';
 import { encode } from '../../src/values/codec.ts';
 import { snapshot } from '../../src/values/snapshot.ts';
 

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { decode, encode } from '../../src/values/codec.ts';
 import { printValue } from '../../src/values/print.ts';
-import { createRedactor, placeholderPattern } from '../../src/values/secrets.ts';
+import { createRedactor, placeholderPattern } from '../../src/values/secrets/secrets.ts';
 import { snapshot } from '../../src/values/snapshot.ts';
 
 const redactorWith = (rules = {}, salt = 'salt') =>

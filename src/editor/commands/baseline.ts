@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
-import type { FunctionReport } from '../../replay/report';
-import type { FunctionId } from '../../trace/call';
-import { addIgnoredPath, configFile } from '../../trace/config-file';
-import { forgetCalls, forgetTraces } from '../../trace/store';
+import type { FunctionId } from '../../model/call';
+import type { FunctionReport } from '../../model/report';
+import { addIgnoredPath, configFile } from '../../store/config-file';
+import { forgetCalls, forgetTraces } from '../../store/store';
 import { countOf } from '../../values/print-text';
-import { nameOf } from '../documents';
-import { damageOf } from '../lenses';
 import { mention, notify, Refusal, withoutIcons } from '../messages';
 import type { Project } from '../project';
 import { functionSubject, givenSubject, scheme, type Subject } from '../subject';
+import { nameOf } from '../views/documents';
+import { damageOf } from '../views/lenses';
 import type { Commands, Parts } from './parts';
 
 /** Commands that change what is stored, or how it is compared. */
@@ -27,7 +27,7 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
   }
 
   async function accept(subjects: Subject[]): Promise<void> {
-    const { acceptChanges } = await import('../../replay/accept');
+    const { acceptChanges } = await import('../../replay/verdicts/accept');
     let count = 0;
     for (const project of new Set(subjects.map((subject) => subject.project))) {
       const own = subjects.filter((subject) => subject.project === project);
@@ -59,7 +59,7 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
   }
 
   async function merge(project: Project): Promise<void> {
-    const { mergeTraces } = await import('../../trace/conflicts');
+    const { mergeTraces } = await import('../../store/conflicts');
     const { merged, damaged } = await mergeTraces(project.root);
     await project.reload();
     if (damaged[0]) notify('warn', damaged[0].message);

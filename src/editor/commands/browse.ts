@@ -1,16 +1,16 @@
 import * as vscode from 'vscode';
-import { describeCall } from '../../replay/describe';
-import { isFailure } from '../../replay/report';
-import type { Call, FunctionId } from '../../trace/call';
-import { splitId } from '../../trace/id';
-import { breathe } from '../../trace/pace';
-import { callItems, callSubject, type CallItem } from '../call-picker';
-import { nameOf } from '../documents';
+import { breathe } from '../../common/pace';
+import type { Call, FunctionId } from '../../model/call';
+import { splitId } from '../../model/id';
+import { isFailure } from '../../model/report';
+import { describeCall } from '../../replay/verdicts/describe';
 import { mention, Refusal, withoutIcons } from '../messages';
 import { findFunction, headOf } from '../outlines';
 import type { Project } from '../project';
 import { findCall, functionSubject, givenSubject, refTo, traceOf } from '../subject';
 import { verdictNames } from '../verdicts';
+import { callItems, callSubject, type CallItem } from '../views/call-picker';
+import { nameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
 /** Commands that look at calls and move between them. */

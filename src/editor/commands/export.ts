@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { readTraces } from '../../trace/store';
+import { readTraces } from '../../store/store';
 import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';
 import { functionSubject } from '../subject';
@@ -15,7 +15,7 @@ export function exportCommands({ projects }: Parts): Commands {
   return {
     async exportTest(argument) {
       const { project, target, call } = await functionSubject(projects, argument, 'recorded');
-      const { detectRunner, exportTests } = await import('../../replay/export/export');
+      const { detectRunner, exportTests } = await import('../../export/export');
       const usual = detectRunner(project.root);
       const offered = runners.toSorted((a, b) => Number(b.runner === usual) - Number(a.runner === usual));
       const chosen = await vscode.window.showQuickPick(offered, {

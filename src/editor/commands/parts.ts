@@ -1,9 +1,9 @@
-import type { Documents } from '../documents';
-import type { History } from '../history';
 import type { Projects } from '../projects';
 import type { Recorder } from '../recorder';
 import type { Replays } from '../replays';
 import type { Selection } from '../selection';
+import type { Documents } from '../views/documents';
+import type { History } from '../views/history';
 
 /** What commands act on. */
 export interface Parts {

@@ -1,10 +1,10 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as vscode from 'vscode';
-import { withPreload } from '../../record/link-preload';
-import { configFile } from '../../trace/config-file';
-import { splitId } from '../../trace/id';
-import { createScope } from '../../trace/scope';
+import { splitId } from '../../model/id';
+import { createScope } from '../../model/scope';
+import { withPreload } from '../../record/debug-link/preload';
+import { configFile } from '../../store/config-file';
 import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';
 import type { Project } from '../project';

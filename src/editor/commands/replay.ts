@@ -1,10 +1,8 @@
 import * as vscode from 'vscode';
-import { isFailure, type FunctionReport, type RunReport } from '../../replay/report';
-import type { Trace } from '../../trace/call';
-import { listRuns, readRun, readRunTraces } from '../../trace/runs';
+import type { Trace } from '../../model/call';
+import { isFailure, type FunctionReport, type RunReport } from '../../model/report';
+import { listRuns, readRun, readRunTraces } from '../../store/runs';
 import { countOf } from '../../values/print-text';
-import { timeLabel } from '../call-labels';
-import { callText, nameOf } from '../documents';
 import { log, mention, notify, Refusal } from '../messages';
 import type { Project } from '../project';
 import {
@@ -17,6 +15,8 @@ import {
   type Subject,
 } from '../subject';
 import { tallyAll } from '../verdicts';
+import { timeLabel } from '../views/call-labels';
+import { callText, nameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
 export function replayCommands({ projects, replays, documents, history }: Parts): Commands {

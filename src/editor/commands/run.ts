@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
-import { behaviourDocument, describeInputs, describeOutcome, itemsOf } from '../../replay/describe';
+import { behaviourDocument, describeInputs, describeOutcome, itemsOf } from '../../replay/verdicts/describe';
 import { decode } from '../../values/codec';
 import { escapeControls } from '../../values/print-text';
 import { argumentsText } from '../arguments-text';
-import { callSubject } from '../call-picker';
-import { replayMark } from '../debugging';
-import { nameOf } from '../documents';
+import { replayMark } from '../debug/debugging';
 import { mention, notify, Refusal } from '../messages';
 import { findNode } from '../node';
 import { refTo } from '../subject';
+import { callSubject } from '../views/call-picker';
+import { nameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
 /** Commands that run one recorded call. */

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import * as vscode from 'vscode';
-import { callDocument } from '../../replay/describe';
-import type { FunctionId } from '../../trace/call';
-import { messageOf } from '../../trace/folders';
-import { nameOf } from '../documents';
+import { messageOf } from '../../common/errors';
+import type { FunctionId } from '../../model/call';
+import { callDocument } from '../../replay/verdicts/describe';
 import { findFunction } from '../outlines';
 import type { Project } from '../project';
 import { functionSubject, refTo, traceOf } from '../subject';
-import { cellCommand, versionPage, type CellLink } from '../version-page';
-import { buildVersionTable, type VersionTable } from '../version-table';
+import { nameOf } from '../views/documents';
+import { cellCommand, versionPage, type CellLink } from '../views/version-page';
+import { buildVersionTable, type VersionTable } from '../views/version-table';
 import type { Commands, Parts } from './parts';
 
 interface Panel {

@@ -1,5 +1,5 @@
 // The module variables of one replayed call: puts back what was recorded, and finds what the call changes.
-import type { Call } from '../../trace/call';
+import type { Call } from '../../model/call';
 import { decode, encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
 import { isUnchanged, patchOf } from '../../values/patch';

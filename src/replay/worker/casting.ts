@@ -1,5 +1,5 @@
 // Rebuilds recorded values from today's classes, for one replayed call.
-import { splitId } from '../../trace/id';
+import { splitId } from '../../model/id';
 import { compare } from '../../values/compare';
 import { globalAt } from '../../values/globals';
 import { isObject, ownValue } from '../../values/intrinsics';

@@ -1,13 +1,13 @@
 // The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
-import type { Call, Check, Effect } from '../../trace/call';
-import { isResolver } from '../../trace/capture';
-import { splitId } from '../../trace/id';
-import { isRead } from '../../trace/io';
+import { isRead } from '../../edges/io';
+import type { Call, Check, Effect } from '../../model/call';
+import { isResolver } from '../../model/capture';
+import { splitId } from '../../model/id';
+import type { Behaviour } from '../../model/report';
 import { decode, encode } from '../../values/codec';
 import { rootOf, type Comparison } from '../../values/compare';
 import { isUnchanged, patchOf } from '../../values/patch';
 import { forEachNode, type Snapshot, type Value } from '../../values/value';
-import type { Behaviour } from '../report';
 import type { Rehearsal } from './rehearsal';
 import type { Stage } from './stage';
 

@@ -1,5 +1,5 @@
 // Today's classes and functions by address, and how a snapshot in the worker treats their instances.
-import { splitId } from '../../trace/id';
+import { splitId } from '../../model/id';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
 import { indexGlobals } from '../../values/globals';
 import { chainOf, functionName, inheritsError, ownValue, usesPrivates } from '../../values/intrinsics';

@@ -1,4 +1,4 @@
-import { lingerMilliseconds } from '../../trace/capture';
+import { lingerMilliseconds } from '../../model/capture';
 import { realTimers } from './timers';
 import type { Act, World } from './world';
 

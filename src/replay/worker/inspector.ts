@@ -1,4 +1,4 @@
-import { Inspector } from '../../trace/inspector';
+import { Inspector } from '../../values/inspector';
 
 let session: Inspector | undefined;
 

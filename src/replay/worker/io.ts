@@ -14,11 +14,11 @@ import {
   writeStream,
   type HttpAnswer,
   type IoFunction,
-} from '../../trace/io';
-import { replace, type AnyFunction } from '../../trace/readings';
-import { onRequestSent, onWritten } from '../../trace/requests';
-import { callSites, isLoading } from '../../trace/stack';
-import { placeholderPattern } from '../../values/secrets';
+} from '../../edges/io';
+import { replace, type AnyFunction } from '../../edges/readings';
+import { onRequestSent, onWritten } from '../../edges/requests';
+import { callSites, isLoading } from '../../edges/stack';
+import { placeholderPattern } from '../../values/secrets/secrets';
 import type { Act, World } from './world';
 
 /** Taken before the guard replaces them. */

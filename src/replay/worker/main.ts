@@ -1,7 +1,7 @@
 // The entry of dist/worker.js. With a file as its argument it replays the one call in it, for a debugger.
 import fs from 'node:fs';
+import { answerDescriptor, type Answer, type Job, type Request } from '../../model/protocol';
 import { warmCompiler } from '../loader/load';
-import { answerDescriptor, type Answer, type Job, type Request } from '../protocol';
 import { Tasks } from './tasks';
 import { World } from './world';
 

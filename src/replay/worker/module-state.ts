@@ -1,10 +1,10 @@
 // The module variables of a loaded program: as they were loaded, and as a call leaves them.
 import { types } from 'node:util';
-import { checkpointOf, copyVariable, ownEmitters } from '../../trace/capture';
-import { splitId } from '../../trace/id';
+import { checkpointOf, copyVariable, ownEmitters } from '../../model/capture';
+import { splitId } from '../../model/id';
 import type { Checkpoint } from '../../values/checkpoint';
 import { hasOwnMethods, isObject } from '../../values/intrinsics';
-import type { Redactor } from '../../values/secrets';
+import type { Redactor } from '../../values/secrets/secrets';
 import { Copier } from '../../values/snapshot';
 import type { Value, ValueNode } from '../../values/value';
 import type { Program } from '../loader/program';

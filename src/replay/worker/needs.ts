@@ -1,5 +1,5 @@
-import type { Call, FunctionId } from '../../trace/call';
-import { splitId } from '../../trace/id';
+import type { Call, FunctionId } from '../../model/call';
+import { splitId } from '../../model/id';
 import { isWorkspaceAddress, type Snapshot } from '../../values/value';
 
 /** What has to be loaded before a call's values can be revived. */

@@ -1,14 +1,14 @@
 // Answers what a replayed call asks of callbacks, collaborators and I/O, and keeps a log of the asking.
-import type { Effect } from '../../trace/call';
-import { isResolver, type Asked } from '../../trace/capture';
-import { isIo, isRead } from '../../trace/io';
+import { isIo, isRead } from '../../edges/io';
+import type { Effect } from '../../model/call';
+import { isResolver, type Asked } from '../../model/capture';
 import { decode } from '../../values/codec';
 import { compare } from '../../values/compare';
 import { printLine } from '../../values/print';
 import type { Reviver } from '../../values/revive';
 import type { Roots, Snapshot, Value } from '../../values/value';
-import { visibleArguments } from '../differences';
-import type { Lack } from '../verdicts';
+import { visibleArguments } from '../verdicts/differences';
+import type { Lack } from '../verdicts/verdicts';
 
 export interface Playing {
   /** Copies arguments as the agent would have. */

@@ -1,16 +1,16 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
 import { types } from 'node:util';
+import type { Call, FunctionId, Outcome } from '../../model/call';
+import { Capture, mostYields, type Asked, type LiveInputs } from '../../model/capture';
+import { splitId } from '../../model/id';
+import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
-import type { Call, FunctionId, Outcome } from '../../trace/call';
-import { Capture, mostYields, type Asked, type LiveInputs } from '../../trace/capture';
-import { splitId } from '../../trace/id';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
 import { Reviver, Unrevivable } from '../../values/revive';
 import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
-import type { Behaviour } from '../report';
-import type { Lack } from '../verdicts';
+import type { Lack } from '../verdicts/verdicts';
 import { CallState } from './call-state';
 import { Casting } from './casting';
 import { drive } from './drive';

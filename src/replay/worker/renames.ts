@@ -1,6 +1,6 @@
 // Follows variables that were renamed since a call was recorded, where there is only one way to pair the names.
+import type { Call } from '../../model/call';
 import type { NamedFunction } from '../../source/outline';
-import type { Call } from '../../trace/call';
 import type { ModuleState } from './module-state';
 
 /** For each variable of today's closure, its name in the recording. */

@@ -1,14 +1,14 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
+import type { Call } from '../../model/call';
+import { isResolver } from '../../model/capture';
+import { splitId } from '../../model/id';
+import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../../model/protocol';
+import { isFailure, type CallReport } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
-import type { Call } from '../../trace/call';
-import { isResolver } from '../../trace/capture';
-import { splitId } from '../../trace/id';
 import { Unrevivable } from '../../values/revive';
-import { compareBehaviour, rulesFor } from '../differences';
 import { LoadError, type LoadFault } from '../loader/program';
-import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../protocol';
-import { isFailure, type CallReport } from '../report';
-import { failureReport, judge, plainReport } from '../verdicts';
+import { compareBehaviour, rulesFor } from '../verdicts/differences';
+import { failureReport, judge, plainReport } from '../verdicts/verdicts';
 import { checked, withoutConstants, withResolvers } from './check';
 import { needsOf, needsOfSnapshots } from './needs';
 import { Rehearsal, type Direction } from './rehearsal';

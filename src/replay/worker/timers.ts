@@ -2,7 +2,7 @@
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { replace } from '../../trace/readings';
+import { replace } from '../../edges/readings';
 
 export const realTimers = { setTimeout, clearTimeout, setImmediate, nextTick: process.nextTick };
 

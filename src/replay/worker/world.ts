@@ -1,13 +1,13 @@
 // The surroundings that replayed code sees: a clock, chance, an environment and I/O that all come from the recording.
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
-import type { Ambient, Call } from '../../trace/call';
-import { portablePaths } from '../../trace/portable';
-import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../trace/readings';
-import { callSites } from '../../trace/stack';
+import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
+import { callSites } from '../../edges/stack';
+import type { Ambient, Call } from '../../model/call';
+import { portablePaths } from '../../model/portable';
 import type { ValueNode } from '../../values/value';
 import { installGuard } from '../guard/guard';
-import type { Lack } from '../verdicts';
+import type { Lack } from '../verdicts/verdicts';
 import { serveIo } from './io';
 import type { Player } from './player';
 import { realTimers, Timers } from './timers';

@@ -85,6 +85,6 @@ export function launch(configuration = {}) {
 
 /** The stored calls of a function, as they are on disk. */
 export async function storedCalls(app, id) {
-  const { readTrace } = await import('../../../src/trace/store.ts');
+  const { readTrace } = await import('../../../src/store/store.ts');
   return readTrace(app.root, id)?.calls ?? [];
 }

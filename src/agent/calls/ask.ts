@@ -1,0 +1,56 @@
+import { types } from 'node:util';
+import type { Effect } from '../../model/call';
+import type { Asked } from '../../model/capture';
+import type { Roots } from '../../values/value';
+import type { Runtime } from '../runtime';
+import type { OpenCall } from './open-call';
+
+/** An effect of an open call, from the asking to the answer. */
+export class Ask {
+  outcome: Effect['outcome'] = 'unobserved';
+  answer?: Roots;
+  turn?: number;
+  private release?: () => void;
+
+  constructor(
+    private readonly runtime: Runtime,
+    readonly call: OpenCall,
+    readonly index: number,
+    readonly head: Pick<Effect, 'target' | 'how' | 'of' | 'arity'>,
+    readonly asked: Pick<Asked, 'roots'> & Partial<Asked>,
+  ) {}
+
+  /** `convert` gives the form in which a result is stored. */
+  returned(value: unknown, convert: (value: unknown) => unknown = (same) => same): void {
+    if (types.isPromise(value)) this.await(value, true, convert);
+    else this.settle('returned', convert(value));
+  }
+
+  await(promise: object, mayBeSettled: boolean, convert: (value: unknown) => unknown = (same) => same): void {
+    this.defer();
+    const onSettled = (state: 'resolved' | 'rejected', value: unknown) =>
+      this.settle(state, state === 'resolved' ? convert(value) : value);
+    this.runtime.promises.watch(promise, onSettled, mayBeSettled);
+  }
+
+  /** The answer will come later. */
+  defer(): void {
+    this.outcome = 'pending';
+    // By the time of a late answer, the call itself may have changed its inputs.
+    this.asked.inputs = undefined;
+    this.release ??= this.call.hold();
+  }
+
+  settle(outcome: 'returned' | 'threw' | 'resolved' | 'rejected', value: unknown): void {
+    if (this.call.isClosed) return;
+    const failed = outcome === 'threw' || outcome === 'rejected';
+    if (this.release && this.head.how !== 'back') this.turn ??= this.call.nextTurn();
+    this.outcome = outcome;
+    this.answer = this.call.copyAnswer(
+      failed ? { error: value } : { result: value },
+      this.index,
+      this.head.how === 'back' ? undefined : (this.asked as Asked),
+    );
+    this.release?.();
+  }
+}

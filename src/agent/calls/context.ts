@@ -1,0 +1,142 @@
+// Knows which recorded calls the running code works for. V8 gives no event when a frame is left by a throw or an
+// `await`, so the frames that the agent believes in are checked against the real stack before each use.
+import { executionAsyncId } from 'node:async_hooks';
+import { callSites, functionKey } from '../../edges/stack';
+import type { Returned } from '../probes/evaluate';
+import type { Probe } from '../probes/probe';
+import type { Ask } from './ask';
+import type { Ending, OpenCall } from './open-call';
+
+export interface Frame {
+  /** The calls that an effect made here belongs to, outermost first. */
+  audience: OpenCall[];
+  /** The nearest recorded call around it, even one that an effect is hidden from. */
+  caller?: OpenCall;
+  /** Inside some chosen function, whether or not that call is being kept. */
+  nested: boolean;
+  /** The effect that this frame carries out. */
+  asks?: Ask[];
+}
+
+/** A call of a probed function. */
+export interface Activation extends Frame {
+  probe: Probe;
+  /** Its place on the real stack, counted from the bottom. */
+  depth: number;
+  key: string;
+  /** Where its caller stands. */
+  site: string;
+  call?: OpenCall;
+  /** The effects that this very activation answers. */
+  answers: Ask[];
+  /** The frame that gets its result as it is, which `new` does not. */
+  from?: NodeJS.CallSite;
+  /** The latest result of each place at which it has called a probed function. */
+  returned?: Map<string, Returned>;
+  checks?: number;
+  /** It began a `return` whose end V8 doesn't show. */
+  leaving?: boolean;
+  /** The last exception that passed through it. That is its outcome, if it is gone without a `return`. */
+  thrown?: { error: unknown; ending?: Ending };
+  /** The result of a method of Node's start-up snapshot, whose exits V8 doesn't show. */
+  foreseen?: { result: unknown };
+  /** What a constructor has made. */
+  instance?: unknown;
+  /** Its leading loop runs with the entry's breakpoint off. */
+  restoresEntry?: boolean;
+  /** It has no outcome left to show: that was recorded, or its promise will tell. */
+  ended?: boolean;
+}
+
+export function isActivation(frame: Frame | undefined): frame is Activation {
+  return frame !== undefined && 'probe' in frame;
+}
+
+const outside: Frame = { audience: [], nested: false };
+
+export class Context {
+  private readonly stack: Frame[] = [];
+  /** The frame that scheduled the callback which is running. */
+  private origin?: Frame;
+  private originId?: number;
+  /** Generators that have yielded. They are found on the real stack whenever they resume. */
+  readonly suspended = new Set<Activation>();
+
+  constructor(private readonly onGone: (activation: Activation) => void) {}
+
+  get isEmpty(): boolean {
+    return this.stack.length === 0;
+  }
+
+  get activations(): Activation[] {
+    return this.stack.filter(isActivation);
+  }
+
+  get top(): Frame | undefined {
+    return this.stack.at(-1);
+  }
+
+  /** False if no call can be listening, which is known without a look at the real stack. */
+  get mayHaveListeners(): boolean {
+    const isHeard = (frame?: Frame) => frame?.audience.some((call) => call.isListening) ?? false;
+    return this.suspended.size > 0 || isHeard(this.origin) || this.stack.some(isHeard);
+  }
+
+  /** For events that a loop can cause by the million: a frame that has stood many checks is mostly taken on trust. */
+  likelyCurrent(): Frame {
+    const { top } = this;
+    if (!isActivation(top)) return this.current();
+    top.checks = (top.checks ?? 0) + 1;
+    return top.checks > 1000 && top.checks % 256 !== 0 ? top : this.current();
+  }
+
+  /** The innermost frame that is really running. */
+  current(known?: NodeJS.CallSite[]): Frame {
+    const needed = isActivation(this.top) || this.suspended.size > 0;
+    const sites = known ?? (needed ? callSites(Context.prototype.current) : []);
+    for (let top = this.top; isActivation(top); top = this.top) {
+      if (top.depth <= sites.length && functionKey(sites[sites.length - top.depth]) === top.key) break;
+      this.drop(top);
+    }
+    if (this.originId !== undefined && this.originId !== executionAsyncId()) this.resume(undefined);
+    const frame = this.top ?? this.origin ?? outside;
+    return this.suspended.size > 0 && !frame.asks ? this.withGenerators(frame, sites) : frame;
+  }
+
+  push(frame: Frame): void {
+    this.stack.push(frame);
+  }
+
+  /** Removes a frame and all above it. */
+  drop(frame: Frame): void {
+    const at = this.stack.lastIndexOf(frame);
+    while (at >= 0 && this.stack.length > at) {
+      const gone = this.stack.pop();
+      if (isActivation(gone)) this.onGone(gone);
+    }
+  }
+
+  /** A promise reaction of `origin` begins or, without one, ends. */
+  resume(origin: Frame | undefined): void {
+    this.origin = origin;
+    this.originId = undefined;
+  }
+
+  /** A timer or I/O callback of `origin` begins. Nothing says when it ends, but the async id changes then. */
+  resumeCallback(origin: Frame): void {
+    this.origin = origin;
+    this.originId = executionAsyncId();
+  }
+
+  private withGenerators(frame: Frame, sites: NodeJS.CallSite[]): Frame {
+    const above = sites.length - (isActivation(this.top) ? this.top.depth : 0);
+    const keys = new Set(sites.slice(0, above).map(functionKey));
+    const resumed = [...this.suspended].flatMap(({ key, call }) => (call && keys.has(key) ? [call] : []));
+    if (resumed.length === 0) return frame;
+    return { audience: [...new Set([...frame.audience, ...resumed])], caller: resumed.at(-1), nested: true };
+  }
+}
+
+export function listeners(frame: Frame): OpenCall[] {
+  return frame.audience.filter((call) => call.isListening);
+}

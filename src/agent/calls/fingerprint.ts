@@ -1,0 +1,37 @@
+import crypto from 'node:crypto';
+import { isNode, type Value } from '../../values/value';
+
+const { stringify } = JSON;
+// The one-shot function is twice as fast, and came with Node 20.12.
+const hash =
+  crypto.hash ?? ((kind: string, text: string) => crypto.createHash(kind).update(text).digest('hex'));
+
+export function hashOf(data: unknown): string {
+  return hash('sha256', stringify(data)).slice(0, 12);
+}
+
+/** A value without its particulars. Calls of another shape tend to take another path through the code. */
+export function shapeOf(value: Value, levels = 3): string {
+  if (typeof value === 'string') {
+    const marks = [
+      ...new Set(
+        value
+          .slice(0, 40)
+          .replace(/\p{L}+/gu, 'a')
+          .replace(/\d+/g, '0'),
+      ),
+    ];
+    return `"${marks.sort().slice(0, 8).join('')}`;
+  }
+  if (typeof value === 'number')
+    return value === 0 ? '0' : `${value < 0 ? '-' : ''}${Number.isInteger(value) ? 1 : 0.5}`;
+  if (!isNode(value)) return typeof value === 'bigint' ? 'n' : String(value);
+  const head = value.type ?? value.kind;
+  if (levels === 0) return head;
+  const items = value.items ?? value.entries?.map(([, entry]) => entry) ?? [];
+  const parts = items.slice(0, 6).map((item) => shapeOf(item, levels - 1));
+  const fields = (value.fields ?? [])
+    .slice(0, 16)
+    .map((field) => `${String(field.key)}:${shapeOf(field.value, levels - 1)}`);
+  return `${head}(${Math.min(items.length, 2)} ${[...new Set(parts)].join()} ${fields.join()})`;
+}

@@ -1,0 +1,201 @@
+// Records what calls ask of the file system and the network, and what they are told.
+import type { EventEmitter } from 'node:events';
+import fs from 'node:fs';
+import http, { type ClientRequest, type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import type { Readable, Writable } from 'node:stream';
+import {
+  describeFetch,
+  ioArguments,
+  ioFunctions,
+  readable,
+  readStream,
+  storeFsResult,
+  writeStream,
+  type HttpAnswer,
+  type IoFunction,
+} from '../../edges/io';
+import { replace, type AnyFunction } from '../../edges/readings';
+import { onRequestSent, onWritten } from '../../edges/requests';
+import { install, type Heard, type Tap } from './io-wrapper';
+import type { Taps } from './taps';
+
+export function tapIo(taps: Taps): void {
+  for (const io of ioFunctions) install(taps, io.owner, io.key, fileTap(io));
+  install(taps, fs, 'createReadStream', readStreamTap);
+  install(taps, fs, 'createWriteStream', writeStreamTap);
+  if (typeof fetch === 'function') install(taps, globalThis, 'fetch', fetchTap);
+  for (const owner of [http, https])
+    for (const key of ['request', 'get']) install(taps, owner, key, requestTap);
+}
+
+function fileTap({ target, style, key }: IoFunction): Tap {
+  return {
+    before(heard, args) {
+      heard.ask(target, ioArguments(target, args));
+      const callback = args.at(-1);
+      if (style !== 'callback' || typeof callback !== 'function') return;
+      heard.each((ask) => ask.defer());
+      const answered = function (this: unknown, ...answer: unknown[]): unknown {
+        const [error, ...results] = key === 'exists' ? [null, ...answer] : answer;
+        const result = results.length > 1 ? results : results[0];
+        heard.each((ask) =>
+          error ? ask.settle('rejected', error) : ask.settle('resolved', storeFsResult(result)),
+        );
+        heard.runtime.context.resumeCallback(heard.frame);
+        return Reflect.apply(callback, this, answer);
+      };
+      return [...args.slice(0, -1), answered];
+    },
+    after(heard, result) {
+      if (style !== 'callback') heard.each((ask) => ask.returned(result, storeFsResult));
+    },
+  };
+}
+
+const fetchTap: Tap = {
+  before(heard, [input, init]) {
+    let request: unknown;
+    try {
+      request = describeFetch(input, init as RequestInit);
+    } catch {
+      // `fetch` itself will reject these arguments.
+    }
+    heard.ask('fetch', [request]);
+  },
+  after(heard, promise) {
+    heard.each((ask) => ask.defer());
+    const onSettled = (state: 'resolved' | 'rejected', response: unknown) => {
+      if (state === 'rejected') return heard.each((ask) => ask.settle(state, response));
+      const { status, statusText, headers, redirected, url } = response as Response;
+      const answer: HttpAnswer = { status, statusText, headers: [...headers], ...(redirected && { url }) };
+      heard.each((ask) => ask.settle(state, answer));
+      onBodyRead(response as Response, heard, answer);
+    };
+    heard.runtime.promises.watch(promise as object, onSettled, true);
+  },
+};
+
+/** Reads a copy of the body once the program reads it whole. Any sooner would keep an unread response open. */
+function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void {
+  const { runtime, calls } = heard;
+  const readers = ['text', 'json', 'arrayBuffer', 'bytes', 'blob'].filter((key) => key in response);
+  const copy = () => {
+    for (const key of readers) Reflect.deleteProperty(response, key);
+    if (response.bodyUsed || response.body?.locked || calls.every((call) => call.isClosed)) return;
+    const releases = calls.map((call) => call.hold(true));
+    const store = (bytes?: ArrayBuffer) =>
+      runtime.guarded(() => {
+        if (bytes)
+          heard.each((ask) => ask.settle('resolved', { ...answer, body: readable(new Uint8Array(bytes)) }));
+        releases.forEach((release) => release());
+      });
+    response
+      .clone()
+      .arrayBuffer()
+      .then(store, () => store());
+  };
+  for (const key of readers) {
+    const get = () => {
+      runtime.guarded(copy);
+      return Reflect.get(Object.getPrototypeOf(response) as object, key) as unknown;
+    };
+    Object.defineProperty(response, key, {
+      get,
+      set: (value) => replace(response, key, value),
+      configurable: true,
+    });
+  }
+}
+
+const requestTap: Tap = {
+  before() {},
+  after(heard, result) {
+    const request = result as ClientRequest;
+    onRequestSent(request, heard.limit, (sent) => {
+      heard.ask('http', [sent]);
+      heard.each((ask) => ask.defer());
+    });
+    onEmit(heard, request, (event, value) => {
+      if (event === 'error') heard.each((ask) => ask.settle('rejected', value));
+      if (event !== 'response') return;
+      const response = value as IncomingMessage;
+      const headers = response.rawHeaders.flatMap((name, at, all): [string, string][] =>
+        at % 2 ? [] : [[name, all[at + 1]!]],
+      );
+      const answer: HttpAnswer = {
+        status: response.statusCode!,
+        statusText: response.statusMessage ?? '',
+        headers,
+      };
+      heard.each((ask) => ask.settle('resolved', answer));
+      onContent(heard, response, (body) => heard.each((ask) => ask.settle('resolved', { ...answer, body })));
+    });
+  },
+};
+
+/** A file that is read as a stream is recorded as its contents. */
+const readStreamTap: Tap = {
+  before: (heard, args) => heard.ask(readStream, ioArguments(readStream, args)),
+  after(heard, result) {
+    heard.each((ask) => ask.defer());
+    onEmit(
+      heard,
+      result as Readable,
+      (event, error) => event === 'error' && heard.each((ask) => ask.settle('rejected', error)),
+    );
+    onContent(heard, result as Readable, (content) => heard.each((ask) => ask.settle('resolved', content)));
+  },
+};
+
+const writeStreamTap: Tap = {
+  before() {},
+  after(heard, result, args) {
+    const releases = heard.calls.map((call) => call.hold());
+    onEmit(heard, result as Writable, (event, error) => {
+      if (event === 'error' && heard.asks.length === 0)
+        heard.calls.forEach((call) => call.gaps.add('A write stream failed, which replay does not repeat.'));
+      if (event === 'error' || event === 'finish')
+        heard.each((ask) => ask.settle(event === 'error' ? 'rejected' : 'resolved', error));
+      if (event === 'close') releases.forEach((release) => release());
+    });
+    onWritten(result as Writable, heard.limit, (content) => {
+      heard.ask(writeStream, [...ioArguments(writeStream, args), content]);
+      heard.each((ask) => ask.defer());
+    });
+  },
+};
+
+/** Listeners of our own would change what Node does with a response or an error that nobody listens to. */
+function onEmit(
+  { runtime, frame, calls }: Heard,
+  emitter: EventEmitter,
+  listen: (event: unknown, value: unknown) => unknown,
+): void {
+  const emit = emitter.emit as AnyFunction;
+  replace(emitter, 'emit', function (this: unknown, ...args: unknown[]) {
+    listen(args[0], args[1]);
+    if (calls.some((call) => !call.isClosed)) runtime.context.resumeCallback(frame);
+    return Reflect.apply(emit, this, args);
+  });
+}
+
+/** Gives all that a stream has carried as it ends, unless that is past the limit. */
+function onContent(heard: Heard, stream: Readable, ended: (content: string | Uint8Array) => void): void {
+  const releases = heard.calls.map((call) => call.hold());
+  onEmit(
+    heard,
+    stream,
+    (event) => (event === 'end' || event === 'close') && releases.forEach((release) => release()),
+  );
+  const { limit } = heard;
+  const { push } = stream;
+  const chunks: Buffer[] = [];
+  let length = 0;
+  replace(stream, 'push', function (this: unknown, ...args: [Buffer | null]) {
+    const [chunk] = args;
+    if (chunk && (length += chunk.length) <= limit) chunks.push(chunk);
+    if (!chunk && length <= limit) ended(readable(Buffer.concat(chunks)));
+    return Reflect.apply(push, this, args) as unknown;
+  });
+}

@@ -1,0 +1,100 @@
+// Puts a tap on one I/O function, so that neither its errors nor their stack traces show it.
+import { types } from 'node:util';
+import { isPrinting } from '../../edges/io';
+import { replace, whileActive, type AnyFunction } from '../../edges/readings';
+import { callSites, isLoading } from '../../edges/stack';
+import type { Runtime } from '../runtime';
+import type { Ask } from './ask';
+import type { Frame } from './context';
+import type { OpenCall } from './open-call';
+import type { Taps } from './taps';
+
+/** An I/O call that some open calls are listening to. */
+export interface Heard {
+  runtime: Runtime;
+  frame: Frame;
+  calls: OpenCall[];
+  asks: Ask[];
+  /** The most bytes of a stream that are recorded. */
+  limit: number;
+  /** Adds an effect to each call. */
+  ask(target: string, args: unknown[]): void;
+  /** Runs `work` on each effect, as the agent. */
+  each(work: (ask: Ask) => void): void;
+}
+
+export interface Tap {
+  /** May give other arguments for the real function. */
+  before(heard: Heard, args: unknown[]): unknown[] | void;
+  after(heard: Heard, result: unknown, args: unknown[]): void;
+}
+
+export function install(taps: Taps, owner: object, key: string, tap: Tap): void {
+  const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
+    let passed = args;
+    const heard = taps.withCalls((calls, frame, { runtime }) => {
+      if (isPrinting(key, args) || isLoading(callSites(apply, 30))) return undefined;
+      const heard = hear(runtime, frame, calls);
+      const replaced = tap.before(heard, args);
+      if (Array.isArray(replaced)) passed = replaced;
+      return heard;
+    });
+    // Whatever the real function does on its own is not the calls' doing.
+    const inside: Frame = { audience: [], nested: true, asks: heard?.asks };
+    const runtime = taps.listening!.runtime;
+    const fail = (error: unknown) => {
+      runtime.guarded(() => removeOwnFrame(error));
+      heard?.each((ask) => ask.settle('threw', error));
+    };
+    let result: unknown;
+    let failed = true;
+    runtime.context.push(inside);
+    runtime.guarded(() => runtime.watchExceptions(true));
+    const seesThrows = runtime.seesThrows;
+    Error.stackTraceLimit++;
+    try {
+      // Throwing again would make Node quote this line for an uncaught error; `finally` alone does not.
+      if (seesThrows) result = Reflect.apply(real, self, passed);
+      else {
+        try {
+          result = Reflect.apply(real, self, passed);
+        } catch (error) {
+          runtime.lastThrown = error;
+          throw error;
+        }
+      }
+      failed = false;
+    } finally {
+      Error.stackTraceLimit--;
+      runtime.guarded(() => {
+        runtime.context.drop(inside);
+        runtime.tidySoon();
+      });
+      if (failed) fail(runtime.lastThrown);
+    }
+    if (heard) runtime.guarded(() => tap.after(heard, result, args));
+    return result;
+  };
+  replace(owner, key, whileActive(Reflect.get(owner, key) as AnyFunction, taps, apply));
+}
+
+function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {
+  const asks: Ask[] = [];
+  const asAgent = (work: () => void) => (runtime.busy ? work() : runtime.guarded(work));
+  return {
+    runtime,
+    frame,
+    calls,
+    asks,
+    limit: calls[0]!.target.folder.limits.bytes,
+    ask: (target, args) =>
+      asAgent(() => asks.push(...calls.flatMap((call) => call.ask({ target, how: 'call' }, args) ?? []))),
+    each: (work) => asAgent(() => asks.forEach(work)),
+  };
+}
+
+function removeOwnFrame(error: unknown): void {
+  if (!types.isNativeError(error) || typeof error.stack !== 'string') return;
+  const lines = error.stack.split('\n');
+  error.stack = lines.filter((line) => !(line.startsWith('    at ') && line.includes(__filename))).join('\n');
+}

@@ -1,0 +1,98 @@
+// Follows promises through V8's hooks. Unlike `then` they hide no unhandled rejection, and unlike async_hooks
+// they add no property that `console.log` would print.
+import { promiseHooks } from 'node:v8';
+import type { Settlement } from '../../values/snapshot';
+import type { Runtime } from '../runtime';
+import type { Context, Frame } from './context';
+
+type OnSettled = (state: 'resolved' | 'rejected', value: unknown) => void;
+
+export class Promises {
+  private readonly origins = new WeakMap<object, Frame>();
+  private readonly watched = new WeakMap<object, OnSettled[]>();
+  /** V8 calls the `settled` hook before it stores the result, so these are read at the next chance. */
+  private due: object[] = [];
+  private newest?: object;
+  private level: 'none' | 'newest' | 'all' = 'none';
+  private inReaction = false;
+  private stopHooks?: () => void;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly context: Context,
+  ) {}
+
+  /** Hooks slow every promise down. An async function that waits for its first call needs only the `newest` one. */
+  setHooks(level: Promises['level']): void {
+    if (level === this.level) return;
+    this.level = level;
+    this.stopHooks?.();
+    this.stopHooks = undefined;
+    const { runtime, context } = this;
+    if (level !== 'all') {
+      this.inReaction = false;
+      context.resume(undefined);
+      const onInit = (promise: object, parent?: object) => (this.newest = parent ? undefined : promise);
+      if (level === 'newest') this.stopHooks = promiseHooks.onInit(onInit) as () => void;
+      else this.newest = undefined;
+      return;
+    }
+    this.stopHooks = promiseHooks.createHook({
+      init: (promise, parent) => {
+        if (runtime.busy) return;
+        this.newest = parent === undefined ? promise : undefined;
+        if (context.isEmpty && !runtime.isListening && !this.inReaction) return;
+        runtime.guarded(() => {
+          const frame = context.likelyCurrent();
+          if (frame.nested || frame.audience.length > 0) this.origins.set(promise, frame);
+          for (const call of frame.audience) call.madePromise = true;
+        });
+      },
+      before: (promise) => {
+        this.newest = undefined;
+        if (this.due.length > 0 || !context.isEmpty) runtime.tidy();
+        const origin = this.origins.get(promise);
+        this.inReaction = origin !== undefined;
+        context.resume(origin);
+      },
+      after: () => {
+        if (this.due.length > 0) runtime.tidy();
+        this.inReaction = false;
+        context.resume(undefined);
+      },
+      settled: (promise) => {
+        if (!this.watched.has(promise)) return;
+        this.due.push(promise);
+        runtime.tidySoon();
+      },
+    }) as () => void;
+  }
+
+  /** At the top of an async function's body, the promise made last is the one that the call will return. */
+  takeNewest(): object | undefined {
+    const promise = this.newest;
+    this.newest = undefined;
+    return promise;
+  }
+
+  /** With `mayBeSettled`, the promise is read at once. */
+  watch(promise: object, onSettled: OnSettled, mayBeSettled: boolean): void {
+    this.watched.set(promise, [...(this.watched.get(promise) ?? []), onSettled]);
+    if (mayBeSettled) this.read(promise);
+  }
+
+  flush(): void {
+    for (const promise of this.due.splice(0)) this.read(promise);
+  }
+
+  private read(promise: object): void {
+    const watchers = this.watched.get(promise);
+    const { state, value }: Settlement = watchers
+      ? this.runtime.inspector.settlementOf(promise)
+      : { state: 'pending' };
+    // One that was resolved with another promise is still pending, and the hook fires for it again.
+    if (state === 'pending') return;
+    this.watched.delete(promise);
+    for (const onSettled of watchers!) onSettled(state, value);
+  }
+}

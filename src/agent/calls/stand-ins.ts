@@ -1,0 +1,179 @@
+// A callback or a collaborator is recorded by probing its own code. Wrapping it would change its identity and
+// the program's stack traces.
+import { Readable } from 'node:stream';
+import { types } from 'node:util';
+import { resolverMark } from '../../model/capture';
+import { chainOf, functionName, isNative, ownValue } from '../../values/intrinsics';
+import type { ValueNode } from '../../values/value';
+import type { Folder } from '../folder';
+import type { Probe } from '../probes/probe';
+import type { Scripts } from '../probes/scripts';
+import type { Runtime } from '../runtime';
+
+export interface StandIn {
+  object: object;
+  label: string;
+  node: ValueNode;
+  /** The own fields that are copied as data. */
+  keys: string[];
+  /** Set for a function. */
+  probe?: Probe;
+  methods: Map<Probe, { name: string; how: 'call' | 'get' }>;
+}
+
+export class StandIns {
+  constructor(
+    private readonly folder: Folder,
+    private readonly runtime: Runtime,
+    private readonly scripts: Scripts,
+  ) {}
+
+  /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
+  describe(object: object, type: string, label: string): StandIn | undefined {
+    if (
+      type === 'Function' &&
+      isNative(object) &&
+      functionName(object) === '' &&
+      ownValue(object, 'length') === 1
+    ) {
+      return {
+        object,
+        label,
+        node: { kind: 'standIn', type, data: label + resolverMark },
+        keys: [],
+        methods: new Map(),
+      };
+    }
+    const probe = type === 'Function' ? this.probeOf(object) : undefined;
+    if (type === 'Function' ? !probe : type.startsWith('global#')) return undefined;
+    const standIn: StandIn = {
+      object,
+      label,
+      node: { kind: 'standIn', type, data: label },
+      keys: [],
+      probe,
+      methods: new Map(),
+    };
+    const members = new Map<string, string | undefined>();
+    // The last link is Object.prototype, and a function's last but one is Function.prototype.
+    for (const link of chainOf(object).slice(0, probe ? -2 : -1)) {
+      for (const name of link === object || !probe ? Object.getOwnPropertyNames(link) : Object.keys(link)) {
+        const isOwnOfFunction = probe && !Object.prototype.propertyIsEnumerable.call(link, name);
+        if (members.has(name) || name === 'constructor' || /\s/.test(name) || isOwnOfFunction) continue;
+        members.set(name, this.member(standIn, link, name));
+      }
+    }
+    const listed = [...members.values()].filter((member) => member !== undefined);
+    if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
+    return standIn;
+  }
+
+  probeOf(fn: object): Probe | undefined {
+    if (types.isProxy(fn) || isNative(fn)) {
+      const target =
+        types.isProxy(fn) || functionName(fn).startsWith('bound ')
+          ? this.runtime.inspector.targetOf(fn)
+          : undefined;
+      return typeof target === 'function' ? this.probeOf(target) : undefined;
+    }
+    const location = this.scripts.find(fn)?.location;
+    if (!location) return undefined;
+    const { catalog } = this.folder;
+    return catalog.has(location.scriptId)
+      ? catalog.probeAt(location)
+      : this.scripts.foreignProbe(fn, location);
+  }
+
+  /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
+  private member(standIn: StandIn, owner: object, name: string): string | undefined {
+    // `for await` reads a stream through `read`.
+    const isUsed = this.folder.catalog.members.has(name) || (name === 'read' && owner === Readable.prototype);
+    if (!isUsed && name.startsWith('_')) return undefined;
+    const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
+    const isMethod = typeof value === 'function';
+    const probe = isUsed && (isMethod || get) ? this.probeOf(isMethod ? value : get!) : undefined;
+    if (probe) {
+      const known = standIn.methods.get(probe);
+      if (known && isMethod) return `${name}=${known.name}()`;
+      if (!known) standIn.methods.set(probe, { name, how: isMethod ? 'call' : 'get' });
+    } else if (isUsed && !isMethod && !get && owner === standIn.object) {
+      standIn.keys.push(name);
+      return undefined;
+    }
+    return isMethod ? `${name}()` : name;
+  }
+}
+
+/** The stand-ins of one call, and which of them a probed function belongs to. */
+export class Cast {
+  private readonly byObject = new Map<object, StandIn>();
+  private readonly byProbe = new Map<Probe, StandIn[]>();
+  /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */
+  hasTwins = false;
+
+  get probes(): Probe[] {
+    return [...this.byProbe.keys()];
+  }
+
+  get size(): number {
+    return this.byObject.size;
+  }
+
+  get(object: object): StandIn | undefined {
+    return this.byObject.get(object);
+  }
+
+  isFunction(probe: Probe): boolean {
+    return this.byProbe.get(probe)?.some((standIn) => standIn.probe === probe) ?? false;
+  }
+
+  add(standIn: StandIn): StandIn {
+    const known = this.byObject.get(standIn.object);
+    if (known) return known;
+    const twin =
+      standIn.probe && this.byProbe.get(standIn.probe)?.find(({ probe }) => probe === standIn.probe);
+    // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
+    const isTold =
+      !twin || (/\.[\w$]+$/.test(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
+    const added = isTold
+      ? standIn
+      : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
+    this.hasTwins ||= !isTold;
+    this.byObject.set(added.object, added);
+    for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
+      this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
+    }
+    return added;
+  }
+
+  /** What a call of `probe` asks, if it asks anything of these stand-ins. */
+  targetOf(
+    probe: Probe,
+    receiver: () => unknown,
+    [site, caller]: NodeJS.CallSite[],
+  ): { target: string; how: 'call' | 'get' } | undefined {
+    const candidates = this.byProbe.get(probe);
+    if (!candidates) return undefined;
+    const functions = candidates.filter((standIn) => standIn.probe === probe);
+    if (functions.length > 0) {
+      const name = functions.length > 1 ? site?.getMethodName() : undefined;
+      return {
+        target: (functions.find(({ label }) => lastStep(label) === name) ?? functions[0]!).label,
+        how: 'call',
+      };
+    }
+    const self = receiver();
+    const isArrow = probe.node.type === 'ArrowFunctionExpression';
+    const owner = candidates.find(({ object }) => object === self) ?? (isArrow ? candidates[0] : undefined);
+    const method = owner?.methods.get(probe);
+    const from = caller?.getFileName() ?? '';
+    const isIteration = method?.name === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
+    // The rest of what Node's stream code does to a stream is no doing of the call's.
+    if (from.startsWith('node:internal/streams/') && !isIteration) return undefined;
+    return method && { target: `${owner!.label}.${method.name}`, how: method.how };
+  }
+}
+
+function lastStep(label: string): string {
+  return label.slice(label.lastIndexOf('.') + 1);
+}

@@ -1,0 +1,178 @@
+// Listens to what calls take from their surroundings. Modules keep references to these functions, so the taps
+// go in once, before the program loads, and stay; between recordings they pass everything straight through.
+import { syncBuiltinESMExports } from 'node:module';
+import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
+import { callSites, isLoading } from '../../edges/stack';
+import { lingerMilliseconds } from '../../model/capture';
+import { isObject, ownValue } from '../../values/intrinsics';
+import type { Folder } from '../folder';
+import type { Scripts } from '../probes/scripts';
+import type { Runtime } from '../runtime';
+import { listeners, type Frame } from './context';
+import { noteRealm } from './copying';
+import { tapIo } from './io-taps';
+import type { OpenCall } from './open-call';
+
+export interface Listening {
+  runtime: Runtime;
+  scripts: Scripts;
+  folders: Folder[];
+}
+
+/** The recording that the taps report to. */
+export class Taps implements Reader {
+  listening?: Listening;
+  /** The real environment behind each tap on one. */
+  private readonly environments = new WeakMap<object, NodeJS.ProcessEnv>();
+  /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
+  private readonly foreignReads = new Map<string, number>();
+
+  constructor() {
+    tapProcess(this);
+    tapIo(this);
+    this.tapSchedulers();
+    this.addRealm(globalThis);
+    syncBuiltinESMExports();
+  }
+
+  get active(): boolean {
+    return this.listening !== undefined && this.listening.runtime.active;
+  }
+
+  /** Runs `work` as the agent, if the running code belongs to any call. */
+  withCalls<Result>(
+    work: (calls: OpenCall[], frame: Frame, listening: Listening) => Result,
+  ): Result | undefined {
+    const { listening } = this;
+    if (!listening?.runtime.context.mayHaveListeners) return undefined;
+    return listening.runtime.guarded(() => {
+      const frame = listening.runtime.context.current();
+      const calls = listeners(frame);
+      return calls.length > 0 ? work(calls, frame, listening) : undefined;
+    });
+  }
+
+  read<T extends number | string>(source: string, real: () => T): T {
+    const reading = real();
+    this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
+    return reading;
+  }
+
+  addRealm(realm: typeof globalThis): void {
+    tapRealm(realm, this);
+    // Jest gives each test file a `process` of its own.
+    const { process: own } = realm as Partial<typeof globalThis>;
+    if (own?.env && !this.environments.has(own.env)) {
+      const get = (env: NodeJS.ProcessEnv, key: string | symbol): unknown => {
+        const value = Reflect.get(env, key) as unknown;
+        const isVariable = typeof key === 'string' && (value === undefined || typeof value === 'string');
+        if (isVariable && this.listening && !this.listening.runtime.busy)
+          this.noteEnv(key, value as string, get);
+        return value;
+      };
+      // Without `set`, an assignment would reach Node as a partial descriptor, which it refuses.
+      const { env: real } = own;
+      own.env = new Proxy(real, { get, set: (env, key, value) => Reflect.set(env, key, value) });
+      this.environments.set(own.env, real);
+    }
+    this.shieldStacks(realm.Error);
+    noteRealm(realm);
+  }
+
+  /**
+   * The inspector reads the `stack` of each error that it shows the agent. That would run the program's own
+   * formatter, and make V8 forget the line that Node quotes for an unhandled rejection. A throw prevents both.
+   */
+  private shieldStacks(owner: ErrorConstructor): void {
+    const {
+      value,
+      configurable = true,
+      get: isShielded,
+    } = Object.getOwnPropertyDescriptor(owner, 'prepareStackTrace') ?? {};
+    let formatter = value as unknown;
+    if (isShielded || !configurable) return;
+    const get = () => {
+      if (this.listening?.runtime.isInspecting) throw undefined;
+      return formatter;
+    };
+    function set(this: object, next: unknown): void {
+      if (this === owner) formatter = next;
+      else replace(this, 'prepareStackTrace', next);
+    }
+    Object.defineProperty(owner, 'prepareStackTrace', { get, set, configurable });
+  }
+
+  /** A Proxy can't be sent to another thread, so code that may send the whole environment gets the real one back. */
+  noteScript(text: string): void {
+    if (!/process\.env\s*[,)}]/.test(text) || !/postMessage|structuredClone|workerData/.test(text)) return;
+    process.env = this.environments.get(process.env) ?? process.env;
+    noteRealm(globalThis);
+  }
+
+  private noteEnv(key: string, value: string | undefined, trap: object): void {
+    const { runtime, scripts, folders } = this.listening!;
+    const reader = () => scripts.pathOf(callSites(trap, 3).find((site) => site.getFileName()));
+    const isHeard =
+      runtime.active &&
+      this.withCalls((calls) => {
+        const isOfCall =
+          calls.some((call) => !(key in call.env)) && reader() && !isLoading(callSites(trap, 12));
+        if (isOfCall) for (const call of calls) if (!(key in call.env)) call.env[key] = value ?? null;
+        return isOfCall;
+      });
+    const misses = this.foreignReads.get(key) ?? 0;
+    if (isHeard || value === undefined || misses > 500 || folders.every(({ loadEnv }) => key in loadEnv))
+      return;
+    runtime.guarded(() => {
+      const file = reader();
+      const folder = file && folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)));
+      if (folder) folder.loadEnv[key] ??= value;
+      else this.foreignReads.set(key, misses + 1);
+    });
+  }
+
+  /** A callback that a call schedules goes on as that call's work. */
+  private tapSchedulers(): void {
+    const schedulers: [object, string, string?][] = [
+      [globalThis, 'setTimeout', '_onTimeout'],
+      [globalThis, 'setImmediate', '_onImmediate'],
+      [globalThis, 'queueMicrotask'],
+      [process, 'nextTick'],
+    ];
+    for (const [owner, key, field] of schedulers) {
+      const apply = (real: object, self: unknown, args: unknown[]): unknown => {
+        const [callback, ...rest] = args;
+        const isSoon = key !== 'setTimeout' || !(Number(rest[0]) > lingerMilliseconds);
+        // A stack trace names the callback after the field of the timer that holds it.
+        const onStart = () =>
+          field &&
+          isObject(handle) &&
+          ownValue(handle, field) === carried &&
+          Reflect.set(handle, field, callback);
+        const carried: unknown = typeof callback === 'function' && this.carry(callback, isSoon, onStart);
+        const handle = Reflect.apply(
+          real as () => unknown,
+          self,
+          carried ? [carried, ...rest] : args,
+        ) as unknown;
+        return handle;
+      };
+      replace(owner, key, whileActive(Reflect.get(owner, key) as object, this, apply));
+    }
+  }
+
+  private carry(callback: object, isSoon: boolean, onStart: () => unknown): object | undefined {
+    return this.withCalls((calls, frame, { runtime }) => {
+      const releases = calls.filter((call) => isSoon && call.cast.size > 0).map((call) => call.hold());
+      // The getter runs just before the callback and leaves no frame under it.
+      return new Proxy(callback, {
+        get apply() {
+          onStart();
+          runtime.context.resumeCallback(frame);
+          releases.forEach((release) => release());
+          return undefined;
+        },
+      });
+    });
+  }
+}

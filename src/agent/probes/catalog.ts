@@ -1,0 +1,228 @@
+// What the agent knows of a workspace's code: its functions, classes and module variables, script by script.
+import fs from 'node:fs';
+import type { Debugger } from 'node:inspector';
+import path from 'node:path';
+import type { ModuleVariable, NamedClass } from '../../source/outline';
+import { readScript, type RunningFunction, type Script } from '../../source/script';
+import { contains, isFunction } from '../../source/walk';
+import { Variable, type Watch } from '../calls/variables';
+import type { Folder } from '../folder';
+import type { Code, Probe } from './probe';
+import { Quota, type Allowance } from './quota';
+import { codeAt, type ScriptInfo, type Scripts } from './scripts';
+import { earlyUses, initialiserOf } from './shape';
+import type { Target } from './target';
+
+const { existsSync, realpathSync } = fs;
+
+/** The most module variables that one call records. The nearest come first. */
+const mostVariables = 100;
+
+export class Catalog {
+  /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
+  readonly members = new Set<string>();
+  readonly probes: Probe[] = [];
+  /** The WeakMaps that a compiler made of `#private` fields, by `<class address>.#field`. */
+  readonly loweredFields = new Map<string, () => unknown>();
+  readonly watches = new WeakMap<object, Watch>();
+  private readonly loaded = new Map<string, { script: Script; code: Code }>();
+  private readonly variables = new Map<string, Variable | undefined>();
+  private readonly quotas = new Map<string, Quota>();
+  private readonly byName = new Map<string, Map<string, Target>>();
+  private readonly reaches = new Map<string, Set<Variable>>();
+  private readonly packages = new Map<string, boolean>();
+
+  constructor(
+    private readonly folder: Folder,
+    private readonly scripts: Scripts,
+    private readonly allowance: Allowance,
+  ) {}
+
+  /** Reads a script of this workspace, and returns the probes of its named functions. */
+  add(info: ScriptInfo & { path: string }, text: string, sourceMapUrl: string | undefined): Probe[] {
+    const { folder } = this;
+    const wants = (file: string) => folder.scope.isWorkspaceCode(folder.relative(file));
+    const script = readScript({ path: info.path, text, sourceMapUrl, wants });
+    const code: Code = {
+      ...codeAt(script.lines, 0, { scriptId: info.id, ...info.start }),
+      place(node) {
+        const [first, last] = [script.originalLine(node.start!), script.originalLine(node.end! - 1)];
+        return first && { file: first.path, lines: [first.line, Math.max(first.line, last?.line ?? 0)] };
+      },
+    };
+    this.loaded.set(info.id, { script, code });
+    this.reaches.clear();
+    if (script.mapProblem) folder.notice('no-source-map', folder.relative(info.path), script.mapProblem);
+    for (const { path: file, outline } of script.sources) {
+      folder.noteFile(folder.relative(file), outline.hash, info.path);
+      for (const member of outline.members) this.members.add(member);
+    }
+    for (const [node, name] of earlyUses(script.scopes)) {
+      if (!isFunction(node)) continue;
+      this.scripts.probeFor(node, code).hazard =
+        `it uses "${name}" before its declaration, and V8 would hide that error`;
+    }
+    const unreferenced = new Set(
+      script.scopes.bindings
+        .filter(
+          ({ kind, references, node }) =>
+            kind === 'function' &&
+            !isExported(script.scopes.parentOf(node)) &&
+            references.every((use) => contains(node, use.node)),
+        )
+        .map(({ node }) => node),
+    );
+    const probes = script.functions.map((running) => {
+      const probe = this.scripts.probeFor(running.node, code);
+      probe.isUnreferenced = unreferenced.has(running.node);
+      probe.initialiserAt = initialiserOf(running.node, (node) => script.scopes.parentOf(node));
+      probe.target ??= this.targetOf(running, script);
+      return probe;
+    });
+    for (const probe of probes) this.probes.push(probe);
+    return probes;
+  }
+
+  has(scriptId: string): boolean {
+    return this.loaded.has(scriptId);
+  }
+
+  /** The probe of any function, named or not, in this workspace's scripts. */
+  probeAt(location: Debugger.Location): Probe | undefined {
+    const { script, code } = this.loaded.get(location.scriptId) ?? {};
+    const offset = code?.offsetOf(location);
+    const node = script?.functionAt(offset!);
+    return node && offset! <= node.body.start! ? this.scripts.probeFor(node, code!) : undefined;
+  }
+
+  /** Whether a function closes over something changeable of the call that made it, as a counter or a store does. */
+  keepsState(location: Debugger.Location): boolean {
+    const script = this.loaded.get(location.scriptId)?.script;
+    const node = this.probeAt(location)?.node;
+    if (!script || !node) return false;
+    const isOfModule = (name: string) =>
+      script.sources.some(({ outline }) => outline.variables.some(({ local }) => local === name));
+    return script.scopes.referencesIn(node).some(({ binding }) => {
+      if (
+        !binding ||
+        contains(node, binding.id) ||
+        binding.scope === script.scopes.program ||
+        isOfModule(binding.name)
+      )
+        return false;
+      const made = binding.node.type === 'VariableDeclarator' ? binding.node.init?.type : undefined;
+      return (
+        (binding.reassigned && binding.kind !== 'param') || /^(Array|Object|New)Expression$/.test(made ?? '')
+      );
+    });
+  }
+
+  classAt(location: Debugger.Location): { address: string; cls: NamedClass } | undefined {
+    const { script, code } = this.loaded.get(location.scriptId) ?? {};
+    const found = script?.classAt(code!.offsetOf(location));
+    return found && { address: `${this.folder.relative(found.path)}#${found.cls.name}`, cls: found.cls };
+  }
+
+  /** The module variables that a call may use. It follows calls by name alone, so it errs towards too many. */
+  reachOf(start: Target): Set<Variable> {
+    let reach = this.reaches.get(start.id);
+    if (reach) return reach;
+    this.reaches.set(start.id, (reach = new Set()));
+    const targets = new Set([start]);
+    const names = new Set<string>();
+    for (const target of targets) {
+      for (const variable of target.variables) reach.add(variable);
+      if (reach.size >= mostVariables || targets.size > 2000) break;
+      for (const name of target.fn.mentions) {
+        if (!names.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
+        names.add(name);
+      }
+    }
+    return reach;
+  }
+
+  private targetOf(running: RunningFunction, script: Script): Target {
+    const { folder } = this;
+    const { fn } = running;
+    const file = folder.relative(running.path);
+    const id = `${file}#${fn.name}`;
+    const { text, outline } = script.sources.find((source) => source.path === running.path)!;
+
+    const reads = Object.entries(running.variables).flatMap(([name, expression]) => {
+      const declared = outline.variables.find((variable) => variable.name === name);
+      const variable = declared && this.variableOf(file, declared);
+      return variable ? [{ variable, expression }] : [];
+    });
+    const cls = outline.classes.find(({ span }) => span.start <= fn.span.start && fn.span.end <= span.end);
+    const lowered = (cls?.privateFields ?? []).map((field) => {
+      // The names that TypeScript, and esbuild or Babel, give to the WeakMap.
+      const [typescript, others] = [
+        `_${cls!.name.replace(/\W/g, '_')}_${field.slice(1)}`,
+        `_${field.slice(1)}`,
+      ];
+      return {
+        key: `${file}#${cls!.name}.${field}`,
+        expression: `typeof ${typescript}=='object'?${typescript}:${others}`,
+      };
+    });
+    if (!this.quotas.has(id + fn.version))
+      this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance));
+
+    const steps = fn.name.replace(/~\d+$/, '').split('.');
+    const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
+    const target: Target = {
+      id,
+      calledAs: name,
+      file,
+      folder,
+      fn,
+      version: () => {
+        const source = folder.redactor.text(text.slice(fn.declaration.start, fn.declaration.end));
+        return { id: fn.version, source: source.replaceAll('\r\n', '\n'), params: fn.params, body: fn.body };
+      },
+      quota: this.quotas.get(id + fn.version)!,
+      chosen: false,
+      expressions: [
+        ...Object.values(running.closure),
+        ...[...reads, ...lowered].map(({ expression }) => expression),
+      ],
+      closure: Object.keys(running.closure),
+      variables: reads.map(({ variable }) => variable),
+      loweredFields: lowered.map(({ key }) => key),
+      loweredGenerator: running.lowered && fn.generator,
+    };
+    this.byName.set(name, (this.byName.get(name) ?? new Map<string, Target>()).set(id, target));
+    return target;
+  }
+
+  private variableOf(file: string, { name, imported, reassigned }: ModuleVariable): Variable | undefined {
+    const id = `${file}#${name}`;
+    if (!this.variables.has(id)) {
+      const isState =
+        !imported || !this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
+      this.variables.set(
+        id,
+        isState ? new Variable(id, file, reassigned, !reassigned && !imported, this.folder) : undefined,
+      );
+    }
+    return this.variables.get(id);
+  }
+
+  /** A bare specifier can also be an alias, or a package of the same monorepo. */
+  private isPackage(specifier: string, from: string): boolean {
+    const name = /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
+    if (!name) return false;
+    const candidate = path.join(from, 'node_modules', name);
+    let found = this.packages.get(candidate);
+    if (found === undefined) {
+      if (existsSync(candidate)) found = realpathSync(candidate).includes('node_modules');
+      else found = path.dirname(from) !== from && this.isPackage(specifier, path.dirname(from));
+      this.packages.set(candidate, found);
+    }
+    return found;
+  }
+}
+
+function isExported(parent: { type: string } | undefined): boolean {
+  return parent?.type.startsWith('Export') ?? false;
+}

@@ -1,0 +1,28 @@
+import type { FunctionId, Version } from '../../model/call';
+import type { NamedFunction } from '../../source/outline';
+import type { Variable } from '../calls/variables';
+import type { Folder } from '../folder';
+import type { Quota } from './quota';
+
+/** A named workspace function, as one script runs it. */
+export interface Target {
+  id: FunctionId;
+  file: string;
+  folder: Folder;
+  fn: NamedFunction;
+  /** The name by which other code most likely calls it. */
+  calledAs: string;
+  version(): Version;
+  /** Shared by all scripts that run this version: a test runner loads a module once per test file. */
+  quota: Quota;
+  /** The user asked for its calls. Any other function is probed only until it has shown its variables. */
+  chosen: boolean;
+  /** What the entry's condition can read besides the arguments and the receiver: these three lists, in order. */
+  expressions: string[];
+  closure: string[];
+  variables: Variable[];
+  /** The `<class address>.#field` that a compiler turned into a WeakMap. */
+  loweredFields: string[];
+  /** Compiled from a generator to something else, so what it yields can't be seen. */
+  loweredGenerator: boolean;
+}

@@ -1,0 +1,107 @@
+// The entry of dist/clerk.js: one thread for each workspace folder, which reads its traces, stores its new calls and
+// runs its replay worker. In the extension host itself, that much JSON would hold up every other extension.
+import { parentPort, workerData } from 'node:worker_threads';
+import { createBirpc } from 'birpc';
+import type { Call, FunctionId, Run, Trace } from '../../model/call';
+import type { Config } from '../../model/config';
+import type { FunctionReport } from '../../model/report';
+import { collect } from '../../record/collect';
+import { explainSilence } from '../../record/silence';
+import { Replayer, type ReplayOptions } from '../../replay/host/replayer';
+import { followMoves } from '../../replay/moves';
+import { readRun } from '../../store/runs';
+import { listTraces, readTraces } from '../../store/store';
+
+/** What the thread may ask of the extension host. */
+export interface Host {
+  findNode(): Promise<string>;
+  /** `edited` says that the function's own code differs from what its calls were recorded on. */
+  onReport(job: number, report: FunctionReport, edited: boolean): void;
+}
+
+/** `job` is the number by which a replay is cancelled. */
+export type Order = Pick<ReplayOptions, 'config' | 'overlays'> & { job: number };
+
+/** Functions whose traces are in memory at a time. */
+const batchSize = 25;
+
+const { root, dist } = workerData as { root: string; dist: string };
+const jobs = new Map<number, AbortController>();
+let started: Promise<Replayer> | undefined;
+
+function replayer(): Promise<Replayer> {
+  return (started ??= host.findNode().then((node) => new Replayer({ root, dist, node })));
+}
+
+async function carryOut<Result>(
+  { job, ...options }: Order,
+  work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
+): Promise<Result> {
+  const abort = new AbortController();
+  jobs.set(job, abort);
+  try {
+    return await work(await replayer(), { ...options, signal: abort.signal });
+  } finally {
+    jobs.delete(job);
+  }
+}
+
+const services = {
+  list: () => listTraces(root),
+  followMoves: (config: Config) => followMoves(root, config),
+  collect: (config: Config) =>
+    collect(root, config, async (batches) => (await replayer()).check(batches, { config })),
+
+  /** The counts of a run that has ended, and why some chosen functions got no calls. */
+  async review(id: string, scope: Pick<Config, 'include' | 'exclude'>) {
+    const run = readRun(root, id);
+    const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((a, b) => a + b, 0);
+    const count = run && { seen: sum(run.seen), kept: sum(run.added), skipped: run.skipped };
+    return { count, silent: await explainSilence(root, run, scope) };
+  },
+
+  /** Reports each function through `Host.onReport`. False if a trace was found damaged. */
+  replayStored: (order: Order, ids: FunctionId[]) =>
+    carryOut(order, async (replayer, options) => {
+      let isWhole = true;
+      for (let from = 0; from < ids.length; from += batchSize) {
+        const { traces, damaged } = await readTraces(root, ids.slice(from, from + batchSize));
+        isWhole &&= damaged.length === 0;
+        const versions = new Map(traces.map(({ id, calls }) => [id, calls.at(-1)?.version]));
+        const onReport = (report: FunctionReport): void =>
+          void host.onReport.asEvent(order.job, report, versions.get(report.id) !== report.version);
+        const withCalls = traces.filter(({ calls }) => calls.length > 0);
+        await replayer.replay(withCalls, { ...options, onReport });
+      }
+      return isWhole;
+    }),
+  replay: (order: Order, traces: Pick<Trace, 'id' | 'calls'>[]) =>
+    carryOut(order, (replayer, options) => replayer.replay(traces, options)),
+  replayRun: (order: Order, run: Run, traces: Trace[]) =>
+    carryOut(order, (replayer, options) => replayer.replayRun(run, traces, options)),
+  tryCall: (order: Order, id: FunctionId, call: Call, args: string) =>
+    carryOut(order, (replayer, options) => replayer.tryCall(id, call, args, options)),
+  debugLaunch: (order: Order, id: FunctionId, call: Call) =>
+    carryOut(order, async (replayer, options) => replayer.debugLaunch(id, call, options)),
+  cancel: (job: number) => jobs.get(job)?.abort(),
+
+  async warm() {
+    if (!started) (await replayer()).warm();
+  },
+  /** The next replay starts another. */
+  async stopWorker() {
+    const stopping = started;
+    started = undefined;
+    (await stopping?.catch(() => undefined))?.dispose();
+  },
+  /** The thread ends when it has finished what it is writing. */
+  leave: () => void setImmediate(() => parentPort?.close()),
+};
+
+export type Services = typeof services;
+
+const host = createBirpc<Host, Services>(services, {
+  post: (message: unknown) => parentPort?.postMessage(message),
+  on: (listener) => void parentPort?.on('message', listener),
+  timeout: -1,
+});

@@ -1,0 +1,99 @@
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { createBirpc, type BirpcReturn } from 'birpc';
+import type { Call, FunctionId } from '../../model/call';
+import type { FunctionReport } from '../../model/report';
+import type { Replayer, ReplayOptions } from '../../replay/host/replayer';
+import type { Host, Order, Services } from './clerk-thread';
+
+type OnReport = (report: FunctionReport, edited: boolean) => void;
+
+/** The extension host's end of one folder's thread, which starts when it is first needed. See clerk-thread.ts. */
+export class Clerk {
+  private connected?: BirpcReturn<Services, Host>;
+  private readonly listeners = new Map<number, OnReport | undefined>();
+  private jobs = 0;
+
+  constructor(
+    private readonly folders: { root: string; dist: string },
+    private readonly findNode: Host['findNode'],
+  ) {}
+
+  get thread(): BirpcReturn<Services, Host> {
+    return (this.connected ??= this.connect());
+  }
+
+  replay: Replayer['replay'] = (traces, options) =>
+    this.order(options, (order) => this.thread.replay(order, traces));
+
+  replayRun: Replayer['replayRun'] = (run, traces, options) =>
+    this.order(options, (order) => this.thread.replayRun(order, run, traces));
+
+  tryCall: Replayer['tryCall'] = (id, call, args, options) =>
+    this.order(options, (order) => this.thread.tryCall(order, id, call, args));
+
+  /** False if a trace was found damaged. */
+  replayStored(ids: FunctionId[], options: ReplayOptions, onReport: OnReport): Promise<boolean> {
+    return this.order(options, (order) => this.thread.replayStored(order, ids), onReport);
+  }
+
+  debugLaunch(id: FunctionId, call: Call, options: ReplayOptions): ReturnType<Services['debugLaunch']> {
+    return this.order(options, (order) => this.thread.debugLaunch(order, id, call));
+  }
+
+  /** The next replay starts another. */
+  async stopWorker(): Promise<void> {
+    await this.connected?.stopWorker().catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    const { connected } = this;
+    await this.stopWorker();
+    this.connected = undefined;
+    await connected?.leave().catch(() => {});
+  }
+
+  private async order<Result>(
+    { config, overlays, signal }: ReplayOptions,
+    send: (order: Order) => Promise<Result>,
+    onReport?: OnReport,
+  ): Promise<Result> {
+    signal?.throwIfAborted();
+    const job = ++this.jobs;
+    const cancel = (): void => void this.connected?.cancel(job).catch(() => {});
+    signal?.addEventListener('abort', cancel);
+    this.listeners.set(job, onReport);
+    try {
+      const result = await send({ job, config, overlays });
+      signal?.throwIfAborted();
+      return result;
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+      this.listeners.delete(job);
+    }
+  }
+
+  private connect(): BirpcReturn<Services, Host> {
+    const worker = new Worker(join(this.folders.dist, 'clerk.js'), {
+      execArgv: [],
+      workerData: this.folders,
+    });
+    const host: Host = {
+      findNode: this.findNode,
+      onReport: (job, report, edited) => this.listeners.get(job)?.(report, edited),
+    };
+    const thread = createBirpc<Services, Host>(host, {
+      post: (message: unknown) => worker.postMessage(message),
+      on: (listener) => void worker.on('message', listener),
+      timeout: -1,
+    });
+    let failure = new Error('The thread that reads the traces has ended. Try again.');
+    worker.on('error', (error) => (failure = error));
+    worker.on('exit', () => {
+      if (this.connected === thread) this.connected = undefined;
+      thread.$close(failure);
+    });
+    worker.unref();
+    return thread;
+  }
+}

@@ -1,0 +1,87 @@
+import * as vscode from 'vscode';
+import type { FunctionId } from '../../model/call';
+import { splitId } from '../../model/id';
+import { withoutLinks } from '../messages';
+import type { Project } from '../project';
+import type { Projects } from '../projects';
+import type { Filter } from './filter';
+import { itemOf } from './history-items';
+import { HistoryRows, type Row } from './history-rows';
+
+/** The History view: file, function, run and version, call. */
+export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable {
+  private readonly changes = new vscode.EventEmitter<void>();
+  private readonly view: vscode.TreeView<Row>;
+  private readonly following: vscode.Disposable;
+  private rows = new HistoryRows({ text: '', verdicts: [] });
+  private filterText?: string;
+  readonly onDidChangeTreeData = this.changes.event;
+
+  constructor(private readonly projects: Projects) {
+    const options = { treeDataProvider: this, canSelectMany: true, showCollapseAll: true };
+    this.view = vscode.window.createTreeView('reprise.history', options);
+    this.following = projects.onDidChange(() => this.redraw());
+  }
+
+  get filter(): Filter {
+    return this.rows.filter;
+  }
+
+  get selection(): readonly Row[] {
+    return this.view.selection;
+  }
+
+  setFilter(filter: Filter): void {
+    this.rows = new HistoryRows(filter);
+    const parts = [filter.text, filter.verdicts.join(' or ')].filter(Boolean);
+    this.view.description = parts.join(' · ');
+    this.filterText = this.rows.isFiltered
+      ? withoutLinks(`Only calls that match ${parts.join(' and are ')}`)
+      : undefined;
+    void vscode.commands.executeCommand('setContext', 'reprise.filtered', this.rows.isFiltered);
+    this.redraw();
+  }
+
+  async getChildren(row?: Row): Promise<Row[]> {
+    if (row) return this.rows.below(row);
+    const top = await this.rows.top(this.projects.all);
+    // A view with a message shows no welcome text, which is what offers to clear the filter.
+    const message = top.length > 0 ? this.filterText : undefined;
+    if (this.view.message !== message) this.view.message = message;
+    return top;
+  }
+
+  getParent(row: Row): Row | undefined {
+    return row.parent;
+  }
+
+  getTreeItem(row: Row): vscode.TreeItem {
+    return itemOf(row, this.rows.isFiltered);
+  }
+
+  /** Opens the view at a function, or at one of its calls. */
+  async reveal(project: Project, id: FunctionId, call?: string): Promise<void> {
+    if (this.rows.isFiltered) this.setFilter({ text: '', verdicts: [] });
+    const isOnPath = (row: Row): boolean => {
+      if (row.project !== project) return false;
+      if (row.kind === 'group') return row.group.calls.some((each) => each.id === call);
+      if (row.kind === 'call') return row.call === call;
+      return row.kind === 'folder' || row.target === (row.kind === 'file' ? splitId(id).file : id);
+    };
+    let found: Row | undefined;
+    for (let next; (next = (await this.getChildren(found)).find(isOnPath));) found = next;
+    if (found) await this.view.reveal(found, { select: true, expand: true });
+  }
+
+  dispose(): void {
+    this.following.dispose();
+    this.view.dispose();
+  }
+
+  private redraw(): void {
+    const causes = this.projects.all.reduce((sum, project) => sum + project.verdicts.causes().length, 0);
+    this.view.badge =
+      causes > 0 ? { value: causes, tooltip: `Functions that changed: ${causes}` } : undefined;
+    this.changes.fire();
+  }
+}

@@ -1,0 +1,8 @@
+import type { FunctionId } from './call';
+
+/** Both a path and a name may hold a `#`, so the one that follows a source file's extension divides them. */
+export function splitId(id: FunctionId): { file: string; name: string } {
+  const extension = /\.[cm]?[jt]sx?#/.exec(id);
+  const at = extension ? extension.index + extension[0].length - 1 : id.indexOf('#');
+  return at < 0 ? { file: id, name: '' } : { file: id.slice(0, at), name: id.slice(at + 1) };
+}

@@ -1,0 +1,57 @@
+import type { Call, FunctionId } from './call';
+
+export type Verdict = 'same' | 'changed' | 'missing' | 'unstable' | 'unreplayable';
+
+export interface Difference {
+  path: string;
+  /** Printed on one line. */
+  recorded: string;
+  replayed: string;
+}
+
+/** The part of a call that a replay produces anew. */
+export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects'>;
+
+export interface CallReport {
+  id: string;
+  verdict: Verdict;
+  /** A plain sentence. Empty only for a `same` that left nothing out. */
+  reason: string;
+  differences: Difference[];
+  /** What was not compared, a sentence each. `reason` repeats them for `same`. */
+  notes: string[];
+  /** False when no part of the call could be compared. */
+  compared: boolean;
+  /** What today's code did. Present when the call ran to an end and differs. */
+  replayed?: Behaviour;
+  /** Fingerprint of the code that ran, as in `Check.code`. */
+  code?: string;
+  /** For a changed call: the other named workspace functions that ran during it. */
+  ran?: FunctionId[];
+}
+
+export function isFailure({ verdict }: CallReport): boolean {
+  return verdict === 'changed' || verdict === 'missing';
+}
+
+export interface FunctionReport {
+  id: FunctionId;
+  /** Today's version; absent if the function is gone or its file does not parse. */
+  version?: string;
+  calls: CallReport[];
+  /** The workspace files whose code the replay loaded: an edit to any other can't alter these verdicts. */
+  files: string[];
+}
+
+export interface RunReport {
+  run: string;
+  /** Outermost calls in the run, and how many of them were replayed. */
+  steps: number;
+  replayed: number;
+  /** The first call that diverged, with its place among the steps, from 1. */
+  divergence?: { step: number; function: FunctionId; call: CallReport };
+  /** Sentences on calls that quotas kept out of the run. */
+  gaps: string[];
+  /** The steps' verdicts by function. */
+  functions: FunctionReport[];
+}

@@ -1,0 +1,167 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import type { Batch, Call, FunctionId, Run, Trace } from '../../model/call';
+import type { Config } from '../../model/config';
+import { packJob, type Session, type Task } from '../../model/protocol';
+import type { CallReport, FunctionReport, RunReport } from '../../model/report';
+import { makeLocalFolder } from '../../store/folders';
+import { readRun } from '../../store/runs';
+import { saltOf } from '../../store/salt';
+import { Workers, type TaskResult } from './jobs';
+import { replayThreads } from './whole-run';
+import { workerEnvironment, type WorkerOptions } from './worker-process';
+
+export interface ReplayOptions {
+  config: Config;
+  signal?: AbortSignal;
+  /** Text to use in place of what is on disk, by workspace-relative file. */
+  overlays?: Record<string, string>;
+  onReport?(report: FunctionReport): void;
+}
+
+/** Replays calls in a worker process. The worker stays warm, and each request loads the workspace's code anew. */
+export class Replayer {
+  private readonly workers: Workers;
+  private queue: Promise<unknown> = Promise.resolve();
+  private sessions = 0;
+
+  constructor(private readonly options: WorkerOptions) {
+    this.workers = new Workers(options);
+  }
+
+  replay(traces: Pick<Trace, 'id' | 'calls'>[], options: ReplayOptions): Promise<FunctionReport[]> {
+    return this.enqueue(options, async (session) => {
+      const reports: FunctionReport[] = [];
+      const filesOf = this.runFiles();
+      // One list for all functions, since a trip to the worker costs as much as ten small calls.
+      const tasks = traces.flatMap(({ id, calls }) =>
+        calls.map((call) => ({ function: id, call, files: filesOf(call) })),
+      );
+      let reported = 0;
+      const reportFinished = (results: TaskResult[]): void => {
+        for (
+          let trace;
+          (trace = traces[reports.length]) && reported + trace.calls.length <= results.length;
+        ) {
+          const report = functionReport(trace.id, results.slice(reported, (reported += trace.calls.length)));
+          reports.push(report);
+          options.onReport?.(report);
+        }
+      };
+      reportFinished(await this.workers.perform('replay', session, tasks, options.signal, reportFinished));
+      return reports;
+    });
+  }
+
+  /** Replays new calls on the code that they were recorded from. A call whose code has changed comes back as it was. */
+  check(batches: Batch[], options: ReplayOptions): Promise<Batch[]> {
+    return this.enqueue(options, async (session) => {
+      for (const { stateAfter = {} } of batches.flatMap(({ calls }) => calls)) {
+        for (const [name, patch] of Object.entries(stateAfter)) {
+          if ((session.touched[name] ??= []).length < 20) session.touched[name].push(patch);
+        }
+      }
+      const tasks = batches.flatMap(({ function: id, calls, files }) =>
+        calls.map((call) => ({ function: id, call, files })),
+      );
+      const results = await this.workers.perform('check', session, tasks, options.signal);
+      let at = 0;
+      return batches.map((batch) => ({
+        ...batch,
+        calls: batch.calls.map((call) => results[at++]!.call ?? call),
+      }));
+    });
+  }
+
+  /** Replays a run's outermost calls in order, on the objects that the earlier ones made. */
+  replayRun(run: Run, traces: Trace[], options: ReplayOptions): Promise<RunReport> {
+    return this.enqueue(options, (session) =>
+      replayThreads(run, traces, functionReport, (tasks) => {
+        return this.workers.perform(
+          'run',
+          { ...session, id: ++this.sessions, careful: true },
+          tasks,
+          options.signal,
+        );
+      }),
+    );
+  }
+
+  /** `argsSource` is JavaScript for an array. In it, `recorded` names the call's own arguments. */
+  tryCall(id: FunctionId, call: Call, argsSource: string, options: ReplayOptions): Promise<CallReport> {
+    return this.enqueue(options, async (session) => {
+      const [result] = await this.workers.perform(
+        'replay',
+        session,
+        [{ function: id, call, argsSource }],
+        options.signal,
+      );
+      return result!.report;
+    });
+  }
+
+  /** How to start a process that replays one call and, under a debugger, stops at the top of the function. */
+  debugLaunch(
+    id: FunctionId,
+    call: Call,
+    options: ReplayOptions,
+  ): { program: string; args: string[]; env: Record<string, string> } {
+    const file = path.join(makeLocalFolder(this.options.root, 'plans'), 'debug.job');
+    const job = packJob('debug', this.session(options), [{ function: id, call }]);
+    writeFileSync(file, JSON.stringify(job), { mode: 0o600 });
+    const { LC_ALL } = workerEnvironment(call.ambient.locale);
+    return { program: path.join(this.options.dist, 'worker.js'), args: [file], env: { LC_ALL: LC_ALL! } };
+  }
+
+  /** Starts the worker ahead of its first job and, unless told not to, has it load the TypeScript compiler. */
+  warm(compiler = true): void {
+    const worker = this.workers.for(Intl.DateTimeFormat().resolvedOptions().locale);
+    if (compiler) worker.send({ type: 'warm' });
+  }
+
+  dispose(): void {
+    this.workers.dispose();
+  }
+
+  private session({ config, overlays = {} }: ReplayOptions): Session {
+    const { root } = this.options;
+    return {
+      id: ++this.sessions,
+      root,
+      config,
+      salt: saltOf(root),
+      overlays,
+      skip: [],
+      careful: false,
+      touched: {},
+    };
+  }
+
+  private enqueue<Result>(
+    options: ReplayOptions,
+    work: (session: Session) => Promise<Result>,
+  ): Promise<Result> {
+    const result = this.queue.then(() => {
+      options.signal?.throwIfAborted();
+      return work(this.session(options));
+    });
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  /** For a call that was never checked, its run's log may still show that the code is unchanged. */
+  private runFiles(): (call: Call) => Task['files'] {
+    const runs = new Map<string, Task['files']>();
+    return ({ check, run }) => {
+      if (!check && !runs.has(run)) runs.set(run, readRun(this.options.root, run)?.files);
+      return check ? undefined : runs.get(run);
+    };
+  }
+}
+
+function functionReport(id: FunctionId, results: TaskResult[]): FunctionReport {
+  const loads = [...new Set(results.map(({ loaded }) => loaded))];
+  const version = loads.find((loaded) => loaded?.version)?.version;
+  const files = [...new Set(loads.flatMap((loaded) => loaded?.files ?? []))];
+  return { id, ...(version && { version }), calls: results.map(({ report }) => report), files };
+}

@@ -1,0 +1,80 @@
+import { createHash } from 'node:crypto';
+import type { Call, Version } from '../../model/call';
+import type { Config } from '../../model/config';
+import { splitId } from '../../model/id';
+import type { Behaviour, CallReport, FunctionReport } from '../../model/report';
+import { uniqueById } from '../../store/format';
+import { pruneHistory } from '../../store/merge';
+import { saltOf } from '../../store/salt';
+import { updateTrace } from '../../store/store';
+import { createRedactor } from '../../values/secrets/secrets';
+import { Outlines } from '../outlines';
+
+/** A call that hangs, or whose code does not load, has no new behaviour to accept. */
+export function isAcceptable(call: CallReport): call is CallReport & { replayed: Behaviour } {
+  return call.verdict === 'changed' && call.replayed !== undefined;
+}
+
+function todaysVersion(root: string, config: Config, report: FunctionReport): Version {
+  const outlines = new Outlines(root);
+  const fn = outlines.functionOf(report.id);
+  if (!fn || fn.version !== report.version) {
+    throw new Error(
+      `${report.id} on disk is not the code that was replayed. Save it and replay again, then accept.`,
+    );
+  }
+  const source = outlines.sourceOf(splitId(report.id).file, fn).replace(/\r\n/g, '\n');
+  const redactor = createRedactor(config.secrets, saltOf(root));
+  return { id: fn.version, source: redactor.text(source), params: fn.params, body: fn.body };
+}
+
+function accepted(
+  call: Call,
+  { replayed, code }: CallReport & { replayed: Behaviour },
+  version: string,
+): Call {
+  const { outcome, outputs, stateAfter, effects } = replayed;
+  const behaviour = { outcome, outputs, stateAfter, effects };
+  const id = createHash('sha256').update(JSON.stringify([version, call.key, call.ambient, behaviour]));
+  // Which exits a call reaches is known for the version that it was checked on only.
+  const reached = version === call.version ? call.check?.reached : undefined;
+  return {
+    ...call,
+    ...behaviour,
+    id: id.digest('hex').slice(0, 12),
+    version,
+    check: code === undefined ? undefined : { ...call.check, code, reached, unreplayable: undefined },
+    accepted: new Date().toISOString(),
+  };
+}
+
+/**
+ * Makes what today's code did the baseline of the report's changed calls, or of those among `callIds`. The old
+ * baselines go to history. Returns how many calls were accepted.
+ */
+export async function acceptChanges(
+  root: string,
+  config: Config,
+  report: FunctionReport,
+  callIds?: string[],
+): Promise<number> {
+  const chosen = report.calls.filter(isAcceptable).filter(({ id }) => callIds?.includes(id) ?? true);
+  if (chosen.length === 0) return 0;
+  const changes = new Map(chosen.map((change) => [change.id, change]));
+  const version = todaysVersion(root, config, report);
+  let count = 0;
+  await updateTrace(root, report.id, (trace) => {
+    const replaced = trace?.calls.filter((call) => changes.has(call.id)) ?? [];
+    count = replaced.length;
+    if (!trace || count === 0) return trace;
+    const calls = trace.calls.map((call) => {
+      const change = changes.get(call.id);
+      return change ? accepted(call, change, version.id) : call;
+    });
+    const current = new Set(calls.map((call) => call.id));
+    const history = uniqueById([...trace.history, ...replaced]).filter((call) => !current.has(call.id));
+    const versions = [...trace.versions.filter(({ id }) => id !== version.id), version];
+    return pruneHistory({ id: trace.id, versions, calls: uniqueById(calls), history }, config.limits);
+  });
+  return count;
+}

@@ -1,0 +1,185 @@
+// Compares what a call did when it was recorded with what it does now.
+import { isRead } from '../../edges/io';
+import type { Call, Effect, FunctionId } from '../../model/call';
+import type { CompareRule } from '../../model/config';
+import type { Behaviour, Difference } from '../../model/report';
+import { matchesTarget } from '../../model/scope';
+import { alignAnywhere, digest, keepsOrder, type Pair } from '../../values/align';
+import { decode } from '../../values/codec';
+import { Comparison, missing, Remark, type Mismatch, type Rules } from '../../values/compare';
+import { isUnchanged } from '../../values/patch';
+import { isAtOrBelow, pathMatcher } from '../../values/path';
+import { printLine } from '../../values/print';
+import { isNode, type Roots, type Value } from '../../values/value';
+
+export const unstableExcuse = 'it differs even on the recorded code';
+const inputNames = ['this', 'args', 'closure'];
+
+/** The user's rules for one function. */
+export function rulesFor(id: FunctionId, all: CompareRule[]): Rules {
+  const rules = all.filter(({ functions }) => functions === undefined || matchesTarget(id, functions));
+  const ignored = pathMatcher(
+    rules.flatMap(({ ignore }) => ignore ?? []),
+    true,
+  );
+  return {
+    excuse: (path) => (ignored(path) ? 'a rule ignores it' : undefined),
+    unordered: pathMatcher(
+      rules.flatMap(({ unordered }) => unordered ?? []),
+      false,
+    ),
+    tolerance: rules.findLast(({ tolerance }) => tolerance !== undefined)?.tolerance,
+  };
+}
+
+/** `inputs` are those of the replay, as it began. */
+export function compareBehaviour(
+  recorded: Call,
+  replayed: Behaviour,
+  inputs: Roots,
+  rules: Rules,
+): Comparison {
+  const unstable = recorded.check?.unstable ?? [];
+  const excuse = (path: string) =>
+    rules.excuse?.(path) ?? (unstable.some((each) => isAtOrBelow(path, each)) ? unstableExcuse : undefined);
+  const comparison = new Comparison({ ...rules, excuse });
+  const [was, is] = [decode(recorded.outputs), decode(replayed.outputs)];
+
+  // A side that changed none of its inputs stored none of them again.
+  if ('args' in was || 'args' in is) {
+    const [left, right] = ['args' in was ? was : decode(recorded.inputs), 'args' in is ? is : inputs];
+    const isSeen = (kind: string) => !['pending', 'suspended', 'unobserved'].includes(kind);
+    const names = isSeen(recorded.outcome.kind) && isSeen(replayed.outcome.kind) ? inputNames : [];
+    for (const name of names)
+      if (name in left && name in right) comparison.values(left[name], right[name], name);
+    if (left !== was || right !== is) comparison.nextGraph();
+  }
+  if (recorded.outcome.kind !== replayed.outcome.kind) {
+    comparison.report('outcome', outcomeOf(recorded.outcome.kind, was), outcomeOf(replayed.outcome.kind, is));
+  } else {
+    for (const name of ['result', 'error'])
+      if (name in was || name in is) comparison.values(was[name], is[name], name);
+  }
+  if ('yields' in was && 'yields' in is) comparison.nextGraph().values(was.yields, is.yields, 'yields');
+  compareState(recorded, replayed, comparison);
+  compareEffects(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  return comparison;
+}
+
+function outcomeOf(kind: Behaviour['outcome']['kind'], outputs: Roots): Remark {
+  if ('error' in outputs) return new Remark(`${kind} ${printLine(outputs.error)}`);
+  if ('result' in outputs) return new Remark(`${kind} ${printLine(outputs.result)}`);
+  return new Remark(kind === 'pending' ? 'never settled' : 'did not finish');
+}
+
+function compareState(recorded: Behaviour, replayed: Behaviour, comparison: Comparison): void {
+  for (const name of new Set(Object.keys({ ...recorded.stateAfter, ...replayed.stateAfter }))) {
+    const [was, is] = [recorded, replayed].map(({ stateAfter }): Value => {
+      const snapshot = stateAfter?.[name];
+      return snapshot ? decode(snapshot).value : { kind: 'asLoaded' };
+    });
+    const before = comparison.mismatches.length;
+    comparison.nextGraph().values(was, is, name);
+    // A function in a variable is known by its place there on one side, and by where it came from on the other.
+    const isFunction = (value: Mismatch['recorded']) =>
+      !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
+    for (const mismatch of comparison.mismatches.splice(before)) {
+      if (isFunction(mismatch.recorded) && isFunction(mismatch.replayed))
+        comparison.leftOut.set(mismatch.path, 'it is a function');
+      else comparison.mismatches.push(mismatch);
+    }
+    // In a patch, what is missing is what the call left alone.
+    for (const mismatch of comparison.mismatches.slice(before)) {
+      for (const side of ['recorded', 'replayed'] as const) {
+        const value = mismatch[side];
+        const isKey = value === missing && !mismatch.path.endsWith(']');
+        if (isKey || (!(value instanceof Remark) && isUnchanged(value)))
+          mismatch[side] = new Remark('(unchanged)');
+      }
+    }
+  }
+}
+
+/** The arguments of an effect, as far as the recorded callee could show them. */
+export function visibleArguments(args: Value, arity: number | undefined): Value {
+  if (arity === undefined || !isNode(args)) return args;
+  const items = args.items?.slice(0, arity) ?? [];
+  while (items.length > 0 && items.at(-1) === undefined) items.pop();
+  return { kind: 'array', items };
+}
+
+function compareEffects(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
+  if (recorded.length + replayed.length === 0) return;
+  const [left, right] = [recorded, replayed].map((effects) =>
+    effects.filter(({ how, target }) => how === 'call' && !isRead(target)),
+  ) as [Effect[], Effect[]];
+  const order: Pair[] = [];
+  for (const target of new Set([...left, ...right].map((effect) => effect.target))) {
+    const [was, is] = [left, right].map((side) => side.filter((effect) => effect.target === target)) as [
+      Effect[],
+      Effect[],
+    ];
+    const arity = was[0]?.arity;
+    const [a, b] = [was, is].map((side) =>
+      side.map(({ asked }) => visibleArguments(decode(asked).args, arity)),
+    ) as [Value[], Value[]];
+    const keys = (side: Value[]) =>
+      side.map((args) => (was.length === is.length && arity !== undefined ? '' : digest(args)));
+    const shown = (args: Value) =>
+      new Remark(`${target}(${printLine(args, 200).slice(1).replace(/]$/, '')})`);
+    for (const [from, to] of alignAnywhere(keys(a), keys(b), true)) {
+      const path = `asked.${target}[${from < 0 ? to : from}]`;
+      if (to < 0) comparison.report(path, shown(a[from]), new Remark('(not called)'));
+      else if (from < 0) comparison.report(path, new Remark('(not called)'), shown(b[to]));
+      else {
+        comparison.nextGraph().values(a[from], b[to], `${path}.args`);
+        if (is[to]!.outcome === 'pending' && was[from]!.answer)
+          comparison.report(path, new Remark('(done before the call ends)'), new Remark('(not waited for)'));
+        order.push([left.indexOf(was[from]!), right.indexOf(is[to]!)]);
+      }
+    }
+  }
+  if (!keepsOrder(order.sort(([x], [y]) => x - y))) {
+    const [was, is] = [left, right].map((side) =>
+      side.map(({ target, asked }) => target + printLine(decode(asked).args, 30)),
+    );
+    const first = Math.max(
+      0,
+      was!.findIndex((each, at) => each !== is![at]),
+    );
+    const shown = (side: string[]) => new Remark(side.slice(first, first + 3).join(', then '));
+    if (was!.join() !== is!.join()) comparison.report('asked.order', shown(was!), shown(is!));
+  }
+}
+
+/** What the call's own functions returned to the collaborators that called them. */
+function compareHandedBack(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
+  const [left, right] = [recorded, replayed].map((side) =>
+    side.filter(({ how, answer }) => how === 'back' && answer),
+  );
+  left!.forEach((was, at) => {
+    const is = right![at];
+    if (is?.target !== was.target) return;
+    const [a, b] = [decode(was.answer!), decode(is.answer!)];
+    const path = `asked.${was.target}.answers[${at}]`;
+    if ('error' in a !== 'error' in b)
+      comparison.report(path, outcomeOf(was.outcome, a), outcomeOf(is.outcome, b));
+    else comparison.nextGraph().values(a.error ?? a.result, b.error ?? b.result, path);
+  });
+}
+
+export function differenceOf({ path, recorded, replayed }: Mismatch): Difference {
+  const [was, is] = [recorded, replayed];
+  if (typeof was === 'string' && typeof is === 'string' && Math.max(was.length, is.length) > 150) {
+    // Two long texts are shown from just before the place where they part.
+    let at = 0;
+    while (was[at] === is[at]) at++;
+    const from = Math.max(0, at - 40);
+    const shown = (text: string) => (from > 0 ? '…' : '') + printLine(text.slice(from), 160);
+    return { path, recorded: shown(was), replayed: shown(is) };
+  }
+  const shown = (value: Mismatch['recorded']) =>
+    value instanceof Remark ? value.text : printLine(value, 200);
+  return { path, recorded: shown(was), replayed: shown(is) };
+}

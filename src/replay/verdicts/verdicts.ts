@@ -1,0 +1,109 @@
+// Turns a comparison into a verdict. Two rules decide every doubtful case: unchanged code is never `changed`,
+// and `same` names whatever it did not compare.
+import type { Call } from '../../model/call';
+import { resolverMark } from '../../model/capture';
+import type { CallReport, Verdict } from '../../model/report';
+import type { Comparison } from '../../values/compare';
+import { placeholderPattern } from '../../values/secrets/secrets';
+import { differenceOf, unstableExcuse } from './differences';
+
+/** Something that the code asked for and the recording does not hold. */
+export interface Lack {
+  /** A sentence. */
+  message: string;
+  /** `ambient` affects only the paths that it flows into. `blocked` is an effect that the guard refused. */
+  kind: 'ambient' | 'value' | 'blocked';
+}
+
+export interface Evidence {
+  comparison: Comparison;
+  lacks: Lack[];
+  notes: string[];
+  /** The code is the same that the call was recorded from. */
+  unchanged: boolean;
+}
+
+const mostDifferences = 50;
+
+export function plainReport(call: Call, verdict: Verdict, reason: string): CallReport {
+  return { id: call.id, verdict, reason, differences: [], notes: [], compared: false };
+}
+
+/** For a call that gave no outcome: its module did not load, or it hung or crashed. */
+export function failureReport(call: Call, reason: string, unchanged: boolean): CallReport {
+  if (call.check?.unreplayable) return plainReport(call, 'unreplayable', call.check.unreplayable);
+  if (unchanged) return plainReport(call, 'unreplayable', reason);
+  const difference = { path: 'outcome', recorded: call.outcome.kind, replayed: reason };
+  return { ...plainReport(call, 'changed', reason), differences: [difference] };
+}
+
+export function judge(call: Call, { comparison, lacks, notes: given, unchanged }: Evidence): CallReport {
+  // Only a check can tell what a call did to its stand-ins' fields, or to a promise's resolver.
+  const mismatches = comparison.mismatches.filter(
+    ({ inStandIn, path }) => call.check || !(inStandIn || path.includes(resolverMark)),
+  );
+  const unstable = [...comparison.leftOut].filter(([, why]) => why === unstableExcuse).map(([path]) => path);
+  const notes = [...leftOutNotes(comparison), ...(call.gaps ?? []), ...given];
+  if (call.outcome.derived)
+    notes.push('The recorded outcome comes from a replay on the recorded code, as V8 did not show it.');
+  const report = (verdict: Verdict, reason: string, compared: boolean): CallReport => {
+    const differences =
+      verdict === 'unreplayable' ? [] : mismatches.slice(0, mostDifferences).map(differenceOf);
+    return { id: call.id, verdict, reason, differences, notes, compared };
+  };
+  const refuse = (reason: string) => report('unreplayable', reason, false);
+
+  if (call.outcome.kind === 'unobserved') {
+    const cause =
+      call.check?.unreplayable ?? 'The code changed before a replay could derive it; record again.';
+    return refuse(`V8 did not show this call's outcome. ${cause}`);
+  }
+  const blocked = lacks.find(({ kind }) => kind === 'blocked');
+  if (call.check?.unreplayable && (blocked || mismatches.length > 0)) return refuse(call.check.unreplayable);
+  // What the call asked of others is known for sure, whatever it was told in return.
+  const asksDiffer =
+    !unchanged &&
+    mismatches.some(({ path, replayed }) => path.startsWith('asked.') && !isNotCalled(replayed));
+  const doubt =
+    blocked ?? lacks.find(({ kind, message }) => kind === 'value' || !call.check?.lacks?.includes(message));
+  if (doubt && !asksDiffer && (blocked || mismatches.length > 0)) return refuse(doubt.message);
+  notes.push(...lacks.map(({ message }) => message));
+
+  if (mismatches.length > 0) {
+    const where = listOf(mismatches.map(({ path }) => path));
+    if (unchanged)
+      return report('unstable', `It differs at ${where} although the code has not changed.`, false);
+    if (!call.check) notes.push('This call was never replayed on the code that it was recorded from.');
+    return report('changed', `It differs at ${where}.`, true);
+  }
+  if (unstable.length > 0) {
+    const isWhole = unstable.some((path) => ['outcome', 'result', 'error'].includes(path));
+    const reason = `It differs at ${listOf(unstable)} even on the code that it was recorded from.${secretHint(call)}`;
+    return report('unstable', isWhole ? reason : `${reason} The rest is the same.`, !isWhole);
+  }
+  return report('same', notes.join(' '), true);
+}
+
+function secretHint({ inputs, ambient, state }: Call): string {
+  if (!placeholderPattern.test(JSON.stringify([inputs, ambient.env, state]))) return '';
+  return ' A secret that it takes was replaced, which may be the cause; secrets.allow exempts a name.';
+}
+
+function isNotCalled(value: unknown): boolean {
+  return (value as { text?: string } | null)?.text === '(not called)';
+}
+
+function leftOutNotes({ leftOut }: Comparison): string[] {
+  const byReason = new Map<string, string[]>();
+  for (const [path, why] of leftOut) {
+    if (byReason.has(why)) byReason.get(why)!.push(path);
+    else byReason.set(why, [path]);
+  }
+  return [...byReason].map(([why, paths]) => `Not compared: ${listOf(paths)} (${why}).`);
+}
+
+function listOf(paths: string[]): string {
+  const distinct = [...new Set(paths)];
+  const shown = distinct.slice(0, 3).join(', ');
+  return distinct.length > 3 ? `${shown} and ${distinct.length - 3} more` : shown;
+}

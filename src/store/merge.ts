@@ -1,0 +1,250 @@
+// Which new calls a trace keeps. docs/trace-format.md states the rules.
+import type { Call, Trace, Version } from '../model/call';
+import type { Limits } from '../model/config';
+import { formatTrace, uniqueById } from './format';
+import { withUsedVersions } from './store';
+
+export interface Incoming {
+  call: Call;
+  version?: Version;
+  /** The quota of the recording that made the call. */
+  maxCalls: number;
+  /** Its place, from 1, among the distinct calls of its run that share its `slotOf`. */
+  ordinal: number;
+}
+
+export interface Merged {
+  /** The very trace that was passed in, if nothing changed. */
+  trace: Trace;
+  added: Call[];
+  /** Baselines that gave way to a call with an unseen trait. */
+  displaced: Call[];
+  /** Whether a baseline gave way to a call with the same inputs and another outcome. */
+  overruled: boolean;
+}
+
+/** Calls of one slot differ only in what the clock, chance or a callee gave them. */
+export function slotOf(call: Call): string {
+  return `${call.version} ${call.key}`;
+}
+
+function behaviourOf({ outcome, outputs, stateAfter, effects }: Call): string {
+  return JSON.stringify([outcome.kind, outputs, stateAfter, effects]);
+}
+
+function resultOf({ outcome, outputs }: Call): string {
+  return JSON.stringify([outcome.kind, outputs]);
+}
+
+/** A stored call's id does not cover what its check filled in, so the same id may bring news. */
+export function mayImprove(stored: Call): boolean {
+  return !stored.accepted && (!stored.check || !!stored.outcome.derived || !!stored.check.unreplayable);
+}
+
+function improves(call: Call, stored: Call): boolean {
+  if (!call.check || !mayImprove(stored)) return false;
+  if (!stored.check || (stored.check.unreplayable && !call.check.unreplayable)) return true;
+  return call.check.code !== stored.check.code && behaviourOf(call) !== behaviourOf(stored);
+}
+
+/** A leftover spool may be older than what is stored. A time in the future is another machine's wrong clock. */
+function isLater(stored: Call, call: Call): boolean {
+  return stored.time > call.time && Date.parse(stored.time) <= Date.now();
+}
+
+/** The function is the same but what it calls was edited, so the recording says what is right now. */
+function outdates(call: Call, stored: Call): boolean {
+  if (stored.version !== call.version) return true;
+  if (stored.run === call.run || !call.check || stored.check?.code === call.check.code) return false;
+  return behaviourOf(stored) !== behaviourOf(call);
+}
+
+class Baselines {
+  readonly byId = new Map<string, Call>();
+  private readonly byKey = new Map<string, Call[]>();
+  private readonly traits = new Map<string, number>();
+
+  withKey(key: string): Call[] {
+    return this.byKey.get(key) ?? [];
+  }
+
+  add(call: Call): void {
+    this.byId.set(call.id, call);
+    this.byKey.set(call.key, [...this.withKey(call.key), call]);
+    this.count(call, 1);
+  }
+
+  remove(call: Call): void {
+    this.byId.delete(call.id);
+    this.byKey.set(
+      call.key,
+      this.withKey(call.key).filter(({ id }) => id !== call.id),
+    );
+    this.count(call, -1);
+  }
+
+  /** The latest call that `call` would make redundant, provided that `call` brings an unseen trait. */
+  redundantBeside(call: Call): Call | undefined {
+    if (call.traits.every((trait) => this.holders(call, trait) > 0)) return undefined;
+    const isCovered = (trait: string): boolean =>
+      this.holders(call, trait) > 1 || call.traits.includes(trait);
+    return [...this.byId.values()].findLast(
+      (other) => other.version === call.version && !other.accepted && other.traits.every(isCovered),
+    );
+  }
+
+  private holders({ version }: Call, trait: string): number {
+    return this.traits.get(`${version} ${trait}`) ?? 0;
+  }
+
+  private count(call: Call, change: number): void {
+    for (const trait of new Set(call.traits)) {
+      this.traits.set(`${call.version} ${trait}`, this.holders(call, trait) + change);
+    }
+  }
+}
+
+export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
+  const baselines = new Baselines();
+  for (const call of trace.calls) baselines.add(call);
+  const history = new Map(trace.history.map((call) => [call.id, call]));
+  const versions = new Map(trace.versions.map((version) => [version.id, version]));
+  const added = new Set<Call>();
+  const displaced: Call[] = [];
+  let changes = 0;
+  let overruled = false;
+
+  function retire(call: Call): void {
+    baselines.remove(call);
+    added.delete(call);
+    history.set(call.id, call);
+  }
+
+  function makeRoom({ call, maxCalls }: Incoming): boolean {
+    if (baselines.byId.size < maxCalls) return true;
+    const stored = [...baselines.byId.values()];
+    const older = stored.findLast(
+      (other) => other.version !== call.version && !other.accepted && !isLater(other, call),
+    );
+    if (older) {
+      retire(older);
+      return true;
+    }
+    // Accepted calls of older versions stay for good, so they must not keep new calls out.
+    if (stored.filter((other) => other.version === call.version || !other.accepted).length < maxCalls)
+      return true;
+    const redundant = baselines.redundantBeside(call);
+    if (!redundant) return false;
+    baselines.remove(redundant);
+    if (!added.delete(redundant)) displaced.push(redundant);
+    return true;
+  }
+
+  /** False if the call was left out for lack of room. */
+  function offer(item: Incoming): boolean {
+    const { call, version, ordinal } = item;
+    const stored = baselines.byId.get(call.id);
+    if (stored) {
+      if (!improves(call, stored)) return true;
+      baselines.byId.set(call.id, call);
+      changes++;
+      return true;
+    }
+    const outdated = baselines.withKey(call.key).filter((other) => outdates(call, other));
+    if (outdated.some((other) => isLater(other, call))) {
+      if (history.has(call.id)) return true;
+      history.set(call.id, call);
+    } else {
+      overruled ||= outdated.some(
+        (other) => !other.check?.unstable && !other.ambient.readings && resultOf(other) !== resultOf(call),
+      );
+      outdated.forEach(retire);
+      if (outdated.length === 0 && ordinal <= baselines.withKey(call.key).length) return true;
+      if (outdated.length === 0 && !makeRoom(item)) return false;
+      history.delete(call.id);
+      baselines.add(call);
+      added.add(call);
+    }
+    const known = versions.get(call.version) ?? version;
+    if (added.has(call)) versions.delete(call.version);
+    if (known) versions.set(known.id, known);
+    changes++;
+    return true;
+  }
+
+  // Inputs that are stored go first, so that new ones don't push out the very calls that are being renewed.
+  const isRenewal = ({ call }: Incoming): boolean => baselines.withKey(call.key).length > 0;
+  let waiting = [...incoming.filter(isRenewal), ...incoming.filter((item) => !isRenewal(item))];
+  // A late call can make an early one redundant, and so make room for one that was turned away before.
+  for (let before = -1; waiting.length > 0 && before < changes;) {
+    before = changes;
+    waiting = waiting.filter((item) => !offer(item));
+  }
+  if (changes === 0) return { trace, added: [], displaced, overruled };
+
+  const fresh = incoming.map(({ call }) => call).filter((call) => added.has(call));
+  const calls = uniqueById([...[...baselines.byId.values()].filter((call) => !added.has(call)), ...fresh]);
+  const merged = { id: trace.id, versions: [...versions.values()], calls, history: [...history.values()] };
+  return { trace: merged, added: fresh, displaced, overruled };
+}
+
+function without(trace: Trace, calls: Call[]): Trace {
+  const gone = new Set(calls);
+  const stays = (call: Call): boolean => !gone.has(call);
+  return withUsedVersions({
+    ...trace,
+    calls: trace.calls.filter(stays),
+    history: trace.history.filter(stays),
+  });
+}
+
+/** Drops the oldest history past the limit. Accepted calls neither go nor count. */
+export function pruneHistory(trace: Trace, limits: Limits): Trace {
+  const prunable = trace.history.filter((call) => !call.accepted);
+  return without(trace, prunable.slice(0, Math.max(0, prunable.length - limits.history)));
+}
+
+/** Within the size limit: history goes first, then the latest of the `added` calls, which come back as `refused`. */
+export function fitTrace(
+  whole: Trace,
+  added: Call[],
+  limits: Limits,
+): { trace: Trace; text: string; refused: Call[] } {
+  const pruned = pruneHistory(whole, limits);
+  const fits = (text: string): boolean => Buffer.byteLength(text) <= limits.traceBytes;
+  const text = formatTrace(pruned);
+  if (fits(text)) return { trace: pruned, text, refused: [] };
+  const past = pruned.history.filter((call) => !call.accepted);
+  const spare = [...past, ...added.toReversed()];
+  let [tooFew, enough] = [0, spare.length];
+  while (enough - tooFew > 1) {
+    const middle = (tooFew + enough) >> 1;
+    if (fits(formatTrace(without(pruned, spare.slice(0, middle))))) enough = middle;
+    else tooFew = middle;
+  }
+  const trace = without(pruned, spare.slice(0, enough));
+  return { trace, text: formatTrace(trace), refused: spare.slice(past.length, enough) };
+}
+
+/** Joins two histories of one function, as from two branches. Every call of either is in the result. */
+export function unite(ours: Trace, theirs: Trace): Trace {
+  const replaced = new Set([...ours.history, ...theirs.history].map((call) => call.id));
+  const standing = (call: Call): string => `${replaced.has(call.id) ? 0 : 1} ${call.accepted ?? call.time}`;
+  const all = uniqueById([...ours.calls, ...theirs.calls, ...ours.calls]);
+  const leaders = new Map<string, Call>();
+  for (const call of all) {
+    const leader = leaders.get(call.key);
+    if (!leader || standing(call) > standing(leader)) leaders.set(call.key, call);
+  }
+  const calls = all.filter((call) => {
+    const leader = leaders.get(call.key);
+    return call === leader || (call.version === leader?.version && !replaced.has(call.id));
+  });
+  const current = new Set(calls.map((call) => call.id));
+  return {
+    id: ours.id,
+    versions: uniqueById([...ours.versions, ...theirs.versions]),
+    calls,
+    history: uniqueById([...ours.history, ...theirs.history, ...all]).filter((call) => !current.has(call.id)),
+  };
+}

@@ -1,0 +1,38 @@
+import { randomBytes } from 'node:crypto';
+import { linkSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { codeOf } from '../common/errors';
+import { createFile } from '../common/files';
+import { ownerTag } from '../common/owner';
+import { localFolder, makeLocalFolder } from './folders';
+
+let passing: string | undefined;
+
+function readSalt(path: string): string | undefined {
+  try {
+    return readFileSync(path, 'utf8').trim() || undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The key of this checkout's secret placeholders, made on first use. It never enters git. */
+export function saltOf(root: string): string {
+  const path = join(localFolder(root, 'keys'), 'salt');
+  const known = readSalt(path);
+  if (known) return known;
+  try {
+    const draft = join(makeLocalFolder(root, 'keys'), ownerTag());
+    createFile(draft, `${randomBytes(32).toString('hex')}\n`, 0o600);
+    try {
+      // A link fails if the name is taken, so recorders that start together agree on one salt.
+      linkSync(draft, path);
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST' || !readSalt(path)) renameSync(draft, path);
+    }
+    rmSync(draft, { force: true });
+  } catch {
+    // A read-only checkout can still replay, with a salt that lasts as long as this process.
+  }
+  return readSalt(path) ?? (passing ??= randomBytes(32).toString('hex'));
+}

@@ -1,0 +1,191 @@
+import { join } from 'node:path';
+import { messageOf } from '../common/errors';
+import { namesIn, statOf } from '../common/files';
+import { linesOf } from '../common/lines';
+import { ownerOf } from '../common/owner';
+import { breathe } from '../common/pace';
+import type { Call, FunctionId, Notice, SpoolRecord, Step, Version } from '../model/call';
+import { assertFits, isTable, recordSchema } from '../model/schema';
+import { localFolder } from './folders';
+
+type Start = Extract<SpoolRecord, { type: 'start' }>;
+
+export interface SpooledCall {
+  function: FunctionId;
+  call: Call;
+  version?: Version;
+}
+
+/** What a stretch of a spool adds to its run's log. */
+export interface Happenings {
+  files: Record<string, string>;
+  steps: Step[];
+  gaps: Record<FunctionId, number>;
+  seen: Record<FunctionId, number>;
+  skipped: number;
+  notices: Notice[];
+}
+
+export interface Stretch {
+  spool: SpoolFile;
+  from: number;
+  to: number;
+  /** Nothing more will come, so the file can go once this is stored. */
+  last: boolean;
+  /** The reader stopped at its budget, not at the end of the file. */
+  more: boolean;
+  start?: Start;
+  /** Every file that the thread has loaded so far. */
+  loaded: Record<string, string>;
+  /** In the order that they began. */
+  calls: SpooledCall[];
+  happenings: Happenings;
+}
+
+export interface SpoolFile {
+  path: string;
+  name: string;
+  run: string;
+}
+
+/** What earlier lines established. Kept between reads, so that each read costs only what is new. */
+interface Context {
+  offset: number;
+  ended: boolean;
+  start?: Start;
+  files: Record<string, string>;
+  versions: Map<string, Version>;
+  /** Where each shared snapshot's line lies. The snapshots themselves may be large and many. */
+  shared: Map<number, { start: number; end: number }>;
+}
+
+const contexts = new Map<string, Context>();
+/** Calls and steps in a stretch, whose entry in the run's log is written and read in one go. */
+const mostRecords = 6000;
+/** After this long without a write, a spool counts as left over. A writer that is still there opens a new one. */
+const abandonedAfter = 24 * 3600_000;
+
+export function listSpools(root: string): SpoolFile[] {
+  const folder = localFolder(root, 'spools');
+  const spools = namesIn(folder).flatMap((name) => {
+    const run = /^(.+)\.[^.]+\.jsonl$/.exec(name)?.[1];
+    return run ? [{ path: join(folder, name), name, run }] : [];
+  });
+  const present = new Set(spools.map(({ path }) => path));
+  for (const path of contexts.keys())
+    if (path.startsWith(folder) && !present.has(path)) contexts.delete(path);
+  return spools;
+}
+
+function parseRecord(text: string, sharedOf: (number: unknown) => unknown): SpoolRecord {
+  const record: unknown = JSON.parse(text);
+  const call = isTable(record) ? record.call : undefined;
+  for (const state of isTable(call) ? [call.state, call.stateAfter] : []) {
+    if (isTable(state)) for (const name of Object.keys(state)) state[name] = sharedOf(state[name]);
+  }
+  assertFits(recordSchema, record);
+  return record;
+}
+
+function take(record: SpoolRecord, context: Context, { calls, happenings }: Stretch): void {
+  switch (record.type) {
+    case 'start':
+      context.start = record;
+      break;
+    case 'file':
+      context.files[record.file] = happenings.files[record.file] = record.hash;
+      break;
+    case 'version':
+      context.versions.set(`${record.version.id} ${record.function}`, record.version);
+      break;
+    case 'call': {
+      const version = context.versions.get(`${record.call.version} ${record.function}`);
+      calls.push({ function: record.function, call: record.call, version });
+      break;
+    }
+    case 'step':
+      happenings.steps.push(record.step);
+      break;
+    case 'gap':
+      happenings.gaps[record.function] ??= record.order;
+      break;
+    case 'seen':
+      addCounts(happenings.seen, record.counts);
+      break;
+    case 'skipped':
+      happenings.skipped++;
+      break;
+    case 'notice':
+      happenings.notices.push(record.notice);
+      break;
+    case 'end':
+      context.ended = true;
+  }
+}
+
+export function addCounts(total: Record<string, number>, counts: Record<string, number>): void {
+  for (const [id, count] of Object.entries(counts)) total[id] = (total[id] ?? 0) + count;
+}
+
+function nothingYet(): Happenings {
+  return { files: {}, steps: [], gaps: {}, seen: {}, skipped: 0, notices: [] };
+}
+
+/** Reads on from the offset `from`, for about `budget` bytes. */
+export async function readSpool(spool: SpoolFile, from: number, budget: number): Promise<Stretch> {
+  // Asked before reading: a process that ends during the read may have written more.
+  const idle = Date.now() - (statOf(spool.path)?.mtimeMs ?? 0);
+  const abandoned = ownerOf(spool.name) === 'gone' || idle > abandonedAfter;
+  let known = contexts.get(spool.path);
+  if (!known) {
+    known = { offset: 0, ended: false, files: {}, versions: new Map(), shared: new Map() };
+    contexts.set(spool.path, known);
+  }
+  const context = known;
+  const stretch: Stretch = {
+    spool,
+    from,
+    to: from,
+    last: false,
+    more: false,
+    loaded: {},
+    calls: [],
+    happenings: nothingYet(),
+  };
+  const earlier: Stretch = { ...stretch, happenings: nothingYet() };
+
+  const snapshots = new Map<unknown, unknown>();
+  const sharedOf = (number: unknown): unknown => {
+    const place = context.shared.get(Number(number));
+    if (!snapshots.has(number) && place) {
+      const [line] = linesOf(spool.path, place.start, place.end - place.start);
+      snapshots.set(number, (JSON.parse(line?.text ?? '') as { snapshot: unknown }).snapshot);
+    }
+    return snapshots.get(number);
+  };
+
+  for (const { text, start, end } of linesOf(spool.path, Math.min(context.offset, from))) {
+    if (start - from >= budget || stretch.calls.length + stretch.happenings.steps.length >= mostRecords) {
+      stretch.more = true;
+      break;
+    }
+    const isNew = start >= from;
+    const shared = /^\{"type":"shared","number":(\d+)/.exec(text);
+    try {
+      if (shared) context.shared.set(Number(shared[1]), { start, end });
+      else if (isNew || !/^\{"type":"(call|step)"/.test(text)) {
+        take(parseRecord(text, sharedOf), context, isNew ? stretch : earlier);
+      }
+    } catch (error) {
+      const message = `A damaged line of the spool ${spool.name} was left out: ${messageOf(error).slice(0, 200)}.`;
+      const { notices } = stretch.happenings;
+      if (isNew && notices.length < 20) notices.push({ kind: 'unreadable', message });
+    }
+    context.offset = Math.max(context.offset, end);
+    stretch.to = Math.max(stretch.to, end);
+    await breathe();
+  }
+  stretch.calls.sort((a, b) => a.call.order - b.call.order);
+  const last = !stretch.more && (abandoned || context.ended);
+  return { ...stretch, last, start: context.start, loaded: { ...context.files } };
+}

@@ -1,0 +1,93 @@
+import { mkdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { basename, dirname, join, relative, sep } from 'node:path';
+import { LowSync } from 'lowdb';
+import { TextFileSync } from 'lowdb/node';
+import { decodeJsonFile } from '../common/encoding';
+import { codeOf, messageOf } from '../common/errors';
+import { statOf } from '../common/files';
+import type { FunctionId, Trace } from '../model/call';
+import { escapeControls, shorten } from '../values/print-text';
+import { traceFileOf } from './file-name';
+import { tracesFolder } from './folders';
+import { formatTrace, parseTrace, Unreadable } from './format';
+
+/** The most that `limits.traceBytes` can be set to. */
+export const largestTrace = 256_000_000;
+
+export interface Damage {
+  /** Relative to the workspace. */
+  file: string;
+  /** Names the file, the cause and the remedy. */
+  message: string;
+}
+
+export class DamagedTrace extends Error implements Damage {
+  readonly file: string;
+
+  constructor(root: string, path: string, cause: unknown) {
+    const file = relative(root, path).replaceAll(sep, '/');
+    const remedy = cause instanceof Unreadable ? '' : '. Restore it from git, or delete it and record again';
+    super(escapeControls(`Can't read ${file}: ${shorten(messageOf(cause), 400)}${remedy}.`));
+    this.file = file;
+  }
+}
+
+export function tracePath(root: string, id: FunctionId): string {
+  return join(tracesFolder(root), traceFileOf(id));
+}
+
+export function readTraceText(path: string): string | undefined {
+  const stats = statOf(path);
+  if (!stats) return undefined;
+  if (!stats.isFile()) throw new Error('it is not a regular file');
+  if (stats.size > largestTrace) throw new Error(`it is larger than the limit of ${largestTrace / 1e6} MB`);
+  return decodeJsonFile(readFileSync(path));
+}
+
+/** Folders that differ only in case are one folder on some systems, and macOS decomposes accents. */
+export function isSamePlace(a: string, b: string): boolean {
+  return a === b || a.normalize('NFC').toLowerCase() === b.normalize('NFC').toLowerCase();
+}
+
+/** Throws `DamagedTrace`. */
+export function readTraceFile(root: string, path: string): Trace | undefined {
+  try {
+    const text = readTraceText(path);
+    const trace = text === undefined ? undefined : parseTrace(text);
+    if (trace && !isSamePlace(path, tracePath(root, trace.id))) {
+      throw new Unreadable(
+        `it holds ${trace.id}, whose trace belongs elsewhere. Run \`reprise merge\` to move it`,
+      );
+    }
+    return trace;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw new DamagedTrace(root, path, error);
+  }
+}
+
+/** Hold the lock. The file is replaced by a rename, so a reader or a crash sees the old one or the new one. */
+export function writeTraceFile(root: string, trace: Trace, text = formatTrace(trace)): void {
+  const path = tracePath(root, trace.id);
+  mkdirSync(dirname(path), { recursive: true });
+  // A draft that came with a checkout could be a link to somewhere else.
+  const removeDraft = (): void => rmSync(join(dirname(path), `.${basename(path)}.tmp`), { force: true });
+  removeDraft();
+  try {
+    new LowSync(new TextFileSync(path), text).write();
+  } catch (error) {
+    removeDraft();
+    throw error;
+  }
+}
+
+/** Hold the lock. Also removes the folders that this leaves empty. */
+export function removeTraceFile(root: string, path: string): void {
+  rmSync(path, { force: true });
+  try {
+    for (let folder = dirname(path); folder !== tracesFolder(root); folder = dirname(folder))
+      rmdirSync(folder);
+  } catch {
+    // The folder holds other traces.
+  }
+}

@@ -1,0 +1,137 @@
+import { Session, type Debugger, type Runtime } from 'node:inspector';
+import { asEvaluation } from '../common/evaluations';
+import { ownValue } from './intrinsics';
+import type { Settlement } from './snapshot';
+
+/** The one global that the agent adds. Conditions reach the agent through it. */
+export const agentGlobal = '__reprise__';
+
+/** Passes live values to and from the inspector, which only deals in ids. */
+const handover: { value?: unknown } = {};
+
+const objectGroup = 'reprise';
+
+interface Properties {
+  internalProperties?: Runtime.InternalPropertyDescriptor[];
+  privateProperties?: Runtime.InternalPropertyDescriptor[];
+}
+
+/** A session in the program's own thread. There, every command is answered before `post` returns. */
+export class Inspector {
+  readonly session = new Session();
+  isExamining = false;
+
+  /** `bridge` becomes the global. */
+  constructor(bridge: object = {}) {
+    const value = Object.assign(bridge, { handover });
+    Object.defineProperty(globalThis, agentGlobal, { value, configurable: true, writable: true });
+    this.session.connect();
+  }
+
+  post<Result = unknown>(method: string, params?: object): Result {
+    let outcome: [Error | null, unknown] | undefined;
+    this.session.post(method, params, (error, result) => (outcome = [error, result]));
+    if (!outcome || outcome[0]) throw outcome?.[0] ?? new Error(`${method} was not answered`);
+    return outcome[1] as Result;
+  }
+
+  isPaused(): boolean {
+    let message = '';
+    const params = { callFrameId: '', expression: '' };
+    this.session.post('Debugger.evaluateOnCallFrame', params, (error) => (message = error?.message ?? ''));
+    return !/paused|not enabled/.test(message);
+  }
+
+  /** The live values behind remote objects of one realm. */
+  values(remotes: (Runtime.RemoteObject | undefined)[]): unknown[] {
+    const handles = remotes
+      .filter((remote) => remote?.objectId)
+      .map((remote) => ({ objectId: remote!.objectId }));
+    let objects: unknown[] = [];
+    if (handles.length > 0) {
+      this.post('Runtime.callFunctionOn', {
+        objectId: handles[0]!.objectId,
+        functionDeclaration: asEvaluation(`function (...values) { ${agentGlobal}.handover.value = values; }`),
+        arguments: handles,
+        silent: false,
+      });
+      objects = [...(handover.value as unknown[])];
+      handover.value = undefined;
+    }
+    return remotes.map((remote) => (remote?.objectId ? objects.shift() : primitiveOf(remote)));
+  }
+
+  privatesOf(object: object): [string, unknown][] {
+    return this.examine(object, ({ privateProperties = [] }) => {
+      const fields = privateProperties.filter(({ value }) => value);
+      const values = this.values(fields.map(({ value }) => value));
+      return fields.map(({ name }, at) => [name, values[at]]);
+    });
+  }
+
+  /** Reads a promise without a handler, which would hide an unhandled rejection. */
+  settlementOf(promise: object): Settlement {
+    return this.examine(promise, (properties) => {
+      const state = slot(properties, '[[PromiseState]]')?.value as string;
+      if (state === 'pending') return { state };
+      const [value] = this.values([slot(properties, '[[PromiseResult]]')]);
+      return { state: state === 'rejected' ? state : 'resolved', value };
+    });
+  }
+
+  /** Where a function's parameters start. Built-in and bound functions have no location. */
+  locationOf(fn: object): Debugger.Location | undefined {
+    return this.examine(
+      fn,
+      (found) => slot(found, '[[FunctionLocation]]')?.value as Debugger.Location | undefined,
+    );
+  }
+
+  /** The values of the outer variables that a function can see, globals aside. It needs the Debugger domain. */
+  variablesAround(fn: object): unknown[] {
+    const scopes = this.examine(fn, (found) => this.values([slot(found, '[[Scopes]]')])[0]) as
+      ArrayLike<{ object: object }> | undefined;
+    return Array.from(scopes ?? [])
+      .slice(0, -1)
+      .flatMap(({ object }) => Object.keys(object).map((key) => ownValue(object, key)));
+  }
+
+  /** What a bound function or a Proxy calls. */
+  targetOf(fn: object): unknown {
+    return this.examine(
+      fn,
+      (found) => this.values([slot(found, '[[TargetFunction]]') ?? slot(found, '[[Target]]')])[0],
+    );
+  }
+
+  /** Lends an object's remote id. */
+  withId<Result>(object: object, use: (objectId: string | undefined) => Result): Result {
+    handover.value = object;
+    this.isExamining = true;
+    try {
+      const params = { expression: asEvaluation(`${agentGlobal}.handover.value`), objectGroup };
+      return use(this.post<Runtime.EvaluateReturnType>('Runtime.evaluate', params).result.objectId);
+    } finally {
+      this.isExamining = false;
+      handover.value = undefined;
+      this.post('Runtime.releaseObjectGroup', { objectGroup });
+    }
+  }
+
+  private examine<Result>(object: object, read: (properties: Properties) => Result): Result {
+    const which = { ownProperties: true, nonIndexedPropertiesOnly: true };
+    return this.withId(object, (objectId) =>
+      read(this.post('Runtime.getProperties', { objectId, ...which })),
+    );
+  }
+}
+
+function slot({ internalProperties }: Properties, name: string): Runtime.RemoteObject | undefined {
+  return internalProperties?.find((property) => property.name === name)?.value;
+}
+
+function primitiveOf(remote: Runtime.RemoteObject | undefined): unknown {
+  const text = remote?.unserializableValue;
+  if (text === undefined) return remote?.value;
+  return remote?.type === 'bigint' ? BigInt(text.slice(0, -1)) : Number(text);
+}

@@ -1,0 +1,223 @@
+import { createHmac } from 'node:crypto';
+import { isNode, type Roots } from '../value';
+import { replaceLeaves, visitLeaves } from './graph';
+import { SecretMemory } from './memory';
+import { createNameRules, type Secrecy } from './names';
+import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
+
+/** `REDACTED-<4 hex digits that name the salt>-<10 of the secret's keyed hash>`. Unanchored, without flags. */
+export { placeholderPattern };
+
+export interface SecretRules {
+  enabled: boolean;
+  /** More names whose values are secret. */
+  names: string[];
+  /** More regular expressions for strings that are secret. */
+  patterns: string[];
+  /** Names that the default rules would catch but are not secret. */
+  allow: string[];
+}
+
+export interface Redactor {
+  /** Changes whenever a secret is learned: what was redacted before may then need it again. */
+  readonly generation: number;
+  /**
+   * Notes the secrets in a graph. A root's own name counts, and `params` names the items of the root `args`.
+   * The function's name counts for what a `getPassword` returns and for what a `setPassword` takes.
+   */
+  learn(roots: Roots, params?: string[], functionName?: string): void;
+  /** Replaces, in place, every secret learned so far, and those of `roots` if `learn` has not seen them. */
+  apply(roots: Roots): Roots;
+  /** Redacts free text, such as source code or a message, and learns nothing from it. */
+  text(text: string): string;
+  /** Learns from and redacts one named string, such as an environment variable. */
+  named(name: string, text: string): string;
+  /** Replaces a random UUID, or random bytes in base64, if a learned secret was made of it. Call it before `apply`. */
+  reading(text: string): string;
+}
+
+type Leaf = string | number | bigint;
+
+/** One call's own findings: where its texts hold secrets, and those too short to hunt for in other calls. */
+interface Nearby {
+  whole: Map<Leaf, Stretch[]>;
+  words: Set<string>;
+}
+
+const ordinary =
+  /^(password|secret|postgres|default|string|number|object|required|optional|hidden|example|unknown|invalid|missing|enabled|disabled)$/i;
+const mostWords = 64;
+const givesSecret =
+  /^[_#]?(get|read|load|fetch|create|generate|make|new|issue|sign|refresh|hash|decrypt)(?![a-z])/;
+const takesSecret = /^[_#]?(set|store|save)(?![a-z])/;
+
+const inactive: Redactor = {
+  generation: 0,
+  learn() {},
+  apply: (roots) => roots,
+  text: (text) => text,
+  named: (_, text) => text,
+  reading: (text) => text,
+};
+
+/** The other ways in which a secret is written inside URLs, forms and JSON. */
+function spellingsOf(secret: string): string[] {
+  if (/^[\w.-]*$/.test(secret)) return [secret];
+  const spellings = [secret, JSON.stringify(secret).slice(1, -1)];
+  try {
+    spellings.push(encodeURIComponent(secret), new URLSearchParams({ s: secret }).toString().slice(2));
+  } catch {
+    // A lone surrogate has no URL form.
+  }
+  return spellings;
+}
+
+/** A secret that was cut out of a URL or a JSON text, as the program will see it once that is parsed. */
+function unescaped(secret: string): string {
+  try {
+    if (/%[\da-f]{2}/i.test(secret)) return decodeURIComponent(secret);
+    return secret.includes('\\') ? (JSON.parse(`"${secret}"`) as string) : secret;
+  } catch {
+    return secret;
+  }
+}
+
+function wholeWords(text: string, word: string): Stretch[] {
+  const found: Stretch[] = [];
+  for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + word.length)) {
+    const neighbours = (text[at - 1] ?? '') + (text[at + word.length] ?? '');
+    if (!/[a-z\d]/i.test(neighbours)) found.push([at, at + word.length]);
+  }
+  return found;
+}
+
+export function createRedactor(rules: SecretRules, salt: string): Redactor {
+  if (!rules.enabled) return inactive;
+  const names = createNameRules(rules);
+  const custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
+  const hash = (text: string): string => createHmac('sha256', salt).update(text, 'utf16le').digest('hex');
+  const prefix = `REDACTED-${hash('').slice(0, 4)}-`;
+  const memory = new SecretMemory();
+  const learned = new WeakMap<Roots, Nearby>();
+  /** What the parts of the current call held. A `learn` that follows an `apply` begins the next call. */
+  let current: Nearby[] = [];
+  let applied = false;
+
+  const hashed = (secret: string): string => prefix + hash(secret).slice(0, 10);
+  const placeholderOf = (secret: string): string => memory.get(secret) ?? hashed(secret);
+
+  /** Gives each secret that was made from `part` the placeholder that a replay will make from `other`. */
+  function substitute(part: string, other: string): boolean {
+    const secrets = memory.containing(part);
+    for (const secret of secrets) {
+      const replayed = secret.replaceAll(part, other);
+      memory.add(secret, placeholderPattern.test(replayed) ? replayed : hashed(replayed));
+    }
+    return secrets.length > 0;
+  }
+
+  function cover(text: string, stretches: Stretch[]): string {
+    let result = '';
+    let from = 0;
+    for (const [start, end] of settle(text, stretches)) {
+      result += text.slice(from, start) + placeholderOf(text.slice(start, end));
+      from = end;
+    }
+    return from === 0 ? text : result + text.slice(from);
+  }
+
+  function meet(leaf: Leaf, secrecy: Secrecy, nearby: Nearby): void {
+    if (typeof leaf !== 'string') {
+      // Small numbers under such names are counts and flags.
+      if (leaf >= 1000) nearby.whole.set(leaf, [[0, String(leaf).length]]);
+      return;
+    }
+    const found = stretchesOfText(leaf, names, custom);
+    if (secrecy) found.push(...stretchesOfValue(leaf, secrecy));
+    if (found.length === 0) return;
+    const stretches = settle(leaf, found);
+    for (const [start, end] of stretches) {
+      const written = leaf.slice(start, end);
+      const secret = written === leaf ? leaf : unescaped(written);
+      if (secret.length >= 6 && !ordinary.test(secret)) {
+        const placeholder = placeholderOf(secret);
+        for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
+        continue;
+      }
+      nearby.whole.set(secret, [[0, secret.length]]);
+      if (secret.length >= 4 && !ordinary.test(secret) && nearby.words.size < mostWords)
+        nearby.words.add(secret);
+    }
+    if (stretches.length > 0) nearby.whole.set(leaf, stretches);
+  }
+
+  function replace(leaf: Leaf, isKey: boolean | undefined, around: Nearby[]): Leaf {
+    // A password that is also a plain word must not rename the fields that are called so.
+    if (isKey && /^[a-z]{0,12}$/i.test(String(leaf))) return leaf;
+    let result = leaf;
+    for (const { whole } of isKey && String(leaf).length < 6 ? [] : around) {
+      const stretches = whole.get(leaf);
+      if (stretches) result = cover(String(leaf), stretches);
+    }
+    if (typeof result !== 'string' || result.length < 4) return result;
+    let found = memory.isEmpty ? [] : memory.find(result);
+    for (const { words } of isKey ? [] : around) {
+      for (const word of words) found = found.concat(wholeWords(result, word));
+    }
+    return found.length > 0 ? cover(result, found) : result;
+  }
+
+  function meetByFunction({ result, args }: Roots, name: string, nearby: Nearby): void {
+    const own = name.slice(name.lastIndexOf('.') + 1);
+    const secrecy = names.secrecyOf(own);
+    // What a `checkPassword` returns is a verdict, so the verb has to say that the secret itself passes.
+    const value =
+      takesSecret.test(own) && isNode(args) ? args.items?.[0] : givesSecret.test(own) ? result : undefined;
+    if (secrecy && typeof value === 'string') meet(value, secrecy, nearby);
+  }
+
+  function study(roots: Roots, params: string[] = []): Nearby {
+    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, Stretch[]>(), words: new Set<string>() };
+    visitLeaves(roots, params, names, (leaf, secrecy) => meet(leaf, secrecy, nearby));
+    learned.set(roots, nearby);
+    return nearby;
+  }
+
+  return {
+    get generation() {
+      return memory.added;
+    },
+    learn(roots, params, functionName) {
+      if (applied) current = [];
+      applied = false;
+      const nearby = study(roots, params);
+      if (functionName) meetByFunction(roots, functionName, nearby);
+      if (nearby.whole.size > 0 && current.push(nearby) > mostWords) current.shift();
+    },
+    apply(roots) {
+      applied = true;
+      const own = learned.get(roots) ?? study(roots);
+      const around = own.whole.size > 0 && !current.includes(own) ? [...current, own] : current;
+      if (around.length > 0 || !memory.isEmpty)
+        replaceLeaves(roots, (leaf, isKey) => replace(leaf, isKey, around));
+      return roots;
+    },
+    text: (text) => cover(text, [...stretchesOfText(text, names, custom), ...memory.find(text)]),
+    reading(text) {
+      if (memory.isEmpty) return text;
+      if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;
+      const bytes = Buffer.from(text, 'base64');
+      // Made of letters and digits, these read the same in base64 and base64url, which a secret may not tell apart.
+      const others = Buffer.alloc(bytes.length, hash(text), 'base64');
+      const forms = (['hex', 'base64', 'base64url'] as const).filter((form) =>
+        substitute(bytes.toString(form), others.toString(form)),
+      );
+      return forms.length > 0 ? others.toString('base64') : text;
+    },
+    named(name, text) {
+      const nearby: Nearby = { whole: new Map(), words: new Set() };
+      meet(text, names.secrecyOf(name), nearby);
+      return String(replace(text, false, [nearby]));
+    },
+  };
+}

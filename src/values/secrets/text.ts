@@ -1,0 +1,136 @@
+import { looksLikeCredential, type NameRules, type Secrecy } from './names';
+
+/** Where a secret sits in a text; `end` is exclusive. */
+export type Stretch = [start: number, end: number];
+
+export const placeholderPattern = /REDACTED-[0-9a-f]{4}-[0-9a-f]{10}/;
+
+// Each alternative starts with a fixed prefix at a word's start, which keeps a scan linear.
+const shapes = new RegExp(
+  `(?<![\\w-])(?:${[
+    /(?:AKIA|ASIA)[A-Z0-9]{16}\b/,
+    /gh[pousr]_[A-Za-z0-9]{20,}/,
+    /github_pat_\w{20,}/,
+    /glpat-[\w-]{20,}/,
+    /xox[abeprs]-[\w-]{10,}/,
+    /[sr]k_(?:live|test)_\w{8,}/,
+    /whsec_\w{16,}/,
+    /sk-(?=[\w-]{0,60}[A-Z\d])[\w-]{20,}/,
+    /AIza[\w-]{30,}/,
+    /ya29\.[\w-]{20,}/,
+    /(?:npm|hf|shpat)_[A-Za-z0-9]{30,}/,
+    /SG\.[\w-]{16,}\.[\w-]{16,}/,
+    /eyJ[\w-]{6,}\.[\w-]{2,}\.[\w-]*/,
+    /\$2[aby]\$\d\d\$[\w./]{53}/,
+  ]
+    .map((shape) => shape.source)
+    .join('|')})`,
+  'g',
+);
+
+/** In each, the first group is the secret and the rest is structure. */
+const framed = [
+  /:\/\/[^\s/:@?#]{0,256}:([^\s/?#"'<>]{1,512})@/dg,
+  /:\/\/([\w-]{20,256})@/dg,
+  /\b[Bb]earer ((?=[\w.~+/-]{0,64}[\d_-])[\w.~+/-]{6,}=*|[A-Za-z]{16,})/dg,
+  /\bBasic ((?=[A-Za-z]{0,64}[\d+/=]|[A-Z]{0,8}[a-z]{1,8}[A-Z])[A-Za-z\d+/]{8,}=*)/dg,
+  /hooks\.slack\.com\/services\/([\w/]{20,})/dg,
+  /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----(?:\s|\\[rn])*((?:[^-]+|-(?!----)){1,64})/dg,
+];
+const frameHint = /:\/\/|earer |Basic |-----BEGIN/;
+
+const assignment = /(?<![\w.-])([\w.-]{2,64})(\]|%5D|\\?["'])?([ \t]{0,8}[:=][ \t]{0,8})/g;
+const quoted = /"((?:[^"\\\n]|\\.){0,8192})"|'((?:[^'\\\n]|\\.){0,8192})'|\\"([^"\\\n]*)\\"/dy;
+const formValue = /[^\s&;#"'<>]+/y;
+const restOfLine = /[^\r\n]+/y;
+const scheme = /^(?:Bearer|Basic|Token|Digest|Negotiate|ApiKey|Bot|OAuth|JWT) +/i;
+const cookiePair = /(?:^|[;,] ?)([^=;,\s]{1,256})=([^;]*)/dg;
+const cookieAttribute = /^(path|domain|expires|max-age|samesite|priority)$/i;
+/** `credentials` is also an option of `fetch`. */
+const setting = /^(include|omit|same-origin|true|false|null|undefined)$/;
+
+/** The secret parts of a value that is held under a secret name. */
+export function stretchesOfValue(value: string, secrecy: Secrecy): Stretch[] {
+  if (!secrecy || value.trim() === '' || setting.test(value)) return [];
+  if (secrecy === 'cookie' && /^[^=;\s]+=[^=]/.test(value)) {
+    return [...value.matchAll(cookiePair)].flatMap((pair) => {
+      const stretch = pair.indices?.[2];
+      return stretch && pair[2] && !cookieAttribute.test(pair[1] ?? '') ? [stretch] : [];
+    });
+  }
+  const start = scheme.exec(value)?.[0].length ?? 0;
+  if (start === value.length) return [];
+  return secrecy !== 'likely' || start > 0 || looksLikeCredential(value) ? [[start, value.length]] : [];
+}
+
+function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
+  pattern.lastIndex = at;
+  return pattern.exec(text);
+}
+
+/** Where the value of `name: value` or `name=value` is, unless it reads as code or prose. */
+function valueAfter(text: string, match: RegExpExecArray): Stretch | undefined {
+  const [whole, name = '', closer, operator = ''] = match;
+  const at = match.index + whole.length;
+  const inQuotes = matchAt(quoted, text, at)?.indices;
+  if (inQuotes) return inQuotes[1] ?? inQuotes[2] ?? inQuotes[3];
+  if (operator === '=') {
+    const value = matchAt(formValue, text, at)?.[0];
+    return value && !value.startsWith('=') && !value.startsWith('${') ? [at, at + value.length] : undefined;
+  }
+  // A header, or a line of YAML or INI.
+  if (closer || !/(^|\n)[ \t]*$/.test(text.slice(Math.max(0, match.index - 40), match.index)))
+    return undefined;
+  const line = matchAt(restOfLine, text, at)?.[0].trimEnd();
+  if (!line) return undefined;
+  const isHeader = /authorization|cookie/i.test(name) && !/[,{(]$/.test(line);
+  return isHeader || /^[^\s(]*[^\s,;({[]$/.test(line) ? [at, at + line.length] : undefined;
+}
+
+function assignedSecrets(text: string, names: NameRules, found: Stretch[]): void {
+  assignment.lastIndex = 0;
+  for (let match; (match = assignment.exec(text));) {
+    const name = match[1] ?? '';
+    const inQuery = /[?&]/.test(text[match.index - 1] ?? '') && /^(key|sig|(.*-)?signature)$/i.test(name);
+    const secrecy = inQuery && !names.allows(name) ? 'likely' : names.secrecyOf(name);
+    const value = secrecy && valueAfter(text, match);
+    if (!value) continue;
+    const [offset, limit] = value;
+    for (const [start, end] of stretchesOfValue(text.slice(offset, limit), secrecy)) {
+      found.push([offset + start, offset + end]);
+    }
+    assignment.lastIndex = limit;
+  }
+}
+
+function addMatches(text: string, pattern: RegExp, found: Stretch[]): void {
+  pattern.lastIndex = 0;
+  for (let match; (match = pattern.exec(text));) {
+    if (match[0] === '') pattern.lastIndex++;
+    else found.push(match.indices?.[1] ?? [match.index, pattern.lastIndex]);
+  }
+}
+
+/** The secrets that a text gives away by itself: by their shape, or by a name that precedes them. */
+export function stretchesOfText(text: string, names: NameRules, custom: RegExp[]): Stretch[] {
+  const found: Stretch[] = [];
+  for (const pattern of custom) addMatches(text, pattern, found);
+  if (text.length < 6) return found;
+  if (text.length >= 14) addMatches(text, shapes, found);
+  if (frameHint.test(text)) for (const pattern of framed) addMatches(text, pattern, found);
+  if (/[:=]/.test(text) && names.hint.test(text)) assignedSecrets(text, names, found);
+  return found;
+}
+
+/** In order and without overlaps. What already holds a placeholder is left out, so redacting twice is safe. */
+export function settle(text: string, stretches: Stretch[]): Stretch[] {
+  const merged: Stretch[] = [];
+  for (const [start, end] of stretches.sort((a, b) => a[0] - b[0])) {
+    // A placeholder has 24 characters, so any that fits in this window overlaps the stretch.
+    if (start === end || placeholderPattern.test(text.slice(Math.max(0, start - 23), end + 23))) continue;
+    const last = merged.at(-1);
+    if (last && start < last[1]) last[1] = Math.max(last[1], end);
+    else merged.push([start, end]);
+  }
+  return merged;
+}
