@@ -11,6 +11,8 @@ export interface Config {
   limits: Limits;
   compare: CompareRule[];
   secrets: SecretRules;
+  /** Native modules that replay may call: package names, built-ins such as `node:sqlite`, or paths of addons. */
+  allowNative: string[];
 }
 
 export interface Limits extends ValueLimits {
@@ -53,4 +55,5 @@ export const defaultConfig: Config = {
   },
   compare: [],
   secrets: { enabled: true, names: [], patterns: [], allow: [] },
+  allowNative: [],
 };

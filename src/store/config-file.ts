@@ -94,6 +94,13 @@ const secrets = {
   patterns: listOf(v.pipe(text, v.check(isPattern, 'is not a valid regular expression.'))),
   allow: listOf(text),
 };
+const nativeModule = v.pipe(
+  text,
+  v.regex(
+    /^(node:(sqlite|wasi|ffi)|(@[\w.-]+\/)?\w[\w.-]*|(?![/\\])[^:*\\]+\.node)$/,
+    'should be a package name, node:sqlite, node:wasi, node:ffi, or the path of a .node file from the workspace folder, with forward slashes.',
+  ),
+);
 const nested = Object.entries({ limits, secrets, 'compare[]': rule }).flatMap(([name, entries]) =>
   Object.keys(entries).map((key) => `${name}.${key}`),
 );
@@ -105,6 +112,7 @@ const schema = section(
     limits: section(limits),
     compare: listOf(section(rule)),
     secrets: section(secrets),
+    allowNative: listOf(nativeModule),
   },
   nested,
 );
@@ -144,6 +152,7 @@ export function parseConfig(source: string): Config {
     limits: { ...defaultConfig.limits, ...written.limits },
     compare: written.compare ?? [],
     secrets: { ...defaultConfig.secrets, ...written.secrets },
+    allowNative: written.allowNative ?? [],
   };
 }
 

@@ -36,6 +36,7 @@ test('comments, trailing commas, a BOM, CRLF and UTF-16 make no difference', (t)
       limits: { ...defaultConfig.limits, maxCalls: 5 },
       compare: [{ functions: 'a.js#f', ignore: ['result.id'], tolerance: 0.01 }],
       secrets: { enabled: true, names: ['ssn'], patterns: ['a+'], allow: [] },
+      allowNative: [],
     });
   }
 });
@@ -52,6 +53,11 @@ const mistakes = [
   ['{ "limits": { "depth": 501 } }', 'limits.depth should be a whole number from 1 to 500.'],
   ['{ "secrets": { "patterns": ["("] } }', 'secrets.patterns[0] is not a valid regular expression.'],
   ['{\n  "include": []\n  "exclude": []\n}', 'comma expected at line 3, column 3.'],
+  ['{ "allowNative": true }', 'allowNative should be a list, in square brackets.'],
+  ...['*', 'node:fs', 'sharp/lib', '/opt/a.node'].map((entry) => [
+    `{ "allowNative": ["@img/sharp", "node:sqlite", "./build/a.node", "${entry}"] }`,
+    'allowNative[3] should be a package name, node:sqlite, node:wasi, node:ffi, or the path of a .node file from the workspace folder, with forward slashes.',
+  ]),
   ['[]', 'the file should be an object, in braces.'],
   ['['.repeat(100_000), 'it is nested too deeply to be read.'],
   ['<<<<<<< HEAD\n{}', 'it has git conflict markers. Resolve them.'],

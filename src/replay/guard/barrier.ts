@@ -1,8 +1,12 @@
 export interface GuardOptions {
   /** `load` while top-level code runs, `call` during a replayed call. */
   phase(): 'load' | 'call';
-  /** `what` is a phrase such as "write the file out.txt". */
-  onBlocked(what: string): void;
+  /** `what` is a phrase such as "write the file out.txt". `native` is the `allowNative` entry that would allow it. */
+  onBlocked(what: string, native?: string): void;
+  /** The native modules that may be called, as `allowNative` lists them. An addon is looked up as it loads. */
+  allowNative?(): readonly string[];
+  /** Real, absolute path of the workspace, which addons outside packages are named from. By default the working folder. */
+  root?: string;
   /** Called before an `ExitSignal` is thrown, since the code may catch that. */
   onExit?(code: ExitSignal['code']): void;
 }
@@ -54,26 +58,31 @@ export function blockedSoFar(): number {
   return attempts;
 }
 
+/** Reports an effect and gives the error to fail it with, or nothing while the guard is off. */
+export function refusal(options: GuardOptions, what: string, native?: string): BlockedError | undefined {
+  if (lifted > 0) return undefined;
+  attempts++;
+  options.onBlocked(what, native);
+  return new BlockedError(what);
+}
+
 export type Block = (owner: object, key: string, rule: Rule) => void;
 
 /** Makes the function that puts one API behind the guard. An API that this Node lacks is passed over. */
-export function createBarrier({ phase, onBlocked }: GuardOptions): Block {
+export function createBarrier(options: GuardOptions): Block {
   return (owner, key, rule) => {
     const real: unknown = Reflect.get(owner, key);
     if (typeof real !== 'function') return;
     const refuse = (args: unknown[]): BlockedError | undefined => {
       const what = lifted > 0 ? undefined : rule.what(args);
-      if (what === undefined) return undefined;
-      attempts++;
-      onBlocked(what);
-      return new BlockedError(what);
+      return what === undefined ? undefined : refusal(options, what);
     };
     // A proxy keeps the name, the length and what `promisify` looks for.
     const guarded = new Proxy(real as Operation, {
       apply(target, self, args: unknown[]) {
         const error = refuse(args);
         if (!error) return Reflect.apply(target, self, args);
-        if (rule.inert && phase() === 'load') return unguarded(() => rule.inert!(self, args, target));
+        if (rule.inert && options.phase() === 'load') return unguarded(() => rule.inert!(self, args, target));
         if (rule.style === 'promise') return Promise.reject(error);
         if (rule.style === 'callback' && callBack(args, error)) return undefined;
         throw error;

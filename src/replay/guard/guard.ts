@@ -5,19 +5,22 @@ import v8 from 'node:v8';
 import threads from 'node:worker_threads';
 import { createBarrier, ExitSignal, type Block, type GuardOptions } from './barrier';
 import { guardFiles } from './files';
+import { guardAddons, guardNativeBuiltIns } from './native';
 import { guardNetwork } from './network';
 
 export { BlockedError, ExitSignal, unguarded, type GuardOptions } from './barrier';
 
 /**
  * Keeps the code in this process from changing anything outside it. This prevents accidents and is not a sandbox:
- * a native addon, or code that sets out to, gets past it.
+ * code that sets out to gets past it.
  */
 export function installGuard(options: GuardOptions): void {
   const block = createBarrier(options);
   guardFiles(block);
   guardNetwork(block);
   guardProcesses(block);
+  guardNativeBuiltIns(options);
+  guardAddons(options);
   for (const key of ['exit', 'reallyExit', 'abort']) {
     Reflect.set(process, key, (given?: number | string | null) => {
       const code = key === 'abort' ? 134 : (given ?? undefined);

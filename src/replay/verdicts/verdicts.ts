@@ -11,8 +11,11 @@ import { differenceOf, unstableExcuse } from './differences';
 export interface Lack {
   /** A sentence. */
   message: string;
-  /** `ambient` affects only the paths that it flows into. `blocked` is an effect that the guard refused. */
-  kind: 'ambient' | 'value' | 'blocked';
+  /**
+   * `ambient` affects only the paths that it flows into. `blocked` is an effect that the guard refused.
+   * `native` is a refused native module, after which nothing is compared.
+   */
+  kind: 'ambient' | 'value' | 'blocked' | 'native';
 }
 
 export interface Evidence {

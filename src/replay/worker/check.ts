@@ -68,7 +68,8 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
   const hindrance =
     lacks.find(({ kind }) => kind === 'blocked') ?? lacks.find(({ kind }) => isUnseen || kind === 'value');
   const isHindered = hindrance && (isUnseen || hindrance.kind === 'blocked' || mismatches.length > 0);
-  const unreplayable = rehearsal.crashed ?? (isHindered ? hindrance.message : undefined);
+  const native = lacks.find(({ kind }) => kind === 'native');
+  const unreplayable = native?.message ?? rehearsal.crashed ?? (isHindered ? hindrance.message : undefined);
 
   // The real collaborator changed its own fields, and its stand-in does not. Only the call's own writes count.
   const adopts = !unreplayable && (isUnseen || (mismatches.length === 0 && comparison.mismatches.length > 0));

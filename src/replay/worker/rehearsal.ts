@@ -81,6 +81,12 @@ export class Rehearsal implements Act {
     return new Set([...this.ran].flatMap((id) => this.stage.classes.reads.get(id) ?? []));
   }
 
+  /** What it threw, where the recorded call did not throw. */
+  private get newError(): unknown {
+    const { kind } = this.call.outcome;
+    return kind === 'threw' || kind === 'rejected' ? undefined : this.result;
+  }
+
   get inputs(): Roots {
     return this.capture.inputs;
   }
@@ -90,12 +96,21 @@ export class Rehearsal implements Act {
   crash = (reason: string): void => void (this.crashed ??= this.stage.paths.store(reason));
   lack = (kind: Lack['kind'], text: string): void => {
     const message = this.stage.redactor.text(this.stage.paths.store(text));
-    if (this.lacks.length < 20 && !this.lacks.some((each) => each.message === message))
-      this.lacks.push({ kind, message });
+    const hasRoom = this.lacks.length < 20 || kind === 'native';
+    if (hasRoom && !this.lacks.some((each) => each.message === message)) this.lacks.push({ kind, message });
   };
 
   /** Throws `Unrevivable` if the inputs can't be rebuilt. */
   async perform(direction: Direction): Promise<Behaviour> {
+    try {
+      return await this.callFunction(direction);
+    } catch (error) {
+      const refused = error instanceof Unrevivable && this.stage.refusals.behindFile(splitId(this.id).file);
+      throw refused ? new Unrevivable(refused) : error;
+    }
+  }
+
+  private async callFunction(direction: Direction): Promise<Behaviour> {
     const { stage, call, fn } = this;
     const { world, session } = stage;
     world.enter(session.root, call.ambient, stage.env);
@@ -161,6 +176,8 @@ export class Rehearsal implements Act {
       world.end();
       stage.hooks = undefined;
     }
+    const refused = stage.refusals.behindCall(splitId(this.id).file, this.variablesRead, this.newError);
+    if (refused) this.lack('native', refused);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
     // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
     await new Promise((resolve) => realTimers.nextTick(resolve));

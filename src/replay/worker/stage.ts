@@ -13,6 +13,7 @@ import { createRedactor, type Redactor } from '../../values/secrets/secrets';
 import { createProgram } from '../loader/load';
 import type { LoadFault, Program } from '../loader/program';
 import { Classes } from './classes';
+import { LoadRefusals } from './load-refusals';
 import { ModuleState } from './module-state';
 import { findInPackage } from './packages';
 import { realTimers } from './timers';
@@ -32,6 +33,7 @@ export class Stage {
   readonly program: Program;
   readonly classes: Classes;
   readonly state: ModuleState;
+  readonly refusals: LoadRefusals;
   readonly paths: ReturnType<typeof portablePaths>;
   readonly redactor: Redactor;
   /** The environment as the load left it. */
@@ -73,6 +75,7 @@ export class Stage {
     });
     this.classes = new Classes(this.program, config.limits, this.paths.store);
     this.state = new ModuleState(this.program, this.classes, this.redactor);
+    this.refusals = new LoadRefusals(root, this.program, this.state);
   }
 
   /** Loads the files and package exports that are not loaded yet. Only the first file has to be there. */
@@ -84,6 +87,7 @@ export class Stage {
     this.state.restore();
     this.world.enter(this.session.root, this.ambient, this.env);
     this.world.onLoadRead = (read) => this.noteDataFile(read);
+    this.world.onLoadRefusal = (native) => this.refusals.add(native);
     try {
       await this.program.load(files[0]!);
       for (const file of others) await this.program.load(file).catch(() => {});

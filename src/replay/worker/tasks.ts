@@ -7,6 +7,7 @@ import { isFailure, type CallReport } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
 import { LoadError, type LoadFault } from '../loader/program';
+import { reasonFromCheck } from '../verdicts/native-reasons';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
 import { checked, withoutConstants, withResolvers } from './check';
@@ -35,6 +36,9 @@ export class Tasks {
   ) {}
 
   async run(job: Job): Promise<void> {
+    const { allowNative } = job.session.config;
+    this.world.allowNative ??= allowNative;
+    if (this.world.allowNative.join('\0') !== allowNative.join('\0')) return this.send({ type: 'restart' });
     const session = `${job.session.id} ${job.session.skip.length}`;
     if (session !== this.session) this.stages.clear();
     this.session = session;
@@ -119,6 +123,11 @@ export class Tasks {
     this.announce(job, { code, unchanged, version: fn?.version, files: Object.keys(files) });
     if (!fn) return { report: plainReport(call, 'missing', `${file} no longer defines ${name}.`) };
 
+    // What the recorded call did through that module is unknown, so even an edit that drops it can't be `same`.
+    const unchecked =
+      job.mode === 'replay' || job.mode === 'run' ? reasonFromCheck(call, job.session.config) : undefined;
+    if (unchecked) return { report: plainReport(call, 'unreplayable', unchecked) };
+
     const faults = stage.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
     if (job.mode === 'check') {
       if (!unchanged)
@@ -132,6 +141,8 @@ export class Tasks {
     if (fresh.length > 0 && this.stagesMade > 1) return 'restart';
     // An entry file runs the program as it loads. Those calls get verdicts of their own.
     const fatal = fresh.find((fault) => !(call.entry && fault.drives && fault.file === file));
+    const refused = fatal && stage.refusals.behindFile(fatal.file);
+    if (refused) return { report: plainReport(call, 'unreplayable', refused) };
     if (fatal)
       return {
         report: failureReport(
@@ -179,6 +190,8 @@ export class Tasks {
     const unchanged = argsSource === undefined && (call.check ? call.check.code === code : wasUnchanged);
     if (stage.state.hasGrown)
       this.announce(job, { ...this.announced!, code, unchanged, files: Object.keys(loaded) });
+    const native = rehearsal.lacks.find(({ kind }) => kind === 'native');
+    if (native) return plainReport(call, 'unreplayable', native.message);
     if (rehearsal.crashed) return failureReport(call, rehearsal.crashed, unchanged);
 
     const rules = {

@@ -7,6 +7,7 @@ import type { Ambient, Call } from '../../model/call';
 import { portablePaths } from '../../model/portable';
 import type { ValueNode } from '../../values/value';
 import { installGuard } from '../guard/guard';
+import { nativeCallReason } from '../verdicts/native-reasons';
 import type { Lack } from '../verdicts/verdicts';
 import { serveIo } from './io';
 import type { Player } from './player';
@@ -44,6 +45,10 @@ export class World implements Reader {
   hidden = 0;
   /** Called for each file that a module reads as it loads. */
   onLoadRead: (file: string) => void = () => {};
+  /** Called for each native module that is refused outside a call. */
+  onLoadRefusal: (native: string) => void = () => {};
+  /** Set by the first job. Packages keep what they got from an addon, so another list needs another process. */
+  allowNative?: string[];
   private env: Record<string, string | undefined> = {};
   private taken = new Map<string, number>();
   private cwd = process.cwd();
@@ -53,11 +58,8 @@ export class World implements Reader {
   constructor(showsOutput: boolean) {
     installGuard({
       phase: () => (this.act ? 'call' : 'load'),
-      onBlocked: (what) =>
-        this.act?.lack(
-          'blocked',
-          `It tries to ${what}, which replay blocks and the recording has no answer for.`,
-        ),
+      onBlocked: (what, native) => this.onBlocked(what, native),
+      allowNative: () => this.allowNative ?? [],
       onExit: (code) => this.act?.crash(`It ends the process with process.exit(${code ?? ''}).`),
     });
     serveIo(this);
@@ -167,6 +169,19 @@ export class World implements Reader {
       void early.then(finish);
       process.channel?.unref();
     });
+  }
+
+  private onBlocked(what: string, native: string | undefined): void {
+    if (native === undefined) {
+      this.act?.lack(
+        'blocked',
+        `It tries to ${what}, which replay blocks and the recording has no answer for.`,
+      );
+    } else if (this.act) {
+      this.act.lack('native', nativeCallReason(native));
+    } else {
+      this.onLoadRefusal(native);
+    }
   }
 
   private replaceEnv(): void {

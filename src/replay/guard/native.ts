@@ -1,0 +1,74 @@
+// Native code reaches the disk and the network without Node's functions, so the guard refuses the call into it.
+import { createRequire, isBuiltin, syncBuiltinESMExports } from 'node:module';
+import { callSites } from '../../edges/stack';
+import { identifyAddon, isEffectFree, listsNative, packageAround, type Addon } from './addon-names';
+import { refusal, type GuardOptions, type Operation } from './barrier';
+import { guardExports } from './native-exports';
+
+/** Built-ins whose native code opens files by itself. */
+const nativeBuiltIns = ['node:sqlite', 'node:wasi', 'node:ffi'];
+
+/** Refuses calls into `node:sqlite`, `node:wasi` and `node:ffi`, where this Node has them. */
+export function guardNativeBuiltIns(options: GuardOptions): void {
+  for (const name of nativeBuiltIns.filter(isBuiltin)) {
+    const exported = requireQuietly(name);
+    guardExports(exported, () => {
+      if (!isAllowed(options, name)) refuse(options, name);
+    });
+  }
+  syncBuiltinESMExports();
+}
+
+/** Refuses calls into the addons that load from now on. Loading one is not refused. */
+export function guardAddons(options: GuardOptions): void {
+  const root = options.root ?? process.cwd();
+  const apply = (dlopen: Operation, self: unknown, args: unknown[]): unknown => {
+    const result = Reflect.apply(dlopen, self, args);
+    const [module, file] = args as [{ exports: unknown }, string];
+    // On Windows, Node passes the path with the prefix for long names.
+    const addon = identifyAddon(file.replace(/^\\\\\?\\/, ''), callerFiles(), root);
+    const names = [addon.name, addon.holder ?? addon.name];
+    if (isEffectFree(addon) || names.some((name) => isAllowed(options, name))) return result;
+    module.exports = guardExports(module.exports, () => {
+      if (!isOwnSetUp(addon)) refuse(options, addon.name);
+    });
+    return result;
+  };
+  process.dlopen = new Proxy(process.dlopen as Operation, { apply });
+}
+
+function isAllowed(options: GuardOptions, name: string): boolean {
+  return listsNative(options.allowNative?.() ?? [], name);
+}
+
+function refuse(options: GuardOptions, name: string): void {
+  const error = refusal(options, `call the native module ${name}`, name);
+  if (error) throw error;
+}
+
+/**
+ * Whether the addon's own package is calling it from its top-level code, as `sharp` does to list its formats.
+ * That is a part of loading the package, and no other code has a say in it.
+ */
+function isOwnSetUp({ name, holder }: Addon): boolean {
+  if (holder === undefined) return false;
+  const callers = callerFiles().filter((file) => file !== __filename);
+  const loader = callers.findIndex((file) => file.startsWith('node:internal/modules/'));
+  const above = callers.slice(0, Math.max(loader, 0)).filter((file) => !file.startsWith('node:'));
+  return above.length > 0 && above.map(packageAround).every((each) => each === name || each === holder);
+}
+
+function callerFiles(): string[] {
+  return callSites(callerFiles).flatMap((site) => site.getFileName() ?? []);
+}
+
+/** Without the warning about an experimental module, which the program may never use. */
+function requireQuietly(name: string): unknown {
+  const { emitWarning } = process;
+  process.emitWarning = () => {};
+  try {
+    return createRequire(process.execPath)(name);
+  } finally {
+    process.emitWarning = emitWarning;
+  }
+}
