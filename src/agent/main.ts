@@ -1,8 +1,11 @@
 // The entry of dist/agent.js. It is preloaded into the recorded program, or injected into one that is running.
 import { readFileSync } from 'node:fs';
 import { planVariable, type Plan } from '../model/plan';
+import { passOnPreload } from './children';
 import { connect } from './link/link';
 import { soloGate, startRecorder, type Recorder } from './recorder';
+
+export { passOnPreload };
 
 let recorder: Recorder | undefined;
 
@@ -28,4 +31,7 @@ export function stop(): void {
 }
 
 const preloadedPlan = process.env[planVariable];
-if (preloadedPlan) start(preloadedPlan);
+if (preloadedPlan) {
+  passOnPreload(__filename);
+  start(preloadedPlan);
+}

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { namesIn, statOf } from '../common/files';
 import { ownerOf, ownerTag } from '../common/owner';
 import type { Config } from '../model/config';
+import { hasPreload, requireOption } from '../model/node-options';
 import { planVariable, type Plan } from '../model/plan';
 import { makeLocalFolder } from '../store/folders';
 import { saltOf } from '../store/salt';
@@ -104,11 +105,12 @@ export function preloadEnv(
   planFile: string,
   env: Record<string, string | undefined>,
 ): Record<string, string> {
-  const preload = `--require "${agentPath.replace(/["\\]/g, '\\$&')}"`;
   const existing = env.NODE_OPTIONS ?? '';
   // Ours goes first, so that what the user's own preloads call is recorded too.
   return {
-    NODE_OPTIONS: existing.includes(preload) ? existing : `${preload} ${existing}`.trimEnd(),
+    NODE_OPTIONS: hasPreload(existing, agentPath)
+      ? existing
+      : `${requireOption(agentPath)} ${existing}`.trimEnd(),
     [planVariable]: planFile,
   };
 }

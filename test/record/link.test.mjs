@@ -6,7 +6,8 @@ import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { configuredOptions, withPreload, writePreload } from '../../src/record/debug-link/preload.ts';
+import { withPreload } from '../../src/model/node-options.ts';
+import { configuredOptions, writePreload } from '../../src/record/debug-link/preload.ts';
 import { UserActivity } from '../../src/record/debug-link/user.ts';
 import { Link } from '../../src/record/debug-link/link.ts';
 import { startRecording } from '../../src/record/recording.ts';
@@ -54,6 +55,24 @@ test('the preload does nothing without a plan, or once its agent is gone', async
   await run();
 });
 
+test('without a plan, a program that was started with the preload sees nothing of it', (t) => {
+  const { app, preload } = prepare(t);
+  app.write('own.cjs', '');
+  app.write(
+    'look.js',
+    `const { env, execArgv, _preload_modules } = process;
+    const globals = Object.getOwnPropertyNames(globalThis);
+    const paths = Object.values(module.constructor._pathCache);
+    console.log({ ...env }, execArgv, _preload_modules, Object.keys(require.cache), paths, globals);`,
+  );
+  for (const own of [undefined, '--require ./own.cjs']) {
+    app.env.NODE_OPTIONS = own;
+    const plain = app.node('look.js');
+    app.env.NODE_OPTIONS = withPreload(own, preload);
+    assert.deepEqual(app.node('look.js'), plain);
+  }
+});
+
 for (const [flags, expected] of [
   [[], 'returned'],
   [['--inspect=127.0.0.1:0'], 'derived'],
@@ -85,9 +104,6 @@ test("a launch's own NODE_OPTIONS come from env, or else from envFile", (t) => {
   assert.equal(configuredOptions({ envFile }), '--no-warnings');
   assert.equal(configuredOptions({ envFile, env: { NODE_OPTIONS: '--trace-exit' } }), '--trace-exit');
   assert.equal(configuredOptions({ envFile, env: { NODE_OPTIONS: null } }), '');
-  const once = withPreload('--trace-exit', 'C:\\My Files\\preload.cjs');
-  assert.equal(once, '--trace-exit --require "C:/My Files/preload.cjs"');
-  assert.equal(withPreload(once, 'C:\\My Files\\preload.cjs'), once);
 });
 
 test('a pause is refused where js-debug has moved a breakpoint, and while the user steps or evaluates', () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import * as vscode from 'vscode';
 import { splitId } from '../../model/id';
 import { createScope } from '../../model/scope';
-import { withPreload } from '../../record/debug-link/preload';
+import { withPreload } from '../../model/node-options';
 import { configFile } from '../../store/config-file';
 import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
-import { configuredOptions, withPreload } from '../../record/debug-link/preload';
+import { withPreload } from '../../model/node-options';
+import { configuredOptions, queuePreload } from '../../record/debug-link/preload';
 import type { DebugSession } from '../../record/debug-link/session';
 import { UserActivity, type DapMessage } from '../../record/debug-link/user';
 import { log } from '../messages';
@@ -10,12 +11,6 @@ const nodeTypes = ['pwa-node', 'node-terminal'];
 
 /** Set on the configuration that debugs a recorded call, which is no run of the user's program. */
 export const replayMark = '__repriseReplay';
-
-interface JsDebugApi {
-  registerDebugTerminalOptionsProvider?(provider: {
-    provideTerminalOptions(options: vscode.TerminalOptions): vscode.TerminalOptions;
-  }): vscode.Disposable;
-}
 
 /** Brings the agent into what js-debug starts, and tells the recorder of each thread that js-debug attaches to. */
 export function followDebugging(recorder: Recorder, subscriptions: vscode.Disposable[]): void {
@@ -35,27 +30,23 @@ export function followDebugging(recorder: Recorder, subscriptions: vscode.Dispos
     vscode.debug.onDidTerminateDebugSession((session) => session.parentSession ?? recorder.noteLaunchEnded()),
     ...nodeTypes.map((type) => vscode.debug.registerDebugAdapterTrackerFactory(type, trackers)),
   );
-
-  // Loading js-debug takes several times as long as Reprise's own start, so the first lenses go before it.
-  const timer = setTimeout(
-    () => followTerminals(recorder, subscriptions).catch((error: Error) => log.error(error)),
-    500,
-  );
-  subscriptions.push(new vscode.Disposable(() => clearTimeout(timer)));
 }
 
-/** Every debug terminal gets the preload, so that one opened before a recording catches its first call too. */
-async function followTerminals(recorder: Recorder, subscriptions: vscode.Disposable[]): Promise<void> {
-  const jsDebug = ['ms-vscode.js-debug-nightly', 'ms-vscode.js-debug']
-    .map((id) => vscode.extensions.getExtension<JsDebugApi | undefined>(id))
-    .find(Boolean);
-  const registration = (await jsDebug?.activate())?.registerDebugTerminalOptionsProvider?.({
-    provideTerminalOptions: (options) => ({
-      ...options,
-      env: { ...options.env, NODE_OPTIONS: withPreload(options.env?.NODE_OPTIONS, recorder.preload()) },
-    }),
+/**
+ * A debug terminal's environment holds nothing of Reprise, so each of its processes gets the preload as js-debug
+ * attaches. js-debug lets the process run once the editor has answered its `initialized` event. This request is sent
+ * before the editor sees that event, and so it reaches the process first.
+ */
+function preloadInTerminal(session: vscode.DebugSession, recorder: Recorder): void {
+  if (!recorder.isOn || rootOf(session).type !== 'node-terminal') return;
+  const request = { expression: queuePreload(recorder.preload()), context: 'watch' };
+  session.customRequest('evaluate', request).then(undefined, (error: Error) => {
+    log.warn(`The first calls in ${session.name} may be missed: ${error.message}`);
   });
-  if (registration) subscriptions.push(registration);
+}
+
+function rootOf(session: vscode.DebugSession): vscode.DebugSession {
+  return session.parentSession ? rootOf(session.parentSession) : session;
 }
 
 function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAdapterTracker | undefined {
@@ -74,8 +65,10 @@ function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAd
     },
     onDidSendMessage(message: DapMessage) {
       user.see(message);
-      if (message.event === 'initialized') recorder.addSession(followed);
-      else if (message.event === 'stopped') recorder.noteActivity();
+      if (message.event === 'initialized') {
+        preloadInTerminal(session, recorder);
+        recorder.addSession(followed);
+      } else if (message.event === 'stopped') recorder.noteActivity();
       else if (message.event === 'terminated') recorder.removeSession(followed);
     },
     onWillStopSession: () => recorder.removeSession(followed),

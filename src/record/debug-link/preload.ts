@@ -1,15 +1,24 @@
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseEnv } from 'node:util';
+import { asEvaluation } from '../../common/evaluations';
+import { requireOption } from '../../model/node-options';
 import { planVariable } from '../../model/plan';
 
 /**
- * Writes the file that terminals and launches name in `--require`. A terminal may outlive both a recording and
- * this version of the extension, and a preload that fails would break every `node` in it. So this one stays at
- * its path, and does nothing unless the plan exists.
+ * Writes the file that launches name in `--require`. A terminal or a parent process may outlive both a recording
+ * and this version of the extension, and a preload that fails would break every `node` below it. So this one stays
+ * at its path, and takes itself out of a process that starts while there is no plan.
  */
 export function writePreload(path: string, agent: string, planFile: string): void {
-  const text = `// Written by Reprise. It loads the recording agent while a recording is on, and otherwise does nothing.
+  // As Reprise writes it, with the forward slashes of release 1, and as Next rebuilds it.
+  const spellings = [
+    requireOption(path),
+    requireOption(path.replaceAll('\\', '/')),
+    `--require=${JSON.stringify(path)}`,
+    `--require=${path}`,
+  ];
+  const text = `// Written by Reprise. It loads the recording agent while a recording is on, and otherwise removes itself.
 let agent;
 let loading = false;
 
@@ -23,18 +32,42 @@ function compile() {
   return loaded.exports;
 }
 
+function leave() {
+  const { env } = process;
+  let options = env.NODE_OPTIONS ?? '';
+  for (const option of ${JSON.stringify(spellings)}) options = options.replace(' ' + option, '').replace(option, '');
+  if (options !== '') env.NODE_OPTIONS = options;
+  else delete env.NODE_OPTIONS;
+
+  delete require.cache[__filename];
+  const paths = module.constructor._pathCache;
+  for (const key in paths) if (paths[key] === __filename) delete paths[key];
+  const loader = module.parent;
+  if (loader) loader.children = loader.children.filter((child) => child !== module);
+  // Node is going through this list, so only its end can be cut off. An entry that names a built-in module does nothing.
+  const preloads = process._preload_modules ?? [];
+  const at = preloads.indexOf(${JSON.stringify(path)});
+  if (at >= 0 && at === preloads.length - 1) preloads.pop();
+  else if (at >= 0) preloads[at] = 'node:module';
+}
+
+const plan = ${JSON.stringify(planFile)};
+const isWanted = () => !process.env.${planVariable} && require('node:fs').existsSync(plan);
+
 exports.load = () => {
-  const plan = ${JSON.stringify(planFile)};
-  if (loading || process.env.${planVariable} || !require('node:fs').existsSync(plan)) return;
+  if (loading || !isWanted()) return;
   loading = true;
   try {
-    (agent ??= compile()).start(plan);
+    agent ??= compile();
+    agent.passOnPreload(${JSON.stringify(path)});
+    agent.start(plan);
   } finally {
     loading = false;
   }
 };
 try {
-  exports.load();
+  if (isWanted()) exports.load();
+  else leave();
 } catch {}
 `;
   mkdirSync(dirname(path), { recursive: true });
@@ -42,14 +75,15 @@ try {
   renameSync(`${path}.new`, path);
 }
 
-export function requireOption(preload: string): string {
-  return `--require "${preload.replaceAll('\\', '/').replaceAll('"', '\\"')}"`;
-}
-
-/** `NODE_OPTIONS` with the preload in it once. */
-export function withPreload(options: string | null | undefined, preload: string): string {
-  const option = requireOption(preload);
-  return options?.includes(option) ? options : `${options ?? ''} ${option}`.trim();
+/**
+ * An expression for a process that waits for its debugger inside js-debug's own preload. Node is then partway
+ * through its list of preloads, and loads what is added to it before the program's first line.
+ */
+export function queuePreload(preload: string): string {
+  return asEvaluation(`{
+    const preloads = globalThis.process?._preload_modules;
+    if (preloads && !preloads.includes(${JSON.stringify(preload)})) preloads.push(${JSON.stringify(preload)});
+  }`);
 }
 
 /** The `NODE_OPTIONS` that js-debug would take from a launch configuration: `env` overrides `envFile`. */

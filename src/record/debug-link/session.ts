@@ -1,7 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { SourceLines, ThreadAddress } from '../../model/link';
 import { Cdp } from './cdp';
-import { requireOption } from './preload';
 import type { UserActivity } from './user';
 
 /** One of js-debug's child sessions, each of which debugs one thread. */
@@ -29,10 +28,6 @@ async function identify(cdp: Cdp): Promise<ThreadAddress> {
   }
 }
 
-function hasOption(option: string): string {
-  return `(require('node:process').env.NODE_OPTIONS ?? '').includes(${JSON.stringify(option)})`;
-}
-
 /** Hides an agent's pauses from js-debug, one at a time, over js-debug's own connection to the thread. */
 export class SessionLink {
   /** Set from `mute` until `release` or `cancel`. */
@@ -57,19 +52,15 @@ export class SessionLink {
     }
   }
 
-  /** Whether the thread was started with `preload` in its `NODE_OPTIONS`. */
+  /** Whether `preload` is among the modules that Node loads before the thread's own code. */
   hasPreload(preload: string): Promise<boolean> {
-    return this.cdp.evaluate(hasOption(requireOption(preload)));
+    const preloads = `require('node:process')._preload_modules`;
+    return this.cdp.evaluate(`(${preloads} ?? []).includes(${JSON.stringify(preload)})`);
   }
 
   /** Loads the agent into the running thread, and into the processes that it starts from now on. */
   async inject(preload: string): Promise<void> {
-    const option = requireOption(preload);
-    await this.cdp.evaluate(`{
-      const { env } = require('node:process');
-      if (!${hasOption(option)}) env.NODE_OPTIONS = (env.NODE_OPTIONS ?? '') + ${JSON.stringify(` ${option}`)};
-      require(${JSON.stringify(preload)}).load?.();
-    }`);
+    await this.cdp.evaluate(`void require(${JSON.stringify(preload)}).load?.()`);
   }
 
   /** True once js-debug has passed on the messages that mute it and that end the agent's wait. */
