@@ -98,6 +98,20 @@ export function createBarrier(options: GuardOptions): Block {
   };
 }
 
+/** Puts the reading or the setting of an accessor property behind the guard. */
+export function blockAccessor(
+  block: Block,
+  owner: object,
+  key: string,
+  part: 'get' | 'set',
+  rule: Rule,
+): void {
+  const descriptor = Object.getOwnPropertyDescriptor(owner, key);
+  if (!descriptor?.[part]) return;
+  block(descriptor, part, rule);
+  Object.defineProperty(owner, key, descriptor);
+}
+
 /** Answers the callback among `args` on the next tick. False if there is none. */
 export function callBack(args: unknown[], ...results: unknown[]): boolean {
   const callback = args.findLast((arg) => typeof arg === 'function');

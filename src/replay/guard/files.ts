@@ -1,8 +1,17 @@
 import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 import { devNull } from 'node:os';
 import { isAbsolute, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { callBack, type Block, type Operation, type Rule } from './barrier';
+import {
+  blockAccessor,
+  callBack,
+  createBarrier,
+  type Block,
+  type GuardOptions,
+  type Operation,
+  type Rule,
+} from './barrier';
 
 /** Each operation's phrase, and the place of the argument that it is about. */
 const byPath: Record<string, [phrase: string, argument?: number]> = {
@@ -32,7 +41,10 @@ const byHandle = ['write', 'writev', 'writeFile', 'appendFile', 'truncate', 'chm
 
 const { O_WRONLY, O_RDWR, O_CREAT, O_TRUNC, O_APPEND } = fs.constants;
 
-export function guardFiles(block: Block): void {
+/** Blocks changes to files through `node:fs`, which Node's other modules write with too, and through `localStorage`. */
+export function guardFiles(options: GuardOptions): void {
+  const block = createBarrier(options);
+
   /** Guards the three forms of an operation. `result` is what the inert one gives. */
   function blockForms(name: string, what: Rule['what'], result: (args: unknown[]) => unknown): void {
     block(fs, `${name}Sync`, { what, inert: (_, args) => result(args) });
@@ -43,7 +55,7 @@ export function guardFiles(block: Block): void {
   for (const [name, [phrase, at = 0]] of Object.entries(byPath)) {
     const what: Rule['what'] = (args) =>
       /File$/.test(name) && isConsole(args[at]) ? undefined : `${phrase} ${nameOf(args[at])}`;
-    blockForms(name, what, ([prefix]) => (name === 'mkdtemp' ? `${String(prefix)}replay` : undefined));
+    blockForms(name, what, ([prefix]) => unmadeFolder(name, prefix));
   }
   for (const name of byDescriptor) {
     const what: Rule['what'] = ([descriptor]) =>
@@ -60,6 +72,11 @@ export function guardFiles(block: Block): void {
   block(fs, 'openSync', opens);
   block(fs, 'open', { ...opens, style: 'callback' });
   block(fs.promises, 'open', { ...opens, style: 'promise' });
+
+  const temporary: Rule = { what: ([prefix]) => `create a file named like ${nameOf(prefix)}` };
+  block(fs, 'mkstempSync', temporary);
+  block(fs, 'mkstemp', { ...temporary, style: 'callback' });
+  block(fs.promises, 'mkstemp', { ...temporary, style: 'promise' });
 
   // A read with a flag such as 'w+' creates or empties the file.
   const reads: Rule['what'] = ([path, options]) =>
@@ -83,6 +100,24 @@ export function guardFiles(block: Block): void {
       return handle;
     },
   });
+  guardLocalStorage(block);
+  syncBuiltinESMExports();
+}
+
+/** What an operation that makes a temporary folder gives while modules load. */
+function unmadeFolder(operation: string, prefix: unknown): unknown {
+  const path = `${String(prefix)}replay`;
+  if (operation === 'mkdtemp') return path;
+  if (operation !== 'mkdtempDisposable') return undefined;
+  const remove = (): void => {};
+  return { path, remove, [Symbol.dispose]: remove, [Symbol.asyncDispose]: remove };
+}
+
+/** It has a file only if Node was given one. An assignment to any property writes to that, so the object is withheld. */
+function guardLocalStorage(block: Block): void {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  if (!flags.includes('--localstorage-file')) return;
+  blockAccessor(block, globalThis, 'localStorage', 'get', { what: () => 'use localStorage', inert() {} });
 }
 
 function writes(flags: unknown): boolean {

@@ -1,22 +1,41 @@
 // Native code reaches the disk and the network without Node's functions, so the guard refuses the call into it.
-import { createRequire, isBuiltin, syncBuiltinESMExports } from 'node:module';
+import crypto from 'node:crypto';
+import { syncBuiltinESMExports } from 'node:module';
 import { callSites } from '../../edges/stack';
 import { identifyAddon, isEffectFree, listsNative, packageAround, type Addon } from './addon-names';
-import { refusal, type GuardOptions, type Operation } from './barrier';
+import { createBarrier, refusal, type GuardOptions, type Operation } from './barrier';
+import { optionalBuiltIn } from './built-ins';
 import { guardExports } from './native-exports';
 
 /** Built-ins whose native code opens files by itself. */
 const nativeBuiltIns = ['node:sqlite', 'node:wasi', 'node:ffi'];
+/** What `process.binding` offers that reaches files, sockets or processes. */
+const bindingsWithEffects = /^(fs|os|inspector|spawn_sync|(cares|pipe|process|tcp|udp)_wrap)$/;
 
-/** Refuses calls into `node:sqlite`, `node:wasi` and `node:ffi`, where this Node has them. */
+/** Refuses calls into `node:sqlite`, `node:wasi` and `node:ffi`, where this Node has them, and into Node's own bindings. */
 export function guardNativeBuiltIns(options: GuardOptions): void {
-  for (const name of nativeBuiltIns.filter(isBuiltin)) {
-    const exported = requireQuietly(name);
-    guardExports(exported, () => {
+  for (const name of nativeBuiltIns) {
+    guardExports(optionalBuiltIn(name), () => {
       if (!isAllowed(options, name)) refuse(options, name);
     });
   }
+  guardBindings(options);
   syncBuiltinESMExports();
+}
+
+function guardBindings(options: GuardOptions): void {
+  const block = createBarrier(options);
+  block(crypto, 'setEngine', { what: () => 'load an OpenSSL engine' });
+  const apply = (binding: Operation, self: unknown, args: unknown[]): unknown => {
+    const real = Reflect.apply(binding, self, args) as object;
+    const name = String(args[0]);
+    if (!bindingsWithEffects.test(name)) return real;
+    // A copy, since Node itself reads files through the real one. Old packages only take constants from it.
+    const copy = { ...real };
+    for (const key of Object.keys(copy)) block(copy, key, { what: () => `call process.binding('${name}')` });
+    return copy;
+  };
+  Reflect.set(process, 'binding', new Proxy(Reflect.get(process, 'binding') as Operation, { apply }));
 }
 
 /** Refuses calls into the addons that load from now on. Loading one is not refused. */
@@ -60,15 +79,4 @@ function isOwnSetUp({ name, holder }: Addon): boolean {
 
 function callerFiles(): string[] {
   return callSites(callerFiles).flatMap((site) => site.getFileName() ?? []);
-}
-
-/** Without the warning about an experimental module, which the program may never use. */
-function requireQuietly(name: string): unknown {
-  const { emitWarning } = process;
-  process.emitWarning = () => {};
-  try {
-    return createRequire(process.execPath)(name);
-  } finally {
-    process.emitWarning = emitWarning;
-  }
 }

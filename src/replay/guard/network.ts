@@ -1,9 +1,13 @@
 import dgram from 'node:dgram';
 import dns from 'node:dns';
+import { syncBuiltinESMExports } from 'node:module';
 import net from 'node:net';
-import { callBack, type Block, type Rule } from './barrier';
+import { callBack, createBarrier, type GuardOptions, type Rule } from './barrier';
+import { optionalBuiltIn } from './built-ins';
 
-export function guardNetwork(block: Block): void {
+/** Blocks connecting, listening, sending and looking up hosts. */
+export function guardNetwork(options: GuardOptions): void {
+  const block = createBarrier(options);
   // Every client of tls, http, https and http2 connects through this method, and every server listens through the next.
   block(net.Socket.prototype, 'connect', {
     what: (args) => `connect to ${addressOf(args.flat())}`,
@@ -13,6 +17,12 @@ export function guardNetwork(block: Block): void {
   const listens: Rule = { what: (args) => `listen on ${addressOf(args)}`, inert: (server) => server };
   block(net.Server.prototype, 'listen', listens);
   block(dgram.Socket.prototype, 'bind', listens);
+  // These take a port without a server.
+  block(net, 'BoundSocket', { what: listens.what });
+  block(net, '_createServerHandle', { what: ([host, port]) => listens.what([port, host]) });
+  for (const key of ['addMembership', 'addSourceSpecificMembership']) {
+    block(dgram.Socket.prototype, key, { what: () => 'join a multicast group', inert() {} });
+  }
   block(dgram.Socket.prototype, 'connect', { what: (args) => `connect to ${addressOf(args)}`, inert() {} });
   for (const key of ['send', 'sendto']) {
     block(dgram.Socket.prototype, key, {
@@ -42,6 +52,13 @@ export function guardNetwork(block: Block): void {
   });
   for (const key of ['WebSocket', 'EventSource'])
     block(globalThis, key, { what: ([url]) => `connect to ${placeOf(url)}` });
+
+  // They have sockets of their own.
+  for (const name of ['node:quic', 'node:dtls']) {
+    const exported = optionalBuiltIn(name) ?? {};
+    for (const key of Object.keys(exported)) block(exported, key, { what: () => `use ${name}` });
+  }
+  syncBuiltinESMExports();
 }
 
 function addressOf([first, second]: unknown[]): string {
