@@ -5,7 +5,7 @@ type Sites = NodeJS.CallSite[];
 // In a realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched.
 let capture: ((below: object, limit: number) => Sites) | undefined;
 
-/** The frames under the newest call of `below`, innermost first. */
+/** The frames under the newest call of `below`, innermost first. None while V8 formats another stack trace. */
 export function callSites(below: object, limit = Infinity): Sites {
   capture ??= runInNewContext(`
     Error.prepareStackTrace = (_, sites) => sites;
@@ -16,6 +16,8 @@ export function callSites(below: object, limit = Infinity): Sites {
       return holder.stack;
     }`) as NonNullable<typeof capture>;
   const sites = capture(below, limit);
+  // V8 calls no formatter from inside another, and gives text.
+  if (typeof sites === 'string') return [];
   while (sites.length > 0 && (sites[sites.length - 1] as { isAsync?(): boolean }).isAsync?.()) sites.pop();
   return sites;
 }

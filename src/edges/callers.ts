@@ -1,0 +1,39 @@
+// Tells who is using an edge: the user's code, a package, or a tool that only compiles and loads the program.
+import { callSites } from './stack';
+
+const tools =
+  /^(typescript|ts-node(-dev)?|tsx|esbuild(-register)?|@esbuild(-kit)?\/.*|@babel\/.*|@swc(-node)?\/.*|sucrase|jiti|pirates|get-tsconfig|tsconfig-paths|(@cspotcode\/)?source-map-support|v8-compile-cache(-lib)?|browserslist|webpack|vite|vite-node|rollup|postcss|tailwindcss|@tailwindcss\/.*|chokidar|watchpack|next)$/;
+const debuggerScript = /js-debug[^/]*\/(src\/)?bootloader\.js$/;
+/** Packages that stand between any code and Node's own functions. */
+const passThrough = /^(graceful-fs|fs-extra|universalify|cross-spawn)$/;
+
+/** The package that a file belongs to, if any. */
+export function packageOf(file: string): string | undefined {
+  const path = file.replaceAll('\\', '/');
+  const at = path.lastIndexOf('/node_modules/');
+  return at < 0 ? undefined : /^(@[^/]+\/)?[^/]+/.exec(path.slice(at + '/node_modules/'.length))?.[0];
+}
+
+export interface Caller {
+  /** The nearest package on the stack, or `workspace`. It is `node` if only Node's own code is there. */
+  name: string;
+  /** What a tool or Node's module loader does is not the program's behaviour, and happens for real in a replay. */
+  isTool: boolean;
+}
+
+/** Who called the function of Reprise that is running. It looks `depth` frames down. */
+export function findCaller(depth = 16): Caller {
+  const sites = callSites(findCaller, depth);
+  // Without frames, V8 is formatting a stack trace, and the caller is a reader of source maps.
+  if (sites.length === 0) return { name: 'node', isTool: true };
+  for (const site of sites) {
+    const file = site.getFileName() ?? (site.isEval() ? 'eval' : undefined);
+    if (!file || file === __filename) continue;
+    if (/^node:internal\/(modules|source_map)\//.test(file)) return { name: 'node', isTool: true };
+    if (file.startsWith('node:')) continue;
+    const name = packageOf(file) ?? 'workspace';
+    if (passThrough.test(name)) continue;
+    return { name, isTool: tools.test(name) || debuggerScript.test(file.replaceAll('\\', '/')) };
+  }
+  return { name: 'node', isTool: false };
+}

@@ -1,0 +1,119 @@
+// What the SQL drivers share: how a statement is classified, compared and printed.
+import { isJsonObject, type Json, type JsonObject } from '../common/json';
+import type { Edge, Role } from './edge';
+
+/** A driver may add fields. `params` is a list, or an object for named parameters. */
+export type SqlQuestion = JsonObject & { sql: string; params?: Json };
+
+/** Quoted text, comments, white space, words, numbered or named parameters, and any other character. */
+const token =
+  /'(?:[^'\\]|''|\\.)*'|'[^']*'|"(?:[^"]|"")*"|`[^`]*`|--[^\n]*|\/\*[^]*?\*\/|\s+|[$:@?]?\w+|[^]/g;
+
+const setUp = new RegExp(
+  `^(${[
+    /SET (SESSION |@@(SESSION\.)?)?(client_\w+|TIME ?_?ZONE|standard_conforming_strings|search_path|NAMES|\w*timeout|application_name|sql_mode|datestyle|intervalstyle|character_set\w*)\b/,
+    /SHOW (server_version|transaction_read_only|standard_conforming_strings|VARIABLES|WARNINGS)/,
+    /SELECT (1( ?\+ ?1)?( AS \w+)?|(sqlite_)?version\(\)( AS \S+)?|@@[\w.]+( AS \S+)?) ?;?$/,
+    /(SELECT|WITH) .*\bFROM (pg_catalog\.)?pg_(type|range)\b/,
+    /PRAGMA (foreign_keys|journal_mode|busy_timeout|synchronous|cache_size|temp_store|mmap_size)\b/,
+  ]
+    .map(({ source }) => source)
+    .join('|')})`,
+  'i',
+);
+const clause =
+  /^(FROM|WHERE|GROUP|ORDER|HAVING|LIMIT|VALUES|SET|RETURNING|UNION|LEFT|RIGHT|INNER|CROSS|FULL|JOIN)$/i;
+
+function tokensOf(sql: string): string[] {
+  return sql.match(token) ?? [];
+}
+
+function isBlank(part: string): boolean {
+  // `/*!` and `/*+` are read by the server.
+  return /^(\s|--|\/\*[^!+])/.test(part);
+}
+
+/** Without comments, with one space between words, and without a closing semicolon. */
+export function normaliseSql(sql: string): string {
+  let text = '';
+  for (const part of tokensOf(sql)) {
+    if (!isBlank(part)) text += part;
+    else if (text && !text.endsWith(' ')) text += ' ';
+  }
+  return text.replace(/[ ;]+$/, '');
+}
+
+function roleOf({ sql }: SqlQuestion): Role {
+  const text = normaliseSql(sql);
+  const statements = text.includes(';') ? text.split(/; ?/) : [text];
+  if (statements.every((statement) => setUp.test(statement))) return 'setup';
+  const words = text.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
+  // A SELECT without FROM is there for the function that it calls, which may write.
+  const reads = /^\(*(SELECT|WITH)\b.*\bFROM\b|^(SHOW|DESCRIBE|EXPLAIN)\b|^PRAGMA [^=]*$/i.test(words);
+  const writes = /\b(INSERT|UPDATE|DELETE|MERGE|INTO|nextval|setval|FOR SHARE)\b|;/i.test(words);
+  return reads && !writes ? 'read' : 'write';
+}
+
+function kindOf({ sql }: SqlQuestion): string {
+  const text = normaliseSql(sql);
+  const verb = /\w+/.exec(text)?.[0].toUpperCase() ?? '';
+  const table = /\b(?:FROM|INTO|UPDATE|TABLE) \(*([\w."`]+)/i.exec(text)?.[1] ?? '';
+  return `${verb} ${table.replace(/["`]/g, '').toLowerCase()}`.trim();
+}
+
+/** A long statement gets a line for each clause. */
+function print({ sql, params }: SqlQuestion): string {
+  const parts = tokensOf(normaliseSql(sql));
+  const isLong = parts.join('').length > 100;
+  const lines = parts.map((part, at) => {
+    const continuesJoin = /^(LEFT|RIGHT|INNER|CROSS|FULL|OUTER)$/i.test(parts[at - 1] ?? '');
+    return isLong && part === ' ' && clause.test(parts[at + 1] ?? '') && !continuesJoin ? '\n  ' : part;
+  });
+  const hasParams = params !== undefined && Object.keys(params ?? {}).length > 0;
+  return lines.join('') + (hasParams ? `${isLong ? '\n ' : ''} -- ${JSON.stringify(params)}` : '');
+}
+
+/** The values that a statement puts into a column or compares with one. */
+function namedValues({ sql, params }: SqlQuestion): [string, Json | undefined][] {
+  const parts = tokensOf(sql).filter((part) => !isBlank(part));
+  const nameOf = (part = ''): string => part.replace(/["`]/g, '');
+  const found: [string, Json | undefined][] = [];
+  let positional = 0;
+  const valueOf = (part: string): Json | undefined => {
+    if (part.startsWith("'")) return part.slice(1, -1);
+    if (isJsonObject(params))
+      return /^[$:@]/.test(part) ? (params[part] ?? params[part.slice(1)]) : undefined;
+    if (!Array.isArray(params)) return undefined;
+    if (part === '?') return params[positional++];
+    return /^[$?]\d+$/.test(part) ? params[Number(part.slice(1)) - 1] : undefined;
+  };
+
+  const valuesAt = /^(INSERT|REPLACE)$/i.test(parts[0] ?? '')
+    ? parts.findIndex((p) => /^VALUES$/i.test(p))
+    : -1;
+  const columns = parts
+    .slice(parts.indexOf('(') + 1, Math.max(0, valuesAt - 1))
+    .filter((part) => part !== ',');
+  let depth = 0;
+  let column = 0;
+  parts.forEach((part, at) => {
+    if (part === '(' || part === ')') depth += part === '(' ? 1 : -1;
+    if (depth === 0) column = 0;
+    if (part === ',' && depth === 1) column++;
+    const value = valueOf(part);
+    if (value === undefined) return;
+    if (parts[at - 1] === '=') found.push([nameOf(parts[at - 2]), value]);
+    else if (valuesAt >= 0 && at > valuesAt) found.push([nameOf(columns[column]), value]);
+  });
+  return found;
+}
+
+/** The part of an edge that is the same for every SQL database. */
+export const sqlEdge: Omit<Edge<SqlQuestion>, 'name'> = {
+  group: 'queries',
+  roleOf,
+  kindOf,
+  print,
+  comparedForm: (question) => ({ ...question, sql: normaliseSql(question.sql) }),
+  namedValues,
+};

@@ -1,0 +1,60 @@
+import Module from 'node:module';
+import { replace, type AnyFunction } from './readings';
+
+export type Wrapper = (real: AnyFunction, self: unknown, args: unknown[]) => unknown;
+
+/** Sends the calls of a method through `wrapper`. Its name, length and properties stay. A missing one is passed over. */
+export function wrap(owner: object, key: string, wrapper: Wrapper): void {
+  const real: unknown = Reflect.get(owner, key);
+  if (typeof real === 'function') replace(owner, key, new Proxy(real as AnyFunction, { apply: wrapper }));
+}
+
+/** Calls `listener` before each call of a method that `wants`. Other calls get no frame of ours in their stack. */
+export function observe(
+  owner: object,
+  key: string,
+  wants: () => boolean,
+  listener: (self: unknown, args: unknown[]) => void,
+): void {
+  const real: unknown = Reflect.get(owner, key);
+  const apply: Wrapper = (target, self, args) => {
+    listener(self, args);
+    return Reflect.apply(target, self, args);
+  };
+  const handler = {
+    get apply() {
+      return wants() ? apply : undefined;
+    },
+  };
+  if (typeof real === 'function') replace(owner, key, new Proxy(real as AnyFunction, handler));
+}
+
+const moduleListeners: { file: RegExp; loaded(module: NodeJS.Module): void }[] = [];
+
+/**
+ * Calls `loaded` when a CommonJS file or an addon has loaded, before whoever asked for it gets its exports.
+ * `file` is tested against the path with forward slashes.
+ */
+export function onModuleLoaded(file: RegExp, loaded: (module: NodeJS.Module) => void): void {
+  if (moduleListeners.push({ file, loaded }) > 1) return;
+  // Node sets `loaded` to false on a new module and to true after it ran. Unlike a wrapper around `require`,
+  // a setter leaves no frame in the stack of the code that loads.
+  Object.defineProperty(Module.prototype, 'loaded', { configurable: true, set: watchModule });
+}
+
+function watchModule(this: NodeJS.Module, value: boolean): void {
+  const path = String(this.id).replaceAll('\\', '/');
+  const listeners = moduleListeners.filter(({ file }) => file.test(path));
+  const attributes = { configurable: true, enumerable: true };
+  const settle = (now: boolean): unknown =>
+    Object.defineProperty(this, 'loaded', { ...attributes, writable: true, value: now });
+  if (listeners.length === 0) return void settle(value);
+  Object.defineProperty(this, 'loaded', {
+    ...attributes,
+    get: () => value,
+    set: (now: boolean) => {
+      settle(now);
+      if (now) for (const { loaded } of listeners) loaded(this);
+    },
+  });
+}
