@@ -1,6 +1,6 @@
 import { git } from '../common/git';
 import type { Trace } from '../model/call';
-import type { FunctionReport } from '../model/report';
+import { mayHaveMoved, type FunctionReport } from '../model/report';
 import { matchesTarget } from '../model/scope';
 import { affectedSince } from '../replay/affected';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
@@ -61,8 +61,8 @@ export async function replayTargets(
     const reports = traces.length > 0 ? await replayWithProgress(workspace, traces) : [];
     const results = new Results(root, traces, reports, damaged);
     const unmatched = targets.filter((target) => !stored.some(({ id }) => matchesTarget(id, target)));
-    const mayHaveMoved = results.totals.missing > 0 || unmatched.length > 0;
-    if (hasFollowed || !mayHaveMoved || !(await workspace.followMoves()))
+    const looksMoved = reports.some(mayHaveMoved) || unmatched.length > 0;
+    if (hasFollowed || !looksMoved || !(await workspace.followMoves()))
       return { results, stored: stored.length, unmatched };
   }
 }

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../model/call';
 import { splitId } from '../model/id';
-import type { FunctionReport } from '../model/report';
+import { mayHaveMoved, type FunctionReport } from '../model/report';
 import type { ReplayOptions } from '../replay/host/replayer';
 import { log, mention } from './messages';
 import { hasSyntaxError } from './outlines';
@@ -173,7 +173,7 @@ export class Replays implements vscode.Disposable {
 
   /** A function that seems gone may only have been renamed or moved. */
   private async followMoves(project: Project, reports: FunctionReport[]): Promise<FunctionReport[]> {
-    if (!reports.some(({ calls }) => calls[0]?.verdict === 'missing')) return reports;
+    if (!reports.some(mayHaveMoved)) return reports;
     const moves = await project.clerk.thread.followMoves(project.config());
     if (moves.length === 0) return reports;
     for (const { from, to } of moves) {

@@ -40,6 +40,7 @@ function obstacleOf(
   const [source] = Object.keys(ambient.readings ?? {}).filter(
     (name) => name !== 'Date' && name !== 'Math.random',
   );
+  if (fn.inline) return "It is written inline and has no name, so a test can't import it.";
   if (fn.inner) return "It is made anew inside another function or per instance, so a test can't import it.";
   if (fn.name.includes('#')) return 'It is a private method.';
   if (check?.unreplayable) return check.unreplayable;

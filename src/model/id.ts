@@ -1,5 +1,10 @@
 import type { FunctionId } from './call';
 
+/** Whether the id names an anonymous function after its place, as `routes.js#router.get('/vault')` does. */
+export function isInlineId(id: FunctionId): boolean {
+  return /\(.*\)|\[\d+\]/s.test(splitId(id).name);
+}
+
 /** Both a path and a name may hold a `#`, so the one that follows a source file's extension divides them. */
 export function splitId(id: FunctionId): { file: string; name: string } {
   const extension = /\.[cm]?[jt]sx?#/.exec(id);

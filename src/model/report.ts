@@ -1,4 +1,5 @@
 import type { Call, FunctionId } from './call';
+import { isInlineId } from './id';
 
 export type Verdict = 'same' | 'changed' | 'missing' | 'unstable' | 'unreplayable';
 
@@ -41,6 +42,11 @@ export interface FunctionReport {
   calls: CallReport[];
   /** The workspace files whose code the replay loaded: an edit to any other can't alter these verdicts. */
   files: string[];
+}
+
+/** Whether the function may be found under another id: it is gone, or a neighbour may have taken its number. */
+export function mayHaveMoved({ id, calls }: FunctionReport): boolean {
+  return calls.some(({ verdict }) => verdict === 'missing' || (verdict !== 'same' && isInlineId(id)));
 }
 
 export interface RunReport {

@@ -1,6 +1,6 @@
 import picomatch from 'picomatch/posix';
 import type { FunctionId } from './call';
-import { splitId } from './id';
+import { isInlineId, splitId } from './id';
 
 /** Which functions a recording takes. Files are relative to the workspace, with forward slashes. */
 export interface Scope {
@@ -47,16 +47,19 @@ function fileMatcher(path: string): (file: string) => boolean {
   return (file) => literal(file) || glob(file);
 }
 
+/** A `*` between two quotes is itself, or else the id `app.get('*')` would stand for every route. */
 function nameMatcher(pattern: string): (name: string) => boolean {
   if (!pattern.includes('*')) return (name) => name === pattern;
-  const parts = pattern.split(/\*+/).map((part) => part.replace(/[^\w\s]/g, '\\$&'));
-  const expression = new RegExp(`^${parts.join('.*')}$`, 's');
+  const parts = pattern.match(/'(?:\\.|[^'\\])*'|\*+|./gs) ?? [];
+  const escaped = parts.map((part) => (part.startsWith('*') ? '.*' : part.replace(/[^\w\s]/g, '\\$&')));
+  const expression = new RegExp(`^${escaped.join('')}$`, 's');
   return (name) => expression.test(name);
 }
 
 function compile(text: string): Target {
   const { file, name } = splitId(text);
-  const whole = fileMatcher(tidy(text));
+  // A `#` after a source file's name is no part of a folder's.
+  const whole = isInlineId(text) && /\.[cm]?[jt]sx?$/.test(file) ? () => false : fileMatcher(tidy(text));
   const path = tidy(file);
   if (name === '') return { path, partial: false, hasFile: whole, has: (id) => whole(splitId(id).file) };
   const inFile = fileMatcher(path);

@@ -17,6 +17,7 @@ import { noteMoves, readRun } from '../store/runs';
 import { listTraces, readTrace, tracePath } from '../store/store';
 import { removeTraceFile, writeTraceFile } from '../store/trace-file';
 import { matchMoves, mayContain, type Candidate, type Gone } from './moves-match';
+import { matchSiblings, siblingsOf } from './moves-siblings';
 import { Outlines } from './outlines';
 
 export interface Move {
@@ -118,9 +119,47 @@ async function rewrite(root: string, addresses: [string, string][], moves: Move[
   noteMoves(root, addresses);
 }
 
+/** Hold the lock. The traces may trade places, so all are read before any is written. */
+async function exchange(
+  root: string,
+  matches: Map<FunctionId, FunctionId>,
+  stored: FunctionId[],
+): Promise<void> {
+  const traces = [...matches].flatMap(([from, to]) => {
+    const trace = readTrace(root, from);
+    return trace ? { ...trace, id: to } : [];
+  });
+  for (const trace of traces) writeTraceFile(root, trace);
+  const taken = new Set(matches.values());
+  for (const from of matches.keys()) if (!taken.has(from)) removeTraceFile(root, tracePath(root, from));
+  // `app.use().error` is no part of `app.use()`, and stays where it is.
+  const follow = followAddresses([...matches]);
+  const staying = stored.filter((id) => !matches.has(id) && follow(id) !== id);
+  await rewrite(root, [...matches, ...staying.map((id): [string, string] => [id, id])], []);
+}
+
+async function followSiblings(root: string, outlines: Outlines): Promise<Move[]> {
+  const ids = (await listTraces(root)).functions.map(({ id }) => id);
+  const stored: Gone[] = [];
+  for (const id of ids) {
+    await breathe();
+    const hasSiblings = siblingsOf(outlines, id).length > 0;
+    const version = hasSiblings ? readTrace(root, id)?.versions.at(-1) : undefined;
+    if (version) stored.push({ id, version });
+  }
+  const matches = matchSiblings(outlines, stored);
+  if (matches.size > 0) await withLock(root, () => exchange(root, matches, ids));
+  return [...matches].map(([from, to]) => ({ from, to }));
+}
+
 /** Moves the traces of renamed and moved functions to their new ids, where the match is clear. */
 export async function followMoves(root: string, config: Config): Promise<Move[]> {
   const outlines = new Outlines(root);
+  const renumbered = await followSiblings(root, outlines);
+  return [...renumbered, ...(await followGone(root, config, outlines))];
+}
+
+async function followGone(root: string, config: Config, outlines: Outlines): Promise<Move[]> {
   const gone: Gone[] = [];
   const loadedWith = new Map<FunctionId, Record<string, string>>();
   const runs = new Map<string, Record<string, string>>();

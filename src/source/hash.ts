@@ -52,7 +52,7 @@ function typeCode(type: string): number {
  * blind to that name, also where the function calls itself.
  */
 export function hashCode(
-  program: t.Program,
+  root: t.Node,
   ownNames: Map<t.Node, string>,
   parentOf: (node: t.Node) => t.Node | undefined,
 ): { file: string; bodies: Map<t.Node, string> } {
@@ -215,6 +215,6 @@ export function hashCode(
     }
   }
 
-  visit(program);
+  visit(root);
   return { file: hasher.digest(), bodies };
 }

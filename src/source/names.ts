@@ -1,4 +1,5 @@
 import type * as t from '@babel/types';
+import { nameInlineFunctions } from './inline';
 import { lookUp, type Scopes } from './scopes';
 import { forEachChild, isClass, isField, isFunction, keyName, unwrap, type FunctionNode } from './walk';
 import { isCallee, runsOnce, wrappersIn } from './wrappers';
@@ -11,6 +12,8 @@ export interface Named<N extends t.Node> {
   own: string;
   /** The whole statement or member that gives the name. */
   declaration: t.Node;
+  /** An anonymous function that is named after its place. Its `own` is empty. */
+  inline?: true;
 }
 
 export interface Names {
@@ -265,6 +268,7 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
   }
 
   visit(program);
+  names.functions = names.functions.concat(nameInlineFunctions(names.functions, names.wrappers, scopes));
   return names;
 }
 

@@ -43,6 +43,8 @@ export interface NamedFunction {
   usesThis: boolean;
   /** Made anew on each call of an enclosing function, or per instance as a field arrow is. */
   inner: boolean;
+  /** Anonymous, and named after its place: `router.get('/vault')`. No value refers to it by that name. */
+  inline?: true;
   /**
    * Variables of enclosing functions that it needs, directly or through the named inner functions that it
    * refers to. Those functions themselves are not listed: replay builds them from today's code.

@@ -56,16 +56,12 @@ export function survey(ast: t.File, text: string): Survey {
   );
   const moduleLevel = new Set(scopes.bindings.filter(({ scope }) => moduleScopes.has(scope)));
   const variables = findVariables(moduleLevel, scopes);
-  const hashes = hashCode(
-    ast.program,
-    new Map(names.functions.map(({ node, own }) => [node, own])),
-    scopes.parentOf,
-  );
+  const hashes = hashFunctions(ast.program, names.functions, scopes);
   const { members } = scopes;
   const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
   const lineOf = (node: t.Node): number => lines.positionAt(node.start!).lineNumber + 1;
 
-  function describe({ node, name, own, declaration }: Named<FunctionNode>): FunctionSite {
+  function describe({ node, name, own, declaration, inline }: Named<FunctionNode>): FunctionSite {
     const inner = !runsOnce(node, wrappers, scopes);
     const closure = inner
       ? closureOf(unitOf(node, scopes), (binding) => moduleLevel.has(binding), scopes)
@@ -106,6 +102,7 @@ export function survey(ast: t.File, text: string): Survey {
       })),
       usesThis: saysThis || 'key' in node,
       inner,
+      ...(inline && { inline }),
       closure: closure?.variables.map((binding) => binding.name) ?? [],
       reads: [...reads],
       mentions: [...mentions],
@@ -141,6 +138,22 @@ export function survey(ast: t.File, text: string): Survey {
   return { ast, text, lines, scopes, outline, functions, classes, variables, moduleLevel, wrappers };
 }
 
+/** An inline function is hashed by itself. In the hashes around it, which traces hold, it counts as plain code. */
+function hashFunctions(
+  program: t.Program,
+  functions: Named<FunctionNode>[],
+  scopes: Scopes,
+): ReturnType<typeof hashCode> {
+  const named = functions.filter(({ inline }) => !inline);
+  const hashes = hashCode(program, new Map(named.map(({ node, own }) => [node, own])), scopes.parentOf);
+  for (const { node, inline } of functions) {
+    if (!inline) continue;
+    const { bodies } = hashCode(node, new Map([[node, '']]), scopes.parentOf);
+    for (const [each, body] of bodies) hashes.bodies.set(each, body);
+  }
+  return hashes;
+}
+
 function spanOf(node: t.Node): Span {
   return { start: node.start!, end: node.end! };
 }
@@ -151,7 +164,7 @@ function kindOf(node: FunctionNode): NamedFunction['kind'] {
 }
 
 function mayServeAsClass(node: FunctionNode, fn: NamedFunction, scopes: Scopes): boolean {
-  if (fn.kind !== 'function' || fn.inner || fn.async || fn.generator) return false;
+  if (fn.kind !== 'function' || fn.inline || fn.inner || fn.async || fn.generator) return false;
   if (/(^|\.)[_$]*\p{Lu}[^.]*$/u.test(fn.name)) return true;
   if (fn.name.includes('.')) return false;
   const binding = scopes.scopeAround(node).bindings.get(fn.name.replace(/~\d+$/, ''));

@@ -28,13 +28,16 @@ const names = [
     'class Cart { constructor() {} #secret() {} from() {} static from() {} get size() {} set size(v) {} f = () => {}; *[Symbol.iterator]() {} }',
     'Cart.constructor, Cart.#secret, Cart.from, Cart.from~2, Cart.get size, Cart.set size, Cart.f, Cart.[Symbol.iterator]',
   ],
-  [`app.get('/x', async function listOrders() {}); app.get('/y', () => {})`, 'listOrders'],
+  [`app.get('/x', async function listOrders() {})`, 'listOrders'],
   [
     'const h = wrap(auth(async () => {})); const sum = xs.reduce((a, b) => a + b); const p = new Promise(() => {})',
     'h',
   ],
   ['function f() { const rows = retry(() => {}); const g = memo(() => {}); g() }', 'f, f.g'],
-  ['function outer() { xs.map(() => { function inner() {} }); return () => {} }', 'outer, outer.inner'],
+  [
+    'function outer() { xs.map(() => { function inner() {} }); return () => {} }',
+    'outer, outer.inner, outer()',
+  ],
   ['const makeCart = () => ({ add() {} })', 'makeCart, makeCart.add'],
   [
     'function f(a: string): void; function f(a: any) {} declare function g(): void; abstract class A { abstract m(): void }',

@@ -41,6 +41,7 @@ const numbers = {
   total: 106,
   'api.get': 107,
   'api.curry': 108,
+  'api.curry()': 108,
   makeCounter: 109,
   'makeCounter.bump': 109,
   'makeCounter.next': 110,

@@ -137,6 +137,7 @@ export class FolderCopying {
     }
     const cls = catalog.classAt(found.location);
     const target = cls ? undefined : catalog.probeAt(found.location)?.target;
+    if (target?.fn.inline) return undefined;
     // A closure has no address: it is played back, with whatever it closed over.
     return (
       cls?.address ??

@@ -168,7 +168,7 @@ export class Catalog {
     if (!this.quotas.has(id + fn.version))
       this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance));
 
-    const steps = fn.name.replace(/~\d+$/, '').split('.');
+    const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
     const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
       id,

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../../model/call';
+import { isInlineId } from '../../model/id';
 import type { FunctionReport } from '../../model/report';
 import { createScope } from '../../model/scope';
 import type { Silence } from '../../record/silence';
@@ -42,16 +43,23 @@ export class Lenses implements vscode.CodeLensProvider {
     const isChosen = this.recorder.isOn ? this.selection.matcher(project) : () => false;
     const causes = causesOf(project);
 
-    return (await functionsOf(document)).flatMap((fn) => {
+    const functions = await functionsOf(document);
+    return functions.flatMap((fn, at) => {
       const id = `${file}#${fn.name}`;
       const lenses = this.lensesOf(project, id, isChosen(id), causes.get(id));
       if (lenses.length === 0 && offersRecord) lenses.push(recordLens);
       const range = headOf(document, fn);
+      // The lenses of `(role) => (req, res) => …` share a line.
+      const [before, first] = [functions[at - 1], lenses[0]];
+      if (first && before?.line === fn.line && isInlineId(id)) {
+        const [title, ...rest] = first;
+        lenses[0] = [`${withoutIcons(nameOf(id))}: ${title}`, ...rest];
+      }
       return lenses.map(
         ([title, command, tooltip]) =>
           new vscode.CodeLens(range, {
             // A lens drops a plain space after an icon.
-            title: title.replace(/^(\$\(\S+\)) /, '$1\u00a0'),
+            title: title.replace(/((?:^|: )\$\(\S+\)) /, '$1\u00a0'),
             command: `reprise.${command}`,
             tooltip,
             arguments: [refTo(project, id)],

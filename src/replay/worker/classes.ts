@@ -98,6 +98,7 @@ export class Classes {
           `${module.file}#${fn.name}`,
           fn.reads.map((name) => `${module.file}#${name}`),
         );
+        if (fn.inline) continue;
         const owner = /^(.*)\.([gs]et )?#[^.]*$/.exec(fn.name)?.[1];
         if (owner) this.withPrivateMethods.add(`${module.file}#${owner}`);
         const callable =

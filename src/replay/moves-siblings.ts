@@ -1,0 +1,36 @@
+// Inline functions in one place, such as several `app.use(…)`, differ only by a number. Adding, removing or
+// reordering them gives that number to another function, so each trace is handed to the one that has its code.
+import type { FunctionId } from '../model/call';
+import { isInlineId, splitId } from '../model/id';
+import { matchMoves, type Candidate, type Gone } from './moves-match';
+import type { Outlines } from './outlines';
+
+function withoutNumbers(id: FunctionId): string {
+  const { file, name } = splitId(id);
+  return `${file}#${name.replace(/~\d+|\[\d+\]/g, '')}`;
+}
+
+/** Today's functions whose ids differ from `id` by their numbers at most. */
+export function siblingsOf(outlines: Outlines, id: FunctionId): Candidate[] {
+  if (!isInlineId(id)) return [];
+  const { file } = splitId(id);
+  const place = withoutNumbers(id);
+  return (outlines.of(file)?.functions ?? [])
+    .map((fn) => ({ id: `${file}#${fn.name}`, fn }))
+    .filter((each) => withoutNumbers(each.id) === place)
+    .map((each) => ({ ...each, file, source: outlines.sourceOf(file, each.fn) }));
+}
+
+/** From old id to new, for the stored functions given. No two end up with one id. */
+export function matchSiblings(outlines: Outlines, stored: Gone[]): Map<FunctionId, FunctionId> {
+  const matches = matchMoves(stored, ({ id }) => siblingsOf(outlines, id));
+  const sources = new Map([...matches].map(([from, to]) => [to, from]));
+  for (const { id } of stored) {
+    if (matches.has(id) || !sources.has(id)) continue;
+    // Its function was removed or rewritten, and another has its id now. It gets the id that was left free.
+    let free = id;
+    for (let from = sources.get(free); from; from = sources.get(free)) free = from;
+    matches.set(id, free);
+  }
+  return new Map([...matches].filter(([from, to]) => from !== to));
+}
