@@ -1,19 +1,29 @@
+import fs from 'node:fs';
 import path from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { isToolFolder } from '../common/tool-folders';
 import type { FunctionId, Notice, SpoolRecord } from '../model/call';
 import type { Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
 import { createScope, type Scope } from '../model/scope';
+import { isSourceFile } from '../source/parse';
+import { sourceMapUrlOf, sourcesOfMap } from '../source/source-map';
+import { readSource } from '../source/text';
 import { explainWriteFailure } from '../store/folders';
 import { openSpool, type Spool } from '../store/spool';
 import { createRedactor, type Redactor } from '../values/secrets/secrets';
 import { FolderCopying } from './calls/copying';
+import { BuildOutput } from './probes/build-output';
 import { Catalog } from './probes/catalog';
 import type { Allowance } from './probes/quota';
 import type { Scripts } from './probes/scripts';
 import type { Target } from './probes/target';
 import { real, type Runtime } from './runtime';
+
+const { existsSync } = fs;
+/** How many builds may lie between a script and its source. */
+const longestChain = 3;
 
 /** One workspace folder of a recording, as one thread sees it. */
 export class Folder {
@@ -27,7 +37,10 @@ export class Folder {
   readonly entryFiles = new Set<string>();
   /** As in `Ambient.loadEnv`. */
   readonly loadEnv: Record<string, string> = {};
+  /** The scripts that ran and were left out as build output. */
+  readonly leftOut = new Set<string>();
   scope: Scope;
+  private readonly output: BuildOutput;
   private spool?: Spool;
   private flushTimer?: NodeJS.Timeout;
   private failed = false;
@@ -45,6 +58,7 @@ export class Folder {
     this.root = plan.root;
     this.limits = plan.limits;
     this.scope = createScope(plan);
+    this.output = new BuildOutput(plan.root);
     this.redactor = createRedactor(plan.secrets, plan.salt);
     this.paths = portablePaths(plan.root);
     this.catalog = new Catalog(this, scripts, allowance);
@@ -62,6 +76,49 @@ export class Folder {
       path.sep,
       '/',
     );
+  }
+
+  /** Whether people wrote this file, as a part of the program. */
+  isSource(absolute: string): boolean {
+    const file = this.relative(absolute);
+    return this.scope.isWorkspaceCode(file) && this.outputAround(file) === undefined;
+  }
+
+  /** Whether a script is source or was built from some. Other build output is left out without being read. */
+  admits(script: string, mapUrl: () => string | undefined): boolean {
+    const file = this.relative(script);
+    if (!this.scope.isWorkspaceCode(file)) return false;
+    const output = this.outputAround(file);
+    if (output === undefined || this.leadsToSource(script, mapUrl(), longestChain)) return true;
+    this.leftOut.add(script);
+    // One notice stands for a folder. In a framework's own folder there is nothing for the user to mend.
+    if (!isToolFolder(output) && this.isNew(`output ${output}`)) {
+      const advice = 'Build it with source maps on, or name it in `include` if it is source.';
+      const fault = `${path.basename(file)} counts as build output, and no source map leads from it to the workspace.`;
+      this.notice('no-source-map', file, `${fault} ${advice}`);
+    }
+    return false;
+  }
+
+  private outputAround(file: string): string | undefined {
+    const output = this.output.around(file);
+    return output === undefined || this.scope.names(output) ? undefined : output;
+  }
+
+  private leadsToSource(script: string, url: string | undefined, builds: number): boolean {
+    try {
+      const sources = (url ? sourcesOfMap(url, script) : []).filter(
+        (source) =>
+          isSourceFile(source) && this.scope.isWorkspaceCode(this.relative(source)) && existsSync(source),
+      );
+      if (sources.some((source) => this.isSource(source))) return true;
+      const leadsOn = (source: string) =>
+        this.leadsToSource(source, sourceMapUrlOf(readSource(source)), builds - 1);
+      return builds > 1 && sources.some(leadsOn);
+    } catch {
+      // The map is missing or damaged.
+      return false;
+    }
   }
 
   /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */

@@ -9,6 +9,7 @@ import { evaluationName, asEvaluation } from '../common/evaluations';
 import type { Plan } from '../model/plan';
 import { createScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
+import { sourceMapUrlOf } from '../source/source-map';
 import { agentGlobal, Inspector } from '../values/inspector';
 import { Entries } from './calls/entries';
 import { Taps } from './calls/taps';
@@ -138,7 +139,9 @@ class ThreadRecorder implements Recorder {
     const file = info as ScriptInfo & { path: string };
     this.runtime.guarded(() => {
       file.path = realPathOf(file.path);
-      this.parsed.push([file, { ...event, sourceMapURL: undefined }]);
+      // An inline map is too large to keep. It is found again in the script's text.
+      const isInline = event.sourceMapURL?.startsWith('data:');
+      this.parsed.push([file, isInline ? { ...event, sourceMapURL: undefined } : event]);
       withoutOptimiser(() => this.folders.forEach((folder) => this.probeScript(folder, file, event)));
     });
   }
@@ -149,8 +152,9 @@ class ThreadRecorder implements Recorder {
     event: Debugger.ScriptParsedEventDataType,
   ): void {
     const file = folder.relative(info.path);
-    if (!folder.scope.isWorkspaceCode(file)) return;
     try {
+      const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
+      if (!folder.admits(info.path, mapUrl)) return;
       const text = this.scripts.textOf(info.id);
       taps?.noteScript(text);
       const probes = folder.catalog.add(info, text, event.sourceMapURL);

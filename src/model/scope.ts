@@ -9,6 +9,8 @@ export interface Scope {
   /** Whether any function of the file can be taken. */
   mayHold(file: string): boolean;
   takes(id: FunctionId): boolean;
+  /** Whether `include` spells out this file or folder, or something in it. */
+  names(path: string): boolean;
 }
 
 const foreign = /(^|\/)(node_modules|\.reprise|\.git|\.yarn)\/|(^|\/)\.pnp\.[^/]*$|^\.\.\/|^\/|^[a-z]:\//i;
@@ -102,6 +104,7 @@ export function createScope(choice: { include: string[]; exclude: string[] }): S
   return {
     isWorkspaceCode: (file) =>
       !foreign.test(file) && (!isSupport(file) || pointed.some((target) => target.hasFile(file))),
+    names: (path) => include.some((target) => `${target.path}/`.startsWith(`${path}/`)),
     mayHold: (file) =>
       targetsFor(file).some((target) => target.hasFile(file)) &&
       !exclude.some((target) => !target.partial && target.hasFile(file)),

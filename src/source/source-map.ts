@@ -34,25 +34,40 @@ export function sourceMapUrlOf(text: string): string | undefined {
   return /^# sourceMappingURL=([^\r\n'"`*]+?)\s*(\*\/)?(\s*\n(\s|\/\/.*|[});])*)?$/.exec(text.slice(at))?.[1];
 }
 
+/** The text of a script's map, and the path that its sources are relative to. */
+function loadMap(url: string, path: string): { json: string; base: string } {
+  if (url.startsWith('data:')) {
+    const comma = url.indexOf(',');
+    const data = url.slice(comma + 1);
+    const isBase64 = url.slice(0, comma).endsWith('base64');
+    return { json: isBase64 ? Buffer.from(data, 'base64').toString() : decode(data), base: path };
+  }
+  const base = locate(url, path);
+  try {
+    return { json: readSource(base), base };
+  } catch {
+    throw new Error('is missing');
+  }
+}
+
+/** The files that a script's map names, at a small part of the cost of reading the map. Throws if it is missing. */
+export function sourcesOfMap(url: string, path: string): string[] {
+  const { json, base } = loadMap(url, path);
+  // Inside a JSON string every quote has a backslash before it, so these match keys alone.
+  const lists = [...json.matchAll(/"sources"\s*:\s*(\[(?:"(?:[^"\\]|\\.)*"|[^"\]])*\])/g)];
+  const root = JSON.parse(/"sourceRoot"\s*:\s*("(?:[^"\\]|\\.)*")/.exec(json)?.[1] ?? '""') as string;
+  return lists
+    .flatMap(([, list = '[]']) => JSON.parse(list) as (string | null)[])
+    .flatMap((source) => (source && !source.includes('node_modules/') ? source : []))
+    .map((source) => locateSource(source, root && root.replace(/\/?$/, '/'), base));
+}
+
 /**
  * Reads the map of the script at `path`. `shift` is the length of what a runner put before the first line.
  * Throws an Error whose message completes "The source map …".
  */
 export function readSourceMap(url: string, path: string, lines: Lines, shift = 0): SourceMap {
-  let base = path;
-  let json: string;
-  if (url.startsWith('data:')) {
-    const comma = url.indexOf(',');
-    const data = url.slice(comma + 1);
-    json = url.slice(0, comma).endsWith('base64') ? Buffer.from(data, 'base64').toString() : decode(data);
-  } else {
-    base = locate(url, path);
-    try {
-      json = readSource(base);
-    } catch {
-      throw new Error('is missing');
-    }
-  }
+  const { json, base } = loadMap(url, path);
   try {
     const map = new AnyMap(JSON.parse(json.replace(/^\)\]\}'.*/, '')));
     const root = map.sourceRoot ? map.sourceRoot.replace(/\/?$/, '/') : '';

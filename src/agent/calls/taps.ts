@@ -125,7 +125,9 @@ export class Taps implements Reader {
       return;
     runtime.guarded(() => {
       const file = reader();
-      const folder = file && folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)));
+      const folder =
+        file &&
+        folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)) && !each.leftOut.has(file));
       if (folder) folder.loadEnv[key] ??= value;
       else this.foreignReads.set(key, misses + 1);
     });

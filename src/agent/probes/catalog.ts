@@ -41,7 +41,7 @@ export class Catalog {
   /** Reads a script of this workspace, and returns the probes of its named functions. */
   add(info: ScriptInfo & { path: string }, text: string, sourceMapUrl: string | undefined): Probe[] {
     const { folder } = this;
-    const wants = (file: string) => folder.scope.isWorkspaceCode(folder.relative(file));
+    const wants = (file: string) => folder.isSource(file);
     const script = readScript({ path: info.path, text, sourceMapUrl, wants });
     const code: Code = {
       ...codeAt(script.lines, 0, { scriptId: info.id, ...info.start }),
