@@ -34,6 +34,17 @@ export function nameInlineFunctions(
     return prefix && prefix !== 'default' ? `${prefix}.${name}` : name;
   }
 
+  /** A listener inside `new Promise(…)` has done its work when that promise settles. */
+  function settlesPromise(call: Call, fn: FunctionNode): boolean {
+    if (!/^(on|once|addListener|addEventListener)$/.test(calledName(call))) return false;
+    for (const outer of functionsAround(fn)) {
+      const user = scopes.parentOf(outer);
+      if (user?.type === 'NewExpression' && calledName(user) === 'Promise') return true;
+      if (names.has(outer)) break;
+    }
+    return false;
+  }
+
   /** From the function to the first node that does more than carry it. */
   function stepsFrom(fn: FunctionNode): Step[] {
     const steps: Step[] = [];
@@ -53,7 +64,7 @@ export function nameInlineFunctions(
       if (!isCall(parent)) path = stepName(parent, child) + path;
       else if (parent.callee !== child) {
         const use = useOf(parent, fn);
-        if (use === 'consumes') return undefined;
+        if (use === 'consumes' || settlesPromise(parent, fn)) return undefined;
         if (use !== 'unknown') {
           const isRouted = use === 'routes' || calledName(parent) === 'use';
           return qualified(fn, labelOf(parent) + (isRouted ? roleIn(parent, child, fn, path) : path));

@@ -36,7 +36,6 @@ test(
     await window.clickLens('bus.on(', 'Replay');
     await until(() => window.lens('bus.on('), /^2 changed/);
     await window.clickLens('bus.on(', '2 changed');
-    await until(async () => (await window.tree()).join('\n'), /bus\.on\('order:\*'\)/);
-    //SHOT
+    await until(() => window.tree(), /bus\.on\('order:\*'\)/);
   },
 );

@@ -236,7 +236,7 @@ test("the listeners of a module's event bus run for real", (t) => {
     'main.js': `const { bus, place } = require('./lib');\nplace(1);\nbus.on('order', (order) => console.log(order));\nplace(2);`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
-  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.equal(assertAllSame(ws).totals.same, 5);
   assert.match(
     deviations(afterEdit(ws, 'lib.js', { "on('order'": "on('orders'" })).join(),
     /^place changed: result/,

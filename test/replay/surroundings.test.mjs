@@ -118,7 +118,7 @@ test('overlapping requests each get their own answer, with the server gone', (t)
       });`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
-  assert.equal(assertAllSame(ws).totals.same, 6);
+  assert.equal(assertAllSame(ws).totals.same, 9);
   assert.deepEqual(
     deviations(afterEdit(ws, 'lib.js', { 'await response.json()': 'JSON.parse(await response.text())' })),
     [],

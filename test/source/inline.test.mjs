@@ -70,6 +70,7 @@ const names = [
   ['xs.map(FN).filter(FN).sort(FN); p.then(FN).catch(FN); new Promise(FN); s.replace(/a/, FN); run(FN)'],
   [`app.use(xs.map(FN)); https.get('/x', FN); cache.get('k', FN); fs.readFile('a', (err) => {})`],
   ['function f() { const a = retry(FN); find({ by: FN }); return db.transaction(FN) }', 'f'],
+  [`new Promise((done) => http.get(url, (res) => res.on('data', FN).on('end', FN)))`],
   ['xs.map((x) => FN); (FN)(); setTimeout(FN)'],
   [`describe('a', () => { beforeEach(FN); it('b', FN); it.each([1])('c', FN) }); test.only('d', FN)`],
   // These had their ids before any inline function did.
