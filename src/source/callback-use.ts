@@ -62,7 +62,8 @@ export function useOf(call: Call, fn: FunctionNode): CallbackUse {
     const isHandler = looksLikeHandler(fn) || (isRoute(call, receiver) && !awaitsResult(fn));
     return isHandler ? 'routes' : 'consumes';
   }
-  if (consuming.has(name)) return 'consumes';
+  // A listener for `listening` is what the callback of `listen` becomes: a part of the start-up.
+  if (consuming.has(name) || textOf(call.arguments[0]) === 'listening') return 'consumes';
   if (/^(set|add|push)$/.test(name) && awaitsResult(fn)) return 'consumes';
   if (keeping.has(name) || keepingPattern.test(name)) return 'keeps';
   return awaitsResult(fn) && !looksLikeHandler(fn) ? 'consumes' : 'unknown';

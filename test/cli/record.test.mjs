@@ -65,7 +65,8 @@ test('a signal reaches the program once, and its calls are stored', posixOnly, a
     recorder.child.kill(signal);
     const { stderr, ...ending } = await recorder.done;
     assert.deepEqual(ending, expected);
-    assert.match(stderr, /Kept 10 new calls/);
+    // The handler of SIGINT is a call too.
+    assert.match(stderr, signal === 'SIGINT' ? /Kept 11 new calls/ : /Kept 10 new calls/);
   }
 });
 

@@ -34,8 +34,10 @@ test(
     await window.replace('price * 2', 'price * 3');
     await window.save();
     await window.clickLens('bus.on(', 'Replay');
-    await until(() => window.lens('bus.on('), /^2 changed/);
-    await window.clickLens('bus.on(', '2 changed');
+    await until(() => window.lens('bus.on('), /^2 of 2 changed/);
+    await window.clickLens('bus.on(', '2 of 2 changed');
+    await until(() => window.tab(), /bus\.on\('order:\*'\): recorded/);
+    await window.command('Reprise: Focus on History View');
     await until(() => window.tree(), /bus\.on\('order:\*'\)/);
   },
 );

@@ -72,6 +72,7 @@ const names = [
   ['function f() { const a = retry(FN); find({ by: FN }); return db.transaction(FN) }', 'f'],
   [`new Promise((done) => http.get(url, (res) => res.on('data', FN).on('end', FN)))`],
   ['xs.map((x) => FN); (FN)(); setTimeout(FN)'],
+  [`server.listen(0, FN); server.on('listening', FN)`],
   [`describe('a', () => { beforeEach(FN); it('b', FN); it.each([1])('c', FN) }); test.only('d', FN)`],
   // These had their ids before any inline function did.
   [
