@@ -2,6 +2,7 @@
 import { ChildProcess } from 'node:child_process';
 import { syncBuiltinESMExports } from 'node:module';
 import threads, { type WorkerOptions } from 'node:worker_threads';
+import { syncSpawner } from '../edges/drivers/child-process/edge';
 import { replace } from '../edges/readings';
 import { hasPreload, repairOptions, requireOptionsIn, withPreload } from '../model/node-options';
 
@@ -43,20 +44,6 @@ function wrapSpawn(owner: object | undefined, repair: Repair): void {
     return Reflect.apply(spawn, self, args);
   };
   replace(owner, 'spawn', new Proxy(real, { apply }));
-}
-
-/** A wrapper on `execSync` itself would show in the stack of its errors. This one has returned by then. */
-function syncSpawner(): object | undefined {
-  const isQuiet = process.noDeprecation;
-  try {
-    if (!isQuiet) process.noDeprecation = true;
-    return (process as unknown as { binding(name: string): object }).binding('spawn_sync');
-  } catch {
-    // Node's permission model refuses it.
-    return undefined;
-  } finally {
-    if (!isQuiet) delete process.noDeprecation;
-  }
 }
 
 function wrapWorker(repair: Repair, isInjected: boolean): void {

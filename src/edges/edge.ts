@@ -31,10 +31,12 @@ export interface Edge<Question extends Json = Json, Answer extends Json = Json> 
 
 /** A question that waits for its answer. */
 export interface OpenExchange<Answer> {
-  /** May be called again as a streamed answer grows. */
-  answer(answer: Answer): void;
+  /** May be called again as a streamed answer grows. `partial` says that more is to come. */
+  answer(answer: Answer, extent?: 'partial' | 'whole'): void;
   /** Runs the code that takes the answer as work of whoever asked. Callbacks lose that otherwise. */
   within<Result>(work: () => Result): Result;
+  /** The same for the rest of a callback that has the asker's async context already. It leaves no stack frame. */
+  enter?(): void;
 }
 
 /** Listens to the edges of a live program. */

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { runInNewContext } from 'node:vm';
 
 type Sites = NodeJS.CallSite[];
@@ -50,4 +51,14 @@ export function isLoading(sites: NodeJS.CallSite[]): boolean {
   return sites
     .slice(0, firstOwn < 0 ? undefined : firstOwn)
     .some((site) => loader.test(site.getFileName() ?? ''));
+}
+
+/** Takes Reprise's frames out of an error's stack, and keeps at most `limit` of the others. */
+export function removeOwnFrames(error: unknown, limit = Infinity): void {
+  // Some versions of better-sqlite3 throw objects that only inherit from Error.
+  if (!(types.isNativeError(error) || error instanceof Error) || typeof error.stack !== 'string') return;
+  let frames = 0;
+  const isKept = (line: string): boolean =>
+    !line.startsWith('    at ') || (!line.includes(__filename) && ++frames <= limit);
+  Reflect.set(error, 'stack', error.stack.split('\n').filter(isKept).join('\n'));
 }

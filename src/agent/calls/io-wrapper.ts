@@ -1,8 +1,7 @@
 // Puts a tap on one I/O function, so that neither its errors nor their stack traces show it.
-import { types } from 'node:util';
 import { isPrinting } from '../../edges/io';
 import { replace, whileActive, type AnyFunction } from '../../edges/readings';
-import { callSites, isLoading } from '../../edges/stack';
+import { callSites, isLoading, removeOwnFrames } from '../../edges/stack';
 import type { Runtime } from '../runtime';
 import type { Ask } from './ask';
 import type { Frame } from './context';
@@ -43,7 +42,7 @@ export function install(taps: Taps, owner: object, key: string, tap: Tap): void 
     const inside: Frame = { audience: [], nested: true, asks: heard?.asks };
     const runtime = taps.listening!.runtime;
     const fail = (error: unknown) => {
-      runtime.guarded(() => removeOwnFrame(error));
+      runtime.guarded(() => removeOwnFrames(error));
       heard?.each((ask) => ask.settle('threw', error));
     };
     let result: unknown;
@@ -91,10 +90,4 @@ function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {
       asAgent(() => asks.push(...calls.flatMap((call) => call.ask({ target, how: 'call' }, args) ?? []))),
     each: (work) => asAgent(() => asks.forEach(work)),
   };
-}
-
-function removeOwnFrame(error: unknown): void {
-  if (!types.isNativeError(error) || typeof error.stack !== 'string') return;
-  const lines = error.stack.split('\n');
-  error.stack = lines.filter((line) => !(line.startsWith('    at ') && line.includes(__filename))).join('\n');
 }

@@ -3,10 +3,14 @@ import type { Edge, EdgePlayer, EdgeRecorder, FunctionDriver } from '../edge';
 import { playSockets } from '../sockets/play';
 import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
+import { childProcesses } from './child-process';
 import { http } from './http';
+import { betterSqlite3 } from './sqlite/better-sqlite3';
+import { nodeSqlite } from './sqlite/node-sqlite';
+import { sqlite3 } from './sqlite/sqlite3';
 
 const socketDrivers: SocketDriver[] = [http];
-const functionDrivers: FunctionDriver[] = [];
+const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, nodeSqlite, childProcesses];
 
 export function edgeNamed(name: string): Edge | undefined {
   return [connectEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);

@@ -1,0 +1,46 @@
+// Divides what a program writes to a child's stdin into questions, the same way in a recording and in a replay.
+import type { Writable } from 'node:stream';
+import { bytesOfChunk } from '../../data';
+import { observe } from '../../wrap';
+
+// Taken before a recording or a replay replaces it.
+const { nextTick } = process;
+
+export interface InputListener {
+  /** `bytes` is empty if the program closed stdin with nothing more to say. */
+  written(bytes: Buffer): void;
+  /** Runs the reading of the program's arguments. */
+  safely(work: () => void): void;
+}
+
+/**
+ * What is written in one go is one question. A stream that is piped in is one question as a whole, since its pieces
+ * depend on timing. Returns a function that passes on what is waiting.
+ */
+export function followInput(stdin: Writable, { written, safely }: InputListener): () => void {
+  let chunks: Buffer[] = [];
+  let isPiped = false;
+  const flush = (): void => {
+    const bytes = Buffer.concat(chunks);
+    chunks = [];
+    written(bytes);
+  };
+  const flushWaiting = (): void => {
+    if (chunks.length > 0 && !isPiped) flush();
+  };
+  const take = ([chunk, encoding]: unknown[]): void => {
+    const bytes = bytesOfChunk(chunk, encoding);
+    if (bytes && bytes.length > 0) chunks.push(bytes);
+  };
+  const isOpen = (): boolean => stdin.writable;
+  stdin.once('pipe', () => (isPiped = true));
+  observe(stdin, 'write', isOpen, (_, args) => {
+    if (chunks.length === 0) nextTick(flushWaiting);
+    safely(() => take(args));
+  });
+  observe(stdin, 'end', isOpen, (_, args) => {
+    safely(() => take(args));
+    flush();
+  });
+  return flushWaiting;
+}

@@ -1,0 +1,309 @@
+// better-sqlite3, at its addon. Its JavaScript, with transactions and pragmas, runs above that unchanged.
+import type { Json } from '../../../common/json';
+import { restoreError, storeData, type StoredError } from '../../data';
+import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
+import { interceptClass, methodInterceptor, watchCall, type Outcome } from '../../intercept';
+import { normaliseSql } from '../../sql';
+import { onModuleLoaded, type Wrapper } from '../../wrap';
+import { executionOf, recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
+import type { Answer, Question } from './edge';
+import { plainRows, type RowForm } from './rows';
+import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
+
+const addonFile = /\/better_sqlite3\.node$|\/better-sqlite3\/prebuilds\/[^/]+\.node$/;
+const shapes = { pluck: 'plucked', raw: 'array', expand: 'expanded' } as const;
+
+type Traits = NonNullable<Answer['traits']>;
+
+interface LiveDatabase {
+  open: boolean;
+  inTransaction: boolean;
+}
+
+interface LiveStatement extends Traits {
+  source: string;
+  database: LiveDatabase;
+}
+
+/** What a statement has been told so far. */
+interface Settings extends RowForm {
+  bound?: Question;
+}
+
+function questionOf(sql: string, args: unknown[]): Question {
+  const isNamed = (arg: unknown): arg is object => Object.prototype.toString.call(arg) === '[object Object]';
+  const positional = args.filter((arg) => !isNamed(arg)).flat();
+  const given = args.find(isNamed) ?? {};
+  // The addon passes over other keys, and programs hand it whole records.
+  const used = new Set(sql.match(/(?<=[$:@])[\p{L}\p{N}_$]+/gu));
+  const named = Object.keys(given)
+    .filter((name) => used.has(name))
+    .map((name): [string, Json] => [name, storeData(Reflect.get(given, name))]);
+  return executionOf(sql, positional.map(storeData), named);
+}
+
+/** Libraries read `reader` to choose between `all` and `run`, so an edited statement needs one too. */
+function likelyTraits(sql: string): Traits {
+  const words = normaliseSql(sql).replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
+  const writes = /\b(INSERT|UPDATE|DELETE|REPLACE INTO)\b/i.test(words);
+  const reads = /^(SELECT|WITH|VALUES|EXPLAIN|PRAGMA)\b/i.test(words) && !writes;
+  const controls = /^(BEGIN( DEFERRED)?$|COMMIT|END|ROLLBACK|SAVEPOINT|RELEASE)/i.test(words);
+  return { reader: reads || /\bRETURNING\b/i.test(words), readonly: reads || controls };
+}
+
+function setShape(settings: Settings, shape: RowForm['shape'], isOn: unknown = true): void {
+  if (isOn) settings.shape = shape;
+  else if (settings.shape === shape) settings.shape = 'object';
+}
+
+function record(recorder: EdgeRecorder, addon: object): void {
+  const statements = new WeakMap<object, Settings>();
+  const readsBigInts = new WeakSet<object>();
+  const { columns } = Reflect.get(addon, 'Statement').prototype as { columns(): { name: string }[] };
+
+  /** Tells `listener` of each call that has worked. */
+  const after =
+    (listener: (self: object, args: unknown[], result: unknown) => unknown): Wrapper =>
+    (real, self, args) =>
+      watchCall(
+        () => Reflect.apply(real, self, args),
+        (outcome) =>
+          'result' in outcome && recorder.safely(() => listener(self as object, args, outcome.result)),
+      );
+  const setting = (change: (settings: Settings, args: unknown[], sql: string) => unknown): Wrapper =>
+    after((statement, args) => {
+      const settings = statements.get(statement);
+      if (settings) change(settings, args, (statement as LiveStatement).source);
+    });
+  const note = (question: Question, answer: Answer): void =>
+    recorder.ask(sqliteEdge, question).answer(answer);
+
+  function describe(self: object, args: unknown[], method: Method): Execution | undefined {
+    const { source, database, reader } = self as LiveStatement;
+    const settings = statements.get(self);
+    if (!settings || !database.open || (!reader && method !== 'run')) return undefined;
+    return {
+      question: settings.bound ?? questionOf(source, args),
+      form: { ...settings },
+      columnNames: () => Reflect.apply(columns, self, []).map(({ name }) => name),
+      inTransaction: () => database.inTransaction,
+    };
+  }
+
+  const interceptStatement = methodInterceptor({
+    ...recordingMethods(recorder, ['run', 'get', 'all', 'iterate'], describe),
+    pluck: setting((settings, [isOn]) => setShape(settings, shapes.pluck, isOn)),
+    raw: setting((settings, [isOn]) => setShape(settings, shapes.raw, isOn)),
+    expand: setting((settings, [isOn]) => setShape(settings, shapes.expand, isOn)),
+    safeIntegers: setting((settings, [isOn]) => (settings.bigInts = isOn !== false)),
+    bind: setting((settings, args, sql) => (settings.bound = questionOf(sql, args))),
+    columns: after((statement, _, result) => {
+      const sql = (statement as LiveStatement).source;
+      if (recorder.active) note({ about: 'columns', sql }, { columns: storeData(result) });
+    }),
+  });
+
+  function prepared(database: object, [sql, , isPragma]: unknown[], outcome: Outcome): void {
+    if (typeof sql !== 'string' || !(database as LiveDatabase).open) return;
+    const question: Question = { about: 'prepare', sql };
+    if ('error' in outcome) return recordAttempt(recorder, question, outcome.error);
+    const statement = outcome.result as LiveStatement;
+    statements.set(statement, { shape: 'object', bigInts: readsBigInts.has(database) });
+    interceptStatement(statement);
+    if (!recorder.active) return;
+    const { reader, readonly } = statement;
+    const likely = likelyTraits(sql);
+    const isAsLikely = isPragma || (reader === likely.reader && readonly === likely.readonly);
+    if (isAsLikely) recordAttempt(recorder, question, undefined);
+    else recorder.safely(() => note(question, { traits: { reader, readonly } }));
+  }
+
+  const copying = after(() =>
+    recorder.unsupported("copies a whole SQLite database, which Reprise can't replay"),
+  );
+  const interceptDatabase = methodInterceptor({
+    ...recordingMethods(recorder, ['exec'], (self, [sql]) => {
+      const database = self as LiveDatabase;
+      if (typeof sql !== 'string' || !database.open) return undefined;
+      return { question: { sql }, form: plainRows, inTransaction: () => database.inTransaction };
+    }),
+    prepare: (real, database, args) =>
+      watchCall(
+        () => Reflect.apply(real, database, args),
+        (outcome) => prepared(database as object, args, outcome),
+      ),
+    defaultSafeIntegers: after((database, [isOn]) =>
+      isOn === false ? readsBigInts.delete(database) : readsBigInts.add(database),
+    ),
+    backup: copying,
+    serialize: copying,
+  });
+
+  interceptClass(addon, 'Database', (args, create) =>
+    watchCall(
+      () => create(args),
+      (outcome) => {
+        if ('result' in outcome) interceptDatabase(outcome.result as object);
+        const error = 'error' in outcome ? outcome.error : undefined;
+        recordAttempt(recorder, { about: 'open', sql: String(args[0]) }, error);
+      },
+    ),
+  );
+}
+
+function play(player: EdgePlayer, addon: Record<string, unknown>): object {
+  let SqliteError: (new (message: string, code: string) => Error) | undefined;
+  const errorOf = (stored: StoredError): Error =>
+    SqliteError && stored.name === 'SqliteError'
+      ? new SqliteError(stored.message, String(stored.code))
+      : restoreError(stored);
+
+  class Statement {
+    readonly busy = false;
+    readonly reader: boolean;
+    readonly readonly: boolean;
+    readonly #connection: () => PlayedConnection;
+    readonly #settings: Settings;
+
+    constructor(
+      readonly source: string,
+      readonly database: object,
+      traits: Traits,
+      connection: () => PlayedConnection,
+      bigInts: boolean,
+    ) {
+      this.reader = traits.reader;
+      this.readonly = traits.readonly;
+      this.#connection = connection;
+      this.#settings = { shape: 'object', bigInts };
+    }
+
+    run(...args: unknown[]): object {
+      const { changes, lastInsertRowid } = this.#connection().run(
+        this.#question(args),
+        this.#settings.bigInts,
+      );
+      return { changes: Number(changes), lastInsertRowid };
+    }
+
+    get(...args: unknown[]): unknown {
+      return this.#reading().rows(this.#question(args), this.#settings, 1)[0];
+    }
+
+    all(...args: unknown[]): unknown[] {
+      return this.#reading().rows(this.#question(args), this.#settings);
+    }
+
+    iterate(...args: unknown[]): object {
+      return this.#reading().iterate(this.#question(args), this.#settings);
+    }
+
+    bind(...args: unknown[]): this {
+      if (this.#settings.bound)
+        throw TypeError('The bind() method can only be invoked once per statement object');
+      this.#settings.bound = questionOf(this.source, args);
+      return this;
+    }
+
+    pluck(isOn?: boolean): this {
+      return this.#shape('pluck', isOn);
+    }
+
+    raw(isOn?: boolean): this {
+      return this.#shape('raw', isOn);
+    }
+
+    expand(isOn?: boolean): this {
+      return this.#shape('expand', isOn);
+    }
+
+    safeIntegers(isOn = true): this {
+      this.#settings.bigInts = isOn;
+      return this;
+    }
+
+    columns(): unknown {
+      return this.#reading().columns(this.source);
+    }
+
+    #shape(method: keyof typeof shapes, isOn: boolean | undefined): this {
+      if (!this.reader) throw TypeError(`The ${method}() method is only for statements that return data`);
+      setShape(this.#settings, shapes[method], isOn);
+      return this;
+    }
+
+    #reading(): PlayedConnection {
+      if (!this.reader) throw TypeError('This statement does not return data. Use run() instead');
+      return this.#connection();
+    }
+
+    #question(args: unknown[]): Question {
+      const { bound } = this.#settings;
+      if (bound && args.length > 0) throw TypeError('This statement already has bound parameters');
+      return bound ?? questionOf(this.source, args);
+    }
+  }
+
+  class Database {
+    open = true;
+    readonly #played = new PlayedConnection(player, errorOf);
+    #bigInts = false;
+
+    constructor(
+      file: string,
+      readonly name: string,
+      readonly memory: boolean,
+      readonly readonly: boolean,
+    ) {
+      this.#played.attempt('open', file);
+    }
+
+    get inTransaction(): boolean {
+      return this.open && this.#played.inTransaction;
+    }
+
+    prepare(sql: unknown, database: object, isPragma: boolean): Statement {
+      if (typeof sql !== 'string') throw TypeError('Expected first argument to be a string');
+      const traits = this.#connection().attempt('prepare', sql)?.traits ?? likelyTraits(sql);
+      const reader = traits.reader || isPragma;
+      return new Statement(sql, database, { ...traits, reader }, () => this.#connection(), this.#bigInts);
+    }
+
+    exec(sql: unknown): void {
+      if (typeof sql !== 'string') throw TypeError('Expected first argument to be a string');
+      this.#connection().run({ sql });
+    }
+
+    close(): void {
+      this.open = false;
+    }
+
+    defaultSafeIntegers(isOn = true): void {
+      this.#bigInts = isOn;
+    }
+
+    // What these add to SQLite is already in the recorded rows.
+    function(): void {}
+    aggregate(): void {}
+    table(): void {}
+    loadExtension(): void {}
+    unsafeMode(): void {}
+
+    #connection(): PlayedConnection {
+      if (!this.open) throw TypeError('The database connection is not open');
+      return this.#played;
+    }
+  }
+
+  refuseOtherMethods(player, Database, addon.Database, 'better-sqlite3');
+  refuseOtherMethods(player, Statement, addon.Statement, 'better-sqlite3');
+  const initialize = (errorClass: typeof SqliteError): void => void (SqliteError = errorClass);
+  // Version 13 renamed that function.
+  return { ...addon, Database, Statement, initialize, setErrorConstructor: initialize };
+}
+
+export const betterSqlite3: FunctionDriver<Question, Answer> = {
+  ...sqliteEdge,
+  record: (recorder) => onModuleLoaded(addonFile, ({ exports }) => record(recorder, exports)),
+  play: (player) => onModuleLoaded(addonFile, (module) => (module.exports = play(player, module.exports))),
+};
