@@ -26,8 +26,8 @@ export function npm(args, { cwd, env = process.env }) {
 }
 
 /**
- * The folder `.cache/<name>`, which holds `spec` installed from npm. It is filled elsewhere and then renamed,
- * so an interrupted install leaves nothing behind and two processes may ask at once.
+ * The folder `.cache/<name>`, which holds `spec`, or a list of them, installed from npm. It is filled elsewhere
+ * and then renamed, so an interrupted install leaves nothing behind and two processes may ask at once.
  */
 export function cachedPackage(name, spec, finish = () => {}) {
   const folder = join(cacheRoot, name);
@@ -37,7 +37,7 @@ export function cachedPackage(name, spec, finish = () => {}) {
   try {
     mkdirSync(partial, { recursive: true });
     writeFileSync(join(partial, 'package.json'), '{ "private": true }\n');
-    npm(['install', '--ignore-scripts', '--no-audit', '--no-fund', spec], { cwd: partial });
+    npm(['install', '--ignore-scripts', '--no-audit', '--no-fund', ...[spec].flat()], { cwd: partial });
     finish(partial);
     renameSync(partial, folder);
   } catch (error) {

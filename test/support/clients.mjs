@@ -1,0 +1,33 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { cachedPackage } from '../../scripts/cache.mjs';
+
+/** Database clients and ORMs, in sets that can be installed together. */
+const sets = {
+  'database-clients-new': [
+    'pg@8.23.1',
+    'pg-cursor@2.22.1',
+    'postgres@4.3.0',
+    'mysql2@3.27.0',
+    'ioredis@6.2.0',
+    'redis@6.4.0',
+    'sequelize@6.37.8',
+    'knex@3.3.0',
+    'drizzle-orm@0.45.4',
+  ],
+  'database-clients-old': [
+    'pg@8.5.1',
+    'postgres@3.4.7',
+    'mysql@2.18.1',
+    
+    'typeorm@0.2.45',
+  ],
+  'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
+  'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
+};
+
+/** Gives a workspace the packages of a set. */
+export function linkClients(app, set) {
+  const installed = cachedPackage(set, sets[set]);
+  fs.symlinkSync(path.join(installed, 'node_modules'), path.join(app.root, 'node_modules'), 'junction');
+}
