@@ -5,9 +5,9 @@ import type { Edge, Role } from './edge';
 /** A driver may add fields. `params` is a list, or an object for named parameters. */
 export type SqlQuestion = JsonObject & { sql: string; params?: Json };
 
-/** Quoted text, comments, white space, words, numbered or named parameters, and any other character. */
+/** Quoted text (also between dollar signs), comments, white space, words, numbered or named parameters, and any other character. */
 const token =
-  /'(?:[^'\\]|''|\\.)*'|'[^']*'|"(?:[^"]|"")*"|`[^`]*`|--[^\n]*|\/\*[^]*?\*\/|\s+|[$:@?]?\w+|[^]/g;
+  /'(?:[^'\\]|''|\\.)*'|'[^']*'|"(?:[^"]|"")*"|`[^`]*`|\$([A-Za-z_]\w*|)\$[^]*?\$\1\$|--[^\n]*|\/\*[^]*?\*\/|\s+|[$:@?]?\w+|[^]/g;
 
 const setUp = new RegExp(
   `^(${[
@@ -24,7 +24,7 @@ const setUp = new RegExp(
 const clause =
   /^(FROM|WHERE|GROUP|ORDER|HAVING|LIMIT|VALUES|SET|RETURNING|UNION|LEFT|RIGHT|INNER|CROSS|FULL|JOIN)$/i;
 
-function tokensOf(sql: string): string[] {
+export function tokensOf(sql: string): string[] {
   return sql.match(token) ?? [];
 }
 
@@ -47,7 +47,9 @@ function roleOf({ sql }: SqlQuestion): Role {
   const text = normaliseSql(sql);
   const statements = text.includes(';') ? text.split(/; ?/) : [text];
   if (statements.every((statement) => setUp.test(statement))) return 'setup';
-  const words = text.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
+  const words = tokensOf(text)
+    .filter((part) => !/^['"`$]/.test(part))
+    .join('');
   // A SELECT without FROM is there for the function that it calls, which may write.
   const reads = /^\(*(SELECT|WITH)\b.*\bFROM\b|^(SHOW|DESCRIBE|EXPLAIN)\b|^PRAGMA [^=]*$/i.test(words);
   const writes = /\b(INSERT|UPDATE|DELETE|MERGE|INTO|nextval|setval|FOR SHARE)\b|;/i.test(words);
@@ -56,6 +58,8 @@ function roleOf({ sql }: SqlQuestion): Role {
 
 function kindOf({ sql }: SqlQuestion): string {
   const text = normaliseSql(sql);
+  // A driver's default is a better answer than that to other set-up.
+  if (roleOf({ sql }) === 'setup') return text;
   const verb = /\w+/.exec(text)?.[0].toUpperCase() ?? '';
   const table = /\b(?:FROM|INTO|UPDATE|TABLE) \(*([\w."`]+)/i.exec(text)?.[1] ?? '';
   return `${verb} ${table.replace(/["`]/g, '').toLowerCase()}`.trim();
@@ -77,6 +81,8 @@ function print({ sql, params }: SqlQuestion): string {
 function namedValues({ sql, params }: SqlQuestion): [string, Json | undefined][] {
   const parts = tokensOf(sql).filter((part) => !isBlank(part));
   const nameOf = (part = ''): string => part.replace(/["`]/g, '');
+  const keywordBefore = (at: number): string =>
+    parts.slice(/^BY$/i.test(parts[at - 1] ?? '') ? at - 2 : at - 1, at).join(' ');
   const found: [string, Json | undefined][] = [];
   let positional = 0;
   const valueOf = (part: string): Json | undefined => {
@@ -102,10 +108,30 @@ function namedValues({ sql, params }: SqlQuestion): [string, Json | undefined][]
     if (part === ',' && depth === 1) column++;
     const value = valueOf(part);
     if (value === undefined) return;
-    if (parts[at - 1] === '=') found.push([nameOf(parts[at - 2]), value]);
+    if (/^(PASSWORD|IDENTIFIED BY)$/i.test(keywordBefore(at))) found.push(['password', value]);
+    else if (parts[at - 1] === '=') found.push([nameOf(parts[at - 2]), value]);
     else if (valuesAt >= 0 && at > valuesAt) found.push([nameOf(columns[column]), value]);
   });
   return found;
+}
+
+/** Libraries name savepoints by a counter or by chance. */
+function comparedForm(question: SqlQuestion): Json {
+  const savepoint = /^((?:RELEASE |ROLLBACK TO )?SAVEPOINT|ROLLBACK TO|RELEASE) [^\s;]+$/i;
+  return { ...question, sql: normaliseSql(question.sql).replace(savepoint, '$1') };
+}
+
+/** What a server would say to set-up that the recording lacks: nothing, or one column with one value or no rows. */
+export function usualSetUpResult(sql: string, version: string): { name: string; value?: string } | undefined {
+  const text = normaliseSql(sql);
+  const [, verb = '', subject = '', alias] = /^(\w+) (.*?)(?: AS (\S+))?$/i.exec(text) ?? [];
+  if (/^SET$/i.test(verb)) return undefined;
+  const name = alias?.replace(/["'`]/g, '') ?? subject;
+  if (/^1( ?\+ ?1)?$/.test(subject)) return { name, value: subject === '1' ? '1' : '2' };
+  if (/^(version\(\)|server_version|@@version)$/i.test(subject)) return { name, value: version };
+  if (/^transaction_read_only$/i.test(subject)) return { name, value: 'off' };
+  if (/^standard_conforming_strings$/i.test(subject)) return { name, value: 'on' };
+  return { name: 'value' };
 }
 
 /** The part of an edge that is the same for every SQL database. */
@@ -114,6 +140,21 @@ export const sqlEdge: Omit<Edge<SqlQuestion>, 'name'> = {
   roleOf,
   kindOf,
   print,
-  comparedForm: (question) => ({ ...question, sql: normaliseSql(question.sql) }),
+  comparedForm,
   namedValues,
+};
+
+/**
+ * A question to a database server. Without `stage`, a statement runs. `connect` asks what the server says of itself, and
+ * `describe` what it says when it prepares a statement. Whether a client asks those depends on its connection.
+ */
+export type StagedQuestion = SqlQuestion & { stage?: 'connect' | 'describe' };
+
+export const connectQuestion: StagedQuestion = { stage: 'connect', sql: '' };
+
+export const stagedSqlEdge: Omit<Edge<StagedQuestion>, 'name'> = {
+  ...sqlEdge,
+  roleOf: (question) => (question.stage ? 'setup' : roleOf(question)),
+  kindOf: (question) => `${question.stage ?? ''} ${kindOf(question)}`.trim(),
+  print: (question) => `${question.stage ?? ''} ${print(question)}`.trim(),
 };

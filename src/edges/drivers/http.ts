@@ -90,8 +90,7 @@ export const http: SocketDriver<HttpRequest, Answer> = {
         const start = `HTTP/1.1 ${response.status} ${STATUS_CODES[response.status] ?? ''}`;
         connection.send(restoreMessage(start, response, response.open));
       }
-      if (error && response) setImmediate(() => connection.close(restoreError(error)));
-      else if (error) connection.close(restoreError(error));
+      if (error) connection.close(restoreError(error));
     };
     const requests = new MessageReader({
       began(message) {

@@ -5,11 +5,14 @@ import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
 import { childProcesses } from './child-process';
 import { http } from './http';
+import { mysql } from './mysql';
+import { postgres } from './postgres';
+import { redis } from './redis';
 import { betterSqlite3 } from './sqlite/better-sqlite3';
 import { nodeSqlite } from './sqlite/node-sqlite';
 import { sqlite3 } from './sqlite/sqlite3';
 
-const socketDrivers: SocketDriver[] = [http];
+const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis];
 const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, nodeSqlite, childProcesses];
 
 export function edgeNamed(name: string): Edge | undefined {

@@ -8,13 +8,14 @@ import { bytesOfChunk, restoreError } from '../data';
 import type { EdgePlayer } from '../edge';
 import { replace } from '../readings';
 import { wrap } from '../wrap';
-import { addressIn, connectEdge, upgradedIn } from './protocol';
+import { addressIn, connectEdge, optionsIn } from './protocol';
 import type { Address, ServedConnection, SocketDriver } from './protocol';
 
 // Taken before a replay replaces it.
 const { setImmediate } = globalThis;
 
 type Done = (error?: Error | null) => void;
+type AnyConstructor = Parameters<typeof Reflect.construct>[0];
 
 /** Makes a socket that has no handle act as a connected one. What is written to it goes to `written`. */
 export function detachSocket(socket: net.Socket, written: (bytes: Buffer) => void, ended: () => void): void {
@@ -46,12 +47,24 @@ export function detachSocket(socket: net.Socket, written: (bytes: Buffer) => voi
   for (const [key, value] of Object.entries(members)) replace(socket, key, value);
 }
 
+/** Hands bytes to a client that reads into a buffer of its own. */
+function readInto({ buffer, callback }: net.OnReadOpts, socket: net.Socket, bytes: Uint8Array): void {
+  for (let at = 0; at < bytes.length;) {
+    const target = typeof buffer === 'function' ? buffer() : buffer;
+    const piece = bytes.subarray(at, at + target.length);
+    target.set(piece);
+    callback.call(socket, piece.length, target as Buffer);
+    at += piece.length;
+  }
+}
+
 class PlayedConnection implements ServedConnection<Json, Json> {
   private driver?: SocketDriver;
   private take?: (bytes: Buffer) => void;
   /** What the server will do, in order. An entry without `run` still waits for its answer. */
   private readonly queue: { run?: () => void }[] = [];
   private isFlushing = false;
+  private onread?: net.OnReadOpts;
 
   constructor(
     private readonly player: EdgePlayer,
@@ -61,8 +74,9 @@ class PlayedConnection implements ServedConnection<Json, Json> {
     private readonly client: string,
   ) {}
 
-  attach(socket: net.Socket): void {
+  attach(socket: net.Socket, onread?: net.OnReadOpts): void {
     this.socket = socket;
+    this.onread = onread;
     detachSocket(
       socket,
       (bytes) => this.guarded(() => this.written(bytes)),
@@ -72,7 +86,10 @@ class PlayedConnection implements ServedConnection<Json, Json> {
 
   /** A server that speaks first has to be known by its address. */
   open(protocol: string | undefined): void {
-    const driver = this.drivers.find(({ name }) => name === protocol);
+    const driver = this.drivers.find(({ name, greetsAt }) => {
+      if (greetsAt === undefined) return false;
+      return protocol ? name === protocol : this.address.name.endsWith(`:${greetsAt}`);
+    });
     if (driver && !this.driver) this.guarded(() => this.start(driver));
   }
 
@@ -94,7 +111,8 @@ class PlayedConnection implements ServedConnection<Json, Json> {
   }
 
   close(error?: Error): void {
-    this.inOrder(() => (error ? this.socket.destroy(error) : this.deliver(null)));
+    // In a later turn, as over a network: the client first acts on what it was sent.
+    this.inOrder(() => setImmediate(() => (error ? this.socket.destroy(error) : this.deliver(null))));
   }
 
   private deliver(bytes: Uint8Array | null): void {
@@ -102,12 +120,13 @@ class PlayedConnection implements ServedConnection<Json, Json> {
     process.nextTick(() => {
       const { socket } = this;
       if (socket.destroyed || socket.readableEnded || Reflect.get(socket, '_readableState').ended) return;
+      if (bytes && this.onread) return readInto(this.onread, socket, bytes);
       socket.push(bytes);
       if (bytes === null) socket.read(0);
     });
   }
 
-  private inOrder(run: () => void): void {
+  inOrder(run: () => void): void {
     if (this.isFlushing) return run();
     this.queue.push({ run });
     setImmediate(() => this.flush());
@@ -153,7 +172,7 @@ export function playSockets(player: EdgePlayer, drivers: SocketDriver[]): void {
     // Clients connect a socket again after it has closed.
     if (socket.destroyed) Reflect.apply(Reflect.get(socket, '_undestroy'), socket, []);
     connections.set(socket, connection);
-    connection.attach(socket);
+    connection.attach(socket, optionsIn(args).onread);
     const callback = args.flat().findLast((arg) => typeof arg === 'function') as (() => void) | undefined;
     if (callback) socket.once(secure ? 'secureConnect' : 'connect', callback);
     const isToolsPipe = caller.isTool && !/:\d+$/.test(address.name);
@@ -171,30 +190,45 @@ export function playSockets(player: EdgePlayer, drivers: SocketDriver[]): void {
 
   wrap(net.Socket.prototype, 'connect', (_, socket, args) => connect(socket as net.Socket, args, false));
   wrap(tls, 'connect', (_, __, args) => {
-    const socket = secureSocket();
-    const plain = upgradedIn(args) as net.Socket | undefined;
+    const { socket: plain, servername, host } = optionsIn(args);
+    const socket = secureSocket(servername ?? host);
     const connection = plain && connections.get(plain);
     if (!connection) return connect(socket, args, true);
-    connection.address.secure = true;
-    connection.attach(socket);
-    socket.once('close', () => plain.destroy());
     const callback = args.at(-1);
     if (typeof callback === 'function') socket.once('secureConnect', callback as () => void);
-    setImmediate(() => ['secure', 'secureConnect'].forEach((event) => socket.emit(event)));
-    return socket;
+    return upgrade(connection, socket);
   });
+
+  // `mysql` and old versions of `mysql2` upgrade a connection with the constructor.
+  const construct = (real: typeof tls.TLSSocket, args: unknown[], target: AnyConstructor): object => {
+    const connection = connections.get(args[0] as object);
+    return connection ? upgrade(connection, secureSocket()) : Reflect.construct(real, args, target);
+  };
+  replace(tls, 'TLSSocket', new Proxy(tls.TLSSocket, { construct }));
+}
+
+function upgrade(connection: PlayedConnection, socket: net.Socket): net.Socket {
+  const plain = connection.socket;
+  connection.address.secure = true;
+  connection.attach(socket);
+  socket.once('close', () => plain.destroy());
+  plain.once('close', () => socket.destroy());
+  setImmediate(() => ['secure', 'secureConnect'].forEach((event) => socket.emit(event)));
+  return socket;
 }
 
 /** A plain socket with the members that clients look for after a TLS handshake. */
-function secureSocket(): net.Socket {
+function secureSocket(host = 'localhost'): net.Socket {
   return Object.assign(new net.Socket(), {
     encrypted: true,
     authorized: true,
     alpnProtocol: false,
-    getPeerCertificate: () => ({}),
+    ssl: { verifyError: () => null },
+    getPeerCertificate: () => ({ subject: { CN: host }, subjectaltname: `DNS:${host}` }),
     getProtocol: () => 'TLSv1.3',
     getSession() {},
     isSessionReused: () => false,
     disableRenegotiation() {},
+    _start() {},
   });
 }

@@ -1,5 +1,7 @@
 // A driver that works at the socket, above TLS. It serves every client of its protocol, whatever its version, and
 // also one that a bundler has inlined.
+import type net from 'node:net';
+import type tls from 'node:tls';
 import type { Json } from '../../common/json';
 import type { StoredError } from '../data';
 import type { Edge, EdgeRecorder, OpenExchange } from '../edge';
@@ -15,16 +17,18 @@ export interface ConnectionReader {
   sent(bytes: Buffer): void;
   /** Returns the exchange that these bytes answer, so that the client takes them as work of whoever asked. */
   received(bytes: Buffer): OpenExchange<never> | undefined;
-  closed?(error: StoredError | undefined): void;
+  closed?(error: StoredError | undefined, by: 'client' | 'server'): void;
 }
 
-/** The server's end of a replayed connection. `ask`, `send` and `close` take effect in the order of their calls. */
+/** The server's end of a replayed connection. All but `lookUp` take effect in the order of their calls. */
 export interface ServedConnection<Question, Answer> {
   address: Address;
   /** Whatever `answered` sends goes out before anything that was asked or sent later. */
   ask(question: Question, answered: (answer: Answer | undefined) => void): void;
   /** The answer to a `setup` question, at once. */
   lookUp(question: Question): Answer | undefined;
+  /** Runs `work` once every earlier question has its answer. For a reply that depends on those answers. */
+  inOrder(work: () => void): void;
   send(bytes: Uint8Array): void;
   close(error?: Error): void;
 }
@@ -33,6 +37,8 @@ export interface SocketDriver<Question extends Json = Json, Answer extends Json 
   Question,
   Answer
 > {
+  /** The usual port of a server that speaks first. It stands in when the recording has no connection to an address. */
+  greetsAt?: number;
   /** Whether the first bytes of a connection are of this protocol. */
   recognises(first: Buffer, from: 'client' | 'server'): boolean;
   /** The reader gets every byte, from the first. If the client upgrades to TLS, it goes on with the plain text. */
@@ -48,7 +54,8 @@ export const connectEdge: Edge<{ address: string }, ConnectAnswer> = {
   name: 'connect',
   group: 'requests',
   roleOf: () => 'setup',
-  kindOf: () => 'connect',
+  // The answer for one address says nothing about another.
+  kindOf: ({ address }) => `connect ${address}`,
   print: ({ address }) => `connect to ${address}`,
 };
 
@@ -62,8 +69,13 @@ export function addressIn(args: unknown[]): string {
   return `${typeof host === 'string' && host ? host : 'localhost'}:${Number(port)}`;
 }
 
-/** The socket that the arguments of `tls.connect` ask to upgrade, if any. */
-export function upgradedIn(args: unknown[]): object | undefined {
-  const options = args.find((arg) => typeof arg === 'object' && arg !== null);
-  return (options as { socket?: object } | undefined)?.socket;
+/** The property in which Node keeps the callback of the `onread` option. A socket with one never calls `push`. */
+export function onreadKeyOf(socket: object): symbol | undefined {
+  const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'kBufferCb');
+  return key && typeof Reflect.get(socket, key) === 'function' ? key : undefined;
+}
+
+/** The options among the arguments of `socket.connect` or `tls.connect`. */
+export function optionsIn(args: unknown[]): tls.ConnectionOptions & { onread?: net.OnReadOpts } {
+  return args.flat().find((arg) => typeof arg === 'object' && arg !== null) ?? {};
 }

@@ -6,7 +6,7 @@ import { findCaller } from '../callers';
 import { bytesOfChunk, storeError, type StoredError } from '../data';
 import type { EdgeRecorder, OpenExchange } from '../edge';
 import { wrap } from '../wrap';
-import { addressIn, connectEdge, upgradedIn } from './protocol';
+import { addressIn, connectEdge, onreadKeyOf } from './protocol';
 import type { Address, ConnectionReader, SocketDriver } from './protocol';
 
 class LiveConnection {
@@ -14,6 +14,8 @@ class LiveConnection {
   private reader?: ConnectionReader | null;
   private isClosed = false;
   private isOpen = false;
+  /** The reader has missed bytes, or failed on them. */
+  private isLost = false;
   private error?: StoredError;
 
   constructor(
@@ -30,10 +32,28 @@ class LiveConnection {
       errorMonitor,
       (error) => (this.error ??= this.recorder.safely(() => storeError(error))),
     );
-    socket.once('close', () => this.recorder.safely(() => this.closed()));
+    socket.once('close', () => this.recorder.safely(() => this.closed('client')));
+  }
+
+  /** Runs `work` on the next bytes. A reader can't find its place again after a gap. */
+  take<Result>(work: () => Result): Result | undefined {
+    let isDone = false;
+    const run = (): Result => {
+      const result = work();
+      isDone = true;
+      return result;
+    };
+    const result = this.recorder.active ? this.recorder.safely(run) : undefined;
+    if (!isDone) this.isLost = true;
+    return result;
   }
 
   sent(bytes: Buffer): void {
+    if (this.isLost) {
+      return this.recorder.unsupported(
+        `uses a connection to ${this.address.name} that Reprise could not follow`,
+      );
+    }
     this.reader = this.readerFor(bytes, 'client');
     if (this.reader) return this.reader.sent(bytes);
     const client = /^(workspace|node)$/.test(this.client) ? 'a socket' : this.client;
@@ -43,15 +63,16 @@ class LiveConnection {
   }
 
   received(bytes: Buffer): OpenExchange<never> | undefined {
+    if (this.isLost) return undefined;
     this.reader = this.readerFor(bytes, 'server');
     return this.reader?.received(bytes);
   }
 
-  closed(): void {
+  closed(by: 'client' | 'server'): void {
     if (this.isClosed) return;
     this.isClosed = true;
     if (!this.isOpen && this.error && !this.reader) this.opening().answer({ error: this.error });
-    this.reader?.closed?.(this.error);
+    this.reader?.closed?.(this.error, by);
   }
 
   private readerFor(first: Buffer, from: 'client' | 'server'): ConnectionReader | null {
@@ -85,37 +106,56 @@ export function recordSockets(recorder: EdgeRecorder, drivers: SocketDriver[]): 
     const connection = new LiveConnection(recorder, drivers, address, caller.name);
     connections.set(socket, connection);
     connection.follow(socket);
+    followOnread(socket);
   }
 
-  wrap(tls, 'connect', (real, self, args) => {
-    const secure = Reflect.apply(real, self, args) as net.Socket;
-    const plain = upgradedIn(args);
-    const connection = plain && connections.get(plain);
+  /** Shows bytes to the reader, and lets the client take them as work of whoever asked for them. */
+  function arrived(socket: object, chunk: unknown, deliver: () => unknown): unknown {
+    const connection = connections.get(socket);
+    const exchange = connection?.take(() => {
+      const bytes = bytesOfChunk(chunk);
+      return bytes ? connection.received(bytes) : void connection.closed('server');
+    });
+    return exchange ? exchange.within(deliver) : deliver();
+  }
+
+  const followed = new WeakSet<object>();
+
+  function followOnread(socket: net.Socket): void {
+    const key = onreadKeyOf(socket);
+    if (!key || followed.has(socket)) return;
+    followed.add(socket);
+    const callback = Reflect.get(socket, key) as net.OnReadOpts['callback'];
+    Reflect.set(socket, key, (length: number, buffer: Buffer) =>
+      arrived(socket, buffer.subarray(0, length), () => callback.call(socket, length, buffer)),
+    );
+  }
+
+  // Both `tls.connect({ socket })` and `new TLSSocket(socket)` come through here.
+  wrap(tls.TLSSocket.prototype, '_init', (real, secure, args) => {
+    const plain = args[0] as object;
+    const connection = connections.get(plain);
     if (connection) {
       connections.delete(plain);
-      connections.set(secure, connection);
+      connections.set(secure as object, connection);
       connection.address.secure = true;
-      connection.follow(secure);
+      connection.follow(secure as net.Socket);
     }
-    return secure;
+    return Reflect.apply(real, secure, args);
   });
 
   for (const key of ['write', 'end']) {
     wrap(prototype, key, (real, socket, args) => {
       const connection = connections.get(socket as object);
-      const bytes = connection && recorder.active && bytesOfChunk(args[0], args[1]);
-      if (bytes && bytes.length > 0) recorder.safely(() => connection.sent(bytes));
+      connection?.take(() => {
+        const bytes = bytesOfChunk(args[0], args[1]);
+        if (bytes && bytes.length > 0) connection.sent(bytes);
+      });
       return Reflect.apply(real, socket, args);
     });
   }
 
-  wrap(prototype, 'push', (real, socket, args) => {
-    const connection = connections.get(socket as object);
-    if (!connection || !recorder.active) return Reflect.apply(real, socket, args);
-    const bytes = bytesOfChunk(args[0]);
-    const exchange = recorder.safely(() => (bytes ? connection.received(bytes) : void connection.closed()));
-    return exchange
-      ? exchange.within(() => Reflect.apply(real, socket, args))
-      : Reflect.apply(real, socket, args);
-  });
+  wrap(prototype, 'push', (real, socket, args) =>
+    arrived(socket as object, args[0], () => Reflect.apply(real, socket, args)),
+  );
 }
