@@ -15,13 +15,7 @@ const sets = {
     'knex@3.3.0',
     'drizzle-orm@0.45.4',
   ],
-  'database-clients-old': [
-    'pg@8.5.1',
-    'postgres@3.4.7',
-    'mysql@2.18.1',
-    
-    'typeorm@0.2.45',
-  ],
+  'database-clients-old': ['pg@8.5.1', 'postgres@3.4.7', 'mysql@2.18.1', 'typeorm@0.2.45'],
   'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };
