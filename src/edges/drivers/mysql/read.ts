@@ -83,7 +83,10 @@ export class MysqlReader implements ConnectionReader {
       if (statement) this.ask(readExecution(fields, statement, hasAttributes), payload.length, true);
       else this.obstacle = 'runs a MySQL statement before the server has prepared it';
     } else if (code === command.prepare) {
-      this.expect(this.prepared(fields.bytes().toString()));
+      // The client executes the statement as it takes this answer, which must count as work of whoever asked.
+      const sql = fields.bytes().toString();
+      const pending = new PendingExchange(this.recorder, mysqlEdge, { stage: 'describe', sql });
+      this.expect(this.prepared(sql, pending), pending);
     } else if (code === command.closeStatement) {
       this.statements.delete(fields.uintLE(4));
     } else if (code === command.changeUser) {
@@ -135,13 +138,10 @@ export class MysqlReader implements ConnectionReader {
   }
 
   /** Every execution brings its columns, so only a failure is worth storing. */
-  private *prepared(sql: string): Response {
+  private *prepared(sql: string, { exchange }: Pending): Response {
     const first = yield;
-    if (first[0] === marker.error) {
-      return this.recorder
-        .ask(mysqlEdge, { stage: 'describe', sql })
-        .answer({ error: readFailure(first), of: sql });
-    }
+    if (first[0] === marker.error) return exchange.answer({ error: readFailure(first), of: sql });
+    exchange.answer({});
     const columnCount = first.readUInt16LE(5);
     const parameterCount = first.readUInt16LE(7);
     this.statements.set(first.readUInt32LE(1), { sql, parameterCount });

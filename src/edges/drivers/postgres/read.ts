@@ -16,6 +16,8 @@ interface Statement {
   /** Known once the server has described it. */
   columns?: Column[];
   keys?: string[];
+  /** A client may bind the statement as it takes this answer, which must count as work of whoever asked. */
+  description?: OpenExchange<Answer>;
 }
 
 /** One run of a statement. A cursor's run takes several Execute messages. */
@@ -40,6 +42,11 @@ function runOf(awaited: Awaited | undefined): Run | undefined {
   return awaited?.kind === 'login' ? undefined : awaited?.run;
 }
 
+function exchangeOf(awaited: Awaited | undefined): OpenExchange<never> | undefined {
+  if (awaited?.kind === 'describe statement') return awaited.statement.description;
+  return runOf(awaited)?.pending?.exchange;
+}
+
 function storeColumns(columns: Column[]): string {
   return writeColumns(columns.map(({ name, type }) => ({ name, words: [type] })));
 }
@@ -61,10 +68,11 @@ export class PostgresReader implements ConnectionReader {
 
   received(bytes: Buffer): OpenExchange<never> | undefined {
     // A Sync that is still open belongs to the statement before it.
-    const run = this.awaited[0]?.kind === 'sync' ? this.lastRun : runOf(this.awaited.find(runOf));
+    const isSyncing = this.awaited[0]?.kind === 'sync';
+    const exchange = isSyncing ? this.lastRun?.pending?.exchange : exchangeOf(this.awaited.find(exchangeOf));
     this.fromServer(bytes.subarray(this.awaitsByte ? 1 : 0));
     this.awaitsByte = false;
-    return run?.pending?.exchange;
+    return exchange;
   }
 
   closed(error: StoredError | undefined, by: 'client' | 'server'): void {
@@ -108,10 +116,9 @@ export class PostgresReader implements ConnectionReader {
       case 'D': {
         const { isStatement, name } = readTarget(fields);
         if (!isStatement) return this.expect({ kind: 'describe portal', run: this.portal(name) });
-        return this.expect({
-          kind: 'describe statement',
-          statement: this.statements.get(name) ?? { sql: '' },
-        });
+        const statement = this.statements.get(name) ?? { sql: '' };
+        statement.description = this.recorder.ask(postgresEdge, { stage: 'describe', sql: statement.sql });
+        return this.expect({ kind: 'describe statement', statement });
       }
       case 'E':
         return this.expect({ kind: 'execute', run: this.portal(fields.text()) });
@@ -236,7 +243,7 @@ export class PostgresReader implements ConnectionReader {
     statement.keys = columns && keysOf(columns);
     if (head.kind === 'describe statement') {
       const answer = { takes: head.takes?.join(' '), ...(columns && { columns: storeColumns(columns) }) };
-      this.recorder.ask(postgresEdge, { stage: 'describe', sql: statement.sql }).answer(answer);
+      statement.description?.answer(answer);
     }
     const run = runOf(head);
     if (run) this.startResult(run);
@@ -279,8 +286,8 @@ export class PostgresReader implements ConnectionReader {
     let run = head.kind === 'sync' ? this.lastRun : runOf(head);
     if ('statement' in head) {
       run = batch.map(runOf).find((each) => each?.statement === head.statement);
-      const { sql } = head.statement;
-      if (!run) this.recorder.ask(postgresEdge, { stage: 'describe', sql }).answer({ error, of: sql });
+      const { sql, description } = head.statement;
+      if (!run) description?.answer({ error, of: sql });
     }
     if (run) {
       this.lastRun = run;
