@@ -13,11 +13,12 @@ const entries = {
   cli: 'src/cli/main.ts',
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',
+  scenario: 'src/replay/scenario/process/main.ts',
   compiler: 'src/replay/loader/compiler.ts',
   parser: '@babel/parser',
 };
 /** The agent is loaded from its text alone, and the worker may need its parser while file reads are guarded. */
-const selfContained = ['agent', 'worker', 'compiler', 'parser'];
+const selfContained = ['agent', 'worker', 'scenario', 'compiler', 'parser'];
 
 /** Modules that stand in for two imports, to shorten the start of the extension and of the command. */
 const shortcuts = {

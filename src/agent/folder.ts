@@ -3,7 +3,7 @@ import path from 'node:path';
 import { threadId } from 'node:worker_threads';
 import { isToolFolder } from '../common/tool-folders';
 import type { FunctionId, Notice, SpoolRecord } from '../model/call';
-import type { Limits } from '../model/config';
+import { defaultConfig, type Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
 import { createScope, type Scope } from '../model/scope';
@@ -20,6 +20,7 @@ import type { Allowance } from './probes/quota';
 import type { Scripts } from './probes/scripts';
 import type { Target } from './probes/target';
 import { real, type Runtime } from './runtime';
+import type { ScenarioRecorder } from './scenario/recorder';
 
 const { existsSync } = fs;
 /** How many builds may lie between a script and its source. */
@@ -40,6 +41,7 @@ export class Folder {
   /** The scripts that ran and were left out as build output. */
   readonly leftOut = new Set<string>();
   scope: Scope;
+  private scenario?: ScenarioRecorder;
   private readonly output: BuildOutput;
   private spool?: Spool;
   private flushTimer?: NodeJS.Timeout;
@@ -63,6 +65,14 @@ export class Folder {
     this.paths = portablePaths(plan.root);
     this.catalog = new Catalog(this, scripts, allowance);
     this.copying = new FolderCopying(this, runtime, scripts);
+  }
+
+  /** This process is recorded as a scenario too. */
+  join(scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
+    this.scenario = scenario;
+    // Whoever chooses functions or a quota wants those calls.
+    if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
+    scenario.onListening = () => this.write({ type: 'server' });
   }
 
   get turn(): number {
@@ -146,7 +156,9 @@ export class Folder {
 
   noteFile(file: string, hash: string, script: string): void {
     if (isEntry(script)) this.entryFiles.add(file);
-    if (this.isNew(`file ${file} ${hash}`)) this.write({ type: 'file', file, hash });
+    if (!this.isNew(`file ${file} ${hash}`)) return;
+    this.write({ type: 'file', file, hash });
+    this.scenario?.noteSource(file, hash);
   }
 
   noteVersion(target: Target): void {

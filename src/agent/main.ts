@@ -1,5 +1,6 @@
 // The entry of dist/agent.js. It is preloaded into the recorded program, or injected into one that is running.
 import { readFileSync } from 'node:fs';
+import { callSites } from '../edges/stack';
 import { planVariable, type Plan } from '../model/plan';
 import { passOnPreload } from './children';
 import { connect } from './link/link';
@@ -8,6 +9,10 @@ import { soloGate, startRecorder, type Recorder } from './recorder';
 export { passOnPreload };
 
 let recorder: Recorder | undefined;
+
+function isPreloading(): boolean {
+  return callSites(isPreloading).some((site) => site.getFunctionName() === 'loadPreloadModules');
+}
 
 /** Does nothing if a recording is on already, or if the plan is gone. It never throws into the program. */
 export function start(planFile: string): void {
@@ -19,7 +24,7 @@ export function start(planFile: string): void {
       onPlan: (next: Plan) => own?.update(next),
       onStop: () => (own === recorder ? stop() : undefined),
     };
-    recorder = own = startRecorder(plan, plan.link ? connect(plan, listener) : soloGate);
+    recorder = own = startRecorder(plan, plan.link ? connect(plan, listener) : soloGate, isPreloading());
   } catch {
     // The recording has ended, or this Node has no inspector. The run's log then shows that nothing loaded.
   }

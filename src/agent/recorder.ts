@@ -22,6 +22,7 @@ import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { real, Runtime } from './runtime';
+import { startScenario, type ScenarioRecorder } from './scenario/recorder';
 
 export interface Recorder {
   update(plan: Plan): void;
@@ -40,14 +41,16 @@ const bridge = {
   realm: (realm: typeof globalThis): void => taps?.addRealm(realm),
 };
 
-export function startRecorder(plan: Plan, gate: Gate): Recorder {
-  return new ThreadRecorder(plan, gate);
+/** `isPreloaded` says that none of the program has run yet. */
+export function startRecorder(plan: Plan, gate: Gate, isPreloaded: boolean): Recorder {
+  return new ThreadRecorder(plan, gate, isPreloaded);
 }
 
 class ThreadRecorder implements Recorder {
   private readonly runtime: Runtime;
   private readonly tracker: Tracker;
   private readonly scripts: Scripts;
+  private readonly scenario?: ScenarioRecorder;
   private readonly folders: Folder[] = [];
   private readonly allowance = new Allowance();
   private readonly realms = new Set<number>();
@@ -58,14 +61,16 @@ class ThreadRecorder implements Recorder {
   private timer?: NodeJS.Timeout;
   private stopped = false;
 
-  constructor(plan: Plan, gate: Gate) {
+  constructor(plan: Plan, gate: Gate, isPreloaded: boolean) {
     const runtime = (this.runtime = new Runtime(new Inspector(bridge), gate, (error) => this.fault(error)));
     this.tracker = new Tracker(runtime);
     this.scripts = new Scripts(runtime, this.tracker);
     this.tracker.entries = new Entries(runtime, this.scripts);
     this.tracker.onRetired = (probe) => this.retire(probe);
 
-    taps ??= new Taps();
+    // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
+    this.scenario = taps || !isPreloaded ? undefined : startScenario(plan, runtime);
+    taps ??= new Taps(this.scenario);
     taps.listening = { runtime, scripts: this.scripts, folders: this.folders };
     onHit = (number, read, entry) =>
       runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry) || gate.wantsPause?.()) ??
@@ -97,6 +102,7 @@ class ThreadRecorder implements Recorder {
         const folder = new Folder(workspace, plan.run, this.runtime, this.scripts, this.allowance, (why) =>
           this.giveUp(why),
         );
+        if (folder.root === this.scenario?.root) folder.join(this.scenario, workspace);
         this.folders.push(folder);
         for (const [info, event] of this.parsed) this.probeScript(folder, info, event);
       }
@@ -107,6 +113,7 @@ class ThreadRecorder implements Recorder {
     if (this.stopped) return;
     this.stopped = true;
     this.flush();
+    this.scenario?.stop();
     process.off('exit', this.flush);
     this.runtime.watchExceptions(false);
     this.runtime.promises.setHooks('none');

@@ -3,6 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors';
 import type { Config } from '../model/config';
 import { collect } from '../record/collect';
+import { collectScenarios, type CollectedScenario } from '../record/collect-scenarios';
+import { scenarioJudge } from '../replay/scenario/collecting';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainSilence } from '../record/silence';
 import { explainWriteFailure } from '../store/folders';
@@ -52,10 +54,16 @@ export async function record(
   const running = runCommand(command, env).finally(() => ended.abort());
   const lasts = (time: number): Promise<boolean> => sleep(time, true, ended).catch(() => false);
   const interrupted = new AbortController();
+  const scenarios = new Map<string | undefined, CollectedScenario>();
   const store = async (): Promise<string[]> => {
     const { signal } = interrupted;
-    return (await collect(root, config, (batches) => workspace.replayer.check(batches, { config, signal })))
-      .problems;
+    const judge = scenarioJudge({ ...workspace.runOptions, config, signal });
+    const [calls, steps] = await Promise.all([
+      collect(root, config, (batches) => workspace.replayer.check(batches, { config, signal })),
+      collectScenarios(root, judge, ended.signal.aborted),
+    ]);
+    for (const each of steps.collected) scenarios.set(each.scenario.steps[0]?.id, each);
+    return [...calls.problems, ...steps.problems];
   };
 
   // On a busy machine a worker that starts at once would slow a short program down.
@@ -81,7 +89,7 @@ export async function record(
     clearProgress();
     const run = readRun(root, recording.run);
     if (run || problems.size === 0)
-      summarise(run, await explainSilence(root, run, config), options.verbose ?? false);
+      summarise(run, await explainSilence(root, run, config), [...scenarios.values()], options.verbose ?? false);
   } catch (error) {
     problems.add(messageOf(error));
   }

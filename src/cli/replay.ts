@@ -43,7 +43,21 @@ async function replayWithProgress(
   return replayer.replay(traces, { config, onReport }).finally(clearProgress);
 }
 
-/** `stored` counts the targets' traces before `--changed` and `--shard` narrow them down. */
+/** Two at a time: each starts a whole program, and the calls are replayed meanwhile. */
+async function replayScenarios(workspace: Workspace, scenarios: Scenario[], targets: string[]): Promise<ScenarioReport[]> {
+  const reports: ScenarioReport[] = [];
+  const waiting = scenarios.entries();
+  const work = async (): Promise<void> => {
+    for (const [at, scenario] of waiting) {
+      showProgress(`Replaying ${scenario.id}`);
+      reports[at] = await replayScenario(scenario, workspace.runOptions, targets);
+    }
+  };
+  await Promise.all([work(), work()]).finally(clearProgress);
+  return reports;
+}
+
+/** `stored` counts the targets' traces and scenarios before `--changed` and `--shard` narrow them down. */
 export async function replayTargets(
   workspace: Workspace,
   targets: string[],
@@ -53,13 +67,23 @@ export async function replayTargets(
   // Every shard has to divide the same set of ids, so there the moves come first.
   let hasFollowed = changed !== undefined || shard !== undefined;
   if (hasFollowed) await workspace.followMoves();
+  const found = readScenarios(root);
+  const ofTargets = found.scenarios.filter((scenario) => stepsFor(scenario, targets).length > 0);
+  const edits = changed === undefined ? undefined : await changedSince(root, changed);
+  const scenarios = ofTargets
+    .filter((scenario) => !edits || isAffected(root, scenario, edits))
+    // From the last shard down, since the first gets the largest trace.
+    .filter((_, at) => !shard || at % shard.count === shard.count - shard.index);
+  const replayingSteps = replayScenarios(workspace, scenarios, targets);
+  // Its failure is thrown where it is awaited.
+  replayingSteps.catch(() => {});
   for (; ; hasFollowed = true) {
     const { traces: all, damaged } = await readTraces(root, targets);
     const stored = all.filter(({ calls }) => calls.length > 0);
     const affected = changed === undefined ? stored : await affectedSince(root, changed, stored);
     const traces = shard ? shardOf(affected, shard) : affected;
     const reports = traces.length > 0 ? await replayWithProgress(workspace, traces) : [];
-    const results = new Results(root, traces, reports, damaged);
+    const results = new Results(root, traces, reports, [...damaged, ...found.damaged], await replayingSteps);
     const unmatched = targets.filter((target) => !stored.some(({ id }) => matchesTarget(id, target)));
     const looksMoved = reports.some(mayHaveMoved) || unmatched.length > 0;
     if (hasFollowed || !looksMoved || !(await workspace.followMoves()))

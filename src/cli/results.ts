@@ -1,6 +1,8 @@
 import type { Call, FunctionId, Trace } from '../model/call';
 import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport, Verdict } from '../model/report';
+import type { ScenarioReport, StepReport } from '../model/scenario-report';
+import { stepsByFunction } from '../replay/scenario/select';
 import { Outlines } from '../replay/outlines';
 import { describeInputs } from '../replay/verdicts/describe';
 import type { Damage } from '../store/store';
@@ -16,6 +18,7 @@ export class Results {
     unstable: 0,
     unreplayable: 0,
   };
+  readonly stepsByFunction: Map<FunctionId, StepReport[]>;
   private readonly traces: Map<FunctionId, Trace>;
   private readonly calls = new Map<FunctionId, Map<string, Call>>();
   private readonly outlines: Outlines;
@@ -25,19 +28,26 @@ export class Results {
     traces: Trace[],
     readonly functions: FunctionReport[],
     readonly damaged: Damage[],
+    readonly scenarios: ScenarioReport[] = [],
     readonly run?: RunReport,
   ) {
+    this.stepsByFunction = stepsByFunction(scenarios);
     this.traces = new Map(traces.map((trace) => [trace.id, trace]));
     this.outlines = new Outlines(root);
     for (const { calls } of functions) for (const { verdict } of calls) this.totals[verdict]++;
   }
 
+  get steps(): StepReport[] {
+    return this.scenarios.flatMap(({ steps }) => steps);
+  }
+
   get hasFailures(): boolean {
-    return this.totals.changed + this.totals.missing > 0;
+    return this.totals.changed + this.totals.missing > 0 || this.steps.some(({ verdict }) => verdict === 'changed');
   }
 
   get hasCompared(): boolean {
-    return this.functions.some(({ calls }) => calls.some(({ compared }) => compared));
+    const steps = this.scenarios.flatMap(({ steps }) => (steps.length > 1 ? steps.filter(({ isRequest }) => isRequest) : steps));
+    return [...this.functions.flatMap(({ calls }) => calls), ...steps].some(({ compared }) => compared);
   }
 
   recorded(id: FunctionId, call: CallReport): Call | undefined {

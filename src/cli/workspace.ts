@@ -5,6 +5,9 @@ import type { Config } from '../model/config';
 import { splitId } from '../model/id';
 import { collect } from '../record/collect';
 import { Replayer } from '../replay/host/replayer';
+import { collectScenarios } from '../record/collect-scenarios';
+import { scenarioJudge } from '../replay/scenario/collecting';
+import type { RunOptions } from '../replay/scenario/run';
 import { followMoves } from '../replay/moves';
 import { loadConfig } from '../store/config-file';
 import { explainWriteFailure } from '../store/folders';
@@ -21,6 +24,10 @@ export class Workspace {
 
   get replayer(): Replayer {
     return (this.started ??= new Replayer({ root: this.root, dist: __dirname }));
+  }
+
+  get runOptions(): RunOptions {
+    return { root: this.root, dist: __dirname, config: this.config };
   }
 
   /** Targets and globs as the store knows them: relative to the workspace. */
@@ -43,6 +50,11 @@ export class Workspace {
 
   /** Stores what killed or still running recordings left in their spools. */
   async foldSpools(): Promise<void> {
+    const steps = await collectScenarios(this.root, scenarioJudge(this.runOptions), true);
+    for (const { scenario } of steps.collected.filter(({ isStored }) => isStored)) {
+      say(`Picked up the scenario ${scenario.id} from an earlier recording.`);
+    }
+    for (const problem of steps.problems) say(problem, 'yellow');
     if (listSpools(this.root).length === 0) return;
     const { root, config } = this;
     const { kept, problems } = await collect(root, config, (batches) =>

@@ -120,3 +120,11 @@ function disguise<F extends object>(fn: F, real: object): F {
 function hasCallback(args: unknown[]): boolean {
   return typeof args.at(-1) === 'function';
 }
+
+/** Whether a source, or a key that begins with one, tells the time. The others are chance. */
+export function isClock(source: string): boolean {
+  return /^(Date|performance\.now|process\.(hrtime|uptime))\b/.test(source);
+}
+
+/** The most readings of one source that a step of a scenario holds. */
+export const mostReadings = 10_000;

@@ -23,6 +23,21 @@ export function callSites(below: object, limit = Infinity): Sites {
   return sites;
 }
 
+/** Whether V8 is in the middle of formatting a stack trace. */
+export function isFormattingStack(): boolean {
+  return callSites(isFormattingStack, 1).length === 0;
+}
+
+/** A formatter of stack traces that is not shown the frames of Reprise's wrappers. */
+export function withoutOwnFrames(formatter: unknown): unknown {
+  if (typeof formatter !== 'function') return formatter;
+  return (error: unknown, sites: Sites): unknown =>
+    formatter(
+      error,
+      sites.filter((site) => site.getFileName() !== __filename),
+    );
+}
+
 /** Tells one function from another, wherever in it the frame stands. */
 export function functionKey(site: NodeJS.CallSite | undefined): string {
   const located = site as

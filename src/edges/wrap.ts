@@ -1,4 +1,5 @@
 import Module from 'node:module';
+import { types } from 'node:util';
 import { replace, type AnyFunction } from './readings';
 
 export type Wrapper = (real: AnyFunction, self: unknown, args: unknown[]) => unknown;
@@ -57,4 +58,22 @@ function watchModule(this: NodeJS.Module, value: boolean): void {
       if (now) for (const { loaded } of listeners) loaded(this);
     },
   });
+}
+
+/** Calls a function that returns, calls back or promises a result, and passes that result through `convert`. */
+export function withResult(
+  call: (args: unknown[]) => unknown,
+  args: unknown[],
+  convert: (result: unknown) => unknown,
+): unknown {
+  const callback = args.at(-1);
+  if (typeof callback === 'function') {
+    const converting = function (this: unknown, ...answer: unknown[]): unknown {
+      if (!answer[0] && answer.length > 1) answer[1] = convert(answer[1]);
+      return Reflect.apply(callback, this, answer);
+    };
+    return call([...args.slice(0, -1), converting]);
+  }
+  const result = call(args);
+  return types.isPromise(result) ? result.then(convert) : convert(result);
 }

@@ -195,6 +195,8 @@ export type SpoolRecord =
   /** Adds one to `Run.skipped`. */
   | { type: 'skipped'; function: FunctionId }
   | { type: 'notice'; notice: Notice }
+  /** The process is a server with a scenario, so a few calls of each function are enough. */
+  | { type: 'server' }
   | { type: 'end' };
 
 /** New calls of one function on their way from a spool to the store. */

@@ -26,6 +26,8 @@ export interface Limits extends ValueLimits {
   traceBytes: number;
   /** Replaced calls kept per function. */
   history: number;
+  /** Requests kept per scenario. 0 turns scenarios off. */
+  steps: number;
   /** Milliseconds that a replayed call may take beyond what its recording explains. */
   timeout: number;
 }
@@ -33,6 +35,8 @@ export interface Limits extends ValueLimits {
 export interface CompareRule {
   /** A glob over function ids, a file or a folder. Absent means every function. */
   functions?: string;
+  /** The title of a step or the id of a scenario, with `*` for any part: `GET /api/articles*`. */
+  steps?: string;
   /** Paths such as `result.items[*].id`; `*` is one step and `**` any number. */
   ignore?: string[];
   /** Paths of arrays whose order does not matter. */
@@ -51,6 +55,7 @@ export const defaultConfig: Config = {
     callBytes: 8_000_000,
     traceBytes: 64_000_000,
     history: 200,
+    steps: 200,
     timeout: 2000,
   },
   compare: [],

@@ -16,6 +16,10 @@ function unquote(text: string): string {
   return text.replace(/"((?:\\.|[^"\\])*)"/gs, (_, inside: string) => inside.replace(/\\(.)/gs, '$1'));
 }
 
+export function wordsIn(options: string): string[] {
+  return (options.match(word) ?? []).map(unquote);
+}
+
 export function requireOptionsIn(options: string): RequireOption[] {
   const words = [...options.matchAll(word)];
   return words.flatMap((first, at) => {

@@ -1,11 +1,9 @@
 import { pathToFileURL } from 'node:url';
 import { literalPattern } from '../values/path';
 
-const mark = '<workspace>';
-const urlMark = 'file://<workspace>';
-
 /** Takes the workspace's own location out of recorded strings, and puts today's back in. */
-export function portablePaths(root: string): { store(text: string): string; restore(text: string): string } {
+export function portablePaths(root: string, mark = '<workspace>'): { store(text: string): string; restore(text: string): string } {
+  const urlMark = `file://${mark}`;
   const url = pathToFileURL(root).href;
   // Whole path segments only: a workspace at /app must leave `/apple` and `/my/app` alone.
   const location = new RegExp(

@@ -102,8 +102,6 @@ export interface ScenarioStep extends StepBehaviour {
 export interface StepCheck {
   /** The workspace functions that it ran. */
   ran: FunctionId[];
-  /** A hash of the branches that it took in them. */
-  branches: string;
   /** Paths that differ from one replay to the next. They are left out, and the verdict says so. */
   unstable?: string[];
   /** Paths whose baseline comes from the replay, since two replays agreed with each other but not with the recording. */
@@ -122,6 +120,8 @@ export interface Launch {
   env: Record<string, string>;
   zone: string;
   locale: string;
+  /** The folder for temporary files. */
+  temporary: string;
   /** The version of Node. */
   node: string;
   /** Which of stdin, stdout and stderr were terminals, and how wide. */
@@ -129,7 +129,7 @@ export interface Launch {
   /** What its parent sent it over IPC. */
   messages?: Json[];
   /** Where its servers listened, in order. */
-  listens?: Json[];
+  listens?: (string | { address: string; family: string; port: number })[];
 }
 
 /** What replay needs in order to make up a value that passes for a secret: `12 aA0!`, or `rsa key`. */

@@ -16,14 +16,14 @@ function isTable(input: unknown): input is Record<string, unknown> {
 }
 
 /** Unlike `v.record`, this refuses arrays and also checks keys named `__proto__` or `constructor`. */
-function table<T>(entry: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, Record<string, T>> {
+export function table<T>(entry: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, Record<string, T>> {
   return v.custom<Record<string, T>>(
     (input) => isTable(input) && Object.values(input).every((value) => v.is(entry, value)),
     'an entry has the wrong type',
   );
 }
 
-const functionId = v.pipe(
+export const functionId = v.pipe(
   text,
   v.check((id) => splitId(id).name !== '', 'a function id has the form <file>#<name>'),
   v.check((id) => staysInside(splitId(id).file), 'it names a file outside the workspace'),
@@ -153,6 +153,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
       message: text,
     }),
   }),
+  v.object({ type: v.literal('server') }),
   v.object({ type: v.literal('end') }),
 ]);
 

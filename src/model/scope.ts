@@ -50,7 +50,8 @@ function fileMatcher(path: string): (file: string) => boolean {
 }
 
 /** A `*` between two quotes is itself, or else the id `app.get('*')` would stand for every route. */
-function nameMatcher(pattern: string): (name: string) => boolean {
+/** `*` stands for any part of the name. */
+export function nameMatcher(pattern: string): (name: string) => boolean {
   if (!pattern.includes('*')) return (name) => name === pattern;
   const parts = pattern.match(/'(?:\\.|[^'\\])*'|\*+|./gs) ?? [];
   const escaped = parts.map((part) => (part.startsWith('*') ? '.*' : part.replace(/[^\w\s]/g, '\\$&')));

@@ -56,7 +56,7 @@ export async function arrivalsOf(
       if (!arrivals.has(id)) arrivals.set(id, []);
       arrivals
         .get(id)
-        ?.push({ call, version, maxCalls, ordinal: noteMet(met, run + slot, call.id), stretch });
+        ?.push({ call, version, maxCalls, isSample: stretch.isServer, ordinal: noteMet(met, run + slot, call.id), stretch });
       await breathe();
     }
   }

@@ -21,7 +21,7 @@ const affectsEverything =
 const extensions = ['', '.js', '.ts', '.tsx', '.jsx', '.mjs', '.mts', '.cjs', '.cts', '.json'];
 
 /** Committed, staged, unstaged or new: everything that differs from where this branch left `ref`. */
-async function changedSince(root: string, ref: string): Promise<string[]> {
+export async function changedSince(root: string, ref: string): Promise<string[]> {
   const commit = (await git(root, 'rev-parse', '--verify', '--quiet', '--end-of-options', `${ref}^{commit}`))
     ?.toString()
     .trim();

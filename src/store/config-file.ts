@@ -7,7 +7,7 @@ import { decodeJsonFile } from '../common/encoding';
 import { messageOf } from '../common/errors';
 import { statOf } from '../common/files';
 import type { FunctionId } from '../model/call';
-import { defaultConfig, type Config, type Limits } from '../model/config';
+import { defaultConfig, type CompareRule, type Config, type Limits } from '../model/config';
 import { isTable, pathOf } from '../model/schema';
 import { escapeControls, shorten } from '../values/print-text';
 import { conflictMarker } from './format';
@@ -31,6 +31,7 @@ export const limitRanges: Record<keyof Limits, [least: number, most: number]> = 
   callBytes: [1000, 200_000_000],
   traceBytes: [1000, largestTrace],
   history: [0, 1_000_000],
+  steps: [0, 5000],
   timeout: [1, 3_600_000],
 };
 const largestConfig = 1_000_000;
@@ -84,6 +85,7 @@ const limits = Object.fromEntries(Object.entries(limitRanges).map(([name, range]
 const tolerance = 'should be a number, 0 or more.';
 const rule = {
   functions: text,
+  steps: text,
   ignore: listOf(text),
   unordered: listOf(text),
   tolerance: v.pipe(v.number(tolerance), v.finite(tolerance), v.minValue(0, tolerance)),
@@ -174,11 +176,12 @@ export function loadConfig(root: string): Config {
   return parseConfig(readConfigText(root));
 }
 
-/** Leaves a path out of one function's comparisons. The file keeps its comments and its layout. */
-export function addIgnoredPath(root: string, id: FunctionId, path: string): void {
+/** Leaves a path out of the comparisons of a function, or of steps. The file keeps its comments and its layout. */
+export function addIgnoredPath(root: string, subject: FunctionId | { steps: string }, path: string): void {
+  const { functions, steps }: CompareRule = typeof subject === 'string' ? { functions: subject } : subject;
   const source = readConfigText(root);
   const rules = parseConfig(source).compare;
-  const at = rules.findIndex((candidate) => candidate.functions === id);
+  const at = rules.findIndex((candidate) => candidate.functions === functions && candidate.steps === steps);
   const ignored = rules[at]?.ignore ?? [];
   if (ignored.includes(path)) return;
   const options = {
@@ -186,7 +189,7 @@ export function addIgnoredPath(root: string, id: FunctionId, path: string): void
   };
   const edits =
     at < 0
-      ? modify(source, ['compare', -1], { functions: id, ignore: [path] }, options)
+      ? modify(source, ['compare', -1], { functions, steps, ignore: [path] }, options)
       : modify(source, ['compare', at, 'ignore', -1], path, options);
   writeFileSync(join(root, configFile), applyEdits(source, edits));
 }

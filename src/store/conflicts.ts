@@ -39,11 +39,16 @@ function markedSides(text: string): string[] {
   return [ours.join('\n'), theirs.join('\n')];
 }
 
+/** The documents in a file: one, or both sides of its git conflict. */
+export async function sidesOf(root: string, file: string, text: string): Promise<string[]> {
+  return conflictMarker.test(text) ? ((await stagedSides(root, file)) ?? markedSides(text)) : [text];
+}
+
 async function mend(root: string, file: string): Promise<Trace[]> {
   const path = join(root, file);
   const text = readTraceText(path);
   if (text === undefined) return [];
-  const sides = conflictMarker.test(text) ? ((await stagedSides(root, file)) ?? markedSides(text)) : [text];
+  const sides = await sidesOf(root, file, text);
   const traces = new Map<FunctionId, Trace>();
   for (const side of sides.map(parseTrace)) {
     const home = tracePath(root, side.id);

@@ -8,7 +8,7 @@ const longestName = 60;
 const longestFolder = 120;
 
 /** A name that Linux, macOS, Windows and git all accept. Two names may give the same one. */
-function safeName(name: string): string {
+export function safeName(name: string): string {
   let safe = name.normalize('NFC').replace(/[<>:"/\\|?*\p{Cc}\p{Cs}]|^\.(?=git$)/giu, '_');
   safe = [...safe].slice(0, longestName).join('');
   while (Buffer.byteLength(safe) > 3 * longestName) safe = [...safe].slice(0, -1).join('');

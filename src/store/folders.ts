@@ -9,12 +9,16 @@ const { mkdirSync } = fs;
 export const storeFolder = '.reprise';
 
 /** What stays on this machine, out of git. */
-export type LocalFolder = 'spools' | 'runs' | 'plans' | 'locks' | 'keys';
+export type LocalFolder = 'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys';
 
 const ignored = '# Spools, run logs, locks and keys stay on this machine. Commit the rest.\n/local/\n*.tmp\n';
 
 export function tracesFolder(root: string): string {
   return join(root, storeFolder, 'traces');
+}
+
+export function scenariosFolder(root: string): string {
+  return join(root, storeFolder, 'scenarios');
 }
 
 export function localFolder(root: string, name: LocalFolder): string {

@@ -105,6 +105,20 @@ function parseJson(text: string): unknown {
   }
 }
 
+/** The JSON of a file that carries a format version, if this release reads that version. */
+export function parseDocument(text: string, kind: string, version: number): Record<string, unknown> {
+  const data = parseJson(text);
+  if (!isTable(data) || !Number.isInteger(data.format) || Number(data.format) < 1) {
+    throw new Error(`it has no format version, so it is not a ${kind}`);
+  }
+  if (data.format !== version) {
+    throw new Unreadable(
+      `it has format version ${Number(data.format)}, newer than the ${version} that this Reprise reads. Update Reprise`,
+    );
+  }
+  return data;
+}
+
 function withForwardSlashes(address: string): string {
   const { file } = splitId(address);
   return address.includes('#') ? file.replaceAll('\\', '/') + address.slice(file.length) : address;
@@ -135,15 +149,7 @@ export function uniqueById<T extends { id: string }>(items: T[]): T[] {
 
 /** Checks everything, so that no other code has to. The message of what it throws is a clause: `it is empty`. */
 export function parseTrace(text: string): Trace {
-  const data = parseJson(text);
-  if (!isTable(data) || !Number.isInteger(data.format) || Number(data.format) < 1) {
-    throw new Error('it has no format version, so it is not a trace');
-  }
-  if (data.format !== formatVersion) {
-    throw new Unreadable(
-      `it has format version ${Number(data.format)}, newer than the ${formatVersion} that this Reprise reads. Update Reprise`,
-    );
-  }
+  const data = parseDocument(text, 'trace', formatVersion);
   if (typeof data.id === 'string') data.id = withForwardSlashes(data.id);
   const shared = isTable(data.shared) ? data.shared : {};
   for (const calls of [data.calls, data.history]) {

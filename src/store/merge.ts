@@ -11,7 +11,12 @@ export interface Incoming {
   maxCalls: number;
   /** Its place, from 1, among the distinct calls of its run that share its `slotOf`. */
   ordinal: number;
+  /** It comes from a server whose requests are stored as steps. */
+  isSample?: boolean;
 }
+
+/** What one function of a server may keep. Its steps check the rest, and its calls differ in every recording. */
+const sample = { calls: 5, bytes: 16_000 };
 
 export interface Merged {
   /** The very trace that was passed in, if nothing changed. */
@@ -140,6 +145,13 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     return true;
   }
 
+  function addsToSample(call: Call): boolean {
+    const kept = [...baselines.byId.values()].filter(({ version }) => version === call.version);
+    const fits = kept.length < sample.calls && JSON.stringify([...kept, call]).length <= sample.bytes;
+    const replaysAlone = !call.check?.unreplayable && !call.check?.unstable;
+    return fits && kept.every(({ run }) => run === call.run) && (replaysAlone || kept.length === 0);
+  }
+
   /** False if the call was left out for lack of room. */
   function offer(item: Incoming): boolean {
     const { call, version, ordinal } = item;
@@ -160,6 +172,7 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
       );
       outdated.forEach(retire);
       if (outdated.length === 0 && ordinal <= baselines.withKey(call.key).length) return true;
+      if (outdated.length === 0 && item.isSample && !addsToSample(call)) return true;
       if (outdated.length === 0 && !makeRoom(item)) return false;
       history.delete(call.id);
       baselines.add(call);

@@ -35,6 +35,7 @@ export interface Stretch {
   /** The reader stopped at its budget, not at the end of the file. */
   more: boolean;
   start?: Start;
+  isServer?: boolean;
   /** Every file that the thread has loaded so far. */
   loaded: Record<string, string>;
   /** In the order that they began. */
@@ -52,6 +53,7 @@ export interface SpoolFile {
 interface Context {
   offset: number;
   ended: boolean;
+  isServer?: boolean;
   start?: Start;
   files: Record<string, string>;
   versions: Map<string, Version>;
@@ -117,6 +119,9 @@ function take(record: SpoolRecord, context: Context, { calls, happenings }: Stre
       break;
     case 'notice':
       happenings.notices.push(record.notice);
+      break;
+    case 'server':
+      context.isServer = true;
       break;
     case 'end':
       context.ended = true;
@@ -187,5 +192,5 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   }
   stretch.calls.sort((a, b) => a.call.order - b.call.order);
   const last = !stretch.more && (abandoned || context.ended);
-  return { ...stretch, last, start: context.start, loaded: { ...context.files } };
+  return { ...stretch, last, start: context.start, isServer: context.isServer, loaded: { ...context.files } };
 }

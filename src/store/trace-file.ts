@@ -68,7 +68,10 @@ export function readTraceFile(root: string, path: string): Trace | undefined {
 
 /** Hold the lock. The file is replaced by a rename, so a reader or a crash sees the old one or the new one. */
 export function writeTraceFile(root: string, trace: Trace, text = formatTrace(trace)): void {
-  const path = tracePath(root, trace.id);
+  replaceFile(tracePath(root, trace.id), text);
+}
+
+export function replaceFile(path: string, text: string): void {
   mkdirSync(dirname(path), { recursive: true });
   // A draft that came with a checkout could be a link to somewhere else.
   const removeDraft = (): void => rmSync(join(dirname(path), `.${basename(path)}.tmp`), { force: true });

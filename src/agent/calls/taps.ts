@@ -2,10 +2,11 @@
 // go in once, before the program loads, and stay; between recordings they pass everything straight through.
 import { syncBuiltinESMExports } from 'node:module';
 import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
-import { callSites, isLoading } from '../../edges/stack';
+import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { Folder } from '../folder';
+import type { ScenarioRecorder } from '../scenario/recorder';
 import type { Scripts } from '../probes/scripts';
 import type { Runtime } from '../runtime';
 import { listeners, type Frame } from './context';
@@ -20,15 +21,26 @@ export interface Listening {
 }
 
 /** The recording that the taps report to. */
-export class Taps implements Reader {
+export class Taps {
   listening?: Listening;
+  /** It hears of time, chance and the environment through the same taps as calls do. */
+  private readonly scenario?: ScenarioRecorder;
+  private readonly reader: Reader;
   /** The real environment behind each tap on one. */
   private readonly environments = new WeakMap<object, NodeJS.ProcessEnv>();
   /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
   private readonly foreignReads = new Map<string, number>();
 
-  constructor() {
-    tapProcess(this);
+  constructor(scenario: ScenarioRecorder | undefined) {
+    this.scenario = scenario;
+    const isActive = (): boolean => this.active || scenario?.active === true;
+    this.reader = {
+      get active() {
+        return isActive();
+      },
+      read: (source, real) => this.read(source, real),
+    };
+    tapProcess(this.reader);
     tapIo(this);
     this.tapSchedulers();
     this.addRealm(globalThis);
@@ -52,27 +64,34 @@ export class Taps implements Reader {
     });
   }
 
-  read<T extends number | string>(source: string, real: () => T): T {
+  private read<T extends number | string>(source: string, real: () => T): T {
     const reading = real();
-    this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
+    this.scenario?.noteReading(source, reading);
+    if (this.active) this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
     return reading;
   }
 
   addRealm(realm: typeof globalThis): void {
-    tapRealm(realm, this);
+    tapRealm(realm, this.reader);
     // Jest gives each test file a `process` of its own.
     const { process: own } = realm as Partial<typeof globalThis>;
     if (own?.env && !this.environments.has(own.env)) {
       const get = (env: NodeJS.ProcessEnv, key: string | symbol): unknown => {
         const value = Reflect.get(env, key) as unknown;
         const isVariable = typeof key === 'string' && (value === undefined || typeof value === 'string');
+        if (isVariable) this.scenario?.environment.noteRead(key);
         if (isVariable && this.listening && !this.listening.runtime.busy)
           this.noteEnv(key, value as string, get);
         return value;
       };
       // Without `set`, an assignment would reach Node as a partial descriptor, which it refuses.
       const { env: real } = own;
-      own.env = new Proxy(real, { get, set: (env, key, value) => Reflect.set(env, key, value) });
+      const ownKeys = (env: NodeJS.ProcessEnv): (string | symbol)[] => {
+        const keys = Reflect.ownKeys(env);
+        this.scenario?.environment.noteListing(keys);
+        return keys;
+      };
+      own.env = new Proxy(real, { get, ownKeys, set: (env, key, value) => Reflect.set(env, key, value) });
       this.environments.set(own.env, real);
     }
     this.shieldStacks(realm.Error);
@@ -93,7 +112,7 @@ export class Taps implements Reader {
     if (isShielded || !configurable) return;
     const get = () => {
       if (this.listening?.runtime.isInspecting) throw undefined;
-      return formatter;
+      return this.scenario && isFormattingStack() ? withoutOwnFrames(formatter) : formatter;
     };
     function set(this: object, next: unknown): void {
       if (this === owner) formatter = next;
@@ -104,6 +123,7 @@ export class Taps implements Reader {
 
   /** A Proxy can't be sent to another thread, so code that may send the whole environment gets the real one back. */
   noteScript(text: string): void {
+    this.scenario?.environment.noteScript(text);
     if (!/process\.env\s*[,)}]/.test(text) || !/postMessage|structuredClone|workerData/.test(text)) return;
     process.env = this.environments.get(process.env) ?? process.env;
     noteRealm(globalThis);

@@ -7,6 +7,8 @@ export interface GuardOptions {
   allowNative?(): readonly string[];
   /** Real, absolute path of the workspace, which addons outside packages are named from. By default the working folder. */
   root?: string;
+  /** Whether the running code is let through. */
+  permits?(): boolean;
   /** Called before an `ExitSignal` is thrown, since the code may catch that. */
   onExit?(code: ExitSignal['code']): void;
 }
@@ -60,7 +62,7 @@ export function blockedSoFar(): number {
 
 /** Reports an effect and gives the error to fail it with, or nothing while the guard is off. */
 export function refusal(options: GuardOptions, what: string, native?: string): BlockedError | undefined {
-  if (lifted > 0) return undefined;
+  if (lifted > 0 || options.permits?.()) return undefined;
   attempts++;
   options.onBlocked(what, native);
   return new BlockedError(what);

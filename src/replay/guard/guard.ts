@@ -3,8 +3,8 @@ import type { GuardOptions } from './barrier';
 import { guardDiagnostics } from './diagnostics';
 import { guardFiles } from './files';
 import { guardAddons, guardNativeBuiltIns } from './native';
-import { guardNetwork } from './network';
-import { guardExit, guardProcesses, guardThreads } from './processes';
+import { guardFetch, guardNetwork } from './network';
+import { guardExit, guardProcesses, guardProcessStarts, guardThreads } from './processes';
 
 export { BlockedError, ExitSignal, unguarded, type GuardOptions } from './barrier';
 export {
@@ -15,6 +15,7 @@ export {
   guardNativeBuiltIns,
   guardNetwork,
   guardProcesses,
+  guardProcessStarts,
   guardThreads,
 };
 
@@ -25,6 +26,8 @@ export {
 export function installGuard(options: GuardOptions): void {
   guardFiles(options);
   guardNetwork(options);
+  guardFetch(options);
+  guardProcessStarts(options);
   guardProcesses(options);
   guardThreads(options);
   guardDiagnostics(options);

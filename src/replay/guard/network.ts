@@ -46,10 +46,6 @@ export function guardNetwork(options: GuardOptions): void {
     }
   }
 
-  block(globalThis, 'fetch', {
-    what: ([input]) => (/^(data|blob):/.test(urlOf(input)) ? undefined : `fetch ${placeOf(input)}`),
-    style: 'promise',
-  });
   for (const key of ['WebSocket', 'EventSource'])
     block(globalThis, key, { what: ([url]) => `connect to ${placeOf(url)}` });
 
@@ -59,6 +55,15 @@ export function guardNetwork(options: GuardOptions): void {
     for (const key of Object.keys(exported)) block(exported, key, { what: () => `use ${name}` });
   }
   syncBuiltinESMExports();
+}
+
+/** `fetch` would fail at its socket anyway. This names what it asked for. */
+export function guardFetch(options: GuardOptions): void {
+  const block = createBarrier(options);
+  block(globalThis, 'fetch', {
+    what: ([input]) => (/^(data|blob):/.test(urlOf(input)) ? undefined : `fetch ${placeOf(input)}`),
+    style: 'promise',
+  });
 }
 
 function addressOf([first, second]: unknown[]): string {

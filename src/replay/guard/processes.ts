@@ -5,8 +5,7 @@ import { basename } from 'node:path';
 import threads from 'node:worker_threads';
 import { createBarrier, ExitSignal, type GuardOptions, type Rule } from './barrier';
 
-/** Blocks starting other processes and acting on them, and changing the working folder. */
-export function guardProcesses(options: GuardOptions): void {
+export function guardProcessStarts(options: GuardOptions): void {
   const block = createBarrier(options);
   for (const key of ['spawn', 'exec', 'execFile', 'fork', 'spawnSync', 'execSync', 'execFileSync']) {
     block(childProcess, key, { what: ([command]) => starts(command) });
@@ -15,6 +14,12 @@ export function guardProcesses(options: GuardOptions): void {
   block(childProcess.ChildProcess.prototype, 'spawn', {
     what: ([spawning]) => starts((spawning as { file: string }).file),
   });
+  syncBuiltinESMExports();
+}
+
+/** Blocks acting on other processes, replacing this one, and changing the working folder. */
+export function guardProcesses(options: GuardOptions): void {
+  const block = createBarrier(options);
   block(process, 'execve', { what: ([command]) => starts(command) });
   const signals: Rule['what'] = ([, signal]) => (signal === 0 ? undefined : 'signal a process');
   block(process, 'kill', { what: signals, inert: () => true });

@@ -7,17 +7,15 @@ import { unguarded } from '../guard/barrier';
 
 // Taken now, because the worker replaces these and `process.env`.
 const { mkdirSync, readdirSync, readFileSync, renameSync, statSync, unlinkSync, writeFileSync } = fs;
-const folder = attempt(() =>
-  join(
-    process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache'),
-    'reprise',
-    'compiled',
-  ),
-);
+const folder = attempt(() => join(cacheFolder(), 'compiled'));
 
 /** Past this size, the oldest entries go. */
 const maxBytes = 200 * 2 ** 20;
 let isTrimmed = false;
+
+export function cacheFolder(): string {
+  return join(process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache'), 'reprise');
+}
 
 export function keyOf(...parts: string[]): string {
   return createHash('sha256').update(parts.join('\0')).digest('hex').slice(0, 40);

@@ -17,7 +17,12 @@ const inputNames = ['this', 'args', 'closure'];
 
 /** The user's rules for one function. */
 export function rulesFor(id: FunctionId, all: CompareRule[]): Rules {
-  const rules = all.filter(({ functions }) => functions === undefined || matchesTarget(id, functions));
+  return combineRules(
+    all.filter(({ functions, steps }) => (functions === undefined ? !steps : matchesTarget(id, functions))),
+  );
+}
+
+export function combineRules(rules: CompareRule[]): Rules {
   const ignored = pathMatcher(
     rules.flatMap(({ ignore }) => ignore ?? []),
     true,

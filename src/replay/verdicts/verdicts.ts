@@ -96,7 +96,7 @@ function isNotCalled(value: unknown): boolean {
   return (value as { text?: string } | null)?.text === '(not called)';
 }
 
-function leftOutNotes({ leftOut }: Comparison): string[] {
+export function leftOutNotes({ leftOut }: Comparison): string[] {
   const byReason = new Map<string, string[]>();
   for (const [path, why] of leftOut) {
     if (byReason.has(why)) byReason.get(why)!.push(path);
@@ -105,7 +105,7 @@ function leftOutNotes({ leftOut }: Comparison): string[] {
   return [...byReason].map(([why, paths]) => `Not compared: ${listOf(paths)} (${why}).`);
 }
 
-function listOf(paths: string[]): string {
+export function listOf(paths: string[]): string {
   const distinct = [...new Set(paths)];
   const shown = distinct.slice(0, 3).join(', ');
   return distinct.length > 3 ? `${shown} and ${distinct.length - 3} more` : shown;

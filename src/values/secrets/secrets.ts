@@ -1,8 +1,9 @@
-import { createHmac } from 'node:crypto';
 import { isNode, type Roots } from '../value';
 import { replaceLeaves, visitLeaves } from './graph';
 import { SecretMemory } from './memory';
 import { createNameRules, type Secrecy } from './names';
+import { placeholdersFor } from './placeholders';
+import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
 import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
 
 /** `REDACTED-<4 hex digits that name the salt>-<10 of the secret's keyed hash>`. Unanchored, without flags. */
@@ -44,8 +45,6 @@ interface Nearby {
   words: Set<string>;
 }
 
-const ordinary =
-  /^(password|secret|postgres|default|string|number|object|required|optional|hidden|example|unknown|invalid|missing|enabled|disabled)$/i;
 const mostWords = 64;
 const givesSecret =
   /^[_#]?(get|read|load|fetch|create|generate|make|new|issue|sign|refresh|hash|decrypt)(?![a-z])/;
@@ -60,50 +59,17 @@ const inactive: Redactor = {
   reading: (text) => text,
 };
 
-/** The other ways in which a secret is written inside URLs, forms and JSON. */
-function spellingsOf(secret: string): string[] {
-  if (/^[\w.-]*$/.test(secret)) return [secret];
-  const spellings = [secret, JSON.stringify(secret).slice(1, -1)];
-  try {
-    spellings.push(encodeURIComponent(secret), new URLSearchParams({ s: secret }).toString().slice(2));
-  } catch {
-    // A lone surrogate has no URL form.
-  }
-  return spellings;
-}
-
-/** A secret that was cut out of a URL or a JSON text, as the program will see it once that is parsed. */
-function unescaped(secret: string): string {
-  try {
-    if (/%[\da-f]{2}/i.test(secret)) return decodeURIComponent(secret);
-    return secret.includes('\\') ? (JSON.parse(`"${secret}"`) as string) : secret;
-  } catch {
-    return secret;
-  }
-}
-
-function wholeWords(text: string, word: string): Stretch[] {
-  const found: Stretch[] = [];
-  for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + word.length)) {
-    const neighbours = (text[at - 1] ?? '') + (text[at + word.length] ?? '');
-    if (!/[a-z\d]/i.test(neighbours)) found.push([at, at + word.length]);
-  }
-  return found;
-}
-
 export function createRedactor(rules: SecretRules, salt: string): Redactor {
   if (!rules.enabled) return inactive;
   const names = createNameRules(rules);
   const custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
-  const hash = (text: string): string => createHmac('sha256', salt).update(text, 'utf16le').digest('hex');
-  const prefix = `REDACTED-${hash('').slice(0, 4)}-`;
+  const { hash, placeholder: hashed } = placeholdersFor(salt);
   const memory = new SecretMemory();
   const learned = new WeakMap<Roots, Nearby>();
   /** What the parts of the current call held. A `learn` that follows an `apply` begins the next call. */
   let current: Nearby[] = [];
   let applied = false;
 
-  const hashed = (secret: string): string => prefix + hash(secret).slice(0, 10);
   const placeholderOf = (secret: string): string => memory.get(secret) ?? hashed(secret);
 
   /** Gives each secret that was made from `part` the placeholder that a replay will make from `other`. */

@@ -1,0 +1,86 @@
+// Decides whether this process gets a scenario, and notes how it was started.
+import { createRequire } from 'node:module';
+import { tmpdir } from 'node:os';
+import { isatty } from 'node:tty';
+import { isMainThread } from 'node:worker_threads';
+import { isMachineVariable, storeModulePath, storeOptions } from '../../model/launch';
+import { wordsIn } from '../../model/node-options';
+import type { WorkspacePlan } from '../../model/plan';
+import type { Launch } from '../../model/scenario';
+import { createScope } from '../../model/scope';
+
+/** Files of packages that do nothing but run the user's program in their own process. */
+const launchers =
+  /(^npm:|\/node_modules\/)(ts-node\/dist\/bin[\w-]*\.js|@babel\/node\/lib\/_babel-node\.js|fastify-cli\/cli\.js|next\/dist\/server\/lib\/start-server\.js)$/;
+/** The preloads of Reprise and of js-debug. */
+const addedPreload = /[\\/](bootloader|agent|preload)\.c?js$/;
+
+function entryFile(): string | undefined {
+  const evaluates = process.execArgv.some((word) => /^(-[ep]|-pe|--(eval|print|test|watch))(=|$)/.test(word));
+  if (!isMainThread || evaluates || !process.argv[1]) return undefined;
+  try {
+    return createRequire(process.argv[1]).resolve(process.argv[1]);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Nothing for a test runner, a package manager or a build tool. Paths and secrets are still the real ones. */
+export function launchIn(workspace: WorkspacePlan): Launch | undefined {
+  const { root, exclude, limits } = workspace;
+  const file = limits.steps > 0 ? entryFile() : undefined;
+  const entry = file && storeModulePath(file, root);
+  if (!entry) return undefined;
+  const isLaunched = launchers.test(entry) && `${process.cwd()}/`.replaceAll('\\', '/').startsWith(`${root.replaceAll('\\', '/')}/`);
+  if (!isLaunched && (entry.startsWith('npm:') || !createScope({ include: [], exclude }).mayHold(entry))) return undefined;
+
+  const isOwn = (module: string): boolean => module === __filename || (addedPreload.test(module) && !storeModulePath(module, root));
+  const { timeZone, locale } = Intl.DateTimeFormat().resolvedOptions();
+  const streams = [0, 1, 2].filter(isatty);
+  return {
+    entry,
+    args: process.argv.slice(2),
+    options: storeOptions([...wordsIn(process.env.NODE_OPTIONS ?? ''), ...process.execArgv], root, isOwn),
+    cwd: process.cwd(),
+    env: {},
+    zone: timeZone,
+    locale,
+    temporary: tmpdir(),
+    node: process.version,
+    ...(streams.length > 0 && { terminal: { streams } }),
+  };
+}
+
+/** Picks the variables that a program uses out of those that it was started with. */
+export class EnvironmentLog {
+  readonly initial: Record<string, string | undefined> = { ...process.env };
+  private readonly used = new Set<string>();
+  /** The keys that are left of a copy such as `{ ...process.env }`, which reads each in turn and uses few. */
+  private listed: (string | symbol)[] = [];
+
+  constructor(private readonly isActive: () => boolean) {}
+
+  get variables(): Record<string, string> {
+    return Object.fromEntries([...this.used].sort().map((name) => [name, this.initial[name] ?? '']));
+  }
+
+  noteListing(keys: (string | symbol)[]): void {
+    this.listed = keys.toReversed();
+  }
+
+  noteRead(name: string): void {
+    if (this.listed.pop() === name) return;
+    this.listed.length = 0;
+    if (this.isActive()) this.use(name);
+  }
+
+  /** A program that works on a copy of its environment still names what it takes from it. */
+  noteScript(text: string): void {
+    if (!text.includes('env')) return;
+    for (const [name] of text.matchAll(/\b[A-Z][A-Z\d_]{2,}\b/g)) this.use(name);
+  }
+
+  private use(name: string): void {
+    if (Object.hasOwn(this.initial, name) && !isMachineVariable(name)) this.used.add(name);
+  }
+}

@@ -1,0 +1,118 @@
+// One step of a live program, and how it is turned into its stored form.
+import { bcryptFactsIn, storeDigest } from '../../edges/credentials/digests';
+import type { Operation, OperationResult } from '../../edges/credentials/operations';
+import type { FileLog } from '../../edges/files/record';
+import { StepWrites } from '../../edges/files/writes';
+import { isClock, type Reading } from '../../edges/readings';
+import { StepLog, type StepCodec } from '../../edges/step-log';
+import type { Content, FileState, ScenarioStep } from '../../model/scenario';
+import { real } from '../runtime';
+
+
+
+export class LiveStep extends StepLog implements FileLog {
+  request?: () => ScenarioStep['request'];
+  readonly began = real.now();
+  lastActive = this.began;
+  unreplayable?: string;
+  readonly gaps = new Set<string>();
+  readonly stdin: Content[] = [];
+  readonly operations: [Operation, OperationResult][] = [];
+  readonly readings = new Map<string, Reading[]>();
+  readonly readingCounts = new Map<string, number>();
+  private readonly files = new Map<string, FileState>();
+  /** Secrets that first showed in what the step sent out, with their substitutes. */
+  private readonly made = new Map<string, string>();
+  private readonly triedHashes = new Map<string, boolean>();
+  private hasLearnedRequest = false;
+
+  constructor(
+    readonly id: string,
+    /** 0 is all that happens outside requests. */
+    readonly number: number,
+    limit: number,
+  ) {
+    super(new StepWrites(limit), number > 0, limit);
+  }
+
+  noteFile(file: string, state: FileState): void {
+    this.files.set(file, state);
+  }
+
+  /** For a request that is still open: a pool may show its queries in another one. */
+  learnRequest(codec: StepCodec): void {
+    if (!this.hasLearnedRequest) codec.secrets.learn(this.request?.(), this.weak);
+    this.hasLearnedRequest = true;
+  }
+
+  store(codec: StepCodec): ScenarioStep {
+    const { secrets } = codec;
+    const { weak } = this;
+    const request = this.request?.();
+    const files = Object.fromEntries([...this.files].map(([file, state]) => [codec.storePath(file), state]));
+    const outcome = codec.outcomeOf(this);
+
+    const passwords = secrets.learn([request, this.stdin], weak);
+    secrets.learn(files, weak);
+    const learnOutput = (learn: () => void): void => {
+      secrets.onLearned = (secret, substitute) => this.made.set(secret, substitute);
+      learn();
+      secrets.onLearned = undefined;
+    };
+    for (const exchange of this.exchanges) {
+      learnOutput(() => codec.learn([{ ...exchange, answer: undefined }], weak));
+      codec.learn([exchange], weak);
+    }
+    learnOutput(() => secrets.learn(outcome, weak));
+
+    const { readings, madeSecrets } = this.storeChance(codec);
+    const digests = this.operations.flatMap(([operation, result]) => storeDigest(operation, result, secrets, weak) ?? []);
+    if (passwords.length > 0 && secrets.isOn && !digests.some(({ operation }) => operation.startsWith('bcrypt'))) {
+      const hide = (secret: string): string => secrets.hideKey(Buffer.from(secret), weak);
+      digests.push(...bcryptFactsIn(JSON.stringify([this.exchanges, files, outcome.writes]), passwords, this.triedHashes, hide));
+    }
+    const filled = <T extends object>(value: T): T | undefined => (Object.keys(value).length > 0 ? value : undefined);
+    return {
+      id: this.id,
+      ...codec.store({ request, ...outcome, exchanges: filled(this.exchanges), files: filled(files), stdin: filled(this.stdin) }, weak),
+      time: new real.Date(this.began).toISOString(),
+      duration: this.lastActive - this.began,
+      readings: filled(readings),
+      digests: filled([...new Map(digests.map((digest) => [JSON.stringify(digest), digest])).values()]),
+      madeSecrets: filled(madeSecrets),
+      unreplayable: this.unreplayable && codec.store(this.unreplayable, weak),
+      gaps: filled([...this.gaps]),
+    };
+  }
+
+  /** Random bytes that became a secret must not be stored either. */
+  private storeChance({ secrets }: StepCodec): { readings: Record<string, Reading[]>; madeSecrets: string[] } {
+    const formsOf = (bytes: Buffer): string[] =>
+      (['hex', 'base64', 'base64url'] as const).map((encoding) => bytes.toString(encoding).replace(/=+$/, ''));
+    const ofSource = (source: string): string[] =>
+      [...this.readings].flatMap(([key, values]) => (key.startsWith(`${source} `) ? values.map(String) : []));
+    const random = ofSource('crypto.randomBytes').map((text) => Buffer.from(text, 'base64')).filter(({ length }) => length >= 8);
+    const results = this.operations.flatMap(([, result]) => (Buffer.isBuffer(result) ? formsOf(result) : String(result)));
+    const explained = [...results, ...random.flatMap(formsOf), ...ofSource('crypto.randomUUID')];
+    const isExplained = (secret: string): boolean =>
+      explained.includes(secret.replace(/=+$/, '')) || results.some((result) => result.includes(secret));
+    const hasChance = [...this.readings.keys()].some((key) => !isClock(key));
+    const made = hasChance ? [...this.made].filter(([secret]) => !isExplained(secret)) : [];
+
+    for (const bytes of secrets.isOn ? random : []) {
+      const isSecret = [...formsOf(bytes), bytes.toString('base64')].some((form) => secrets.knownAs(form));
+      if (isSecret || made.length > 0) secrets.learnBytes(bytes);
+    }
+    const storeReading = (reading: Reading): Reading => {
+      if (typeof reading !== 'string') return reading;
+      const known = secrets.knownAs(reading);
+      return known ?? (made.some(([secret]) => secret.includes(reading)) ? secrets.placeholders.encoded(reading) : reading);
+    };
+    const readings = [...this.readings].map(([key, values]) => {
+      if (!isClock(key)) return [key, values.map(storeReading)];
+      // A replay repeats the last reading of a clock.
+      return [key, values.slice(0, values.findLastIndex((value) => value !== values.at(-1)) + 2)];
+    });
+    return { readings: Object.fromEntries(readings) as Record<string, Reading[]>, madeSecrets: made.map(([, substitute]) => substitute) };
+  }
+}

@@ -1,0 +1,292 @@
+// Records this process as a scenario: it gives what happens at each edge to the step that it happens in.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { createHash } from 'node:crypto';
+import { syncBuiltinESMExports } from 'node:module';
+import { messageOf } from '../../common/errors';
+import type { Json } from '../../common/json';
+import { findCaller } from '../../edges/callers';
+import { wrapCredentials } from '../../edges/credentials/operations';
+import { storeBytes } from '../../edges/data';
+import { recordDrivers } from '../../edges/drivers/index';
+import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
+import { recordFiles } from '../../edges/files/record';
+import { watchOutput } from '../../edges/output';
+import { isClock, mostReadings, type Reading } from '../../edges/readings';
+import { StepCodec } from '../../edges/step-log';
+import type { Plan, WorkspacePlan } from '../../model/plan';
+import type { Exchange, Launch } from '../../model/scenario';
+import { Substitution } from '../../values/secrets/substitution';
+import { real, type Runtime } from '../runtime';
+import { EnvironmentLog, launchIn } from './launch';
+import { LiveStep } from './live-step';
+import { watchProcess } from './process-events';
+import { watchRequests } from './requests';
+import { StepSpool } from './step-spool';
+
+const mostExchanges = 5000;
+const mostOperations = 2000;
+
+/** Nothing unless this process is the user's own program. Call it before any of the program has run. */
+export function startScenario(plan: Plan, runtime: Runtime): ScenarioRecorder | undefined {
+  for (const workspace of plan.workspaces.toSorted((a, b) => b.root.length - a.root.length)) {
+    const launch = launchIn(workspace);
+    if (launch) return new ScenarioRecorder(plan.run, workspace, launch, runtime);
+  }
+  return undefined;
+}
+
+export class ScenarioRecorder implements EdgeRecorder {
+  readonly root: string;
+  readonly limit: number;
+  readonly environment = new EnvironmentLog(() => this.active);
+  onListening?: () => void;
+  private readonly codec: StepCodec;
+  private readonly spool: StepSpool;
+  /** Unused until the first request, since on older Nodes it adds properties to every promise. `null` is a request that is not recorded. */
+  private readonly context = new AsyncLocalStorage<LiveStep | null>();
+  private readonly main: LiveStep;
+  private readonly open = new Set<LiveStep>();
+  private readonly unwritten = new Set<LiveStep>();
+  private readonly spare = new Map<Exchange, { isSetUp: boolean }>();
+  private readonly setUpQuestions = new Set<string>();
+  private readonly counts = { began: 0, ended: 0, spare: 0, timedWrites: 0 };
+  private timer?: NodeJS.Timeout;
+  private isSignalled = false;
+  private isStopped = false;
+
+  constructor(
+    private readonly run: string,
+    workspace: WorkspacePlan,
+    private readonly launch: Launch,
+    private readonly runtime: Runtime,
+  ) {
+    this.root = workspace.root;
+    this.limit = workspace.limits.bytes;
+    this.codec = new StepCodec(this.root, new Substitution(workspace.secrets, workspace.salt));
+    this.spool = new StepSpool(this.root, run, this.codec);
+    this.main = this.newStep(0);
+    this.unwritten.add(this.main);
+    this.codec.secrets.learn(this.environment.initial, new Set());
+    this.install();
+  }
+
+  get active(): boolean {
+    return !this.isStopped && !this.runtime.busy;
+  }
+
+  safely<Result>(work: () => Result): Result | undefined {
+    const wasBusy = this.runtime.busy;
+    this.runtime.busy = true;
+    try {
+      return work();
+    } catch (error) {
+      const step = this.context.getStore() ?? this.main;
+      step.unreplayable ??= `It could not be recorded whole: ${messageOf(error)}.`;
+      return undefined;
+    } finally {
+      this.runtime.busy = wasBusy;
+    }
+  }
+
+  ask<Question extends Json, Answer extends Json>(edge: Edge<Question, Answer>, question: Question): OpenExchange<Answer> {
+    const store = this.context.getStore();
+    const exchange: Exchange = { edge: edge.name, question };
+    const isSetUp = edge.roleOf(question) === 'setup';
+    const step = this.current();
+    const isSpare = isSetUp || (step === this.main && this.counts.began > 0);
+    const isKept = isSpare ? this.hasRoomForSpare(exchange, isSetUp) : this.addExchange(step, exchange);
+    const changed = (): void => {
+      if (isKept && isSpare) this.spare.set(exchange, { isSetUp });
+      if (isKept) this.touch(isSpare ? undefined : step);
+    };
+    changed();
+    return {
+      answer: (answer) => {
+        exchange.answer = answer;
+        if (step === this.main && !isSetUp && this.counts.ended > 0) exchange.after = this.counts.ended;
+        changed();
+      },
+      within: (work) => (this.counts.began > 0 ? this.context.run(store as LiveStep, work) : work()),
+    };
+  }
+
+  unsupported(what: string): void {
+    const step = this.current();
+    if (!step || step.unreplayable) return;
+    step.unreplayable = `It ${what}.`;
+    this.touch(step);
+  }
+
+  noteSource(file: string, hash: string): void {
+    this.spool.addSource(file, hash);
+    this.touch(undefined);
+  }
+
+  noteReading(source: string, reading: Reading): void {
+    const step = this.active && this.current();
+    if (!step || (typeof reading === 'string' && reading.length > 20_000)) return;
+    const count = step.readingCounts.get(source) ?? 0;
+    // A server reads the clock outside requests for as long as it runs.
+    if (count >= mostReadings || (step === this.main && isClock(source) && this.counts.began > 0 && count > 200)) return;
+    const caller = this.safely(() => findCaller(10));
+    if (!caller || caller.isTool || caller.name === 'node') return;
+    const key = `${source} ${caller.name}`;
+    step.readingCounts.set(source, count + 1);
+    if (step.readings.has(key)) step.readings.get(key)!.push(reading);
+    else step.readings.set(key, [reading]);
+  }
+
+  stop(): void {
+    if (this.isStopped) return;
+    this.write(true);
+    this.isStopped = true;
+  }
+
+  private install(): void {
+    const { launch, main } = this;
+    const input = (bytes: Buffer): void => {
+      main.stdin.push(storeBytes(bytes));
+      if (main.stdin.length > 10_000 || bytes.length > this.limit) main.unreplayable ??= 'Its input is larger than limits.bytes.';
+      if (main.unreplayable) main.stdin.length = 0;
+      this.touch(main);
+    };
+    recordDrivers(this);
+    recordFiles({
+      recorder: this,
+      root: this.root,
+      current: () => this.touch(this.current()),
+      temporaryName: (ending) => {
+        const readings = this.current()?.readings;
+        readings?.set('fs.mkdtemp workspace', [...(readings.get('fs.mkdtemp workspace') ?? []), ending]);
+      },
+      input,
+    });
+    const isActive = (): boolean => this.active;
+    if (this.codec.secrets.isOn) {
+      wrapCredentials({
+        get active() {
+          return isActive();
+        },
+        observe: (operation) => {
+          const step = this.current();
+          const isWanted = step && step.operations.length < mostOperations && !(operation.name === 'hash' && findCaller().isTool);
+          return (result) => isWanted && step.operations.push([operation, result]);
+        },
+      });
+    }
+    watchOutput((stream, bytes) => {
+      const step = this.active ? this.current() : undefined;
+      if (step?.print(stream, bytes) && step === main) this.touch(step);
+    });
+    watchProcess({
+      isActive,
+      input,
+      message: (message) => this.counts.began === 0 && (launch.messages ??= []).length < 20 && launch.messages.push(message),
+      columns: (columns) => launch.terminal && (launch.terminal.columns = columns),
+      signalled: () => {
+        this.write();
+        this.isSignalled = true;
+      },
+      crashed: (error) => (main.crash = error),
+      exited: (code) => {
+        if (!this.isSignalled) main.exitCode = code;
+        this.touch(main);
+        this.stop();
+      },
+    });
+    watchRequests({
+      recorder: this,
+      listens: (launch.listens = []),
+      listening: () => {
+        this.safely(() => this.onListening?.());
+        this.touch(main);
+      },
+      began: (isRecorded) => this.beginRequest(isRecorded),
+      responding: (step) => this.touch(step),
+      ended: (step) => this.endRequest(step),
+    });
+    syncBuiltinESMExports();
+  }
+
+  private newStep(number: number): LiveStep {
+    const id = createHash('sha256').update(`${this.run} ${process.pid} ${number}`).digest('hex').slice(0, 12);
+    return new LiveStep(id, number, this.limit);
+  }
+
+  private current(): LiveStep | undefined {
+    const step = this.context.getStore();
+    return step === undefined && !this.isSignalled ? this.main : (step ?? undefined);
+  }
+
+  private beginRequest(isRecorded: boolean): LiveStep | undefined {
+    const step = isRecorded && !this.spool.isFull ? this.newStep(++this.counts.began) : undefined;
+    this.context.enterWith(step ?? null);
+    if (step) this.open.add(step);
+    if (step?.number === 1) this.unwritten.add(this.main);
+    return step;
+  }
+
+  /** Before the end of the response is sent: whoever gets it may stop the server at once. */
+  private endRequest(step: LiveStep): void {
+    this.open.delete(step);
+    this.counts.ended++;
+    this.touch(step);
+    this.write();
+  }
+
+  private addExchange(step: LiveStep | undefined, exchange: Exchange): boolean {
+    if (step && step.exchanges.length >= mostExchanges) this.unsupported(`asks more than ${mostExchanges} questions of the outside world`);
+    return !!step && step.exchanges.length < mostExchanges && step.exchanges.push(exchange) > 0;
+  }
+
+  private hasRoomForSpare({ edge, question }: Exchange, isSetUp: boolean): boolean {
+    if (!isSetUp) return ++this.counts.spare <= mostExchanges;
+    const key = edge + JSON.stringify(question);
+    // A connection may fail at first and open later, so each attempt counts.
+    const isNew = edge === 'connect' ? ++this.counts.spare <= mostExchanges : !this.setUpQuestions.has(key);
+    this.setUpQuestions.add(key);
+    return isNew && this.setUpQuestions.size <= mostExchanges;
+  }
+
+  /** Notes that a step has more to write, and sees that it is written soon. */
+  private touch(step: LiveStep | undefined): LiveStep | undefined {
+    if (step) step.lastActive = real.now();
+    if (step) this.unwritten.add(step);
+    // The first step is written whole each time, so a long script writes it ever more rarely.
+    const delay = this.counts.began > 0 ? 50 : 50 * 1.3 ** this.counts.timedWrites;
+    this.timer ??= real.setTimeout(() => this.writeInTime(), Math.min(delay, 30_000)).unref();
+    return step;
+  }
+
+  private writeInTime(): void {
+    this.timer = undefined;
+    this.counts.timedWrites++;
+    this.write();
+  }
+
+  private write(isLast = false): void {
+    if (this.isStopped) return;
+    const { spool, main, codec } = this;
+    const isWritten = this.safely(() => {
+      const { listens = [], ...launch } = this.launch;
+      spool.addLaunch({ ...launch, env: this.environment.variables, ...(listens.length > 0 && { listens }) }, main.weak);
+      for (const step of this.open) step.learnRequest(codec);
+      for (const step of this.unwritten) {
+        // A request is written when it has ended, or while it streams.
+        if (this.open.has(step) && !step.response && !isLast) continue;
+        this.unwritten.delete(step);
+        spool.addStep(step);
+      }
+      for (const [exchange, { isSetUp }] of this.spare) {
+        if (exchange.answer === undefined && !isLast) continue;
+        this.spare.delete(exchange);
+        spool.addSpare(exchange, isSetUp, main.weak);
+      }
+      if (isLast) spool.close();
+      else spool.flush();
+      return true;
+    });
+    // The recording of calls, which writes to the same disk, says why.
+    if (!isWritten) this.isStopped = true;
+  }
+}

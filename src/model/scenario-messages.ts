@@ -1,0 +1,68 @@
+// What the processes that record and replay a scenario say to each other.
+import type { Config } from './config';
+import type { Exchange, Launch, Scenario, ScenarioStep, SecretShape, StepBehaviour } from './scenario';
+
+/** A line of the spool in which a recorded process puts its steps. */
+export type StepRecord =
+  /** Written again whenever more is known. */
+  | { type: 'launch'; run: string; salt: string; launch: Launch; executable: string }
+  | { type: 'source'; file: string; hash: string }
+  | { type: 'secrets'; shapes: Record<string, SecretShape> }
+  /** Replaces an earlier line for the same step. Steps are numbered in the order that they began. */
+  | { type: 'step'; number: number; step: ScenarioStep }
+  /** The set-up of a connection, or what was asked outside any request after the first one. */
+  | { type: 'spare'; exchange: Exchange; isSetUp: boolean }
+  | { type: 'end' };
+
+/** The environment variable that holds the path of a job's JSON file. */
+export const jobVariable = 'REPRISE_SCENARIO';
+
+export interface ScenarioJob {
+  /** A check also measures what each step runs. Under a debugger, nothing is reported and nothing times out. */
+  mode: 'replay' | 'check' | 'debug';
+  root: string;
+  /** An empty folder for the files of the replay. */
+  scratch: string;
+  config: Config;
+  salt: string;
+  /** Without the requests that are not to be played. */
+  scenario: Scenario;
+}
+
+export interface ReplayedExchange extends Exchange {
+  /** Absent if the recording has this very question in this step. `other` is the answer to another question. */
+  match?: 'repeat' | 'other' | 'none';
+}
+
+/** What today's code did in one step. */
+export interface StepResult {
+  id: string;
+  behaviour: Omit<StepBehaviour, 'exchanges'> & { exchanges: ReplayedExchange[] };
+  /** Phrases that complete "It tries to …". */
+  blocked: string[];
+  /** A sentence on why it came to no end. */
+  failure?: string;
+  /** The program never got to it. */
+  wasSkipped?: boolean;
+  /** The shapes of the placeholders that this replay made. */
+  secrets?: Record<string, SecretShape>;
+  /** In a check, by script: where each function that ran begins and ends, and then the blocks that ran or did not. */
+  coverage?: Record<string, number[][]>;
+}
+
+export interface LoadedScript {
+  id: string;
+  path: string;
+  text: string;
+  sourceMapUrl?: string;
+}
+
+export type ScenarioMessage =
+  | { type: 'began'; id: string }
+  | { type: 'result'; result: StepResult }
+  /** From a worker thread, which knows nothing of steps. */
+  | { type: 'blocked'; what: string }
+  /** A file of the workspace that the program loaded or read as code. */
+  | { type: 'read'; file: string }
+  | { type: 'script'; script: LoadedScript }
+  | { type: 'done' };

@@ -1,0 +1,116 @@
+// Replays a new scenario on the code that it was recorded from. That sorts its queries into the requests that ask
+// them, finds what varies, and notes what each step runs.
+import { edgeNamed } from '../../edges/drivers/index';
+import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
+import type { StepResult } from '../../model/scenario-messages';
+import { shorten } from '../../values/print-text';
+import { WorkspaceCode } from './code';
+import { printExchange, withSmallResponse } from './compare';
+import { FunctionsRun } from './functions-run';
+import { behaviourOf, blockedReason, decisivePaths, differencesOf } from './judge';
+import { runScenario, type RunOptions, type ScenarioRun } from './run';
+
+const mostPaths = 30;
+
+function pathsOf(scenario: Scenario, step: ScenarioStep, { results }: ScenarioRun): string[] {
+  const paths = new Set(differencesOf(scenario, step, results, {}).comparison.mismatches.map(({ path }) => path));
+  const shortened = [...paths].map((path) => (paths.size > mostPaths ? /^\w+(\.\w+|\[[^\]]*\])?/.exec(path)![0] : path));
+  return [...new Set(shortened)];
+}
+
+function whyUnreplayable(step: ScenarioStep, result: StepResult, main: ScenarioStep | undefined): string | undefined {
+  const lacking = result.behaviour.exchanges.find(({ match }) => match === 'none');
+  const question = lacking && shorten(printExchange(lacking).replace(/\s+/g, ' '), 160);
+  const failure = result.wasSkipped && main?.unreplayable ? `Its start-up can't be replayed. ${main.unreplayable}` : result.failure;
+  return step.unreplayable ?? blockedReason(result) ?? failure ?? (question && `Even on the recorded code it asks what the recording has no answer for: ${question}`);
+}
+
+/** Past the limit, the requests that ran something new stay, and then the earliest. */
+function withinLimit(steps: ScenarioStep[], branchesOf: Map<string, string[]>, limit: number): ScenarioStep[] {
+  const seen = new Set<string>();
+  const adds = (step: ScenarioStep): boolean => {
+    const before = seen.size;
+    for (const branch of branchesOf.get(step.id) ?? []) seen.add(branch);
+    return seen.size > before || !step.request;
+  };
+  const kept = new Set([...new Set([...steps.filter(adds), ...steps])].slice(0, limit + 1));
+  return steps.filter((step) => kept.has(step));
+}
+
+/** The short hashes that `Scenario.coverage` is made of, by step. */
+export function coverageOf(scenario: Scenario, run: ScenarioRun, functions: FunctionsRun): Map<string, string[]> {
+  const entries = scenario.steps.map((step): [string, string[]] => {
+    const { branches } = functions.of(run.results.get(step.id)!);
+    const outcome = `${step.request?.method ?? ''}${step.response?.status ?? step.exitCode ?? ''}`;
+    return [step.id, [...branches, ...(outcome ? [outcome] : [])]];
+  });
+  return new Map(entries);
+}
+
+/** The fields of a scenario that describe the code which a run loaded. */
+export async function describeCode(
+  scenario: Scenario,
+  functions: FunctionsRun,
+  coverage: Map<string, string[]>,
+  code: WorkspaceCode,
+): Promise<Pick<Scenario, 'sources' | 'functions' | 'code' | 'coverage'>> {
+  const sources = Object.fromEntries([...functions.files].sort().map((file) => [file, code.hashOf(file)]));
+  return {
+    sources,
+    functions: Object.fromEntries(Object.entries(functions.versions).sort()),
+    code: await code.fingerprint({ sources, steps: scenario.steps }),
+    coverage: [...new Set(scenario.steps.flatMap(({ id }) => coverage.get(id) ?? []))].sort().join(' '),
+  };
+}
+
+/** Nothing if the code has changed since the recording. */
+export async function checkScenario(recorded: Scenario, options: RunOptions): Promise<Scenario | undefined> {
+  const { root, config } = options;
+  const draft = { ...recorded, steps: recorded.steps.map(withSmallResponse) };
+  const began = Date.parse(draft.steps[0]!.time);
+  const written = new Set(draft.steps.flatMap(({ writes = {} }) => Object.keys(writes)));
+  const isAsRecorded = (code: WorkspaceCode, files: Iterable<string>): boolean =>
+    [...files].every((file) => written.has(`<workspace>/${file}`) || code.isUnchangedSince(file, began, draft.sources[file]));
+  if (!isAsRecorded(new WorkspaceCode(root), Object.keys(draft.sources))) return undefined;
+
+  const run = await runScenario(draft, 'check', options);
+  const functions = new FunctionsRun(root, run);
+  const code = new WorkspaceCode(root);
+  if (!isAsRecorded(code, functions.files)) return undefined;
+  for (const file of Object.keys(draft.sources)) functions.files.add(file);
+  const coverage = coverageOf(draft, run, functions);
+
+  const secrets = { ...draft.secrets };
+  let main: ScenarioStep | undefined;
+  const checked = draft.steps.map((step): ScenarioStep => {
+    const result = run.results.get(step.id)!;
+    const { ran } = functions.of(result);
+    const unreplayable = whyUnreplayable(step, result, main);
+    main ??= { ...step, unreplayable };
+    if (unreplayable) return { ...step, unreplayable, check: { ran } };
+    const paths = pathsOf(draft, step, run);
+    const replayed = behaviourOf(result);
+    Object.assign(secrets, result.secrets);
+    if (paths.some((path) => decisivePaths.includes(path))) return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
+    const lost = paths.filter((path) => /^(queries|requests|processes)\[\d+\]$/.test(path));
+    const derived = paths.filter((path) => !lost.includes(path));
+    const gaps = lost.length > 0 ? [...(step.gaps ?? []), 'Some of what it asked outside differed in a replay on the recorded code. What that replay asked is compared.'] : step.gaps;
+    // A request that was cut off has no response to compare.
+    return { ...step, ...replayed, response: step.response && replayed.response, gaps, check: { ran, derived: derived.length > 0 ? derived : undefined } };
+  });
+
+  const isSetUp = ({ edge, question }: Scenario['spare'][0]): boolean => edgeNamed(edge)?.roleOf(question) === 'setup';
+  const steps = isServer(draft) ? withinLimit(checked, coverage, config.limits.steps) : checked;
+  const scenario = { ...draft, secrets, steps, spare: draft.spare.filter(isSetUp) };
+  // Only a second replay tells what merely differs from the recording from what differs every time.
+  if (steps.length < checked.length || steps.some(({ check, gaps }) => check?.derived || gaps)) {
+    const again = await runScenario(scenario, 'replay', options);
+    for (const step of steps.filter(({ unreplayable }) => !unreplayable)) {
+      step.unreplayable = whyUnreplayable(step, again.results.get(step.id)!, undefined);
+      const unstable = [...new Set([...(step.check?.unstable ?? []), ...pathsOf(scenario, step, again)])];
+      const derived = step.check?.derived?.filter((path) => !unstable.includes(path)) ?? [];
+      step.check = { ran: step.check?.ran ?? [], ...(unstable.length > 0 && { unstable }), ...(derived.length > 0 && { derived }) };
+    }
+  }
+  return { ...scenario, ...(await describeCode(scenario, functions, coverage, code)) };
+}

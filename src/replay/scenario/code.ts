@@ -1,0 +1,79 @@
+// Today's code, held against the code that a scenario was checked on.
+import { createHash } from 'node:crypto';
+import { statOf } from '../../common/files';
+import { join } from 'node:path';
+import { workspaceFiles } from '../../common/workspace-files';
+import { hasCodeName } from '../../edges/files/operations';
+import type { FunctionId } from '../../model/call';
+import type { Scenario } from '../../model/scenario';
+import type { StepReport } from '../../model/scenario-report';
+import { isSourceFile } from '../../source/parse';
+import { Outlines } from '../outlines';
+
+/** Files that may be loaded where the replay does not see it, or that decide which packages there are. */
+const settings = /\.json$|(^|\/)(yarn\.lock|pnpm-lock\.yaml)$|\.config\.\w+$/;
+const mostSettings = 300;
+
+function hashOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}
+
+/** For one task's duration. */
+export class WorkspaceCode {
+  readonly outlines: Outlines;
+  private files?: Promise<string[]>;
+
+  constructor(private readonly root: string) {
+    this.outlines = new Outlines(root);
+  }
+
+  /** As in `Scenario.sources`. It is blind to comments and formatting in source files. */
+  hashOf(file: string): string {
+    const hash = isSourceFile(file) ? this.outlines.of(file)?.hash : undefined;
+    return hash ?? hashOf(this.outlines.textOf(file)?.replaceAll('\r\n', '\n') ?? '');
+  }
+
+  /** Whether a file is as it was at a time, or else has the hash that it had then. */
+  isUnchangedSince(file: string, time: number, hash: string | undefined): boolean {
+    return hash ? this.hashOf(file) === hash : (statOf(join(this.root, file))?.mtimeMs ?? Infinity) < time;
+  }
+
+  /** As in `Scenario.code`. A new file counts too, since a framework may load whatever is in a folder. */
+  async fingerprint({ sources, steps }: Pick<Scenario, 'sources' | 'steps'>): Promise<string> {
+    const data = new Set(steps.flatMap(({ files, writes }) => Object.keys({ ...files, ...writes })));
+    const all = (await (this.files ??= workspaceFiles(this.root))).filter(
+      (file) => !file.startsWith('.reprise/') && file !== 'reprise.config.json' && !data.has(`<workspace>/${file}`),
+    );
+    const hashed = [...Object.keys(sources).sort(), ...all.filter((file) => settings.test(file)).slice(0, mostSettings)];
+    return hashOf(JSON.stringify([all.filter(hasCodeName), hashed.map((file) => this.hashOf(file))]));
+  }
+
+  /** Gives each changed step its most likely cause. */
+  nameCauses(scenario: Scenario, reports: StepReport[]): void {
+    const changed = reports.filter(({ verdict }) => verdict === 'changed');
+    if (changed.length === 0) return;
+    const files = Object.keys(scenario.sources).filter((file) => this.hashOf(file) !== scenario.sources[file]);
+    const edited = Object.keys(scenario.functions).filter((id) => this.outlines.functionOf(id)?.version !== scenario.functions[id]);
+    const share = (id: FunctionId): number => {
+      const ran = reports.filter((report) => report.ran.includes(id));
+      return ran.filter((report) => changed.includes(report)).length / ran.length;
+    };
+    const size = (id: FunctionId): number => {
+      const { start = 0, end = Infinity } = this.outlines.functionOf(id)?.span ?? {};
+      return end - start;
+    };
+    // An edit inside a function changes those around it too, so the innermost goes first.
+    const isAround = (outer: FunctionId, inner: FunctionId): boolean => inner.startsWith(`${outer}.`);
+    const innermost = edited.filter((id) => !edited.some((other) => isAround(id, other)));
+    const ranked = (ids: FunctionId[]): FunctionId[] => ids.toSorted((a, b) => (share(b) || 0) - (share(a) || 0) || size(a) - size(b));
+    const suspects = [...ranked(innermost), ...ranked(edited)].filter((id) => this.outlines.functionOf(id));
+    const atStart = scenario.steps[0]?.check?.ran ?? [];
+    for (const report of changed) {
+      report.cause = suspects.find((id) => report.ran.includes(id)) ?? suspects.find((id) => atStart.includes(id)) ?? this.likeliestFile(files, report);
+    }
+  }
+
+  private likeliestFile(files: string[], { ran }: StepReport): string | undefined {
+    return files.find((file) => ran.some((id) => id.startsWith(`${file}#`))) ?? files[0];
+  }
+}

@@ -1,0 +1,206 @@
+// Answers for every edge of the replayed program, and gives what it does to the step that it does it in.
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import vm from 'node:vm';
+import type { Json } from '../../../common/json';
+import { findCaller } from '../../../edges/callers';
+import { wrapCredentials } from '../../../edges/credentials/operations';
+import { playDrivers } from '../../../edges/drivers/index';
+import type { Edge, EdgePlayer } from '../../../edges/edge';
+import { FileOverlay } from '../../../edges/files/overlay';
+import { playFiles } from '../../../edges/files/play';
+import { StepWrites } from '../../../edges/files/writes';
+import { watchOutput } from '../../../edges/output';
+import { tapProcess, tapRealm, type Reader, type Reading } from '../../../edges/readings';
+import { StepCodec } from '../../../edges/step-log';
+import { wrap } from '../../../edges/wrap';
+import { isServer, type Exchange, type ScenarioStep } from '../../../model/scenario';
+import type { ScenarioJob, StepResult } from '../../../model/scenario-messages';
+import { Substitution } from '../../../values/secrets/substitution';
+import { Answers } from './answers';
+import { PlayedStep } from './played-step';
+import { ReplaySecrets } from './secrets';
+import { realTimers, ReplayTimers } from './timers';
+
+export class ScenarioPlayer implements EdgePlayer, Reader {
+  readonly codec: StepCodec;
+  readonly answers: Answers;
+  readonly timers = new ReplayTimers(() => this.current);
+  readonly main: PlayedStep;
+  /** The request that is being played. */
+  request?: PlayedStep;
+  /** Counts what the program does at its edges, so that the replay can tell when it has stopped. */
+  activity = 0;
+  /** Only a program that ends by itself goes on with its own work while it serves requests. */
+  readonly context?: AsyncLocalStorage<PlayedStep>;
+  private readonly overlay: FileOverlay;
+  private readonly secrets: ReplaySecrets;
+  /** Answers that came only after so many requests. */
+  private held: { after: number; give(): void }[] = [];
+  private served = 0;
+  private busy = 0;
+
+  constructor(private readonly job: ScenarioJob) {
+    const { root, scratch, config, salt, scenario } = job;
+    this.overlay = new FileOverlay(root, scratch);
+    this.codec = new StepCodec(root, new Substitution(config.secrets, salt), (text) => this.overlay.original(text));
+    this.secrets = new ReplaySecrets(scenario, this.codec);
+    this.answers = new Answers(scenario);
+    if (!isServer(scenario) && scenario.steps.length > 1) this.context = new AsyncLocalStorage();
+    this.main = this.begin(scenario.steps[0]!);
+  }
+
+  get active(): boolean {
+    return this.busy === 0;
+  }
+
+  get current(): PlayedStep {
+    return (this.context ? this.context.getStore() : this.request) ?? this.main;
+  }
+
+  /** Runs Reprise's own code, which the edges let through. */
+  privately<Result>(work: () => Result): Result {
+    this.busy++;
+    try {
+      return work();
+    } finally {
+      this.busy--;
+    }
+  }
+
+  install(readCode: (file: string) => void): void {
+    playDrivers(this);
+    playFiles({
+      root: this.job.root,
+      overlay: this.overlay,
+      isBusy: () => !this.active,
+      privately: (work) => this.privately(work),
+      writes: () => this.working().writes,
+      readCode,
+      temporaryName: () => String(this.current.read('fs.mkdtemp', 'workspace', 0, () => '')),
+    });
+    const isActive = (): boolean => this.active && this.secrets.hasDigests;
+    wrapCredentials({
+      get active() {
+        return isActive();
+      },
+      answer: (operation) => this.privately(() => (operation.name === 'hash' && findCaller().isTool ? undefined : this.secrets.answer(operation, this.working()))),
+    });
+    watchOutput((stream, bytes) => this.active && this.current.print(stream, bytes));
+    this.timers.install();
+    tapProcess(this);
+    tapRealm(globalThis, this);
+    // Code in a context of its own, as Next's middleware is, has its own clock.
+    wrap(vm, 'createContext', (real, self, args) => {
+      const context = Reflect.apply(real, self, args) as vm.Context;
+      if (this.active) tapRealm(vm.runInContext('globalThis', context) as typeof globalThis, this);
+      return context;
+    });
+  }
+
+  /** Puts the files of a step in place. */
+  begin(recorded: ScenarioStep): PlayedStep {
+    const limit = this.job.config.limits.bytes;
+    const step = new PlayedStep(recorded, new StepWrites(limit, (file) => this.overlay.locate(file)), limit, this.timers.now);
+    this.privately(() => {
+      this.secrets.begin(step);
+      for (const [file, state] of Object.entries(this.restore(recorded.files ?? {}, step))) this.overlay.restore(this.codec.restorePath(file), state);
+    });
+    return step;
+  }
+
+  /** Gives a recorded input its live values. */
+  restore<T>(stored: T, step: PlayedStep): T {
+    return this.privately(() => {
+      const live = this.codec.restore(stored);
+      this.codec.secrets.learn(live, step.weak);
+      return live;
+    });
+  }
+
+  /** A request has had its response. */
+  noteServed(): void {
+    const due = this.held.filter(({ after }) => after <= this.served + 1);
+    this.served++;
+    this.held = this.held.filter((each) => !due.includes(each));
+    for (const { give } of due) realTimers.setImmediate(give);
+  }
+
+  /** Gives the answers that wait for requests which will not be played. False if there are none. */
+  releaseAnswers(): boolean {
+    const due = this.held.splice(0);
+    for (const { give } of due) realTimers.setImmediate(give);
+    return due.length > 0;
+  }
+
+  resultOf(step: PlayedStep): StepResult {
+    return this.privately(() => {
+      const { codec } = this;
+      const outcome = codec.outcomeOf(step);
+      codec.secrets.learn(outcome, step.weak);
+      const store = (): StepResult['behaviour'] => ({
+        ...codec.store(outcome, step.weak),
+        exchanges: step.exchanges.map((exchange) => ({ ...exchange, question: codec.store(exchange.question, step.weak) })),
+      });
+      const first = store();
+      const behaviour = this.secrets.follow(step, first) ? store() : first;
+      const blocked = codec.store([...step.blocked], step.weak);
+      const failure = step.failure && codec.store(step.failure, step.weak);
+      return { id: step.recorded.id, behaviour, blocked, failure, secrets: this.secrets.newShapes };
+    });
+  }
+
+  askNow<Question extends Json, Answer extends Json>(edge: Edge<Question, Answer>, question: Question): Answer | undefined {
+    return this.answerOf(this.find(edge as Edge, question), this.current) as Answer | undefined;
+  }
+
+  askLater<Question extends Json, Answer extends Json>(
+    edge: Edge<Question, Answer>,
+    question: Question,
+    answered: (answer: Answer | undefined) => void,
+  ): void {
+    const step = this.current;
+    const exchange = this.find(edge as Edge, question);
+    if (exchange && exchange.answer === undefined) return;
+    const give = AsyncResource.bind(() => {
+      this.activity++;
+      answered(this.answerOf(exchange, step) as Answer | undefined);
+    });
+    const after = step === this.main ? (exchange?.after ?? 0) : 0;
+    if (after > this.served) this.held.push({ after, give });
+    else realTimers.setImmediate(give);
+  }
+
+  blocked(what: string): void {
+    this.working().blocked.add(what);
+  }
+
+  read<T extends Reading>(source: string, real: () => T): T {
+    const step = this.current;
+    return this.privately(() => {
+      const caller = step.tellsCallers(source) ? findCaller(12) : { name: 'workspace', isTool: false };
+      if (caller.isTool || caller.name === 'node') return real();
+      return step.read(source, caller.name, this.timers.now, real) as T;
+    });
+  }
+
+  private working(): PlayedStep {
+    this.activity++;
+    return this.current;
+  }
+
+  private find(edge: Edge, question: Json): Exchange | undefined {
+    const step = this.working();
+    return this.privately(() => {
+      this.codec.learn([{ edge: edge.name, question }], step.weak);
+      const stored = this.codec.store(question, step.weak);
+      if (edge.roleOf(question) === 'setup') return this.answers.findSetUp(edge, stored);
+      const { exchange, match } = this.answers.find(edge, stored, step.recorded);
+      step.exchanges.push({ edge: edge.name, question, answer: exchange?.answer, after: exchange?.after, match });
+      return exchange;
+    });
+  }
+
+  private answerOf(exchange: Exchange | undefined, step: PlayedStep): Json | undefined {
+    return exchange?.answer === undefined ? undefined : this.restore(exchange.answer, step);
+  }
+}

@@ -1,0 +1,77 @@
+// Reads the spools in which recorded processes put their steps.
+import { join } from 'node:path';
+import { namesIn } from '../common/files';
+import { canonicalJson } from '../common/json';
+import { linesOf } from '../common/lines';
+import { isServer, type Exchange, type Scenario, type ScenarioStep } from '../model/scenario';
+import type { StepRecord } from '../model/scenario-messages';
+import { stepRecordSchema } from '../model/scenario-schema';
+import { assertFits } from '../model/schema';
+import { shorten } from '../values/print-text';
+import { localFolder } from './folders';
+
+export interface SpooledScenario {
+  /** Unchecked, and with its command as its id. */
+  scenario: Scenario;
+  /** The Node that ran it. */
+  executable: string;
+  hasEnded: boolean;
+}
+
+/** Oldest first. */
+export function listStepSpools(root: string): string[] {
+  const folder = localFolder(root, 'steps');
+  return namesIn(folder).flatMap((name) => (name.endsWith('.jsonl') ? join(folder, name) : []));
+}
+
+function* recordsIn(path: string): Generator<StepRecord> {
+  for (const { text } of linesOf(path)) {
+    const record: unknown = JSON.parse(text);
+    assertFits(stepRecordSchema, record);
+    yield record;
+  }
+}
+
+/** A replay repeats the last answer to a set-up question, so equal ones at the end are not needed. */
+function withoutRepeats(setUp: Exchange[]): Exchange[] {
+  const last = new Map<string, string>();
+  const hasDiffered = new Set<string>();
+  const kept: Exchange[] = [];
+  for (const exchange of setUp.toReversed()) {
+    const [question, answer] = [exchange.edge + canonicalJson(exchange.question), canonicalJson(exchange.answer)];
+    if (last.has(question) && last.get(question) !== answer) hasDiffered.add(question);
+    if (!last.has(question) || hasDiffered.has(question)) kept.unshift(exchange);
+    if (!last.has(question)) last.set(question, answer);
+  }
+  return kept;
+}
+
+/** Nothing if the process has not written its first step yet. Throws if a line is damaged. */
+export function readStepSpool(path: string): SpooledScenario | undefined {
+  let head: Extract<StepRecord, { type: 'launch' }> | undefined;
+  let hasEnded = false;
+  const sources: Scenario['sources'] = {};
+  const secrets: Scenario['secrets'] = {};
+  const numbered = new Map<number, ScenarioStep>();
+  const setUp: Exchange[] = [];
+  const late: Exchange[] = [];
+  for (const record of recordsIn(path)) {
+    if (record.type === 'launch') head = record;
+    else if (record.type === 'source') sources[record.file] ??= record.hash;
+    else if (record.type === 'secrets') Object.assign(secrets, record.shapes);
+    else if (record.type === 'step') numbered.set(record.number, record.step);
+    else if (record.type === 'spare') (record.isSetUp ? setUp : late).push(record.exchange);
+    else hasEnded = true;
+  }
+  const main = numbered.get(0);
+  if (!head || !main) return undefined;
+
+  const steps = [...numbered].sort(([a], [b]) => a - b).map(([, step]) => step);
+  const keepsRunning = isServer({ steps });
+  if (!keepsRunning && late.length > 0) main.exchanges = [...(main.exchanges ?? []), ...late];
+  if (keepsRunning && steps[1]) main.duration = Math.min(main.duration, Date.parse(steps[1].time) - Date.parse(main.time));
+  const { launch, run, salt, executable } = head;
+  const name = launch.entry.includes('next/dist/server/') ? ['next'] : [launch.entry.replace(/^npm:/, ''), ...launch.args];
+  const spare = [...withoutRepeats(setUp), ...(keepsRunning ? late : [])];
+  return { scenario: { id: shorten(name.join(' '), 120), launch, run, salt, secrets, sources, functions: {}, steps, spare }, executable, hasEnded };
+}

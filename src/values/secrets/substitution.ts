@@ -1,0 +1,277 @@
+// Replaces the secrets of a scenario so that the program still runs on what is left. A signature, a hash or a random
+// token becomes other bytes in the same encoding. Any other secret becomes a placeholder, for which a replay makes up
+// a value of the same shape. Recording and replay both pass what the program does through `hide`.
+import { isUtf8 } from 'node:buffer';
+import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
+import { SecretMemory } from './memory';
+import { createNameRules, type NameRules, type Secrecy } from './names';
+import { isSubstitute, keyPrefix, placeholdersFor, shapeOf, valueOfShape, type Placeholders } from './placeholders';
+import type { SecretRules } from './secrets';
+import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
+import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
+
+/** Secrets that are too short or too plain to be looked for beyond the step that showed them. */
+export type WeakSecrets = Set<string>;
+
+export const bcryptHash = /\$2[abxy]\$\d\d\$[A-Za-z\d./]{53}/g;
+const encodedRun = /[\w+/-]{20,}={0,2}/g;
+/** JSON in base64, as the header and the claims of a token are. It stays, so that the token still parses. */
+const encodedJson = /(?<![\w+/-])eyJ[\w+/-]{6,}={0,2}/g;
+const multipartField = /name="([^"\r\n]{1,80})"\r\n(?:[^\r\n]+\r\n)*\r\n([^\r\n]{1,4096})\r\n--/dg;
+const placeholders = new RegExp(placeholderPattern, 'g');
+const passwordName = /pass(word|wd|phrase|code)|pwd?$|pass$/i;
+
+function isWeak(secret: string): boolean {
+  return secret.length < 6 || ordinary.test(secret) || /^[a-z]{1,12}$/.test(secret);
+}
+
+/** Whether a run of characters is an encoding of bytes, and not words that someone chose. */
+function looksRandom(run: string): boolean {
+  if (/^[\da-f-]{24,}$/i.test(run)) return run.length % 2 === 0;
+  return /[A-Z]/.test(run.slice(1)) && /[a-z]/.test(run) && !/^[A-Za-z][a-z]{3,}[-_A-Z][a-z]{3}/.test(run);
+}
+
+export class Substitution {
+  /** The shape of each placeholder that was made or given. */
+  readonly shapes = new Map<string, string>();
+  readonly placeholders: Placeholders;
+  private readonly names: NameRules;
+  private readonly custom: RegExp[];
+  private readonly memory = new SecretMemory();
+  /** In a replay: the value that the program has in place of each substitute, and the other way round. */
+  private readonly values = new Map<string, string>();
+  private readonly substitutes = new Map<string, string>();
+  /** Called with each secret that is met for the first time. */
+  onLearned?: (secret: string, substitute: string) => void;
+
+  constructor(
+    private readonly rules: SecretRules,
+    salt: string,
+  ) {
+    this.names = createNameRules(rules);
+    this.custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
+    this.placeholders = placeholdersFor(salt);
+  }
+
+  get isOn(): boolean {
+    return this.rules.enabled;
+  }
+
+  /** Notes the secrets in a value, by their names and by their shape. Returns the passwords among them. */
+  learn(value: unknown, weak: WeakSecrets): string[] {
+    const passwords: string[] = [];
+    this.mapNamed(value, '', undefined, (text, name, secrecy) => {
+      for (const [start, end] of this.stretchesIn(text, secrecy)) {
+        const written = text.slice(start, end);
+        const context = start === 0 ? name : text.slice(Math.max(0, start - 40), start).replace(/\W+$/, '');
+        const isPassword = passwordName.test(context) && !/\$|[\w+/]{32}/.test(written);
+        const decoded = secrecy === 'cookie' || start > 0 ? unescaped(written) : written;
+        // In a form, a space is written as `+`.
+        const secret = isPassword && text[start - 1] === '=' ? unescaped(written.replaceAll('+', '%20')) : decoded;
+        if (isPassword) passwords.push(secret);
+        this.learnSecret(secret, weak, isPassword, written);
+      }
+      this.mapEncodedJson(text, (json) => (this.learn(json, weak), json));
+      return text;
+    });
+    return passwords;
+  }
+
+  /** Notes bytes that are secret, in each way that they are usually written. Returns their substitute. */
+  learnBytes(secret: Uint8Array): Buffer {
+    const bytes = Buffer.from(secret);
+    const other = this.placeholders.bytes(bytes);
+    const forms = (each: Buffer): string[] => {
+      const [hex, base64] = [each.toString('hex'), each.toString('base64')];
+      return [hex.toUpperCase(), hex, base64, base64.replace(/=+$/, ''), each.toString('base64url')];
+    };
+    const others = forms(other);
+    if (bytes.length >= 8) forms(bytes).forEach((form, at) => this.remember(form, others[at]!));
+    return other;
+  }
+
+  /** The substitute for a value that is secret by its use, as a signing key is. */
+  hideKey(key: Buffer, weak: WeakSecrets): string {
+    if (!isUtf8(key)) return this.learnBytes(key).toString('base64url');
+    const text = key.toString();
+    if (isWeak(text)) return this.substituteOf(text);
+    if (this.hideText(text, undefined, weak) === text) this.learnSecret(text, weak, false, text);
+    return this.hideText(text, undefined, weak);
+  }
+
+  /** A copy with every secret replaced. */
+  hide<T>(value: T, weak: WeakSecrets): T {
+    return this.mapNamed(value, '', undefined, (text, _, secrecy) => this.hideText(text, secrecy, weak));
+  }
+
+  /** For what is hashed, where a password and its salt are joined with nothing between them. */
+  hideJoined(text: string, weak: WeakSecrets): string {
+    let hidden = this.hide(text, new Set());
+    for (const secret of weak) {
+      if (secret.length > 2 || secret === text) hidden = hidden.replaceAll(secret, () => this.substituteOf(secret));
+    }
+    return hidden;
+  }
+
+  /** A copy in which each placeholder is a value that the program can work with. */
+  reveal<T>(value: T): T {
+    if (this.shapes.size + this.values.size === 0) return value;
+    return mapStrings(value, (text, name) => {
+      if (name !== '$bytes') return this.revealText(text);
+      const bytes = Buffer.from(this.revealText(text), 'base64').toString('latin1');
+      return Buffer.from(this.revealText(bytes), 'latin1').toString('base64');
+    });
+  }
+
+  /** From now on the program's `value` is stored as `substitute`, and `substitute` is given to it as `value`. */
+  bind(substitute: string, value: string): void {
+    this.values.set(substitute, value);
+    this.substitutes.set(value, substitute);
+    if (value.length >= 6) this.remember(value, substitute, true);
+  }
+
+  /** The substitute of a text that is known to be a secret as a whole. */
+  knownAs(text: string): string | undefined {
+    return this.memory.get(text);
+  }
+
+  weakSecretOf(substitute: string, weak: WeakSecrets): string | undefined {
+    return [...weak].find((secret) => this.substituteOf(secret) === substitute);
+  }
+
+  private revealText(text: string): string {
+    let revealed = text.replace(placeholders, (placeholder) => {
+      const shape = this.shapes.get(placeholder);
+      if (shape && !this.values.has(placeholder)) this.bind(placeholder, valueOfShape(placeholder, shape));
+      return this.values.get(placeholder) ?? placeholder;
+    });
+    for (const [substitute, value] of this.values) {
+      if (revealed.includes(substitute)) revealed = revealed.replaceAll(substitute, () => value);
+    }
+    return this.mapEncodedJson(revealed, (json) => this.reveal(json));
+  }
+
+  private learnSecret(secret: string, weak: WeakSecrets, isPassword: boolean, written: string): void {
+    if (this.substitutes.has(secret) && !isWeak(secret)) return;
+    if (isWeak(secret) && !isSubstitute(secret)) return void weak.add(secret);
+    const hashes = secret.match(bcryptHash);
+    for (const hash of hashes ?? []) {
+      const digits = this.placeholders.hash(hash).slice(0, 45);
+      if (!hash.includes('$REDACTED') && !this.knownAs(hash)) this.remember(hash, `${hash.slice(0, 7)}REDACTED${digits}`);
+    }
+    if (hashes) return;
+    // What is left around the runs is the structure of a token or a hash: `s:….…` or `scrypt$16384$…$…`.
+    const runs = secret.match(encodedRun) ?? [];
+    const isPart = (run: string): boolean => run.startsWith('eyJ') || isSubstitute(run) || !!this.knownAs(run) || looksRandom(run);
+    const structure = secret.replace(encodedRun, '');
+    const isStructured = runs.length > 0 && runs.every(isPart) && /^[\w$:.=,|*~-]{0,48}$/.test(structure);
+    if (isStructured && !isPassword && !keyPrefix.test(secret)) {
+      for (const run of runs) {
+        if (!run.startsWith('eyJ') && !isSubstitute(run)) this.remember(run, this.knownAs(run) ?? this.placeholders.encoded(run));
+      }
+    } else if (!isSubstitute(secret)) {
+      const substitute = this.substituteOf(secret);
+      this.remember(secret, substitute);
+      this.memory.add(written, substitute);
+    }
+  }
+
+  private remember(secret: string, substitute: string, isBound = false): void {
+    if (secret === substitute || (!isBound && this.substitutes.has(secret))) return;
+    if (!isBound && !this.memory.get(secret)) this.onLearned?.(secret, substitute);
+    const spelled = /^[\w.-]*$/.test(substitute) ? [] : spellingsOf(substitute);
+    // The plain spelling goes in last, so that it wins where two are the same text.
+    const spellings = [...spellingsOf(secret).entries()].reverse();
+    for (const [at, spelling] of spellings) this.memory.add(spelling, spelled[at] ?? substitute);
+  }
+
+  private substituteOf(secret: string): string {
+    const known = this.substitutes.get(secret) ?? this.memory.get(secret);
+    if (known) return known;
+    const placeholder = this.placeholders.placeholder(secret);
+    if (!this.shapes.has(placeholder)) this.shapes.set(placeholder, shapeOf(secret));
+    return placeholder;
+  }
+
+  private stretchesIn(text: string, secrecy: Secrecy): Stretch[] {
+    const found = [...stretchesOfText(text, this.names, this.custom), ...stretchesOfValue(text, secrecy)];
+    for (const field of text.includes('form-data;') ? text.matchAll(multipartField) : []) {
+      if (this.names.secrecyOf(field[1]!)) found.push(field.indices![2]!);
+    }
+    // The line break before the end of a PEM block is no part of the key.
+    return settle(text, found).map(([start, end]) => {
+      const trailing = end - start > 60 ? /(\s|\\[rn])*$/.exec(text.slice(end - 8, end))![0].length : 0;
+      return [start, end - trailing];
+    });
+  }
+
+  private hideText(text: string, secrecy: Secrecy, weak: WeakSecrets): string {
+    const found = text.length < 4 || this.memory.isEmpty ? [] : this.memory.find(text);
+    for (const secret of weak) {
+      if (!text.includes(secret)) continue;
+      // Anywhere else, `postgres` or `abc` is more likely the word than the password.
+      const isDistinct = secret.length >= 4 && !ordinary.test(secret);
+      const named = isDistinct ? [] : this.stretchesIn(text, secrecy);
+      const isSecret = ([start, end]: Stretch): boolean =>
+        isDistinct ||
+        named.some(([from, to]) => from === start && to === end) ||
+        (!ordinary.test(secret) && (text === secret || (text[start - 1] === "'" && text[end] === "'")));
+      found.push(...wholeWords(text, secret).filter(isSecret));
+    }
+    let hidden = '';
+    let from = 0;
+    for (const [start, end] of found.sort((a, b) => a[0] - b[0] || b[1] - a[1])) {
+      if (start < from) continue;
+      hidden += text.slice(from, start) + this.substituteOf(text.slice(start, end));
+      from = end;
+    }
+    return this.mapEncodedJson(hidden + text.slice(from), (json) => this.hide(json, weak));
+  }
+
+  private mapEncodedJson(text: string, convert: (json: unknown) => unknown): string {
+    if (!text.includes('eyJ')) return text;
+    return text.replace(encodedJson, (run) => {
+      const json = parseStructure(Buffer.from(run, 'base64').toString());
+      const converted = JSON.stringify(convert(json));
+      if (converted === JSON.stringify(json)) return run;
+      return Buffer.from(converted).toString(/[+/=]/.test(run) ? 'base64' : 'base64url');
+    });
+  }
+
+  /** A copy in which every string is converted, given what its name says of it. */
+  private mapNamed<T>(
+    value: T,
+    name: string,
+    secrecy: Secrecy,
+    convert: (text: string, name: string, secrecy: Secrecy) => string,
+  ): T {
+    if (!this.isOn) return value;
+    if (typeof value === 'string') return convert(value, name, secrecy) as T;
+    if (Array.isArray(value)) {
+      return value.map((item: unknown, at) => {
+        const flag: unknown = value[at - 1];
+        const isFlag = typeof flag === 'string' && /^--[\w-]+$/.test(flag) && !String(item).startsWith('-');
+        return isFlag
+          ? this.mapNamed(item, flag, this.names.secrecyOf(flag), convert)
+          : this.mapNamed(item, name, secrecy, convert);
+      }) as T;
+    }
+    if (!isJsonObject(value)) return value;
+    if (typeof value.$bytes === 'string') {
+      const whole = secrecy || value.$bytes.length < 2000 ? convert(value.$bytes, name, secrecy) : value.$bytes;
+      const inside = convert(Buffer.from(whole, 'base64').toString('latin1'), '', undefined);
+      return { ...value, $bytes: Buffer.from(inside, 'latin1').toString('base64') };
+    }
+    const keys = Object.keys(value);
+    const hasSalt = keys.some((key) => /salt$/i.test(key));
+    // `errors: { password: 'is too short' }`
+    const holdsMessages = /errors?$|^issues$/i.test(name);
+    const entries = keys.map((key) => {
+      const isHash = /(salt|password.?digest)$/i.test(key) || (hasSalt && /hash$/i.test(key));
+      const inherited = secrecy === 'secret' && /key|value|token/i.test(key) ? 'likely' : undefined;
+      const own = this.names.secrecyOf(key) ?? (isHash && !this.names.allows(key) ? 'likely' : inherited);
+      return [key, this.mapNamed(value[key], key, holdsMessages ? undefined : own, convert)];
+    });
+    return Object.fromEntries(entries) as T;
+  }
+}
