@@ -1,7 +1,11 @@
 // The commands that change traces: accept, forget and merge.
 import { isFailure } from '../model/report';
+import type { ScenarioReport } from '../model/scenario-report';
+import { acceptSteps } from '../replay/scenario/replayer';
+import { namesScenario } from '../replay/scenario/select';
 import { acceptChanges, isAcceptable } from '../replay/verdicts/accept';
 import { mergeTraces } from '../store/conflicts';
+import { forgetSteps, mergeScenarios, readScenarios, updateScenario } from '../store/scenarios';
 import { forgetCalls, forgetTraces, readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
 import { replayTargets } from './replay';
@@ -14,6 +18,31 @@ function assertKnown(wanted: string[], known: { id: string }[]): void {
     throw new UsageError(`There is no call ${unknown.join(', ')}. \`reprise list --calls\` shows the ids.`);
 }
 
+async function acceptScenarios(
+  workspace: Workspace,
+  reports: ScenarioReport[],
+  ids: string[] | undefined,
+): Promise<{ accepted: number; refused: number }> {
+  const counts = { accepted: 0, refused: 0 };
+  for (const scenario of readScenarios(workspace.root).scenarios) {
+    const report = reports.find(({ id }) => id === scenario.id);
+    if (!report) continue;
+    const count = await acceptSteps(scenario, report, workspace.runOptions, ids);
+    if (count > 0) print([`${plain(report.id)}  ${countOf(count, 'step')} accepted`]);
+    const left = report.steps.filter(
+      (step) => isFailure(step) && !step.isAcceptable && (ids?.includes(step.id) ?? true),
+    );
+    if (left[0])
+      say(
+        `${report.id}: ${countOf(left.length, 'step')} gave no result to accept. ${left[0].reason}`,
+        'yellow',
+      );
+    counts.accepted += count;
+    counts.refused += left.length;
+  }
+  return counts;
+}
+
 export async function accept(
   workspace: Workspace,
   given: string[],
@@ -24,12 +53,10 @@ export async function accept(
   for (const { message } of results.damaged) say(message, 'red');
   if (stored === 0 || unmatched.length > 0)
     throw new UsageError(await nothingRecorded(workspace.root, unmatched));
-  assertKnown(
-    callIds ?? [],
-    results.functions.flatMap(({ calls }) => calls),
-  );
+  assertKnown(callIds ?? [], [...results.functions.flatMap(({ calls }) => calls), ...results.steps]);
+  const steps = await acceptScenarios(workspace, results.scenarios, callIds);
   let total = 0;
-  let refused = 0;
+  let { refused } = steps;
   for (const report of results.functions) {
     const count = await acceptChanges(workspace.root, workspace.config, report, callIds);
     if (count > 0) print([`${plain(report.id)}  ${countOf(count, 'call')} accepted`]);
@@ -46,7 +73,7 @@ export async function accept(
     );
   }
   if (total > 0) print([`Accepted ${countOf(total, 'call')}. The old baselines are in history.`]);
-  else if (refused === 0) print(['Nothing changed, so there is nothing to accept.']);
+  else if (refused + steps.accepted === 0) print(['Nothing changed, so there is nothing to accept.']);
   return refused > 0 ? 1 : results.damaged.length > 0 ? 2 : 0;
 }
 
@@ -63,12 +90,19 @@ export async function forget(
   // Otherwise a leftover spool would bring the calls back.
   await workspace.foldSpools();
   const callIds = options.call;
+  const found = readScenarios(root);
   if (callIds) {
     const { traces } = await readTraces(root, targets);
-    assertKnown(
-      callIds,
-      traces.flatMap(({ calls, history }) => [...calls, ...history]),
-    );
+    assertKnown(callIds, [
+      ...traces.flatMap(({ calls, history }) => [...calls, ...history]),
+      ...found.scenarios.flatMap(({ steps }) => steps),
+    ]);
+    for (const { id, steps } of found.scenarios) {
+      const count = steps.filter((step) => callIds.includes(step.id)).length;
+      if (count === 0) continue;
+      await forgetSteps(root, id, callIds);
+      print([`Forgot ${countOf(count, 'step')} of ${plain(id)}`]);
+    }
     for (const { id, calls, history } of traces) {
       const count = [...calls, ...history].filter((call) => callIds.includes(call.id)).length;
       if (count === 0) continue;
@@ -78,21 +112,34 @@ export async function forget(
     return 0;
   }
   const ids = await forgetTraces(root, targets);
+  const scenarios = found.scenarios.filter(
+    (scenario) => targets.length === 0 || targets.some((target) => namesScenario(scenario, target)),
+  );
+  for (const { id } of scenarios) await updateScenario(root, id, () => undefined);
+  ids.push(...scenarios.map(({ id }) => `the scenario ${id}`));
   print(ids.map((id) => `Forgot ${plain(id)}`));
-  const { damaged } = await readTraces(root, targets);
+  const damaged = [
+    ...(await readTraces(root, targets)).damaged,
+    ...(targets.length === 0 ? found.damaged : []),
+  ];
   for (const { message } of damaged) say(message, 'red');
   if (ids.length + damaged.length === 0) throw new UsageError(await nothingRecorded(workspace.root, targets));
   return damaged.length > 0 ? 2 : 0;
 }
 
 export async function merge(workspace: Workspace): Promise<number> {
-  const { merged, damaged } = await mergeTraces(workspace.root);
+  const traces = await mergeTraces(workspace.root);
+  const scenarios = await mergeScenarios(workspace.root);
+  const { merged } = traces;
+  const damaged = [...traces.damaged, ...scenarios.damaged];
+  print(scenarios.merged.map(({ id, steps }) => `Merged ${plain(id)}: ${countOf(steps.length, 'step')}`));
   print(
     merged.map(
       ({ id, calls, history }) => `Merged ${plain(id)}: ${countOf(calls, 'call')}, ${history} in history`,
     ),
   );
-  if (merged.length > 0) print(['Run `git add .reprise` to mark the conflicts as resolved.']);
+  if (merged.length + scenarios.merged.length > 0)
+    print(['Run `git add .reprise` to mark the conflicts as resolved.']);
   else if (damaged.length === 0) print(['No trace has a conflict.']);
   for (const { message } of damaged) say(message, 'red');
   return damaged.length > 0 ? 2 : 0;

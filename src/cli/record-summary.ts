@@ -31,11 +31,17 @@ function sayKept({ added, seen }: RunLog): void {
 function sayScenario({ scenario, isStored, leftOut, replaced }: CollectedScenario): void {
   const requests = scenario.steps.length - 1;
   const size = requests > 0 ? ` with ${countOf(requests, 'request')}` : '';
-  if (!isStored) return say(`The scenario ${scenario.id}${size} ran nothing new, so the stored ones stay as they were.`);
+  if (!isStored)
+    return say(`The scenario ${scenario.id}${size} ran nothing new, so the stored ones stay as they were.`);
   say(`Kept the scenario ${scenario.id}${size}.`);
   if (leftOut > 0) say(`It leaves out ${countOf(leftOut, 'request')} past limits.steps.`, 'yellow');
-  if (replaced.length > 0) say(`It is the new baseline for what had changed in ${someOf(replaced)}.`, 'yellow');
-  if (!scenario.code) say('It was not replayed on the code that it was recorded from, so its steps name no functions.', 'yellow');
+  if (replaced.length > 0)
+    say(`It is the new baseline for what had changed in ${someOf(replaced)}.`, 'yellow');
+  if (!scenario.code)
+    say(
+      'It was not replayed on the code that it was recorded from, so its steps name no functions.',
+      'yellow',
+    );
   const faults = scenario.steps.flatMap((step) => {
     const varies = step.check?.unstable && `It varies at ${step.check.unstable.slice(0, 3).join(', ')}.`;
     const reason = step.unreplayable ?? varies;
@@ -48,7 +54,9 @@ function sayScenario({ scenario, isStored, leftOut, replaced }: CollectedScenari
 /** A server's functions that can't be replayed alone are checked by its requests, and need no warning. */
 function sayFlagged(run: RunLog, scenarios: CollectedScenario[]): void {
   const requests = scenarios.flatMap(({ scenario }) => (scenario.steps.length > 1 ? scenario.steps : []));
-  const covered = new Set(requests.flatMap(({ check, unreplayable }) => (unreplayable ? [] : (check?.ran ?? []))));
+  const covered = new Set(
+    requests.flatMap(({ check, unreplayable }) => (unreplayable ? [] : (check?.ran ?? []))),
+  );
   const flagged = run.flagged.filter((each) => !covered.has(each.function));
   for (const verdict of ['unstable', 'unreplayable'] as const) {
     const own = flagged.filter((each) => each.verdict === verdict);
@@ -68,7 +76,12 @@ const headings: Partial<Record<Silence['cause'], string>> = {
 };
 
 /** What a recording kept, what will not replay, and why chosen functions have no calls. */
-export function summarise(run: RunLog | undefined, silences: Silence[], scenarios: CollectedScenario[], verbose: boolean): void {
+export function summarise(
+  run: RunLog | undefined,
+  silences: Silence[],
+  scenarios: CollectedScenario[],
+  verbose: boolean,
+): void {
   if (run) sayKept(run);
   if (run) sayFlagged(run, scenarios);
   scenarios.forEach(sayScenario);

@@ -4,9 +4,9 @@ import { messageOf } from '../common/errors';
 import type { Config } from '../model/config';
 import { collect } from '../record/collect';
 import { collectScenarios, type CollectedScenario } from '../record/collect-scenarios';
-import { scenarioJudge } from '../replay/scenario/collecting';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainSilence } from '../record/silence';
+import { scenarioJudge } from '../replay/scenario/collecting';
 import { explainWriteFailure } from '../store/folders';
 import { readRun } from '../store/runs';
 import { runCommand, type Ending } from './child';
@@ -89,7 +89,12 @@ export async function record(
     clearProgress();
     const run = readRun(root, recording.run);
     if (run || problems.size === 0)
-      summarise(run, await explainSilence(root, run, config), [...scenarios.values()], options.verbose ?? false);
+      summarise(
+        run,
+        await explainSilence(root, run, config),
+        [...scenarios.values()],
+        options.verbose ?? false,
+      );
   } catch (error) {
     problems.add(messageOf(error));
   }

@@ -1,9 +1,14 @@
 import { git } from '../common/git';
 import type { Trace } from '../model/call';
 import { mayHaveMoved, type FunctionReport } from '../model/report';
+import type { Scenario } from '../model/scenario';
+import type { ScenarioReport } from '../model/scenario-report';
 import { matchesTarget } from '../model/scope';
-import { affectedSince } from '../replay/affected';
+import { affectedSince, changedSince } from '../replay/affected';
+import { replayScenario } from '../replay/scenario/replayer';
+import { isAffected, stepsFor } from '../replay/scenario/select';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
+import { readScenarios } from '../store/scenarios';
 import { listTraces, readTraces } from '../store/store';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
@@ -44,7 +49,11 @@ async function replayWithProgress(
 }
 
 /** Two at a time: each starts a whole program, and the calls are replayed meanwhile. */
-async function replayScenarios(workspace: Workspace, scenarios: Scenario[], targets: string[]): Promise<ScenarioReport[]> {
+async function replayScenarios(
+  workspace: Workspace,
+  scenarios: Scenario[],
+  targets: string[],
+): Promise<ScenarioReport[]> {
   const reports: ScenarioReport[] = [];
   const waiting = scenarios.entries();
   const work = async (): Promise<void> => {
@@ -84,10 +93,13 @@ export async function replayTargets(
     const traces = shard ? shardOf(affected, shard) : affected;
     const reports = traces.length > 0 ? await replayWithProgress(workspace, traces) : [];
     const results = new Results(root, traces, reports, [...damaged, ...found.damaged], await replayingSteps);
-    const unmatched = targets.filter((target) => !stored.some(({ id }) => matchesTarget(id, target)));
-    const looksMoved = reports.some(mayHaveMoved) || unmatched.length > 0;
+    const untraced = targets.filter((target) => !stored.some(({ id }) => matchesTarget(id, target)));
+    const unmatched = untraced.filter(
+      (target) => !ofTargets.some((each) => stepsFor(each, [target]).length > 0),
+    );
+    const looksMoved = reports.some(mayHaveMoved) || untraced.length > 0;
     if (hasFollowed || !looksMoved || !(await workspace.followMoves()))
-      return { results, stored: stored.length, unmatched };
+      return { results, stored: stored.length + ofTargets.length, unmatched };
   }
 }
 
@@ -114,7 +126,7 @@ async function replayRun(workspace: Workspace, wanted: string | true): Promise<R
   const traces = await readRunTraces(root, run);
   showProgress(`Replaying run ${run.id}`);
   const report = await workspace.replayer.replayRun(run, traces, { config }).finally(clearProgress);
-  return new Results(root, traces, report.functions, (await listTraces(root)).damaged, report);
+  return new Results(root, traces, report.functions, (await listTraces(root)).damaged, [], report);
 }
 
 async function report(
@@ -128,7 +140,7 @@ async function report(
     const prefix = (await git(root, 'rev-parse', '--show-prefix'))?.toString().trimEnd() ?? '';
     print(githubAnnotations(results, prefix));
   }
-  if (results.functions.length > 0 || results.run)
+  if (results.functions.length + results.scenarios.length > 0 || results.run)
     print(textReport(results, colorsFor(process.stdout), verbose));
 }
 
@@ -148,7 +160,7 @@ export async function replay(workspace: Workspace, given: string[], options: Rep
   if (isLacking && results.damaged.length === 0) say(await nothingRecorded(workspace.root, unmatched), 'red');
   if (results.hasFailures) return 1;
   if (isLacking || results.damaged.length > 0) return 2;
-  if (results.functions.length === 0 && !options.run) {
+  if (results.functions.length + results.scenarios.length === 0 && !options.run) {
     say(
       options.shard
         ? 'This shard has no functions to replay.'

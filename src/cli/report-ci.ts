@@ -1,11 +1,15 @@
 import { splitId } from '../model/id';
 import { isFailure, type CallReport, type FunctionReport } from '../model/report';
+import { changedByCause, shareOf, type StepGroup } from '../replay/scenario/summary';
 import { groupByCause } from '../replay/verdicts/causes';
 import { countOf } from '../values/print-text';
 import type { Results } from './results';
 import { plain, someOf } from './terminal';
 
-function detailLines({ reason, differences }: CallReport): string[] {
+/** What a call's report and a step's have in common. */
+type Judged = Pick<CallReport, 'id' | 'verdict' | 'reason' | 'differences'>;
+
+function detailLines({ reason, differences }: Judged): string[] {
   return [
     reason,
     ...differences.map(({ path, recorded, replayed }) => `${path}: recorded ${recorded}, now ${replayed}`),
@@ -30,17 +34,16 @@ function tag(name: string, attributes: Record<string, string | number>): string 
   );
 }
 
-function countsOf(calls: CallReport[], errors = 0): Record<string, number> {
+function countsOf(calls: Judged[], errors = 0): Record<string, number> {
   const failures = calls.filter(isFailure).length;
   const skipped = calls.filter(({ verdict }) => verdict !== 'same').length - failures;
   return { tests: calls.length + errors, failures, errors, skipped };
 }
 
-/** A suite per function and a case per call. Unstable and unreplayable calls are skipped cases. */
+/** A suite per function or scenario, and a case per call or step. Unstable and unreplayable ones are skipped cases. */
 export function junitReport(results: Results): string[] {
-  function testCase(id: string, call: CallReport): string {
-    const name = `${results.titleOf(id, call)} [${call.id}]`;
-    const open = tag('testcase', { name, classname: id, file: splitId(id).file });
+  function testCase(id: string, title: string, call: Judged, file?: string): string {
+    const open = tag('testcase', { name: `${title} [${call.id}]`, classname: id, ...(file && { file }) });
     const { verdict, reason } = call;
     const inside = isFailure(call)
       ? `<${tag('failure', { type: verdict, message: reason })}>${detailLines(call).map(xml).join('\n')}</failure>`
@@ -49,19 +52,21 @@ export function junitReport(results: Results): string[] {
         : reason && `<system-out>${xml(reason)}</system-out>`;
     return inside ? `    <${open}>\n      ${inside}\n    </testcase>` : `    <${open}/>`;
   }
-  const { functions, damaged } = results;
+  const { functions, scenarios, damaged } = results;
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<${tag('testsuites', {
       name: 'reprise',
-      ...countsOf(
-        functions.flatMap(({ calls }) => calls),
-        damaged.length,
-      ),
+      ...countsOf([...functions.flatMap(({ calls }) => calls), ...results.steps], damaged.length),
     })}>`,
     ...functions.flatMap(({ id, calls }) => [
       `  <${tag('testsuite', { name: id, ...countsOf(calls) })}>`,
-      ...calls.map((call) => testCase(id, call)),
+      ...calls.map((call) => testCase(id, results.titleOf(id, call), call, splitId(id).file)),
+      '  </testsuite>',
+    ]),
+    ...scenarios.flatMap(({ id, steps }) => [
+      `  <${tag('testsuite', { name: id, ...countsOf(steps) })}>`,
+      ...steps.map((step) => testCase(id, step.title, step, step.cause && splitId(step.cause).file)),
       '  </testsuite>',
     ]),
     ...damaged.flatMap(({ file, message }) => [
@@ -106,7 +111,22 @@ export function githubAnnotations(results: Results, prefix: string): string[] {
     ]);
     return [command(level, { file: prefix + file, line: results.lineOf(id), title }, [...lines, ...tail])];
   }
+  function annotateSteps({ scenario, cause, steps }: StepGroup): string {
+    const place = cause ? { file: prefix + splitId(cause).file, line: results.lineOf(cause) } : {};
+    const lines = steps.slice(0, 3).flatMap((step) => [
+      step.title,
+      ...detailLines(step)
+        .slice(0, 6)
+        .map((line) => `  ${line}`),
+    ]);
+    return command(
+      'error',
+      { ...place, title: `${scenario.id}: ${shareOf(scenario, steps, 'changed')}` },
+      lines,
+    );
+  }
   return [
+    ...changedByCause(results.scenarios).map(annotateSteps),
     ...groupByCause(results.functions, results.isEdited).flatMap(({ report, consequences }) => {
       const tail =
         consequences.length > 0

@@ -1,4 +1,5 @@
 import type { CallReport } from '../model/report';
+import type { StepReport } from '../model/scenario-report';
 import { groupByCause } from '../replay/verdicts/causes';
 import type { Results } from './results';
 
@@ -6,7 +7,28 @@ function callOf({ id, verdict, reason, differences, notes }: CallReport): object
   return { id, verdict, reason, differences, ...(notes.length > 0 && { notes }) };
 }
 
-export function jsonReport({ totals, functions, damaged, run, isEdited }: Results): object {
+function stepOf({ id, title, verdict, reason, cause, differences, notes, unanswered }: StepReport): object {
+  return {
+    id,
+    title,
+    verdict,
+    reason,
+    cause,
+    differences,
+    ...(notes.length > 0 && { notes }),
+    ...(unanswered.length > 0 && { unanswered }),
+  };
+}
+
+export function jsonReport({
+  totals,
+  functions,
+  scenarios,
+  stepsByFunction,
+  damaged,
+  run,
+  isEdited,
+}: Results): object {
   const causes = new Map(
     groupByCause(functions, isEdited).flatMap(({ report, consequences }) =>
       consequences.map(({ id }) => [id, report.id] as const),
@@ -14,7 +36,13 @@ export function jsonReport({ totals, functions, damaged, run, isEdited }: Result
   );
   return {
     totals,
-    functions: functions.map(({ id, calls }) => ({ id, cause: causes.get(id), calls: calls.map(callOf) })),
+    functions: functions.map(({ id, calls }) => ({
+      id,
+      cause: causes.get(id),
+      calls: calls.map(callOf),
+      steps: stepsByFunction.get(id)?.map(({ id, verdict }) => ({ id, verdict })),
+    })),
+    scenarios: scenarios.map(({ id, steps }) => ({ id, steps: steps.map(stepOf) })),
     damaged,
     run: run && {
       id: run.run,

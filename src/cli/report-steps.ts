@@ -22,8 +22,14 @@ export function stepDetails(results: Results, colors: Colors, verbose: boolean):
   function differenceLines({ path, recorded, replayed }: Difference): string[] {
     const parts = diffWordsWithSpace(plain(recorded), plain(replayed));
     const side = (other: 'added' | 'removed'): string =>
-      parts.map((part) => (part[other] ? '' : part.added || part.removed ? bold(part.value) : part.value)).join('');
-    return [`    ${plain(path)}`, `      ${red(`- ${side('added')}`)}`, `      ${green(`+ ${side('removed')}`)}`];
+      parts
+        .map((part) => (part[other] ? '' : part.added || part.removed ? bold(part.value) : part.value))
+        .join('');
+    return [
+      `    ${plain(path)}`,
+      `      ${red(`- ${side('added')}`)}`,
+      `      ${green(`+ ${side('removed')}`)}`,
+    ];
   }
 
   function stepLines({ id, title, differences, unanswered }: StepReport): string[] {
@@ -32,7 +38,11 @@ export function stepDetails(results: Results, colors: Colors, verbose: boolean):
       `  ${plain(title)}  ${dim(plain(id))}`,
       ...differences.slice(0, most.differences).flatMap(differenceLines),
       ...more(differences.length - most.differences, 'difference', '    '),
-      ...(questions.length > 0 ? [`    ${yellow('The recording has no answer to this. Record again to check what follows from it:')}`] : []),
+      ...(questions.length > 0
+        ? [
+            `    ${yellow('The recording has no answer to this. Record again to check what follows from it:')}`,
+          ]
+        : []),
       ...questions.map((line) => `      ${plain(line)}`),
     ];
   }
@@ -54,10 +64,13 @@ export function stepDetails(results: Results, colors: Colors, verbose: boolean):
       const steps = scenario.steps.filter((step) => step.verdict === verdict && step.reason);
       const reasons = [...new Set(steps.map(({ reason }) => reason))];
       if (steps.length === 0) return [];
-      const titlesOf = (reason: string): string[] => steps.filter((step) => step.reason === reason).map(({ title }) => title);
+      const titlesOf = (reason: string): string[] =>
+        steps.filter((step) => step.reason === reason).map(({ title }) => title);
       return [
         `${mark} ${plain(scenario.id)}  ${shareOf(scenario, steps, label)}`,
-        ...reasons.slice(0, most.reasons).map((reason) => `    ${dim(plain(`${someOf(titlesOf(reason), most.steps)}: ${reason}`))}`),
+        ...reasons
+          .slice(0, most.reasons)
+          .map((reason) => `    ${dim(plain(`${someOf(titlesOf(reason), most.steps)}: ${reason}`))}`),
         ...more(reasons.length - most.reasons, 'reason', '    '),
         '',
       ];

@@ -4,6 +4,7 @@ import type { CallReport, FunctionReport, RunReport } from '../model/report';
 import { groupByCause } from '../replay/verdicts/causes';
 import { behaviourDocument } from '../replay/verdicts/describe';
 import { countOf, shorten } from '../values/print-text';
+import { stepDetails, stepTotals } from './report-steps';
 import { verdicts, type Results } from './results';
 import { plain, someOf, type Colors } from './terminal';
 
@@ -107,11 +108,24 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     return lines.length > 0 ? [...lines, ...more(concerned.length - limit, 'function', ''), ''] : [];
   }
 
+  /** A function of a server that can't be replayed alone takes its verdict from the requests that ran it. */
+  const isLeftToSteps = ({ id, calls }: FunctionReport): boolean =>
+    !verbose &&
+    calls.some(({ verdict }) => verdict === 'unstable' || verdict === 'unreplayable') &&
+    results.scenarios.some(
+      ({ steps }) =>
+        steps.some(({ isRequest }) => isRequest) &&
+        steps.some(({ compared, ran }) => compared && ran.includes(id)),
+    );
+  const leftToSteps = results.functions.filter(isLeftToSteps).length;
   const ofVerdict = (verdict: string, mark: string, limit: number): string[] =>
     byReason(
       mark,
       (report) => share(report, verdict),
-      (report) => withVerdict(report, verdict).map(({ reason }) => reason),
+      (report) =>
+        verdict !== 'missing' && isLeftToSteps(report)
+          ? []
+          : withVerdict(report, verdict).map(({ reason }) => reason),
       limit,
     );
   const partlyCompared = (report: FunctionReport): CallReport[] =>
@@ -148,6 +162,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
 
   return [
     ...(results.run ? runLines(results.run) : []),
+    ...stepDetails(results, colors, verbose),
     ...causes(),
     ...ofVerdict('missing', red('✗'), Infinity),
     ...ofVerdict('unstable', yellow('~'), most.functions),
@@ -158,8 +173,16 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
       (report) => partlyCompared(report).flatMap(({ notes }) => notes),
       most.functions,
     ),
-    totals(),
-    ...(results.totals.changed > 0 && !results.run
+    ...(leftToSteps > 0
+      ? [
+          dim(
+            `The steps stand for ${countOf(leftToSteps, 'function')} that can't be replayed alone; --verbose shows why.`,
+          ),
+        ]
+      : []),
+    ...stepTotals(results, colors),
+    ...(results.functions.length > 0 || results.run ? [totals()] : []),
+    ...((results.totals.changed > 0 || results.steps.some(({ isAcceptable }) => isAcceptable)) && !results.run
       ? [dim('- recorded, + now. If a change is meant, `reprise accept` makes it the baseline.')]
       : []),
   ];

@@ -2,8 +2,8 @@ import type { Call, FunctionId, Trace } from '../model/call';
 import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport, Verdict } from '../model/report';
 import type { ScenarioReport, StepReport } from '../model/scenario-report';
-import { stepsByFunction } from '../replay/scenario/select';
 import { Outlines } from '../replay/outlines';
+import { stepsByFunction } from '../replay/scenario/select';
 import { describeInputs } from '../replay/verdicts/describe';
 import type { Damage } from '../store/store';
 
@@ -42,11 +42,15 @@ export class Results {
   }
 
   get hasFailures(): boolean {
-    return this.totals.changed + this.totals.missing > 0 || this.steps.some(({ verdict }) => verdict === 'changed');
+    return (
+      this.totals.changed + this.totals.missing > 0 || this.steps.some(({ verdict }) => verdict === 'changed')
+    );
   }
 
   get hasCompared(): boolean {
-    const steps = this.scenarios.flatMap(({ steps }) => (steps.length > 1 ? steps.filter(({ isRequest }) => isRequest) : steps));
+    const steps = this.scenarios.flatMap(({ steps }) =>
+      steps.length > 1 ? steps.filter(({ isRequest }) => isRequest) : steps,
+    );
     return [...this.functions.flatMap(({ calls }) => calls), ...steps].some(({ compared }) => compared);
   }
 

@@ -6,7 +6,10 @@ import { wrap } from './wrap';
 export type Stream = 'stdout' | 'stderr';
 
 /** Calls `made` with one of the standard streams when the program first asks for it. Asking sooner would open it. */
-export function onStandardStream<Key extends Stream | 'stdin'>(key: Key, made: (stream: NodeJS.Process[Key]) => void): void {
+export function onStandardStream<Key extends Stream | 'stdin'>(
+  key: Key,
+  made: (stream: NodeJS.Process[Key]) => void,
+): void {
   const descriptor = Object.getOwnPropertyDescriptor(process, key);
   if (!descriptor?.get) return;
   const get = (): unknown => {
@@ -22,7 +25,11 @@ export function watchOutput(printed: (stream: Stream, bytes: Buffer) => void): v
   /** Node's functions call each other: a stream that goes to a file ends in `writeSync`. */
   let isInside = false;
 
-  function watch(owner: object, key: string, outputOf: (args: unknown[]) => [Stream, Buffer | undefined] | undefined): void {
+  function watch(
+    owner: object,
+    key: string,
+    outputOf: (args: unknown[]) => [Stream, Buffer | undefined] | undefined,
+  ): void {
     wrap(owner, key, (real, self, args) => {
       const [stream, bytes] = (!isInside && outputOf(args)) || [];
       if (!stream || !bytes) return Reflect.apply(real, self, args);
@@ -37,7 +44,9 @@ export function watchOutput(printed: (stream: Stream, bytes: Buffer) => void): v
   }
 
   for (const key of ['stdout', 'stderr'] as const) {
-    onStandardStream(key, (stream) => watch(stream, 'write', ([chunk, encoding]) => [key, bytesOfChunk(chunk, encoding)]));
+    onStandardStream(key, (stream) =>
+      watch(stream, 'write', ([chunk, encoding]) => [key, bytesOfChunk(chunk, encoding)]),
+    );
   }
   for (const key of ['write', 'writeSync', 'writeFileSync']) {
     watch(fs, key, ([descriptor, chunk]) => {

@@ -16,7 +16,8 @@ import type { Stream } from './output';
 const longestLog = 600;
 
 /** The frames of a stack trace in text, in HTML or as items of a list. Their lines move with any edit. */
-const frames = /(?:(?:\r?\n|\\n|<br>|<\/li>\s*<li>|<li>)(?: |&nbsp;|\x1b\[\d+m)+at (?:(?!\\n|<br>|<\/li>|")[^\n])*)+/g; // eslint-disable-line no-control-regex
+const frames =
+  /(?:(?:\r?\n|\\n|<br>|<\/li>\s*<li>|<li>)(?: |&nbsp;|\x1b\[\d+m)+at (?:(?!\\n|<br>|<\/li>|")[^\n])*)+/g; // eslint-disable-line no-control-regex
 
 export function withoutStackFrames(text: string): string {
   if (!/at [^\n]*:\d+:\d+/.test(text)) return text;
@@ -76,21 +77,29 @@ export class StepCodec {
     for (const { edge, question, answer } of exchanges) {
       const named = edgeNamed(edge)?.namedValues?.(question, answer) ?? [];
       // As one object too, since `hash` is a secret only beside `salt`.
-      this.secrets.learn([question, answer, named.map((pair) => Object.fromEntries([pair])), Object.fromEntries(named)], weak);
+      this.secrets.learn(
+        [question, answer, named.map((pair) => Object.fromEntries([pair])), Object.fromEntries(named)],
+        weak,
+      );
     }
   }
 
   store<T>(value: T, weak: WeakSecrets): T {
-    const portable = mapStrings(value, (text) => this.paths.reduce((each, { store }) => store(each), this.tidy(text)));
+    const portable = mapStrings(value, (text) =>
+      this.paths.reduce((each, { store }) => store(each), this.tidy(text)),
+    );
     return this.secrets.hide(portable, weak);
   }
 
   restore<T>(value: T): T {
-    return mapStrings(this.secrets.reveal(value), (text) => this.paths.reduce((each, { restore }) => restore(each), text));
+    return mapStrings(this.secrets.reveal(value), (text) =>
+      this.paths.reduce((each, { restore }) => restore(each), text),
+    );
   }
 
   storePath(file: string): string {
-    const [mark = '', folder = ''] = this.folders.find(([, each]) => (file + path.sep).startsWith(each + path.sep)) ?? [];
+    const [mark = '', folder = ''] =
+      this.folders.find(([, each]) => (file + path.sep).startsWith(each + path.sep)) ?? [];
     return (mark + file.slice(folder.length)).replaceAll(path.sep, '/');
   }
 
@@ -102,8 +111,16 @@ export class StepCodec {
   /** What a step did but for its exchanges, with live values. */
   outcomeOf(log: StepLog): StepBehaviour {
     const { response, exitCode, crash, output } = log;
-    const writes = Object.entries(log.writes.changes()).map(([file, change]) => [this.storePath(file), change]);
-    const printed = { response, crash, stdout: output.stdout || undefined, stderr: output.stderr || undefined };
+    const writes = Object.entries(log.writes.changes()).map(([file, change]) => [
+      this.storePath(file),
+      change,
+    ]);
+    const printed = {
+      response,
+      crash,
+      stdout: output.stdout || undefined,
+      stderr: output.stderr || undefined,
+    };
     return {
       ...mapStrings(printed, withoutStackFrames),
       writes: writes.length > 0 ? (Object.fromEntries(writes) as StepBehaviour['writes']) : undefined,

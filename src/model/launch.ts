@@ -6,7 +6,8 @@ import { statOf } from '../common/files';
 import { staysInside } from '../common/paths';
 
 const takesModule = /^--(require|import|loader|experimental-loader)$/;
-const takesValue = /^--(conditions|unhandled-rejections|experimental-default-type|max-http-header-size|disable-warning)$/;
+const takesValue =
+  /^--(conditions|unhandled-rejections|experimental-default-type|max-http-header-size|disable-warning)$/;
 const switches =
   /^--((no-)?experimental-(strip-types|transform-types|sqlite|vm-modules|require-module|detect-module|wasm-modules|import-meta-resolve|json-modules|specifier-resolution=node)|enable-source-maps|no-warnings|no-deprecation|preserve-symlinks(-main)?|expose[-_]gc|openssl-legacy-provider)$/;
 const shortFlags: Record<string, string> = { '-r': '--require', '-C': '--conditions' };
@@ -71,10 +72,13 @@ export function restoreOption(option: string, root: string): string {
   const flag = option.replace(/=.*/s, '');
   const value = option.slice(flag.length + 1);
   if (switches.test(option) || (takesValue.test(flag) && /^[\w-]+$/.test(value))) return option;
-  if (!takesModule.test(flag)) throw new Error(`It was started with ${flag}, which a replay does not pass on.`);
+  if (!takesModule.test(flag))
+    throw new Error(`It was started with ${flag}, which a replay does not pass on.`);
   if (/^(@[\w.-]+\/)?\w[\w./-]*$/.test(value) && staysInside(value)) return option;
   const name = value.replace(/^\.\//, '');
-  const file = ['', '.js', '.cjs', '.ts', '/index.js'].map((ending) => findModule(name + ending, root)).find(Boolean);
+  const file = ['', '.js', '.cjs', '.ts', '/index.js']
+    .map((ending) => findModule(name + ending, root))
+    .find(Boolean);
   if (!file) throw new Error(`It was started with ${option}, which is not in the workspace or its packages.`);
   return `${flag}=${flag === '--require' ? file : pathToFileURL(file).href}`;
 }

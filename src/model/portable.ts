@@ -2,7 +2,10 @@ import { pathToFileURL } from 'node:url';
 import { literalPattern } from '../values/path';
 
 /** Takes the workspace's own location out of recorded strings, and puts today's back in. */
-export function portablePaths(root: string, mark = '<workspace>'): { store(text: string): string; restore(text: string): string } {
+export function portablePaths(
+  root: string,
+  mark = '<workspace>',
+): { store(text: string): string; restore(text: string): string } {
   const urlMark = `file://${mark}`;
   const url = pathToFileURL(root).href;
   // Whole path segments only: a workspace at /app must leave `/apple` and `/my/app` alone.

@@ -31,7 +31,7 @@ export interface CallReport {
   ran?: FunctionId[];
 }
 
-export function isFailure({ verdict }: CallReport): boolean {
+export function isFailure({ verdict }: Pick<CallReport, 'verdict'>): boolean {
   return verdict === 'changed' || verdict === 'missing';
 }
 

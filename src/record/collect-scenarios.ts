@@ -54,7 +54,11 @@ function covers(scenarios: Scenario[], other: Scenario): boolean {
 }
 
 /** What is left of an earlier recording of the same command once `fresh` is stored. */
-function remainderOf(old: Scenario, report: ScenarioReport | undefined, fresh: Scenario): Scenario | undefined {
+function remainderOf(
+  old: Scenario,
+  report: ScenarioReport | undefined,
+  fresh: Scenario,
+): Scenario | undefined {
   // A watcher's restart is no sign that the user meant an edit.
   if (old.run === fresh.run && old.code !== fresh.code) return old;
   if (!report) return covers([fresh], old) ? undefined : old;
@@ -70,40 +74,64 @@ function remainderOf(old: Scenario, report: ScenarioReport | undefined, fresh: S
 }
 
 /** A process that was stored while it ran has gone on. What was checked or accepted of it stays. */
-function continued(stored: Scenario, recorded: Scenario, checked: Scenario | undefined, judge: ScenarioJudge): Scenario {
+function continued(
+  stored: Scenario,
+  recorded: Scenario,
+  checked: Scenario | undefined,
+  judge: ScenarioJudge,
+): Scenario {
   if (checked && !stored.steps.some(({ accepted }) => accepted)) return { ...checked, id: stored.id };
   const last = stored.steps.at(-1)!.time;
-  const more = recorded.steps.filter(({ time, id }) => time >= last && !stored.steps.some((step) => step.id === id));
+  const more = recorded.steps.filter(
+    ({ time, id }) => time >= last && !stored.steps.some((step) => step.id === id),
+  );
   const spare = more.length > 0 ? recorded.spare : stored.spare;
-  return judge.shrink({ ...stored, steps: [...stored.steps, ...more], spare, secrets: { ...recorded.secrets, ...stored.secrets } });
+  return judge.shrink({
+    ...stored,
+    steps: [...stored.steps, ...more],
+    spare,
+    secrets: { ...recorded.secrets, ...stored.secrets },
+  });
 }
 
-async function store(root: string, spooled: SpooledScenario, judge: ScenarioJudge): Promise<CollectedScenario> {
+async function store(
+  root: string,
+  spooled: SpooledScenario,
+  judge: ScenarioJudge,
+): Promise<CollectedScenario> {
   const recorded = spooled.scenario;
   const checked = await judge.check(spooled).catch((error: unknown) => {
     if (!(error instanceof Error && error.name === 'AbortError')) throw error;
   });
   const all = readScenarios(root).scenarios;
   const own = all.find(({ steps }) => steps[0]?.id === recorded.steps[0]?.id);
-  const fresh = own ? continued(own, recorded, checked ?? undefined, judge) : (checked ?? judge.shrink(recorded));
+  const fresh = own
+    ? continued(own, recorded, checked ?? undefined, judge)
+    : (checked ?? judge.shrink(recorded));
   const leftOut = recorded.steps.length - fresh.steps.length;
   const ofEntry = all.filter((each) => each !== own && each.launch.entry === recorded.launch.entry);
   const earlier = ofEntry.filter(({ id }) => commandOf(id) === recorded.id);
 
   // Only a replay tells which steps of a recording of other code are outdated.
   const reports = new Map<Scenario, ScenarioReport>();
-  for (const old of checked ? earlier.filter(({ code, run }) => code !== checked.code && run !== checked.run) : []) {
+  for (const old of checked
+    ? earlier.filter(({ code, run }) => code !== checked.code && run !== checked.run)
+    : []) {
     reports.set(old, await judge.replay(old));
   }
-  const isCurrent = (old: Scenario): boolean => !reports.get(old)?.steps.some(({ verdict }) => verdict === 'changed');
+  const isCurrent = (old: Scenario): boolean =>
+    !reports.get(old)?.steps.some(({ verdict }) => verdict === 'changed');
   const isIdle = isServer(fresh) && fresh.steps.length === 1 && earlier.length > 0;
-  const isRepeat = earlier.every(isCurrent) && covers(ofEntry.length >= mostPerEntry / 2 ? ofEntry : earlier, fresh);
+  const isRepeat =
+    earlier.every(isCurrent) && covers(ofEntry.length >= mostPerEntry / 2 ? ofEntry : earlier, fresh);
   if (!own && (isIdle || isRepeat || (ofEntry.length >= mostPerEntry && earlier.length === 0))) {
     return { scenario: fresh, isStored: false, leftOut, replaced: [] };
   }
 
   return withLock(root, () => {
-    const remainders = new Map(earlier.map((old) => [old, checked ? remainderOf(old, reports.get(old), fresh) : old]));
+    const remainders = new Map(
+      earlier.map((old) => [old, checked ? remainderOf(old, reports.get(old), fresh) : old]),
+    );
     const staying = earlier.filter((old) => remainders.get(old)).toSorted((a, b) => (a.run < b.run ? -1 : 1));
     for (const oldest of staying.slice(0, 1 - mostPerCommand)) remainders.set(oldest, undefined);
     const gone = earlier.filter((old) => !remainders.get(old));
@@ -114,11 +142,21 @@ async function store(root: string, spooled: SpooledScenario, judge: ScenarioJudg
       if (remainder) writeScenario(root, remainder);
       else if (old.id !== scenario.id) removeScenario(root, old.id);
     }
-    return { scenario, isStored: true, leftOut, replaced: earlier.filter((old) => !isCurrent(old)).map(({ id }) => id) };
+    return {
+      scenario,
+      isStored: true,
+      leftOut,
+      replaced: earlier.filter((old) => !isCurrent(old)).map(({ id }) => id),
+    };
   });
 }
 
-async function collectOne(root: string, path: string, judge: ScenarioJudge, isEager: boolean): Promise<CollectedScenario | undefined> {
+async function collectOne(
+  root: string,
+  path: string,
+  judge: ScenarioJudge,
+  isEager: boolean,
+): Promise<CollectedScenario | undefined> {
   // It holds how much of a running process has been stored.
   const mark = `${path}.stored`;
   const ageOf = (file: string): number => Date.now() - (statOf(file)?.mtimeMs ?? 0);
@@ -128,7 +166,8 @@ async function collectOne(root: string, path: string, judge: ScenarioJudge, isEa
   const isOver = isGone || spooled?.hasEnded === true;
   const steps = spooled?.scenario.steps ?? [];
   const progress = `${steps.length} ${steps[0]?.exitCode}`;
-  const isNew = (isOver || steps.length > 1) && (!existsSync(mark) || readFileSync(mark, 'utf8') !== progress);
+  const isNew =
+    (isOver || steps.length > 1) && (!existsSync(mark) || readFileSync(mark, 'utf8') !== progress);
   const collected = spooled && isNew ? await store(root, spooled, judge) : undefined;
   if (isOver) for (const file of [path, mark]) rmSync(file, { force: true });
   else if (isNew) writeFileSync(mark, progress);
@@ -154,7 +193,9 @@ export function collectScenarios(
       } catch (error) {
         // Another collector has finished with it.
         if (codeOf(error) === 'ENOENT' && !existsSync(path)) continue;
-        problems.push(`${explainWriteFailure(error)} The steps in .reprise/local/steps/${basename(path)} wait there until then.`);
+        problems.push(
+          `${explainWriteFailure(error)} The steps in .reprise/local/steps/${basename(path)} wait there until then.`,
+        );
       }
     }
     return { collected, problems };

@@ -54,9 +54,14 @@ export async function arrivalsOf(
       const slot = `${slotOf(call)} ${id}`;
       if (!met.has(run + slot)) met.set(run + slot, [...(progress.get(run)?.met.get(slot) ?? [])]);
       if (!arrivals.has(id)) arrivals.set(id, []);
-      arrivals
-        .get(id)
-        ?.push({ call, version, maxCalls, isSample: stretch.isServer, ordinal: noteMet(met, run + slot, call.id), stretch });
+      arrivals.get(id)?.push({
+        call,
+        version,
+        maxCalls,
+        isSample: stretch.isServer,
+        ordinal: noteMet(met, run + slot, call.id),
+        stretch,
+      });
       await breathe();
     }
   }

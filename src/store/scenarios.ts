@@ -19,7 +19,17 @@ import { DamagedTrace, isSamePlace, readTraceText, replaceFile, type Damage } fr
 const formatVersion = 1;
 
 /** What a reader wants to see comes first. */
-const stepOrder: (keyof ScenarioStep)[] = ['id', 'request', 'stdin', 'exchanges', 'writes', 'response', 'stdout', 'stderr', 'exitCode'];
+const stepOrder: (keyof ScenarioStep)[] = [
+  'id',
+  'request',
+  'stdin',
+  'exchanges',
+  'writes',
+  'response',
+  'stdout',
+  'stderr',
+  'exitCode',
+];
 const emptyStep = Object.fromEntries(stepOrder.map((field) => [field, undefined]));
 
 export function scenarioPath(root: string, id: string): string {
@@ -43,7 +53,11 @@ function formatScenario({ id, launch, steps, ...rest }: Scenario): string {
   const stepTexts = steps.map((step) => block('{}', members({ ...emptyStep, ...step }, '      ', 4), '    '));
   // A placeholder that nothing holds any more needs no shape.
   const used = JSON.stringify([launch, steps, rest.spare]);
-  const secrets = Object.fromEntries(Object.entries(rest.secrets).filter(([placeholder]) => used.includes(placeholder) || used.includes('eyJ')));
+  const secrets = Object.fromEntries(
+    Object.entries(rest.secrets).filter(
+      ([placeholder]) => used.includes(placeholder) || used.includes('eyJ'),
+    ),
+  );
   const parts = [
     ...members({ format: formatVersion, id, launch }, '  ', 2),
     `"steps": ${block('[]', stepTexts, '  ')}`,
@@ -65,7 +79,9 @@ function readScenarioFile(root: string, path: string): Scenario | undefined {
     const text = readTraceText(path);
     const scenario = text === undefined ? undefined : parseScenario(text);
     if (!scenario || isSamePlace(path, scenarioPath(root, scenario.id))) return scenario;
-    throw new Unreadable(`it holds ${scenario.id}, which belongs elsewhere. Run \`reprise merge\` to move it`);
+    throw new Unreadable(
+      `it holds ${scenario.id}, which belongs elsewhere. Run \`reprise merge\` to move it`,
+    );
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return undefined;
     throw new DamagedTrace(root, path, error);
@@ -103,7 +119,11 @@ export function removeScenario(root: string, id: string): void {
 }
 
 /** Reads, changes and writes one scenario under the lock. Returning nothing deletes it. */
-export function updateScenario(root: string, id: string, change: (scenario: Scenario) => Scenario | undefined): Promise<void> {
+export function updateScenario(
+  root: string,
+  id: string,
+  change: (scenario: Scenario) => Scenario | undefined,
+): Promise<void> {
   return withLock(root, () => {
     const stored = readScenarioFile(root, scenarioPath(root, id));
     const scenario = stored && change(stored);
@@ -131,7 +151,12 @@ function unite(ours: Scenario, theirs: Scenario): Scenario {
     return other && (other.accepted ?? '') > (step.accepted ?? '') ? other : step;
   });
   const more = theirs.steps.filter(({ id }) => !steps.some((step) => step.id === id));
-  return { ...ours, steps: [...steps, ...more], secrets: { ...theirs.secrets, ...ours.secrets }, code: undefined };
+  return {
+    ...ours,
+    steps: [...steps, ...more],
+    secrets: { ...theirs.secrets, ...ours.secrets },
+    code: undefined,
+  };
 }
 
 /** Resolves git conflicts in scenarios, and puts misplaced ones where they belong. Both recordings are kept. */
@@ -142,7 +167,10 @@ export async function mergeScenarios(root: string): Promise<{ merged: Scenario[]
     const path = join(root, file);
     await withLock(root, async () => {
       try {
-        const [ours, theirs] = (await sidesOf(root, file, readTraceText(path) ?? '')).map(parseScenario) as [Scenario, Scenario?];
+        const [ours, theirs] = (await sidesOf(root, file, readTraceText(path) ?? '')).map(parseScenario) as [
+          Scenario,
+          Scenario?,
+        ];
         const isOneRecording = ours.steps[0]?.id === theirs?.steps[0]?.id;
         const sides = !theirs ? [ours] : isOneRecording ? [unite(ours, theirs)] : [ours, theirs];
         const taken = readScenarios(root).scenarios;

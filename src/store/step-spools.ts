@@ -38,7 +38,10 @@ function withoutRepeats(setUp: Exchange[]): Exchange[] {
   const hasDiffered = new Set<string>();
   const kept: Exchange[] = [];
   for (const exchange of setUp.toReversed()) {
-    const [question, answer] = [exchange.edge + canonicalJson(exchange.question), canonicalJson(exchange.answer)];
+    const [question, answer] = [
+      exchange.edge + canonicalJson(exchange.question),
+      canonicalJson(exchange.answer),
+    ];
     if (last.has(question) && last.get(question) !== answer) hasDiffered.add(question);
     if (!last.has(question) || hasDiffered.has(question)) kept.unshift(exchange);
     if (!last.has(question)) last.set(question, answer);
@@ -69,9 +72,26 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
   const steps = [...numbered].sort(([a], [b]) => a - b).map(([, step]) => step);
   const keepsRunning = isServer({ steps });
   if (!keepsRunning && late.length > 0) main.exchanges = [...(main.exchanges ?? []), ...late];
-  if (keepsRunning && steps[1]) main.duration = Math.min(main.duration, Date.parse(steps[1].time) - Date.parse(main.time));
+  if (keepsRunning && steps[1])
+    main.duration = Math.min(main.duration, Date.parse(steps[1].time) - Date.parse(main.time));
   const { launch, run, salt, executable } = head;
-  const name = launch.entry.includes('next/dist/server/') ? ['next'] : [launch.entry.replace(/^npm:/, ''), ...launch.args];
+  const name = launch.entry.includes('next/dist/server/')
+    ? ['next']
+    : [launch.entry.replace(/^npm:/, ''), ...launch.args];
   const spare = [...withoutRepeats(setUp), ...(keepsRunning ? late : [])];
-  return { scenario: { id: shorten(name.join(' '), 120), launch, run, salt, secrets, sources, functions: {}, steps, spare }, executable, hasEnded };
+  return {
+    scenario: {
+      id: shorten(name.join(' '), 120),
+      launch,
+      run,
+      salt,
+      secrets,
+      sources,
+      functions: {},
+      steps,
+      spare,
+    },
+    executable,
+    hasEnded,
+  };
 }

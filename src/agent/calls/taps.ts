@@ -6,9 +6,9 @@ import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../..
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { Folder } from '../folder';
-import type { ScenarioRecorder } from '../scenario/recorder';
 import type { Scripts } from '../probes/scripts';
 import type { Runtime } from '../runtime';
+import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
 import { tapIo } from './io-taps';

@@ -31,10 +31,14 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
   const file = limits.steps > 0 ? entryFile() : undefined;
   const entry = file && storeModulePath(file, root);
   if (!entry) return undefined;
-  const isLaunched = launchers.test(entry) && `${process.cwd()}/`.replaceAll('\\', '/').startsWith(`${root.replaceAll('\\', '/')}/`);
-  if (!isLaunched && (entry.startsWith('npm:') || !createScope({ include: [], exclude }).mayHold(entry))) return undefined;
+  const isLaunched =
+    launchers.test(entry) &&
+    `${process.cwd()}/`.replaceAll('\\', '/').startsWith(`${root.replaceAll('\\', '/')}/`);
+  if (!isLaunched && (entry.startsWith('npm:') || !createScope({ include: [], exclude }).mayHold(entry)))
+    return undefined;
 
-  const isOwn = (module: string): boolean => module === __filename || (addedPreload.test(module) && !storeModulePath(module, root));
+  const isOwn = (module: string): boolean =>
+    module === __filename || (addedPreload.test(module) && !storeModulePath(module, root));
   const { timeZone, locale } = Intl.DateTimeFormat().resolvedOptions();
   const streams = [0, 1, 2].filter(isatty);
   return {

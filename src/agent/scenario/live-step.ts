@@ -8,8 +8,6 @@ import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
 import { real } from '../runtime';
 
-
-
 export class LiveStep extends StepLog implements FileLog {
   request?: () => ScenarioStep['request'];
   readonly began = real.now();
@@ -66,15 +64,38 @@ export class LiveStep extends StepLog implements FileLog {
     learnOutput(() => secrets.learn(outcome, weak));
 
     const { readings, madeSecrets } = this.storeChance(codec);
-    const digests = this.operations.flatMap(([operation, result]) => storeDigest(operation, result, secrets, weak) ?? []);
-    if (passwords.length > 0 && secrets.isOn && !digests.some(({ operation }) => operation.startsWith('bcrypt'))) {
+    const digests = this.operations.flatMap(
+      ([operation, result]) => storeDigest(operation, result, secrets, weak) ?? [],
+    );
+    if (
+      passwords.length > 0 &&
+      secrets.isOn &&
+      !digests.some(({ operation }) => operation.startsWith('bcrypt'))
+    ) {
       const hide = (secret: string): string => secrets.hideKey(Buffer.from(secret), weak);
-      digests.push(...bcryptFactsIn(JSON.stringify([this.exchanges, files, outcome.writes]), passwords, this.triedHashes, hide));
+      digests.push(
+        ...bcryptFactsIn(
+          JSON.stringify([this.exchanges, files, outcome.writes]),
+          passwords,
+          this.triedHashes,
+          hide,
+        ),
+      );
     }
-    const filled = <T extends object>(value: T): T | undefined => (Object.keys(value).length > 0 ? value : undefined);
+    const filled = <T extends object>(value: T): T | undefined =>
+      Object.keys(value).length > 0 ? value : undefined;
     return {
       id: this.id,
-      ...codec.store({ request, ...outcome, exchanges: filled(this.exchanges), files: filled(files), stdin: filled(this.stdin) }, weak),
+      ...codec.store(
+        {
+          request,
+          ...outcome,
+          exchanges: filled(this.exchanges),
+          files: filled(files),
+          stdin: filled(this.stdin),
+        },
+        weak,
+      ),
       time: new real.Date(this.began).toISOString(),
       duration: this.lastActive - this.began,
       readings: filled(readings),
@@ -86,13 +107,22 @@ export class LiveStep extends StepLog implements FileLog {
   }
 
   /** Random bytes that became a secret must not be stored either. */
-  private storeChance({ secrets }: StepCodec): { readings: Record<string, Reading[]>; madeSecrets: string[] } {
+  private storeChance({ secrets }: StepCodec): {
+    readings: Record<string, Reading[]>;
+    madeSecrets: string[];
+  } {
     const formsOf = (bytes: Buffer): string[] =>
-      (['hex', 'base64', 'base64url'] as const).map((encoding) => bytes.toString(encoding).replace(/=+$/, ''));
+      (['hex', 'base64', 'base64url'] as const).map((encoding) =>
+        bytes.toString(encoding).replace(/=+$/, ''),
+      );
     const ofSource = (source: string): string[] =>
       [...this.readings].flatMap(([key, values]) => (key.startsWith(`${source} `) ? values.map(String) : []));
-    const random = ofSource('crypto.randomBytes').map((text) => Buffer.from(text, 'base64')).filter(({ length }) => length >= 8);
-    const results = this.operations.flatMap(([, result]) => (Buffer.isBuffer(result) ? formsOf(result) : String(result)));
+    const random = ofSource('crypto.randomBytes')
+      .map((text) => Buffer.from(text, 'base64'))
+      .filter(({ length }) => length >= 8);
+    const results = this.operations.flatMap(([, result]) =>
+      Buffer.isBuffer(result) ? formsOf(result) : String(result),
+    );
     const explained = [...results, ...random.flatMap(formsOf), ...ofSource('crypto.randomUUID')];
     const isExplained = (secret: string): boolean =>
       explained.includes(secret.replace(/=+$/, '')) || results.some((result) => result.includes(secret));
@@ -106,13 +136,19 @@ export class LiveStep extends StepLog implements FileLog {
     const storeReading = (reading: Reading): Reading => {
       if (typeof reading !== 'string') return reading;
       const known = secrets.knownAs(reading);
-      return known ?? (made.some(([secret]) => secret.includes(reading)) ? secrets.placeholders.encoded(reading) : reading);
+      return (
+        known ??
+        (made.some(([secret]) => secret.includes(reading)) ? secrets.placeholders.encoded(reading) : reading)
+      );
     };
     const readings = [...this.readings].map(([key, values]) => {
       if (!isClock(key)) return [key, values.map(storeReading)];
       // A replay repeats the last reading of a clock.
       return [key, values.slice(0, values.findLastIndex((value) => value !== values.at(-1)) + 2)];
     });
-    return { readings: Object.fromEntries(readings) as Record<string, Reading[]>, madeSecrets: made.map(([, substitute]) => substitute) };
+    return {
+      readings: Object.fromEntries(readings) as Record<string, Reading[]>,
+      madeSecrets: made.map(([, substitute]) => substitute),
+    };
   }
 }

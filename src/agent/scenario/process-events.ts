@@ -31,7 +31,8 @@ export function watchProcess(listener: ProcessListener): void {
     const [event, value] = args;
     if (!listener.isActive()) return Reflect.apply(real, self, args);
     if (event === 'message') listener.message(value as Json);
-    if (event === 'disconnect' || /^SIG(INT|TERM|HUP|QUIT|BREAK|USR2)$/.test(String(event))) listener.signalled();
+    if (event === 'disconnect' || /^SIG(INT|TERM|HUP|QUIT|BREAK|USR2)$/.test(String(event)))
+      listener.signalled();
     const isHeard = Reflect.apply(real, self, args);
     if (event === 'uncaughtException' && !isHeard) listener.crashed(describeCrash(value));
     if (event === 'exit') listener.exited(Number(process.exitCode ?? value ?? 0));

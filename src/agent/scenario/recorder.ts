@@ -88,7 +88,10 @@ export class ScenarioRecorder implements EdgeRecorder {
     }
   }
 
-  ask<Question extends Json, Answer extends Json>(edge: Edge<Question, Answer>, question: Question): OpenExchange<Answer> {
+  ask<Question extends Json, Answer extends Json>(
+    edge: Edge<Question, Answer>,
+    question: Question,
+  ): OpenExchange<Answer> {
     const store = this.context.getStore();
     const exchange: Exchange = { edge: edge.name, question };
     const isSetUp = edge.roleOf(question) === 'setup';
@@ -127,7 +130,11 @@ export class ScenarioRecorder implements EdgeRecorder {
     if (!step || (typeof reading === 'string' && reading.length > 20_000)) return;
     const count = step.readingCounts.get(source) ?? 0;
     // A server reads the clock outside requests for as long as it runs.
-    if (count >= mostReadings || (step === this.main && isClock(source) && this.counts.began > 0 && count > 200)) return;
+    if (
+      count >= mostReadings ||
+      (step === this.main && isClock(source) && this.counts.began > 0 && count > 200)
+    )
+      return;
     const caller = this.safely(() => findCaller(10));
     if (!caller || caller.isTool || caller.name === 'node') return;
     const key = `${source} ${caller.name}`;
@@ -146,7 +153,8 @@ export class ScenarioRecorder implements EdgeRecorder {
     const { launch, main } = this;
     const input = (bytes: Buffer): void => {
       main.stdin.push(storeBytes(bytes));
-      if (main.stdin.length > 10_000 || bytes.length > this.limit) main.unreplayable ??= 'Its input is larger than limits.bytes.';
+      if (main.stdin.length > 10_000 || bytes.length > this.limit)
+        main.unreplayable ??= 'Its input is larger than limits.bytes.';
       if (main.unreplayable) main.stdin.length = 0;
       this.touch(main);
     };
@@ -169,7 +177,10 @@ export class ScenarioRecorder implements EdgeRecorder {
         },
         observe: (operation) => {
           const step = this.current();
-          const isWanted = step && step.operations.length < mostOperations && !(operation.name === 'hash' && findCaller().isTool);
+          const isWanted =
+            step &&
+            step.operations.length < mostOperations &&
+            !(operation.name === 'hash' && findCaller().isTool);
           return (result) => isWanted && step.operations.push([operation, result]);
         },
       });
@@ -181,7 +192,8 @@ export class ScenarioRecorder implements EdgeRecorder {
     watchProcess({
       isActive,
       input,
-      message: (message) => this.counts.began === 0 && (launch.messages ??= []).length < 20 && launch.messages.push(message),
+      message: (message) =>
+        this.counts.began === 0 && (launch.messages ??= []).length < 20 && launch.messages.push(message),
       columns: (columns) => launch.terminal && (launch.terminal.columns = columns),
       signalled: () => {
         this.write();
@@ -235,7 +247,8 @@ export class ScenarioRecorder implements EdgeRecorder {
   }
 
   private addExchange(step: LiveStep | undefined, exchange: Exchange): boolean {
-    if (step && step.exchanges.length >= mostExchanges) this.unsupported(`asks more than ${mostExchanges} questions of the outside world`);
+    if (step && step.exchanges.length >= mostExchanges)
+      this.unsupported(`asks more than ${mostExchanges} questions of the outside world`);
     return !!step && step.exchanges.length < mostExchanges && step.exchanges.push(exchange) > 0;
   }
 
@@ -269,7 +282,10 @@ export class ScenarioRecorder implements EdgeRecorder {
     const { spool, main, codec } = this;
     const isWritten = this.safely(() => {
       const { listens = [], ...launch } = this.launch;
-      spool.addLaunch({ ...launch, env: this.environment.variables, ...(listens.length > 0 && { listens }) }, main.weak);
+      spool.addLaunch(
+        { ...launch, env: this.environment.variables, ...(listens.length > 0 && { listens }) },
+        main.weak,
+      );
       for (const step of this.open) step.learnRequest(codec);
       for (const step of this.unwritten) {
         // A request is written when it has ended, or while it streams.

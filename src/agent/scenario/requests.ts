@@ -25,11 +25,20 @@ export interface RequestListener {
 /** What a framework's own development tools ask of the server. */
 const toolRequest = /^\/(_next\/|__nextjs|@vite\/|\.well-known\/appspecific\/)/;
 
-export function watchRequests({ recorder, listens, listening, began, responding, ended }: RequestListener): void {
+export function watchRequests({
+  recorder,
+  listens,
+  listening,
+  began,
+  responding,
+  ended,
+}: RequestListener): void {
   const bodies = new WeakMap<object, { message: HttpMessage; step: LiveStep }>();
   const responses = new WeakMap<object, (bytes: Buffer) => void>();
-  const portOf = (address: net.AddressInfo | string | null): unknown => (typeof address === 'object' ? address?.port : address);
-  const indexOf = (server: net.Server): number => listens.findIndex((each) => portOf(each) === portOf(server.address()));
+  const portOf = (address: net.AddressInfo | string | null): unknown =>
+    typeof address === 'object' ? address?.port : address;
+  const indexOf = (server: net.Server): number =>
+    listens.findIndex((each) => portOf(each) === portOf(server.address()));
   const indexes = new WeakMap<object, number>();
   const isActive = (): boolean => recorder.active;
 
@@ -44,13 +53,26 @@ export function watchRequests({ recorder, listens, listening, began, responding,
     });
   });
 
-  function follow(request: http.IncomingMessage, response: http.ServerResponse, server: net.Server, step: LiveStep): void {
+  function follow(
+    request: http.IncomingMessage,
+    response: http.ServerResponse,
+    server: net.Server,
+    step: LiveStep,
+  ): void {
     const { method = 'GET', url = '/', rawHeaders, socket } = request;
-    const headers = rawHeaders.flatMap((name, at): [string, string][] => (at % 2 ? [] : [[name, rawHeaders[at + 1]!]]));
+    const headers = rawHeaders.flatMap((name, at): [string, string][] =>
+      at % 2 ? [] : [[name, rawHeaders[at + 1]!]],
+    );
     const message: HttpMessage = { start: '', headers, chunks: [], length: 0, isComplete: false };
     const from = socket.remoteAddress === '127.0.0.1' ? undefined : socket.remoteAddress;
     bodies.set(request, { message, step });
-    step.request = () => ({ method, url, ...storeContent(message), server: indexes.get(server) || undefined, from });
+    step.request = () => ({
+      method,
+      url,
+      ...storeContent(message),
+      server: indexes.get(server) || undefined,
+      from,
+    });
 
     let isOver = false;
     const end = (): void => {
@@ -71,7 +93,8 @@ export function watchRequests({ recorder, listens, listening, began, responding,
     responses.set(response, (bytes) => {
       reader.push(bytes);
       // Doubling the size each time keeps the work on a long stream linear.
-      if (!reader.current || (reader.current.length > 64_000 && reader.current.length < 2 * storedLength)) return;
+      if (!reader.current || (reader.current.length > 64_000 && reader.current.length < 2 * storedLength))
+        return;
       storedLength = reader.current.length;
       step.response = responseOf(reader.current);
       responding(step);
@@ -86,7 +109,11 @@ export function watchRequests({ recorder, listens, listening, began, responding,
 
   // The channel speaks just before the `request` event, and leaves no frame in the stack of a handler.
   subscribe('http.server.request.start', (event) => {
-    const { request, response, server } = event as { request: http.IncomingMessage; response: http.ServerResponse; server: net.Server };
+    const { request, response, server } = event as {
+      request: http.IncomingMessage;
+      response: http.ServerResponse;
+      server: net.Server;
+    };
     if (!recorder.active) return;
     recorder.safely(() => {
       const step = began(!toolRequest.test(request.url ?? ''));
@@ -104,9 +131,14 @@ export function watchRequests({ recorder, listens, listening, began, responding,
   });
 
   // Below every framework and every middleware, where the head and the body are final.
-  observe(http.ServerResponse.prototype, '_writeRaw', isActive, (self, [data, encoding]) => {
+  observe(http.ServerResponse.prototype, '_send', isActive, (self, [data, encoding]) => {
     const take = responses.get(self as object);
-    const bytes = take && bytesOfChunk(data, encoding);
-    if (bytes) recorder.safely(() => take(bytes));
+    if (!take) return;
+    const { _header: head, _headerSent: isHeadSent } = self as {
+      _header: string | null;
+      _headerSent: boolean;
+    };
+    const parts = [bytesOfChunk(isHeadSent ? '' : head, 'latin1'), bytesOfChunk(data, encoding)];
+    recorder.safely(() => take(Buffer.concat(parts.filter((part) => part !== undefined))));
   });
 }

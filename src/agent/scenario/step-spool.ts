@@ -24,7 +24,11 @@ const mostBytes = 200_000_000;
 function shapeOf(json: Json | undefined, levels = 2): unknown {
   if (Array.isArray(json)) return json.length > 0 ? [shapeOf(json[0], levels)] : [];
   if (!isJsonObject(json)) return json === null || typeof json === 'boolean' ? json : typeof json;
-  return levels === 0 ? {} : Object.entries(json).slice(0, 30).map(([key, value]) => [key, shapeOf(value, levels - 1)]);
+  return levels === 0
+    ? {}
+    : Object.entries(json)
+        .slice(0, 30)
+        .map(([key, value]) => [key, shapeOf(value, levels - 1)]);
 }
 
 /** Equal for requests that most likely took the same path through the program. */
@@ -32,7 +36,14 @@ function kindOf(step: LiveStep): string {
   const request = step.request!()!;
   const query = [...new URLSearchParams(request.url.split('?')[1]).keys()];
   const asked = step.exchanges.map(({ edge, question }) => edgeNamed(edge)?.kindOf(question));
-  return stringify([routeOf(request), query, shapeOf(request.json), step.response?.status, shapeOf(step.response?.json), [...new Set(asked)]]);
+  return stringify([
+    routeOf(request),
+    query,
+    shapeOf(request.json),
+    step.response?.status,
+    shapeOf(step.response?.json),
+    [...new Set(asked)],
+  ]);
 }
 
 export class StepSpool {
@@ -66,13 +77,26 @@ export class StepSpool {
     const { codec } = this;
     const { entry, options, cwd, temporary, ...rest } = launch;
     codec.secrets.learn(rest, weak);
-    const stored = { entry, options, cwd: codec.storePath(cwd), ...codec.store(rest, weak), temporary: codec.storePath(temporary) };
-    this.waiting.push({ type: 'launch', run: this.run, salt: codec.secrets.placeholders.saltName, launch: stored, executable: process.execPath });
+    const stored = {
+      entry,
+      options,
+      cwd: codec.storePath(cwd),
+      ...codec.store(rest, weak),
+      temporary: codec.storePath(temporary),
+    };
+    this.waiting.push({
+      type: 'launch',
+      run: this.run,
+      salt: codec.secrets.placeholders.saltName,
+      launch: stored,
+      executable: process.execPath,
+    });
   }
 
   addStep(step: LiveStep): void {
     if (!this.kept.has(step)) this.kept.set(step, step.number === 0 || this.hasRoomFor(step));
-    if (this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: step.store(this.codec) });
+    if (this.kept.get(step))
+      this.waiting.push({ type: 'step', number: step.number, step: step.store(this.codec) });
   }
 
   addSpare(exchange: Exchange, isSetUp: boolean, weak: Set<string>): void {
@@ -85,10 +109,15 @@ export class StepSpool {
     const { shapes } = this.codec.secrets;
     const records = this.waiting;
     this.waiting = [];
-    if (shapes.size > this.writtenShapes) records.unshift({ type: 'secrets', shapes: Object.fromEntries([...shapes].slice(this.writtenShapes)) });
+    if (shapes.size > this.writtenShapes)
+      records.unshift({ type: 'secrets', shapes: Object.fromEntries([...shapes].slice(this.writtenShapes)) });
     this.writtenShapes = shapes.size;
     if (records.length === 0) return;
-    this.descriptor ??= openSync(join(makeLocalFolder(this.root, 'steps'), `${this.run}.${ownerTag()}.jsonl`), 'ax', 0o600);
+    this.descriptor ??= openSync(
+      join(makeLocalFolder(this.root, 'steps'), `${this.run}.${ownerTag()}.jsonl`),
+      'ax',
+      0o600,
+    );
     const text = records.map((record) => `${stringify(record)}\n`).join('');
     this.bytes += text.length;
     writeAll(this.descriptor, text);

@@ -24,7 +24,11 @@ export function questionOf(
   const texts = data.map((bytes) => bytes.toString(isUtf8(bytes) ? 'utf8' : 'hex'));
   const hidden = secrets.hideJoined(texts.join(''), weak);
   if (name === 'hash' && hidden === texts.join('') && !/REDACTED|4440c0093103/.test(hidden)) return undefined;
-  return { operation: name, key: hiddenKey, input: createHash('sha256').update(hidden).digest('hex').slice(0, 16) };
+  return {
+    operation: name,
+    key: hiddenKey,
+    input: createHash('sha256').update(hidden).digest('hex').slice(0, 16),
+  };
 }
 
 export function storeDigest(
@@ -63,7 +67,9 @@ export function bcryptFactsIn(
   tried: Map<string, boolean>,
   hide: (secret: string) => string,
 ): Digest[] {
-  const hashes = [...new Set(text.match(bcryptHash))].filter((hash) => Number(hash.slice(4, 6)) <= costliestChecked);
+  const hashes = [...new Set(text.match(bcryptHash))].filter(
+    (hash) => Number(hash.slice(4, 6)) <= costliestChecked,
+  );
   return hashes.slice(0, 2).flatMap((hash) => {
     const password = [...new Set(passwords)].slice(0, 3).find((each) => {
       if (!tried.has(hash + each)) tried.set(hash + each, compareSync(each, hash));

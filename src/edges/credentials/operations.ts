@@ -38,11 +38,16 @@ function bytesOfKey(key: unknown): Buffer | undefined {
 /** Data as its bytes, and settings such as a number of rounds as text. Nothing of a key object counts. */
 function dataOf(args: unknown[]): Buffer[] {
   return args.flatMap((arg): Buffer[] => {
-    if (typeof arg === 'function' || arg === undefined || types.isCryptoKey(arg) || types.isKeyObject(arg)) return [];
+    if (typeof arg === 'function' || arg === undefined || types.isCryptoKey(arg) || types.isKeyObject(arg))
+      return [];
     const bytes = bytesOfChunk(arg);
     if (bytes) return [bytes, Buffer.from('\n')];
     if (typeof arg !== 'object' || arg === null) return dataOf([String(arg)]);
-    return dataOf(Object.entries(arg).sort(([a], [b]) => (a < b ? -1 : 1)).flat());
+    return dataOf(
+      Object.entries(arg)
+        .sort(([a], [b]) => (a < b ? -1 : 1))
+        .flat(),
+    );
   });
 }
 
@@ -79,17 +84,28 @@ export function wrapCredentials(handler: OperationHandler): void {
 
   for (const name of ['pbkdf2', 'scrypt']) {
     for (const key of [name, `${name}Sync`]) {
-      wrapCall(crypto, key, ([password, ...rest]) => ({ name, key: bytesOfKey(password), data: dataOf(rest) }));
+      wrapCall(crypto, key, ([password, ...rest]) => ({
+        name,
+        key: bytesOfKey(password),
+        data: dataOf(rest),
+      }));
     }
   }
   const toArrayBuffer = (result: OperationResult): unknown =>
     Buffer.isBuffer(result) ? new Uint8Array(result).buffer : result;
   for (const key of ['hkdf', 'hkdfSync']) {
-    const describe = ([digest, secret, ...rest]: unknown[]) => ({ name: 'hkdf', key: bytesOfKey(secret), data: dataOf([digest, ...rest]) });
+    const describe = ([digest, secret, ...rest]: unknown[]) => ({
+      name: 'hkdf',
+      key: bytesOfKey(secret),
+      data: dataOf([digest, ...rest]),
+    });
     wrapCall(crypto, key, describe, { convert: toArrayBuffer });
   }
   wrapCall(crypto, 'sign', ([, data]) => ({ name: 'sign', data: dataOf([data]) }));
-  wrapCall(crypto, 'verify', ([, data, , signature]) => ({ name: 'verify', data: dataOf([data, signature]) }));
+  wrapCall(crypto, 'verify', ([, data, , signature]) => ({
+    name: 'verify',
+    data: dataOf([data, signature]),
+  }));
 
   const subtle = Object.getPrototypeOf(crypto.webcrypto.subtle) as object;
   const ofSubtle = { promises: true, convert: toArrayBuffer };
@@ -104,17 +120,26 @@ export function wrapCredentials(handler: OperationHandler): void {
   }
   wrapCall(subtle, 'digest', (args) => ({ name: 'hash', data: dataOf(args) }), ofSubtle);
 
-  onModuleLoaded(/\/node_modules\/(bcrypt\/bcrypt|bcryptjs\/(umd\/)?index|argon2\/argon2|@node-rs\/(argon2|bcrypt)\/index)\.c?js$/, (module) => {
-    const family = module.id.includes('argon2') ? 'argon2' : 'bcrypt';
-    for (const key of ['hash', 'compare', 'verify'].flatMap((name) => [name, `${name}Sync`])) {
-      const hashes = key.startsWith('hash');
-      const describe = (args: unknown[]): Operation => {
-        const [password] = args.splice(family === 'argon2' && !hashes ? 1 : 0, 1);
-        return { name: `${family} ${hashes ? 'hash' : 'verify'}`, key: bytesOfChunk(password), data: dataOf(args) };
-      };
-      wrapCall(module.exports as object, key, (args) => describe([...args]), { promises: !key.endsWith('Sync') });
-    }
-  });
+  onModuleLoaded(
+    /\/node_modules\/(bcrypt\/bcrypt|bcryptjs\/(umd\/)?index|argon2\/argon2|@node-rs\/(argon2|bcrypt)\/index)\.c?js$/,
+    (module) => {
+      const family = module.id.includes('argon2') ? 'argon2' : 'bcrypt';
+      for (const key of ['hash', 'compare', 'verify'].flatMap((name) => [name, `${name}Sync`])) {
+        const hashes = key.startsWith('hash');
+        const describe = (args: unknown[]): Operation => {
+          const [password] = args.splice(family === 'argon2' && !hashes ? 1 : 0, 1);
+          return {
+            name: `${family} ${hashes ? 'hash' : 'verify'}`,
+            key: bytesOfChunk(password),
+            data: dataOf(args),
+          };
+        };
+        wrapCall(module.exports as object, key, (args) => describe([...args]), {
+          promises: !key.endsWith('Sync'),
+        });
+      }
+    },
+  );
 
   wrapStreaming(handler);
 }
@@ -132,7 +157,11 @@ function wrapStreaming(handler: OperationHandler): void {
   }
   const lower = (algorithm: unknown): string => String(algorithm).toLowerCase();
   wrapFactory('createHash', ([algorithm]) => ({ name: 'hash', data: dataOf([lower(algorithm)]) }));
-  wrapFactory('createHmac', ([algorithm, key]) => ({ name: `hmac ${lower(algorithm)}`, key: bytesOfKey(key), data: [] }));
+  wrapFactory('createHmac', ([algorithm, key]) => ({
+    name: `hmac ${lower(algorithm)}`,
+    key: bytesOfKey(key),
+    data: [],
+  }));
   wrapFactory('createSign', () => ({ name: 'sign', data: [] }));
   wrapFactory('createVerify', () => ({ name: 'verify', data: [] }));
   for (const decrypts of [false, true]) {
@@ -144,7 +173,8 @@ function wrapStreaming(handler: OperationHandler): void {
     }));
   }
 
-  const prototypeOf = (name: string): object => (Reflect.get(crypto, name) as AnyFunction).prototype as object;
+  const prototypeOf = (name: string): object =>
+    (Reflect.get(crypto, name) as AnyFunction).prototype as object;
   function noteInput(self: unknown, [chunk, encoding]: unknown[]): void {
     const operation = open.get(self as object);
     if (!operation) return;
@@ -198,11 +228,17 @@ function wrapStreaming(handler: OperationHandler): void {
         const recorded = handler.answer(operation);
         const recordedTag = handler.answer(tag);
         if (recordedTag) replace(self as object, 'getAuthTag', () => recordedTag);
-        return encode(recorded ?? Buffer.concat([...operation.output, Reflect.apply(real, self, []) as Buffer]), args[0]);
+        return encode(
+          recorded ?? Buffer.concat([...operation.output, Reflect.apply(real, self, []) as Buffer]),
+          args[0],
+        );
       }
       const last = Reflect.apply(real, self, args);
-      handler.observe?.(operation)(Buffer.concat([...operation.output, bytesOfChunk(last, args[0]) ?? Buffer.of()]));
-      if (/^encrypt .*(gcm|ccm|ocb|poly1305)/.test(operation.name)) handler.observe?.(tag)((self as crypto.CipherGCM).getAuthTag());
+      handler.observe?.(operation)(
+        Buffer.concat([...operation.output, bytesOfChunk(last, args[0]) ?? Buffer.of()]),
+      );
+      if (/^encrypt .*(gcm|ccm|ocb|poly1305)/.test(operation.name))
+        handler.observe?.(tag)((self as crypto.CipherGCM).getAuthTag());
       return last;
     });
   }

@@ -70,7 +70,9 @@ export function formsOf(name: string): [object, string][] {
     [fs, `${name}Sync`],
     [fs, name],
     [fs.promises, name],
-    ...(name === 'realpath' ? [fs.realpath, fs.realpathSync].map((owner): [object, string] => [owner, 'native']) : []),
+    ...(name === 'realpath'
+      ? [fs.realpath, fs.realpathSync].map((owner): [object, string] => [owner, 'native'])
+      : []),
   ];
 }
 

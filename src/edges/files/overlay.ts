@@ -24,7 +24,9 @@ export class FileOverlay {
   original(text: string): string {
     if (!text.includes(this.scratch)) return text;
     const parts = text.split(this.scratch);
-    return parts.map((part, at) => (at > 0 && path.sep === '\\' ? part.replace(/^\\(\w)\b/, '$1:') : part)).join('');
+    return parts
+      .map((part, at) => (at > 0 && path.sep === '\\' ? part.replace(/^\\(\w)\b/, '$1:') : part))
+      .join('');
   }
 
   /** Where a path's content is now. */
@@ -38,7 +40,8 @@ export class FileOverlay {
 
   /** Puts a recorded state in place. */
   restore(file: string, state: FileState): void {
-    const isOnDiskOnly = state?.kind === 'file' && state.content === undefined && this.isInside(file) && !!statQuietly(file);
+    const isOnDiskOnly =
+      state?.kind === 'file' && state.content === undefined && this.isInside(file) && !!statQuietly(file);
     if (isInfrastructure(file) || isOnDiskOnly) return;
     const place = this.inScratch(file);
     if (state?.kind === 'folder') {
@@ -67,7 +70,8 @@ export class FileOverlay {
     if (!this.isOwned(file)) {
       const stats = statQuietly(file);
       const keepsContent = use !== 'write' && use !== 'append';
-      if (stats?.isDirectory() && use === 'edit') fs.cpSync(file, place, { recursive: true, force: false, dereference: true });
+      if (stats?.isDirectory() && use === 'edit')
+        fs.cpSync(file, place, { recursive: true, force: false, dereference: true });
       else if (stats?.isDirectory()) fs.mkdirSync(place, { recursive: true });
       else if (stats?.isFile() && keepsContent) fs.copyFileSync(file, place);
       else if (stats) fs.writeFileSync(place, '');
@@ -83,15 +87,19 @@ export class FileOverlay {
 
   /** Gives a folder whose entries are those that the program should see. An entry that is read from the disk is empty there. */
   prepareListing(folder: string, isDeep: boolean): string {
-    const isAltered = (each: string): boolean => each === folder || (isDeep && each.startsWith(folder + path.sep));
+    const isAltered = (each: string): boolean =>
+      each === folder || (isDeep && each.startsWith(folder + path.sep));
     if (!this.isOwned(folder) && ![...this.listings.keys()].some(isAltered)) return folder;
     const place = this.inScratch(folder);
     if (!statQuietly(this.locate(folder))?.isDirectory()) return this.locate(folder);
     fs.mkdirSync(place, { recursive: true });
     const recorded = this.listings.get(folder);
-    const onDisk = this.isReplaced(folder) || !statQuietly(folder) ? [] : fs.readdirSync(folder, { withFileTypes: true });
+    const onDisk =
+      this.isReplaced(folder) || !statQuietly(folder) ? [] : fs.readdirSync(folder, { withFileTypes: true });
     const shown = onDisk
-      .filter((entry) => !recorded || (this.isInside(folder) && (entry.isDirectory() || hasCodeName(entry.name))))
+      .filter(
+        (entry) => !recorded || (this.isInside(folder) && (entry.isDirectory() || hasCodeName(entry.name))),
+      )
       .map((entry) => entry.name + (entry.isDirectory() ? '/' : ''));
     for (const name of [...shown, ...(recorded ?? [])]) {
       const entry = path.join(folder, path.basename(name));

@@ -3,7 +3,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { findCaller } from '../callers';
 import { withResult, wrap } from '../wrap';
-import { changes, isCode, isInfrastructure, pathFunctions, pathIn, temporaryFunctions, usesOf, wrapForms, type Use } from './operations';
+import {
+  changes,
+  isCode,
+  isInfrastructure,
+  pathFunctions,
+  pathIn,
+  temporaryFunctions,
+  usesOf,
+  wrapForms,
+  type Use,
+} from './operations';
 import type { FileOverlay } from './overlay';
 import type { StepWrites } from './writes';
 
@@ -31,9 +41,14 @@ export function playFiles(player: FilePlayer): void {
     if (use === 'list') return overlay.prepareListing(file, isRecursive);
     if (!changes(use)) {
       // A scenario is data: what it holds is never loaded as code.
-      const isLoaded = overlay.isFromRecording(file) && !file.endsWith('.json') && findCaller().isTool && !/[\\/]\.env/.test(file);
+      const isLoaded =
+        overlay.isFromRecording(file) &&
+        !file.endsWith('.json') &&
+        findCaller().isTool &&
+        !/[\\/]\.env/.test(file);
       const place = isLoaded ? file : overlay.locate(file);
-      if (use === 'read' && place === file && isCode(file, root) && !isInfrastructure(file)) player.readCode(file);
+      if (use === 'read' && place === file && isCode(file, root) && !isInfrastructure(file))
+        player.readCode(file);
       return place;
     }
     const place = overlay.prepareChange(file, use, name === 'cp' || (name === 'mkdir' && isRecursive));
@@ -47,7 +62,9 @@ export function playFiles(player: FilePlayer): void {
     const redirected = [...args];
     usesOf(name, args).forEach((use, at) => {
       const isTarget = name === 'symlink' && at === 0 && typeof args[0] === 'string';
-      const given = isTarget ? path.resolve(path.dirname(pathIn(args[1]) ?? ''), String(args[0])) : pathIn(args[at]);
+      const given = isTarget
+        ? path.resolve(path.dirname(pathIn(args[1]) ?? ''), String(args[0]))
+        : pathIn(args[at]);
       if (given === undefined) return;
       const file = overlay.original(given);
       // A hard link would share the real file's content.
@@ -59,7 +76,8 @@ export function playFiles(player: FilePlayer): void {
   function withOriginalPaths(result: unknown): unknown {
     if (typeof result === 'string') return overlay.original(result);
     for (const entry of Array.isArray(result) ? result : []) {
-      if (entry instanceof fs.Dirent && entry.parentPath) Reflect.set(entry, 'parentPath', overlay.original(entry.parentPath));
+      if (entry instanceof fs.Dirent && entry.parentPath)
+        Reflect.set(entry, 'parentPath', overlay.original(entry.parentPath));
     }
     return result;
   }

@@ -6,7 +6,17 @@ import { findCaller } from '../callers';
 import { storeBytes } from '../data';
 import type { EdgeRecorder } from '../edge';
 import { withResult, wrap } from '../wrap';
-import { changes, hasCodeName, isCode, isInfrastructure, pathFunctions, pathIn, usesOf, wrapForms, type Use } from './operations';
+import {
+  changes,
+  hasCodeName,
+  isCode,
+  isInfrastructure,
+  pathFunctions,
+  pathIn,
+  usesOf,
+  wrapForms,
+  type Use,
+} from './operations';
 import { readRange, statQuietly, type StepWrites } from './writes';
 
 // Taken before the edge wraps it.
@@ -47,7 +57,8 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
 
   function contentOf(file: string, size: number): FileState {
     bytes += size;
-    if (size <= recorder.limit && bytes <= mostBytes) return { kind: 'file', content: storeBytes(readRange(file, 0, size)) };
+    if (size <= recorder.limit && bytes <= mostBytes)
+      return { kind: 'file', content: storeBytes(readRange(file, 0, size)) };
     // A large asset of the workspace is still there at a replay.
     if (!file.startsWith(root + path.sep)) recorder.unsupported(`reads ${file}, which is past limits.bytes`);
     return { kind: 'file', size };
@@ -80,7 +91,8 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
       // It is read from the disk in a replay, unless the program itself rewrites it.
       if (changes(use) && use !== 'touch') store(stats ? contentOf(file, stats.size) : null);
     } else if (known.changedBy) {
-      const readsOld = known.changedBy === 'append' && use === 'read' && before?.kind === 'file' && !hasContent;
+      const readsOld =
+        known.changedBy === 'append' && use === 'read' && before?.kind === 'file' && !hasContent;
       if (readsOld) store(contentOf(file, before.size ?? 0));
     } else if (!stats) {
       if (before === undefined) store(null);
@@ -90,7 +102,11 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
       else if (before === undefined) store({ kind: 'folder' });
       known.isListed ||= lists;
     } else if (!hasContent) {
-      const facts = { size: stats.size, modified: Math.round(stats.mtimeMs), ...(stats.mode & 0o100 && { mode: 0o755 }) };
+      const facts = {
+        size: stats.size,
+        modified: Math.round(stats.mtimeMs),
+        ...(stats.mode & 0o100 && { mode: 0o755 }),
+      };
       const content = use === 'read' || use === 'edit' ? contentOf(file, stats.size) : undefined;
       if (content || before === undefined) store({ kind: 'file', ...facts, ...content });
     }
@@ -101,7 +117,8 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
         if (!isInfrastructure(inside)) notePath(inside, use === 'list' ? 'look' : 'read', log, true);
       }
     }
-    if (changes(use) && use !== 'touch') known.changedBy = known.changedBy && known.changedBy !== use ? 'write' : use;
+    if (changes(use) && use !== 'touch')
+      known.changedBy = known.changedBy && known.changedBy !== use ? 'write' : use;
   }
 
   function noteCall(name: string, args: unknown[]): void {
@@ -121,12 +138,17 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
   for (const name of pathFunctions) {
     wrapForms(name, (real, self, args) => {
       if (recorder.active) recorder.safely(() => noteCall(name, args));
-      const readsInput = name === 'readFile' && (args[0] === 0 || args[0] === '/dev/stdin') && recorder.active;
+      const readsInput =
+        name === 'readFile' && (args[0] === 0 || args[0] === '/dev/stdin') && recorder.active;
       if (!readsInput) return Reflect.apply(real, self, args);
-      return withResult((given) => whileReadingInput(() => Reflect.apply(real, self, given)), args, (result) => {
-        input(Buffer.from(result as string));
-        return result;
-      });
+      return withResult(
+        (given) => whileReadingInput(() => Reflect.apply(real, self, given)),
+        args,
+        (result) => {
+          input(Buffer.from(result as string));
+          return result;
+        },
+      );
     });
   }
 

@@ -13,20 +13,40 @@ import { runScenario, type RunOptions, type ScenarioRun } from './run';
 const mostPaths = 30;
 
 function pathsOf(scenario: Scenario, step: ScenarioStep, { results }: ScenarioRun): string[] {
-  const paths = new Set(differencesOf(scenario, step, results, {}).comparison.mismatches.map(({ path }) => path));
-  const shortened = [...paths].map((path) => (paths.size > mostPaths ? /^\w+(\.\w+|\[[^\]]*\])?/.exec(path)![0] : path));
+  const paths = new Set(
+    differencesOf(scenario, step, results, {}).comparison.mismatches.map(({ path }) => path),
+  );
+  const shortened = [...paths].map((path) =>
+    paths.size > mostPaths ? /^\w+(\.\w+|\[[^\]]*\])?/.exec(path)![0] : path,
+  );
   return [...new Set(shortened)];
 }
 
-function whyUnreplayable(step: ScenarioStep, result: StepResult, main: ScenarioStep | undefined): string | undefined {
+function whyUnreplayable(
+  step: ScenarioStep,
+  result: StepResult,
+  main: ScenarioStep | undefined,
+): string | undefined {
   const lacking = result.behaviour.exchanges.find(({ match }) => match === 'none');
   const question = lacking && shorten(printExchange(lacking).replace(/\s+/g, ' '), 160);
-  const failure = result.wasSkipped && main?.unreplayable ? `Its start-up can't be replayed. ${main.unreplayable}` : result.failure;
-  return step.unreplayable ?? blockedReason(result) ?? failure ?? (question && `Even on the recorded code it asks what the recording has no answer for: ${question}`);
+  const failure =
+    result.wasSkipped && main?.unreplayable
+      ? `Its start-up can't be replayed. ${main.unreplayable}`
+      : result.failure;
+  return (
+    step.unreplayable ??
+    blockedReason(result) ??
+    failure ??
+    (question && `Even on the recorded code it asks what the recording has no answer for: ${question}`)
+  );
 }
 
 /** Past the limit, the requests that ran something new stay, and then the earliest. */
-function withinLimit(steps: ScenarioStep[], branchesOf: Map<string, string[]>, limit: number): ScenarioStep[] {
+function withinLimit(
+  steps: ScenarioStep[],
+  branchesOf: Map<string, string[]>,
+  limit: number,
+): ScenarioStep[] {
   const seen = new Set<string>();
   const adds = (step: ScenarioStep): boolean => {
     const before = seen.size;
@@ -38,7 +58,11 @@ function withinLimit(steps: ScenarioStep[], branchesOf: Map<string, string[]>, l
 }
 
 /** The short hashes that `Scenario.coverage` is made of, by step. */
-export function coverageOf(scenario: Scenario, run: ScenarioRun, functions: FunctionsRun): Map<string, string[]> {
+export function coverageOf(
+  scenario: Scenario,
+  run: ScenarioRun,
+  functions: FunctionsRun,
+): Map<string, string[]> {
   const entries = scenario.steps.map((step): [string, string[]] => {
     const { branches } = functions.of(run.results.get(step.id)!);
     const outcome = `${step.request?.method ?? ''}${step.response?.status ?? step.exitCode ?? ''}`;
@@ -70,7 +94,9 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
   const began = Date.parse(draft.steps[0]!.time);
   const written = new Set(draft.steps.flatMap(({ writes = {} }) => Object.keys(writes)));
   const isAsRecorded = (code: WorkspaceCode, files: Iterable<string>): boolean =>
-    [...files].every((file) => written.has(`<workspace>/${file}`) || code.isUnchangedSince(file, began, draft.sources[file]));
+    [...files].every(
+      (file) => written.has(`<workspace>/${file}`) || code.isUnchangedSince(file, began, draft.sources[file]),
+    );
   if (!isAsRecorded(new WorkspaceCode(root), Object.keys(draft.sources))) return undefined;
 
   const run = await runScenario(draft, 'check', options);
@@ -91,15 +117,29 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
     const paths = pathsOf(draft, step, run);
     const replayed = behaviourOf(result);
     Object.assign(secrets, result.secrets);
-    if (paths.some((path) => decisivePaths.includes(path))) return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
+    if (paths.some((path) => decisivePaths.includes(path)))
+      return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
     const lost = paths.filter((path) => /^(queries|requests|processes)\[\d+\]$/.test(path));
     const derived = paths.filter((path) => !lost.includes(path));
-    const gaps = lost.length > 0 ? [...(step.gaps ?? []), 'Some of what it asked outside differed in a replay on the recorded code. What that replay asked is compared.'] : step.gaps;
+    const gaps =
+      lost.length > 0
+        ? [
+            ...(step.gaps ?? []),
+            'Some of what it asked outside differed in a replay on the recorded code. What that replay asked is compared.',
+          ]
+        : step.gaps;
     // A request that was cut off has no response to compare.
-    return { ...step, ...replayed, response: step.response && replayed.response, gaps, check: { ran, derived: derived.length > 0 ? derived : undefined } };
+    return {
+      ...step,
+      ...replayed,
+      response: step.response && replayed.response,
+      gaps,
+      check: { ran, derived: derived.length > 0 ? derived : undefined },
+    };
   });
 
-  const isSetUp = ({ edge, question }: Scenario['spare'][0]): boolean => edgeNamed(edge)?.roleOf(question) === 'setup';
+  const isSetUp = ({ edge, question }: Scenario['spare'][0]): boolean =>
+    edgeNamed(edge)?.roleOf(question) === 'setup';
   const steps = isServer(draft) ? withinLimit(checked, coverage, config.limits.steps) : checked;
   const scenario = { ...draft, secrets, steps, spare: draft.spare.filter(isSetUp) };
   // Only a second replay tells what merely differs from the recording from what differs every time.
@@ -109,7 +149,11 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
       step.unreplayable = whyUnreplayable(step, again.results.get(step.id)!, undefined);
       const unstable = [...new Set([...(step.check?.unstable ?? []), ...pathsOf(scenario, step, again)])];
       const derived = step.check?.derived?.filter((path) => !unstable.includes(path)) ?? [];
-      step.check = { ran: step.check?.ran ?? [], ...(unstable.length > 0 && { unstable }), ...(derived.length > 0 && { derived }) };
+      step.check = {
+        ran: step.check?.ran ?? [],
+        ...(unstable.length > 0 && { unstable }),
+        ...(derived.length > 0 && { derived }),
+      };
     }
   }
   return { ...scenario, ...(await describeCode(scenario, functions, coverage, code)) };

@@ -42,9 +42,13 @@ export class WorkspaceCode {
   async fingerprint({ sources, steps }: Pick<Scenario, 'sources' | 'steps'>): Promise<string> {
     const data = new Set(steps.flatMap(({ files, writes }) => Object.keys({ ...files, ...writes })));
     const all = (await (this.files ??= workspaceFiles(this.root))).filter(
-      (file) => !file.startsWith('.reprise/') && file !== 'reprise.config.json' && !data.has(`<workspace>/${file}`),
+      (file) =>
+        !file.startsWith('.reprise/') && file !== 'reprise.config.json' && !data.has(`<workspace>/${file}`),
     );
-    const hashed = [...Object.keys(sources).sort(), ...all.filter((file) => settings.test(file)).slice(0, mostSettings)];
+    const hashed = [
+      ...Object.keys(sources).sort(),
+      ...all.filter((file) => settings.test(file)).slice(0, mostSettings),
+    ];
     return hashOf(JSON.stringify([all.filter(hasCodeName), hashed.map((file) => this.hashOf(file))]));
   }
 
@@ -52,8 +56,12 @@ export class WorkspaceCode {
   nameCauses(scenario: Scenario, reports: StepReport[]): void {
     const changed = reports.filter(({ verdict }) => verdict === 'changed');
     if (changed.length === 0) return;
-    const files = Object.keys(scenario.sources).filter((file) => this.hashOf(file) !== scenario.sources[file]);
-    const edited = Object.keys(scenario.functions).filter((id) => this.outlines.functionOf(id)?.version !== scenario.functions[id]);
+    const files = Object.keys(scenario.sources).filter(
+      (file) => this.hashOf(file) !== scenario.sources[file],
+    );
+    const edited = Object.keys(scenario.functions).filter(
+      (id) => this.outlines.functionOf(id)?.version !== scenario.functions[id],
+    );
     const share = (id: FunctionId): number => {
       const ran = reports.filter((report) => report.ran.includes(id));
       return ran.filter((report) => changed.includes(report)).length / ran.length;
@@ -65,11 +73,15 @@ export class WorkspaceCode {
     // An edit inside a function changes those around it too, so the innermost goes first.
     const isAround = (outer: FunctionId, inner: FunctionId): boolean => inner.startsWith(`${outer}.`);
     const innermost = edited.filter((id) => !edited.some((other) => isAround(id, other)));
-    const ranked = (ids: FunctionId[]): FunctionId[] => ids.toSorted((a, b) => (share(b) || 0) - (share(a) || 0) || size(a) - size(b));
+    const ranked = (ids: FunctionId[]): FunctionId[] =>
+      ids.toSorted((a, b) => (share(b) || 0) - (share(a) || 0) || size(a) - size(b));
     const suspects = [...ranked(innermost), ...ranked(edited)].filter((id) => this.outlines.functionOf(id));
     const atStart = scenario.steps[0]?.check?.ran ?? [];
     for (const report of changed) {
-      report.cause = suspects.find((id) => report.ran.includes(id)) ?? suspects.find((id) => atStart.includes(id)) ?? this.likeliestFile(files, report);
+      report.cause =
+        suspects.find((id) => report.ran.includes(id)) ??
+        suspects.find((id) => atStart.includes(id)) ??
+        this.likeliestFile(files, report);
     }
   }
 

@@ -13,6 +13,9 @@ export function scenarioJudge(options: RunOptions): ScenarioJudge {
       return checkScenario(scenario, options);
     },
     replay: (scenario) => replayScenario(scenario, options),
-    shrink: (scenario) => ({ ...scenario, steps: scenario.steps.slice(0, options.config.limits.steps + 1).map(withSmallResponse) }),
+    shrink: (scenario) => ({
+      ...scenario,
+      steps: scenario.steps.slice(0, options.config.limits.steps + 1).map(withSmallResponse),
+    }),
   };
 }

@@ -31,14 +31,19 @@ export function withSmallResponse<Behaviour extends StepBehaviour>(behaviour: Be
   const text = JSON.stringify(json ?? body ?? '');
   const isStatic = staticType.test(String(rest.headers['content-type']));
   if (text.length <= (isStatic ? 2000 : largestBody)) return behaviour;
-  const hash = createHash('sha256').update(json ? canonicalJson(json) : text).digest('hex').slice(0, 16);
+  const hash = createHash('sha256')
+    .update(json ? canonicalJson(json) : text)
+    .digest('hex')
+    .slice(0, 16);
   return { ...behaviour, response: { ...rest, body: `(a large body with the hash ${hash})` } };
 }
 
 export function toValue(json: Json | undefined): Value {
   if (Array.isArray(json)) return { kind: 'array', items: json.map(toValue) };
   if (!isJsonObject(json)) return json;
-  const fields = Object.entries(json).flatMap(([key, value]) => (value === undefined ? [] : { key, value: toValue(value) }));
+  const fields = Object.entries(json).flatMap(([key, value]) =>
+    value === undefined ? [] : { key, value: toValue(value) },
+  );
   return { kind: 'object', fields };
 }
 
@@ -90,15 +95,20 @@ function pairUp(was: Asked[], is: Asked[]): Pair[] {
   const pairs = was.map(({ key }, from): Pair => [from, take([...free].find((to) => is[to]!.key === key))]);
   for (const pair of pairs.filter(([, to]) => to < 0)) {
     const asked = was[pair[0]]!;
-    const alike = [...free].filter((to) => is[to]!.exchange.match !== 'repeat' && kindOf(is[to]!) === kindOf(asked));
-    pair[1] = take(alike.toSorted((a, b) => likeness(is[b]!.key, asked.key) - likeness(is[a]!.key, asked.key))[0]);
+    const alike = [...free].filter(
+      (to) => is[to]!.exchange.match !== 'repeat' && kindOf(is[to]!) === kindOf(asked),
+    );
+    pair[1] = take(
+      alike.toSorted((a, b) => likeness(is[b]!.key, asked.key) - likeness(is[a]!.key, asked.key))[0],
+    );
   }
   return [...pairs, ...[...free].map((to): Pair => [-1, to])];
 }
 
 function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, notes }: StepComparison): void {
   const isWrite = ({ edge, exchange }: Asked): boolean => edge.roleOf(exchange.question) === 'write';
-  const formOf = ({ edge, exchange }: Asked): Value => toValue(edge.comparedForm?.(exchange.question) ?? exchange.question);
+  const formOf = ({ edge, exchange }: Asked): Value =>
+    toValue(edge.comparedForm?.(exchange.question) ?? exchange.question);
   const writes: Pair[] = [];
   for (const [from, to] of pairUp(was, is)) {
     const [before, now] = [was[from], is[to]];
@@ -107,9 +117,12 @@ function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, no
       if (before.key !== now.key) comparison.values(formOf(before), formOf(now), path);
       if (isWrite(before) && group !== 'requests') writes.push([from, to]);
     } else if (now) {
-      if (now.exchange.match !== 'repeat') comparison.report(path, new Remark('(not asked)'), oneLine(now.exchange));
-    } else if (isWrite(before!)) comparison.report(path, oneLine(before!.exchange), new Remark('(not asked)'));
-    else if (!is.some(({ key }) => key === before!.key)) notes.push(`It no longer reads ${oneLine(before!.exchange).text}.`);
+      if (now.exchange.match !== 'repeat')
+        comparison.report(path, new Remark('(not asked)'), oneLine(now.exchange));
+    } else if (isWrite(before!))
+      comparison.report(path, oneLine(before!.exchange), new Remark('(not asked)'));
+    else if (!is.some(({ key }) => key === before!.key))
+      notes.push(`It no longer reads ${oneLine(before!.exchange).text}.`);
   }
   if (keepsOrder(writes)) return;
   const at = writes.findIndex(([, to], index) => writes.slice(index + 1).some(([, later]) => later < to));
@@ -117,7 +130,12 @@ function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, no
   comparison.report(`${group}.order`, oneLine(was[writes[at]![0]]!.exchange), oneLine(is[first]!.exchange));
 }
 
-function compareWrites(was: StepBehaviour, is: StepBehaviour, keepsRunning: boolean, comparison: Comparison): void {
+function compareWrites(
+  was: StepBehaviour,
+  is: StepBehaviour,
+  keepsRunning: boolean,
+  comparison: Comparison,
+): void {
   const paths = Object.keys({ ...was.writes, ...is.writes });
   for (const path of paths) {
     const [before, now] = [was.writes?.[path], is.writes?.[path]];
@@ -125,7 +143,8 @@ function compareWrites(was: StepBehaviour, is: StepBehaviour, keepsRunning: bool
     const isParent = paths.some((other) => other.startsWith(`${path}/`));
     if (isParent || (keepsRunning && logFile.test(path))) continue;
     const here = `files${keyStep(path.replace(/^<workspace>\//, ''))}`;
-    const shown = (change?: FileChange): Value | Remark => (change ? toValue(comparedFile(change)) : new Remark('(not written)'));
+    const shown = (change?: FileChange): Value | Remark =>
+      change ? toValue(comparedFile(change)) : new Remark('(not written)');
     if (before && now) comparison.values(toValue(comparedFile(before)), toValue(comparedFile(now)), here);
     else comparison.report(here, shown(before), shown(now));
   }
@@ -133,12 +152,15 @@ function compareWrites(was: StepBehaviour, is: StepBehaviour, keepsRunning: bool
 
 /** Whether two values differ only in times that are both readings of the step's clock, or as far apart as those. */
 function differsByReadings({ recorded, replayed }: Mismatch, step: ScenarioStep): boolean {
-  const times = Object.entries(step.readings ?? {}).flatMap(([key, values]) => (key.startsWith('Date ') ? values.map(Number) : []));
+  const times = Object.entries(step.readings ?? {}).flatMap(([key, values]) =>
+    key.startsWith('Date ') ? values.map(Number) : [],
+  );
   const isText = (value: unknown): boolean => typeof value === 'string' || typeof value === 'number';
   if (times.length < 2 || !isText(recorded) || !isText(replayed)) return false;
   const [was, is] = [String(recorded), String(replayed)];
   if (was.replace(timestamp, '') !== is.replace(timestamp, '')) return false;
-  const timesIn = (text: string): number[] => (text.match(timestamp) ?? []).map((each) => Number(each) || Date.parse(each.replace(' ', 'T')));
+  const timesIn = (text: string): number[] =>
+    (text.match(timestamp) ?? []).map((each) => Number(each) || Date.parse(each.replace(' ', 'T')));
   const distinct = [...new Set(times)].slice(0, 200);
   const gaps = new Set(distinct.flatMap((a) => distinct.map((b) => a - b)));
   const now = timesIn(is);
@@ -146,10 +168,16 @@ function differsByReadings({ recorded, replayed }: Mismatch, step: ScenarioStep)
 }
 
 /** `keepsRunning` says that it is a step of a server, whose output is a log. */
-export function compareStep(recorded: ScenarioStep, replayed: StepBehaviour, keepsRunning: boolean, rules: Rules): StepComparison {
+export function compareStep(
+  recorded: ScenarioStep,
+  replayed: StepBehaviour,
+  keepsRunning: boolean,
+  rules: Rules,
+): StepComparison {
   const comparison = new Comparison(rules);
   const found = { comparison, notes: [] as string[] };
-  const responseOf = ({ response }: StepBehaviour): Value => toValue(response ? comparedResponse(response) : '(none)');
+  const responseOf = ({ response }: StepBehaviour): Value =>
+    toValue(response ? comparedResponse(response) : '(none)');
   if (recorded.response) comparison.values(responseOf(recorded), responseOf(replayed), 'response');
   for (const group of ['queries', 'requests', 'processes']) {
     compareGroup(group, askedIn(recorded.exchanges, group), askedIn(replayed.exchanges, group), found);
@@ -158,14 +186,22 @@ export function compareStep(recorded: ScenarioStep, replayed: StepBehaviour, kee
 
   const isLog = keepsRunning || recorded.request !== undefined;
   if (isLog) {
-    const linesOf = ({ stdout, stderr }: StepBehaviour): string[] => [...printedLines(stdout), ...printedLines(stderr)];
+    const linesOf = ({ stdout, stderr }: StepBehaviour): string[] => [
+      ...printedLines(stdout),
+      ...printedLines(stderr),
+    ];
     const gist = (line: string): string => line.replace(/[\w.-]*\d[\w.-]*/g, '');
     const known = new Set(linesOf(recorded).map(gist));
     const line = linesOf(replayed).find((each) => !known.has(gist(each)));
-    if (line !== undefined) found.notes.push(`It logs a new line, which is not compared: ${shorten(line.trim(), 120)}`);
+    if (line !== undefined)
+      found.notes.push(`It logs a new line, which is not compared: ${shorten(line.trim(), 120)}`);
   } else {
-    const endOf = ({ stdout, stderr, exitCode, crash }: StepBehaviour): Record<string, Json> =>
-      ({ exitCode: exitCode ?? null, crash: crash ?? null, stdout: printedLines(stdout), stderr: printedLines(stderr) });
+    const endOf = ({ stdout, stderr, exitCode, crash }: StepBehaviour): Record<string, Json> => ({
+      exitCode: exitCode ?? null,
+      crash: crash ?? null,
+      stdout: printedLines(stdout),
+      stderr: printedLines(stderr),
+    });
     const [was, is] = [endOf(recorded), endOf(replayed)];
     for (const name of Object.keys(was)) comparison.values(toValue(was[name]), toValue(is[name]), name);
   }

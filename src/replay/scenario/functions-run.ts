@@ -31,13 +31,18 @@ export class FunctionsRun {
       const script = this.scripts.get(id);
       for (const [start = 0, end = 0, ...skipped] of script ? functions : []) {
         // A method's range begins at its name in V8 and at `static` in the syntax tree, so only the end is compared.
-        const running = script!.functions.findLast(({ node }) => node.end === end && node.start! <= start + 10 && start <= node.body.start!);
+        const running = script!.functions.findLast(
+          ({ node }) => node.end === end && node.start! <= start + 10 && start <= node.body.start!,
+        );
         const place = script!.originalLine(running?.node.body.start ?? start);
         if (!place) continue;
         const name = running && `${this.relative(running.path)}#${running.fn.name}`;
         if (name) ran.add(name);
         if (name) this.versions[name] = running.fn.version;
-        const key = [name ?? `${this.relative(place.path)}:${place.line}`, ...skipped.map((offset) => offset - start)].join();
+        const key = [
+          name ?? `${this.relative(place.path)}:${place.line}`,
+          ...skipped.map((offset) => offset - start),
+        ].join();
         branches.push(createHash('sha256').update(key).digest('hex').slice(0, 6));
       }
     }
@@ -58,7 +63,10 @@ export class FunctionsRun {
 
   private isSource(file: string): boolean {
     const relative = this.relative(file);
-    return staysInside(relative) && !relative.split('/').some((part) => part === 'node_modules' || isToolFolder(part));
+    return (
+      staysInside(relative) &&
+      !relative.split('/').some((part) => part === 'node_modules' || isToolFolder(part))
+    );
   }
 
   private relative(file: string): string {

@@ -1,13 +1,19 @@
 // Turns what a step did into its verdict.
+import { edgeNamed } from '../../edges/drivers/index';
 import type { CompareRule } from '../../model/config';
-import { isServer, stepTitle, type Scenario, type ScenarioStep, type StepBehaviour } from '../../model/scenario';
+import {
+  isServer,
+  stepTitle,
+  type Scenario,
+  type ScenarioStep,
+  type StepBehaviour,
+} from '../../model/scenario';
 import type { StepResult } from '../../model/scenario-messages';
 import type { StepReport } from '../../model/scenario-report';
 import { nameMatcher } from '../../model/scope';
 import { commandOf } from '../../store/scenarios';
 import type { Rules } from '../../values/compare';
 import { isAtOrBelow } from '../../values/path';
-import { edgeNamed } from '../../edges/drivers/index';
 import { combineRules, differenceOf, unstableExcuse } from '../verdicts/differences';
 import { leftOutNotes, listOf } from '../verdicts/verdicts';
 import { compareStep, printExchange } from './compare';
@@ -19,38 +25,72 @@ export const decisivePaths = ['response', 'response.status', 'exitCode', 'crash'
 
 export function rulesForStep(scenario: Scenario, step: ScenarioStep, all: CompareRule[]): Rules {
   const names = [stepTitle(scenario, step), scenario.id, commandOf(scenario.id)];
-  const rules = combineRules(all.filter(({ functions, steps }) => (steps === undefined ? !functions : names.some(nameMatcher(steps)))));
-  const isUnstable = (path: string): boolean => step.check?.unstable?.some((each) => isAtOrBelow(path, each)) ?? false;
-  return { ...rules, excuse: (path) => rules.excuse?.(path) ?? (isUnstable(path) ? unstableExcuse : undefined) };
+  const rules = combineRules(
+    all.filter(({ functions, steps }) => (steps === undefined ? !functions : names.some(nameMatcher(steps)))),
+  );
+  const isUnstable = (path: string): boolean =>
+    step.check?.unstable?.some((each) => isAtOrBelow(path, each)) ?? false;
+  return {
+    ...rules,
+    excuse: (path) => rules.excuse?.(path) ?? (isUnstable(path) ? unstableExcuse : undefined),
+  };
 }
 
 /** What a replay did, in the form that a baseline has. */
 export function behaviourOf({ behaviour }: StepResult): StepBehaviour {
   const { response, writes, stdout, stderr, exitCode, crash } = behaviour;
-  const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }) => (match === 'repeat' ? [] : exchange));
-  return { response, exchanges: exchanges.length > 0 ? exchanges : undefined, writes, stdout, stderr, exitCode, crash };
+  const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }) =>
+    match === 'repeat' ? [] : exchange,
+  );
+  return {
+    response,
+    exchanges: exchanges.length > 0 ? exchanges : undefined,
+    writes,
+    stdout,
+    stderr,
+    exitCode,
+    crash,
+  };
 }
 
 /** Without a check, a query may be stored with another request than made it. So those that some step asked are left out. */
-function withoutSharedQuestions(step: ScenarioStep, result: StepResult, all: StepResult[]): [ScenarioStep, StepBehaviour] {
+function withoutSharedQuestions(
+  step: ScenarioStep,
+  result: StepResult,
+  all: StepResult[],
+): [ScenarioStep, StepBehaviour] {
   const keyOfExchange = ({ edge, question }: StepResult['behaviour']['exchanges'][0]): string => {
     const known = edgeNamed(edge);
     return known ? keyOf(known, question) : edge;
   };
-  const asked = new Set(all.flatMap(({ behaviour }) => behaviour.exchanges.filter(({ match }) => !match).map(keyOfExchange)));
+  const asked = new Set(
+    all.flatMap(({ behaviour }) => behaviour.exchanges.filter(({ match }) => !match).map(keyOfExchange)),
+  );
   const exchanges = step.exchanges?.filter((exchange) => !asked.has(keyOfExchange(exchange)));
-  return [{ ...step, exchanges }, { ...result.behaviour, exchanges: result.behaviour.exchanges.filter(({ match }) => match) }];
+  return [
+    { ...step, exchanges },
+    { ...result.behaviour, exchanges: result.behaviour.exchanges.filter(({ match }) => match) },
+  ];
 }
 
-export function differencesOf(scenario: Scenario, step: ScenarioStep, results: Map<string, StepResult>, rules: Rules): ReturnType<typeof compareStep> {
+export function differencesOf(
+  scenario: Scenario,
+  step: ScenarioStep,
+  results: Map<string, StepResult>,
+  rules: Rules,
+): ReturnType<typeof compareStep> {
   const result = results.get(step.id)!;
   const isSorted = step.check !== undefined || scenario.steps.length === 1;
-  const [was, is] = isSorted ? [step, result.behaviour] : withoutSharedQuestions(step, result, [...results.values()]);
+  const [was, is] = isSorted
+    ? [step, result.behaviour]
+    : withoutSharedQuestions(step, result, [...results.values()]);
   return compareStep(was, is, isServer(scenario), rules);
 }
 
 export function blockedReason({ blocked }: StepResult): string | undefined {
-  return blocked[0] && `It tries to ${blocked[0].replace(/(\. If .*)?$/, ', which replay does not let it$1')}.`;
+  return (
+    blocked[0] && `It tries to ${blocked[0].replace(/(\. If .*)?$/, ', which replay does not let it$1')}.`
+  );
 }
 
 /** `isUnchanged` says that the code is the same that the scenario was checked on. */
@@ -78,25 +118,53 @@ export function judgeStep(
   if (step.unreplayable || !result) return plain;
   const failure = blockedReason(result) ?? result.failure;
   // The step that stopped the program is the change. Of those after it, nothing is known.
-  const isExplained = result.wasSkipped && [...results.values()].some((other) => other.failure && !other.wasSkipped);
-  if (failure && (isUnchanged || isExplained || (!step.check && result.blocked.length > 0))) return { ...plain, reason: failure };
+  const isExplained =
+    result.wasSkipped && [...results.values()].some((other) => other.failure && !other.wasSkipped);
+  if (failure && (isUnchanged || isExplained || (!step.check && result.blocked.length > 0)))
+    return { ...plain, reason: failure };
 
-  const { comparison, notes: found } = differencesOf(scenario, step, results, rulesForStep(scenario, step, compare));
+  const { comparison, notes: found } = differencesOf(
+    scenario,
+    step,
+    results,
+    rulesForStep(scenario, step, compare),
+  );
   const { mismatches, leftOut } = comparison;
-  const derived = step.check?.derived ? [`The baseline of ${listOf(step.check.derived)} comes from a replay on the recorded code, since the recording differed there.`] : [];
-  const notes = [...leftOutNotes(comparison), ...(isUnchanged ? [] : found), ...(step.gaps ?? []), ...derived];
+  const derived = step.check?.derived
+    ? [
+        `The baseline of ${listOf(step.check.derived)} comes from a replay on the recorded code, since the recording differed there.`,
+      ]
+    : [];
+  const notes = [
+    ...leftOutNotes(comparison),
+    ...(isUnchanged ? [] : found),
+    ...(step.gaps ?? []),
+    ...derived,
+  ];
+  if (step.request && !step.response)
+    notes.push('The recorded request got no response, so none is compared.');
   const unanswered = result.behaviour.exchanges.filter(({ match }) => match === 'none').map(printExchange);
   const differences = mismatches.slice(0, mostDifferences).map(differenceOf);
   const report = { ...plain, differences, notes, unanswered, compared: true };
   const where = listOf(mismatches.map(({ path }) => path));
 
   if (mismatches.length > 0 && isUnchanged) {
-    return { ...report, verdict: 'unstable', reason: `It differs at ${where} although the code has not changed.`, compared: false };
+    return {
+      ...report,
+      verdict: 'unstable',
+      reason: `It differs at ${where} although the code has not changed.`,
+      compared: false,
+    };
   }
   if (mismatches.length > 0 || failure) {
     if (!step.check) notes.push('This step was never replayed on the code that it was recorded from.');
-    const asks = unanswered.length > 0 ? ' It asks what the recording has no answer for, so record again to check what follows from that.' : '';
-    const outcome = failure ? [{ path: 'outcome', recorded: step.request ? 'responds' : 'runs', replayed: failure }] : [];
+    const asks =
+      unanswered.length > 0
+        ? ' It asks what the recording has no answer for, so record again to check what follows from that.'
+        : '';
+    const outcome = failure
+      ? [{ path: 'outcome', recorded: step.request ? 'responds' : 'runs', replayed: failure }]
+      : [];
     return {
       ...report,
       verdict: 'changed',
@@ -111,5 +179,10 @@ export function judgeStep(
   if (unstable.length === 0) return { ...report, verdict: 'same', reason: notes.join(' ') };
   const isWhole = unstable.some((path) => decisivePaths.includes(path));
   const reason = `It differs at ${listOf(unstable)} even on the code that it was recorded from.`;
-  return { ...report, verdict: 'unstable', reason: isWhole ? reason : `${reason} The rest is the same.`, compared: !isWhole };
+  return {
+    ...report,
+    verdict: 'unstable',
+    reason: isWhole ? reason : `${reason} The rest is the same.`,
+    compared: !isWhole,
+  };
 }

@@ -1,6 +1,5 @@
 // What the command line and the editor do with stored scenarios.
-import type { Scenario } from '../../model/scenario';
-import { isServer } from '../../model/scenario';
+import { type Scenario, isServer } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { updateScenario } from '../../store/scenarios';
 import { coverageOf, describeCode } from './check';
@@ -17,12 +16,24 @@ function upTo(scenario: Scenario, ids: string[]): Scenario {
 }
 
 /** Starts the program on today's code and judges the steps that ran `targets`, or all. */
-export async function replayScenario(scenario: Scenario, options: RunOptions, targets: string[] = []): Promise<ScenarioReport> {
+export async function replayScenario(
+  scenario: Scenario,
+  options: RunOptions,
+  targets: string[] = [],
+): Promise<ScenarioReport> {
   const wanted = stepsFor(scenario, targets);
-  const played = isServer(scenario) ? upTo(scenario, wanted.map(({ id }) => id)) : scenario;
+  const played = isServer(scenario)
+    ? upTo(
+        scenario,
+        wanted.map(({ id }) => id),
+      )
+    : scenario;
   const code = new WorkspaceCode(options.root);
   const isWorthRunning = wanted.some(({ unreplayable }) => !unreplayable);
-  const [run, fingerprint] = await Promise.all([isWorthRunning && runScenario(played, 'replay', options), code.fingerprint(scenario)]);
+  const [run, fingerprint] = await Promise.all([
+    isWorthRunning && runScenario(played, 'replay', options),
+    code.fingerprint(scenario),
+  ]);
   const results = run ? run.results : new Map();
   const isUnchanged = scenario.code ? fingerprint === scenario.code : false;
   // If the program does not start, that is the change, whichever steps were asked for.
@@ -37,18 +48,33 @@ export async function replayScenario(scenario: Scenario, options: RunOptions, ta
  * Makes what today's code did the baseline of a report's changed steps, or of those among `stepIds`. Returns how many
  * were accepted. Throws if the code is no longer the one that was replayed.
  */
-export async function acceptSteps(scenario: Scenario, report: ScenarioReport, options: RunOptions, stepIds?: string[]): Promise<number> {
-  const chosen = report.steps.filter(({ id, isAcceptable }) => isAcceptable && (stepIds?.includes(id) ?? true));
+export async function acceptSteps(
+  scenario: Scenario,
+  report: ScenarioReport,
+  options: RunOptions,
+  stepIds?: string[],
+): Promise<number> {
+  const chosen = report.steps.filter(
+    ({ id, isAcceptable }) => isAcceptable && (stepIds?.includes(id) ?? true),
+  );
   if (chosen.length === 0) return 0;
   const code = new WorkspaceCode(options.root);
   if ((await code.fingerprint(scenario)) !== report.code) {
-    throw new Error(`The code on disk is not the one that ${scenario.id} was replayed on. Save it and replay again, then accept.`);
+    throw new Error(
+      `The code on disk is not the one that ${scenario.id} was replayed on. Save it and replay again, then accept.`,
+    );
   }
   const accepted = new Date().toISOString();
   const withBaselines = (stored: Scenario): Scenario => {
     const reportOf = (id: string): StepReport | undefined => chosen.find((each) => each.id === id);
-    const steps = stored.steps.map((step) => (reportOf(step.id) ? { ...step, ...reportOf(step.id)?.replayed, accepted } : step));
-    const secrets = Object.assign({}, ...chosen.map((each) => each.secrets), stored.secrets) as Scenario['secrets'];
+    const steps = stored.steps.map((step) =>
+      reportOf(step.id) ? { ...step, ...reportOf(step.id)?.replayed, accepted } : step,
+    );
+    const secrets = Object.assign(
+      {},
+      ...chosen.map((each) => each.secrets),
+      stored.secrets,
+    ) as Scenario['secrets'];
     return { ...stored, steps, secrets, code: undefined };
   };
 
@@ -57,7 +83,9 @@ export async function acceptSteps(scenario: Scenario, report: ScenarioReport, op
   const run = await runScenario(next, 'check', options);
   const functions = new FunctionsRun(options.root, run);
   const coverage = coverageOf(next, run, functions);
-  const isSettled = stepsFor(next, []).every((step) => judgeStep(next, step, run.results, options.config.compare, false).verdict !== 'changed');
+  const isSettled = stepsFor(next, []).every(
+    (step) => judgeStep(next, step, run.results, options.config.compare, false).verdict !== 'changed',
+  );
   const described = isSettled && (await describeCode(next, functions, coverage, code));
   await updateScenario(options.root, scenario.id, (stored) => {
     const updated = withBaselines(stored);
@@ -75,7 +103,11 @@ export async function acceptSteps(scenario: Scenario, report: ScenarioReport, op
  * How to start the program under a debugger so that it plays the steps up to one, and stops at a `debugger`
  * statement just before that request is sent. Remove `scratch` when it has ended.
  */
-export function debugLaunch(scenario: Scenario, stepId: string, options: RunOptions): ScenarioLaunch & { scratch: string } {
+export function debugLaunch(
+  scenario: Scenario,
+  stepId: string,
+  options: RunOptions,
+): ScenarioLaunch & { scratch: string } {
   const scratch = makeScratch();
   const isFirst = scenario.steps[0]?.id === stepId;
   const played = isFirst && !isServer(scenario) ? scenario : upTo(scenario, [stepId]);

@@ -12,7 +12,13 @@ import type { Config } from '../../model/config';
 import { findModule, restoreOption } from '../../model/launch';
 import { answerDescriptor } from '../../model/protocol';
 import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
-import { jobVariable, type LoadedScript, type ScenarioJob, type ScenarioMessage, type StepResult } from '../../model/scenario-messages';
+import {
+  jobVariable,
+  type LoadedScript,
+  type ScenarioJob,
+  type ScenarioMessage,
+  type StepResult,
+} from '../../model/scenario-messages';
 import { saltOf } from '../../store/salt';
 import { setDeadline } from '../host/deadline';
 import { workerEnvironment, type WorkerOptions } from '../host/worker-process';
@@ -47,7 +53,12 @@ const startMilliseconds = 120_000;
 const mostRestarts = 4;
 
 /** Writes the job into `scratch`. Throws if the scenario asks for what a replay does not start. */
-export function prepareLaunch(scenario: Scenario, mode: ScenarioJob['mode'], scratch: string, options: RunOptions): ScenarioLaunch {
+export function prepareLaunch(
+  scenario: Scenario,
+  mode: ScenarioJob['mode'],
+  scratch: string,
+  options: RunOptions,
+): ScenarioLaunch {
   const { root, dist, config } = options;
   const { launch } = scenario;
   const program = findModule(launch.entry, root);
@@ -58,7 +69,10 @@ export function prepareLaunch(scenario: Scenario, mode: ScenarioJob['mode'], scr
   writeFileSync(file, JSON.stringify(job), { mode: 0o600 });
   // Node looks for the packages in its options from the real working folder.
   const inside = launch.cwd.replace(/^<workspace>\//, '');
-  const cwd = inside !== launch.cwd && staysInside(inside) && statOf(path.join(root, inside))?.isDirectory() ? path.join(root, inside) : root;
+  const cwd =
+    inside !== launch.cwd && staysInside(inside) && statOf(path.join(root, inside))?.isDirectory()
+      ? path.join(root, inside)
+      : root;
   return {
     node: findNode(launch.node) ?? options.node ?? process.execPath,
     options: [`--require=${path.join(dist, 'scenario.js')}`, ...own],
@@ -79,15 +93,27 @@ function failed(step: ScenarioStep, failure: string): StepResult {
 function timeFor(scenario: Scenario, step: ScenarioStep, { limits }: Config): number {
   const own = 5 * limits.timeout + 3 * Math.min(step.duration, 60_000);
   // A development server compiles a route at its first request.
-  const compiles = step.request ? scenario.launch.entry.includes('next/dist/') : isServer(scenario) && !step.unreplayable;
+  const compiles = step.request
+    ? scenario.launch.entry.includes('next/dist/')
+    : isServer(scenario) && !step.unreplayable;
   return compiles ? Math.max(own, startMilliseconds) : own;
 }
 
 /** One start of the program. It ends early if a step crashes it or hangs. */
-function play(scenario: Scenario, launch: ScenarioLaunch, run: ScenarioRun, { config, signal }: RunOptions): Promise<Map<string, StepResult>> {
+function play(
+  scenario: Scenario,
+  launch: ScenarioLaunch,
+  run: ScenarioRun,
+  { config, signal }: RunOptions,
+): Promise<Map<string, StepResult>> {
   return new Promise((resolve, reject) => {
     const { node, options, program, cwd, env } = launch;
-    const child = spawn(node, [...options, program], { cwd, env, stdio: ['ignore', 'ignore', 'pipe', 'pipe'], windowsHide: true });
+    const child = spawn(node, [...options, program], {
+      cwd,
+      env,
+      stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
+      windowsHide: true,
+    });
     const results = new Map<string, StepResult>();
     let current = scenario.steps[0]!;
     let blocked: string[] = [];
@@ -110,12 +136,20 @@ function play(scenario: Scenario, launch: ScenarioLaunch, run: ScenarioRun, { co
       if (message.type === 'began') watch(scenario.steps.find(({ id }) => id === message.id) ?? current);
       else if (message.type === 'blocked') blocked.push(message.what);
       else if (message.type === 'read') run.read.add(message.file);
-      else if (message.type === 'script') run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
+      else if (message.type === 'script')
+        run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
       else if (message.type === 'done') stop();
       else {
         const { result } = message;
-        const coverage = result.coverage && Object.fromEntries(Object.entries(result.coverage).map(([id, ran]) => [`${child.pid} ${id}`, ran]));
-        results.set(result.id, { ...result, behaviour: withSmallResponse(result.behaviour), blocked: [...result.blocked, ...blocked], coverage });
+        const coverage =
+          result.coverage &&
+          Object.fromEntries(Object.entries(result.coverage).map(([id, ran]) => [`${child.pid} ${id}`, ran]));
+        results.set(result.id, {
+          ...result,
+          behaviour: withSmallResponse(result.behaviour),
+          blocked: [...result.blocked, ...blocked],
+          coverage,
+        });
         blocked = [];
       }
     }
@@ -139,8 +173,11 @@ function play(scenario: Scenario, launch: ScenarioLaunch, run: ScenarioRun, { co
       callOff();
       signal?.removeEventListener('abort', stop);
       child.stderr?.destroy();
-      const how = /heap out of memory/.test(errors) ? 'out of memory' : (/^\w*Error\b.*|bad option.*/m.exec(errors)?.[0] ?? ending ?? `exit code ${code}`);
-      if (!results.has(current.id)) results.set(current.id, failed(current, hang ?? `It crashes the process (${how}).`));
+      const how = /heap out of memory/.test(errors)
+        ? 'out of memory'
+        : (/^\w*Error\b.*|bad option.*/m.exec(errors)?.[0] ?? ending ?? `exit code ${code}`);
+      if (!results.has(current.id))
+        results.set(current.id, failed(current, hang ?? `It crashes the process (${how}).`));
       if (signal?.aborted) reject(signal.reason as Error);
       else resolve(results);
     });
@@ -148,7 +185,11 @@ function play(scenario: Scenario, launch: ScenarioLaunch, run: ScenarioRun, { co
 }
 
 /** Plays every step. A request that crashes the program or hangs costs only itself. */
-export async function runScenario(whole: Scenario, mode: 'replay' | 'check', options: RunOptions): Promise<ScenarioRun> {
+export async function runScenario(
+  whole: Scenario,
+  mode: 'replay' | 'check',
+  options: RunOptions,
+): Promise<ScenarioRun> {
   const run: ScenarioRun = { results: new Map(), scripts: [], read: new Set() };
   const [main, ...requests] = whole.steps as [ScenarioStep];
   const fatal = new Set<ScenarioStep>();
@@ -160,7 +201,8 @@ export async function runScenario(whole: Scenario, mode: 'replay' | 'check', opt
     let launch: ScenarioLaunch | undefined;
     try {
       launch = prepareLaunch(scenario, mode, scratch, options);
-      for (const [id, result] of await play(scenario, launch, run, options)) if (!run.results.has(id)) run.results.set(id, result);
+      for (const [id, result] of await play(scenario, launch, run, options))
+        if (!run.results.has(id)) run.results.set(id, result);
     } catch (error) {
       if (launch) throw error;
       run.results.set(main.id, failed(main, messageOf(error)));
@@ -169,11 +211,14 @@ export async function runScenario(whole: Scenario, mode: 'replay' | 'check', opt
     }
     const waiting = (requests as ScenarioStep[]).findIndex(({ id }) => !run.results.has(id));
     const last = whole.steps[waiting];
-    if (waiting === 0) cause = `The program does not get as far as this request. ${run.results.get(main.id)?.failure ?? ''}`.trim();
+    if (waiting === 0)
+      cause =
+        `The program does not get as far as this request. ${run.results.get(main.id)?.failure ?? ''}`.trim();
     if (!last || last === main || fatal.has(last) || !isServer(whole)) break;
     fatal.add(last);
     cause = 'Earlier requests crashed the program or hung too often for this one to be played.';
   }
-  for (const step of whole.steps) if (!run.results.has(step.id)) run.results.set(step.id, { ...failed(step, cause), wasSkipped: true });
+  for (const step of whole.steps)
+    if (!run.results.has(step.id)) run.results.set(step.id, { ...failed(step, cause), wasSkipped: true });
   return run;
 }

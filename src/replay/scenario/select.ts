@@ -22,11 +22,15 @@ export function stepsFor(scenario: Scenario, targets: string[]): ScenarioStep[] 
   if (targets.length === 0 || targets.some((target) => namesScenario(scenario, target))) return steps;
   const sources = Object.keys(scenario.sources);
   // What a file without functions holds, such as a setting or a template, may reach any step.
-  const bare = sources.filter((file) => !Object.keys(scenario.functions).some((id) => id.startsWith(`${file}#`)));
+  const bare = sources.filter(
+    (file) => !Object.keys(scenario.functions).some((id) => id.startsWith(`${file}#`)),
+  );
   const ranTarget = ({ id, check }: ScenarioStep, target: string): boolean =>
     id === target ||
     bare.some((file) => holdsFile(target, file)) ||
-    (check ? check.ran.some((each) => matchesTarget(each, target)) : sources.some((file) => target.startsWith(`${file}#`)));
+    (check
+      ? check.ran.some((each) => matchesTarget(each, target))
+      : sources.some((file) => target.startsWith(`${file}#`)));
   return steps.filter((step) => targets.some((target) => ranTarget(step, target)));
 }
 
@@ -34,7 +38,9 @@ export function stepsFor(scenario: Scenario, targets: string[]): ScenarioStep[] 
 export function isAffected(root: string, scenario: Scenario, changed: string[]): boolean {
   const own = relative(root, scenarioPath(root, scenario.id)).replaceAll(sep, '/');
   const matters = (file: string): boolean => hasCodeName(file) || /\.(json|lock|yaml)$/.test(file);
-  return changed.some((file) => file === own || file in scenario.sources || (!file.startsWith('.reprise/') && matters(file)));
+  return changed.some(
+    (file) => file === own || file in scenario.sources || (!file.startsWith('.reprise/') && matters(file)),
+  );
 }
 
 /** The steps that ran each function. One that can't be replayed alone takes its verdict from them. */

@@ -13,27 +13,41 @@ export function changedByCause(scenarios: ScenarioReport[]): StepGroup[] {
   const groups = scenarios.flatMap((scenario) => {
     const changed = scenario.steps.filter(({ verdict }) => verdict === 'changed');
     const causes = new Set(changed.map(({ cause }) => cause));
-    return [...causes].map((cause) => ({ scenario, cause, steps: changed.filter((step) => step.cause === cause) }));
+    return [...causes].map((cause) => ({
+      scenario,
+      cause,
+      steps: changed.filter((step) => step.cause === cause),
+    }));
   });
   return groups.sort((a, b) => b.steps.length - a.steps.length);
 }
 
 /** `3 of 45 requests changed`, `start-up changed`, or for a script `the run changed`. */
-export function shareOf({ steps: all }: Pick<ScenarioReport, 'steps'>, steps: StepReport[], verdict: string): string {
+export function shareOf(
+  { steps: all }: Pick<ScenarioReport, 'steps'>,
+  steps: StepReport[],
+  verdict: string,
+): string {
   const requests = steps.filter(({ isRequest }) => isRequest).length;
   const first = steps.find(({ isRequest }) => !isRequest);
   const parts = [
     ...(first ? [first.title === 'start-up' ? first.title : 'the run'] : []),
-    ...(requests > 0 ? [`${requests} of ${countOf(all.filter(({ isRequest }) => isRequest).length, 'request')}`] : []),
+    ...(requests > 0
+      ? [`${requests} of ${countOf(all.filter(({ isRequest }) => isRequest).length, 'request')}`]
+      : []),
   ];
   return `${parts.join(' and ')} ${verdict}`;
 }
 
 /** A phrase for each verdict that some step has, the worst first. A start-up that is the same goes without saying. */
-export function sharesOf(report: Pick<ScenarioReport, 'steps'>): { verdict: StepReport['verdict']; text: string }[] {
+export function sharesOf(
+  report: Pick<ScenarioReport, 'steps'>,
+): { verdict: StepReport['verdict']; text: string }[] {
   const hasRequests = report.steps.some(({ isRequest }) => isRequest);
   return (['changed', 'unreplayable', 'unstable', 'same'] as const).flatMap((verdict) => {
-    const steps = report.steps.filter((step) => step.verdict === verdict && (verdict !== 'same' || step.isRequest || !hasRequests));
+    const steps = report.steps.filter(
+      (step) => step.verdict === verdict && (verdict !== 'same' || step.isRequest || !hasRequests),
+    );
     return steps.length > 0 ? { verdict, text: shareOf(report, steps, verdict) } : [];
   });
 }

@@ -47,7 +47,9 @@ export function placeholdersFor(salt: string): Placeholders {
     if (uuid.test(secret)) {
       // The dashes, the version and the variant stay.
       const digits = [...hexMark, ...hash(secret)];
-      return secret.replace(/[^-]/g, (digit, at: number) => (at === 14 || at === 19 ? digit : digits.shift()!));
+      return secret.replace(/[^-]/g, (digit, at: number) =>
+        at === 14 || at === 19 ? digit : digits.shift()!,
+      );
     }
     if (/^([\da-f]{2})+$/i.test(secret)) {
       const hex = bytes(Buffer.from(secret, 'hex')).toString('hex');
@@ -62,7 +64,13 @@ export function placeholdersFor(salt: string): Placeholders {
     return other.slice(0, body.length) + secret.slice(body.length);
   }
 
-  return { saltName, hash, bytes, encoded, placeholder: (secret) => `REDACTED-${saltName}-${hash(secret).slice(0, 10)}` };
+  return {
+    saltName,
+    hash,
+    bytes,
+    encoded,
+    placeholder: (secret) => `REDACTED-${saltName}-${hash(secret).slice(0, 10)}`,
+  };
 }
 
 const characterClasses: [sign: string, test: RegExp, alphabet: string][] = [
@@ -104,7 +112,9 @@ export function valueOfShape(placeholder: string, shape: string): string {
     const { privateKey } = generate(second, { modulusLength: 2048, namedCurve: curve });
     return privateKey.export({ format: 'der', type: third as 'pkcs8' }).toString('base64');
   }
-  const classes = characterClasses.filter(([sign]) => second.includes(sign)).map(([, , alphabet]) => alphabet);
+  const classes = characterClasses
+    .filter(([sign]) => second.includes(sign))
+    .map(([, , alphabet]) => alphabet);
   const filler = classes.filter((alphabet) => alphabet.length > 1).join('') || classes.join('');
   const outputLength = Math.min(Number(first) || 0, 100_000);
   const numbers = createHash('shake256', { outputLength }).update(placeholder).digest();

@@ -35,4 +35,3 @@ export function wholeWords(text: string, word: string): Stretch[] {
   }
   return found;
 }
-

@@ -5,7 +5,14 @@ import { isUtf8 } from 'node:buffer';
 import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
 import { SecretMemory } from './memory';
 import { createNameRules, type NameRules, type Secrecy } from './names';
-import { isSubstitute, keyPrefix, placeholdersFor, shapeOf, valueOfShape, type Placeholders } from './placeholders';
+import {
+  isSubstitute,
+  keyPrefix,
+  placeholdersFor,
+  shapeOf,
+  valueOfShape,
+  type Placeholders,
+} from './placeholders';
 import type { SecretRules } from './secrets';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
 import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
@@ -67,7 +74,8 @@ export class Substitution {
         const isPassword = passwordName.test(context) && !/\$|[\w+/]{32}/.test(written);
         const decoded = secrecy === 'cookie' || start > 0 ? unescaped(written) : written;
         // In a form, a space is written as `+`.
-        const secret = isPassword && text[start - 1] === '=' ? unescaped(written.replaceAll('+', '%20')) : decoded;
+        const secret =
+          isPassword && text[start - 1] === '=' ? unescaped(written.replaceAll('+', '%20')) : decoded;
         if (isPassword) passwords.push(secret);
         this.learnSecret(secret, weak, isPassword, written);
       }
@@ -108,7 +116,8 @@ export class Substitution {
   hideJoined(text: string, weak: WeakSecrets): string {
     let hidden = this.hide(text, new Set());
     for (const secret of weak) {
-      if (secret.length > 2 || secret === text) hidden = hidden.replaceAll(secret, () => this.substituteOf(secret));
+      if (secret.length > 2 || secret === text)
+        hidden = hidden.replaceAll(secret, () => this.substituteOf(secret));
     }
     return hidden;
   }
@@ -157,17 +166,20 @@ export class Substitution {
     const hashes = secret.match(bcryptHash);
     for (const hash of hashes ?? []) {
       const digits = this.placeholders.hash(hash).slice(0, 45);
-      if (!hash.includes('$REDACTED') && !this.knownAs(hash)) this.remember(hash, `${hash.slice(0, 7)}REDACTED${digits}`);
+      if (!hash.includes('$REDACTED') && !this.knownAs(hash))
+        this.remember(hash, `${hash.slice(0, 7)}REDACTED${digits}`);
     }
     if (hashes) return;
     // What is left around the runs is the structure of a token or a hash: `s:….…` or `scrypt$16384$…$…`.
     const runs = secret.match(encodedRun) ?? [];
-    const isPart = (run: string): boolean => run.startsWith('eyJ') || isSubstitute(run) || !!this.knownAs(run) || looksRandom(run);
+    const isPart = (run: string): boolean =>
+      run.startsWith('eyJ') || isSubstitute(run) || !!this.knownAs(run) || looksRandom(run);
     const structure = secret.replace(encodedRun, '');
     const isStructured = runs.length > 0 && runs.every(isPart) && /^[\w$:.=,|*~-]{0,48}$/.test(structure);
     if (isStructured && !isPassword && !keyPrefix.test(secret)) {
       for (const run of runs) {
-        if (!run.startsWith('eyJ') && !isSubstitute(run)) this.remember(run, this.knownAs(run) ?? this.placeholders.encoded(run));
+        if (!run.startsWith('eyJ') && !isSubstitute(run))
+          this.remember(run, this.knownAs(run) ?? this.placeholders.encoded(run));
       }
     } else if (!isSubstitute(secret)) {
       const substitute = this.substituteOf(secret);
@@ -194,6 +206,9 @@ export class Substitution {
   }
 
   private stretchesIn(text: string, secrecy: Secrecy): Stretch[] {
+    // The rest of a signed AWS request says what was signed.
+    const signed = /^AWS4-\S+ Credential=(\w+)\/.*Signature=(\w+)$/d.exec(text)?.indices;
+    if (signed) return [signed[1]!, signed[2]!];
     const found = [...stretchesOfText(text, this.names, this.custom), ...stretchesOfValue(text, secrecy)];
     for (const field of text.includes('form-data;') ? text.matchAll(multipartField) : []) {
       if (this.names.secrecyOf(field[1]!)) found.push(field.indices![2]!);
@@ -258,7 +273,8 @@ export class Substitution {
     }
     if (!isJsonObject(value)) return value;
     if (typeof value.$bytes === 'string') {
-      const whole = secrecy || value.$bytes.length < 2000 ? convert(value.$bytes, name, secrecy) : value.$bytes;
+      const whole =
+        secrecy || value.$bytes.length < 2000 ? convert(value.$bytes, name, secrecy) : value.$bytes;
       const inside = convert(Buffer.from(whole, 'base64').toString('latin1'), '', undefined);
       return { ...value, $bytes: Buffer.from(inside, 'latin1').toString('base64') };
     }

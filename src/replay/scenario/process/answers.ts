@@ -63,19 +63,22 @@ export class Answers {
     const own = same.filter((entry) => entry.step === step);
     // Until a check has sorted them, queries may lie in the request that happened to free a pooled connection.
     const nearby = step.check ? [] : same.filter((entry) => !entry.step || overlaps(entry.step, step));
-    const exact = [...own, ...nearby].find(({ isUsed }) => !isUsed) ?? (step.check ? undefined : nearby.at(-1));
+    const exact =
+      [...own, ...nearby].find(({ isUsed }) => !isUsed) ?? (step.check ? undefined : nearby.at(-1));
     if (exact) {
       exact.isUsed = true;
       return { exchange: exact.exchange };
     }
-    if (own.length > 0 && edge.roleOf(question) === 'read') return { exchange: own.at(-1)!.exchange, match: 'repeat' };
+    if (own.length > 0 && edge.roleOf(question) === 'read')
+      return { exchange: own.at(-1)!.exchange, match: 'repeat' };
 
     const kind = `${edge.name} ${edge.kindOf(question)}`;
     const candidates = [...this.entriesOf(step), ...(step.check ? [] : this.entriesOf(undefined))];
     const alike = candidates.filter((entry) => entry.kind === kind && !entry.isUsed && !entry.isLent);
     const [likest] = alike.toSorted((a, b) => likeness(b.key, key) - likeness(a.key, key));
     if (likest) likest.isLent = true;
-    const other = likest ?? own.at(-1) ?? same.findLast((entry) => (entry.step?.time ?? '') <= step.time) ?? same[0];
+    const other =
+      likest ?? own.at(-1) ?? same.findLast((entry) => (entry.step?.time ?? '') <= step.time) ?? same[0];
     return other ? { exchange: other.exchange, match: 'other' } : { match: 'none' };
   }
 
@@ -88,7 +91,13 @@ export class Answers {
     if (!edge) return;
     const { question } = exchange;
     const key = keyOf(edge, question);
-    const entry = { exchange, step, key, kind: `${edge.name} ${edge.kindOf(question)}`, isWrite: edge.roleOf(question) === 'write' };
+    const entry = {
+      exchange,
+      step,
+      key,
+      kind: `${edge.name} ${edge.kindOf(question)}`,
+      isWrite: edge.roleOf(question) === 'write',
+    };
     if (!this.byKey.has(key)) this.byKey.set(key, []);
     if (!this.byStep.has(step)) this.byStep.set(step, []);
     this.byKey.get(key)!.push(entry);

@@ -15,7 +15,9 @@ export class Coverage {
     private readonly onScript: (script: LoadedScript) => void,
   ) {
     this.session.connect();
-    this.session.on('Debugger.scriptParsed', ({ params }) => this.sourceMaps.set(params.scriptId, params.sourceMapURL));
+    this.session.on('Debugger.scriptParsed', ({ params }) =>
+      this.sourceMaps.set(params.scriptId, params.sourceMapURL),
+    );
     this.post('Debugger.enable', { maxScriptsCacheSize: 0 });
     this.post('Debugger.setSkipAllPauses', { skip: true });
     this.post('Profiler.enable');
@@ -25,14 +27,23 @@ export class Coverage {
   /** What has run since the last time. */
   take(): NonNullable<StepResult['coverage']> {
     const coverage: NonNullable<StepResult['coverage']> = {};
-    for (const { scriptId, url, functions } of this.post<Profiler.TakePreciseCoverageReturnType>('Profiler.takePreciseCoverage').result) {
+    for (const { scriptId, url, functions } of this.post<Profiler.TakePreciseCoverageReturnType>(
+      'Profiler.takePreciseCoverage',
+    ).result) {
       const file = this.workspaceFile(url);
       const ran = file ? functions.filter(({ ranges }) => ranges.some(({ count }) => count > 0)) : [];
       if (!file || ran.length === 0) continue;
       if (!this.sent.has(scriptId)) {
         this.sent.add(scriptId);
-        const { scriptSource } = this.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId });
-        this.onScript({ id: scriptId, path: file, text: scriptSource, sourceMapUrl: this.sourceMaps.get(scriptId) });
+        const { scriptSource } = this.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
+          scriptId,
+        });
+        this.onScript({
+          id: scriptId,
+          path: file,
+          text: scriptSource,
+          sourceMapUrl: this.sourceMaps.get(scriptId),
+        });
       }
       coverage[scriptId] = ran.map(({ ranges: [whole, ...blocks] }) => [
         whole!.startOffset,
@@ -47,7 +58,10 @@ export class Coverage {
   private workspaceFile(url: string): string | undefined {
     if (!this.paths.has(url)) {
       const file = url.startsWith('file:') ? fileURLToPath(url) : url;
-      const isOwn = file.startsWith(this.root + path.sep) && !/[\\/]node_modules[\\/]/.test(file.slice(this.root.length)) && file !== __filename;
+      const isOwn =
+        file.startsWith(this.root + path.sep) &&
+        !/[\\/]node_modules[\\/]/.test(file.slice(this.root.length)) &&
+        file !== __filename;
       this.paths.set(url, isOwn ? file : undefined);
     }
     return this.paths.get(url);

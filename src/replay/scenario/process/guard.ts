@@ -17,7 +17,11 @@ function optionsOf({ root, allowNative }: Shared, onBlocked: (what: string) => v
     phase: () => 'call',
     allowNative: () => allowNative,
     onBlocked: (what, native) =>
-      onBlocked(native ? `${what}. If that has no effect outside, add "${native}" to allowNative in reprise.config.json` : what),
+      onBlocked(
+        native
+          ? `${what}. If that has no effect outside, add "${native}" to allowNative in reprise.config.json`
+          : what,
+      ),
   };
 }
 
@@ -41,9 +45,18 @@ export function guardMainThread(shared: Shared, onBlocked: (what: string) => voi
 
 /** Edges are recorded in the main thread only, so any other may do nothing outside. */
 export function guardOtherThread(onBlocked: (what: string) => void): void {
-  const shared = (threads.getEnvironmentData(sharedKey) as Shared | undefined) ?? { root: process.cwd(), allowNative: [] };
+  const shared = (threads.getEnvironmentData(sharedKey) as Shared | undefined) ?? {
+    root: process.cwd(),
+    allowNative: [],
+  };
   const options = optionsOf(shared, (what) => onBlocked(`${what} in a worker thread`));
-  for (const install of [guard.guardFiles, guard.guardNetwork, guard.guardProcessStarts, guard.guardProcesses, guard.guardDiagnostics]) {
+  for (const install of [
+    guard.guardFiles,
+    guard.guardNetwork,
+    guard.guardProcessStarts,
+    guard.guardProcesses,
+    guard.guardDiagnostics,
+  ]) {
     install(exceptTools(options));
   }
   guard.guardNativeBuiltIns(options);
@@ -56,7 +69,9 @@ function preloadInWorkers(): void {
   const construct: ProxyHandler<typeof threads.Worker>['construct'] = (Worker, args, newTarget) => {
     const [file, given] = args as [string, WorkerOptions | undefined];
     const needsPreload = given?.execArgv && !findCaller().isTool;
-    const options = needsPreload ? { ...given, execArgv: [`--require=${__filename}`, ...given.execArgv!] } : given;
+    const options = needsPreload
+      ? { ...given, execArgv: [`--require=${__filename}`, ...given.execArgv!] }
+      : given;
     return Reflect.construct(Worker, [file, options], newTarget) as object;
   };
   replace(threads, 'Worker', new Proxy(threads.Worker, { construct }));

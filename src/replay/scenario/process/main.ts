@@ -20,7 +20,7 @@ const exitNow = (process as unknown as { reallyExit(code: number): never }).real
 
 function sendToHost(message: ScenarioMessage): void {
   const bytes = Buffer.from(`${stringify(message)}\n`);
-  for (let written = 0; written < bytes.length; ) {
+  for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(answerDescriptor, bytes, written);
     } catch (error) {
@@ -32,7 +32,8 @@ function sendToHost(message: ScenarioMessage): void {
 function replay(job: ScenarioJob): void {
   const { root, scenario, config } = job;
   const send = job.mode === 'debug' ? () => {} : sendToHost;
-  const coverage = job.mode === 'check' ? new Coverage(root, (script) => send({ type: 'script', script })) : undefined;
+  const coverage =
+    job.mode === 'check' ? new Coverage(root, (script) => send({ type: 'script', script })) : undefined;
   const player = new ScenarioPlayer({ ...job, scratch: path.join(job.scratch, 'files') });
   const { main, codec } = player;
   const servers = new ReplayServers(scenario.launch.listens ?? []);

@@ -54,7 +54,9 @@ export class PlayedStep extends StepLog {
     const last = this.clocks.get(key) ?? this.clocks.get(source) ?? { reading: start, at: this.began };
     // It creeps forward, so that a loop which waits for the clock ends.
     const passed = (now - last.at + Math.floor(count / 1000)) * (clocksPerMillisecond[source] ?? 1);
-    return source === 'process.hrtime' ? String(BigInt(last.reading) + BigInt(Math.round(passed))) : Number(last.reading) + passed;
+    return source === 'process.hrtime'
+      ? String(BigInt(last.reading) + BigInt(Math.round(passed)))
+      : Number(last.reading) + passed;
   }
 
   /** The same in every replay, so that a change which reads more can be accepted. */
@@ -62,9 +64,12 @@ export class PlayedStep extends StepLog {
     const bytes = (outputLength: number): Buffer =>
       createHash('shake256', { outputLength }).update(`${this.recorded.id} ${source} ${count}`).digest();
     if (source === 'Math.random') return bytes(6).readUIntBE(0, 6) / 2 ** 48;
-    if (source === 'crypto.randomBytes') return bytes(Buffer.byteLength(String(real), 'base64')).toString('base64');
+    if (source === 'crypto.randomBytes')
+      return bytes(Buffer.byteLength(String(real), 'base64')).toString('base64');
     if (source === 'fs.mkdtemp') return bytes(3).toString('hex');
     if (source !== 'crypto.randomUUID') return real;
-    return bytes(15).toString('hex').replace(/(.{8})(.{4})(.{3})(.{3})/, '$1-$2-4$3-8$4-');
+    return bytes(15)
+      .toString('hex')
+      .replace(/(.{8})(.{4})(.{3})(.{3})/, '$1-$2-4$3-8$4-');
   }
 }

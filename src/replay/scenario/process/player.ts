@@ -42,7 +42,9 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   constructor(private readonly job: ScenarioJob) {
     const { root, scratch, config, salt, scenario } = job;
     this.overlay = new FileOverlay(root, scratch);
-    this.codec = new StepCodec(root, new Substitution(config.secrets, salt), (text) => this.overlay.original(text));
+    this.codec = new StepCodec(root, new Substitution(config.secrets, salt), (text) =>
+      this.overlay.original(text),
+    );
     this.secrets = new ReplaySecrets(scenario, this.codec);
     this.answers = new Answers(scenario);
     if (!isServer(scenario) && scenario.steps.length > 1) this.context = new AsyncLocalStorage();
@@ -83,7 +85,12 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       get active() {
         return isActive();
       },
-      answer: (operation) => this.privately(() => (operation.name === 'hash' && findCaller().isTool ? undefined : this.secrets.answer(operation, this.working()))),
+      answer: (operation) =>
+        this.privately(() =>
+          operation.name === 'hash' && findCaller().isTool
+            ? undefined
+            : this.secrets.answer(operation, this.working()),
+        ),
     });
     watchOutput((stream, bytes) => this.active && this.current.print(stream, bytes));
     this.timers.install();
@@ -100,10 +107,16 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   /** Puts the files of a step in place. */
   begin(recorded: ScenarioStep): PlayedStep {
     const limit = this.job.config.limits.bytes;
-    const step = new PlayedStep(recorded, new StepWrites(limit, (file) => this.overlay.locate(file)), limit, this.timers.now);
+    const step = new PlayedStep(
+      recorded,
+      new StepWrites(limit, (file) => this.overlay.locate(file)),
+      limit,
+      this.timers.now,
+    );
     this.privately(() => {
       this.secrets.begin(step);
-      for (const [file, state] of Object.entries(this.restore(recorded.files ?? {}, step))) this.overlay.restore(this.codec.restorePath(file), state);
+      for (const [file, state] of Object.entries(this.restore(recorded.files ?? {}, step)))
+        this.overlay.restore(this.codec.restorePath(file), state);
     });
     return step;
   }
@@ -139,7 +152,10 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       codec.secrets.learn(outcome, step.weak);
       const store = (): StepResult['behaviour'] => ({
         ...codec.store(outcome, step.weak),
-        exchanges: step.exchanges.map((exchange) => ({ ...exchange, question: codec.store(exchange.question, step.weak) })),
+        exchanges: step.exchanges.map((exchange) => ({
+          ...exchange,
+          question: codec.store(exchange.question, step.weak),
+        })),
       });
       const first = store();
       const behaviour = this.secrets.follow(step, first) ? store() : first;
@@ -149,7 +165,10 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     });
   }
 
-  askNow<Question extends Json, Answer extends Json>(edge: Edge<Question, Answer>, question: Question): Answer | undefined {
+  askNow<Question extends Json, Answer extends Json>(
+    edge: Edge<Question, Answer>,
+    question: Question,
+  ): Answer | undefined {
     return this.answerOf(this.find(edge as Edge, question), this.current) as Answer | undefined;
   }
 
@@ -195,7 +214,13 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       const stored = this.codec.store(question, step.weak);
       if (edge.roleOf(question) === 'setup') return this.answers.findSetUp(edge, stored);
       const { exchange, match } = this.answers.find(edge, stored, step.recorded);
-      step.exchanges.push({ edge: edge.name, question, answer: exchange?.answer, after: exchange?.after, match });
+      step.exchanges.push({
+        edge: edge.name,
+        question,
+        answer: exchange?.answer,
+        after: exchange?.after,
+        match,
+      });
       return exchange;
     });
   }

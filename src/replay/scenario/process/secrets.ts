@@ -2,7 +2,12 @@
 // differently each time.
 import { compareSync } from 'bcryptjs';
 import { mapStrings } from '../../../common/json';
-import { bindBcryptHashes, passwordOfHash, questionOf, restoreDigest } from '../../../edges/credentials/digests';
+import {
+  bindBcryptHashes,
+  passwordOfHash,
+  questionOf,
+  restoreDigest,
+} from '../../../edges/credentials/digests';
 import type { Operation, OperationResult } from '../../../edges/credentials/operations';
 import type { StepCodec } from '../../../edges/step-log';
 import type { Digest, Scenario, StepBehaviour } from '../../../model/scenario';
@@ -14,7 +19,10 @@ const substitutes = new RegExp(`\\$2[abxy]\\$\\d\\d\\$REDACTED\\w{45}|${substitu
 function substitutesIn(value: unknown): string[] {
   const found = new Set<string>();
   mapStrings(value, (text) => {
-    for (const [substitute] of text.replace(/%[\dA-F]{2}/g, (code) => String.fromCharCode(parseInt(code.slice(1), 16))).matchAll(substitutes)) found.add(substitute);
+    for (const [substitute] of text
+      .replace(/%[\dA-F]{2}/g, (code) => String.fromCharCode(parseInt(code.slice(1), 16)))
+      .matchAll(substitutes))
+      found.add(substitute);
     return text;
   });
   return [...found];
@@ -38,7 +46,8 @@ export class ReplaySecrets {
     private readonly codec: StepCodec,
   ) {
     const { secrets } = codec;
-    for (const [placeholder, shape] of Object.entries(scenario.secrets)) secrets.shapes.set(placeholder, shape);
+    for (const [placeholder, shape] of Object.entries(scenario.secrets))
+      secrets.shapes.set(placeholder, shape);
     secrets.onLearned = (secret, substitute) => this.produced.set(substitute, secret);
     this.isForeign = scenario.salt !== secrets.placeholders.saltName;
     for (const digest of scenario.steps.flatMap((step) => step.digests ?? [])) {
@@ -54,7 +63,9 @@ export class ReplaySecrets {
 
   /** The shapes of the placeholders that the recording does not have. */
   get newShapes(): Record<string, string> {
-    return Object.fromEntries([...this.codec.secrets.shapes].filter(([placeholder]) => !(placeholder in this.scenario.secrets)));
+    return Object.fromEntries(
+      [...this.codec.secrets.shapes].filter(([placeholder]) => !(placeholder in this.scenario.secrets)),
+    );
   }
 
   begin({ recorded }: PlayedStep): void {
@@ -64,7 +75,9 @@ export class ReplaySecrets {
   answer(operation: Operation, step: PlayedStep): OperationResult | undefined {
     const question = questionOf(operation, this.codec.secrets, step.weak);
     const anyKey = this.isForeign && !this.keys.has(question?.key);
-    const fitting = (this.digests.get(`${question?.operation} ${question?.input}`) ?? []).filter(({ key }) => anyKey || key === question?.key);
+    const fitting = (this.digests.get(`${question?.operation} ${question?.input}`) ?? []).filter(
+      ({ key }) => anyKey || key === question?.key,
+    );
     // A password hash has a salt of its own, so one question may have several answers.
     const own = fitting.filter((digest) => step.recorded.digests?.includes(digest));
     const digest = own.find((each) => !this.used.has(each)) ?? own[0] ?? fitting[0];
@@ -81,8 +94,11 @@ export class ReplaySecrets {
     const { secrets } = this.codec;
     if (!recorded.madeSecrets && !this.isForeign) return false;
     const [was, is] = [substitutesIn(sentIn(recorded)), substitutesIn(sentIn(replayed))];
-    const given = this.isForeign ? substitutesIn([recorded.request, this.scenario.launch, recorded.digests]) : [];
-    const mayDiffer = (each: string): boolean => recorded.madeSecrets?.includes(each) || (this.isForeign && !given.includes(each));
+    const given = this.isForeign
+      ? substitutesIn([recorded.request, this.scenario.launch, recorded.digests])
+      : [];
+    const mayDiffer = (each: string): boolean =>
+      recorded.madeSecrets?.includes(each) || (this.isForeign && !given.includes(each));
     const open = was.filter((each) => !is.includes(each) && mayDiffer(each));
     let isBound = false;
     for (const substitute of is.filter((each) => !was.includes(each))) {

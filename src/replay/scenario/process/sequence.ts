@@ -3,7 +3,7 @@
 import { describeCrash } from '../../../edges/step-log';
 import { wrap } from '../../../edges/wrap';
 import { isServer, type ScenarioStep } from '../../../model/scenario';
-import type { ScenarioJob, ScenarioMessage } from '../../../model/scenario-messages';
+import type { ScenarioJob, ScenarioMessage, StepResult } from '../../../model/scenario-messages';
 import type { Coverage } from './coverage';
 import type { PlayedStep } from './played-step';
 import type { ScenarioPlayer } from './player';
@@ -35,6 +35,8 @@ export class Sequence {
   private hasCountedResponse = false;
   private phase: 'start-up' | 'requests' | 'rest' | 'over' = 'start-up';
   private firedTimers = 0;
+  /** What a script ran before its first request. It is reported with the rest of its run. */
+  private ranAtStart: StepResult['coverage'];
   /** Whether the event loop has ever run dry. A file watcher or a compiler's helper keeps it from that for good. */
   private runsDry = false;
   private quiet = { activity: -1, polls: 0, since: realNow() };
@@ -90,7 +92,8 @@ export class Sequence {
       return this.stirred();
     }
     if (this.phase === 'rest') return isDry && this.finishScript();
-    if (!isDry && (timer || !this.hasOutcome() || (this.expectsWrite() && this.quiet.polls < 200))) return true;
+    if (!isDry && (timer || !this.hasOutcome() || (this.expectsWrite() && this.quiet.polls < 200)))
+      return true;
     this.finishStep();
     return this.stirred();
   }
@@ -111,7 +114,10 @@ export class Sequence {
     // Outside its requests, a script goes on after they have been played.
     if (step === this.parts.player.main && !isServer(this.parts.job.scenario)) return false;
     const changed = Object.keys(this.parts.player.privately(() => step.writes.changes()));
-    return this.parts.player.answers.expectsWrite(step.recorded) || changed.length < Object.keys(step.recorded.writes ?? {}).length;
+    return (
+      this.parts.player.answers.expectsWrite(step.recorded) ||
+      changed.length < Object.keys(step.recorded.writes ?? {}).length
+    );
   }
 
   private nextTimer(): WaitingTimer | undefined {
@@ -120,13 +126,17 @@ export class Sequence {
     const end = step.began + step.recorded.duration;
     const dueBy = (time: number) => (timer: WaitingTimer) => timer.due <= time;
     if (this.firedTimers >= mostTimers) return undefined;
-    if (this.phase === 'rest') return timers.first(({ isReferenced }) => isReferenced) && timers.first(dueBy(end + patience));
+    if (this.phase === 'rest')
+      return timers.first(({ isReferenced }) => isReferenced) && timers.first(dueBy(end + patience));
     if (!this.hasOutcome()) return timers.first(dueBy(end + patience));
     if (this.expectsWrite()) return timers.first(dueBy(end + 100));
     const isOwn = (timer: WaitingTimer): boolean => timer.owner === step;
     // Start-up lasts until the first request, however long that took to come.
     const horizon = this.sent ? end + 20 : step.began + 100;
-    return timers.first((timer) => isOwn(timer) && timer.due <= horizon && (timer.delay <= 20 || !!step.recorded.response?.open));
+    return timers.first(
+      (timer) =>
+        isOwn(timer) && timer.due <= horizon && (timer.delay <= 20 || !!step.recorded.response?.open),
+    );
   }
 
   private finishStep(): void {
@@ -135,6 +145,7 @@ export class Sequence {
     if (!this.hasOutcome()) step.failure = sent ? 'It never responds.' : 'It never starts to listen.';
     step.response = sent?.response;
     if (sent || isServer(job.scenario)) this.report(step);
+    else this.ranAtStart = player.privately(() => this.parts.coverage?.take());
     sent?.close();
     this.sent = undefined;
     player.request = undefined;
@@ -157,7 +168,11 @@ export class Sequence {
     // eslint-disable-next-line no-debugger
     if (job.mode === 'debug' && this.waiting.length === 0) debugger;
     const sendRequest = (): SentRequest | undefined => servers.send(request, job.config.limits.bytes);
-    this.sent = (player.context ? player.context.run(next, sendRequest) : sendRequest()) ?? { response: undefined, isOver: true, close() {} };
+    this.sent = (player.context ? player.context.run(next, sendRequest) : sendRequest()) ?? {
+      response: undefined,
+      isOver: true,
+      close() {},
+    };
   }
 
   /** False if the script may end. */
@@ -176,7 +191,8 @@ export class Sequence {
     const how = main.crash ? `crashes with ${main.crash}` : `ends the process with exit code ${code}`;
     if (request) {
       request.response = this.sent?.response;
-      const isLast = !isServer(job.scenario) && this.waiting.length === 0 && job.scenario.steps[0]?.exitCode === code;
+      const isLast =
+        !isServer(job.scenario) && this.waiting.length === 0 && job.scenario.steps[0]?.exitCode === code;
       if (!isLast) request.failure = `It ${how}.`;
       this.report(request);
     }
@@ -188,7 +204,11 @@ export class Sequence {
 
   private report(step: PlayedStep): void {
     const { player, coverage, send } = this.parts;
-    send({ type: 'result', result: { ...player.resultOf(step), coverage: player.privately(() => coverage?.take()) } });
+    const ran = player.privately(() => coverage?.take());
+    for (const [script, functions] of Object.entries((step === player.main && this.ranAtStart) || {})) {
+      if (ran) ran[script] = [...functions, ...(ran[script] ?? [])];
+    }
+    send({ type: 'result', result: { ...player.resultOf(step), coverage: ran } });
   }
 
   private end(): never {

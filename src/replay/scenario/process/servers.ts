@@ -35,8 +35,12 @@ export class ReplayServers {
     // The key was a secret, so the made-up one fits no certificate. No handshake takes place anyway.
     wrap(tls.Server.prototype, 'setSecureContext', (real, server) => Reflect.apply(real, server, [{}]));
     const loopback = (options: unknown): unknown[] =>
-      (options as { all?: boolean } | undefined)?.all ? [[{ address: '127.0.0.1', family: 4 }]] : ['127.0.0.1', 4];
-    wrap(dns, 'lookup', (_, __, args) => process.nextTick(args.at(-1) as () => void, null, ...loopback(args[1])));
+      (options as { all?: boolean } | undefined)?.all
+        ? [[{ address: '127.0.0.1', family: 4 }]]
+        : ['127.0.0.1', 4];
+    wrap(dns, 'lookup', (_, __, args) =>
+      process.nextTick(args.at(-1) as () => void, null, ...loopback(args[1])),
+    );
     wrap(dns.promises, 'lookup', async (_, __, [, options]) => {
       const [first, family] = loopback(options);
       return family ? { address: first, family } : first;
@@ -48,9 +52,16 @@ export class ReplayServers {
     const server = this.servers[request.server ?? 0];
     if (!server?.listening) return undefined;
     let response: HttpResponse | undefined;
-    const reader = new MessageReader({ began: () => request.method !== 'HEAD', ended: (message) => (response = responseOf(message)) }, limit);
+    const reader = new MessageReader(
+      { began: () => request.method !== 'HEAD', ended: (message) => (response = responseOf(message)) },
+      limit,
+    );
     const socket = new net.Socket();
-    detachSocket(socket, (bytes) => reader.push(bytes), () => reader.close());
+    detachSocket(
+      socket,
+      (bytes) => reader.push(bytes),
+      () => reader.close(),
+    );
     const address = server.address();
     const isSecure = server instanceof https.Server;
     replace(socket, 'remoteAddress', request.from ?? '127.0.0.1');
@@ -71,10 +82,16 @@ export class ReplayServers {
 
   private listen(server: net.Server, args: unknown[]): net.Server {
     const [first] = args;
-    const options = (typeof first === 'object' && first !== null ? first : { port: first }) as { port?: unknown; path?: string };
+    const options = (typeof first === 'object' && first !== null ? first : { port: first }) as {
+      port?: unknown;
+      path?: string;
+    };
     const isPath = typeof options.port === 'string' && Number.isNaN(Number(options.port));
     const next = this.recorded[this.servers.length];
-    const recorded = typeof next === 'object' ? next : { address: '127.0.0.1', family: 'IPv4', port: 49_152 + this.servers.length };
+    const recorded =
+      typeof next === 'object'
+        ? next
+        : { address: '127.0.0.1', family: 'IPv4', port: 49_152 + this.servers.length };
     const path = options.path ?? (isPath ? String(options.port) : undefined);
     const address = path ?? { ...recorded, port: Number(options.port) || recorded.port };
     const port = typeof address === 'string' ? address : address.port;

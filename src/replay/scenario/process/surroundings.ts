@@ -28,18 +28,36 @@ export function restoreLaunch(launch: Launch, codec: StepCodec, weak: Set<string
 
   const { streams = [], columns = 80 } = launch.terminal ?? {};
   replace(tty, 'isatty', (descriptor: number) => streams.includes(descriptor));
-  for (const [descriptor, key] of [[1, 'stdout'], [2, 'stderr']] as const) {
+  for (const [descriptor, key] of [
+    [1, 'stdout'],
+    [2, 'stderr'],
+  ] as const) {
     onStandardStream(key, (stream) => {
       if (!streams.includes(descriptor)) return void replace(stream, 'isTTY', undefined);
-      const { getColorDepth, hasColors, cursorTo, moveCursor, clearLine, clearScreenDown, getWindowSize } = tty.WriteStream.prototype;
-      const members = { getColorDepth, hasColors, cursorTo, moveCursor, clearLine, clearScreenDown, getWindowSize };
+      const { getColorDepth, hasColors, cursorTo, moveCursor, clearLine, clearScreenDown, getWindowSize } =
+        tty.WriteStream.prototype;
+      const members = {
+        getColorDepth,
+        hasColors,
+        cursorTo,
+        moveCursor,
+        clearLine,
+        clearScreenDown,
+        getWindowSize,
+      };
       Object.assign(stream, members, { isTTY: true, columns, rows: 24 });
     });
   }
 }
 
 /** Returns a function that gives the program its next piece of input or its next message. False if it takes none now. */
-export function serveInput(launch: Launch, stdin: Content[], codec: StepCodec, weak: Set<string>, scratch: string): () => boolean {
+export function serveInput(
+  launch: Launch,
+  stdin: Content[],
+  codec: StepCodec,
+  weak: Set<string>,
+  scratch: string,
+): () => boolean {
   const restored = codec.restore({ stdin, messages: launch.messages ?? [] });
   codec.secrets.learn(restored, weak);
   const pieces: (Buffer | null)[] = [...restored.stdin.map(restoreBytes), null];

@@ -41,7 +41,9 @@ export class ReplayTimers {
         if (options?.ref === false) timer.unref();
         const abort = (): void => {
           realTimers.clearTimeout(timer);
-          reject(Object.assign(new Error('The operation was aborted'), { name: 'AbortError', code: 'ABORT_ERR' }));
+          reject(
+            Object.assign(new Error('The operation was aborted'), { name: 'AbortError', code: 'ABORT_ERR' }),
+          );
         };
         if (options?.signal?.aborted) abort();
         options?.signal?.addEventListener('abort', abort);
