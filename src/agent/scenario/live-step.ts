@@ -3,7 +3,7 @@ import { bcryptFactsIn, storeDigest } from '../../edges/credentials/digests';
 import type { Operation, OperationResult } from '../../edges/credentials/operations';
 import type { FileLog } from '../../edges/files/record';
 import { StepWrites } from '../../edges/files/writes';
-import { isClock, type Reading } from '../../edges/readings';
+import { isClock, mostReadings, type Reading } from '../../edges/readings';
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
 import { real } from '../runtime';
@@ -142,6 +142,8 @@ export class LiveStep extends StepLog implements FileLog {
       );
     };
     const readings = [...this.readings].map(([key, values]) => {
+      // A part of a long sequence is of no use. The baseline then comes from a replay with other numbers.
+      if (key.startsWith('Math.random') && values.length >= mostReadings) return [key, []];
       if (!isClock(key)) return [key, values.map(storeReading)];
       // A replay repeats the last reading of a clock.
       return [key, values.slice(0, values.findLastIndex((value) => value !== values.at(-1)) + 2)];

@@ -4,6 +4,7 @@ import type { CompareRule } from '../../model/config';
 import {
   isServer,
   stepTitle,
+  type Exchange,
   type Scenario,
   type ScenarioStep,
   type StepBehaviour,
@@ -39,8 +40,17 @@ export function rulesForStep(scenario: Scenario, step: ScenarioStep, all: Compar
 /** What a replay did, in the form that a baseline has. */
 export function behaviourOf({ behaviour }: StepResult): StepBehaviour {
   const { response, writes, stdout, stderr, exitCode, crash } = behaviour;
-  const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }) =>
-    match === 'repeat' ? [] : exchange,
+  const texts = behaviour.exchanges.map(({ edge, question, answer }) =>
+    JSON.stringify([edge, question, answer]),
+  );
+  // A read that is asked again gets the last answer to it, so an equal one need not be stored twice.
+  const isRepeat = ({ edge, question }: Exchange, at: number): boolean => {
+    const start = JSON.stringify([edge, question]).slice(0, -1);
+    const isConstant = (): boolean => texts.every((text) => text === texts[at] || !text.startsWith(start));
+    return texts.indexOf(texts[at]!) < at && edgeNamed(edge)?.roleOf(question) === 'read' && isConstant();
+  };
+  const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }, at) =>
+    match === 'repeat' || isRepeat(exchange, at) ? [] : exchange,
   );
   return {
     response,

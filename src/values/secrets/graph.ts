@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { isNode, nameOf, type Roots, type Value, type ValueNode } from '../value';
-import type { NameRules, Secrecy } from './names';
+import { isSaltName, type NameRules, type Secrecy } from './names';
 
 type Leaf = string | number | bigint;
 
@@ -79,9 +79,11 @@ export function visitLeaves(
   for (let next; (next = pending.pop());) {
     const [node, secrecy, level] = next;
     const inherited = level < reach ? secrecy : undefined;
+    const hasSalt = node.fields?.some(({ key }) => isSaltName(key)) ?? false;
     const addNamed = (key: Value, value: Value): void => {
       if (typeof key !== 'string') return add(value, inherited, level + 1);
-      const own = names.secrecyOf(key) ?? (key === 'value' ? secrecyOfPair(node, names) : undefined);
+      const own =
+        names.secrecyOfField(key, hasSalt) ?? (key === 'value' ? secrecyOfPair(node, names) : undefined);
       if (own) return add(value, own);
       // The fields of a lexer's token are no secrets, nor are those of a live object.
       const opens = inherited !== 'likely' && node.kind !== 'standIn' && node.kind !== 'error';

@@ -8,6 +8,8 @@ export type Secrecy = 'secret' | 'cookie' | 'likely' | undefined;
 
 export interface NameRules {
   secrecyOf(name: string): Secrecy;
+  /** The same for a field, given the names beside it: `hash` is a password's if there is a `salt` too. */
+  secrecyOfField(name: string, hasSalt: boolean): Secrecy;
   allows(name: string): boolean;
   /** Matches any text in which a secret name may occur. It spares most strings a closer look. */
   hint: RegExp;
@@ -16,10 +18,10 @@ export interface NameRules {
 const secretEnding =
   /(password|passwd|passphrase|passcode|secret|authorization|credential|(api|access|private|secret|signing|encryption|master|license|auth|account|client|subscription|session|hmac|jwt)key|(access|refresh|auth|api|id|session|bearer|csrf|xsrf|jwt|reset|secret|security|private|bot|verification|github|gitlab|slack|npm)token)s?$/;
 const secretWord = /^(pass|pwd|pw|jwt|bearer|otp|totp|cvv|cvc|dsn)$/;
-const likelyEnding = /(tokens?|sessionid|sessid)$/;
+const likelyEnding = /(tokens?|sessionid|sessid|salt)$/;
 /** Words that say in which form a value is held, not what it is. */
 const formWord =
-  /^(\d+|hash|hashed|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
+  /^(\d+|hash|hashed|digest|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
 
 function wordsOf(name: string): string[] {
   return name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\0-\x7f]+/g)?.map((word) => word.toLowerCase()) ?? [];
@@ -49,13 +51,18 @@ export function createNameRules(rules: SecretRules): NameRules {
   const extra = rules.names.map(wordsOf).filter((words) => words.length > 0);
   const extraJoined = extra.map((words) => words.join(''));
   const allowed = new Set(rules.allow.map((name) => wordsOf(name).join('')));
-  const stems = ['pass|pw|secret|token|key|auth|cookie|credential|jwt|bearer|otp|cv[vc]|sid|sessionid|sig'];
+  const stems = [
+    'pass|pw|secret|token|key|auth|cookie|credential|jwt|bearer|otp|cv[vc]|sid|sessionid|sig|salt',
+  ];
   const hint = new RegExp([...stems, ...extra.map((words) => words[0]), 'session[_-]id'].join('|'), 'i');
   const known = new Map<string, Secrecy | null>();
   const allows = (name: string): boolean => allowed.size > 0 && allowed.has(wordsOf(name).join(''));
   return {
     hint,
     allows,
+    secrecyOfField(name, hasSalt) {
+      return this.secrecyOf(name) ?? (hasSalt && /hash$/i.test(name) && !allows(name) ? 'likely' : undefined);
+    },
     secrecyOf(name) {
       if (name.length > 80) return undefined;
       let secrecy = known.get(name);
@@ -67,6 +74,10 @@ export function createNameRules(rules: SecretRules): NameRules {
       return secrecy ?? undefined;
     },
   };
+}
+
+export function isSaltName(name: unknown): boolean {
+  return typeof name === 'string' && /salt$/i.test(name);
 }
 
 /** Tells a credential from a lexer's token: a word, a number, an operator or a piece of prose. */

@@ -4,7 +4,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
 import { SecretMemory } from './memory';
-import { createNameRules, type NameRules, type Secrecy } from './names';
+import { createNameRules, isSaltName, type NameRules, type Secrecy } from './names';
 import {
   isSubstitute,
   keyPrefix,
@@ -279,13 +279,12 @@ export class Substitution {
       return { ...value, $bytes: Buffer.from(inside, 'latin1').toString('base64') };
     }
     const keys = Object.keys(value);
-    const hasSalt = keys.some((key) => /salt$/i.test(key));
+    const hasSalt = keys.some(isSaltName);
     // `errors: { password: 'is too short' }`
     const holdsMessages = /errors?$|^issues$/i.test(name);
     const entries = keys.map((key) => {
-      const isHash = /(salt|password.?digest)$/i.test(key) || (hasSalt && /hash$/i.test(key));
       const inherited = secrecy === 'secret' && /key|value|token/i.test(key) ? 'likely' : undefined;
-      const own = this.names.secrecyOf(key) ?? (isHash && !this.names.allows(key) ? 'likely' : inherited);
+      const own = this.names.secrecyOfField(key, hasSalt) ?? inherited;
       return [key, this.mapNamed(value[key], key, holdsMessages ? undefined : own, convert)];
     });
     return Object.fromEntries(entries) as T;

@@ -12,6 +12,7 @@ export class PlayedStep extends StepLog {
   declare readonly exchanges: ReplayedExchange[];
   readonly blocked = new Set<string>();
   failure?: string;
+  private seed: number;
   private readonly taken = new Map<string, number>();
   private readonly counts = new Map<string, number>();
   /** The last reading of each clock, and the time on the replay's own clock at which it was given. */
@@ -25,6 +26,7 @@ export class PlayedStep extends StepLog {
     readonly began: number,
   ) {
     super(writes, recorded.request !== undefined, limit);
+    this.seed = parseInt(recorded.id.slice(0, 7), 16) || 1;
   }
 
   /** Whether it still matters who reads a source. Finding out takes time, and a loop may read by the million. */
@@ -36,6 +38,7 @@ export class PlayedStep extends StepLog {
   read(source: string, caller: string, now: number, real: () => Reading): Reading {
     const count = (this.counts.get(source) ?? 0) + 1;
     this.counts.set(source, count);
+    if (count > mostReadings && source === 'Math.random') return this.nextRandom();
     const { readings = {} } = this.recorded;
     const own = `${source} ${caller}`;
     const others = Object.keys(readings).filter((key) => key.startsWith(`${source} `));
@@ -59,11 +62,19 @@ export class PlayedStep extends StepLog {
       : Number(last.reading) + passed;
   }
 
+  /** A xorshift generator, since a simulation may ask for millions. */
+  private nextRandom(): number {
+    this.seed ^= this.seed << 13;
+    this.seed ^= this.seed >>> 17;
+    this.seed ^= this.seed << 5;
+    return (this.seed >>> 0) / 2 ** 32;
+  }
+
   /** The same in every replay, so that a change which reads more can be accepted. */
   private madeUp(source: string, count: number, real: Reading): Reading {
     const bytes = (outputLength: number): Buffer =>
       createHash('shake256', { outputLength }).update(`${this.recorded.id} ${source} ${count}`).digest();
-    if (source === 'Math.random') return bytes(6).readUIntBE(0, 6) / 2 ** 48;
+    if (source === 'Math.random') return this.nextRandom();
     if (source === 'crypto.randomBytes')
       return bytes(Buffer.byteLength(String(real), 'base64')).toString('base64');
     if (source === 'fs.mkdtemp') return bytes(3).toString('hex');
