@@ -1,0 +1,95 @@
+import assert from 'node:assert/strict';
+import test from 'node:test';
+import { assertAllSame, assertEditsShow, databaseApp, fixture } from '../support/database-app.mjs';
+import { recordRoutes, recordScript, storedText } from '../support/database-app.mjs';
+import { startPostgres } from '../support/postgres.mjs';
+
+const clients = {
+  pg: ['register', 'types', 'several', 'errors', 'events', 'tls'],
+  postgres: ['pipeline', 'transaction', 'errors', 'cursor', 'tls'],
+};
+const clientEdits = [
+  [
+    'pg/find',
+    'SELECT id, name FROM people WHERE id = $1',
+    'SELECT id, name FROM people WHERE id > $1',
+    /id > \$1/,
+  ],
+  ['pg/register', "['Ada',", "['Eve',", /Eve/],
+  ['postgres/find', 'SELECT id, title, moods', 'SELECT id, upper(title), moods', /upper\(title\)/],
+  [
+    'postgres/errors',
+    'SELECT * FROM nowhere WHERE id = ${1}',
+    'DELETE FROM other WHERE id = ${77}',
+    /other.*77/,
+  ],
+];
+
+function generatePrismaClient(app) {
+  app.write('schema.prisma', fixture('schema.prisma'));
+  // Prisma would download an engine that only migrations use, and look for updates.
+  Object.assign(app.env, { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' });
+  const { status, stderr } = app.node('node_modules/prisma/build/index.js', 'generate');
+  assert.equal(status, 0, stderr);
+}
+
+test('PostgreSQL', async (t) => {
+  const database = await startPostgres(t);
+  const orms = { sequelize: ['add'], knex: ['add'], drizzle: ['add'] };
+  const apps = {
+    'pg, postgres, Sequelize, Knex and Drizzle': {
+      app: databaseApp(t, database, 'database-clients-new', { ...clients, 'pg-cursor': [], ...orms }),
+      edits: [
+        ...clientEdits,
+        ['pg-cursor/find', '1000', '2000', /2000/],
+        ['sequelize/add', 'Grace', 'Hedy', /Hedy/],
+        ['knex/find', 'where({ id })', 'whereNot({ id })', /not "id"/],
+        ['drizzle/add', "'new'", "'newer'", /newer/],
+      ],
+    },
+    'pg 8.5, postgres 3 and TypeORM': {
+      app: databaseApp(t, database, 'database-clients-old', { ...clients, typeorm: ['add'] }),
+      edits: [...clientEdits, ['typeorm/add', "'new'", "'newer'", /newer/]],
+    },
+    Prisma: {
+      app: databaseApp(t, database, 'prisma-7', { prisma: ['add'] }),
+      edits: [['prisma/find', '{ id }', '{ id: { gt: id } }', /"id" > \$1/]],
+    },
+  };
+  generatePrismaClient(apps.Prisma.app);
+  for (const each of Object.values(apps)) each.count = await recordRoutes(each.app);
+
+  const script = (body, files) =>
+    recordScript(
+      t,
+      database,
+      'database-clients-new',
+      `const sql = require('postgres')(process.env.DATABASE_URL, { max: 1 });
+      (async () => { ${body} })().finally(() => sql.end());`,
+      files,
+    );
+  const unsupported = [
+    [/COPY/, script('for await (const _ of await sql`COPY people TO STDOUT`.readable());')],
+    [
+      /notification/,
+      script("await new Promise((got) => sql.listen('news', got, () => sql.notify('news', 'x')));"),
+    ],
+    [/limits\.bytes/, script("await sql`SELECT repeat('x', 1e6::int) FROM generate_series(1, 20)`;")],
+  ];
+  await database.stop();
+
+  for (const [name, { app, edits, count }] of Object.entries(apps)) {
+    await t.test(`${name}: the same without the database, and changed by an edit`, () => {
+      assertAllSame(app, count);
+      assert.doesNotMatch(storedText(app, 'scenarios'), /SCRAM|Client Key|pbkdf2/i);
+      assertEditsShow(app, edits);
+    });
+  }
+  await t.test("what can't be replayed is named", () => {
+    for (const [reason, { replay }] of unsupported) {
+      const step = replay();
+      assert.equal(step.verdict, 'unreplayable');
+      assert.match(step.reason, reason);
+    }
+  });
+});

@@ -1,0 +1,114 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import path from 'node:path';
+import { linkClients } from './clients.mjs';
+import { freePort, password } from './servers.mjs';
+import { cli, project, workspace } from './workspace.mjs';
+
+const fixtures = path.join(project, 'test/fixtures/databases');
+export const fixture = (file) => fs.readFileSync(path.join(fixtures, file), 'utf8');
+
+/**
+ * A workspace with test/fixtures/databases/server.cjs and a set of clients.
+ * `routes` has, for each module to serve, its routes beside `find`.
+ */
+export function databaseApp(t, database, set, routes) {
+  const files = ['server', ...Object.keys(routes)].map((name) => [`${name}.cjs`, fixture(`${name}.cjs`)]);
+  const env = { DATABASE_URL: database.url, TLS_URL: database.tlsUrl };
+  const app = workspace(t, Object.fromEntries(files), { env });
+  linkClients(app, set);
+  return { ...app, routes };
+}
+
+/** Records the server while each module gets six `find` requests side by side, and then its other routes. */
+export async function recordRoutes(app) {
+  const port = await freePort();
+  const args = [cli, 'record', '--', process.execPath, 'server.cjs', ...Object.keys(app.routes)];
+  const recording = spawn(process.execPath, args, { cwd: app.root, env: { ...app.env, PORT: port } });
+  const ended = once(recording, 'close');
+  let output = '';
+  const listening = new Promise((resolve) => {
+    for (const stream of [recording.stdout, recording.stderr]) {
+      stream.on('data', (text) => {
+        output += text;
+        if (output.includes('listening')) resolve();
+      });
+    }
+  });
+  let count = 0;
+  const get = async (route) => {
+    const response = await fetch(`http://127.0.0.1:${port}/${route}`);
+    assert.equal(response.status, 200, `${route}: ${await response.text()}`);
+    count++;
+  };
+  try {
+    await Promise.race([listening, ended]);
+    assert.match(output, /listening/);
+    for (const [name, routes] of Object.entries(app.routes)) {
+      await Promise.all([1, 2, 3, 4, 5, 6].map((id) => get(`${name}/find/${id}`)));
+      for (const route of routes) await get(`${name}/${route}`);
+    }
+  } finally {
+    recording.kill('SIGTERM');
+    await ended;
+  }
+  return count;
+}
+
+export function stepsOf(report) {
+  return report.scenarios.flatMap(({ steps }) => steps);
+}
+
+/** All that is stored under a folder of `.reprise/`, as one text. */
+export function storedText(app, folder = '') {
+  const top = path.join(app.root, '.reprise', folder);
+  const files = fs.readdirSync(top, { recursive: true }).map((file) => path.join(top, file));
+  return files
+    .filter((file) => fs.statSync(file).isFile())
+    .map((file) => fs.readFileSync(file, 'utf8'))
+    .join('\n');
+}
+
+export function assertAllSame(app, requestCount) {
+  const report = app.replay();
+  const steps = stepsOf(report);
+  assert.deepEqual(
+    steps.filter(({ verdict, reason }) => verdict !== 'same' || reason),
+    [],
+  );
+  assert.equal(steps.length, requestCount + 1);
+  assert.equal(report.status, 0);
+  for (const secret of [password, 'tr0ub4dor'])
+    assert.ok(!storedText(app).includes(secret), `${secret} is stored`);
+}
+
+/**
+ * Makes every edit and replays once. Each is `[route, from, to, shown]`: the requests to `route` must change, with
+ * `shown` in a difference of their queries. No other request may change.
+ */
+export function assertEditsShow(app, edits) {
+  for (const [route, from, to] of edits) app.edit(`${route.split('/')[0]}.cjs`, from, to);
+  const report = app.replay();
+  assert.equal(report.status, 1);
+  const unmet = new Set(edits);
+  for (const step of stepsOf(report)) {
+    const edit = edits.find(([route]) => step.title.startsWith(`GET /${route}`));
+    assert.equal(step.verdict, edit ? 'changed' : 'same', JSON.stringify(step));
+    if (!edit) continue;
+    const queries = step.differences.filter(({ path }) => path.startsWith('queries'));
+    assert.match(queries.map(({ replayed }) => replayed).join('\n'), edit[3], JSON.stringify(step));
+    unmet.delete(edit);
+  }
+  assert.deepEqual([...unmet], []);
+}
+
+/** Records a script. Returns what it printed, and a function that replays it and gives its one step. */
+export function recordScript(t, database, set, script, files = {}) {
+  const app = workspace(t, { 'script.cjs': script, ...files }, { env: { DATABASE_URL: database.url } });
+  linkClients(app, set);
+  const { status, stdout, stderr } = app.record(process.execPath, 'script.cjs');
+  assert.equal(status, 0, stderr);
+  return { stdout, replay: () => stepsOf(app.replay())[0] };
+}
