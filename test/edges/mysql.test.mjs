@@ -40,7 +40,7 @@ test('MySQL', async (t) => {
       ],
     },
   };
-  for (const each of Object.values(apps)) each.count = await recordRoutes(each.app);
+  for (const each of Object.values(apps)) each.count = await recordRoutes(t, each.app);
 
   const script = (options, body) =>
     recordScript(

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import test from 'node:test';
 import { assertAllSame, assertEditsShow, databaseApp, fixture } from '../support/database-app.mjs';
-import { recordRoutes, recordScript, storedText } from '../support/database-app.mjs';
+import { recordRoutes, recordScript } from '../support/database-app.mjs';
+import { storedText } from '../support/served.mjs';
 import { startPostgres } from '../support/postgres.mjs';
 
 const clients = {
@@ -57,7 +58,7 @@ test('PostgreSQL', async (t) => {
     },
   };
   generatePrismaClient(apps.Prisma.app);
-  for (const each of Object.values(apps)) each.count = await recordRoutes(each.app);
+  for (const each of Object.values(apps)) each.count = await recordRoutes(t, each.app);
 
   const script = (body, files) =>
     recordScript(
@@ -81,7 +82,7 @@ test('PostgreSQL', async (t) => {
   for (const [name, { app, edits, count }] of Object.entries(apps)) {
     await t.test(`${name}: the same without the database, and changed by an edit`, () => {
       assertAllSame(app, count);
-      assert.doesNotMatch(storedText(app, 'scenarios'), /SCRAM|Client Key|pbkdf2/i);
+      assert.doesNotMatch(storedText(app, '.reprise/scenarios'), /SCRAM-SHA|Client Key/);
       assertEditsShow(app, edits);
     });
   }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import test from 'node:test';
 import { assertAllSame, assertEditsShow, databaseApp } from '../support/database-app.mjs';
-import { recordRoutes, recordScript, storedText } from '../support/database-app.mjs';
+import { recordRoutes, recordScript } from '../support/database-app.mjs';
+import { storedText } from '../support/served.mjs';
 import { startRedis } from '../support/servers.mjs';
 
 const routes = {
@@ -20,7 +21,7 @@ test('Redis', async (t) => {
     'ioredis 6 and redis 6': { app: databaseApp(t, database, 'database-clients-new', routes) },
     'ioredis 5 and redis 4': { app: databaseApp(t, database, 'redis-clients-old', routes) },
   };
-  for (const each of Object.values(apps)) each.count = await recordRoutes(each.app);
+  for (const each of Object.values(apps)) each.count = await recordRoutes(t, each.app);
 
   const publish = `const Redis = require('ioredis');
     const [sender, listener] = [1, 2].map(() => new Redis(process.env.DATABASE_URL));
@@ -38,7 +39,7 @@ test('Redis', async (t) => {
   for (const [name, { app, count }] of Object.entries(apps)) {
     await t.test(`${name}: the same without the server, and changed by an edit`, () => {
       assertAllSame(app, count);
-      assert.ok(storedText(app, 'scenarios').includes(JSON.stringify('{"user":"Ada"}')));
+      assert.ok(storedText(app, '.reprise/scenarios').includes(JSON.stringify('{"user":"Ada"}')));
       assertEditsShow(app, edits);
     });
   }

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { linkClients } from './clients.mjs';
-import { freePort, password } from './servers.mjs';
-import { cli, project, workspace } from './workspace.mjs';
+import { assertStepsSame, recordServer, storedText } from './served.mjs';
+import { password } from './servers.mjs';
+import { project, workspace } from './workspace.mjs';
 
 const fixtures = path.join(project, 'test/fixtures/databases');
 export const fixture = (file) => fs.readFileSync(path.join(fixtures, file), 'utf8');
@@ -23,65 +22,33 @@ export function databaseApp(t, database, set, routes) {
 }
 
 /** Records the server while each module gets six `find` requests side by side, and then its other routes. */
-export async function recordRoutes(app) {
-  const port = await freePort();
-  const args = [cli, 'record', '--', process.execPath, 'server.cjs', ...Object.keys(app.routes)];
-  const recording = spawn(process.execPath, args, { cwd: app.root, env: { ...app.env, PORT: port } });
-  const ended = once(recording, 'close');
-  let output = '';
-  const listening = new Promise((resolve) => {
-    for (const stream of [recording.stdout, recording.stderr]) {
-      stream.on('data', (text) => {
-        output += text;
-        if (output.includes('listening')) resolve();
-      });
-    }
-  });
+export async function recordRoutes(t, app) {
   let count = 0;
-  const get = async (route) => {
-    const response = await fetch(`http://127.0.0.1:${port}/${route}`);
-    assert.equal(response.status, 200, `${route}: ${await response.text()}`);
-    count++;
-  };
-  try {
-    await Promise.race([listening, ended]);
-    assert.match(output, /listening/);
+  await recordServer(t, app, [process.execPath, 'server.cjs', ...Object.keys(app.routes)], async (send) => {
+    const get = async (route) => {
+      const { status, text } = await send('GET', `/${route}`);
+      assert.equal(status, 200, `${route}: ${text}`);
+      count++;
+    };
     for (const [name, routes] of Object.entries(app.routes)) {
       await Promise.all([1, 2, 3, 4, 5, 6].map((id) => get(`${name}/find/${id}`)));
       for (const route of routes) await get(`${name}/${route}`);
     }
-  } finally {
-    recording.kill('SIGTERM');
-    await ended;
-  }
+  });
   return count;
 }
 
-export function stepsOf(report) {
+function stepsOf(report) {
   return report.scenarios.flatMap(({ steps }) => steps);
 }
 
-/** All that is stored under a folder of `.reprise/`, as one text. */
-export function storedText(app, folder = '') {
-  const top = path.join(app.root, '.reprise', folder);
-  const files = fs.readdirSync(top, { recursive: true }).map((file) => path.join(top, file));
-  return files
-    .filter((file) => fs.statSync(file).isFile())
-    .map((file) => fs.readFileSync(file, 'utf8'))
-    .join('\n');
-}
-
 export function assertAllSame(app, requestCount) {
-  const report = app.replay();
-  const steps = stepsOf(report);
-  assert.deepEqual(
-    steps.filter(({ verdict, reason }) => verdict !== 'same' || reason),
-    [],
-  );
-  assert.equal(steps.length, requestCount + 1);
+  const report = assertStepsSame(app);
+  assert.equal(stepsOf(report).length, requestCount + 1);
   assert.equal(report.status, 0);
-  for (const secret of [password, 'tr0ub4dor'])
-    assert.ok(!storedText(app).includes(secret), `${secret} is stored`);
+  assert.ok(!storedText(app).includes(password), "the database's password is stored");
+  // The fixtures have this one in their source, which traces quote.
+  assert.ok(!storedText(app, '.reprise/scenarios').includes('tr0ub4dor'), "a user's password is stored");
 }
 
 /**

@@ -51,10 +51,17 @@ export class Answers {
 
   /** Attempts to connect are answered in order, and then as the last one was. */
   findSetUp(edge: Edge, question: Json): Exchange | undefined {
-    const entries = this.byKey.get(keyOf(edge, question)) ?? [];
+    const key = keyOf(edge, question);
+    const entries = this.byKey.get(key) ?? [];
     const entry = entries.find(({ isUsed }) => !isUsed) ?? entries.at(-1);
-    if (entry) entry.isUsed = true;
-    return entry?.exchange;
+    if (entry) {
+      entry.isUsed = true;
+      return entry.exchange;
+    }
+    // A client writes the parameters of an edited statement by the types in its description.
+    const kind = `${edge.name} ${edge.kindOf(question)}`;
+    const alike = this.entriesOf(undefined).filter((each) => each.kind === kind);
+    return alike.toSorted((a, b) => likeness(b.key, key) - likeness(a.key, key))[0]?.exchange;
   }
 
   find(edge: Edge, question: Json, step: ScenarioStep): Found {
