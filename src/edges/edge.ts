@@ -25,6 +25,8 @@ export interface Edge<Question extends Json = Json, Answer extends Json = Json> 
   print(question: Question): string;
   /** The form in which questions are matched and compared, if that is not the stored one. */
   comparedForm?(question: Question): Json;
+  /** For the top-level code of a module that is loaded to replay one call, which has no recorded answers. */
+  emptyAnswer?: Json;
   /** Values that have a name which is not their key, such as a parameter and its column. Secret names are looked for. */
   namedValues?(question: Question, answer: Answer | undefined): [name: string, value: Json | undefined][];
 }

@@ -1,7 +1,7 @@
 // Stands between a program and native code, for drivers that have to see results and errors as well as arguments.
 import { createRequire, syncBuiltinESMExports } from 'node:module';
 import { runInThisContext } from 'node:vm';
-import { replace, type AnyFunction } from './readings';
+import { disguise, replace, type AnyFunction } from './readings';
 import { removeOwnFrames } from './stack';
 import type { Wrapper } from './wrap';
 
@@ -77,13 +77,19 @@ export function interceptClass(
 ): void {
   const real: unknown = Reflect.get(exports, key);
   if (typeof real !== 'function') return;
-  const intercepted: object = new Proxy(real, {
-    construct(_, args, newTarget) {
-      const create = (given: unknown[]): object =>
-        Reflect.construct(real, given, newTarget === intercepted ? real : newTarget) as object;
-      return construct(args, create) as object;
-    },
-  });
+  // Not a Proxy, since snapshots tell a native class by its constructor.
+  function intercepted(this: unknown, ...args: unknown[]): unknown {
+    const target: unknown = new.target === intercepted ? real : new.target;
+    if (!target) return Reflect.apply(real as AnyFunction, this, args);
+    return construct(
+      args,
+      (given) => Reflect.construct(real as AnyFunction, given, target as AnyFunction) as object,
+    );
+  }
+  for (const name of ['name', 'length', 'prototype']) {
+    Object.defineProperty(intercepted, name, { value: Reflect.get(real, name) });
+  }
+  disguise(intercepted, real);
   replace(real.prototype as object, 'constructor', intercepted);
   for (const [name, value] of Object.entries(exports)) {
     if (value === real) replace(exports, name, intercepted);

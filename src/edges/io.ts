@@ -27,9 +27,13 @@ export const ioFunctions: IoFunction[] = [
     { owner: fs, key: name, target: `fs.${name}`, style: 'callback' },
     { owner: fs.promises, key: name, target: `fs.${name}`, style: 'promise' },
   ]),
-  ...['execSync', 'execFileSync', 'spawnSync'].map((key) => sync(childProcess, key, `child_process.${key}`)),
   ...osReads.map((key) => sync(os, key, `os.${key}`)),
 ].filter(({ owner, key }) => key in owner);
+
+/** Release 1 recorded these as it does files. Its calls are still answered so. */
+export const formerProcessFunctions = ['execSync', 'execFileSync', 'spawnSync'].map((key) =>
+  sync(childProcess, key, `child_process.${key}`),
+);
 
 export const readStream = 'fs.createReadStream';
 /** Its arguments are those of `createWriteStream`, and then all that was written. */

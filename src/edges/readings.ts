@@ -110,7 +110,7 @@ export function replace(owner: object, key: string, value: unknown): void {
   Reflect.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true });
 }
 
-function disguise<F extends object>(fn: F, real: object): F {
+export function disguise<F extends object>(fn: F, real: object): F {
   const text = sourceOf(real);
   replace(fn, 'toString', () => text);
   disguised.add(fn);

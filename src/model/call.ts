@@ -46,6 +46,8 @@ export interface Call {
   /** The module variables that the call changed, each as a patch to what it found. */
   stateAfter?: Record<string, Snapshot>;
   effects?: Effect[];
+  /** Root: `exchanges`, those that set up the connections which its effects used. Absent if it used no driver. */
+  setUp?: Snapshot;
   ambient: Ambient;
   /** Sentences on what the recording could not hold. They go into each verdict's notes. */
   gaps?: string[];
@@ -64,14 +66,14 @@ export interface Outcome {
 
 /** Something that a call asked of the world outside it, and the answer. */
 export interface Effect {
-  /** A stand-in's label with the member, if any (`args[1].status`), or an API: `fs.readFileSync`, `fetch`, `http`. */
+  /** A stand-in's label with the member, if any (`args[1].status`), an API such as `fs.readFile` or `fetch`, or an edge. */
   target: string;
-  /** `get` reads a getter, or awaits a promise in the inputs. `back` is the outside calling a function that the effect numbered `of` handed to it. */
-  how: 'call' | 'get' | 'back';
+  /** `get` reads a getter, or awaits a promise in the inputs. `back` is the outside calling a function that the effect numbered `of` handed to it. `ask` is an exchange with an edge. */
+  how: 'call' | 'get' | 'back' | 'ask';
   of?: number;
   /** An arrow function shows only the arguments that it declares: this many. */
   arity?: number;
-  /** Root: `args`. */
+  /** Root: `args`, or the `question` of an exchange. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
   /** Roots: `result` or `error`, and a patch for `args` or the call's `inputs` if the other side changed them. */

@@ -72,11 +72,12 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   outcome: v.object({ kind: v.picklist([...settled, 'suspended']), derived: flag }),
   outputs: snapshot,
   stateAfter: variables,
+  setUp: v.optional(snapshot),
   effects: v.optional(
     v.array(
       v.object({
         target: text,
-        how: v.picklist(['call', 'get', 'back']),
+        how: v.picklist(['call', 'get', 'back', 'ask']),
         of: v.optional(number),
         arity: v.optional(number),
         asked: snapshot,

@@ -26,10 +26,10 @@ const fieldOrder: (keyof Call)[] = [
     'traits',
     'caller',
   ] as const),
-  ...(['run', 'order', 'pid', 'thread', 'receiver', 'time', 'duration'] as const),
+  ...(['run', 'order', 'pid', 'thread', 'receiver', 'time', 'duration', 'setUp'] as const),
 ];
 const emptyCall = Object.fromEntries(fieldOrder.map((field) => [field, undefined]));
-/** A module variable longer than this is written once per trace, not once per call. */
+/** A module variable or a set-up longer than this is written once per trace, not once per call. */
 const inlineLimit = 400;
 
 export function formatTrace(trace: Trace): string {
@@ -57,6 +57,7 @@ export function formatTrace(trace: Trace): string {
     ...call,
     state: refer(call.state),
     stateAfter: refer(call.stateAfter),
+    setUp: call.setUp && (nameOf(call.setUp) ?? call.setUp),
   });
   const parts = [
     `"format": ${formatVersion}`,
@@ -130,6 +131,7 @@ function resolveCall(call: unknown, shared: Record<string, unknown>): void {
   if (isTable(call.caller) && typeof call.caller.function === 'string') {
     call.caller.function = withForwardSlashes(call.caller.function);
   }
+  if (typeof call.setUp === 'string' && Object.hasOwn(shared, call.setUp)) call.setUp = shared[call.setUp];
   for (const field of ['state', 'stateAfter']) {
     const state = call[field];
     if (!isTable(state)) continue;

@@ -115,9 +115,11 @@ export class Copier {
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
+    if (info.dataKey) return this.fillRow(value, node, info, path, depth);
     if (info.live || (info.foreign && this.holdsLive(value, 2))) {
       return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
     }
+    if (info.client) return Object.assign(node, connected(info));
     if (info.type) node.type = info.type;
     const keys = this.fillContents(value, node, path, depth);
     if (node.kind === 'cut') return;
@@ -249,6 +251,15 @@ export class Copier {
     if (descriptor.set) add(descriptor.set, 'setter');
   }
 
+  private fillRow(row: object, node: ValueNode, info: ClassInfo, path: string, depth: number): void {
+    const columns = read.ownValue(row, info.dataKey ?? '');
+    // Only what will be revived is copied with its prototypes.
+    if (this.host.prototypes || !read.isObject(columns)) return void Object.assign(node, connected(info));
+    node.type = info.type;
+    this.copied.push(columns);
+    for (const key of Object.keys(columns)) this.addField(columns, key, node, path, depth);
+  }
+
   private fillLive(value: object, node: ValueNode, type: string, path: string, depth: number): void {
     const standIn = this.host.standIn?.(value, type, path);
     if (!standIn && type !== 'Function' && isResponse(value)) {
@@ -317,6 +328,10 @@ function urlText(value: object): string | undefined {
     // It inherits from the class without being an instance.
   }
   return undefined;
+}
+
+function connected({ type = 'local#Object' }: ClassInfo): ValueNode {
+  return { kind: 'opaque', type, data: `${withArticle(nameOf(type))} that is tied to a connection` };
 }
 
 function withArticle(name: string): string {

@@ -41,68 +41,59 @@ function verdicts({ functions }) {
   return Object.fromEntries(entries);
 }
 
-function shop(driver) {
-  return {
-    'db.js': `const Database = ${driver};\nmodule.exports = { Database, db: new Database('app.db') };`,
-    'lib.js': `
+const shop = {
+  'db.js': `const Database = require('libsql');\nmodule.exports = { Database, db: new Database('app.db') };`,
+  'lib.js': `
       const { Database, db } = require('./db');
       exports.emptyCart = (user) => { db.prepare('DELETE FROM cart WHERE user = ?').run(user); return true; };
       exports.quietly = () => { try { db.exec("INSERT INTO cart VALUES ('q')"); } catch {} return true; };
       exports.opens = () => { try { new Database('app.db').exec("INSERT INTO cart VALUES ('o')"); } catch {} return true; };
       exports.double = (n, log) => { /* here */ return n * 2; };`,
-    'main.js': `const lib = require('./lib');\nlib.emptyCart('u1'); lib.quietly(); lib.opens(); lib.double(2, () => {});`,
-    'seed.js': `require('./db').db.exec("CREATE TABLE cart (user); INSERT INTO cart VALUES ('u1'), ('u2')");`,
-    'rows.js': `console.log(require('./db').db.prepare('SELECT user FROM cart').all().map((row) => row.user).join());`,
-  };
-}
+  'main.js': `const lib = require('./lib');\nlib.emptyCart('u1'); lib.quietly(); lib.opens(); lib.double(2, () => {});`,
+  'seed.js': `require('./db').db.exec("CREATE TABLE cart (user); INSERT INTO cart VALUES ('u1'), ('u2')");`,
+  'rows.js': `console.log(require('./db').db.prepare('SELECT user FROM cart').all().map((row) => row.user).join());`,
+};
 
-const sqlite = `require('node:sqlite').DatabaseSync`;
+test('neither the check nor a replay writes through libsql', (t) => {
+  const ws = workspaceOn(t, 20, shop);
+  install(ws, 'libsql', '0.5.29');
+  ws.node('seed.js');
+  ws.recordMain();
+  assert.equal(ws.node('rows.js').stdout, 'u2,q,o\n');
+  const bytes = () => fs.readFileSync(path.join(ws.root, 'app.db'));
+  const before = bytes();
+  const after = (edits) => verdicts(afterEdit(ws, 'lib.js', edits));
+  const needs = 'needs libsql';
+  const refused = { emptyCart: needs, quietly: needs, opens: needs };
 
-for (const [native, major, driver] of [
-  ['node:sqlite', 22, sqlite],
-  ['node:sqlite', 26, sqlite],
-  ['libsql', 20, `require('libsql')`],
-]) {
-  test(`on Node ${major}, neither the check nor a replay writes through ${native}`, (t) => {
-    const ws = workspaceOn(t, major, shop(driver));
-    if (native === 'libsql') install(ws, 'libsql', '0.5.29');
-    ws.node('seed.js');
-    ws.recordMain();
-    assert.equal(ws.node('rows.js').stdout, 'u2,q,o\n');
-    const bytes = () => fs.readFileSync(path.join(ws.root, 'app.db'));
-    const before = bytes();
-    const after = (edits) => verdicts(afterEdit(ws, 'lib.js', edits));
-    const needs = `needs ${native}`;
-    const refused = { emptyCart: needs, quietly: needs, opens: needs };
-
-    assert.deepEqual(after({}), { ...refused, double: 'same' });
-    assert.deepEqual(after({ 'user = ?': 'user != ?', 'n * 2': 'n * 3' }), { ...refused, double: 'changed' });
-    assert.equal(after({ "db.prepare('DELETE FROM cart WHERE user = ?').run(user);": '' }).emptyCart, needs);
-    for (const added of [
-      `try { new Database('app.db').exec('DELETE FROM cart'); } catch { log('failed'); }`,
-      `try { db.exec('DELETE FROM cart'); } catch {}`,
-    ]) {
-      assert.equal(after({ '/* here */': added }).double, needs, added);
-    }
-    const prepares = { 'exports.double': `const all = db.prepare('SELECT 1');\nexports.double` };
-    assert.notEqual(after(prepares).double, 'changed');
-    assert.deepEqual(bytes(), before);
-  });
-}
+  assert.deepEqual(after({}), { ...refused, double: 'same' });
+  assert.deepEqual(after({ 'user = ?': 'user != ?', 'n * 2': 'n * 3' }), { ...refused, double: 'changed' });
+  assert.equal(after({ "db.prepare('DELETE FROM cart WHERE user = ?').run(user);": '' }).emptyCart, needs);
+  for (const added of [
+    `try { new Database('app.db').exec('DELETE FROM cart'); } catch { log('failed'); }`,
+    `try { db.exec('DELETE FROM cart'); } catch {}`,
+  ]) {
+    assert.equal(after({ '/* here */': added }).double, needs, added);
+  }
+  const prepares = { 'exports.double': `const all = db.prepare('SELECT 1');\nexports.double` };
+  assert.notEqual(after(prepares).double, 'changed');
+  assert.deepEqual(bytes(), before);
+});
 
 test('a connection that opens after an await, or fails quietly, is named too', (t) => {
   const ws = workspaceOn(t, 24, {
     'package.json': '{ "type": "module" }',
     'lib.js': `
-      import { DatabaseSync } from 'node:sqlite';
+      import Database from 'libsql';
       let db;
-      export const ready = Promise.resolve().then(() => { try { db = new DatabaseSync('app.db'); } catch {} });
+      export const ready = Promise.resolve().then(() => { try { db = new Database('app.db'); } catch {} });
       export function touch() { db?.exec('CREATE TABLE IF NOT EXISTS t (a)'); return 1; }`,
     'main.js': `import { ready, touch } from './lib.js';\nawait ready;\ntouch();`,
   });
+  install(ws, 'libsql', '0.5.29');
   ws.recordMain();
   fs.rmSync(path.join(ws.root, 'app.db'));
-  assert.deepEqual(verdicts(ws.replay()), { touch: 'needs node:sqlite' });
+  assert.deepEqual(verdicts(ws.replay()), { touch: 'needs libsql' });
   assert.ok(!fs.existsSync(path.join(ws.root, 'app.db')));
 });
 

@@ -7,9 +7,9 @@ import { formatTrace } from '../../src/store/format.ts';
 import { readTraces, tracePath } from '../../src/store/store.ts';
 import { workspace } from '../support/workspace.mjs';
 
-function fixture(t) {
+function fixture(t, name = 'format-1') {
   const app = workspace(t);
-  fs.cpSync(new URL('../fixtures/format-1', import.meta.url), app.root, { recursive: true });
+  fs.cpSync(new URL(`../fixtures/${name}`, import.meta.url), app.root, { recursive: true });
   return app;
 }
 
@@ -42,4 +42,11 @@ test('traces of format 1 replay, and still catch an edit', (t) => {
   assert.deepEqual(app.replay().totals, { same: 17, changed: 0, missing: 0, unstable: 0, unreplayable: 0 });
   app.edit('src/shop.js', 'net / 4', 'net / 3');
   assert.deepEqual(app.replay().totals, { same: 16, changed: 1, missing: 0, unstable: 0, unreplayable: 0 });
+});
+
+test('requests and child processes replay as release 1 stored them', (t) => {
+  const app = fixture(t, 'format-1-effects');
+  assert.equal(app.replay().totals.same, 7);
+  app.write('lib.js', app.read('lib.js').replaceAll('* 2', '* 3'));
+  assert.equal(app.replay().totals.changed, 5);
 });

@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { existsSync, symlinkSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { cachedPackage, nodeRelease, npm } from '../../scripts/cache.mjs';
 
 /** The folder whose include/ has the headers of the running Node. */
@@ -10,7 +10,7 @@ function nodeFolder() {
 }
 
 /** The folder of a package whose addon is compiled on first use. Its own installer would download one from GitHub. */
-export function compiledPackage(name, major) {
+function compiledPackage(name, major) {
   const compile = (cwd) => {
     const env = {
       ...process.env,
@@ -23,4 +23,25 @@ export function compiledPackage(name, major) {
     npm(['rebuild', name], { cwd, env });
   };
   return join(cachedPackage(`${name}-${major}`, `${name}@${major}`, compile), 'node_modules', name);
+}
+
+function link(app, installed) {
+  symlinkSync(join(installed, 'node_modules'), join(app.root, 'node_modules'), 'junction');
+}
+
+/** Gives a workspace sqlite3 5, better-sqlite3 12 and the ORMs that use them. */
+export function linkSqlite(app) {
+  const addAddons = (folder) => {
+    const packages = join(folder, 'node_modules');
+    for (const [name, major] of Object.entries({ sqlite3: 5, 'better-sqlite3': 12 })) {
+      symlinkSync(relative(packages, compiledPackage(name, major)), join(packages, name), 'junction');
+    }
+  };
+  const orms = ['sequelize@6.37.8', 'knex@3.3.0', 'typeorm@0.3', 'drizzle-orm@0.45.4'];
+  link(app, cachedPackage('sqlite-orms', orms, addAddons));
+}
+
+/** Gives a workspace better-sqlite3 13, which ships its addon and needs Node 22. */
+export function linkNewestSqlite(app) {
+  link(app, cachedPackage('better-sqlite3-13', 'better-sqlite3@13'));
 }

@@ -17,6 +17,7 @@ const sets = {
   ],
   'database-clients-old': ['pg@8.5.1', 'postgres@3.4.7', 'mysql@2.18.1', 'typeorm@0.2.45'],
   'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
+  'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };
 

@@ -1,6 +1,9 @@
 import { types } from 'node:util';
+import type { Json } from '../../common/json';
+import { valueOfJson } from '../../edges/effects';
 import type { Effect } from '../../model/call';
 import type { Asked } from '../../model/capture';
+import type { Exchange } from '../../model/scenario';
 import type { Roots } from '../../values/value';
 import type { Runtime } from '../runtime';
 import type { OpenCall } from './open-call';
@@ -10,6 +13,8 @@ export class Ask {
   outcome: Effect['outcome'] = 'unobserved';
   answer?: Roots;
   turn?: number;
+  /** If it went to an edge. */
+  exchange?: Exchange;
   private release?: () => void;
 
   constructor(
@@ -39,6 +44,17 @@ export class Ask {
     // By the time of a late answer, the call itself may have changed its inputs.
     this.asked.inputs = undefined;
     this.release ??= this.call.hold();
+  }
+
+  /** The effect stays `pending` while its answer is `partial`. */
+  answerEdge(answer: Json, isPartial: boolean): void {
+    if (this.call.isClosed || !this.exchange) return;
+    this.exchange.answer = answer;
+    this.answer = { result: valueOfJson(answer, this.call.target.folder.paths.store) };
+    this.turn = this.call.nextTurn();
+    if (isPartial) return;
+    this.outcome = 'resolved';
+    this.release?.();
   }
 
   settle(outcome: 'returned' | 'threw' | 'resolved' | 'rejected', value: unknown): void {

@@ -128,6 +128,17 @@ export class Context {
     this.originId = executionAsyncId();
   }
 
+  /** Runs a driver's callback as work of `origin`. */
+  within<Result>(origin: Frame, work: () => Result): Result {
+    const before = { origin: this.origin, originId: this.originId };
+    this.resumeCallback(origin);
+    try {
+      return work();
+    } finally {
+      Object.assign(this, before);
+    }
+  }
+
   private withGenerators(frame: Frame, sites: NodeJS.CallSite[]): Frame {
     const above = sites.length - (isActivation(this.top) ? this.top.depth : 0);
     const keys = new Set(sites.slice(0, above).map(functionKey));

@@ -1,5 +1,6 @@
 // Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
 import { types } from 'node:util';
+import { clientInfo, holdsConnection } from '../../edges/clients';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
 import { indexGlobals, nativeAddress } from '../../values/globals';
 import {
@@ -7,6 +8,7 @@ import {
   functionName,
   hasOwnMethods,
   inheritsError,
+  isNative,
   ownValue,
   sourceOf,
   usesPrivates,
@@ -46,9 +48,11 @@ export class FolderCopying {
     this.standIns = new StandIns(folder, runtime, scripts);
     this.host = {
       limits: folder.limits,
-      classOf: classifier((prototype, constructor) =>
-        this.classify(prototype, constructor ?? this.classAround(prototype)),
-      ),
+      classOf: classifier((prototype, constructor) => {
+        const info = this.classify(prototype, constructor ?? this.classAround(prototype));
+        const typeOf = (link: object) => (link === prototype ? info : this.host.classOf(link, link)).type;
+        return { ...info, ...clientInfo(prototype, typeOf) };
+      }),
       substitute: (value) => this.reference(value),
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => runtime.inspector.settlementOf(promise),
@@ -63,8 +67,11 @@ export class FolderCopying {
   forVariable(variable: Variable, live: unknown, standIns: StandIn[], gaps: string[]): Copying {
     const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
     const substitute = (value: object, path: string): ValueNode | undefined => {
+      const isAssigned = variable.reassigned && path === variable.id;
+      if (!isAssigned && !types.isProxy(value) && holdsConnection(value, this.host.classOf))
+        return asLoaded();
       const reference = this.reference(value);
-      if (reference || (variable.reassigned && path === variable.id)) return reference;
+      if (reference || isAssigned) return reference;
       if (types.isProxy(value)) return asLoaded();
       if (typeof value === 'function') {
         const location = this.scripts.find(value)?.location;
@@ -111,7 +118,8 @@ export class FolderCopying {
 
   /** Whether a function comes from code that replay won't load with the variable's module. */
   private isHandedIn(fn: object, variable: Variable): boolean {
-    const path = this.scripts.find(fn)?.script?.path;
+    // A native class that a driver has wrapped is still its module's.
+    const path = isNative(fn) ? undefined : this.scripts.find(fn)?.script?.path;
     if (!path || /[\\/]node_modules[\\/]/.test(path)) return false;
     const file = this.folder.relative(path);
     if (file === variable.file) return false;

@@ -2,12 +2,15 @@
 import { types } from 'node:util';
 import { threadId } from 'node:worker_threads';
 import { staysInside } from '../../common/paths';
+import { edgeNamed } from '../../edges/drivers/index';
+import { namedRoots, valueOfJson } from '../../edges/effects';
 import { isIo } from '../../edges/io';
 import type { Ambient, Call, Effect } from '../../model/call';
 import { encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
 import { isNode, isWorkspaceAddress, type Roots, type ValueNode } from '../../values/value';
 import { real } from '../runtime';
+import { setUpFor } from './exchanges';
 import { hashOf, shapeOf } from './fingerprint';
 import type { Ending, OpenCall } from './open-call';
 
@@ -39,6 +42,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   };
   for (const roots of [inputRoots, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
   for (const { asked, answer } of asks) [asked.roots, answer ?? {}].forEach((roots) => redactor.learn(roots));
+  const setUp = learnExchanges(open);
   const safeReadings = readingsOf(open);
   const stored = (roots: Roots) => encode(redactor.apply(roots));
 
@@ -57,7 +61,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   });
   const ambient = ambientOf(open, safeReadings);
   const inputsKey = inputsKeyOf(open, inputs);
-  const key = hashOf([inputsKey, effects.filter((effect) => !isIo(effect.target))]);
+  const key = hashOf([inputsKey, effects.filter(({ how, target }) => how !== 'ask' && !isIo(target))]);
   const id = hashOf([
     fn.version,
     key,
@@ -98,6 +102,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       outputs,
       ...(changes.length > 0 && { stateAfter }),
       ...(effects.length > 0 && { effects }),
+      ...(setUp && { setUp: stored(setUp) }),
       ambient,
       ...(gaps.length > 0 && { gaps }),
     };
@@ -117,6 +122,21 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     folder.write({ type: 'call', function: target.id, call });
   }
   if (open.isOutermost) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
+}
+
+/** Notes the secrets in a call's exchanges, and gives the set-up that they need. Nothing if it used no driver. */
+function learnExchanges({ target: { folder }, asks, ownSetUp }: OpenCall): Roots | undefined {
+  const asked = [...asks.flatMap(({ exchange }) => exchange ?? []), ...ownSetUp];
+  if (asked.length === 0) return undefined;
+  const setUp = setUpFor(asked);
+  for (const { edge: name, question, answer } of [...asked, ...setUp]) {
+    const edge = edgeNamed(name);
+    if (edge) folder.redactor.learn(namedRoots(edge, question, answer));
+  }
+  const listed = setUp.map(({ edge, question, answer }) => ({ edge, question, answer }));
+  const roots = { exchanges: valueOfJson(listed, folder.paths.store) };
+  folder.redactor.learn(roots);
+  return roots;
 }
 
 /** Logs an outermost call for the replay of a whole run. Without `id`, the call was not kept, which is a gap. */

@@ -62,6 +62,7 @@ const fetchTap: Tap = {
       // `fetch` itself will reject these arguments.
     }
     heard.ask('fetch', [request]);
+    for (const call of heard.calls) call.hasRequestTap = true;
   },
   after(heard, promise) {
     heard.each((ask) => ask.defer());
@@ -109,7 +110,9 @@ function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void 
 }
 
 const requestTap: Tap = {
-  before() {},
+  before(heard) {
+    for (const call of heard.calls) call.hasRequestTap = true;
+  },
   after(heard, result) {
     const request = result as ClientRequest;
     onRequestSent(request, heard.limit, (sent) => {

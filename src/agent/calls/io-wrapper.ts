@@ -1,4 +1,5 @@
 // Puts a tap on one I/O function, so that neither its errors nor their stack traces show it.
+import { isConnecting } from '../../edges/clients';
 import { isPrinting } from '../../edges/io';
 import { replace, whileActive, type AnyFunction } from '../../edges/readings';
 import { callSites, isLoading, removeOwnFrames } from '../../edges/stack';
@@ -32,7 +33,8 @@ export function install(taps: Taps, owner: object, key: string, tap: Tap): void 
   const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
     let passed = args;
     const heard = taps.withCalls((calls, frame, { runtime }) => {
-      if (isPrinting(key, args) || isLoading(callSites(apply, 30))) return undefined;
+      const sites = isPrinting(key, args) ? undefined : callSites(apply, 30);
+      if (!sites || isLoading(sites) || isConnecting(sites)) return undefined;
       const heard = hear(runtime, frame, calls);
       const replaced = tap.before(heard, args);
       if (Array.isArray(replaced)) passed = replaced;

@@ -1,7 +1,11 @@
 import { types } from 'node:util';
+import type { Json } from '../../common/json';
+import type { Edge } from '../../edges/edge';
+import { valueOfJson } from '../../edges/effects';
 import type { Reading } from '../../edges/readings';
 import type { Effect, Outcome } from '../../model/call';
 import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
+import type { Exchange } from '../../model/scenario';
 import { isObject } from '../../values/intrinsics';
 import type { Copying } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
@@ -32,6 +36,8 @@ export class OpenCall {
   readonly cast = new Cast();
   readonly state = new Map<Variable, Observation>();
   readonly asks: Ask[] = [];
+  /** The exchanges with which it set up connections itself. */
+  readonly ownSetUp: Exchange[] = [];
   readonly readings: Record<string, Reading[]> = {};
   readonly env: Record<string, string | null> = {};
   readonly gaps = new Set<string>();
@@ -43,6 +49,8 @@ export class OpenCall {
   constructs = false;
   isOutermost = false;
   madePromise = false;
+  /** It has called `fetch` or `http.request`. */
+  hasRequestTap = false;
   lingers = false;
   isClosed = false;
   ending?: Ending;
@@ -149,6 +157,16 @@ export class OpenCall {
         ? { roots: this.copyAnswer({ args }, index) }
         : this.capture.asked(args, isCallback);
     const ask = new Ask(this.runtime, this, index, head, asked);
+    this.asks.push(ask);
+    return ask;
+  }
+
+  askEdge(edge: Edge, question: Json): Ask | undefined {
+    if (!this.hear()) return undefined;
+    const roots = { question: valueOfJson(question, this.target.folder.paths.store) };
+    const ask = new Ask(this.runtime, this, this.asks.length, { target: edge.name, how: 'ask' }, { roots });
+    ask.exchange = { edge: edge.name, question };
+    ask.defer();
     this.asks.push(ask);
     return ask;
   }

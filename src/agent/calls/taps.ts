@@ -1,6 +1,7 @@
 // Listens to what calls take from their surroundings. Modules keep references to these functions, so the taps
 // go in once, before the program loads, and stay; between recordings they pass everything straight through.
 import { syncBuiltinESMExports } from 'node:module';
+import { recordDrivers } from '../../edges/drivers/index';
 import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { lingerMilliseconds } from '../../model/capture';
@@ -11,6 +12,7 @@ import type { Runtime } from '../runtime';
 import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
+import { CallExchanges } from './exchanges';
 import { tapIo } from './io-taps';
 import type { OpenCall } from './open-call';
 
@@ -41,6 +43,7 @@ export class Taps {
       read: (source, real) => this.read(source, real),
     };
     tapProcess(this.reader);
+    recordDrivers(new CallExchanges(this));
     tapIo(this);
     this.tapSchedulers();
     this.addRealm(globalThis);

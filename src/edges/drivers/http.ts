@@ -65,7 +65,7 @@ export const http: SocketDriver<HttpRequest, Answer> = {
         responses.push(bytes);
         const { current } = responses;
         if (current && (current.length < 64_000 || current.length > 2 * storedLength)) {
-          open[0]?.exchange.answer({ response: responseOf(current) });
+          open[0]?.exchange.answer({ response: responseOf(current) }, 'partial');
           storedLength = current.length;
         }
         return exchange;

@@ -1,5 +1,6 @@
 // Every driver. To support another, add its file and name it here.
 import type { Edge, EdgePlayer, EdgeRecorder, FunctionDriver } from '../edge';
+import { RecorderGroup } from '../recorders';
 import { playSockets } from '../sockets/play';
 import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
@@ -19,9 +20,13 @@ export function edgeNamed(name: string): Edge | undefined {
   return [connectEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);
 }
 
+const recorders = new RecorderGroup();
+
+/** The drivers go in once in a thread, and report to every recorder that has been given here. */
 export function recordDrivers(recorder: EdgeRecorder): void {
-  recordSockets(recorder, socketDrivers);
-  for (const driver of functionDrivers) driver.record(recorder);
+  if (recorders.members.push(recorder) > 1) return;
+  recordSockets(recorders, socketDrivers);
+  for (const driver of functionDrivers) driver.record(recorders);
 }
 
 export function playDrivers(player: EdgePlayer): void {

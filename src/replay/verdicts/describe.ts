@@ -1,3 +1,4 @@
+import { exchangeOf } from '../../edges/effects';
 import type { Call, Effect, FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
@@ -92,9 +93,20 @@ function variableLines(state: Record<string, Snapshot> | undefined): string[] {
   });
 }
 
-function effectLine({ target, how, asked, outcome, answer }: Effect): string {
-  const args = itemsOf(decode(asked).args).map((value, at) => printValue(value, `args[${at}]`));
-  const question = how === 'get' ? escapeControls(target) : `${escapeControls(target)}(${args.join(', ')})`;
+function questionText(effect: Effect): string {
+  const target = escapeControls(effect.target);
+  const exchange = exchangeOf(effect);
+  if (exchange) {
+    const lines = exchange.edge.print(exchange.question).split('\n').map(escapeControls);
+    return `${target}\`${lines.join('\n').replaceAll('`', '"')}\``;
+  }
+  const args = itemsOf(decode(effect.asked).args).map((value, at) => printValue(value, `args[${at}]`));
+  return effect.how === 'get' ? target : `${target}(${args.join(', ')})`;
+}
+
+function effectLine(effect: Effect): string {
+  const { how, outcome, answer } = effect;
+  const question = questionText(effect);
   const roots = answer ? decode(answer) : {};
   const value = 'error' in roots ? roots.error : roots.result;
   const reply =

@@ -11,6 +11,7 @@ import { isUnchanged } from '../../values/patch';
 import { isAtOrBelow, pathMatcher } from '../../values/path';
 import { printLine } from '../../values/print';
 import { isNode, type Roots, type Value } from '../../values/value';
+import { compareExchanges, notCalled } from './exchanges';
 
 export const unstableExcuse = 'it differs even on the recorded code';
 const inputNames = ['this', 'args', 'closure'];
@@ -68,6 +69,7 @@ export function compareBehaviour(
   if ('yields' in was && 'yields' in is) comparison.nextGraph().values(was.yields, is.yields, 'yields');
   compareState(recorded, replayed, comparison);
   compareEffects(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  compareExchanges(recorded.effects ?? [], replayed.effects ?? [], comparison);
   compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
   return comparison;
 }
@@ -135,8 +137,8 @@ function compareEffects(recorded: Effect[], replayed: Effect[], comparison: Comp
       new Remark(`${target}(${printLine(args, 200).slice(1).replace(/]$/, '')})`);
     for (const [from, to] of alignAnywhere(keys(a), keys(b), true)) {
       const path = `asked.${target}[${from < 0 ? to : from}]`;
-      if (to < 0) comparison.report(path, shown(a[from]), new Remark('(not called)'));
-      else if (from < 0) comparison.report(path, new Remark('(not called)'), shown(b[to]));
+      if (to < 0) comparison.report(path, shown(a[from]), new Remark(notCalled));
+      else if (from < 0) comparison.report(path, new Remark(notCalled), shown(b[to]));
       else {
         comparison.nextGraph().values(a[from], b[to], `${path}.args`);
         if (is[to]!.outcome === 'pending' && was[from]!.answer)

@@ -6,6 +6,7 @@ import type { CallReport, Verdict } from '../../model/report';
 import type { Comparison } from '../../values/compare';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { differenceOf, unstableExcuse } from './differences';
+import { notCalled } from './exchanges';
 
 /** Something that the code asked for and the recording does not hold. */
 export interface Lack {
@@ -93,7 +94,7 @@ function secretHint({ inputs, ambient, state }: Call): string {
 }
 
 function isNotCalled(value: unknown): boolean {
-  return (value as { text?: string } | null)?.text === '(not called)';
+  return (value as { text?: string } | null)?.text === notCalled;
 }
 
 export function leftOutNotes({ leftOut }: Comparison): string[] {

@@ -1,4 +1,5 @@
 // Today's classes and functions by address, and how a snapshot in the worker treats their instances.
+import { clientInfo } from '../../edges/clients';
 import { splitId } from '../../model/id';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
 import { indexGlobals } from '../../values/globals';
@@ -31,7 +32,10 @@ export class Classes {
     this.copying = {
       limits,
       text,
-      classOf: classifier((prototype, constructor) => this.classify(prototype, constructor)),
+      classOf: classifier((prototype, constructor) => ({
+        ...this.classify(prototype, constructor),
+        ...clientInfo(prototype, (link) => this.byPrototype.get(link)?.address),
+      })),
       substitute: (value) => this.substitute(value),
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => inspector().settlementOf(promise),

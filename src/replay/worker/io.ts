@@ -4,8 +4,10 @@ import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
 import path from 'node:path';
 import { Duplex, Readable, Writable } from 'node:stream';
+import { isConnecting } from '../../edges/clients';
 import {
   describeFetch,
+  formerProcessFunctions,
   ioArguments,
   ioFunctions,
   isPrinting,
@@ -18,6 +20,7 @@ import {
 import { replace, type AnyFunction } from '../../edges/readings';
 import { onRequestSent, onWritten } from '../../edges/requests';
 import { callSites, isLoading } from '../../edges/stack';
+import { wrap } from '../../edges/wrap';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import type { Act, World } from './world';
 
@@ -33,6 +36,7 @@ export function serveIo(world: World): void {
     const apply = (guarded: AnyFunction, self: unknown, args: unknown[]): unknown => {
       const { act } = world;
       const isOfCall = act && !world.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
+      if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
       if (isOfCall) return answer(act, args);
       if (!act && !world.hidden && key.startsWith('readFile') && typeof args[0] !== 'number')
         world.onLoadRead(String(args[0]));
@@ -41,6 +45,13 @@ export function serveIo(world: World): void {
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };
   for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => answerFile(world, io, act, args));
+  for (const io of formerProcessFunctions) {
+    wrap(io.owner, io.key, (played, self, args) => {
+      const { act } = world;
+      const isFormer = act && formerProcessFunctions.some(({ target }) => act.player.has(target, 'call'));
+      return isFormer ? answerFile(world, io, act, args) : Reflect.apply(played, self, args);
+    });
+  }
   serve(fs, 'createReadStream', streamFrom);
   serve(fs, 'createWriteStream', streamTo);
   serve(globalThis, 'fetch', fetchFrom);

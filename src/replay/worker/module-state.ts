@@ -1,5 +1,6 @@
 // The module variables of a loaded program: as they were loaded, and as a call leaves them.
 import { types } from 'node:util';
+import { holdsConnection } from '../../edges/clients';
 import { checkpointOf, copyVariable, ownEmitters } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Checkpoint } from '../../values/checkpoint';
@@ -57,7 +58,8 @@ export class ModuleState {
     const copier = new Copier({
       ...classes.copying,
       limits: { ...classes.copying.limits, values: 200_000 },
-      substitute: (value) => (value === process.env || value === globalThis ? asLoaded() : undefined),
+      substitute: (value) =>
+        value === process.env || value === globalThis || this.isClient(value) ? asLoaded() : undefined,
       classOf: ownEmitters(classes.copying),
       standIn: (value) =>
         classes.isClass(value) ? { node: asLoaded(), keys: Object.keys(value) } : undefined,
@@ -109,7 +111,9 @@ export class ModuleState {
       ...copying,
       prototypes: true,
       substitute: (each, path) =>
-        copying.substitute!(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined),
+        this.isClient(each)
+          ? asLoaded()
+          : (copying.substitute!(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined)),
       standIn(each) {
         const node = madeFrom.get(each);
         return node ? { node, keys: Object.keys(each) } : { node: asLoaded(), keys: [] };
@@ -121,6 +125,12 @@ export class ModuleState {
     const observed = { value: this.redactor.apply(named)[id], paths: copier.paths, live, checkpoint };
     this.latest.set(id, observed);
     return observed;
+  }
+
+  private isClient(value: object): boolean {
+    return (
+      !types.isProxy(value) && !madeFrom.has(value) && holdsConnection(value, this.classes.copying.classOf)
+    );
   }
 
   private isOutOfSight(value: object): boolean {

@@ -1,4 +1,7 @@
 // Answers what a replayed call asks of callbacks, collaborators and I/O, and keeps a log of the asking.
+import type { Json } from '../../common/json';
+import type { Edge } from '../../edges/edge';
+import { answerOf, exchangeOf, exchangesIn, type CallExchange } from '../../edges/effects';
 import { isIo, isRead } from '../../edges/io';
 import type { Effect } from '../../model/call';
 import { isResolver, type Asked } from '../../model/capture';
@@ -15,6 +18,9 @@ export interface Playing {
   copy(args: unknown[]): Asked;
   copyAnswer(values: Record<string, unknown>, index: number): Roots;
   store(roots: Roots): Snapshot;
+  /** Stores a question to an edge as the agent would have. */
+  storeQuestion(edge: Edge, question: Json): Snapshot;
+  restore(text: string): string;
   inputs(): object;
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
@@ -32,6 +38,7 @@ export class Player {
   /** What today's code asked, with the answers that it was given. */
   readonly log: Effect[] = [];
   private readonly recorded: Recorded[];
+  private readonly exchanges: (CallExchange & { used?: boolean })[];
   /** Answers and callbacks that came later in the recording, and wait for their turn. */
   private readonly due: { turn: number; run(): void }[] = [];
   private readonly turns: Set<number>;
@@ -43,6 +50,7 @@ export class Player {
     private readonly host: Playing,
   ) {
     this.recorded = effects.map((effect, index) => ({ effect, index }));
+    this.exchanges = exchangesIn(effects);
     this.turns = new Set(effects.flatMap(({ turn }) => turn ?? []));
   }
 
@@ -63,14 +71,15 @@ export class Player {
   get logAtEnd(): Effect[] {
     return this.log.map((effect) => {
       const { answer: _answer, turn: _turn, ...asked } = effect;
-      const isLeft = this.unanswered.has(effect) && isIo(effect.target) && !isRead(effect.target);
+      const isWrite = effect.how === 'ask' || (isIo(effect.target) && !isRead(effect.target));
+      const isLeft = isWrite && this.unanswered.has(effect);
       return isLeft ? { ...asked, outcome: 'pending' } : effect;
     });
   }
 
   /** The collaborators that have yet to answer. Some answer at once, so the recording can't say if it waited. */
   get unawaited(): string[] {
-    return [...this.unanswered].flatMap(({ target }) => (isIo(target) ? [] : target));
+    return [...this.unanswered].flatMap(({ how, target }) => (how === 'ask' || isIo(target) ? [] : target));
   }
 
   get hasDue(): boolean {
@@ -110,6 +119,49 @@ export class Player {
     return isWrite
       ? Promise.resolve()
       : Promise.reject(new Error(`The recording has no answer for ${target}.`));
+  }
+
+  exchangeNow(edge: Edge, question: Json): Json | undefined {
+    const effect = this.exchange(edge, question);
+    this.turns.delete(effect.turn ?? 0);
+    return answerOf(effect, this.host.restore);
+  }
+
+  exchangeLater(edge: Edge, question: Json, answered: (answer: Json | undefined) => void): void {
+    const effect = this.exchange(edge, question);
+    if (effect.outcome === 'pending' && !effect.answer) return;
+    if (effect.outcome === 'resolved') this.unanswered.add(effect);
+    const run = (): void => {
+      this.unanswered.delete(effect);
+      answered(answerOf(effect, this.host.restore));
+    };
+    this.due.push({ turn: effect.turn ?? 0, run });
+  }
+
+  /** Logs a question with the answer to the same one or, failing that, to one of its kind. */
+  private exchange(edge: Edge, question: Json): Effect {
+    const asked = this.host.storeQuestion(edge, question);
+    const unknown: Effect = { target: edge.name, how: 'ask', asked, outcome: 'unobserved' };
+    const { key, question: stored = question } = exchangeOf(unknown) ?? {};
+    const kind = edge.kindOf(stored);
+    const ofEdge = this.exchanges.filter((each) => each.edge.name === edge.name);
+    const candidates = (list: typeof ofEdge, isRepeatable: boolean) =>
+      list.find(({ used }) => !used) ?? (isRepeatable ? list.at(-1) : undefined);
+    const isRepeatable = edge.roleOf(stored) === 'read';
+    const found =
+      candidates(
+        ofEdge.filter((each) => each.key === key),
+        isRepeatable,
+      ) ??
+      candidates(
+        ofEdge.filter((each) => edge.kindOf(each.question) === kind),
+        isRepeatable,
+      );
+    if (found) found.used = true;
+    else this.host.lack('value', `It asks for ${kind}, which the recording has no answer for; record again.`);
+    const logged = found ? { ...found.effect, asked } : unknown;
+    this.log.push(logged);
+    return logged;
   }
 
   private promised({ effect, answer }: { effect: Effect; answer(): unknown }): Promise<unknown> {

@@ -1,5 +1,6 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
 import { types } from 'node:util';
+import { namedRoots, valueOfJson } from '../../edges/effects';
 import type { Call, FunctionId, Outcome } from '../../model/call';
 import { Capture, mostYields, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
@@ -61,6 +62,11 @@ export class Rehearsal implements Act {
     this.player = new Player(call.effects ?? [], {
       copy: (args) => this.stage.world.aside(() => this.capture.asked(args)),
       copyAnswer: (values, index) => stage.world.aside(() => this.capture.answer(values, index)),
+      storeQuestion: (edge, question) => {
+        stage.redactor.learn(namedRoots(edge, question));
+        return this.store({ question: valueOfJson(question, stage.paths.store) });
+      },
+      restore: this.restore,
       inputs: () => ({ ...this.live }),
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
@@ -166,6 +172,7 @@ export class Rehearsal implements Act {
       onEnter: (id) => this.ran.add(id),
       onExit: (id, exit) => id === this.id && this.reached.add(exit),
     };
+    const askedBefore = world.exchanges.asked.later;
     world.begin(this);
     try {
       for (const step of this.casting.onStart) step();
@@ -175,6 +182,10 @@ export class Rehearsal implements Act {
     } finally {
       world.end();
       stage.hooks = undefined;
+    }
+    if (world.exchanges.asked.later > askedBefore) {
+      stage.hasUsedClients = true;
+      await world.settled();
     }
     const refused = stage.refusals.behindCall(splitId(this.id).file, this.variablesRead, this.newError);
     if (refused) this.lack('native', refused);

@@ -42,6 +42,8 @@ export class Stage {
   readonly foreign = new Map<string, unknown>([[emitterAddress, EventEmitter]]);
   /** Hears which functions run, and which of their exits are reached. */
   hooks?: { onEnter(id: string): void; onExit(id: string, exit: number): void };
+  /** A call has left its connections in some state, which no other call may meet. */
+  hasUsedClients = false;
   private isWatched = false;
   private readonly tried = new Set<string>();
   private readonly dataFiles = new Set<string>();
@@ -84,6 +86,7 @@ export class Stage {
     const addresses = foreign.filter((address) => !this.foreign.has(address));
     if (this.tried.has(files[0]!) && others.length + addresses.length === 0) return;
     this.tell({ type: 'loading' });
+    const askedBefore = this.world.exchanges.asked.all;
     this.state.restore();
     this.world.enter(this.session.root, this.ambient, this.env);
     this.world.onLoadRead = (read) => this.noteDataFile(read);
@@ -104,6 +107,7 @@ export class Stage {
     if (this.state.hasGrown) this.state.save();
     // What the load has queued, such as the opening of a stream, must not happen during a call.
     await new Promise((resolve) => realTimers.setImmediate(resolve));
+    if (this.world.exchanges.asked.all > askedBefore) await this.world.settled();
   }
 
   /** The workspace files that `entries` run on, and one hash for all of them. */

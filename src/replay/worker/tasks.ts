@@ -1,4 +1,5 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
+import { setUpIn } from '../../edges/effects';
 import type { Call } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
@@ -80,10 +81,10 @@ export class Tasks {
   /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
   private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
     const { zone, cwd, argv, loadEnv } = call.ambient;
-    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, argv, loadEnv]);
+    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, argv, loadEnv, call.setUp]);
     let stage = this.stages.get(key);
     this.stages.delete(key);
-    if (!stage || (stage.state.hasGrown && mode !== 'run')) {
+    if (!stage || ((stage.state.hasGrown || stage.hasUsedClients) && mode !== 'run')) {
       const debug =
         mode === 'debug' ? { id, armed: () => this.isDebugging && !(this.isDebugging = false) } : undefined;
       stage = new Stage(session, this.world, call.ambient, this.tell, debug);
@@ -99,6 +100,10 @@ export class Tasks {
     const { file, name } = splitId(id);
     const needs = needsOf(id, call);
     const stage = this.stageFor(job, task, needs.files);
+    const { exchanges } = this.world;
+    // In a run, the modules that one call loads serve the later ones.
+    const setUp = job.mode === 'run' ? job.tasks.find((each) => each.call.setUp)?.call.setUp : undefined;
+    exchanges.setUp = (call.setUp ?? setUp) && setUpIn(call.setUp ?? setUp, stage.paths.restore);
     try {
       await stage.load(needs.files, needs.foreign);
     } catch (error) {

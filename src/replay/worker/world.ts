@@ -9,6 +9,7 @@ import type { ValueNode } from '../../values/value';
 import { installGuard } from '../guard/guard';
 import { nativeCallReason } from '../verdicts/native-reasons';
 import type { Lack } from '../verdicts/verdicts';
+import { Exchanges } from './exchanges';
 import { serveIo } from './io';
 import type { Player } from './player';
 import { realTimers, Timers } from './timers';
@@ -34,10 +35,12 @@ export interface Act {
 
 /** Modules load at a date on which nothing was recorded, so what they derive from it is seen as state and put back. */
 const loadTime = Date.UTC(2001, 0, 1);
+const clientPatience = 1000;
 const realEnv = process.env;
 
 export class World implements Reader {
   readonly timers = new Timers();
+  readonly exchanges = new Exchanges(this);
   readonly active = true;
   /** Absent while modules load and between calls. */
   act?: Act;
@@ -62,6 +65,7 @@ export class World implements Reader {
       allowNative: () => this.allowNative ?? [],
       onExit: (code) => this.act?.crash(`It ends the process with process.exit(${code ?? ''}).`),
     });
+    this.exchanges.install();
     serveIo(this);
     this.timers.install();
     tapRealm(globalThis, this);
@@ -171,7 +175,14 @@ export class World implements Reader {
     });
   }
 
-  private onBlocked(what: string, native: string | undefined): void {
+  /** Waits until clients have done what they can without a call, such as connecting. */
+  async settled(): Promise<void> {
+    // Straight after one `beforeExit`, an empty loop would end the process without another.
+    await new Promise((resolve) => realTimers.setImmediate(resolve));
+    await this.drained(clientPatience, new Promise(() => {}));
+  }
+
+  onBlocked(what: string, native?: string): void {
     if (native === undefined) {
       this.act?.lack(
         'blocked',

@@ -36,6 +36,7 @@ export type Answer = {
 export const sqliteEdge: Edge<Question, Answer> = {
   ...sqlEdge,
   name: 'sqlite',
+  emptyAnswer: { rows: [] },
   roleOf: (question) => (question.about ? 'setup' : sqlEdge.roleOf(question)),
   kindOf(question) {
     const { about, sql } = question;

@@ -1,0 +1,59 @@
+// Knows the objects of packages that talk to a driver. Their insides are large and tied to a connection, so a call
+// never copies them: in a module variable, today's code makes them anew, and the driver answers for them.
+import type { ClassInfo } from '../values/classes';
+import { chainOf, constructorOf, functionName, ownValue } from '../values/intrinsics';
+import { isWorkspaceAddress } from '../values/value';
+
+/** The replay worker can't tell which package a class is from, so each is also known by one of its methods. */
+type Sign = [packages: RegExp, classes: RegExp, method: string];
+
+const clients: Sign[] = [
+  [/^better-sqlite3/, /^Database$/, 'pragma'],
+  [/^ioredis\//, /^Commander$/, 'defineCommand'],
+  [/^@redis\/client\//, /^RedisClient$/, 'sendCommand'],
+  [/^undici\//, /^Dispatcher$/, 'dispatch'],
+  [/^@(smithy|aws-sdk)\//, /^Client$/, 'send'],
+  [/^sequelize\//, /^Sequelize$/, 'define'],
+  [/^sequelize\//, /^Transaction$/, 'afterCommit'],
+  [/^typeorm\//, /^(DataSource|Connection|EntityManager)$/, 'getRepository'],
+  [/^typeorm\//, /^Repository$/, 'createQueryBuilder'],
+  [/^typeorm\//, /^QueryBuilder$/, 'getQuery'],
+  [/^drizzle-orm\//, /^(BaseSQLite|Pg|MySql)Database$/, 'selectDistinct'],
+];
+
+const model: Sign = [/^sequelize\//, /^Model$/, 'getDataValue'];
+
+type TypeOf = (prototype: object) => string | undefined;
+
+function inherits(prototype: object, typeOf: TypeOf, [packages, classes, method]: Sign): boolean {
+  return chainOf(prototype).some((link) => {
+    const constructor = Object.hasOwn(link, method) ? constructorOf(link) : undefined;
+    if (!constructor || !classes.test(functionName(constructor))) return false;
+    const type = typeOf(link) ?? '';
+    return type.startsWith('npm:') ? packages.test(type.slice('npm:'.length)) : !isWorkspaceAddress(type);
+  });
+}
+
+/** `typeOf` gives the address of the class that a prototype belongs to. */
+export function clientInfo(prototype: object, typeOf: TypeOf): Pick<ClassInfo, 'client' | 'dataKey'> {
+  if (inherits(prototype, typeOf, model)) return { dataKey: 'dataValues' };
+  return clients.some((client) => inherits(prototype, typeOf, client)) ? { client: true } : {};
+}
+
+/** Whether a value is a client, or the class of an ORM's model, which holds one. */
+export function holdsConnection(
+  value: object,
+  classOf: (prototype: object, instance: object) => ClassInfo,
+): boolean {
+  const isClass = typeof value === 'function';
+  const prototype: unknown = isClass ? ownValue(value, 'prototype') : Object.getPrototypeOf(value);
+  if (typeof prototype !== 'object' || prototype === null) return false;
+  if (!isClass) return classOf(prototype, value).client === true;
+  // Asking for the class of any function's prototype would give that function an address.
+  return inherits(prototype, (link) => classOf(link, link).type, model);
+}
+
+/** Whether Sequelize is opening a connection. It makes a folder then, in whichever call comes first. */
+export function isConnecting(sites: NodeJS.CallSite[]): boolean {
+  return sites.some((site) => /[\\/]sequelize[\\/].*connection-manager\.js$/.test(site.getFileName() ?? ''));
+}

@@ -1,0 +1,85 @@
+// Lets the drivers answer from the recording of the call that is being replayed.
+import childProcess from 'node:child_process';
+import net from 'node:net';
+import tls from 'node:tls';
+import type { Json } from '../../common/json';
+import { findCaller } from '../../edges/callers';
+import { playDrivers } from '../../edges/drivers/index';
+import type { Edge, EdgePlayer } from '../../edges/edge';
+import { keyOf } from '../../edges/effects';
+import type { AnyFunction } from '../../edges/readings';
+import { wrap } from '../../edges/wrap';
+import type { Exchange } from '../../model/scenario';
+import { unguarded } from '../guard/guard';
+import { realTimers } from './timers';
+import type { World } from './world';
+
+const socketOpeners = [
+  [net.Socket.prototype, 'connect'],
+  [tls, 'connect'],
+] as const;
+
+export class Exchanges implements EdgePlayer {
+  /** Of the call that is being loaded or replayed. Absent if it used no driver. */
+  setUp?: Exchange[];
+  /** Counts the questions, and apart from that those whose answers come later. */
+  readonly asked = { all: 0, later: 0 };
+
+  constructor(private readonly world: World) {}
+
+  /** Goes in over the guard. */
+  install(): void {
+    const guarded = socketOpeners.map(([owner, key]) => Reflect.get(owner, key) as AnyFunction);
+    playDrivers(this);
+    // A client of some other protocol would fail and retry on a played socket. The guard keeps it waiting.
+    socketOpeners.forEach(([owner, key], at) =>
+      wrap(owner, key, (played, self, args) =>
+        Reflect.apply(this.setUp ? played : (guarded[at] ?? played), self, args),
+      ),
+    );
+    // Within a call, the driver stands under these functions. While modules load, the guard refuses them.
+    for (const key of ['spawn', 'exec', 'execFile', 'fork', 'spawnSync', 'execSync', 'execFileSync']) {
+      wrap(childProcess, key, (real, self, args) => {
+        const call = (): unknown => Reflect.apply(real, self, args);
+        return this.world.act && !findCaller(30).isTool ? unguarded(call) : call();
+      });
+    }
+  }
+
+  askNow<Question extends Json, Answer extends Json>(
+    edge: Edge<Question, Answer>,
+    question: Question,
+  ): Answer | undefined {
+    const { act } = this.world;
+    this.asked.all++;
+    if (edge.roleOf(question) === 'setup') return this.setUpAnswer(edge, question) as Answer | undefined;
+    if (!act) return edge.emptyAnswer as Answer | undefined;
+    return this.world.aside(() => act.player.exchangeNow(edge, question)) as Answer | undefined;
+  }
+
+  askLater<Question extends Json, Answer extends Json>(
+    edge: Edge<Question, Answer>,
+    question: Question,
+    answered: (answer: Answer | undefined) => void,
+  ): void {
+    const { act } = this.world;
+    this.asked.later++;
+    if (!act || edge.roleOf(question) === 'setup') {
+      return void realTimers.setImmediate(answered, this.askNow(edge, question));
+    }
+    this.asked.all++;
+    this.world.aside(() => act.player.exchangeLater(edge, question, answered as (answer?: Json) => void));
+  }
+
+  blocked(what: string): void {
+    this.world.onBlocked(what);
+  }
+
+  private setUpAnswer(edge: Edge, question: Json): Json | undefined {
+    const key = keyOf(edge, question);
+    const kind = edge.kindOf(question);
+    const candidates = this.setUp?.filter((each) => each.edge === edge.name) ?? [];
+    const same = candidates.find((each) => keyOf(edge, each.question) === key);
+    return (same ?? candidates.find((each) => edge.kindOf(each.question) === kind))?.answer;
+  }
+}
