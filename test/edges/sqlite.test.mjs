@@ -127,7 +127,9 @@ test('what the driver does not serve is refused', (t) => {
   const further = stepAfterEdit(ws, 'main.js', { '.get()': '.all()[0]' });
   assert.equal(further.verdict, 'unreplayable');
   assert.match(further.reason, /read more of SELECT pets than the recorded code did/);
-  const copy = stepAfterEdit(ws, 'main.js', { 'console.log(': "db.backup('copy.db').catch(() => {}); console.log(" });
+  const copy = stepAfterEdit(ws, 'main.js', {
+    'console.log(': "db.backup('copy.db').catch(() => {}); console.log(",
+  });
   assert.match(copy.reason, /backup\(\) of better-sqlite3/);
   assert.ok(!fs.existsSync(path.join(ws.root, 'copy.db')));
 });

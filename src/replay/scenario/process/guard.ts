@@ -30,11 +30,10 @@ function exceptTools(options: guard.GuardOptions): guard.GuardOptions {
   return { ...options, permits: () => findCaller().isTool };
 }
 
-/** Files, sockets and servers are left to the edges, which go on top of this and never reach the real ones. */
+/** Files, sockets, servers and child processes are left to the edges, which go on top of this and never reach the real ones. */
 export function guardMainThread(shared: Shared, onBlocked: (what: string) => void): void {
   const options = optionsOf(shared, onBlocked);
   guard.guardNetwork(options);
-  guard.guardProcessStarts(exceptTools(options));
   guard.guardProcesses(exceptTools(options));
   guard.guardDiagnostics(exceptTools(options));
   guard.guardNativeBuiltIns(options);
