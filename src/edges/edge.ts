@@ -1,5 +1,5 @@
 // What an edge is: a place where a program asks the outside world a question and gets an answer.
-import type { Json } from '../common/json';
+import { canonicalJson, type Json } from '../common/json';
 
 /**
  * - `setup` prepares a connection. It is answered from anywhere in a recording and is never compared.
@@ -29,6 +29,11 @@ export interface Edge<Question extends Json = Json, Answer extends Json = Json> 
   emptyAnswer?: Json;
   /** Values that have a name which is not their key, such as a parameter and its column. Secret names are looked for. */
   namedValues?(question: Question, answer: Answer | undefined): [name: string, value: Json | undefined][];
+}
+
+/** Equal for questions that mean the same. */
+export function keyOf(edge: Edge, question: Json): string {
+  return `${edge.name} ${canonicalJson(edge.comparedForm?.(question) ?? question)}`;
 }
 
 /** A question that waits for its answer. */

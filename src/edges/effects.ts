@@ -1,11 +1,11 @@
 // A call keeps its exchanges among its effects, as snapshots. This converts them both ways.
-import { canonicalJson, isJsonObject, type Json } from '../common/json';
+import { isJsonObject, type Json } from '../common/json';
 import type { Effect } from '../model/call';
 import type { Exchange } from '../model/scenario';
 import { decode } from '../values/codec';
 import { isNode, type Roots, type Snapshot, type Value } from '../values/value';
 import { edgeNamed } from './drivers/index';
-import type { Edge } from './edge';
+import { keyOf, type Edge } from './edge';
 
 type Convert = (text: string) => string;
 
@@ -40,10 +40,6 @@ export interface CallExchange {
   question: Json;
   /** Equal for questions that mean the same. */
   key: string;
-}
-
-export function keyOf(edge: Edge, question: Json): string {
-  return `${edge.name} ${canonicalJson(edge.comparedForm?.(question) ?? question)}`;
 }
 
 /** Nothing for another kind of effect, or for an edge that this release lacks. */

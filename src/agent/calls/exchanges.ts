@@ -2,8 +2,7 @@
 import net from 'node:net';
 import { isJsonObject, type Json } from '../../common/json';
 import { edgeNamed } from '../../edges/drivers/index';
-import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
-import { keyOf } from '../../edges/effects';
+import { keyOf, type Edge, type EdgeRecorder, type OpenExchange } from '../../edges/edge';
 import { observe } from '../../edges/wrap';
 import type { Exchange } from '../../model/scenario';
 import type { Runtime } from '../runtime';

@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { createHash } from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
 import { messageOf } from '../../common/errors';
-import type { Json } from '../../common/json';
+import { isJsonObject, type Json } from '../../common/json';
 import { findCaller } from '../../edges/callers';
 import { wrapCredentials } from '../../edges/credentials/operations';
 import { storeBytes } from '../../edges/data';
@@ -48,7 +48,8 @@ export class ScenarioRecorder implements EdgeRecorder {
   private readonly open = new Set<LiveStep>();
   private readonly unwritten = new Set<LiveStep>();
   private readonly spare = new Map<Exchange, { isSetUp: boolean }>();
-  private readonly setUpQuestions = new Set<string>();
+  /** The latest one that was kept, by its question. */
+  private readonly setUps = new Map<string, Exchange>();
   private readonly counts = { began: 0, ended: 0, spare: 0, timedWrites: 0 };
   private timer?: NodeJS.Timeout;
   private isSignalled = false;
@@ -252,13 +253,19 @@ export class ScenarioRecorder implements EdgeRecorder {
     return !!step && step.exchanges.length < mostExchanges && step.exchanges.push(exchange) > 0;
   }
 
-  private hasRoomForSpare({ edge, question }: Exchange, isSetUp: boolean): boolean {
+  private hasRoomForSpare(exchange: Exchange, isSetUp: boolean): boolean {
+    const { edge, question } = exchange;
     if (!isSetUp) return ++this.counts.spare <= mostExchanges;
     const key = edge + JSON.stringify(question);
-    // A connection may fail at first and open later, so each attempt counts.
-    const isNew = edge === 'connect' ? ++this.counts.spare <= mostExchanges : !this.setUpQuestions.has(key);
-    this.setUpQuestions.add(key);
-    return isNew && this.setUpQuestions.size <= mostExchanges;
+    const earlier = this.setUps.get(key);
+    // A connection may fail at first and open later, and so may preparing a statement. Each such attempt counts.
+    const isAttempt =
+      edge === 'connect' || (isJsonObject(earlier?.answer) && earlier.answer.error !== undefined);
+    const isKept = isAttempt
+      ? ++this.counts.spare <= mostExchanges
+      : !earlier && this.setUps.size < mostExchanges;
+    if (isKept) this.setUps.set(key, exchange);
+    return isKept;
   }
 
   /** Notes that a step has more to write, and sees that it is written soon. */

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import { canonicalJson, isJsonObject, parseStructure, type Json } from '../../common/json';
 import { edgeNamed } from '../../edges/drivers/index';
-import type { Edge } from '../../edges/edge';
+import { keyOf, type Edge } from '../../edges/edge';
 import { comparedContent } from '../../edges/http/content';
 import type { Exchange, FileChange, HttpResponse, ScenarioStep, StepBehaviour } from '../../model/scenario';
 import type { ReplayedExchange } from '../../model/scenario-messages';
@@ -12,7 +12,7 @@ import { Comparison, Remark, type Mismatch, type Rules } from '../../values/comp
 import { keyStep } from '../../values/path';
 import { shorten } from '../../values/print-text';
 import type { Value } from '../../values/value';
-import { keyOf, likeness } from './process/answers';
+import { likeness } from './process/answers';
 
 export interface StepComparison {
   comparison: Comparison;

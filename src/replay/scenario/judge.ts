@@ -1,5 +1,6 @@
 // Turns what a step did into its verdict.
 import { edgeNamed } from '../../edges/drivers/index';
+import { keyOf } from '../../edges/edge';
 import type { CompareRule } from '../../model/config';
 import {
   isServer,
@@ -18,7 +19,6 @@ import { isAtOrBelow } from '../../values/path';
 import { combineRules, differenceOf, unstableExcuse } from '../verdicts/differences';
 import { leftOutNotes, listOf } from '../verdicts/verdicts';
 import { compareStep, printExchange } from './compare';
-import { keyOf } from './process/answers';
 
 const mostDifferences = 50;
 /** If one of these varies, the step as a whole does. */

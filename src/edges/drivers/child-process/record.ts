@@ -130,7 +130,9 @@ class LiveChild {
       if (handle && typeof handle === 'object') this.unsupported('sends a socket to a child process');
       this.tell({ message: this.recorder.safely(() => storeData(message)) ?? null });
     });
-    observe(child, 'disconnect', always, () => this.written(Buffer.of()));
+    // Node calls it too, when the child closes its end.
+    const isByProgram = (): boolean => findCaller().name !== 'node';
+    observe(child, 'disconnect', isByProgram, () => this.written(Buffer.of()));
     wrap(child, 'emit', (real, self, args) => {
       const [event, message, handle] = args;
       const isInternal = event === 'internalMessage' || (event === 'message' && handle);

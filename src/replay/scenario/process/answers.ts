@@ -1,7 +1,7 @@
 // Finds the recorded answer to each question that today's code asks.
-import { canonicalJson, type Json } from '../../../common/json';
+import type { Json } from '../../../common/json';
 import { edgeNamed } from '../../../edges/drivers/index';
-import type { Edge } from '../../../edges/edge';
+import { keyOf, type Edge } from '../../../edges/edge';
 import type { Exchange, Scenario, ScenarioStep } from '../../../model/scenario';
 import type { ReplayedExchange } from '../../../model/scenario-messages';
 
@@ -20,10 +20,6 @@ interface Entry {
 export interface Found {
   exchange?: Exchange;
   match?: ReplayedExchange['match'];
-}
-
-export function keyOf(edge: Edge, question: Json): string {
-  return `${edge.name} ${canonicalJson(edge.comparedForm?.(question) ?? question)}`;
 }
 
 /** How many characters two texts share at their start and their end. */
