@@ -52,6 +52,7 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
     temporary: tmpdir(),
     node: process.version,
     ...(streams.length > 0 && { terminal: { streams } }),
+    ...(process.send && { messages: [] }),
   };
 }
 
