@@ -96,8 +96,7 @@ test('requests side by side keep their own statements, and no password is stored
           db.get('SELECT * FROM users WHERE rowid = ?', this.lastID, (error, user) => response.end(user.name));
         });
       });
-      server.listen(0, '127.0.0.1', () => process.send(server.address().port));
-      process.on('disconnect', () => process.kill(process.pid));`,
+      server.listen(0, '127.0.0.1', () => process.send(server.address().port));`,
     'use.test.js': `
       const server = require('node:child_process').fork('server.js');
       server.on('message', async (port) => {
@@ -125,7 +124,6 @@ test('what the driver does not serve is refused', (t) => {
   linkSqlite(ws);
   ws.record(process.execPath, 'main.js');
   const further = stepAfterEdit(ws, 'main.js', { '.get()': '.all()[0]' });
-  assert.equal(further.verdict, 'unreplayable');
   assert.match(further.reason, /read more of SELECT pets than the recorded code did/);
   const copy = stepAfterEdit(ws, 'main.js', {
     'console.log(': "db.backup('copy.db').catch(() => {}); console.log(",

@@ -99,7 +99,7 @@ function record(recorder: EdgeRecorder, addon: object): void {
     bind: setting((settings, args, sql) => (settings.bound = questionOf(sql, args))),
     columns: after((statement, _, result) => {
       const sql = (statement as LiveStatement).source;
-      if (recorder.active) note({ about: 'columns', sql }, { columns: storeData(result) });
+      note({ about: 'columns', sql }, { columns: storeData(result) });
     }),
   });
 
