@@ -70,6 +70,7 @@ export class Folder {
   /** This process is recorded as a scenario too. */
   join(scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
     this.scenario = scenario;
+    scenario.onPassword = (password) => this.redactor.named('password', password);
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
     scenario.onListening = () => this.write({ type: 'server' });

@@ -77,3 +77,38 @@ export function withResult(
   const result = call(args);
   return types.isPromise(result) ? result.then(convert) : convert(result);
 }
+
+/** Our frames are taken out of an error's stack, but only after they have counted towards its limit. */
+export function withRoomForFrames(real: AnyFunction, self: unknown, args: unknown[]): unknown {
+  const limit = Error.stackTraceLimit;
+  // The wrapper and this function.
+  if (limit > 0) Reflect.set(Error, 'stackTraceLimit', limit + 2);
+  try {
+    return Reflect.apply(real, self, args);
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  }
+}
+
+/** Calls a function that throws, calls back or rejects with an error, and lets `mend` alter that error first. */
+export function withError(
+  call: (args: unknown[]) => unknown,
+  args: unknown[],
+  mend: (error: unknown) => void,
+): unknown {
+  const fail = (error: unknown): never => {
+    mend(error);
+    throw error;
+  };
+  const callback = args.at(-1);
+  const mending = function (this: unknown, ...answer: unknown[]): unknown {
+    mend(answer[0]);
+    return Reflect.apply(callback as AnyFunction, this, answer);
+  };
+  try {
+    const result = call(typeof callback === 'function' ? [...args.slice(0, -1), mending] : args);
+    return types.isPromise(result) ? result.catch(fail) : result;
+  } catch (error) {
+    return fail(error);
+  }
+}

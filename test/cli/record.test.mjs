@@ -70,12 +70,14 @@ test('a signal reaches the program once, and its calls are stored', posixOnly, a
   }
 });
 
-test('recording the same program again changes nothing on disk, and git sees only traces', (t) => {
+test('recording the same program again changes nothing on disk, and git sees only traces and scenarios', (t) => {
   const app = workspace(t, files);
   app.record('node', 'main.js');
   const before = filesIn(app, '.reprise/traces');
+  const scenarios = filesIn(app, '.reprise/scenarios');
   assert.match(app.record('node', 'main.js').stderr, /No new calls/);
   assert.deepEqual(filesIn(app, '.reprise/traces'), before);
+  assert.deepEqual(filesIn(app, '.reprise/scenarios'), scenarios);
   assert.ok(!JSON.stringify(before).includes(path.basename(path.dirname(app.root))));
   app.run('git', 'init');
   const seen = app
@@ -84,6 +86,7 @@ test('recording the same program again changes nothing on disk, and git sees onl
     .split('\n');
   assert.deepEqual(seen, [
     '.reprise/.gitignore',
+    ...Object.keys(scenarios).map((file) => `.reprise/scenarios/${file}`),
     ...Object.keys(before).map((file) => `.reprise/traces/${file}`),
   ]);
 });

@@ -22,7 +22,6 @@ export class LiveStep extends StepLog implements FileLog {
   /** Secrets that first showed in what the step sent out, with their substitutes. */
   private readonly made = new Map<string, string>();
   private readonly triedHashes = new Map<string, boolean>();
-  private hasLearnedRequest = false;
 
   constructor(
     readonly id: string,
@@ -37,11 +36,6 @@ export class LiveStep extends StepLog implements FileLog {
     this.files.set(file, state);
   }
 
-  /** For a request that is still open: a pool may show its queries in another one. */
-  learnRequest(codec: StepCodec): void {
-    if (!this.hasLearnedRequest) codec.secrets.learn(this.request?.(), this.weak);
-    this.hasLearnedRequest = true;
-  }
 
   store(codec: StepCodec): ScenarioStep {
     const { secrets } = codec;

@@ -40,6 +40,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   readonly limit: number;
   readonly environment = new EnvironmentLog(() => this.active);
   onListening?: () => void;
+  onPassword?: (password: string) => void;
   private readonly codec: StepCodec;
   private readonly spool: StepSpool;
   /** Unused until the first request, since on older Nodes it adds properties to every promise. `null` is a request that is not recorded. */
@@ -215,6 +216,8 @@ export class ScenarioRecorder implements EdgeRecorder {
         this.touch(main);
       },
       began: (isRecorded) => this.beginRequest(isRecorded),
+      // Before it is answered: a pool may show its queries in another request, and its calls are stored as they end.
+      received: (step) => this.codec.secrets.learn(step.request?.(), step.weak).forEach((each) => this.onPassword?.(each)),
       responding: (step) => this.touch(step),
       ended: (step) => this.endRequest(step),
     });
@@ -286,14 +289,13 @@ export class ScenarioRecorder implements EdgeRecorder {
 
   private write(isLast = false): void {
     if (this.isStopped) return;
-    const { spool, main, codec } = this;
+    const { spool, main } = this;
     const isWritten = this.safely(() => {
       const { listens = [], ...launch } = this.launch;
       spool.addLaunch(
         { ...launch, env: this.environment.variables, ...(listens.length > 0 && { listens }) },
         main.weak,
       );
-      for (const step of this.open) step.learnRequest(codec);
       for (const step of this.unwritten) {
         // A request is written when it has ended, or while it streams.
         if (this.open.has(step) && !step.response && !isLast) continue;

@@ -17,6 +17,8 @@ export interface RequestListener {
   listening(): void;
   /** The code that runs next works for the step that this gives. Nothing if no more are recorded. */
   began(isRecorded: boolean): LiveStep | undefined;
+  /** All of its body has come. */
+  received(step: LiveStep): void;
   /** More of its response is known. */
   responding(step: LiveStep): void;
   ended(step: LiveStep): void;
@@ -29,8 +31,7 @@ export function watchRequests({
   recorder,
   listens,
   listening,
-  began,
-  responding,
+  began, received, responding,
   ended,
 }: RequestListener): void {
   const bodies = new WeakMap<object, { message: HttpMessage; step: LiveStep }>();
@@ -124,6 +125,7 @@ export function watchRequests({
   observe(http.IncomingMessage.prototype, 'push', isActive, (self, [chunk]) => {
     const { message, step } = bodies.get(self as object) ?? {};
     const bytes = message && bytesOfChunk(chunk);
+    if (step && chunk === null) recorder.safely(() => received(step));
     if (!message || !step || !bytes) return;
     message.length += bytes.length;
     if (message.length <= recorder.limit) message.chunks.push(bytes);

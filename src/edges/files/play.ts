@@ -1,8 +1,9 @@
 // Points each use of `node:fs` at the overlay. Descriptors, handles and streams then work as they always do.
 import fs from 'node:fs';
 import path from 'node:path';
+import { types } from 'node:util';
 import { findCaller } from '../callers';
-import { withResult, wrap } from '../wrap';
+import { withError, withResult, wrap } from '../wrap';
 import {
   changes,
   isCode,
@@ -32,6 +33,24 @@ export interface FilePlayer {
 }
 
 const devices = /^\/dev\/(null|stdout|stderr|tty|fd\/[12])$|^\\\\\.\\nul$/i;
+
+/** An error names a path as the program wrote it. */
+function restoreGivenPaths(error: unknown, redirected: unknown[], given: unknown[]): void {
+  if (!types.isNativeError(error)) return;
+  redirected.slice(0, 2).forEach((place, at) => {
+    if (typeof place !== 'string' || place === given[at]) return;
+    const original = typeof given[at] === 'string' ? given[at] : (pathIn(given[at]) ?? place);
+    for (const key of ['stack', 'message', 'path', 'dest']) {
+      const text: unknown = Reflect.get(error, key);
+      if (typeof text === 'string')
+        Reflect.set(
+          error,
+          key,
+          text.replaceAll(place, () => original),
+        );
+    }
+  });
+}
 
 export function playFiles(player: FilePlayer): void {
   const { root, overlay } = player;
@@ -88,7 +107,10 @@ export function playFiles(player: FilePlayer): void {
       const call = (given: unknown[]): unknown => Reflect.apply(real, self, given);
       if (player.isBusy()) return call(args);
       const redirected = player.privately(() => redirect(name, args));
-      return givesPaths ? withResult(call, redirected, withOriginalPaths) : call(redirected);
+      if (redirected.every((arg, at) => arg === args[at])) return call(args);
+      const run = (given: unknown[]): unknown =>
+        withError(call, given, (error) => restoreGivenPaths(error, redirected, args));
+      return givesPaths ? withResult(run, redirected, withOriginalPaths) : run(redirected);
     });
   }
 

@@ -5,7 +5,7 @@ import type { FileState } from '../../model/scenario';
 import { findCaller } from '../callers';
 import { storeBytes } from '../data';
 import type { EdgeRecorder } from '../edge';
-import { withResult, wrap } from '../wrap';
+import { withResult, withRoomForFrames, wrap } from '../wrap';
 import {
   changes,
   hasCodeName,
@@ -140,7 +140,7 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
       if (recorder.active) recorder.safely(() => noteCall(name, args));
       const readsInput =
         name === 'readFile' && (args[0] === 0 || args[0] === '/dev/stdin') && recorder.active;
-      if (!readsInput) return Reflect.apply(real, self, args);
+      if (!readsInput) return withRoomForFrames(real, self, args);
       return withResult(
         (given) => whileReadingInput(() => Reflect.apply(real, self, given)),
         args,
