@@ -6,6 +6,8 @@ const tools =
 const debuggerScript = /js-debug[^/]*\/(src\/)?bootloader\.js$/;
 /** Packages that stand between any code and Node's own functions. */
 const passThrough = /^(graceful-fs|fs-extra|universalify|cross-spawn)$/;
+/** Next puts these in front of the clock and of chance. */
+const wrapsBuiltIns = /[\\/]next[\\/]dist[\\/]server[\\/]node-environment-extensions[\\/]/;
 
 /** The package that a file belongs to, if any. */
 export function packageOf(file: string): string | undefined {
@@ -32,7 +34,7 @@ export function findCaller(depth = 16): Caller {
     if (/^node:internal\/(modules|source_map)\//.test(file)) return { name: 'node', isTool: true };
     if (file.startsWith('node:')) continue;
     const name = packageOf(file) ?? 'workspace';
-    if (passThrough.test(name)) continue;
+    if (passThrough.test(name) || wrapsBuiltIns.test(file)) continue;
     return { name, isTool: tools.test(name) || debuggerScript.test(file.replaceAll('\\', '/')) };
   }
   return { name: 'node', isTool: false };

@@ -1,6 +1,7 @@
 // The sources of time and chance. The agent listens to them and replay answers for them, through one table.
 import crypto from 'node:crypto';
 import { performance } from 'node:perf_hooks';
+import vm from 'node:vm';
 import { bytesOf, disguised, sourceOf } from '../values/intrinsics';
 
 export type Reading = number | string;
@@ -40,6 +41,16 @@ export function tapRealm(realm: typeof globalThis, reader: Reader): void {
   replace(realm, 'Date', disguise(Date, RealDate));
   replace(Date, 'now', disguise(now, realNow));
   replace(realm.Math, 'random', disguise(random, realRandom));
+}
+
+/** Code in a context of its own, as Next's middleware is, has its own clock. */
+export function tapNewRealms(reader: Reader): void {
+  const tapped = whileActive(vm.createContext, reader, (real, self, args) => {
+    const context = Reflect.apply(real, self, args) as vm.Context;
+    tapRealm(vm.runInContext('globalThis', context) as typeof globalThis, reader);
+    return context;
+  });
+  replace(vm, 'createContext', tapped);
 }
 
 /** The sources that all realms of a thread share. */

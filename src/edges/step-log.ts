@@ -10,6 +10,7 @@ import type { Exchange, HttpResponse, StepBehaviour } from '../model/scenario';
 import type { Substitution, WeakSecrets } from '../values/secrets/substitution';
 import { edgeNamed } from './drivers/index';
 import type { StepWrites } from './files/writes';
+import { withoutNextBuild } from './next/pages';
 import type { Stream } from './output';
 
 /** Of what a request prints. A log is a note, so a sample is enough. */
@@ -116,7 +117,7 @@ export class StepCodec {
       change,
     ]);
     const printed = {
-      response,
+      response: response && withoutNextBuild(response),
       crash,
       stdout: output.stdout || undefined,
       stderr: output.stderr || undefined,

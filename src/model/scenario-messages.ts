@@ -64,5 +64,7 @@ export type ScenarioMessage =
   | { type: 'blocked'; what: string }
   /** A file of the workspace that the program loaded or read as code. */
   | { type: 'read'; file: string }
+  /** A real folder that the program builds in. It is removed when the process has ended. */
+  | { type: 'build'; folder: string }
   | { type: 'script'; script: LoadedScript }
   | { type: 'done' };

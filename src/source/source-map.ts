@@ -130,7 +130,7 @@ export function followChain(
 
 function locateSource(source: string, root: string, base: string): string {
   // Bundlers name sources by a scheme of their own, relative to a project folder that the map doesn't give.
-  const bundled = /^webpack:\/\/[^/]*\/(.*)/.exec(source)?.[1];
+  const bundled = /^(?:webpack:\/\/[^/]*|turbopack:\/\/\/\[project\])\/(.*)/.exec(source)?.[1];
   if (bundled) {
     for (let folder = base; folder !== dirname(folder); folder = dirname(folder)) {
       if (existsSync(locate(bundled, folder))) return locate(bundled, folder);

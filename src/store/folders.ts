@@ -9,7 +9,7 @@ const { mkdirSync } = fs;
 export const storeFolder = '.reprise';
 
 /** What stays on this machine, out of git. */
-export type LocalFolder = 'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys';
+export type LocalFolder = 'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys' | 'builds';
 
 const ignored = '# Spools, run logs, locks and keys stay on this machine. Commit the rest.\n/local/\n*.tmp\n';
 

@@ -1,13 +1,15 @@
-import { symlinkSync } from 'node:fs';
+import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { cachedPackage } from '../../scripts/cache.mjs';
 
 /** Next 15 keeps one value for each option in NODE_OPTIONS. Next 16 keeps them all. */
 export const nextVersions = ['15.5.4', '16.5.2'];
 
-export function installNext(app, version = nextVersions[0]) {
+export function installNext(app, version = nextVersions[0], { copies = false } = {}) {
   const folder = cachedPackage(`next-${version}`, `next@${version}`);
-  symlinkSync(join(folder, 'node_modules'), join(app.root, 'node_modules'), 'junction');
+  const [from, to] = [join(folder, 'node_modules'), join(app.root, 'node_modules')];
+  if (copies) cpSync(from, to, { recursive: true, verbatimSymlinks: true });
+  else symlinkSync(from, to, 'junction');
 }
 
 /** `main.js` starts `next dev`, asks it once and stops it. Next's server process calls `twice` as it starts. */

@@ -2,7 +2,7 @@
 // go in once, before the program loads, and stay; between recordings they pass everything straight through.
 import { syncBuiltinESMExports } from 'node:module';
 import { recordDrivers } from '../../edges/drivers/index';
-import { replace, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
+import { replace, tapNewRealms, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
@@ -47,6 +47,7 @@ export class Taps {
     tapIo(this);
     this.tapSchedulers();
     this.addRealm(globalThis);
+    if (scenario) tapNewRealms(this.reader);
     syncBuiltinESMExports();
   }
 

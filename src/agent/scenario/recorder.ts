@@ -10,6 +10,7 @@ import { storeBytes } from '../../edges/data';
 import { recordDrivers } from '../../edges/drivers/index';
 import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
 import { recordFiles } from '../../edges/files/record';
+import { recordNext } from '../../edges/next/server';
 import { watchOutput } from '../../edges/output';
 import { isClock, mostReadings, type Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
@@ -161,6 +162,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       this.touch(main);
     };
     recordDrivers(this);
+    recordNext(this, (work) => this.context.run(null, work));
     recordFiles({
       recorder: this,
       root: this.root,

@@ -1,6 +1,7 @@
 // Every driver. To support another, add its file and name it here.
 import type { Edge, EdgePlayer, EdgeRecorder, FunctionDriver } from '../edge';
 import { RecorderGroup } from '../recorders';
+import { nextEdge } from '../next/server';
 import { playSockets } from '../sockets/play';
 import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
@@ -17,7 +18,7 @@ const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis];
 const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, nodeSqlite, childProcesses];
 
 export function edgeNamed(name: string): Edge | undefined {
-  return [connectEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);
+  return [connectEdge, nextEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);
 }
 
 const recorders = new RecorderGroup();

@@ -85,7 +85,9 @@ const code =
 
 /** Packages, build output of frameworks, Reprise's own files and devices: never recorded, and never compared. */
 export function isInfrastructure(file: string): boolean {
-  return /[\\/](node_modules|\.next|\.reprise|\.yarn)([\\/]|$)|^\/(proc|sys|dev)\/|^\\\\\.\\/.test(file);
+  return /[\\/](node_modules|\.next|\.reprise(-builds)?|\.yarn)([\\/]|$)|^\/(proc|sys|dev)\/|^\\\\\.\\/.test(
+    file,
+  );
 }
 
 /** Source, templates and the like in the workspace. A replay reads today's, so that an edit to them shows. */

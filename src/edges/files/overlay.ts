@@ -14,6 +14,7 @@ export class FileOverlay {
   private readonly replaced = new Set<string>();
   /** Folders that have a recorded list of entries, or an owned entry. */
   private readonly listings = new Map<string, string[] | undefined>();
+  private readonly passedThrough: string[] = [];
 
   constructor(
     private readonly root: string,
@@ -32,6 +33,15 @@ export class FileOverlay {
   /** Where a path's content is now. */
   locate(file: string): string {
     return this.isOwned(file) ? this.inScratch(file) : file;
+  }
+
+  /** A folder that the replay has made for itself, and in which the program changes the real files. */
+  passThrough(folder: string): void {
+    this.passedThrough.push(folder + path.sep);
+  }
+
+  isPassedThrough(file: string): boolean {
+    return this.passedThrough.some((folder) => (file + path.sep).startsWith(folder));
   }
 
   isFromRecording(file: string): boolean {

@@ -56,7 +56,7 @@ export function playFiles(player: FilePlayer): void {
   const { root, overlay } = player;
 
   function placeOf(name: string, file: string, use: Use, isRecursive: boolean): string {
-    if (devices.test(file)) return file;
+    if (devices.test(file) || overlay.isPassedThrough(file)) return file;
     if (use === 'list') return overlay.prepareListing(file, isRecursive);
     if (!changes(use)) {
       // A scenario is data: what it holds is never loaded as code.

@@ -1,6 +1,7 @@
 // Starts the user's program with the replay's preload, and gathers what it does in each step.
 import { spawn } from 'node:child_process';
 import { mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
@@ -117,6 +118,7 @@ function play(
     const results = new Map<string, StepResult>();
     let current = scenario.steps[0]!;
     let blocked: string[] = [];
+    const builds: string[] = [];
     let errors = '';
     let hang: string | undefined;
     let callOff = (): void => {};
@@ -136,6 +138,7 @@ function play(
       if (message.type === 'began') watch(scenario.steps.find(({ id }) => id === message.id) ?? current);
       else if (message.type === 'blocked') blocked.push(message.what);
       else if (message.type === 'read') run.read.add(message.file);
+      else if (message.type === 'build') builds.push(message.folder);
       else if (message.type === 'script')
         run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
       else if (message.type === 'done') stop();
@@ -173,6 +176,8 @@ function play(
       callOff();
       signal?.removeEventListener('abort', stop);
       child.stderr?.destroy();
+      // What can't be removed now is removed by the next replay.
+      await Promise.allSettled(builds.map((folder) => rm(folder, { recursive: true, maxRetries: 3 })));
       const how = /heap out of memory/.test(errors)
         ? 'out of memory'
         : (/^\w*Error\b.*|bad option.*/m.exec(errors)?.[0] ?? ending ?? `exit code ${code}`);

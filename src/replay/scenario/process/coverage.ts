@@ -1,13 +1,16 @@
 // Measures what each step of a check runs, with V8's own counters.
+import { existsSync, readFileSync } from 'node:fs';
 import { Session, type Debugger, type Profiler } from 'node:inspector';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { LoadedScript, StepResult } from '../../../model/scenario-messages';
+import { sourcesOfMap } from '../../../source/source-map';
 
 export class Coverage {
   private readonly session = new Session();
   private readonly paths = new Map<string, string | undefined>();
-  private readonly sent = new Set<string>();
+  /** Whether each script that has run holds code of the workspace. */
+  private readonly wanted = new Map<string, boolean>();
   private readonly sourceMaps = new Map<string, string | undefined>();
 
   constructor(
@@ -33,18 +36,8 @@ export class Coverage {
       const file = this.workspaceFile(url);
       const ran = file ? functions.filter(({ ranges }) => ranges.some(({ count }) => count > 0)) : [];
       if (!file || ran.length === 0) continue;
-      if (!this.sent.has(scriptId)) {
-        this.sent.add(scriptId);
-        const { scriptSource } = this.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
-          scriptId,
-        });
-        this.onScript({
-          id: scriptId,
-          path: file,
-          text: scriptSource,
-          sourceMapUrl: this.sourceMaps.get(scriptId),
-        });
-      }
+      if (!this.wanted.has(scriptId)) this.wanted.set(scriptId, this.sendScript(scriptId, file));
+      if (!this.wanted.get(scriptId)) continue;
       coverage[scriptId] = ran.map(({ ranges: [whole, ...blocks] }) => [
         whole!.startOffset,
         whole!.endOffset,
@@ -55,9 +48,27 @@ export class Coverage {
     return coverage;
   }
 
+  private sendScript(id: string, file: string): boolean {
+    let sourceMapUrl = this.sourceMaps.get(id);
+    if (/[\\/]\.reprise(-builds)?[\\/]/.test(file.slice(this.root.length))) {
+      // The replay's own build is gone by the time that its scripts are read.
+      const map = `${file}.map`;
+      const hasSource = existsSync(map) && sourcesOfMap(pathToFileURL(map).href, file).some(existsSync);
+      if (!hasSource) return false;
+      sourceMapUrl = `data:application/json;base64,${readFileSync(map, 'base64')}`;
+    }
+    const { scriptSource: text } = this.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
+      scriptId: id,
+    });
+    this.onScript({ id, path: file, text, sourceMapUrl });
+    return true;
+  }
+
   private workspaceFile(url: string): string | undefined {
     if (!this.paths.has(url)) {
-      const file = url.startsWith('file:') ? fileURLToPath(url) : url;
+      // In development, webpack evaluates each module as a script of its own.
+      const module = /^webpack-internal:\/\/\/(?:\([\w-]+\)\/)?(\.[^?]*)$/.exec(url)?.[1];
+      const file = module ? path.resolve(module) : url.startsWith('file:') ? fileURLToPath(url) : url;
       const isOwn =
         file.startsWith(this.root + path.sep) &&
         !/[\\/]node_modules[\\/]/.test(file.slice(this.root.length)) &&

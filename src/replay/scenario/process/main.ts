@@ -4,8 +4,10 @@ import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { codeOf } from '../../../common/errors';
+import { playNext } from '../../../edges/next/server';
 import { answerDescriptor } from '../../../model/protocol';
 import { jobVariable, type ScenarioJob, type ScenarioMessage } from '../../../model/scenario-messages';
+import { makeBuildFolder } from './build-folder';
 import { Coverage } from './coverage';
 import { guardMainThread, guardOtherThread } from './guard';
 import { ScenarioPlayer } from './player';
@@ -45,6 +47,12 @@ function replay(job: ScenarioJob): void {
     read.add(file);
   });
   servers.install();
+  playNext(player, (project) => {
+    const folder = makeBuildFolder(root, project);
+    player.overlay.passThrough(folder);
+    send({ type: 'build', folder });
+    return folder;
+  });
   player.privately(() => {
     restoreLaunch(scenario.launch, codec, main.weak);
     const giveInput = serveInput(scenario.launch, main.recorded.stdin ?? [], codec, main.weak, job.scratch);

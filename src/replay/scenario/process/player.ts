@@ -1,6 +1,5 @@
 // Answers for every edge of the replayed program, and gives what it does to the step that it does it in.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import vm from 'node:vm';
 import type { Json } from '../../../common/json';
 import { findCaller } from '../../../edges/callers';
 import { wrapCredentials } from '../../../edges/credentials/operations';
@@ -10,9 +9,8 @@ import { FileOverlay } from '../../../edges/files/overlay';
 import { playFiles } from '../../../edges/files/play';
 import { StepWrites } from '../../../edges/files/writes';
 import { watchOutput } from '../../../edges/output';
-import { tapProcess, tapRealm, type Reader, type Reading } from '../../../edges/readings';
+import { tapNewRealms, tapProcess, tapRealm, type Reader, type Reading } from '../../../edges/readings';
 import { StepCodec } from '../../../edges/step-log';
-import { wrap } from '../../../edges/wrap';
 import { isServer, type Exchange, type ScenarioStep } from '../../../model/scenario';
 import type { ScenarioJob, StepResult } from '../../../model/scenario-messages';
 import { Substitution } from '../../../values/secrets/substitution';
@@ -32,7 +30,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   activity = 0;
   /** Only a program that ends by itself goes on with its own work while it serves requests. */
   readonly context?: AsyncLocalStorage<PlayedStep>;
-  private readonly overlay: FileOverlay;
+  readonly overlay: FileOverlay;
   private readonly secrets: ReplaySecrets;
   /** Answers that came only after so many requests. */
   private held: { after: number; give(): void }[] = [];
@@ -96,12 +94,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     this.timers.install();
     tapProcess(this);
     tapRealm(globalThis, this);
-    // Code in a context of its own, as Next's middleware is, has its own clock.
-    wrap(vm, 'createContext', (real, self, args) => {
-      const context = Reflect.apply(real, self, args) as vm.Context;
-      if (this.active) tapRealm(vm.runInContext('globalThis', context) as typeof globalThis, this);
-      return context;
-    });
+    tapNewRealms(this);
   }
 
   /** Puts the files of a step in place. */

@@ -1,0 +1,182 @@
+// Next's development server: what it does for itself is not recorded, and in a replay it builds in a folder of its own.
+import childProcess from 'node:child_process';
+import https from 'node:https';
+import path from 'node:path';
+import type { Json } from '../../common/json';
+import { findCaller } from '../callers';
+import { restoreData, restoreError, storeData, storeError, type StoredError } from '../data';
+import type { Edge, EdgePlayer, EdgeRecorder } from '../edge';
+import { replace, type AnyFunction } from '../readings';
+import { callSites } from '../stack';
+import { onModuleLoaded, wrap, type Wrapper } from '../wrap';
+import { ActionNames, watchActionIds } from './actions';
+
+interface NextConfig {
+  distDir: string;
+  distDirRoot?: string;
+  experimental: Record<string, unknown>;
+}
+
+interface PathsWorker {
+  loadStaticPaths(options: { page: string }): Promise<unknown>;
+}
+
+type Question = { pathsOf: string } | { action: string };
+type Answer = { paths?: Json; error?: StoredError; name?: string };
+
+/** What Next works out apart from any request: the static paths of a page, and the function behind an action's id. */
+export const nextEdge: Edge<Question, Answer> = {
+  name: 'next',
+  group: 'processes',
+  roleOf: () => 'setup',
+  kindOf: (question) => Object.keys(question).join(),
+  print: (question) => JSON.stringify(question),
+};
+
+const development = 'phase-development-server';
+const servesBuild = "serves what `next build` made, and not today's source. Record it under `next dev`";
+/** The parts of Next that look for updates, send telemetry, and download fonts or a compiler. */
+const ownClient =
+  /\/next\/dist\/(lib\/(upgrade\/|download-|patch-incorrect)|telemetry\/|server\/dev\/hot-reloader|compiled\/@next\/font\/)/;
+const proxyVariable = /^(https?|all|no)_proxy$/i;
+
+/** `loaded` gets each configuration before Next does. `start` is called once, before the first is read. */
+function onConfig(start: () => void, loaded: (config: NextConfig, phase: string, dir: string) => void): void {
+  onModuleLoaded(/\/next\/dist\/server\/config\.js$/, (module) => {
+    const exported = module.exports as { default: (...args: unknown[]) => Promise<NextConfig> };
+    const load = async (phase: string, dir: string, ...rest: unknown[]): Promise<NextConfig> => {
+      const config = await exported.default(phase, dir, ...rest);
+      if (typeof config.distDir === 'string') loaded(config, phase, path.resolve(dir));
+      return config;
+    };
+    // Its exports are getters that can't be replaced.
+    module.exports = Object.defineProperty({ ...exported, default: load }, '__esModule', { value: true });
+    start();
+  });
+}
+
+/** Next runs `generateStaticParams` and `getStaticPaths` in a process that it forks for each request. */
+function wrapPathsWorker(wrapper: Wrapper): void {
+  onModuleLoaded(/\/next\/dist\/server\/dev\/next-dev-server\.js$/, ({ exports }) =>
+    wrap((exports as { default: AnyFunction }).default.prototype as object, 'getStaticPathsWorker', wrapper),
+  );
+}
+
+function wrapOwnRequests(take: (send: () => unknown) => unknown): void {
+  const wrapper: Wrapper = (real, self, args) => {
+    const send = (): unknown => Reflect.apply(real, self, args);
+    const files = callSites(wrapper, 12).map((site) => site.getFileName()?.replaceAll('\\', '/') ?? '');
+    return files.some((file) => ownClient.test(file)) ? take(send) : send();
+  };
+  wrap(globalThis, 'fetch', wrapper);
+  wrap(https, 'request', wrapper);
+}
+
+export function recordNext(recorder: EdgeRecorder, unrecorded: (work: () => unknown) => unknown): void {
+  let names: ActionNames | undefined;
+  const noteAction = (id: string): string => {
+    const name = recorder.active && recorder.safely(() => names?.nameOf(id));
+    if (name) recorder.ask(nextEdge, { action: id }).answer({ name });
+    return id;
+  };
+  onConfig(
+    () => {
+      wrapOwnRequests(unrecorded);
+      watchActionIds(noteAction, 'after');
+    },
+    (config, phase, dir) => {
+      if (phase === development) names ??= new ActionNames(path.resolve(dir, config.distDir));
+      else if (!names && phase === 'phase-production-server') recorder.unsupported(servesBuild);
+    },
+  );
+  wrapPathsWorker((real, self, args) => {
+    const worker = Reflect.apply(real, self, args) as PathsWorker;
+    wrap(worker, 'loadStaticPaths', (load, _, [options]) => {
+      const result = Reflect.apply(load, worker, [options]) as Promise<unknown>;
+      const exchange = recorder.ask(nextEdge, { pathsOf: (options as { page: string }).page });
+      result.then(
+        (paths) => recorder.safely(() => exchange.answer({ paths: storeData(paths) })),
+        (error: unknown) => recorder.safely(() => exchange.answer({ error: storeError(error) })),
+      );
+      return result;
+    });
+    return worker;
+  });
+}
+
+/**
+ * Turbopack downloads fonts in native code, past the guard. It does heed a proxy, so it gets one at port 0, where
+ * nothing can listen. The program goes on seeing the variables that it was recorded with.
+ */
+function cutOffNativeRequests(): void {
+  const real = process.env;
+  const shown = { ...real };
+  for (const name of Object.keys(real)) if (proxyVariable.test(name)) delete real[name];
+  for (const name of ['HTTP_PROXY', 'HTTPS_PROXY', 'ALL_PROXY']) real[name] = 'http://127.0.0.1:0';
+  const isPassedOn = (name: string | symbol): name is string =>
+    typeof name === 'string' && !proxyVariable.test(name);
+  process.env = new Proxy(shown, {
+    set(_, name, value) {
+      if (isPassedOn(name)) real[name] = String(value);
+      return Reflect.set(shown, name, String(value));
+    },
+    deleteProperty(_, name) {
+      if (isPassedOn(name)) delete real[name];
+      return Reflect.deleteProperty(shown, name);
+    },
+  });
+}
+
+/** Other tools may start their helpers. Next's are package managers, or run the program's code without the guard. */
+function refuseChildren(): void {
+  for (const key of ['spawn', 'fork', 'exec', 'execFile', 'spawnSync', 'execSync', 'execFileSync']) {
+    wrap(childProcess, key, (real, self, args) => {
+      if (findCaller(30).name === 'next') throw new Error('Next starts no process in a replay.');
+      return Reflect.apply(real, self, args);
+    });
+  }
+}
+
+/** `buildFolderIn` gives a real, empty folder inside a project. Turbopack writes there, past the overlay of files. */
+export function playNext(
+  player: EdgePlayer & { privately<Result>(work: () => Result): Result },
+  buildFolderIn: (project: string) => string,
+): void {
+  let build: { folder: string; names: ActionNames } | undefined;
+  const todaysId = (id: string): string => {
+    const name = player.askNow(nextEdge, { action: id })?.name;
+    return (name && player.privately(() => build?.names.idOf(name))) || id;
+  };
+  onConfig(
+    () => {
+      process.env.NEXT_TELEMETRY_DISABLED = '1';
+      cutOffNativeRequests();
+      refuseChildren();
+      wrapOwnRequests(() => {
+        throw new Error('Next sends no request of its own in a replay.');
+      });
+      watchActionIds(todaysId, 'before');
+    },
+    (config, phase, dir) => {
+      if (!build && phase !== development) return;
+      const folder = build?.folder ?? player.privately(() => buildFolderIn(dir));
+      build ??= { folder, names: new ActionNames(folder) };
+      config.distDir = path.relative(dir, folder);
+      if (config.distDirRoot) config.distDirRoot = config.distDir;
+      // A cache is of no use in a folder that is removed, and Go's compiler would be downloaded.
+      for (const key of Object.keys(config.experimental)) {
+        if (/^(turbopack(FileSystemCacheForDev|PersistentCaching|SeedCache\w+)|goRoutes)$/.test(key))
+          replace(config.experimental, key, false);
+      }
+    },
+  );
+  wrapPathsWorker(() => ({
+    async loadStaticPaths({ page }: { page: string }) {
+      const { paths = {}, error } = player.askNow(nextEdge, { pathsOf: page }) ?? {};
+      if (error) throw restoreError(error);
+      return restoreData(paths);
+    },
+    end() {},
+    shutdown() {},
+  }));
+}
