@@ -159,7 +159,7 @@ export async function replay(workspace: Workspace, given: string[], options: Rep
   const isLacking = stored === 0 || unmatched.length > 0;
   if (isLacking && results.damaged.length === 0) say(await nothingRecorded(workspace.root, unmatched), 'red');
   if (results.hasFailures) return 1;
-  if (isLacking || results.damaged.length > 0) return 2;
+  if (isLacking || results.damaged.length > 0 || results.scenarios.some(({ isStale }) => isStale)) return 2;
   if (results.functions.length + results.scenarios.length === 0 && !options.run) {
     say(
       options.shard

@@ -1,4 +1,5 @@
 // Tells who is using an edge: the user's code, a package, or a tool that only compiles and loads the program.
+import { originalFileOf } from './next/chunks';
 import { callSites } from './stack';
 
 const tools =
@@ -29,7 +30,7 @@ export function findCaller(depth = 16): Caller {
   // Without frames, V8 is formatting a stack trace, and the caller is a reader of source maps.
   if (sites.length === 0) return { name: 'node', isTool: true };
   for (const site of sites) {
-    const file = site.getFileName() ?? (site.isEval() ? 'eval' : undefined);
+    const file = originalFileOf(site);
     if (!file || file === __filename) continue;
     if (/^node:internal\/(modules|source_map)\//.test(file)) return { name: 'node', isTool: true };
     if (file.startsWith('node:')) continue;

@@ -66,5 +66,9 @@ export type ScenarioMessage =
   | { type: 'read'; file: string }
   /** A real folder that the program builds in. It is removed when the process has ended. */
   | { type: 'build'; folder: string }
+  /** Today's source was compiled in place of a build. Paths are absolute. */
+  | { type: 'compiled'; config: string; sources: string[]; outputs: string[] }
+  /** Today's source could not be compiled, as this sentence says. The program does not start. */
+  | { type: 'uncompiled'; reason: string }
   | { type: 'script'; script: LoadedScript }
   | { type: 'done' };

@@ -33,4 +33,6 @@ export interface ScenarioReport {
   steps: StepReport[];
   /** Fingerprint of the code that ran, as in `Scenario.code`. */
   code: string;
+  /** The program runs build output that is behind its source, so no step could be replayed. */
+  isStale?: boolean;
 }

@@ -115,6 +115,7 @@ export const scenarioSchema: v.GenericSchema<unknown, Scenario> = v.object({
   ),
   code: v.optional(text),
   coverage: v.optional(text),
+  tsconfig: v.optional(text),
   steps: v.pipe(
     v.array(step),
     v.check(

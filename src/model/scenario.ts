@@ -147,6 +147,8 @@ export interface Scenario {
   secrets: Record<string, SecretShape>;
   /** The workspace files that it loaded, each with the hash of its code at that time. */
   sources: Record<string, string>;
+  /** The program ran what `tsc` makes of this configuration, so a replay compiles today's source with it. */
+  tsconfig?: string;
   /** The version of each function that a step ran. */
   functions: Record<FunctionId, string>;
   /** Fingerprint of the code that it was checked on. While that holds, no verdict is `changed`. */

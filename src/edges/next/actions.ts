@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { wrap } from '../wrap';
+import { modulesIn } from './chunks';
 
 // Taken before the edge of files wraps them.
 const { existsSync, readdirSync, readFileSync } = fs;
@@ -15,8 +16,6 @@ const idInForm = new RegExp(`(?<=\\$ACTION_ID_|\\{"id":")${id}(?=")`, 'g');
 /** The comment that Next's compiler puts at the top of a module with actions, and the entries in it. */
 const actionList = /__next_internal_action_entry_do_not_use__ .*?\*\//g;
 const actionEntry = new RegExp(`"(${id})":(?:\\{"name":)?"([^"]+)"`, 'g');
-/** What a module begins with in a chunk of Turbopack or of webpack. */
-const moduleStart = /^(?:\/\*\*\*\/ )?"(?:\[project\]|\([\w-]+\)\/\.)\/(.+?)(?: \[.*)?"[:,]/gm;
 
 /** The actions that a build has compiled so far, each named as `app/actions.ts#signIn`. */
 export class ActionNames {
@@ -41,9 +40,9 @@ export class ActionNames {
     for (const file of files.filter((name) => /(?<!node_modules.*|vendor-chunks.*)\.js$/.test(name))) {
       const text = readFileSync(path.join(folder, file), 'utf8');
       const lists = [...text.matchAll(actionList)];
-      const modules = lists.length > 0 ? [...text.matchAll(moduleStart)] : [];
+      const modules = lists.length > 0 ? modulesIn(text) : [];
       for (const list of lists) {
-        const source = modules.findLast(({ index }) => index < list.index)?.[1] ?? '';
+        const source = modules.findLast(({ offset }) => offset < list.index)?.file ?? '';
         if (source.includes('/data:')) continue;
         for (const [, action = '', name] of list[0].replaceAll('\\', '').matchAll(actionEntry))
           this.names.set(action, `${source}#${name}`);

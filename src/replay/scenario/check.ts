@@ -9,6 +9,7 @@ import { printExchange, withSmallResponse } from './compare';
 import { FunctionsRun } from './functions-run';
 import { behaviourOf, blockedReason, decisivePaths, differencesOf } from './judge';
 import { runScenario, type RunOptions, type ScenarioRun } from './run';
+import { sourcesBehind } from './stale-build';
 
 const mostPaths = 30;
 
@@ -77,10 +78,12 @@ export async function describeCode(
   functions: FunctionsRun,
   coverage: Map<string, string[]>,
   code: WorkspaceCode,
-): Promise<Pick<Scenario, 'sources' | 'functions' | 'code' | 'coverage'>> {
-  const sources = Object.fromEntries([...functions.files].sort().map((file) => [file, code.hashOf(file)]));
+): Promise<Pick<Scenario, 'sources' | 'tsconfig' | 'functions' | 'code' | 'coverage'>> {
+  const files = new Set([...functions.files, ...(await sourcesBehind([...functions.files], code))]);
+  const sources = Object.fromEntries([...files].sort().map((file) => [file, code.hashOf(file)]));
   return {
     sources,
+    tsconfig: functions.tsconfig,
     functions: Object.fromEntries(Object.entries(functions.versions).sort()),
     code: await code.fingerprint({ sources, steps: scenario.steps }),
     coverage: [...new Set(scenario.steps.flatMap(({ id }) => coverage.get(id) ?? []))].sort().join(' '),

@@ -1,7 +1,7 @@
 // Today's code, held against the code that a scenario was checked on.
 import { createHash } from 'node:crypto';
 import { statOf } from '../../common/files';
-import { join } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { workspaceFiles } from '../../common/workspace-files';
 import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
@@ -23,8 +23,17 @@ export class WorkspaceCode {
   readonly outlines: Outlines;
   private files?: Promise<string[]>;
 
-  constructor(private readonly root: string) {
+  constructor(readonly root: string) {
     this.outlines = new Outlines(root);
+  }
+
+  /** The files that people wrote. */
+  written(): Promise<string[]> {
+    return (this.files ??= workspaceFiles(this.root));
+  }
+
+  relative(file: string): string {
+    return relative(this.root, file).replaceAll(sep, '/');
   }
 
   /** As in `Scenario.sources`. It is blind to comments and formatting in source files. */
@@ -41,7 +50,7 @@ export class WorkspaceCode {
   /** As in `Scenario.code`. A new file counts too, since a framework may load whatever is in a folder. */
   async fingerprint({ sources, steps }: Pick<Scenario, 'sources' | 'steps'>): Promise<string> {
     const data = new Set(steps.flatMap(({ files, writes }) => Object.keys({ ...files, ...writes })));
-    const all = (await (this.files ??= workspaceFiles(this.root))).filter(
+    const all = (await this.written()).filter(
       (file) =>
         !file.startsWith('.reprise/') && file !== 'reprise.config.json' && !data.has(`<workspace>/${file}`),
     );
@@ -86,6 +95,6 @@ export class WorkspaceCode {
   }
 
   private likeliestFile(files: string[], { ran }: StepReport): string | undefined {
-    return files.find((file) => ran.some((id) => id.startsWith(`${file}#`))) ?? files[0];
+    return files.find((file) => ran.some((id) => id.startsWith(`${file}#`))) ?? files.find((file) => !/(^|\/)(dist|build|out)\//.test(file)) ?? files[0];
   }
 }

@@ -1,6 +1,7 @@
 // Works out from V8's counters which of the workspace's functions and branches each step ran.
 import { createHash } from 'node:crypto';
 import path from 'node:path';
+import { statOf } from '../../common/files';
 import { staysInside } from '../../common/paths';
 import { isToolFolder } from '../../common/tool-folders';
 import type { FunctionId } from '../../model/call';
@@ -13,14 +14,24 @@ export class FunctionsRun {
   readonly versions: Record<FunctionId, string> = {};
   /** The workspace's files that the program loaded, or that its scripts were built from. */
   readonly files = new Set<string>();
+  /** As in `Scenario.tsconfig`. */
+  readonly tsconfig?: string;
   private readonly scripts = new Map<string, Script>();
 
   constructor(
     private readonly root: string,
-    { scripts, read }: ScenarioRun,
+    { scripts, read, compiled }: ScenarioRun,
   ) {
     for (const file of read) if (this.isSource(file)) this.files.add(this.relative(file));
-    for (const script of scripts) this.add(script);
+    const outputs = new Set(compiled?.outputs);
+    for (const script of scripts) {
+      if (!outputs.has(script.path) && this.isSource(script.path) && statOf(script.path))
+        this.files.add(this.relative(script.path));
+      this.add(script);
+    }
+    if (!compiled || !scripts.some((script) => outputs.has(script.path))) return;
+    this.tsconfig = this.relative(compiled.config);
+    for (const file of compiled.sources) if (this.isSource(file)) this.files.add(this.relative(file));
   }
 
   /** `branches` has a short hash for each function, which is the same whenever the same parts of it ran. */
@@ -65,7 +76,7 @@ export class FunctionsRun {
     const relative = this.relative(file);
     return (
       staysInside(relative) &&
-      !relative.split('/').some((part) => part === 'node_modules' || isToolFolder(part))
+      !relative.split('/').some((part) => /^(node_modules|\.reprise(-builds)?)$/.test(part) || isToolFolder(part))
     );
   }
 

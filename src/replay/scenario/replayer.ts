@@ -6,13 +6,22 @@ import { coverageOf, describeCode } from './check';
 import { WorkspaceCode } from './code';
 import { FunctionsRun } from './functions-run';
 import { judgeStep } from './judge';
-import { makeScratch, prepareLaunch, runScenario, type RunOptions, type ScenarioLaunch } from './run';
+import { makeScratch, prepareLaunch, runScenario, type RunOptions, type ScenarioLaunch, type ScenarioRun } from './run';
 import { stepsFor } from './select';
+import { whyStale } from './stale-build';
 
 /** A server need not be played beyond the last step that is asked for. */
 function upTo(scenario: Scenario, ids: string[]): Scenario {
   const last = scenario.steps.findLastIndex(({ id }) => ids.includes(id));
   return { ...scenario, steps: scenario.steps.slice(0, last + 1) };
+}
+
+/** The files that the program ran from the disk. Node reads some modules where a replay does not see it. */
+function loadedIn({ launch, sources }: Scenario, run: ScenarioRun, code: WorkspaceCode): string[] {
+  const compiled = new Set(run.compiled?.outputs.map((file) => code.relative(file)));
+  const known = [launch.entry, ...Object.keys(sources)].filter((file) => /^(?!npm:).*\.[cm]?js$/.test(file));
+  const read = [...run.read].map((file) => code.relative(file));
+  return [...new Set([...known, ...read])].filter((file) => !compiled.has(file));
 }
 
 /** Starts the program on today's code and judges the steps that ran `targets`, or all. */
@@ -35,6 +44,11 @@ export async function replayScenario(
     code.fingerprint(scenario),
   ]);
   const results = run ? run.results : new Map();
+  const stale = run && (run.uncompiled ?? (await whyStale(scenario, loadedIn(scenario, run, code), code)));
+  if (stale) {
+    const steps = wanted.map((step) => judgeStep(scenario, { ...step, unreplayable: stale }, results, [], false));
+    return { id: scenario.id, steps, code: fingerprint, isStale: true };
+  }
   const isUnchanged = scenario.code ? fingerprint === scenario.code : false;
   // If the program does not start, that is the change, whichever steps were asked for.
   const [main] = scenario.steps;

@@ -34,9 +34,13 @@ export interface RunOptions extends WorkerOptions {
 export interface ScenarioRun {
   /** One for each step. */
   results: Map<string, StepResult>;
-  /** In a check: the workspace's scripts that ran, and the files that were read as code. */
+  /** In a check: the workspace's scripts that ran. */
   scripts: LoadedScript[];
+  /** The files that were read from the disk as code. */
   read: Set<string>;
+  compiled?: Extract<ScenarioMessage, { type: 'compiled' }>;
+  /** Why today's source could not be compiled. */
+  uncompiled?: string;
 }
 
 export interface ScenarioLaunch {
@@ -62,7 +66,9 @@ export function prepareLaunch(
 ): ScenarioLaunch {
   const { root, dist, config } = options;
   const { launch } = scenario;
-  const program = findModule(launch.entry, root);
+  // A build that is compiled for the replay need not be on the disk.
+  const isCompiled = scenario.tsconfig && staysInside(launch.entry) && !statOf(path.join(root, launch.entry));
+  const program = isCompiled ? path.join(root, launch.entry) : findModule(launch.entry, root);
   if (!program) throw new Error(`Its entry file ${launch.entry.replace(/^npm:/, '')} is gone.`);
   const own = launch.options.map((option) => restoreOption(option, root));
   const file = path.join(scratch, 'job.json');
@@ -96,7 +102,7 @@ function timeFor(scenario: Scenario, step: ScenarioStep, { limits }: Config): nu
   // A development server compiles a route at its first request.
   const compiles = step.request
     ? scenario.launch.entry.includes('next/dist/')
-    : isServer(scenario) && !step.unreplayable;
+    : (isServer(scenario) || !!scenario.tsconfig || !step.check) && !step.unreplayable;
   return compiles ? Math.max(own, startMilliseconds) : own;
 }
 
@@ -139,6 +145,8 @@ function play(
       else if (message.type === 'blocked') blocked.push(message.what);
       else if (message.type === 'read') run.read.add(message.file);
       else if (message.type === 'build') builds.push(message.folder);
+      else if (message.type === 'compiled') run.compiled = message;
+      else if (message.type === 'uncompiled') run.uncompiled = message.reason;
       else if (message.type === 'script')
         run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
       else if (message.type === 'done') stop();

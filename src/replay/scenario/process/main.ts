@@ -3,13 +3,16 @@ import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { codeOf } from '../../../common/errors';
+import { codeOf, messageOf } from '../../../common/errors';
 import { playNext } from '../../../edges/next/server';
+import { findModule } from '../../../model/launch';
 import { answerDescriptor } from '../../../model/protocol';
 import { jobVariable, type ScenarioJob, type ScenarioMessage } from '../../../model/scenario-messages';
 import { makeBuildFolder } from './build-folder';
+import { compileProject, findProject, type Compiled } from './compile';
 import { Coverage } from './coverage';
 import { guardMainThread, guardOtherThread } from './guard';
+import { serveOutputs } from './outputs';
 import { ScenarioPlayer } from './player';
 import { Sequence } from './sequence';
 import { ReplayServers } from './servers';
@@ -31,9 +34,30 @@ function sendToHost(message: ScenarioMessage): void {
   }
 }
 
+/** The first check finds out whether the program runs what `tsc` wrote. */
+function compileForJob({ root, scenario, mode }: ScenarioJob, send: typeof sendToHost): Compiled | undefined {
+  const { tsconfig, steps, launch } = scenario;
+  const isFirst = mode === 'check' && !steps[0]?.check && !launch.entry.startsWith('npm:');
+  if (!tsconfig && !isFirst) return undefined;
+  try {
+    const file = findModule(tsconfig ?? launch.entry, root);
+    if (!file) throw new Error('it is gone');
+    const compiled = tsconfig ? compileProject(file) : findProject(file, root);
+    if (!compiled) return undefined;
+    const { config, sources, outputs } = compiled;
+    send({ type: 'compiled', config, sources, outputs: Object.keys(outputs) });
+    return compiled;
+  } catch (error) {
+    const [cause] = messageOf(error).split('\n');
+    send({ type: 'uncompiled', reason: `Today's source can't be compiled with ${tsconfig}: ${cause}.` });
+    return exitNow(1);
+  }
+}
+
 function replay(job: ScenarioJob): void {
   const { root, scenario, config } = job;
   const send = job.mode === 'debug' ? () => {} : sendToHost;
+  const compiled = compileForJob(job, send);
   const coverage =
     job.mode === 'check' ? new Coverage(root, (script) => send({ type: 'script', script })) : undefined;
   const player = new ScenarioPlayer({ ...job, scratch: path.join(job.scratch, 'files') });
@@ -43,7 +67,7 @@ function replay(job: ScenarioJob): void {
 
   guardMainThread({ root, allowNative: config.allowNative }, (what) => player.blocked(what));
   player.install((file) => {
-    if (job.mode === 'check' && !read.has(file)) send({ type: 'read', file });
+    if (!read.has(file)) send({ type: 'read', file });
     read.add(file);
   });
   servers.install();
@@ -54,6 +78,7 @@ function replay(job: ScenarioJob): void {
     return folder;
   });
   player.privately(() => {
+    if (compiled) serveOutputs(compiled, player.overlay);
     restoreLaunch(scenario.launch, codec, main.weak);
     const giveInput = serveInput(scenario.launch, main.recorded.stdin ?? [], codec, main.weak, job.scratch);
     new Sequence({ job, player, servers, coverage, giveInput, send }).start();
