@@ -5,7 +5,13 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { buildSync } from 'esbuild';
 import { nodeBinary } from '../support/nodes.mjs';
-import { assertBugCaught, plainServer, quoteApp, quoteModule, recordQuotes } from '../support/quote-server.mjs';
+import {
+  assertBugCaught,
+  plainServer,
+  quoteApp,
+  quoteModule,
+  recordQuotes,
+} from '../support/quote-server.mjs';
 import { assertStepsSame, stepDeviations } from '../support/served.mjs';
 import { filesIn } from '../support/traces.mjs';
 
@@ -14,7 +20,9 @@ function project(t, type) {
   return quoteApp(t, {
     'package.json': JSON.stringify({ type }),
     'tsconfig.json': JSON.stringify({ compilerOptions }),
-    'src/main.ts': plainServer(`import { createServer } from 'node:http';\nimport { quote } from './quote.js';`),
+    'src/main.ts': plainServer(
+      `import { createServer } from 'node:http';\nimport { quote } from './quote.js';`,
+    ),
     'src/quote.ts': quoteModule({ types: true }),
   });
 }
@@ -47,7 +55,13 @@ for (const [type, major] of [
 for (const sourcemap of [true, false]) {
   test(`a bundle ${sourcemap ? 'with' : 'without'} a source map has to be built again`, async (t) => {
     const app = project(t, 'commonjs');
-    const options = { entryPoints: ['src/main.ts'], outdir: 'dist', bundle: true, platform: 'node', sourcemap };
+    const options = {
+      entryPoints: ['src/main.ts'],
+      outdir: 'dist',
+      bundle: true,
+      platform: 'node',
+      sourcemap,
+    };
     const build = () => buildSync({ ...options, absWorkingDir: app.root });
     build();
     await recordQuotes(t, app, [process.execPath, 'dist/main.js']);
@@ -58,7 +72,10 @@ for (const sourcemap of [true, false]) {
     const stale = app.replay();
     assert.equal(stepDeviations(stale).length, 5);
     for (const line of stepDeviations(stale))
-      assert.match(line, /unreplayable: src\/quote\.ts has changed since dist\/main\.js was built\. Build again/);
+      assert.match(
+        line,
+        /unreplayable: src\/quote\.ts has changed since dist\/main\.js was built\. Build again/,
+      );
     assert.equal(stale.status, 2);
 
     assertBugCaught(app, 'src/quote.ts', { build, cause: sourcemap ? 'src/quote.ts#total' : 'src/quote.ts' });

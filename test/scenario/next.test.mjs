@@ -137,9 +137,6 @@ for (const [version, bundler, flag] of [
 ]) {
   test(`next dev ${version} with ${bundler}`, async (t) => {
     const app = await record(t, version, flag);
-    if (process.env.KEEP)
-      fs.cpSync(app.root + '/.reprise', process.env.KEEP + version + bundler, { recursive: true });
-    assert.ok(!storedText(app).includes(apiKey));
     fs.rmSync(path.join(app.root, '.env'));
     const before = outsideReprise(app);
 

@@ -1,10 +1,18 @@
 import { test } from 'node:test';
 import { nodeBinary } from '../support/nodes.mjs';
-import { assertVerdicts, plainServer, quoteApp, quoteModule, recordQuotes } from '../support/quote-server.mjs';
+import {
+  assertVerdicts,
+  plainServer,
+  quoteApp,
+  quoteModule,
+  recordQuotes,
+} from '../support/quote-server.mjs';
 
 const javaScript = {
   'package.json': '{ "scripts": { "start": "node server.js" } }',
-  'server.js': plainServer(`const { createServer } = require('node:http');\nconst { quote } = require('./quote');`),
+  'server.js': plainServer(
+    `const { createServer } = require('node:http');\nconst { quote } = require('./quote');`,
+  ),
   'quote.js': quoteModule(),
 };
 

@@ -58,8 +58,13 @@ export async function recordQuotes(t, app, command, options) {
   await once(rates.listen(0, '127.0.0.1'), 'listening');
   app.env.RATES = `http://127.0.0.1:${rates.address().port}`;
   const ask = async (send) => {
-    const answers = await Promise.all([1, 2, 3, 4].map((count) => send('POST', `/quotes?${count}`, { count })));
-    assert.deepEqual(answers.map(({ json }) => json.total), [11, 24, 38, 55]);
+    const answers = await Promise.all(
+      [1, 2, 3, 4].map((count) => send('POST', `/quotes?${count}`, { count })),
+    );
+    assert.deepEqual(
+      answers.map(({ json }) => json.total),
+      [11, 24, 38, 55],
+    );
   };
   await recordServer(t, app, command, ask, options).finally(() => rates.close());
   delete app.env.RATES;
@@ -83,7 +88,11 @@ export function assertBugCaught(app, file, { cause = `${file}#total`, build = ()
 export function assertVerdicts(app, file) {
   const { scenarios, status } = assertStepsSame(app);
   assert.deepEqual([scenarios.map(({ steps }) => steps.length), status], [[5], 0]);
-  app.edit(file, /return count.*/.exec(app.read(file))[0], 'const sum = rate * count;\n  return count <= 2 ? sum : sum - 1;');
+  app.edit(
+    file,
+    /return count.*/.exec(app.read(file))[0],
+    'const sum = rate * count;\n  return count <= 2 ? sum : sum - 1;',
+  );
   assert.equal(assertStepsSame(app).status, 0);
   assertBugCaught(app, file);
 }

@@ -166,8 +166,11 @@ function payloadOf(payload: string): Json {
     const props = follow(given);
     if (/^(script|link|style|meta)$/.test(name) || !isJsonObject(props)) return [];
     if (name === '$next') return resolveData(props, true);
-    const { children, className: _, ...others } = props;
-    const flat = (list: Json[]): Json[] => list.flatMap((each) => (Array.isArray(each) ? flat(each) : each));
+    const { children, ...others } = props;
+    // Those of CSS modules and fonts hold a hash.
+    delete others.className;
+    const flat = (list: Json[]): Json[] =>
+      list.flatMap((each): Json[] => (Array.isArray(each) ? flat(each) : [each]));
     const content = joinTexts(flat(resolve(children, false)));
     // A fragment, or a boundary of Suspense.
     if (name.startsWith('$')) return content;

@@ -34,6 +34,7 @@ export const nextEdge: Edge<Question, Answer> = {
 };
 
 const development = 'phase-development-server';
+const production = 'phase-production-server';
 const servesBuild = "serves what `next build` made, and not today's source. Record it under `next dev`";
 /** The parts of Next that look for updates, send telemetry, and download fonts or a compiler. */
 const ownClient =
@@ -86,7 +87,7 @@ export function recordNext(recorder: EdgeRecorder, unrecorded: (work: () => unkn
     },
     (config, phase, dir) => {
       if (phase === development) names ??= new ActionNames(path.resolve(dir, config.distDir));
-      else if (!names && phase === 'phase-production-server') recorder.unsupported(servesBuild);
+      else if (!names && phase === production) recorder.unsupported(servesBuild);
     },
   );
   wrapPathsWorker((real, self, args) => {
@@ -158,6 +159,7 @@ export function playNext(
       watchActionIds(todaysId, 'before');
     },
     (config, phase, dir) => {
+      if (!build && phase === production) throw new Error(`It ${servesBuild}.`);
       if (!build && phase !== development) return;
       const folder = build?.folder ?? player.privately(() => buildFolderIn(dir));
       build ??= { folder, names: new ActionNames(folder) };
@@ -170,6 +172,16 @@ export function playNext(
       }
     },
   );
+  // For a version of Next that gets its configuration in a way that is not known here.
+  onModuleLoaded(/\/next\/dist\/server\/dev\/hot-reloader-turbopack\.js$/, (module) => {
+    const exported = module.exports as { createHotReloaderTurbopack: AnyFunction };
+    const createHotReloaderTurbopack = (...args: unknown[]): unknown => {
+      if (build) return exported.createHotReloaderTurbopack(...args);
+      player.blocked("let Turbopack write to the project's own build folder");
+      throw new Error('This version of Next is not supported.');
+    };
+    module.exports = { ...exported, createHotReloaderTurbopack };
+  });
   wrapPathsWorker(() => ({
     async loadStaticPaths({ page }: { page: string }) {
       const { paths = {}, error } = player.askNow(nextEdge, { pathsOf: page }) ?? {};

@@ -95,6 +95,10 @@ export class WorkspaceCode {
   }
 
   private likeliestFile(files: string[], { ran }: StepReport): string | undefined {
-    return files.find((file) => ran.some((id) => id.startsWith(`${file}#`))) ?? files.find((file) => !/(^|\/)(dist|build|out)\//.test(file)) ?? files[0];
+    return (
+      files.find((file) => ran.some((id) => id.startsWith(`${file}#`))) ??
+      files.find((file) => !/(^|\/)(dist|build|out)\//.test(file)) ??
+      files[0]
+    );
   }
 }

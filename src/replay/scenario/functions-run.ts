@@ -76,7 +76,9 @@ export class FunctionsRun {
     const relative = this.relative(file);
     return (
       staysInside(relative) &&
-      !relative.split('/').some((part) => /^(node_modules|\.reprise(-builds)?)$/.test(part) || isToolFolder(part))
+      !relative
+        .split('/')
+        .some((part) => /^(node_modules|\.reprise(-builds)?)$/.test(part) || isToolFolder(part))
     );
   }
 

@@ -6,7 +6,14 @@ import { coverageOf, describeCode } from './check';
 import { WorkspaceCode } from './code';
 import { FunctionsRun } from './functions-run';
 import { judgeStep } from './judge';
-import { makeScratch, prepareLaunch, runScenario, type RunOptions, type ScenarioLaunch, type ScenarioRun } from './run';
+import {
+  makeScratch,
+  prepareLaunch,
+  runScenario,
+  type RunOptions,
+  type ScenarioLaunch,
+  type ScenarioRun,
+} from './run';
 import { stepsFor } from './select';
 import { whyStale } from './stale-build';
 
@@ -46,7 +53,9 @@ export async function replayScenario(
   const results = run ? run.results : new Map();
   const stale = run && (run.uncompiled ?? (await whyStale(scenario, loadedIn(scenario, run, code), code)));
   if (stale) {
-    const steps = wanted.map((step) => judgeStep(scenario, { ...step, unreplayable: stale }, results, [], false));
+    const steps = wanted.map((step) =>
+      judgeStep(scenario, { ...step, unreplayable: stale }, results, [], false),
+    );
     return { id: scenario.id, steps, code: fingerprint, isStale: true };
   }
   const isUnchanged = scenario.code ? fingerprint === scenario.code : false;

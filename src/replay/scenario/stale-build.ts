@@ -42,8 +42,11 @@ async function originsOf(output: string, code: WorkspaceCode): Promise<Origin[]>
 
   const [, project = '', folder, inside] = outputFolder.exec(output) ?? [];
   if (!folder || (folder !== 'dist' && written.includes(output))) return [];
-  const sources = written.filter((file) => file.startsWith(project) && !file.startsWith(`${project}${folder}/`));
-  if (isScript) return sources.filter((file) => isSourceFile(file) && !notBuilt.test(file)).map((file) => ({ file }));
+  const sources = written.filter(
+    (file) => file.startsWith(project) && !file.startsWith(`${project}${folder}/`),
+  );
+  if (isScript)
+    return sources.filter((file) => isSourceFile(file) && !notBuilt.test(file)).map((file) => ({ file }));
   return sources.filter((file) => file === `${project}src/${inside}`).map((file) => ({ file }));
 }
 
@@ -72,7 +75,11 @@ function isNewer({ file, built }: Origin, output: string, scenario: Scenario, co
 }
 
 /** A sentence, if any of the files that the program `loaded` from the disk is behind its source. */
-export async function whyStale(scenario: Scenario, loaded: string[], code: WorkspaceCode): Promise<string | undefined> {
+export async function whyStale(
+  scenario: Scenario,
+  loaded: string[],
+  code: WorkspaceCode,
+): Promise<string | undefined> {
   for (const output of loaded) {
     const origins = await originsOf(output, code);
     const newer = origins.find((origin) => isNewer(origin, output, scenario, code));

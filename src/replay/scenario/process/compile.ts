@@ -41,8 +41,20 @@ function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLi
     ...parsed.options,
     // `composite` implies this.
     rootDir: parsed.options.rootDir ?? (parsed.options.composite ? path.dirname(config) : undefined),
-    ...{ composite: false, incremental: false, declaration: false, declarationMap: false, noEmitOnError: false },
-    ...{ sourceMap: false, inlineSourceMap: true, inlineSources: true, sourceRoot: undefined, mapRoot: undefined },
+    ...{
+      composite: false,
+      incremental: false,
+      declaration: false,
+      declarationMap: false,
+      noEmitOnError: false,
+    },
+    ...{
+      sourceMap: false,
+      inlineSourceMap: true,
+      inlineSources: true,
+      sourceRoot: undefined,
+      mapRoot: undefined,
+    },
   };
   const key = keyOf('tsc', compiler.version, config, JSON.stringify([options, fileNames]));
   const cached = JSON.parse(readCached(key)?.toString() ?? 'null') as
@@ -73,7 +85,7 @@ export function compileProject(config: string): Compiled {
 /** The configurations in the folders around a file, nearest first. Nest builds with `tsconfig.build.json`. */
 function configsAround(file: string, root: string): string[] {
   const configs: string[] = [];
-  for (let folder = file; folder.startsWith(root + path.sep); ) {
+  for (let folder = file; folder.startsWith(root + path.sep);) {
     folder = path.dirname(folder);
     const names = fs.readdirSync(folder).filter((name) => /^tsconfig(\.[\w-]+)?\.json$/.test(name));
     configs.push(...names.sort().map((name) => path.join(folder, name)));
@@ -82,7 +94,10 @@ function configsAround(file: string, root: string): string[] {
 }
 
 function codeOf(text: string): string {
-  return text.replace(/^\ufeff|\/\/# sourceMappingURL=.*\s*$/g, '').replaceAll('\r\n', '\n').trim();
+  return text
+    .replace(/^\ufeff|\/\/# sourceMappingURL=.*\s*$/g, '')
+    .replaceAll('\r\n', '\n')
+    .trim();
 }
 
 function isOnDisk([file, text]: [string, string]): boolean {

@@ -55,13 +55,17 @@ function importHooks(outputs: Outputs, syntax: RegExp) {
     load(url: string, context: object, next: Next): unknown {
       const source = outputs[url];
       if (source && url.endsWith('.json')) return { format: 'json', source, shortCircuit: true };
-      return source && syntax.test(source) ? { format: 'module', source, shortCircuit: true } : next(url, context);
+      return source && syntax.test(source)
+        ? { format: 'module', source, shortCircuit: true }
+        : next(url, context);
     },
   };
 }
 
 function hookImport(outputs: Outputs): void {
-  const byUrl = Object.fromEntries(Object.entries(outputs).map(([file, text]) => [pathToFileURL(file).href, text]));
+  const byUrl = Object.fromEntries(
+    Object.entries(outputs).map(([file, text]) => [pathToFileURL(file).href, text]),
+  );
   const { registerHooks } = Module as { registerHooks?: (hooks: object) => void };
   if (registerHooks) return void registerHooks(importHooks(byUrl, moduleSyntax));
   const text = `let hooks;
