@@ -137,6 +137,7 @@ for (const [version, bundler, flag] of [
 ]) {
   test(`next dev ${version} with ${bundler}`, async (t) => {
     const app = await record(t, version, flag);
+    assert.ok(!storedText(app).includes(apiKey));
     fs.rmSync(path.join(app.root, '.env'));
     const before = outsideReprise(app);
 
