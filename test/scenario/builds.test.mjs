@@ -78,6 +78,9 @@ for (const sourcemap of [true, false]) {
       );
     assert.equal(stale.status, 2);
 
-    assertBugCaught(app, 'src/quote.ts', { build, cause: sourcemap ? 'src/quote.ts#total' : 'src/quote.ts' });
+    assertBugCaught(app, 'src/quote.ts', {
+      build,
+      cause: sourcemap ? 'src/quote.ts#total' : 'dist/main.js#total',
+    });
   });
 }

@@ -47,6 +47,9 @@ for (const [name, major, files, words] of toolchains) {
 test('npm start', async (t) => {
   const app = quoteApp(t, javaScript);
   app.env.npm_config_update_notifier = 'false';
-  await recordQuotes(t, app, ['npm', 'start']);
+  // The shell that npm starts passes no signal on.
+  app.write('server.js', `${app.read('server.js')}console.log('process ' + process.pid);\n`);
+  const stop = async (server) => process.kill(Number((await server.says(/process (\d+)/))[1]));
+  await recordQuotes(t, app, ['npm', 'start'], stop);
   assertVerdicts(app, 'quote.js');
 });

@@ -49,7 +49,7 @@ export function quoteApp(t, files) {
 }
 
 /** Records four requests that are open at once, and are answered in another order than they came in. */
-export async function recordQuotes(t, app, command, options) {
+export async function recordQuotes(t, app, command, beforeStop = () => {}) {
   const waiting = [];
   const rates = http.createServer((request, response) => {
     waiting.unshift(() => response.end(String(10 + Number(request.url.slice(1)))));
@@ -57,7 +57,7 @@ export async function recordQuotes(t, app, command, options) {
   });
   await once(rates.listen(0, '127.0.0.1'), 'listening');
   app.env.RATES = `http://127.0.0.1:${rates.address().port}`;
-  const ask = async (send) => {
+  const ask = async (send, server) => {
     const answers = await Promise.all(
       [1, 2, 3, 4].map((count) => send('POST', `/quotes?${count}`, { count })),
     );
@@ -65,8 +65,9 @@ export async function recordQuotes(t, app, command, options) {
       answers.map(({ json }) => json.total),
       [11, 24, 38, 55],
     );
+    await beforeStop(server);
   };
-  await recordServer(t, app, command, ask, options).finally(() => rates.close());
+  await recordServer(t, app, command, ask).finally(() => rates.close());
   delete app.env.RATES;
 }
 

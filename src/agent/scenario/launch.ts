@@ -30,7 +30,8 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
   const { root, exclude, limits } = workspace;
   const file = limits.steps > 0 ? entryFile() : undefined;
   const entry = file && storeModulePath(file, root);
-  if (!entry) return undefined;
+  // Such as the process in which Turbopack runs PostCSS.
+  if (!entry || /(^|\/)\.next\//.test(entry)) return undefined;
   const isLaunched =
     launchers.test(entry) &&
     `${process.cwd()}/`.replaceAll('\\', '/').startsWith(`${root.replaceAll('\\', '/')}/`);

@@ -41,6 +41,14 @@ const ownClient =
   /\/next\/dist\/(lib\/(upgrade\/|download-|patch-incorrect)|telemetry\/|server\/dev\/hot-reloader|compiled\/@next\/font\/)/;
 const proxyVariable = /^(https?|all|no)_proxy$/i;
 
+/** Next writes these as it starts, which is no edit to the code. */
+export function isRewrittenByNext(entry: string, file: string): boolean {
+  return (
+    /(^|\/)next-env\.d\.ts$/.test(file) ||
+    (entry.includes('next/dist/') && /(^|\/)tsconfig\.json$/.test(file))
+  );
+}
+
 /** `loaded` gets each configuration before Next does. `start` is called once, before the first is read. */
 function onConfig(start: () => void, loaded: (config: NextConfig, phase: string, dir: string) => void): void {
   onModuleLoaded(/\/next\/dist\/server\/config\.js$/, (module) => {

@@ -1,6 +1,7 @@
 // Replays a new scenario on the code that it was recorded from. That sorts its queries into the requests that ask
 // them, finds what varies, and notes what each step runs.
 import { edgeNamed } from '../../edges/drivers/index';
+import { isRewrittenByNext } from '../../edges/next/server';
 import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
 import type { StepResult } from '../../model/scenario-messages';
 import { shorten } from '../../values/print-text';
@@ -96,10 +97,10 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
   const draft = { ...recorded, steps: recorded.steps.map(withSmallResponse) };
   const began = Date.parse(draft.steps[0]!.time);
   const written = new Set(draft.steps.flatMap(({ writes = {} }) => Object.keys(writes)));
+  const isRewritten = (file: string): boolean =>
+    written.has(`<workspace>/${file}`) || isRewrittenByNext(draft.launch.entry, file);
   const isAsRecorded = (code: WorkspaceCode, files: Iterable<string>): boolean =>
-    [...files].every(
-      (file) => written.has(`<workspace>/${file}`) || code.isUnchangedSince(file, began, draft.sources[file]),
-    );
+    [...files].every((file) => isRewritten(file) || code.isUnchangedSince(file, began, draft.sources[file]));
   if (!isAsRecorded(new WorkspaceCode(root), Object.keys(draft.sources))) return undefined;
 
   const run = await runScenario(draft, 'check', options);

@@ -22,7 +22,8 @@ export class FunctionsRun {
     private readonly root: string,
     { scripts, read, compiled }: ScenarioRun,
   ) {
-    for (const file of read) if (this.isSource(file)) this.files.add(this.relative(file));
+    // A resolver also tries files that are not there, such as a package.json in each folder.
+    for (const file of read) if (this.isSource(file) && statOf(file)) this.files.add(this.relative(file));
     const outputs = new Set(compiled?.outputs);
     for (const script of scripts) {
       if (!outputs.has(script.path) && this.isSource(script.path) && statOf(script.path))
