@@ -5,7 +5,7 @@ import http from 'node:http';
 import path from 'node:path';
 import { test } from 'node:test';
 import { installNext, nextVersions } from '../support/next.mjs';
-import { assertStepsSame, recordServer, storedText } from '../support/served.mjs';
+import { assertStepsSame, recordServer, stepDeviations, storedText } from '../support/served.mjs';
 import { filesIn, start } from '../support/traces.mjs';
 import { cli, workspace } from '../support/workspace.mjs';
 
@@ -148,9 +148,9 @@ for (const [version, bundler, flag] of [
       '<Price />;\n}\nconst Price = () => <p>Tea costs {4}</p>;',
     );
     // Two at once must not get in each other's way.
-    const other = version === newer && bundler === 'Turbopack' && start(t, app, cli, 'replay');
+    const other = version === newer && bundler === 'Turbopack' && start(t, app, cli, 'replay', '--json');
     assert.ok(stepsOf(assertStepsSame(app)).length >= 9);
-    if (other) assert.equal((await other.done).status, 0);
+    if (other) assert.deepEqual(stepDeviations(JSON.parse((await other.done).stdout)), []);
 
     app.edit('lib/prices.js', '* 3', '* 4');
     app.edit('middleware.js', "!== 'admin'", '=== undefined');
