@@ -61,7 +61,7 @@ export class Folder {
     this.limits = plan.limits;
     this.scope = createScope(plan);
     this.output = new BuildOutput(plan.root);
-    this.redactor = createRedactor(plan.secrets, plan.salt);
+    this.redactor = createRedactor(plan.secrets, plan.salt, (secret) => this.scenario?.noteSecret(secret));
     this.paths = portablePaths(plan.root);
     this.catalog = new Catalog(this, scripts, allowance);
     this.copying = new FolderCopying(this, runtime, scripts);
@@ -70,7 +70,6 @@ export class Folder {
   /** This process is recorded as a scenario too. */
   join(scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
     this.scenario = scenario;
-    scenario.onPassword = (password) => this.redactor.named('password', password);
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
     scenario.onListening = () => this.write({ type: 'server' });
@@ -134,6 +133,11 @@ export class Folder {
 
   /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */
   write(record: SpoolRecord): void {
+    if (record.type === 'call' && this.scenario) this.scenario.passOn(record.call, (call) => this.append({ ...record, call }));
+    else this.append(record);
+  }
+
+  private append(record: SpoolRecord): void {
     if (this.failed) return;
     try {
       if (!this.spool) {

@@ -127,6 +127,7 @@ class ThreadRecorder implements Recorder {
     this.runtime.guarded(() => {
       // Only a constructor's prelude has no key.
       for (const call of [...this.runtime.openCalls].reverse()) if (call.inputsKey) call.close();
+      this.scenario?.releaseCalls();
       for (const folder of this.folders) folder.close();
     });
   };

@@ -12,8 +12,9 @@ exports.total = (net, region) => ({ net, tax: tax(net, region) });`,
 total(10, 'EU'); total(10, 'US'); require('./src/text').shout('hi');`,
 };
 
+/** Calls alone, as a test runner's recording has. test/scenario has the reports of steps. */
 function recorded(t, more = {}) {
-  const app = workspace(t, { ...files, ...more });
+  const app = workspace(t, { ...files, 'reprise.config.json': '{ "limits": { "steps": 0 } }', ...more });
   app.record('node', 'main.js');
   return app;
 }

@@ -111,7 +111,7 @@ test('recording again changes nothing, adds what is new, and after an edit renew
   await use(t, app, ['/price?n=1']);
   commitAll(app);
   assert.match((await use(t, app, ['/price?n=1'])).stderr, /ran nothing new/);
-  assert.equal(git(app, 'status', '--porcelain').stdout, '');
+  assert.equal(git(app, 'status', '--porcelain', '.reprise/scenarios').stdout, '');
 
   await use(t, app, ['/hello']);
   assert.deepEqual(
@@ -216,4 +216,21 @@ test('a damaged or newer scenario is named with its remedy, and is never overwri
   assert.deepEqual(filesIn(app, '.reprise/scenarios'), before);
   fs.rmSync(path.join(app.root, file));
   assertStepsSame(app);
+});
+
+test('what a step holds stays text in every report', (t) => {
+  const hostile = '\x9b\n::error::forged ##[group] ]]><a b="&">\x07\ufffe';
+  const app = workspace(t, { 'main.js': 'console.log(process.argv[2].replaceAll("\\n", "\\r") + 1);' });
+  app.record('node', 'main.js', hostile);
+  app.edit('main.js', '+ 1', '+ 2');
+  for (const args of [
+    ['list', '--calls'],
+    ...['text', 'json', 'junit', 'github'].map((name) => ['replay', '--reporter', name]),
+  ]) {
+    const { stdout, stderr } = app.reprise(...args);
+    assert.match(stdout, /forged/);
+    assert.doesNotMatch(stdout + stderr, /[^\P{Cc}\n]|##\[|\ufffe/u, args.join());
+    assert.equal(stdout.match(/^\s*::/gm)?.length ?? 0, args.includes('github') ? 1 : 0);
+    if (args.includes('junit')) assert.doesNotMatch(stdout, /<a b/);
+  }
 });

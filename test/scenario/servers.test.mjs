@@ -9,6 +9,7 @@ import zlib from 'node:zlib';
 import { cachedPackage } from '../../scripts/cache.mjs';
 import { afterEdit } from '../support/recorded.mjs';
 import { assertStepsSame, recordServer, stepDeviations, storedText } from '../support/served.mjs';
+import { until } from '../support/traces.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const serving = (handler, before = '') => `
@@ -90,13 +91,13 @@ test('state in memory, work after the response and uploads replay, and log lines
     if (request.method === 'POST') items.push({ id: require('node:crypto').randomUUID(), at: new Date(), size: body.length });
     console.log('served', request.url);
     response.setHeader('content-type', 'application/json').end(JSON.stringify({ items }));
-    if (request.method === 'POST') setTimeout(() => require('node:fs').promises.writeFile('last.txt', 'size ' + body.length), 30);`;
+    if (request.method === 'POST') setTimeout(() => require('node:fs').writeFileSync('last.txt', 'size ' + body.length), 30);`;
   const background =
     "const items = []; setInterval(() => require('node:fs').appendFileSync('beat.log', '.'), 10);";
   const app = workspace(t, { 'server.js': serving(handler, background) });
   await recordServer(t, app, ['node', 'server.js'], async (send) => {
     await send('POST', '/items', Buffer.alloc(200_000, 'x'));
-    while (!storedText(app).includes('size 200000')) await new Promise((resume) => setTimeout(resume, 20));
+    await until(() => storedText(app, '.reprise/local/steps').includes('size 200000'));
     await send('GET', '/items');
   });
   assertStepsSame(app);

@@ -13,6 +13,7 @@ export class LiveStep extends StepLog implements FileLog {
   readonly began = real.now();
   lastActive = this.began;
   unreplayable?: string;
+  readonly waitingCalls: (() => void)[] = [];
   readonly gaps = new Set<string>();
   readonly stdin: Content[] = [];
   readonly operations: [Operation, OperationResult][] = [];
@@ -35,7 +36,6 @@ export class LiveStep extends StepLog implements FileLog {
   noteFile(file: string, state: FileState): void {
     this.files.set(file, state);
   }
-
 
   store(codec: StepCodec): ScenarioStep {
     const { secrets } = codec;
@@ -123,8 +123,9 @@ export class LiveStep extends StepLog implements FileLog {
     const hasChance = [...this.readings.keys()].some((key) => !isClock(key));
     const made = hasChance ? [...this.made].filter(([secret]) => !isExplained(secret)) : [];
 
-    for (const bytes of secrets.isOn ? random : []) {
-      const isSecret = [...formsOf(bytes), bytes.toString('base64')].some((form) => secrets.knownAs(form));
+    // Each look goes through every secret that is known, so a step that draws thousands has only its first ones looked for.
+    for (const bytes of secrets.isOn ? random.slice(0, 200) : []) {
+      const isSecret = formsOf(bytes).some((form) => secrets.isPartOfSecret(form));
       if (isSecret || made.length > 0) secrets.learnBytes(bytes);
     }
     const storeReading = (reading: Reading): Reading => {
@@ -132,7 +133,9 @@ export class LiveStep extends StepLog implements FileLog {
       const known = secrets.knownAs(reading);
       return (
         known ??
-        (made.some(([secret]) => secret.includes(reading)) ? secrets.placeholders.encoded(reading) : reading)
+        (reading.length === 36 && secrets.isPartOfSecret(reading)
+          ? secrets.placeholders.encoded(reading)
+          : reading)
       );
     };
     const readings = [...this.readings].map(([key, values]) => {

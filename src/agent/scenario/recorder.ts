@@ -41,7 +41,6 @@ export class ScenarioRecorder implements EdgeRecorder {
   readonly limit: number;
   readonly environment = new EnvironmentLog(() => this.active);
   onListening?: () => void;
-  onPassword?: (password: string) => void;
   private readonly codec: StepCodec;
   private readonly spool: StepSpool;
   /** Unused until the first request, since on older Nodes it adds properties to every promise. `null` is a request that is not recorded. */
@@ -128,6 +127,26 @@ export class ScenarioRecorder implements EdgeRecorder {
     this.touch(undefined);
   }
 
+  /** A call shows secrets that no edge does, by the name of a parameter or a function. Prose there is a message. */
+  noteSecret(secret: string): void {
+    if (!/\s/.test(secret)) this.codec.secrets.learn({ secret }, new Set());
+  }
+
+  /**
+   * Has a call written without the secrets that the edges know. Those of a request, such as the hash of its
+   * password, are known only once its step is stored, so its calls wait for that.
+   */
+  passOn<Call>(call: Call, write: (call: Call) => void): void {
+    const step = this.isStopped ? undefined : this.context.getStore();
+    const { secrets } = this.codec;
+    const pass = (): void => {
+      const isClean = !step?.weak.size && !secrets.holdsSecret(JSON.stringify(call));
+      write(isClean ? call : secrets.hide(call, step?.weak ?? new Set()));
+    };
+    if (step && this.open.has(step) && !step.response) step.waitingCalls.push(pass);
+    else pass();
+  }
+
   noteReading(source: string, reading: Reading): void {
     const step = this.active && this.current();
     if (!step || (typeof reading === 'string' && reading.length > 20_000)) return;
@@ -144,6 +163,13 @@ export class ScenarioRecorder implements EdgeRecorder {
     step.readingCounts.set(source, count + 1);
     if (step.readings.has(key)) step.readings.get(key)!.push(reading);
     else step.readings.set(key, [reading]);
+  }
+
+  /** Stores the requests that are still open, so that their calls can be written. */
+  releaseCalls(): void {
+    for (const step of this.open) this.unwritten.add(step);
+    this.open.clear();
+    if (this.counts.began > 0) this.write();
   }
 
   stop(): void {
@@ -218,8 +244,8 @@ export class ScenarioRecorder implements EdgeRecorder {
         this.touch(main);
       },
       began: (isRecorded) => this.beginRequest(isRecorded),
-      // Before it is answered: a pool may show its queries in another request, and its calls are stored as they end.
-      received: (step) => this.codec.secrets.learn(step.request?.(), step.weak).forEach((each) => this.onPassword?.(each)),
+      // Before it is answered, since a pool may show its queries in another request.
+      received: (step) => this.codec.secrets.learn(step.request?.(), step.weak),
       responding: (step) => this.touch(step),
       ended: (step) => this.endRequest(step),
     });
@@ -303,6 +329,7 @@ export class ScenarioRecorder implements EdgeRecorder {
         if (this.open.has(step) && !step.response && !isLast) continue;
         this.unwritten.delete(step);
         spool.addStep(step);
+        for (const pass of step.waitingCalls.splice(0)) pass();
       }
       for (const [exchange, { isSetUp }] of this.spare) {
         if (exchange.answer === undefined && !isLast) continue;

@@ -31,7 +31,9 @@ export function watchRequests({
   recorder,
   listens,
   listening,
-  began, received, responding,
+  began,
+  received,
+  responding,
   ended,
 }: RequestListener): void {
   const bodies = new WeakMap<object, { message: HttpMessage; step: LiveStep }>();

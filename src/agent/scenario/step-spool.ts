@@ -95,8 +95,9 @@ export class StepSpool {
 
   addStep(step: LiveStep): void {
     if (!this.kept.has(step)) this.kept.set(step, step.number === 0 || this.hasRoomFor(step));
-    if (this.kept.get(step))
-      this.waiting.push({ type: 'step', number: step.number, step: step.store(this.codec) });
+    // Storing a step finds its secrets, which its calls need too.
+    const stored = (this.kept.get(step) || step.waitingCalls.length > 0) && step.store(this.codec);
+    if (stored && this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: stored });
   }
 
   addSpare(exchange: Exchange, isSetUp: boolean, weak: Set<string>): void {

@@ -5,6 +5,7 @@ import { isRewrittenByNext } from '../../edges/next/server';
 import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
 import type { StepResult } from '../../model/scenario-messages';
 import { shorten } from '../../values/print-text';
+import { substitutePattern } from '../../values/secrets/placeholders';
 import { WorkspaceCode } from './code';
 import { printExchange, withSmallResponse } from './compare';
 import { FunctionsRun } from './functions-run';
@@ -22,6 +23,15 @@ function pathsOf(scenario: Scenario, step: ScenarioStep, { results }: ScenarioRu
     paths.size > mostPaths ? /^\w+(\.\w+|\[[^\]]*\])?/.exec(path)![0] : path,
   );
   return [...new Set(shortened)];
+}
+
+function showsSecret(scenario: Scenario, step: ScenarioStep, { results }: ScenarioRun): boolean {
+  const count = (value: unknown): number =>
+    typeof value === 'string' ? value.split(substitutePattern).length : 0;
+  const { mismatches } = differencesOf(scenario, step, results, {}).comparison;
+  return mismatches.some(
+    ({ recorded, replayed }) => typeof replayed === 'string' && count(recorded) > count(replayed),
+  );
 }
 
 function whyUnreplayable(
@@ -121,6 +131,8 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
     const paths = pathsOf(draft, step, run);
     const replayed = behaviourOf(result);
     Object.assign(secrets, result.secrets);
+    // A secret that only a call gave away is unknown to the replay, and must not become the baseline.
+    if (showsSecret(draft, step, run)) return { ...step, check: { ran, unstable: paths } };
     if (paths.some((path) => decisivePaths.includes(path)))
       return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
     const lost = paths.filter((path) => /^(queries|requests|processes)\[\d+\]$/.test(path));
@@ -133,9 +145,12 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
           ]
         : step.gaps;
     // A request that was cut off has no response to compare.
+    // The log stays the recorded one, from which every known secret was taken.
+    const log = isServer(draft) || step.request ? { stdout: step.stdout, stderr: step.stderr } : {};
     return {
       ...step,
       ...replayed,
+      ...log,
       response: step.response && replayed.response,
       gaps,
       check: { ran, derived: derived.length > 0 ? derived : undefined },

@@ -38,7 +38,9 @@ export function placeholdersFor(salt: string): Placeholders {
   function bytes(secret: Uint8Array): Buffer {
     if (mark.equals(secret.subarray(0, mark.length))) return Buffer.from(secret);
     const seed = createHmac('sha256', salt).update(secret).digest();
-    const other = createHash('shake256', { outputLength: secret.length }).update(seed).digest();
+    const random = createHash('shake256', { outputLength: secret.length }).update(seed).digest('base64');
+    // Made of letters and digits, they read the same in base64 and base64url, which a secret may not tell apart.
+    const other = Buffer.from(random.replace(/[+/]/g, 'x'), 'base64');
     if (other.length >= 2 * mark.length) mark.copy(other);
     return other;
   }

@@ -59,7 +59,12 @@ const inactive: Redactor = {
   reading: (text) => text,
 };
 
-export function createRedactor(rules: SecretRules, salt: string): Redactor {
+/** `onSecret` hears of each secret that is learned for good. */
+export function createRedactor(
+  rules: SecretRules,
+  salt: string,
+  onSecret?: (secret: string) => void,
+): Redactor {
   if (!rules.enabled) return inactive;
   const names = createNameRules(rules);
   const custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
@@ -106,6 +111,7 @@ export function createRedactor(rules: SecretRules, salt: string): Redactor {
       const written = leaf.slice(start, end);
       const secret = written === leaf ? leaf : unescaped(written);
       if (secret.length >= 6 && !ordinary.test(secret)) {
+        if (!memory.get(secret)) onSecret?.(secret);
         const placeholder = placeholderOf(secret);
         for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
         continue;

@@ -144,6 +144,14 @@ export class Substitution {
     return this.memory.get(text);
   }
 
+  holdsSecret(text: string): boolean {
+    return !this.memory.isEmpty && this.memory.find(text).length > 0;
+  }
+
+  isPartOfSecret(text: string): boolean {
+    return this.memory.containing(text).length > 0;
+  }
+
   weakSecretOf(substitute: string, weak: WeakSecrets): string | undefined {
     return [...weak].find((secret) => this.substituteOf(secret) === substitute);
   }
@@ -191,7 +199,7 @@ export class Substitution {
   private remember(secret: string, substitute: string, isBound = false): void {
     if (secret === substitute || (!isBound && this.substitutes.has(secret))) return;
     if (!isBound && !this.memory.get(secret)) this.onLearned?.(secret, substitute);
-    const spelled = /^[\w.-]*$/.test(substitute) ? [] : spellingsOf(substitute);
+    const spelled = spellingsOf(substitute);
     // The plain spelling goes in last, so that it wins where two are the same text.
     const spellings = [...spellingsOf(secret).entries()].reverse();
     for (const [at, spelling] of spellings) this.memory.add(spelling, spelled[at] ?? substitute);
@@ -213,8 +221,9 @@ export class Substitution {
     for (const field of text.includes('form-data;') ? text.matchAll(multipartField) : []) {
       if (this.names.secrecyOf(field[1]!)) found.push(field.indices![2]!);
     }
-    // The line break before the end of a PEM block is no part of the key.
-    return settle(text, found).map(([start, end]) => {
+    // Of a PEM block only the key is secret, and not its frame or the line break before its end.
+    const withoutFrames = found.filter(([start, end]) => !text.slice(start, end).includes('-----BEGIN'));
+    return settle(text, withoutFrames).map(([start, end]) => {
       const trailing = end - start > 60 ? /(\s|\\[rn])*$/.exec(text.slice(end - 8, end))![0].length : 0;
       return [start, end - trailing];
     });
