@@ -72,7 +72,7 @@ export class Folder {
     this.scenario = scenario;
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
-    scenario.onListening = () => this.write({ type: 'server' });
+    scenario.onServer = (isServer) => this.write({ type: 'server', isServer });
   }
 
   get turn(): number {

@@ -197,8 +197,8 @@ export type SpoolRecord =
   /** Adds one to `Run.skipped`. */
   | { type: 'skipped'; function: FunctionId }
   | { type: 'notice'; notice: Notice }
-  /** The process is a server with a scenario, so a few calls of each function are enough. */
-  | { type: 'server' }
+  /** Whether the process is a server with a scenario, so that a few calls of each function are enough. */
+  | { type: 'server'; isServer: boolean }
   | { type: 'end' };
 
 /** New calls of one function on their way from a spool to the store. */

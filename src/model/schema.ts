@@ -154,7 +154,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
       message: text,
     }),
   }),
-  v.object({ type: v.literal('server') }),
+  v.object({ type: v.literal('server'), isServer: v.boolean() }),
   v.object({ type: v.literal('end') }),
 ]);
 

@@ -121,7 +121,7 @@ function take(record: SpoolRecord, context: Context, { calls, happenings }: Stre
       happenings.notices.push(record.notice);
       break;
     case 'server':
-      context.isServer = true;
+      context.isServer = record.isServer;
       break;
     case 'end':
       context.ended = true;

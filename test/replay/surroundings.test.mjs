@@ -145,6 +145,9 @@ test('what varies on unchanged code is unstable, and only those paths are left o
   const report = ws.replay();
   assert.deepEqual([report.status, report.totals.unstable], [0, 2]);
   assert.match(callsIn(report, 'report')[0].reason, /result\.pid.*The rest is the same/);
+  // The run of main.js stands for a function that can't be compared alone.
+  assert.equal(ws.replay('lib.js#whoami').status, 0);
+  ws.reprise('forget', 'main.js');
   assert.equal(ws.replay('lib.js#whoami').status, 2);
 
   const edits = { 'n * 1.1': 'n * 1.1001', "['a', 'b']": "['b', 'a']", "'x'": "'y'" };

@@ -1,12 +1,23 @@
 // One step of a live program, and how it is turned into its stored form.
-import { bcryptFactsIn, storeDigest } from '../../edges/credentials/digests';
+import { bcryptFacts, storeDigest } from '../../edges/credentials/digests';
 import type { Operation, OperationResult } from '../../edges/credentials/operations';
 import type { FileLog } from '../../edges/files/record';
 import { StepWrites } from '../../edges/files/writes';
 import { isClock, mostReadings, type Reading } from '../../edges/readings';
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
+import { bcryptHash } from '../../values/secrets/substitution';
 import { real } from '../runtime';
+
+/** What the earlier steps of a process have shown. */
+export interface SecretHistory {
+  /** Those that have come in or gone out. */
+  secrets: Set<string>;
+  /** The latest bcrypt hashes. */
+  hashes: string[];
+  /** It has drawn so many random bytes at once that later steps may take theirs from those. */
+  hasPool: boolean;
+}
 
 export class LiveStep extends StepLog implements FileLog {
   request?: () => ScenarioStep['request'];
@@ -37,40 +48,47 @@ export class LiveStep extends StepLog implements FileLog {
     this.files.set(file, state);
   }
 
-  store(codec: StepCodec): ScenarioStep {
+  store(codec: StepCodec, history: SecretHistory): ScenarioStep {
     const { secrets } = codec;
     const { weak } = this;
     const request = this.request?.();
     const files = Object.fromEntries([...this.files].map(([file, state]) => [codec.storePath(file), state]));
     const outcome = codec.outcomeOf(this);
 
+    const noteInput = (secret: string): unknown => history.secrets.add(secret);
+    const learnOutput = (learn: () => void): void => {
+      secrets.onFound = (secret, substitute) => {
+        if (!history.secrets.has(secret)) this.made.set(secret, substitute);
+        noteInput(secret);
+      };
+      learn();
+      secrets.onFound = noteInput;
+    };
+    secrets.onFound = noteInput;
     const passwords = secrets.learn([request, this.stdin], weak);
     secrets.learn(files, weak);
-    const learnOutput = (learn: () => void): void => {
-      secrets.onLearned = (secret, substitute) => this.made.set(secret, substitute);
-      learn();
-      secrets.onLearned = undefined;
-    };
     for (const exchange of this.exchanges) {
       learnOutput(() => codec.learn([{ ...exchange, answer: undefined }], weak));
       codec.learn([exchange], weak);
     }
     learnOutput(() => secrets.learn(outcome, weak));
 
-    const { readings, madeSecrets } = this.storeChance(codec);
+    secrets.onFound = undefined;
+
+    const { readings, madeSecrets } = this.storeChance(codec, history);
     const digests = this.operations.flatMap(
       ([operation, result]) => storeDigest(operation, result, secrets, weak) ?? [],
     );
-    if (
-      passwords.length > 0 &&
-      secrets.isOn &&
+    const own = secrets.isOn ? JSON.stringify([this.exchanges, files, outcome.writes]).match(bcryptHash) : null;
+    // A program may keep its users in memory, or in a file that an earlier step read.
+    const hashes = own ?? history.hashes;
+    history.hashes = hashes;
+    if (passwords.length > 0 &&
       !digests.some(({ operation }) => operation.startsWith('bcrypt'))
     ) {
       const hide = (secret: string): string => secrets.hideKey(Buffer.from(secret), weak);
       digests.push(
-        ...bcryptFactsIn(
-          JSON.stringify([this.exchanges, files, outcome.writes]),
-          passwords,
+        ...bcryptFacts(hashes, passwords,
           this.triedHashes,
           hide,
         ),
@@ -101,7 +119,7 @@ export class LiveStep extends StepLog implements FileLog {
   }
 
   /** Random bytes that became a secret must not be stored either. */
-  private storeChance({ secrets }: StepCodec): {
+  private storeChance({ secrets }: StepCodec, history: SecretHistory): {
     readings: Record<string, Reading[]>;
     madeSecrets: string[];
   } {
@@ -120,7 +138,8 @@ export class LiveStep extends StepLog implements FileLog {
     const explained = [...results, ...random.flatMap(formsOf), ...ofSource('crypto.randomUUID')];
     const isExplained = (secret: string): boolean =>
       explained.includes(secret.replace(/=+$/, '')) || results.some((result) => result.includes(secret));
-    const hasChance = [...this.readings.keys()].some((key) => !isClock(key));
+    history.hasPool ||= random.some(({ length }) => length > 256);
+    const hasChance = history.hasPool || [...this.readings.keys()].some((key) => !isClock(key));
     const made = hasChance ? [...this.made].filter(([secret]) => !isExplained(secret)) : [];
 
     // Each look goes through every secret that is known, so a step that draws thousands has only its first ones looked for.

@@ -13,7 +13,8 @@ export interface ProcessListener {
   /** It was told to stop. What it does from here on is no part of its behaviour. */
   signalled(): void;
   crashed(error: string): void;
-  /** Called after the program's own `exit` listeners. */
+  /** Called before and after the `exit` listeners. */
+  exiting(): void;
   exited(code: number): void;
 }
 
@@ -33,6 +34,7 @@ export function watchProcess(listener: ProcessListener): void {
     if (event === 'message') listener.message(value as Json);
     if (event === 'disconnect' || /^SIG(INT|TERM|HUP|QUIT|BREAK|USR2)$/.test(String(event)))
       listener.signalled();
+    if (event === 'exit') listener.exiting();
     const isHeard = Reflect.apply(real, self, args);
     if (event === 'uncaughtException' && !isHeard) listener.crashed(describeCrash(value));
     if (event === 'exit') listener.exited(Number(process.exitCode ?? value ?? 0));

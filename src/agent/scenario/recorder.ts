@@ -40,7 +40,8 @@ export class ScenarioRecorder implements EdgeRecorder {
   readonly root: string;
   readonly limit: number;
   readonly environment = new EnvironmentLog(() => this.active);
-  onListening?: () => void;
+  /** It counts as a server from when it listens, unless it then ends by itself. */
+  onServer?: (isServer: boolean) => void;
   private readonly codec: StepCodec;
   private readonly spool: StepSpool;
   /** Unused until the first request, since on older Nodes it adds properties to every promise. `null` is a request that is not recorded. */
@@ -137,7 +138,8 @@ export class ScenarioRecorder implements EdgeRecorder {
    * password, are known only once its step is stored, so its calls wait for that.
    */
   passOn<Call>(call: Call, write: (call: Call) => void): void {
-    const step = this.isStopped ? undefined : this.context.getStore();
+    // A call that native code settles ends outside any context.
+    const step = this.isStopped ? undefined : (this.context.getStore() ?? [...this.open].at(-1));
     const { secrets } = this.codec;
     const pass = (): void => {
       const isClean = !step?.weak.size && !secrets.holdsSecret(JSON.stringify(call));
@@ -229,6 +231,7 @@ export class ScenarioRecorder implements EdgeRecorder {
         this.write();
         this.isSignalled = true;
       },
+      exiting: () => this.isSignalled || launch.listens?.length === 0 || this.safely(() => this.onServer?.(false)),
       crashed: (error) => (main.crash = error),
       exited: (code) => {
         if (!this.isSignalled) main.exitCode = code;
@@ -240,7 +243,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       recorder: this,
       listens: (launch.listens = []),
       listening: () => {
-        this.safely(() => this.onListening?.());
+        this.safely(() => this.onServer?.(true));
         this.touch(main);
       },
       began: (isRecorded) => this.beginRequest(isRecorded),

@@ -9,7 +9,7 @@ import type { StepCodec } from '../../edges/step-log';
 import { routeOf, type Exchange, type Launch } from '../../model/scenario';
 import type { StepRecord } from '../../model/scenario-messages';
 import { makeLocalFolder } from '../../store/folders';
-import type { LiveStep } from './live-step';
+import type { LiveStep, SecretHistory } from './live-step';
 
 // Taken now, because the edges wrap `fs` and the program may replace `JSON.stringify`.
 const { closeSync, openSync } = fs;
@@ -54,6 +54,7 @@ export class StepSpool {
   private writtenShapes = 0;
   private readonly kinds = new Map<string, number>();
   private readonly kept = new WeakMap<LiveStep, boolean>();
+  private readonly history: SecretHistory = { secrets: new Set(), hashes: [], hasPool: false };
   private waiting: StepRecord[] = [];
 
   constructor(
@@ -76,7 +77,9 @@ export class StepSpool {
     this.writtenLaunch = text;
     const { codec } = this;
     const { entry, options, cwd, temporary, ...rest } = launch;
+    codec.secrets.onFound = (secret) => this.history.secrets.add(secret);
     codec.secrets.learn(rest, weak);
+    codec.secrets.onFound = undefined;
     const stored = {
       entry,
       options,
@@ -96,7 +99,7 @@ export class StepSpool {
   addStep(step: LiveStep): void {
     if (!this.kept.has(step)) this.kept.set(step, step.number === 0 || this.hasRoomFor(step));
     // Storing a step finds its secrets, which its calls need too.
-    const stored = (this.kept.get(step) || step.waitingCalls.length > 0) && step.store(this.codec);
+    const stored = (this.kept.get(step) || step.waitingCalls.length > 0) && step.store(this.codec, this.history);
     if (stored && this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: stored });
   }
 

@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import crypto from 'node:crypto';
 import { compareSync, hashSync } from 'bcryptjs';
 import type { Digest } from '../../model/scenario';
-import { bcryptHash, type Substitution, type WeakSecrets } from '../../values/secrets/substitution';
+import type { Substitution, WeakSecrets } from '../../values/secrets/substitution';
 import { restoreBytes, storeBytes, type StoredBytes } from '../data';
 import type { Operation, OperationResult } from './operations';
 
@@ -58,19 +58,19 @@ export function restoreDigest({ result }: Digest, secrets: Substitution): Operat
 }
 
 /**
- * A bundler may have inlined bcrypt, where no wrapper can see it. So each hash in `text` is tried against the
+ * A bundler may have inlined bcrypt, where no wrapper can see it. So each hash is tried against the
  * passwords of the request. `tried` keeps a pair from being tried twice.
  */
-export function bcryptFactsIn(
-  text: string,
+export function bcryptFacts(
+  found: string[],
   passwords: string[],
   tried: Map<string, boolean>,
   hide: (secret: string) => string,
 ): Digest[] {
-  const hashes = [...new Set(text.match(bcryptHash))].filter(
+  const hashes = [...new Set(found)].filter(
     (hash) => Number(hash.slice(4, 6)) <= costliestChecked,
   );
-  return hashes.slice(0, 2).flatMap((hash) => {
+  return hashes.slice(0, 3).flatMap((hash) => {
     const password = [...new Set(passwords)].slice(0, 3).find((each) => {
       if (!tried.has(hash + each)) tried.set(hash + each, compareSync(each, hash));
       return tried.get(hash + each);

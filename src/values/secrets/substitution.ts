@@ -48,8 +48,8 @@ export class Substitution {
   /** In a replay: the value that the program has in place of each substitute, and the other way round. */
   private readonly values = new Map<string, string>();
   private readonly substitutes = new Map<string, string>();
-  /** Called with each secret that is met for the first time. */
-  onLearned?: (secret: string, substitute: string) => void;
+  /** Called with each secret that is found, known or not. */
+  onFound?: (secret: string, substitute: string) => void;
 
   constructor(
     private readonly rules: SecretRules,
@@ -174,8 +174,7 @@ export class Substitution {
     const hashes = secret.match(bcryptHash);
     for (const hash of hashes ?? []) {
       const digits = this.placeholders.hash(hash).slice(0, 45);
-      if (!hash.includes('$REDACTED') && !this.knownAs(hash))
-        this.remember(hash, `${hash.slice(0, 7)}REDACTED${digits}`);
+      if (!hash.includes('$REDACTED')) this.remember(hash, `${hash.slice(0, 7)}REDACTED${digits}`);
     }
     if (hashes) return;
     // What is left around the runs is the structure of a token or a hash: `s:….…` or `scrypt$16384$…$…`.
@@ -186,8 +185,8 @@ export class Substitution {
     const isStructured = runs.length > 0 && runs.every(isPart) && /^[\w$:.=,|*~-]{0,48}$/.test(structure);
     if (isStructured && !isPassword && !keyPrefix.test(secret)) {
       for (const run of runs) {
-        if (!run.startsWith('eyJ') && !isSubstitute(run))
-          this.remember(run, this.knownAs(run) ?? this.placeholders.encoded(run));
+        if (!run.startsWith('eyJ') && !isSubstitute(run)) this.learnRun(run);
+
       }
     } else if (!isSubstitute(secret)) {
       const substitute = this.substituteOf(secret);
@@ -196,9 +195,19 @@ export class Substitution {
     }
   }
 
+  /** A program decodes such a run, so its bytes are secret in any other encoding too. */
+  private learnRun(run: string): void {
+    const isKnown = this.knownAs(run) !== undefined;
+    const { onFound } = this;
+    this.onFound = undefined;
+    if (!isKnown) this.learnBytes(Buffer.from(run, /^[\da-f]+$/i.test(run) ? 'hex' : 'base64'));
+    this.onFound = onFound;
+    this.remember(run, isKnown ? this.knownAs(run)! : this.placeholders.encoded(run));
+  }
+
   private remember(secret: string, substitute: string, isBound = false): void {
     if (secret === substitute || (!isBound && this.substitutes.has(secret))) return;
-    if (!isBound && !this.memory.get(secret)) this.onLearned?.(secret, substitute);
+    if (!isBound) this.onFound?.(secret, substitute);
     const spelled = spellingsOf(substitute);
     // The plain spelling goes in last, so that it wins where two are the same text.
     const spellings = [...spellingsOf(secret).entries()].reverse();

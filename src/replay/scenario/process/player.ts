@@ -107,7 +107,6 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       this.timers.now,
     );
     this.privately(() => {
-      this.secrets.begin(step);
       for (const [file, state] of Object.entries(this.restore(recorded.files ?? {}, step)))
         this.overlay.restore(this.codec.restorePath(file), state);
     });

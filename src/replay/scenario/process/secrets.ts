@@ -28,13 +28,20 @@ function substitutesIn(value: unknown): string[] {
   return [...found];
 }
 
+/** The same for the hex and the base64 of the same substitute bytes. */
+function identityOf(substitute: string): string {
+  if (!/^(REDACTED[^-]|4440)/.test(substitute)) return substitute;
+  return Buffer.from(substitute, substitute.startsWith('R') ? 'base64' : 'hex').toString('hex', 0, 12);
+}
+
 function sentIn({ exchanges = [], response, writes, stdout }: StepBehaviour): unknown {
   return [exchanges.map(({ question }) => question), response, writes, stdout];
 }
 
 export class ReplaySecrets {
   private readonly digests = new Map<string, Digest[]>();
-  private readonly keys = new Set<string | undefined>();
+  /** The secrets that the recording gives the program, as `identityOf` names them. Any other is in its source. */
+  private readonly given = new Set<string>();
   /** The secrets that today's code has produced, by their substitutes. */
   private readonly produced = new Map<string, string>();
   private readonly used = new Set<Digest>();
@@ -48,13 +55,20 @@ export class ReplaySecrets {
     const { secrets } = codec;
     for (const [placeholder, shape] of Object.entries(scenario.secrets))
       secrets.shapes.set(placeholder, shape);
-    secrets.onLearned = (secret, substitute) => this.produced.set(substitute, secret);
+    secrets.onFound = (secret, substitute) => this.produced.set(substitute, secret);
     this.isForeign = scenario.salt !== secrets.placeholders.saltName;
     for (const digest of scenario.steps.flatMap((step) => step.digests ?? [])) {
       const key = `${digest.operation} ${digest.input}`;
       this.digests.set(key, [...(this.digests.get(key) ?? []), digest]);
-      this.keys.add(digest.key);
     }
+    const { launch, steps } = scenario;
+    const inputs = steps.map(({ request, files, stdin, readings, exchanges = [], digests = [] }) => [
+      [request, files, stdin, readings],
+      exchanges.map(({ answer }) => answer),
+      digests.map(({ result }) => result),
+    ]);
+    for (const each of this.isForeign ? substitutesIn([launch, inputs]) : []) this.given.add(identityOf(each));
+    bindBcryptHashes(steps.flatMap((step) => step.digests ?? []), steps.flatMap((step) => step.madeSecrets ?? []), secrets);
   }
 
   get hasDigests(): boolean {
@@ -68,15 +82,12 @@ export class ReplaySecrets {
     );
   }
 
-  begin({ recorded }: PlayedStep): void {
-    bindBcryptHashes(recorded.digests ?? [], recorded.madeSecrets ?? [], this.codec.secrets);
-  }
 
   answer(operation: Operation, step: PlayedStep): OperationResult | undefined {
     const question = questionOf(operation, this.codec.secrets, step.weak);
-    const anyKey = this.isForeign && !this.keys.has(question?.key);
+    const isInSource = (key = ''): boolean => this.isForeign && substitutesIn(key).some((each) => !this.given.has(identityOf(each)));
     const fitting = (this.digests.get(`${question?.operation} ${question?.input}`) ?? []).filter(
-      ({ key }) => anyKey || key === question?.key,
+      ({ key }) => key === question?.key || (isInSource(key) && isInSource(question?.key)),
     );
     // A password hash has a salt of its own, so one question may have several answers.
     const own = fitting.filter((digest) => step.recorded.digests?.includes(digest));
@@ -94,17 +105,15 @@ export class ReplaySecrets {
     const { secrets } = this.codec;
     if (!recorded.madeSecrets && !this.isForeign) return false;
     const [was, is] = [substitutesIn(sentIn(recorded)), substitutesIn(sentIn(replayed))];
-    const given = this.isForeign
-      ? substitutesIn([recorded.request, this.scenario.launch, recorded.digests])
-      : [];
+    
     const mayDiffer = (each: string): boolean =>
-      recorded.madeSecrets?.includes(each) || (this.isForeign && !given.includes(each));
+      recorded.madeSecrets?.includes(each) || (this.isForeign && !this.given.has(identityOf(each)));
     const open = was.filter((each) => !is.includes(each) && mayDiffer(each));
     let isBound = false;
     for (const substitute of is.filter((each) => !was.includes(each))) {
       const value = this.produced.get(substitute) ?? secrets.weakSecretOf(substitute, step.weak);
-      const at = open.findIndex(({ length }) => length === substitute.length);
-      if (value === undefined || at < 0) continue;
+      const at = Math.max(0, open.findIndex(({ length }) => length === substitute.length));
+      if (value === undefined || open.length === 0) continue;
       const password = passwordOfHash(open[at]!, recorded.digests ?? [], secrets);
       if (password !== undefined && !compareSync(password, value)) continue;
       secrets.bind(open.splice(at, 1)[0]!, value);
