@@ -133,7 +133,8 @@ export class Folder {
 
   /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */
   write(record: SpoolRecord): void {
-    if (record.type === 'call' && this.scenario) this.scenario.passOn(record.call, (call) => this.append({ ...record, call }));
+    if (record.type === 'call' && this.scenario)
+      this.scenario.passOn(record.call, (call) => this.append({ ...record, call }));
     else this.append(record);
   }
 

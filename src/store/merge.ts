@@ -148,8 +148,9 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
   function addsToSample(call: Call): boolean {
     const kept = [...baselines.byId.values()].filter(({ version }) => version === call.version);
     const fits = kept.length < sample.calls && JSON.stringify([...kept, call]).length <= sample.bytes;
-    const replaysAlone = !call.check?.unreplayable && !call.check?.unstable;
-    return fits && kept.every(({ run }) => run === call.run) && (replaysAlone || kept.length === 0);
+    // An unstable call takes another path than the recorded one did, where an edit would raise a false alarm.
+    const isWanted = call.check?.unreplayable ? kept.length === 0 : !call.check?.unstable;
+    return fits && isWanted && kept.every(({ run }) => run === call.run);
   }
 
   /** False if the call was left out for lack of room. */

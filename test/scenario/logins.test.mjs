@@ -171,7 +171,6 @@ for (const [hashes, session] of pairs) {
       passwordHash.slice(-24),
     );
     const stored = storedText(app);
-    if (process.env.KEEP) fs.cpSync(app.root + '/.reprise', '/tmp/keep/' + session.replaceAll(' ', '_'), { recursive: true });
     assert.deepEqual(
       [...secrets, ...hashesOnDisk].filter((secret) => stored.includes(secret)),
       [],

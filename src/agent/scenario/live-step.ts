@@ -79,20 +79,15 @@ export class LiveStep extends StepLog implements FileLog {
     const digests = this.operations.flatMap(
       ([operation, result]) => storeDigest(operation, result, secrets, weak) ?? [],
     );
-    const own = secrets.isOn ? JSON.stringify([this.exchanges, files, outcome.writes]).match(bcryptHash) : null;
+    const own = secrets.isOn
+      ? JSON.stringify([this.exchanges, files, outcome.writes]).match(bcryptHash)
+      : null;
     // A program may keep its users in memory, or in a file that an earlier step read.
     const hashes = own ?? history.hashes;
     history.hashes = hashes;
-    if (passwords.length > 0 &&
-      !digests.some(({ operation }) => operation.startsWith('bcrypt'))
-    ) {
+    if (passwords.length > 0 && !digests.some(({ operation }) => operation.startsWith('bcrypt'))) {
       const hide = (secret: string): string => secrets.hideKey(Buffer.from(secret), weak);
-      digests.push(
-        ...bcryptFacts(hashes, passwords,
-          this.triedHashes,
-          hide,
-        ),
-      );
+      digests.push(...bcryptFacts(hashes, passwords, this.triedHashes, hide));
     }
     const filled = <T extends object>(value: T): T | undefined =>
       Object.keys(value).length > 0 ? value : undefined;
@@ -119,7 +114,10 @@ export class LiveStep extends StepLog implements FileLog {
   }
 
   /** Random bytes that became a secret must not be stored either. */
-  private storeChance({ secrets }: StepCodec, history: SecretHistory): {
+  private storeChance(
+    { secrets }: StepCodec,
+    history: SecretHistory,
+  ): {
     readings: Record<string, Reading[]>;
     madeSecrets: string[];
   } {

@@ -5,7 +5,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { messageOf } from '../../common/errors';
 import { isJsonObject, type Json } from '../../common/json';
 import { findCaller } from '../../edges/callers';
-import { wrapCredentials } from '../../edges/credentials/operations';
+import { wrapCredentials } from '../../edges/credentials/index';
 import { storeBytes } from '../../edges/data';
 import { recordDrivers } from '../../edges/drivers/index';
 import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
@@ -231,7 +231,8 @@ export class ScenarioRecorder implements EdgeRecorder {
         this.write();
         this.isSignalled = true;
       },
-      exiting: () => this.isSignalled || launch.listens?.length === 0 || this.safely(() => this.onServer?.(false)),
+      exiting: () =>
+        this.isSignalled || launch.listens?.length === 0 || this.safely(() => this.onServer?.(false)),
       crashed: (error) => (main.crash = error),
       exited: (code) => {
         if (!this.isSignalled) main.exitCode = code;

@@ -67,9 +67,7 @@ export function bcryptFacts(
   tried: Map<string, boolean>,
   hide: (secret: string) => string,
 ): Digest[] {
-  const hashes = [...new Set(found)].filter(
-    (hash) => Number(hash.slice(4, 6)) <= costliestChecked,
-  );
+  const hashes = [...new Set(found)].filter((hash) => Number(hash.slice(4, 6)) <= costliestChecked);
   return hashes.slice(0, 3).flatMap((hash) => {
     const password = [...new Set(passwords)].slice(0, 3).find((each) => {
       if (!tried.has(hash + each)) tried.set(hash + each, compareSync(each, hash));

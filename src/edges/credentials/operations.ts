@@ -3,7 +3,6 @@
 import crypto from 'node:crypto';
 import { types } from 'node:util';
 import { bytesOfChunk } from '../data';
-import { replace, type AnyFunction } from '../readings';
 import { onModuleLoaded, withResult, wrap } from '../wrap';
 
 export interface Operation {
@@ -26,17 +25,14 @@ export interface OperationHandler {
   observe?(operation: Operation): (result: OperationResult) => void;
 }
 
-/** A hash of more than this is of a file or a body, and is left alone. */
-const largestInput = 16_384;
-
-function bytesOfKey(key: unknown): Buffer | undefined {
+export function bytesOfKey(key: unknown): Buffer | undefined {
   const object = types.isCryptoKey(key) ? crypto.KeyObject.from(key as never) : key;
   if (!types.isKeyObject(object)) return bytesOfChunk(key);
   return object.type === 'secret' ? object.export() : undefined;
 }
 
 /** Data as its bytes, and settings such as a number of rounds as text. Nothing of a key object counts. */
-function dataOf(args: unknown[]): Buffer[] {
+export function dataOf(args: unknown[]): Buffer[] {
   return args.flatMap((arg): Buffer[] => {
     if (typeof arg === 'function' || arg === undefined || types.isCryptoKey(arg) || types.isKeyObject(arg))
       return [];
@@ -55,12 +51,8 @@ function resultOf(value: unknown): OperationResult {
   return typeof value === 'string' || typeof value === 'boolean' ? value : (bytesOfChunk(value) ?? false);
 }
 
-function encode(bytes: OperationResult, encoding: unknown): unknown {
-  return typeof encoding === 'string' && Buffer.isEncoding(encoding) ? bytes.toString(encoding) : bytes;
-}
-
-export function wrapCredentials(handler: OperationHandler): void {
-  /** Wraps a function that does one operation in one call. */
+/** Wraps the functions that do one operation in one call. */
+export function wrapOperations(handler: OperationHandler): void {
   function wrapCall(
     owner: object,
     key: string,
@@ -140,106 +132,4 @@ export function wrapCredentials(handler: OperationHandler): void {
       }
     },
   );
-
-  wrapStreaming(handler);
-}
-
-/** Wraps the classes that take their input through `update` and give a result at the end. */
-function wrapStreaming(handler: OperationHandler): void {
-  const open = new WeakMap<object, Operation & { length: number; output: Buffer[] }>();
-
-  function wrapFactory(key: string, describe: (args: unknown[]) => Operation): void {
-    wrap(crypto, key, (real, self, args) => {
-      const made = Reflect.apply(real, self, args) as object;
-      if (handler.active) open.set(made, { ...describe(args), length: 0, output: [] });
-      return made;
-    });
-  }
-  const lower = (algorithm: unknown): string => String(algorithm).toLowerCase();
-  wrapFactory('createHash', ([algorithm]) => ({ name: 'hash', data: dataOf([lower(algorithm)]) }));
-  wrapFactory('createHmac', ([algorithm, key]) => ({
-    name: `hmac ${lower(algorithm)}`,
-    key: bytesOfKey(key),
-    data: [],
-  }));
-  wrapFactory('createSign', () => ({ name: 'sign', data: [] }));
-  wrapFactory('createVerify', () => ({ name: 'verify', data: [] }));
-  for (const decrypts of [false, true]) {
-    wrapFactory(decrypts ? 'createDecipheriv' : 'createCipheriv', ([algorithm, key, iv]) => ({
-      name: `${decrypts ? 'decrypt' : 'encrypt'} ${lower(algorithm)}`,
-      key: bytesOfKey(key),
-      data: dataOf([iv]),
-      decrypts,
-    }));
-  }
-
-  const prototypeOf = (name: string): object =>
-    (Reflect.get(crypto, name) as AnyFunction).prototype as object;
-  function noteInput(self: unknown, [chunk, encoding]: unknown[]): void {
-    const operation = open.get(self as object);
-    if (!operation) return;
-    operation.length += (chunk as { length?: number } | undefined)?.length ?? 0;
-    const bytes = operation.length <= largestInput && bytesOfChunk(chunk, encoding);
-    if (bytes) operation.data.push(bytes);
-    else if (operation.name === 'hash' || !handler.answer) open.delete(self as object);
-    else operation.data.push(bytesOfChunk(chunk, encoding) ?? Buffer.of());
-  }
-
-  /** `encodingAt` is the place of the argument that names the encoding of the result. */
-  function wrapLast(name: string, key: string, encodingAt: number): void {
-    const prototype = prototypeOf(name);
-    wrap(prototype, 'update', (real, self, args) => (noteInput(self, args), Reflect.apply(real, self, args)));
-    wrap(prototype, key, (real, self, args) => {
-      const operation = open.get(self as object);
-      open.delete(self as object);
-      if (!operation || !handler.active) return Reflect.apply(real, self, args);
-      if (key === 'verify') operation.data.push(bytesOfChunk(args[1], args[2]) ?? Buffer.of());
-      const recorded = handler.answer?.(operation);
-      if (recorded !== undefined) return key === 'verify' ? recorded : encode(recorded, args[encodingAt]);
-      const result = Reflect.apply(real, self, args);
-      handler.observe?.(operation)(bytesOfChunk(result, args[encodingAt]) ?? result === true);
-      return result;
-    });
-  }
-  wrapLast('Hash', 'digest', 0);
-  wrapLast('Hmac', 'digest', 0);
-  wrapLast('Sign', 'sign', 1);
-  wrapLast('Verify', 'verify', 2);
-
-  // A replay can look a cipher's result up only once it has all of the input, so `final` gives the whole of it.
-  for (const name of ['Cipheriv', 'Decipheriv']) {
-    const prototype = prototypeOf(name);
-    wrap(prototype, 'update', (real, self, args) => {
-      noteInput(self, args);
-      const operation = open.get(self as object);
-      if (!operation || !handler.answer) {
-        const part = Reflect.apply(real, self, args);
-        operation?.output.push(bytesOfChunk(part, args[2]) ?? Buffer.of());
-        return part;
-      }
-      operation.output.push(Reflect.apply(real, self, args.slice(0, 2)) as Buffer);
-      return encode(Buffer.of(), args[2]);
-    });
-    wrap(prototype, 'final', (real, self, args) => {
-      const operation = open.get(self as object);
-      if (!operation) return Reflect.apply(real, self, args);
-      const tag = { ...operation, name: `${operation.name} tag` };
-      if (handler.answer) {
-        const recorded = handler.answer(operation);
-        const recordedTag = handler.answer(tag);
-        if (recordedTag) replace(self as object, 'getAuthTag', () => recordedTag);
-        return encode(
-          recorded ?? Buffer.concat([...operation.output, Reflect.apply(real, self, []) as Buffer]),
-          args[0],
-        );
-      }
-      const last = Reflect.apply(real, self, args);
-      handler.observe?.(operation)(
-        Buffer.concat([...operation.output, bytesOfChunk(last, args[0]) ?? Buffer.of()]),
-      );
-      if (/^encrypt .*(gcm|ccm|ocb|poly1305)/.test(operation.name))
-        handler.observe?.(tag)((self as crypto.CipherGCM).getAuthTag());
-      return last;
-    });
-  }
 }

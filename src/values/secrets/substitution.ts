@@ -186,7 +186,6 @@ export class Substitution {
     if (isStructured && !isPassword && !keyPrefix.test(secret)) {
       for (const run of runs) {
         if (!run.startsWith('eyJ') && !isSubstitute(run)) this.learnRun(run);
-
       }
     } else if (!isSubstitute(secret)) {
       const substitute = this.substituteOf(secret);

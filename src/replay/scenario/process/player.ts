@@ -2,7 +2,7 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Json } from '../../../common/json';
 import { findCaller } from '../../../edges/callers';
-import { wrapCredentials } from '../../../edges/credentials/operations';
+import { wrapCredentials } from '../../../edges/credentials/index';
 import { playDrivers } from '../../../edges/drivers/index';
 import type { Edge, EdgePlayer } from '../../../edges/edge';
 import { FileOverlay } from '../../../edges/files/overlay';

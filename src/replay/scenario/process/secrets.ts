@@ -67,8 +67,13 @@ export class ReplaySecrets {
       exchanges.map(({ answer }) => answer),
       digests.map(({ result }) => result),
     ]);
-    for (const each of this.isForeign ? substitutesIn([launch, inputs]) : []) this.given.add(identityOf(each));
-    bindBcryptHashes(steps.flatMap((step) => step.digests ?? []), steps.flatMap((step) => step.madeSecrets ?? []), secrets);
+    for (const each of this.isForeign ? substitutesIn([launch, inputs]) : [])
+      this.given.add(identityOf(each));
+    bindBcryptHashes(
+      steps.flatMap((step) => step.digests ?? []),
+      steps.flatMap((step) => step.madeSecrets ?? []),
+      secrets,
+    );
   }
 
   get hasDigests(): boolean {
@@ -82,16 +87,18 @@ export class ReplaySecrets {
     );
   }
 
-
   answer(operation: Operation, step: PlayedStep): OperationResult | undefined {
     const question = questionOf(operation, this.codec.secrets, step.weak);
-    const isInSource = (key = ''): boolean => this.isForeign && substitutesIn(key).some((each) => !this.given.has(identityOf(each)));
+    const isInSource = (key = ''): boolean =>
+      this.isForeign && substitutesIn(key).some((each) => !this.given.has(identityOf(each)));
     const fitting = (this.digests.get(`${question?.operation} ${question?.input}`) ?? []).filter(
       ({ key }) => key === question?.key || (isInSource(key) && isInSource(question?.key)),
     );
     // A password hash has a salt of its own, so one question may have several answers.
     const own = fitting.filter((digest) => step.recorded.digests?.includes(digest));
-    const digest = own.find((each) => !this.used.has(each)) ?? own[0] ?? fitting[0];
+    // The same ciphertext with a forged tag failed to decrypt, and so left nothing in its own step.
+    const others = operation.decrypts ? [] : fitting;
+    const digest = own.find((each) => !this.used.has(each)) ?? own[0] ?? others[0];
     if (digest) this.used.add(digest);
     return digest && restoreDigest(digest, this.codec.secrets);
   }
@@ -105,14 +112,17 @@ export class ReplaySecrets {
     const { secrets } = this.codec;
     if (!recorded.madeSecrets && !this.isForeign) return false;
     const [was, is] = [substitutesIn(sentIn(recorded)), substitutesIn(sentIn(replayed))];
-    
+
     const mayDiffer = (each: string): boolean =>
       recorded.madeSecrets?.includes(each) || (this.isForeign && !this.given.has(identityOf(each)));
     const open = was.filter((each) => !is.includes(each) && mayDiffer(each));
     let isBound = false;
     for (const substitute of is.filter((each) => !was.includes(each))) {
       const value = this.produced.get(substitute) ?? secrets.weakSecretOf(substitute, step.weak);
-      const at = Math.max(0, open.findIndex(({ length }) => length === substitute.length));
+      const at = Math.max(
+        0,
+        open.findIndex(({ length }) => length === substitute.length),
+      );
       if (value === undefined || open.length === 0) continue;
       const password = passwordOfHash(open[at]!, recorded.digests ?? [], secrets);
       if (password !== undefined && !compareSync(password, value)) continue;
