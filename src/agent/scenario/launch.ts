@@ -14,6 +14,8 @@ const launchers =
   /(^npm:|\/node_modules\/)(ts-node\/dist\/bin[\w-]*\.js|@babel\/node\/lib\/_babel-node\.js|fastify-cli\/cli\.js|next\/dist\/server\/lib\/start-server\.js)$/;
 /** The preloads of Reprise and of js-debug. */
 const addedPreload = /[\\/](bootloader|agent|preload)\.c?js$/;
+/** An editor that was installed from npm, as code-server is, has js-debug inside a package. */
+const debuggerPreload = /js-debug[^\\/]*[\\/](src[\\/])?bootloader\.js$/;
 
 function entryFile(): string | undefined {
   const evaluates = process.execArgv.some((word) => /^(-[ep]|-pe|--(eval|print|test|watch))(=|$)/.test(word));
@@ -39,7 +41,9 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
     return undefined;
 
   const isOwn = (module: string): boolean =>
-    module === __filename || (addedPreload.test(module) && !storeModulePath(module, root));
+    module === __filename ||
+    debuggerPreload.test(module) ||
+    (addedPreload.test(module) && !storeModulePath(module, root));
   const { timeZone, locale } = Intl.DateTimeFormat().resolvedOptions();
   const streams = [0, 1, 2].filter(isatty);
   return {
