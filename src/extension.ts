@@ -6,6 +6,7 @@ import type { Commands, Parts } from './editor/commands/parts';
 import { recordCommands } from './editor/commands/record';
 import { replayCommands } from './editor/commands/replay';
 import { runCommands } from './editor/commands/run';
+import { stepCommands } from './editor/commands/steps';
 import { versionCommands } from './editor/commands/versions';
 import { followDebugging } from './editor/debug/debugging';
 import { log, showFailure } from './editor/messages';
@@ -14,11 +15,14 @@ import { Projects } from './editor/projects';
 import { Recorder } from './editor/recorder';
 import { Replays } from './editor/replays';
 import { Selection } from './editor/selection';
+import { StepReplays } from './editor/step-replays';
 import { Documents } from './editor/views/documents';
 import { History } from './editor/views/history';
 import { hoverProvider } from './editor/views/hover';
 import { Lenses } from './editor/views/lenses';
 import { showStatus } from './editor/views/status';
+import { showStepStatus } from './editor/views/step-status';
+import { StepTests } from './editor/views/step-tests';
 import { Testing } from './editor/views/testing';
 
 let folders: Projects | undefined;
@@ -37,9 +41,13 @@ export function activate(context: vscode.ExtensionContext): void {
     watch: (project, ids, cancel) => testing.watch(project, ids, cancel),
     onMove: (project, from, to) => selection.rename(project, from, to).then(() => recorder.sync()),
   });
+  const stepTests: StepTests = new StepTests(projects, () => stepReplays);
+  const stepReplays = new StepReplays(projects, (project, ids, cancel) =>
+    stepTests.watch(project, ids, cancel),
+  );
   const documents = new Documents(projects);
   const history = new History(projects);
-  const parts: Parts = { projects, selection, recorder, replays, documents, history };
+  const parts: Parts = { projects, selection, recorder, replays, stepReplays, documents, history };
 
   const commands: Commands = {
     ...recordCommands(parts),
@@ -47,8 +55,10 @@ export function activate(context: vscode.ExtensionContext): void {
     ...browseCommands(parts),
     ...baselineCommands(parts),
     ...runCommands(parts),
+    ...stepCommands(parts),
     ...exportCommands(parts),
     ...versionCommands(parts),
+    forgetSteps: (argument, more) => commands.forget?.(argument, more),
     showLog: () => log.show(),
   };
   for (const [name, command] of Object.entries(commands)) {
@@ -65,16 +75,19 @@ export function activate(context: vscode.ExtensionContext): void {
   subscriptions.push(
     recorder,
     replays,
+    stepReplays,
     testing,
+    stepTests,
     documents,
     history,
     projects,
     new vscode.Disposable(stopOutlining),
     showStatus(projects, selection, recorder),
+    showStepStatus(projects, stepReplays),
     projects.onDidChangeSetup(() => recorder.sync().catch(showFailure)),
     vscode.languages.registerCodeLensProvider(
       sourceSelector,
-      new Lenses(projects, selection, recorder, replays),
+      new Lenses(projects, selection, recorder, replays, stepReplays),
     ),
     vscode.languages.registerHoverProvider(sourceSelector, hoverProvider(projects)),
   );
@@ -84,5 +97,5 @@ export function activate(context: vscode.ExtensionContext): void {
 
 /** The editor waits for this, but not for subscriptions. A replay that hangs would otherwise outlive the window. */
 export async function deactivate(): Promise<void> {
-  await Promise.all(folders?.all.map(({ clerk }) => clerk.stopWorker()) ?? []);
+  await Promise.all(folders?.all.map(({ clerk }) => clerk.close()) ?? []);
 }

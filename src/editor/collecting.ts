@@ -1,9 +1,11 @@
 import { messageOf } from '../common/errors';
 import type { Collected } from '../record/collect';
+import { listStepSpools } from '../store/step-spools';
 import { log, mention, notify } from './messages';
 import type { Project } from './project';
 
-const lastProblems = new WeakMap<Project, string>();
+const lastProblems = { calls: new WeakMap<Project, string>(), steps: new WeakMap<Project, string>() };
+const collectingSteps = new WeakMap<Project, Promise<void>>();
 
 /** Stores the calls that wait in spools, each after a replay on the code on disk, which is the code that ran. */
 export async function collectCalls(project: Project): Promise<Collected | undefined> {
@@ -21,12 +23,43 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
   } catch (error) {
     problems = [messageOf(error)];
   }
-  // This runs again and again, and a problem that lasts is worth one notification.
-  const [first = '', ...more] = problems;
-  if (first && first !== lastProblems.get(project)) {
+  tell(project, 'calls', problems);
+  return collected;
+}
+
+/**
+ * Stores the scenarios that wait in spools, each after a replay on the code on disk. That starts the program once
+ * more, so while a recording goes on, only the `settled` ones are taken: ended, or quiet for a while.
+ */
+export async function collectSteps(project: Project, which: 'all' | 'settled'): Promise<void> {
+  const earlier = collectingSteps.get(project);
+  if (earlier && which === 'settled') return;
+  const collecting = Promise.resolve(earlier).then(() => storeSteps(project, which === 'all'));
+  collectingSteps.set(project, collecting);
+  await collecting;
+  if (collectingSteps.get(project) === collecting) collectingSteps.delete(project);
+}
+
+async function storeSteps(project: Project, isEager: boolean): Promise<void> {
+  try {
+    if (listStepSpools(project.root).length === 0) return;
+    const { kept, problems } = await project.clerk.thread.collectScenarios(project.config(), isEager);
+    if (kept.length > 0) await project.reload();
+    for (const { summary, warnings } of kept) {
+      mention(summary);
+      for (const warning of warnings) log.warn(warning);
+    }
+    tell(project, 'steps', problems);
+  } catch (error) {
+    tell(project, 'steps', [messageOf(error)]);
+  }
+}
+
+/** Collecting runs again and again, and a problem that lasts is worth one notification. */
+function tell(project: Project, about: 'calls' | 'steps', [first = '', ...more]: string[]): void {
+  if (first && !Object.values(lastProblems).some((last) => last.get(project) === first)) {
     notify('warn', first, { 'Show Log': () => log.show() });
     for (const problem of more) log.warn(problem);
   }
-  lastProblems.set(project, first);
-  return collected;
+  lastProblems[about].set(project, first);
 }

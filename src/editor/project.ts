@@ -8,19 +8,21 @@ import { matchesTarget } from '../model/scope';
 import type { Silence } from '../record/silence';
 import type { ReplayOptions } from '../replay/host/replayer';
 import { loadConfig } from '../store/config-file';
-import { tracesFolder } from '../store/folders';
+import { scenariosFolder, tracesFolder } from '../store/folders';
 import { readTrace, type Damage, type TraceSummary } from '../store/store';
 import { log } from './messages';
 import { findNode } from './node';
+import { Scenarios } from './scenarios';
 import { Clerk } from './threads/clerk';
 import { Verdicts } from './verdicts';
 
-/** One workspace folder: its traces as they are on disk, its verdicts, and its replay worker. */
+/** One workspace folder: its traces and scenarios as they are on disk, its verdicts, and its replay worker. */
 export class Project {
   /** Real and absolute. */
   readonly root: string;
   readonly clerk: Clerk;
   readonly verdicts = new Verdicts();
+  readonly scenarios: Scenarios;
   functions = new Map<FunctionId, TraceSummary>();
   damaged: Damage[] = [];
   /** Why a chosen function or file got no calls in the last run. */
@@ -36,6 +38,7 @@ export class Project {
   ) {
     this.root = realpathSync.native(folder.uri.fsPath);
     this.clerk = new Clerk({ root: this.root, dist }, () => findNode(folder));
+    this.scenarios = new Scenarios(this.root, () => this.unsavedFiles());
   }
 
   /** Names the folder in command arguments and document addresses. */
@@ -61,17 +64,21 @@ export class Project {
       ?.replaceAll(sep, '/');
   }
 
-  /** Catches up with the traces on disk. */
+  /** Catches up with the traces and scenarios on disk. */
   reload(onlyIfChanged = false): Promise<void> {
     this.loading = this.loading.then(async () => {
       try {
-        const nothing = { functions: [], damaged: [] };
-        const { functions, damaged } = existsSync(tracesFolder(this.root))
-          ? await this.clerk.thread.list()
-          : nothing;
+        const traces = existsSync(tracesFolder(this.root)) ? await this.clerk.thread.list() : undefined;
+        const scenarios = existsSync(scenariosFolder(this.root))
+          ? await this.clerk.thread.listScenarios()
+          : undefined;
+        const functions = traces?.functions ?? [];
+        const damaged = [...(traces?.damaged ?? []), ...(scenarios?.damaged ?? [])];
+        const areScenariosNew = this.scenarios.update(scenarios?.summaries ?? []);
         const known = new Set(this.damaged.map(({ message }) => message));
         for (const { message } of damaged) if (!known.has(message)) log.error(message);
         const isSame =
+          !areScenariosNew &&
           JSON.stringify(damaged) === JSON.stringify(this.damaged) &&
           functions.length === this.functions.size &&
           functions.every(({ id, stamp }) => this.functions.get(id)?.stamp === stamp);
@@ -105,6 +112,15 @@ export class Project {
 
   idsIn(file: string): FunctionId[] {
     return [...this.functions.keys()].filter((id) => splitId(id).file === file);
+  }
+
+  /** The functions that have calls, or that a step ran. */
+  knownFunctions(): FunctionId[] {
+    return [...new Set([...this.functions.keys(), ...this.scenarios.functions])];
+  }
+
+  unsavedFiles(): string[] {
+    return vscode.workspace.textDocuments.flatMap(({ isDirty, uri }) => (isDirty && this.fileOf(uri)) || []);
   }
 
   silenceOf(id: FunctionId): Silence | undefined {

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import * as vscode from 'vscode';
+import { isToolFolder } from '../common/tool-folders';
 import type { FunctionId } from '../model/call';
 import { configFile } from '../store/config-file';
 import { log } from './messages';
@@ -12,13 +13,21 @@ export function mayAffectReplay(file: string): boolean {
   );
 }
 
+/** A whole program may load a file of any kind, but none that an editor or a build tool keeps for itself. */
+export function mayAffectScenario(file: string): boolean {
+  const folders = file.split('/').slice(0, -1);
+  return !folders.some(
+    (name) => /^(node_modules|\.reprise|\.git|\.vscode)$/.test(name) || isToolFolder(name),
+  );
+}
+
 /** Files that decide how all the others are resolved, compiled or compared. */
 export function affectsEverything(file: string): boolean {
   return file === configFile || /(^|\/)([jt]sconfig[^/]*|package)\.json$/.test(file);
 }
 
 function mayHoldTraces(file: string): boolean {
-  return /^\.reprise($|\/traces)/.test(file);
+  return /^\.reprise($|\/traces|\/scenarios)/.test(file);
 }
 
 /** The workspace's folders, kept in step with the disk and the open documents. */
@@ -26,12 +35,14 @@ export class Projects implements vscode.Disposable {
   private readonly open = new Map<string, { project: Project; watching: vscode.Disposable }>();
   private readonly changes = new vscode.EventEmitter<void>();
   private readonly stale = new vscode.EventEmitter<{ project: Project; ids: FunctionId[] }>();
+  private readonly staleScenarios = new vscode.EventEmitter<{ project: Project; ids: string[] }>();
   private readonly setups = new vscode.EventEmitter<void>();
   private readonly subscriptions: vscode.Disposable;
   private redraw?: NodeJS.Timeout;
   /** Traces, verdicts or the recording changed. Changes that come close together fire it once. */
   readonly onDidChange = this.changes.event;
   readonly onDidGoStale = this.stale.event;
+  readonly onDidScenariosGoStale = this.staleScenarios.event;
   /** A folder came or went, or a config file changed on disk. */
   readonly onDidChangeSetup = this.setups.event;
 
@@ -40,8 +51,10 @@ export class Projects implements vscode.Disposable {
     this.subscriptions = vscode.Disposable.from(
       vscode.workspace.onDidChangeWorkspaceFolders(() => this.syncFolders()),
       vscode.workspace.onDidChangeTextDocument(({ document, contentChanges }) => {
-        const found = contentChanges.length > 0 && this.locate(document.uri);
-        if (found) this.noteEdit(found.project, found.file, Date.now());
+        const found = this.locate(document.uri);
+        if (found && contentChanges.length > 0) this.noteEdit(found.project, found.file, Date.now(), 'typed');
+        // Without a change of text, the document has become saved or unsaved.
+        else if (found?.project.scenarios.all.length) this.changed();
       }),
       vscode.workspace.onDidChangeConfiguration((event) => {
         if (event.affectsConfiguration('reprise.nodePath'))
@@ -118,11 +131,11 @@ export class Projects implements vscode.Disposable {
           reload = undefined;
           void project.reload();
         }, 150);
-      } else if (mayAffectReplay(file)) {
+      } else if (mayAffectReplay(file) || project.scenarios.affectedBy(file).length > 0) {
         // The file's own time, because this event often comes after the replay that the save began.
         stat(uri.fsPath).then(
-          ({ ctimeMs }) => this.noteEdit(project, file, Math.floor(ctimeMs)),
-          () => this.noteEdit(project, file, Date.now()),
+          ({ ctimeMs }) => this.noteEdit(project, file, Math.floor(ctimeMs), 'on disk'),
+          () => this.noteEdit(project, file, Date.now(), 'on disk'),
         );
       }
     };
@@ -142,7 +155,10 @@ export class Projects implements vscode.Disposable {
     });
   }
 
-  private noteEdit(project: Project, file: string, time: number): void {
+  private noteEdit(project: Project, file: string, time: number, where: 'on disk' | 'typed'): void {
+    const scenarios = mayAffectScenario(file) ? project.scenarios.noteEdit(file, time, where) : [];
+    if (scenarios.length > 0) this.staleScenarios.fire({ project, ids: scenarios });
+    if (scenarios.length > 0) this.changed();
     if (!mayAffectReplay(file)) return;
     const ids = project.verdicts.noteEdit(affectsEverything(file) ? undefined : file, time);
     if (ids.length > 0) this.stale.fire({ project, ids });

@@ -5,7 +5,7 @@ import { writePreload } from '../record/debug-link/preload';
 import type { DebugSession } from '../record/debug-link/session';
 import type { Recording, WorkspaceChoice } from '../record/recording';
 import { explainWriteFailure, localFolder } from '../store/folders';
-import { collectCalls } from './collecting';
+import { collectCalls, collectSteps } from './collecting';
 import { log, notify, showFailure } from './messages';
 import type { Project } from './project';
 import type { Projects } from './projects';
@@ -58,6 +58,7 @@ export class Recorder {
     this.sync().catch(showFailure);
     for (const project of this.projects.all) {
       if (existsSync(localFolder(project.root, 'spools'))) void collectCalls(project);
+      void collectSteps(project, 'settled');
     }
   }
 
@@ -189,7 +190,10 @@ export class Recorder {
     clearTimeout(this.timer);
     this.timer = setTimeout(async () => {
       const began = Date.now();
-      if (this.active) await this.collect(this.active.recording);
+      const { recording } = this.active ?? {};
+      if (!recording) return;
+      for (const { project } of this.recorded(recording)) void collectSteps(project, 'settled');
+      await this.collect(recording);
       // The program waits for this process in each hidden pause, so slow collecting is done less often.
       if (this.isLive) this.collectSoon(Math.min(Math.max(collectInterval, 4 * (Date.now() - began)), 5000));
     }, wait);
@@ -207,6 +211,7 @@ export class Recorder {
   }
 
   private finish(recording: Recording): void {
+    for (const { project } of this.recorded(recording)) void collectSteps(project, 'all');
     this.collect(recording)
       .then(async () => {
         for (const { project, ...scope } of this.recorded(recording)) {

@@ -29,7 +29,16 @@ interface Job {
 
 const logFailure = (error: Error): void => log.error(error);
 
-/** Runs replays, when asked and on save, and keeps their verdicts. */
+const running = new Set<object>();
+
+/** Keeps the context key true while any replay is under way, of calls or of steps. */
+export function setReplaying(job: object, isRunning: boolean): void {
+  if (isRunning) running.add(job);
+  else running.delete(job);
+  void vscode.commands.executeCommand('setContext', 'reprise.replaying', running.size > 0);
+}
+
+/** Runs replays of calls, when asked and on save, and keeps their verdicts. */
 export class Replays implements vscode.Disposable {
   private readonly jobs = new Set<Job>();
   private readonly onSave = new Map<Project, Job>();
@@ -192,7 +201,7 @@ export class Replays implements vscode.Disposable {
   private setRunning(job: Job, running: boolean): void {
     if (running) this.jobs.add(job);
     else this.jobs.delete(job);
-    void vscode.commands.executeCommand('setContext', 'reprise.replaying', this.jobs.size > 0);
+    setReplaying(job, running);
     job.project.changed();
   }
 }

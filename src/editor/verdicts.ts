@@ -31,8 +31,8 @@ export function tallyAll(reports: { calls: CallReport[] }[]): string {
     .join(', ');
 }
 
-/** The verdict that stands for several calls: the one that most needs the user's eye. */
-export function gravest(calls: CallReport[]): Verdict {
+/** The verdict that stands for several calls or steps: the one that most needs the user's eye. */
+export function gravest(calls: { verdict: Verdict }[]): Verdict {
   return verdictNames.find((verdict) => calls.some((call) => call.verdict === verdict)) ?? 'same';
 }
 
@@ -94,7 +94,12 @@ export class Verdicts {
     const gone = all
       .filter(({ calls }) => gravest(calls) === 'missing')
       .map((report) => ({ report, consequences: [] }));
-    return [...groupByCause(all, ({ id }) => this.latest.get(id)?.edited ?? false), ...gone];
+    return [...groupByCause(all, ({ id }) => this.isEdited(id)), ...gone];
+  }
+
+  /** Whether the function's own code differed, in its last replay, from what its calls were recorded on. */
+  isEdited(id: FunctionId): boolean {
+    return this.latest.get(id)?.edited ?? false;
   }
 
   /** Whether an edit to the file can alter the function's verdicts. Before its first replay, any file can. */

@@ -17,6 +17,9 @@ export type StepRecord =
 /** The environment variable that holds the path of a job's JSON file. */
 export const jobVariable = 'REPRISE_SCENARIO';
 
+/** Under a debugger, the global with this `Symbol.for` key is true from the last request on. */
+export const lastRequestMark = 'reprise.lastRequest';
+
 export interface ScenarioJob {
   /** A check also measures what each step runs. Under a debugger, nothing is reported and nothing times out. */
   mode: 'replay' | 'check' | 'debug';

@@ -1,22 +1,31 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../../model/call';
-import type { FunctionReport } from '../../model/report';
+import type { Difference, FunctionReport } from '../../model/report';
+import type { StepReport } from '../../model/scenario-report';
 import { addIgnoredPath, configFile } from '../../store/config-file';
 import { forgetCalls, forgetTraces } from '../../store/store';
-import { countOf } from '../../values/print-text';
+import { countOf, escapeControls } from '../../values/print-text';
 import { mention, notify, Refusal, withoutIcons } from '../messages';
 import type { Project } from '../project';
-import { functionSubject, givenSubject, scheme, type Subject } from '../subject';
+import { givenSubject, recordedSubject, scheme, type Ref, type Subject } from '../subject';
 import { nameOf } from '../views/documents';
 import { damageOf } from '../views/lenses';
 import type { Commands, Parts } from './parts';
+import {
+  acceptSteps,
+  changedStepsOf,
+  deleteSteps,
+  refreshSteps,
+  ruleTitleOf,
+  takesScenario,
+} from './step-baseline';
 
 /** Commands that change what is stored, or how it is compared. */
-export function baselineCommands({ projects, replays }: Parts): Commands {
+export function baselineCommands({ projects, replays, stepReplays }: Parts): Commands {
   /** A menu acts on all the selected rows, a lens or the palette on one thing. */
   async function subjectsOf(argument: unknown, more: unknown): Promise<Subject[]> {
     const rows = Array.isArray(more) ? more.flatMap((row) => givenSubject(projects, row) ?? []) : [];
-    return rows.length > 0 ? rows : [await functionSubject(projects, argument, 'recorded')];
+    return rows.length > 0 ? rows : [await recordedSubject(projects, argument)];
   }
 
   async function freshReports(project: Project, ids: FunctionId[]): Promise<FunctionReport[]> {
@@ -29,8 +38,11 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
   async function accept(subjects: Subject[]): Promise<void> {
     const { acceptChanges } = await import('../../replay/verdicts/accept');
     let count = 0;
+    let stepCount = 0;
+    const refused: StepReport[] = [];
     for (const project of new Set(subjects.map((subject) => subject.project))) {
-      const own = subjects.filter((subject) => subject.project === project);
+      const all = subjects.filter((subject) => subject.project === project);
+      const own = all.filter(({ scenario }) => !scenario);
       const ids = [...new Set(own.flatMap(({ target }) => project.idsOf(target)))];
       // A baseline has to belong to code that exists on disk.
       const files = new Set(ids.flatMap((id) => project.verdicts.of(id)?.files ?? []));
@@ -40,7 +52,12 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
       if (unsaved) throw new Refusal(`Save ${unsaved} first: a baseline has to come from saved code.`);
       const seen = new Map(ids.map((id) => [id, project.verdicts.of(id)]));
       const accepted: FunctionId[] = [];
-      for (const report of await freshReports(project, ids)) {
+      const [reports] = await Promise.all([
+        freshReports(project, ids),
+        refreshSteps(stepReplays, project, all),
+      ]);
+      const steps = [...new Set(all.flatMap(changedStepsOf))];
+      for (const report of reports) {
         const named = own.filter(({ target }) => project.idsOf(target).includes(report.id));
         const callIds = named.every(({ call }) => call) ? named.flatMap(({ call }) => call ?? []) : undefined;
         if (callIds && !isAsSeen(report, seen.get(report.id), callIds)) {
@@ -52,18 +69,29 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
       }
       await project.reload();
       if (accepted.length > 0) await replays.replay(project, accepted);
+      const result = await acceptSteps(stepReplays, project, steps);
+      stepCount += result.accepted;
+      refused.push(...result.refused);
     }
-    if (count === 0) throw new Refusal('There is no changed result to accept.');
+    const [first] = refused;
+    const refusal =
+      first && `${countOf(refused.length, 'step')} gave no result to accept. ${first.title}: ${first.reason}`;
+    if (count + stepCount === 0) throw new Refusal(refusal ?? 'There is no changed result to accept.');
     await closeCalls(subjects);
-    mention(`Accepted ${countOf(count, 'call')}. The old results stay in the history.`);
+    mention(
+      `Accepted ${countBoth(count, stepCount)}.${count > 0 ? ' The old calls stay in the history.' : ''}`,
+    );
+    if (refusal) notify('info', refusal);
   }
 
   async function merge(project: Project): Promise<void> {
     const { mergeTraces } = await import('../../store/conflicts');
     const { merged, damaged } = await mergeTraces(project.root);
+    const scenarios = await project.clerk.thread.mergeScenarios();
     await project.reload();
-    if (damaged[0]) notify('warn', damaged[0].message);
-    mention(`Merged ${countOf(merged.length, 'trace')}.`);
+    const [damage] = [...damaged, ...scenarios.damaged];
+    if (damage) notify('warn', damage.message);
+    mention(`Merged ${countOf(merged.length, 'trace')} and ${countOf(scenarios.merged, 'scenario')}.`);
   }
 
   return {
@@ -71,17 +99,20 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
     async acceptAll() {
       const everything = projects.all.map((project) => ({ project, target: '' }));
       let changed = 0;
+      let steps = 0;
       for (const project of projects.all) {
         const reports = await freshReports(project, project.idsOf(''));
+        await refreshSteps(stepReplays, project, [{ project, target: '' }]);
+        steps += project.scenarios.changed().length;
         changed += reports
           .flatMap(({ calls }) => calls)
           .filter(({ verdict }) => verdict === 'changed').length;
       }
-      if (changed === 0) throw new Refusal('There is no changed result to accept.');
+      if (changed + steps === 0) throw new Refusal('There is no changed result to accept.');
       if (
         await confirm(
-          `Accept ${countOf(changed, 'changed call')} as the new baseline?`,
-          'The old results stay in the history.',
+          `Accept ${countBoth(changed, steps, 'changed ')} as the new baseline?`,
+          'Old calls stay in the history, and old steps only in version control.',
           'Accept',
         )
       )
@@ -89,51 +120,76 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
     },
 
     async ignoreField(argument) {
-      const { project, target: id, call } = await functionSubject(projects, argument, 'recorded');
-      const [report] = await freshReports(project, [id]);
-      const differences =
-        report?.calls.filter((each) => !call || each.id === call).flatMap((each) => each.differences) ?? [];
-      // The same field of every item is what the user means nearly always.
-      const byPath = new Map(
-        differences.map((each) => [each.path.replace(/(?<!^args)\[\d+\]/g, '[*]'), each]),
-      );
-      if (byPath.size === 0) throw new Refusal('No field differs, so there is none to ignore.');
-      const items = [...byPath].map(([path, { recorded, replayed }]) => ({
-        label: withoutIcons(path),
-        description: withoutIcons(`${recorded} → ${replayed}`),
-        path,
-      }));
+      const subject = await recordedSubject(projects, argument);
+      const { project, target: id, call } = subject;
+      const [report] =
+        !subject.scenario && project.functions.has(id) ? await freshReports(project, [id]) : [];
+      const calls = report?.calls.filter((each) => !call || each.id === call) ?? [];
+      const fields = calls.flatMap(({ differences }) => fieldsOf(differences, id));
+      const isOfCalls = fields.length > 0;
+      if (!isOfCalls) await refreshSteps(stepReplays, project, [subject]);
+      for (const step of isOfCalls ? [] : changedStepsOf(subject)) {
+        const differences = project.scenarios.reportOn(step)?.differences ?? [];
+        fields.push(
+          ...fieldsOf(
+            differences.filter(({ path }) => path !== 'outcome'),
+            { steps: ruleTitleOf(step) },
+          ),
+        );
+      }
+      const items = [...new Map(fields.map((each) => [`${each.label} ${each.detail}`, each])).values()];
+      if (items.length === 0) throw new Refusal('No field differs, so there is none to ignore.');
       const chosen = await vscode.window.showQuickPick(items, {
-        placeHolder: `The field to ignore in every call of ${nameOf(id)}`,
+        placeHolder: isOfCalls ? `The field to ignore in every call of ${nameOf(id)}` : 'The field to ignore',
       });
       if (!chosen) return;
-      if (configFile in (project.replayOptions().overlays ?? {}))
-        throw new Refusal(`Save ${configFile} first.`);
+      if (project.unsavedFiles().includes(configFile)) throw new Refusal(`Save ${configFile} first.`);
       // A new rule makes every verdict stale.
       const judged = project.idsOf('').filter((each) => project.verdicts.of(each));
-      addIgnoredPath(project.root, id, chosen.path);
-      await replays.replay(project, [...new Set([id, ...judged])]);
-      mention(`${configFile} now ignores ${chosen.path} in ${nameOf(id)}.`);
+      const played = project.scenarios.all.flatMap((each) => project.scenarios.reportOf(each.id)?.id ?? []);
+      const { rule, path } = chosen;
+      addIgnoredPath(project.root, rule, path);
+      await Promise.all([
+        judged.length > 0 && replays.replay(project, judged),
+        stepReplays.replay(project, () => played),
+      ]);
+      mention(
+        `${configFile} now ignores ${path} in ${typeof rule === 'string' ? nameOf(rule) : rule.steps}.`,
+      );
     },
 
     async forget(argument, more) {
       const subjects = await subjectsOf(argument, more);
       const whole = subjects
-        .filter(({ call }) => !call)
+        .filter(({ call, scenario }) => !call && !scenario)
         .flatMap(({ project, target }) => project.idsOf(target));
       const single = subjects.filter(({ call }) => call).length;
       const all =
         whole.length > 0 &&
         `all calls of ${whole.length === 1 && whole[0] ? nameOf(whole[0]) : countOf(whole.length, 'function')}`;
-      const what = [all, single > 0 && countOf(single, 'recorded call')].filter(Boolean).join(' and ');
-      if (!what || !(await confirm(`Delete ${what}?`, 'Only version control can bring them back.', 'Delete')))
-        return;
-      for (const { project, target, call } of subjects) {
+      const played = subjects.filter(({ scenario }) => scenario);
+      const scenarios = new Set(played.filter(takesScenario).map(({ scenario }) => scenario));
+      const steps = played.filter(({ scenario }) => !scenarios.has(scenario)).length;
+      const what = [
+        all,
+        countBoth(single, steps, 'recorded '),
+        ...[...scenarios].map((id) => `the scenario ${id}`),
+      ]
+        .filter(Boolean)
+        .join(' and ');
+      if (!what) throw new Refusal('There are no calls to delete. The History view deletes steps.');
+      if (!(await confirm(`Delete ${what}?`, 'Only version control can bring them back.', 'Delete'))) return;
+      for (const { project, target, call } of subjects.filter(({ scenario }) => !scenario)) {
         if (call) await forgetCalls(project.root, target, [call]);
         else await forgetTraces(project.root, project.idsOf(target));
       }
       await closeCalls(subjects);
-      for (const project of new Set(subjects.map((subject) => subject.project))) await project.reload();
+      for (const project of new Set(subjects.map((subject) => subject.project)))
+        await deleteSteps(
+          stepReplays,
+          project,
+          played.filter((subject) => subject.project === project),
+        );
     },
 
     showDamage(argument) {
@@ -154,6 +210,34 @@ export function baselineCommands({ projects, replays }: Parts): Commands {
   };
 }
 
+interface Field extends vscode.QuickPickItem {
+  path: string;
+  rule: FunctionId | { steps: string };
+}
+
+function fieldsOf(differences: Difference[], rule: Field['rule']): Field[] {
+  return differences.map(({ path: exact, recorded, replayed }) => {
+    // The same field of every item is what the user means nearly always, but not of every argument or query.
+    const path = exact.replace(/(?<!^(?:args|queries|requests|processes|stdout|stderr))\[\d+\]/g, '[*]');
+    return {
+      label: withoutIcons(path),
+      description: withoutIcons(`${recorded} → ${replayed}`),
+      detail: typeof rule === 'string' ? undefined : withoutIcons(escapeControls(`in ${rule.steps}`)),
+      path,
+      rule,
+    };
+  });
+}
+
+/** `2 calls and 1 step`. */
+function countBoth(calls: number, steps: number, adjective = ''): string {
+  const parts = [
+    calls > 0 && countOf(calls, `${adjective}call`),
+    steps > 0 && countOf(steps, `${adjective}step`),
+  ];
+  return parts.filter(Boolean).join(' and ');
+}
+
 function isAsSeen(now: FunctionReport, seen: FunctionReport | undefined, callIds: string[]): boolean {
   const differences = (report?: FunctionReport): string =>
     JSON.stringify(report?.calls.filter(({ id }) => callIds.includes(id)).map((call) => call.differences));
@@ -164,7 +248,7 @@ async function confirm(question: string, detail: string, action: string): Promis
   return (await vscode.window.showWarningMessage(question, { modal: true, detail }, action)) === action;
 }
 
-/** Closes the editors of calls that have just been replaced or deleted. */
+/** Closes the editors of calls and steps that have just been replaced or deleted. */
 async function closeCalls(subjects: Subject[]): Promise<void> {
   const tabs = vscode.window.tabGroups.all
     .flatMap((group) => group.tabs)
@@ -176,10 +260,14 @@ async function closeCalls(subjects: Subject[]): Promise<void> {
             ? input.uri
             : undefined;
       if (uri?.scheme !== scheme) return false;
-      const { target, call } = JSON.parse(uri.query) as { target: string; call?: string };
+      const { target, call, scenario, step } = JSON.parse(uri.query) as Ref;
+      if (scenario)
+        return subjects.some((each) => each.scenario === scenario && (each.step ?? step) === step);
       return (
         call !== undefined &&
-        subjects.some((subject) => subject.target === target && (subject.call ?? call) === call)
+        subjects.some(
+          (subject) => !subject.scenario && subject.target === target && (subject.call ?? call) === call,
+        )
       );
     });
   await vscode.window.tabGroups.close(tabs, true);

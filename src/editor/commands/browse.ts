@@ -4,14 +4,42 @@ import type { Call, FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import { isFailure } from '../../model/report';
 import { describeCall } from '../../replay/verdicts/describe';
+import { aroundCalls, causesIn } from '../causes';
+import { functionsToShow } from '../debug/debug-step';
 import { mention, Refusal, withoutIcons } from '../messages';
-import { findFunction, headOf } from '../outlines';
 import type { Project } from '../project';
-import { findCall, functionSubject, givenSubject, refTo, traceOf } from '../subject';
+import {
+  findCall,
+  functionSubject,
+  givenSubject,
+  recordedSubject,
+  refTo,
+  stepsOf,
+  traceOf,
+  type Subject,
+} from '../subject';
+import type { StepSummary } from '../threads/stored-scenarios';
 import { verdictNames } from '../verdicts';
 import { callItems, callSubject, type CallItem } from '../views/call-picker';
 import { nameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
+import { showSource } from './steps';
+
+/** The changed calls and steps, in the order of the History view. */
+function changesIn(project: Project): Subject[] {
+  const callsOf = (id: FunctionId): Subject[] =>
+    (project.verdicts.of(id)?.calls ?? [])
+      .filter(isFailure)
+      .map((call) => ({ project, target: id, call: call.id }));
+  const played = (steps: StepSummary[]): Subject[] =>
+    steps.map(({ scenario, id }) => ({ project, target: scenario, scenario, step: id }));
+  return causesIn(project).flatMap(({ id, consequences, steps }) => [
+    ...played(aroundCalls(steps).first),
+    ...callsOf(id),
+    ...played(aroundCalls(steps).last),
+    ...consequences.flatMap((report) => callsOf(report.id)),
+  ]);
+}
 
 /** Commands that look at calls and move between them. */
 export function browseCommands({ projects, documents, history }: Parts): Commands {
@@ -22,19 +50,18 @@ export function browseCommands({ projects, documents, history }: Parts): Command
 
   async function stepThroughChanges(argument: unknown, by: 1 | -1): Promise<void> {
     const at = givenSubject(projects, argument);
-    const changes = projects.all.flatMap((project) =>
-      project.verdicts
-        .causes()
-        .flatMap(({ report, consequences }) => [report, ...consequences])
-        .flatMap(({ id, calls }) => calls.filter(isFailure).map((call) => ({ project, id, call: call.id }))),
-    );
+    const changes = projects.all.flatMap(changesIn);
     const index = changes.findIndex(
-      ({ project, id, call }) => project === at?.project && id === at.target && call === at.call,
+      ({ project, target, call, step }) =>
+        project === at?.project && target === at.target && call === at.call && step === at.step,
     );
     const next = changes.at(index < 0 ? 0 : (index + by) % changes.length);
-    const call = next && findCall(next.project.trace(next.id), next.call);
-    if (!next || !call) return mention('No call has changed.');
-    await documents.showCall({ ...next, call });
+    if (!next) return mention('No call or step has changed.');
+    const { project, target: id } = next;
+    const [step] = stepsOf(next);
+    const call = next.call ? findCall(project.trace(id), next.call) : undefined;
+    if (step) await documents.showStep(project, step);
+    else if (call) await documents.showCall({ project, id, call });
     mention(`Change ${changes.indexOf(next) + 1} of ${changes.length}`);
   }
 
@@ -83,12 +110,13 @@ export function browseCommands({ projects, documents, history }: Parts): Command
     },
 
     async goToSource(argument) {
-      const { project, target } = await functionSubject(projects, argument, 'recorded');
-      const found = await findFunction(project, target);
-      if (!found)
-        throw new Refusal(`${splitId(target).file} no longer has a function named ${nameOf(target)}.`);
-      const { start } = headOf(found.document, found.fn);
-      await vscode.window.showTextDocument(found.document, { selection: new vscode.Range(start, start) });
+      const subject = await recordedSubject(projects, argument);
+      const { project, target, scenario } = subject;
+      if (!scenario) return showSource(project, target);
+      const [step] = subject.step ? stepsOf(subject) : [];
+      const [place] = step ? functionsToShow(project, step) : [];
+      const cause = step && project.scenarios.reportOn(step)?.cause;
+      await showSource(project, cause ?? place ?? project.scenarios.get(scenario)?.entry ?? target);
     },
 
     async goToCaller(argument) {

@@ -2,6 +2,7 @@ import type { Projects } from '../projects';
 import type { Recorder } from '../recorder';
 import type { Replays } from '../replays';
 import type { Selection } from '../selection';
+import type { StepReplays } from '../step-replays';
 import type { Documents } from '../views/documents';
 import type { History } from '../views/history';
 
@@ -11,6 +12,7 @@ export interface Parts {
   selection: Selection;
   recorder: Recorder;
   replays: Replays;
+  stepReplays: StepReplays;
   documents: Documents;
   history: History;
 }

@@ -1,17 +1,23 @@
 import * as vscode from 'vscode';
-import type { Trace } from '../../model/call';
+import type { FunctionId, Trace } from '../../model/call';
 import { isFailure, type FunctionReport, type RunReport } from '../../model/report';
+import type { StepReport } from '../../model/scenario-report';
 import { listRuns, readRun, readRunTraces } from '../../store/runs';
 import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';
 import type { Project } from '../project';
+import { scenariosOf } from '../scenarios';
+import { standingOf } from '../standing';
+import { tallySteps } from '../step-tally';
 import {
   fileSubject,
   findCall,
   functionSubject,
   givenSubject,
   pickProject,
+  recordedSubject,
   refTo,
+  stepsOf,
   type Subject,
 } from '../subject';
 import { tallyAll } from '../verdicts';
@@ -19,24 +25,48 @@ import { timeLabel } from '../views/call-labels';
 import { callText, nameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
-export function replayCommands({ projects, replays, documents, history }: Parts): Commands {
+export function replayCommands({ projects, replays, stepReplays, documents, history }: Parts): Commands {
   async function replay(subjects: Subject[]): Promise<void> {
-    let all: FunctionReport[] = [];
-    for (const { project, target } of subjects) {
+    let functions: FunctionReport[] = [];
+    let steps: StepReport[] = [];
+    let unsaved: string | undefined;
+    for (const subject of subjects) {
+      const { project, target } = subject;
       await project.listed();
-      const ids = project.idsOf(target);
-      const reports = ids.length > 0 ? await replays.replay(project, ids) : [];
-      if (!reports) return mention('The replay was cancelled.');
-      all = all.concat(reports);
+      const ids = subject.scenario ? [] : project.idsOf(target);
+      const [reports, scenarios] = await Promise.all([
+        ids.length > 0 ? replays.replay(project, ids) : [],
+        stepReplays.replay(project, () => scenariosOf(stepsOf(subject))),
+      ]);
+      if (!reports || !scenarios) return mention('The replay was cancelled.');
+      functions = functions.concat(reports);
+      steps = steps.concat(project.scenarios.reportsOn(stepsOf(subject)));
+      unsaved ??= project.scenarios.unsavedIn(scenarios.map(({ id }) => id));
     }
     const damaged = subjects.flatMap(({ project, target }) => (target === '' ? project.damaged : []));
     if (damaged[0])
-      notify('warn', `${countOf(damaged.length, 'trace')} could not be replayed. ${damaged[0].message}`);
-    if (all.length > 0) mention(`Replay: ${tallyAll(all)}`);
+      notify('warn', `${countOf(damaged.length, 'recording')} could not be replayed. ${damaged[0].message}`);
+    const caveat = unsaved ? ` without the unsaved edits of ${unsaved}` : '';
+    const tallies = [tallyAll(functions), steps.length > 0 && tallySteps(steps) + caveat].filter(Boolean);
+    if (tallies.length > 0) mention(`Replay: ${tallies.join('; ')}`);
     else if (!damaged[0])
       throw new Refusal(
         'There are no recorded calls to replay. Click Record above a function and run your program.',
       );
+  }
+
+  async function showCalls(project: Project, id: FunctionId): Promise<void> {
+    const call = findCall(project.trace(id), project.verdicts.of(id)?.calls.find(isFailure)?.id);
+    if (call) await documents.showCall({ project, id, call });
+    else await history.reveal(project, id);
+  }
+
+  /** The diff of the first changed step that ran a function, or else its steps with their verdicts. */
+  async function showSteps(project: Project, id: FunctionId): Promise<void> {
+    const changed = project.scenarios.changed(project.scenarios.stepsOf(id));
+    const step = changed.find((each) => project.scenarios.reportOn(each)?.cause === id) ?? changed[0];
+    if (step) await documents.showStep(project, step);
+    else await history.reveal(project, id);
   }
 
   async function showRun(project: Project, report: RunReport, traces: Trace[]): Promise<void> {
@@ -69,19 +99,30 @@ export function replayCommands({ projects, replays, documents, history }: Parts)
   }
 
   return {
-    replayFunction: async (argument) => replay([await functionSubject(projects, argument, 'recorded')]),
+    replayFunction: async (argument) => replay([await recordedSubject(projects, argument)]),
     replayFile: (argument) => replay([fileSubject(projects, argument)]),
     replayAll: () => replay(projects.all.map((project) => ({ project, target: '' }))),
     replayRow: (argument) => replay([givenSubject(projects, argument) ?? fileSubject(projects, argument)]),
-    cancelReplay: () => replays.cancel(),
+    cancelReplay() {
+      replays.cancel();
+      stepReplays.cancel();
+    },
 
-    /** The first changed call's diff, or else the function's calls with their verdicts. */
+    /** The diff of the first changed call or step, or else the function's calls and steps with their verdicts. */
     async showResult(argument) {
       const { project, target: id } = await functionSubject(projects, argument, 'recorded');
-      if (project.verdicts.isStale(id)) await replays.replay(project, [id]);
-      const call = findCall(project.trace(id), project.verdicts.of(id)?.calls.find(isFailure)?.id);
-      if (call) await documents.showCall({ project, id, call });
-      else await history.reveal(project, id);
+      const { scenarios } = project;
+      const outdated = scenariosOf(scenarios.stepsOf(id)).filter((each) => scenarios.isOutdated(each));
+      await Promise.all([
+        project.verdicts.isStale(id) && replays.replay(project, [id]),
+        stepReplays.refresh(project, outdated),
+      ]);
+      if (standingOf(project, id).from === 'steps') await showSteps(project, id);
+      else await showCalls(project, id);
+    },
+    async showChangedCall(argument) {
+      const { project, target } = await functionSubject(projects, argument, 'recorded');
+      await showCalls(project, target);
     },
 
     async replayRun() {

@@ -9,7 +9,7 @@ import type { Recorder } from '../recorder';
 /** js-debug turns `node` into `pwa-node` while it resolves a configuration. */
 const nodeTypes = ['pwa-node', 'node-terminal'];
 
-/** Set on the configuration that debugs a recorded call, which is no run of the user's program. */
+/** Set on the configuration that debugs a recorded call or step, which is no run of the user's program. */
 export const replayMark = '__repriseReplay';
 
 /** Brings the agent into what js-debug starts, and tells the recorder of each thread that js-debug attaches to. */
@@ -45,7 +45,7 @@ function preloadInTerminal(session: vscode.DebugSession, recorder: Recorder): vo
   });
 }
 
-function rootOf(session: vscode.DebugSession): vscode.DebugSession {
+export function rootOf(session: vscode.DebugSession): vscode.DebugSession {
   return session.parentSession ? rootOf(session.parentSession) : session;
 }
 
@@ -78,6 +78,6 @@ function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAd
 
 function isReplay(session: vscode.DebugSession | undefined): boolean {
   return (
-    session !== undefined && (session.configuration[replayMark] === true || isReplay(session.parentSession))
+    session !== undefined && (Boolean(session.configuration[replayMark]) || isReplay(session.parentSession))
   );
 }

@@ -1,16 +1,27 @@
-// The entry of dist/clerk.js: one thread for each workspace folder, which reads its traces, stores its new calls and
-// runs its replay worker. In the extension host itself, that much JSON would hold up every other extension.
+// The entry of dist/clerk.js: one thread for each workspace folder, which reads its traces and scenarios, stores
+// new ones and runs their replays. In the extension host itself, that much JSON would hold up every other extension.
 import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
 import type { Call, FunctionId, Run, Trace } from '../../model/call';
 import type { Config } from '../../model/config';
 import type { FunctionReport } from '../../model/report';
+import type { StepBehaviour } from '../../model/scenario';
+import type { ScenarioReport } from '../../model/scenario-report';
 import { collect } from '../../record/collect';
+import { collectScenarios } from '../../record/collect-scenarios';
 import { explainSilence } from '../../record/silence';
 import { Replayer, type ReplayOptions } from '../../replay/host/replayer';
 import { followMoves } from '../../replay/moves';
+import { Outlines } from '../../replay/outlines';
+import { scenarioJudge } from '../../replay/scenario/collecting';
+import { acceptSteps, debugLaunch, replayScenario } from '../../replay/scenario/replayer';
+import type { RunOptions } from '../../replay/scenario/run';
 import { readRun } from '../../store/runs';
+import { forgetSteps, mergeScenarios, updateScenario } from '../../store/scenarios';
 import { listTraces, readTraces } from '../../store/store';
+import { firstStatementOf } from './first-statement';
+import { describeCollected } from './kept-scenario';
+import { StoredScenarios, type StampedScenario } from './stored-scenarios';
 
 /** What the thread may ask of the extension host. */
 export interface Host {
@@ -27,26 +38,90 @@ const batchSize = 25;
 
 const { root, dist } = workerData as { root: string; dist: string };
 const jobs = new Map<number, AbortController>();
+const stored = new StoredScenarios(root);
+const leaving = new AbortController();
+let foundNode: Promise<string> | undefined;
 let started: Promise<Replayer> | undefined;
 
-function replayer(): Promise<Replayer> {
-  return (started ??= host.findNode().then((node) => new Replayer({ root, dist, node })));
+function findNode(): Promise<string> {
+  foundNode ??= host.findNode().catch((error: unknown) => {
+    foundNode = undefined;
+    throw error;
+  });
+  return foundNode;
 }
 
-async function carryOut<Result>(
+function replayer(): Promise<Replayer> {
+  return (started ??= findNode().then((node) => new Replayer({ root, dist, node })));
+}
+
+/** Nothing if the scenario is gone. */
+function withScenario<Result>(
+  order: Order,
+  id: string,
+  work: (found: StampedScenario, options: RunOptions) => Promise<Result>,
+): Promise<Result | undefined> {
+  return asJob(order, async ({ config, signal }) => {
+    const options = { root, dist, node: await findNode(), config, signal };
+    const found = stored.find(id);
+    return found && work(found, options);
+  });
+}
+
+async function asJob<Result>(
   { job, ...options }: Order,
-  work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
+  work: (options: ReplayOptions) => Promise<Result>,
 ): Promise<Result> {
   const abort = new AbortController();
   jobs.set(job, abort);
   try {
-    return await work(await replayer(), { ...options, signal: abort.signal });
+    return await work({ ...options, signal: abort.signal });
   } finally {
     jobs.delete(job);
   }
 }
 
+function carryOut<Result>(
+  order: Order,
+  work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
+): Promise<Result> {
+  return asJob(order, async (options) => work(await replayer(), options));
+}
+
+const scenarioServices = {
+  listScenarios: () => stored.list(),
+  stepText: (id: string, step: string, behaviour?: StepBehaviour) => stored.textOf(id, step, behaviour),
+  matchingSteps: (text: string) => stored.matching(text),
+  /** Without steps, the whole scenario. */
+  forgetSteps: (id: string, steps?: string[]) =>
+    steps ? forgetSteps(root, id, steps) : updateScenario(root, id, () => undefined),
+  async mergeScenarios() {
+    const { merged, damaged } = await mergeScenarios(root);
+    return { merged: merged.length, damaged };
+  },
+  async collectScenarios(config: Config, isEager: boolean) {
+    const judge = scenarioJudge({ root, dist, node: await findNode(), config, signal: leaving.signal });
+    const { collected, problems } = await collectScenarios(root, judge, isEager);
+    return { kept: collected.map(describeCollected), problems };
+  },
+  replayScenario: (order: Order, id: string) =>
+    withScenario(order, id, async ({ scenario, stamp }, options) => ({
+      report: await replayScenario(scenario, options),
+      stamp,
+    })),
+  acceptSteps: (order: Order, report: ScenarioReport, steps: string[]) =>
+    withScenario(order, report.id, ({ scenario }, options) => acceptSteps(scenario, report, options, steps)),
+  /** How to start a step under a debugger, and the tops of some functions. */
+  debugStep: (order: Order, id: string, step: string, functions: FunctionId[]) =>
+    withScenario(order, id, async ({ scenario }, options) => {
+      const outlines = new Outlines(root);
+      const places = functions.flatMap((each) => firstStatementOf(outlines, each) ?? []);
+      return { launch: debugLaunch(scenario, step, options), places, dist };
+    }),
+};
+
 const services = {
+  ...scenarioServices,
   list: () => listTraces(root),
   followMoves: (config: Config) => followMoves(root, config),
   collect: (config: Config) =>
@@ -92,10 +167,16 @@ const services = {
   async stopWorker() {
     const stopping = started;
     started = undefined;
+    foundNode = undefined;
     (await stopping?.catch(() => undefined))?.dispose();
   },
   /** The thread ends when it has finished what it is writing. */
-  leave: () => void setImmediate(() => parentPort?.close()),
+  leave() {
+    for (const job of jobs.values()) job.abort();
+    // With an AbortError, a scenario would be stored unchecked. This way its spool waits for the next window.
+    leaving.abort(new Error('The window was closed.'));
+    setImmediate(() => parentPort?.close());
+  },
 };
 
 export type Services = typeof services;

@@ -3,8 +3,10 @@ import { Worker } from 'node:worker_threads';
 import { createBirpc, type BirpcReturn } from 'birpc';
 import type { Call, FunctionId } from '../../model/call';
 import type { FunctionReport } from '../../model/report';
+import type { ScenarioReport } from '../../model/scenario-report';
 import type { Replayer, ReplayOptions } from '../../replay/host/replayer';
 import type { Host, Order, Services } from './clerk-thread';
+import type { StepSummary } from './stored-scenarios';
 
 type OnReport = (report: FunctionReport, edited: boolean) => void;
 
@@ -39,6 +41,24 @@ export class Clerk {
 
   debugLaunch(id: FunctionId, call: Call, options: ReplayOptions): ReturnType<Services['debugLaunch']> {
     return this.order(options, (order) => this.thread.debugLaunch(order, id, call));
+  }
+
+  /** Nothing if the scenario is gone. */
+  replayScenario(id: string, options: ReplayOptions): ReturnType<Services['replayScenario']> {
+    return this.order(options, (order) => this.thread.replayScenario(order, id));
+  }
+
+  /** How many were accepted. */
+  async acceptSteps(report: ScenarioReport, steps: string[], options: ReplayOptions): Promise<number> {
+    return (await this.order(options, (order) => this.thread.acceptSteps(order, report, steps))) ?? 0;
+  }
+
+  debugStep(
+    step: StepSummary,
+    functions: FunctionId[],
+    options: ReplayOptions,
+  ): ReturnType<Services['debugStep']> {
+    return this.order(options, (order) => this.thread.debugStep(order, step.scenario, step.id, functions));
   }
 
   /** The next replay starts another. */

@@ -4,11 +4,13 @@ import type { Call, FunctionId, Trace } from '../../model/call';
 import { splitId } from '../../model/id';
 import type { CallReport } from '../../model/report';
 import { callDocument } from '../../replay/verdicts/describe';
-import { escapeControls } from '../../values/print-text';
+import { escapeControls, shorten } from '../../values/print-text';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
-import { findCall, refTo, scheme, type CallSubject, type Ref } from '../subject';
+import { findCall, refTo, refToStep, scheme, type CallSubject, type Ref } from '../subject';
+import type { StepSummary } from '../threads/stored-scenarios';
 import { timeLabel, versionLabel } from './call-labels';
+import { stepText } from './step-text';
 
 /** A document's address. Its text follows from the traces and verdicts, or is `fixed` when it opens. */
 interface Address extends Ref {
@@ -27,7 +29,7 @@ export function callText(trace: Trace, call: Call, report?: CallReport): string 
   return report.verdict === 'changed' || !remark ? text : `${text.trimEnd()}\n\n${remark}`;
 }
 
-/** Read-only documents for calls and versions, and the diffs between them. */
+/** Read-only documents for calls, steps and versions, and the diffs between them. */
 export class Documents implements vscode.TextDocumentContentProvider, vscode.Disposable {
   private readonly changes = new vscode.EventEmitter<vscode.Uri>();
   private readonly fixed = new Map<number, string>();
@@ -49,11 +51,12 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
   }
 
   async provideTextDocumentContent(uri: vscode.Uri): Promise<string> {
-    const { folder, target, call: callId, side, serial = 0 } = addressOf(uri);
+    const { folder, target, call: callId, scenario, step, side, serial = 0 } = addressOf(uri);
     if (side === 'fixed') return this.fixed.get(serial) ?? '// This result was not kept. Run it again.\n';
     const project = this.projects.get(folder);
     try {
       await project?.listed();
+      if (project && scenario) return await textOfStep(project, project.scenarios.step(scenario, step), side);
       const trace = project?.trace(target);
       const call = findCall(trace, callId);
       if (!project || !trace || !call) return '// This call is no longer in the trace.\n';
@@ -79,6 +82,25 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
     } else {
       await showDiff(recorded, callUri(project, id, call, 'now'), `${nameOf(id)}: recorded ↔ now`, options);
     }
+  }
+
+  /** The diff with the latest replay if that has something to say, else the step alone. */
+  async showStep(
+    project: Project,
+    step: StepSummary,
+    options: vscode.TextDocumentShowOptions = {},
+  ): Promise<void> {
+    const title = shorten(escapeControls(step.title), 60);
+    const uri = (side: Address['side']): vscode.Uri =>
+      vscode.Uri.from({
+        scheme,
+        // A tab shows what follows the last slash, so those of a URL are replaced by a sign that looks alike.
+        path: `/${title.replaceAll('/', '\u2215')}.${side}-step`,
+        query: JSON.stringify({ ...refToStep(project, step), side }),
+      });
+    if (project.scenarios.reportOn(step)?.reason)
+      await showDiff(uri('recorded'), uri('now'), `${title}: recorded ↔ now`, options);
+    else await vscode.window.showTextDocument(uri('recorded'), { preview: true, ...options });
   }
 
   async showPair(left: CallSubject, right: CallSubject): Promise<void> {
@@ -111,6 +133,16 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
   dispose(): void {
     this.subscriptions.dispose();
   }
+}
+
+async function textOfStep(
+  project: Project,
+  step: StepSummary | undefined,
+  side: Address['side'],
+): Promise<string> {
+  const report = step && side === 'now' ? project.scenarios.reportOn(step) : undefined;
+  if (step && side === 'now' && !report) return '# This step has not been replayed on the present code.\n';
+  return (step && (await stepText(project, step, report))) ?? '# This step is no longer in its scenario.\n';
 }
 
 export function nameOf(id: FunctionId): string {

@@ -1,35 +1,38 @@
 import { posix } from 'node:path';
 import * as vscode from 'vscode';
 import { splitId } from '../../model/id';
-import type { CallReport } from '../../model/report';
+import type { Verdict } from '../../model/report';
 import { describeCall } from '../../replay/verdicts/describe';
 import { countOf, escapeControls } from '../../values/print-text';
-import { refTo } from '../subject';
-import { gravest, tally, verdictIcons } from '../verdicts';
+import { causesIn } from '../causes';
+import { markOf, standingOf, stepStanding, type Standing } from '../standing';
+import { causeName } from '../step-tally';
+import { refTo, refToStep, stepsOf } from '../subject';
 import { timeLabel } from './call-labels';
 import { nameOf } from './documents';
 import type { Row } from './history-rows';
+import { stepLabel, stepRemark } from './step-text';
 
 const { Collapsed, Expanded, None } = vscode.TreeItemCollapsibleState;
 
 /** The same for a row on each redraw, so that what the user has opened stays open. */
 function idOf(row: Row): string {
-  const own = row.kind === 'group' ? row.group.key : (row.call ?? row.target);
+  const own = row.kind === 'group' ? row.group.key : (row.step ?? row.call ?? row.target);
   return `${row.parent ? idOf(row.parent) : row.folder}\n${row.kind} ${own}`;
 }
 
 /** Labels and tooltips are plain strings, in which the editor sees no markup. */
 export function itemOf(row: Row, filtered: boolean): vscode.TreeItem {
   const item: vscode.TreeItem = {
-    contextValue: row.kind,
+    contextValue: row.kind === 'steps' ? 'group' : row.kind,
     collapsibleState: Expanded,
     ...appearanceOf(row, filtered),
   };
   return { ...item, id: idOf(row) + (filtered ? ' filtered' : '') };
 }
 
-function verdictIcon(calls: CallReport[], stale: boolean): vscode.ThemeIcon {
-  const { icon, color } = verdictIcons[gravest(calls)];
+function verdictIcon(verdict: Verdict, stale: boolean, isChangedElsewhere?: boolean): vscode.ThemeIcon {
+  const { icon, color } = markOf(verdict, isChangedElsewhere);
   return new vscode.ThemeIcon(icon, new vscode.ThemeColor(stale ? 'disabledForeground' : color));
 }
 
@@ -42,7 +45,7 @@ function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
     case 'changes':
       return {
         label: 'Changes',
-        description: countOf(project.verdicts.causes().length, 'cause'),
+        description: countOf(causesIn(project).length, 'cause'),
         iconPath: icon('diff'),
       };
     case 'consequences':
@@ -73,6 +76,11 @@ function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
       };
     case 'call':
       return callItem(row);
+    case 'scenario':
+    case 'steps':
+      return stepsItem(row, filtered);
+    case 'step':
+      return stepItem(row);
     case 'damage':
       return {
         label: escapeControls(posix.basename(target)),
@@ -85,20 +93,58 @@ function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
   }
 }
 
-function functionItem({ kind, project, target, parent }: Row, filtered: boolean): vscode.TreeItem {
-  const report = project.verdicts.of(target);
-  const stale = project.verdicts.isStale(target);
-  const state = report ? tally(report.calls) : countOf(project.functions.get(target)?.calls ?? 0, 'call');
-  const description = [state, stale && 'before the edit', kind === 'cause' && splitId(target).file];
+function describe({ text, isStale }: Standing, place?: string): string {
+  return escapeControls([text, isStale && 'before the edit', place].filter(Boolean).join(' · '));
+}
+
+function iconOf({ verdict, isStale, isChangedElsewhere }: Standing, otherwise: string): vscode.ThemeIcon {
+  return verdict ? verdictIcon(verdict, isStale, isChangedElsewhere) : new vscode.ThemeIcon(otherwise);
+}
+
+/** A cause may be a file as well. */
+function functionItem(row: Row, filtered: boolean): vscode.TreeItem {
+  const { kind, project, target, parent } = row;
+  const { file, name } = splitId(target);
+  const standing = name ? standingOf(project, target) : stepStanding(project, stepsOf(row), target);
+  const type = project.functions.has(target) ? 'function' : 'untraced';
   return {
-    label: nameOf(target),
-    description: escapeControls(description.filter(Boolean).join(' · ')),
+    label: causeName(target),
+    description: describe(standing, kind === 'cause' && name ? file : undefined),
     tooltip: escapeControls(target),
-    iconPath: report ? verdictIcon(report.calls, stale) : new vscode.ThemeIcon('symbol-function'),
-    contextValue: report?.calls.some(({ verdict }) => verdict === 'changed')
-      ? 'function changed'
-      : 'function',
+    iconPath: iconOf(standing, 'symbol-function'),
+    contextValue: standing.verdict === 'changed' && !standing.isChangedElsewhere ? `${type} changed` : type,
     collapsibleState: filtered || parent?.kind === 'changes' ? Expanded : Collapsed,
+  };
+}
+
+function stepsItem(row: Row & { kind: 'scenario' | 'steps' }, filtered: boolean): vscode.TreeItem {
+  const { kind, project, target } = row;
+  const standing = stepStanding(project, stepsOf(row), target);
+  if (kind === 'steps')
+    return { label: 'Steps', description: describe(standing), iconPath: iconOf(standing, 'list-ordered') };
+  return {
+    label: escapeControls(target),
+    description: describe(standing),
+    tooltip: `The scenario ${escapeControls(target)}, recorded ${timeLabel(row.steps[0]?.time ?? '')}`,
+    iconPath: iconOf(standing, 'server-process'),
+    contextValue: standing.verdict === 'changed' ? 'scenario changed' : 'scenario',
+    collapsibleState: filtered ? Expanded : Collapsed,
+  };
+}
+
+function stepItem({ project, summary }: Row & { kind: 'step' }): vscode.TreeItem {
+  const report = project.scenarios.reportOn(summary);
+  const verdict = report ? [`${report.verdict}${report.reason && `: ${report.reason}`}`] : [];
+  const questions = report?.unanswered.flatMap((question) => question.split('\n')) ?? [];
+  const facts = `${timeLabel(summary.time)}, in ${summary.scenario}`;
+  return {
+    label: stepLabel(summary),
+    description: report && stepRemark(report),
+    tooltip: [stepLabel(summary), ...verdict, ...questions, facts].map(escapeControls).join('\n'),
+    iconPath: iconOf(stepStanding(project, [summary]), 'circle-small-filled'),
+    contextValue: report?.verdict === 'changed' ? 'step changed' : 'step',
+    collapsibleState: None,
+    command: { title: 'Open', command: 'reprise.openStep', arguments: [refToStep(project, summary)] },
   };
 }
 
@@ -118,7 +164,7 @@ function callItem({ project, target, recorded, replaced }: Row & { kind: 'call' 
       .filter(Boolean)
       .join('\n'),
     iconPath: report
-      ? verdictIcon([report], project.verdicts.isStale(target))
+      ? verdictIcon(report.verdict, project.verdicts.isStale(target))
       : new vscode.ThemeIcon('circle-small-filled'),
     contextValue: ['call', report?.verdict === 'changed' && 'changed', recorded.caller && 'called']
       .filter(Boolean)

@@ -1,27 +1,36 @@
 import { breathe } from '../../common/pace';
+import { byText } from '../../common/paths';
 import type { Call, FunctionId, Trace } from '../../model/call';
 import { splitId } from '../../model/id';
 import { isFailure, type FunctionReport } from '../../model/report';
 import { DamagedTrace } from '../../store/store';
+import { aroundCalls, causesIn } from '../causes';
 import type { Project } from '../project';
-import { refTo, type Ref } from '../subject';
+import { stepsToList } from '../standing';
+import { refTo, refToScenario, refToStep, type Ref } from '../subject';
+import type { StepSummary } from '../threads/stored-scenarios';
 import { groupCalls, type CallGroup } from './call-labels';
 import { textMatcher, type Filter } from './filter';
 
 /** A row of the History view. Each is a `Ref`, so that commands take it as they take a lens's argument. */
 export type Row = Ref & { project: Project; parent?: Row } & (
     | { kind: 'folder' | 'changes' | 'file' | 'function' }
-    /** Under `changes`: a function that changed, with those that changed because it did. */
-    | { kind: 'cause'; consequences: FunctionReport[] }
+    /** Under `changes`: a function or file that changed, with the functions and steps that changed because it did. */
+    | { kind: 'cause'; consequences: FunctionReport[]; steps: StepSummary[] }
     | { kind: 'consequences'; consequences: FunctionReport[] }
     | { kind: 'group'; group: CallGroup }
     | { kind: 'call'; recorded: Call; replaced: boolean }
+    /** A scenario's steps, or under a function those that ran it. */
+    | { kind: 'scenario' | 'steps'; steps: StepSummary[] }
+    | { kind: 'step'; summary: StepSummary }
     | { kind: 'damage'; message: string }
   );
 
 /** Works out the rows of the History view under one filter. */
 export class HistoryRows {
   private readonly matchesText: ReturnType<typeof textMatcher>;
+  /** The ids of the steps that hold the filter's text. */
+  private readonly stepsWithText = new Map<Project, Set<string>>();
 
   constructor(readonly filter: Filter) {
     this.matchesText = textMatcher(filter.text);
@@ -35,7 +44,7 @@ export class HistoryRows {
     await Promise.all(projects.map((project) => project.listed()));
     if (projects.length === 1 && projects[0]) return this.ofProject(projects[0]);
     return projects
-      .filter((project) => project.functions.size + project.damaged.length > 0)
+      .filter((project) => project.functions.size + project.scenarios.all.length + project.damaged.length > 0)
       .map((project) => ({ ...refTo(project, ''), project, kind: 'folder' }));
   }
 
@@ -48,16 +57,21 @@ export class HistoryRows {
     });
     const callRows = (calls: Call[], replaced: boolean): Row[] =>
       calls.map((recorded) => ({ ...row(target, recorded.id), kind: 'call', recorded, replaced }));
+    const stepRows = (steps: StepSummary[]): Row[] =>
+      steps.map((summary) => ({ ...refToStep(project, summary), project, parent, kind: 'step', summary }));
 
     switch (parent.kind) {
       case 'folder':
         return this.ofProject(project, parent);
       case 'changes':
-        return project.verdicts
-          .causes()
-          .map(({ report, consequences }) => ({ ...row(report.id), kind: 'cause', consequences }));
+        return causesIn(project).map(({ id, ...caused }) => ({ ...row(id), kind: 'cause', ...caused }));
       case 'consequences':
-        return parent.consequences.map(({ id }) => ({ ...row(id), kind: 'cause', consequences: [] }));
+        return parent.consequences.map(({ id }) => ({
+          ...row(id),
+          kind: 'cause',
+          consequences: [],
+          steps: [],
+        }));
       case 'cause': {
         const failed = new Set(
           project.verdicts
@@ -70,17 +84,29 @@ export class HistoryRows {
           false,
         );
         const { consequences } = parent;
-        return consequences.length > 0
-          ? [...rows, { ...row(target), kind: 'consequences', consequences }]
-          : rows;
+        const { first, last } = aroundCalls(parent.steps);
+        rows.unshift(...stepRows(first));
+        rows.push(...stepRows(last));
+        if (consequences.length > 0) rows.push({ ...row(target), kind: 'consequences', consequences });
+        return rows;
       }
-      case 'file':
-        return (await this.matching(project, project.idsIn(target))).map((id) => ({
-          ...row(id),
-          kind: 'function',
+      case 'file': {
+        const ids = project.knownFunctions().filter((id) => splitId(id).file === target);
+        return (await this.matching(project, ids)).map((id) => ({ ...row(id), kind: 'function' }));
+      }
+      case 'function': {
+        const steps = this.passing(project, stepsToList(project, target));
+        const groups = this.groupsOf(project, target).map((group): Row => ({
+          ...row(target),
+          kind: 'group',
+          group,
         }));
-      case 'function':
-        return this.groupsOf(project, target).map((group) => ({ ...row(target), kind: 'group', group }));
+        if (groups.length === 0) return stepRows(steps);
+        return steps.length > 0 ? [{ ...row(target), kind: 'steps', steps }, ...groups] : groups;
+      }
+      case 'scenario':
+      case 'steps':
+        return stepRows(parent.steps);
       case 'group':
         return callRows(parent.group.calls, parent.group.replaced);
       default:
@@ -90,20 +116,38 @@ export class HistoryRows {
 
   private async ofProject(project: Project, parent?: Row): Promise<Row[]> {
     const base = { project, parent };
-    const ids = await this.matching(project, [...project.functions.keys()]);
-    const files = new Set(ids.map((id) => splitId(id).file));
+    if (this.filter.text !== '' && project.scenarios.all.length > 0)
+      this.stepsWithText.set(project, new Set(await project.clerk.thread.matchingSteps(this.filter.text)));
+    const ids = await this.matching(project, project.knownFunctions());
+    const files = [...new Set(ids.map((id) => splitId(id).file))].sort(byText);
     const rows: Row[] = project.damaged.map(({ file, message }) => ({
       ...refTo(project, file),
       ...base,
       kind: 'damage',
       message,
     }));
-    if (!this.isFiltered && project.verdicts.causes().length > 0)
+    if (!this.isFiltered && causesIn(project).length > 0)
       rows.push({ ...refTo(project, ''), ...base, kind: 'changes' });
+    for (const scenario of project.scenarios.all) {
+      const steps = this.passing(project, scenario.steps);
+      if (steps.length > 0)
+        rows.push({ ...refToScenario(project, scenario.id), ...base, kind: 'scenario', steps });
+    }
     for (const file of files) rows.push({ ...refTo(project, file), ...base, kind: 'file' });
     return rows;
   }
 
+  private passing(project: Project, steps: StepSummary[]): StepSummary[] {
+    const { text, verdicts } = this.filter;
+    return steps.filter(
+      (step) =>
+        (text === '' || this.stepsWithText.get(project)?.has(step.id)) &&
+        (verdicts.length === 0 ||
+          verdicts.some((each) => each === project.scenarios.reportOn(step)?.verdict)),
+    );
+  }
+
+  /** A step that passes the filter is shown in its scenario, and not again under each function that it ran. */
   private async matching(project: Project, ids: FunctionId[]): Promise<FunctionId[]> {
     if (!this.isFiltered) return ids;
     const found: FunctionId[] = [];

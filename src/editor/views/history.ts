@@ -1,6 +1,7 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
+import { causesIn } from '../causes';
 import { withoutLinks } from '../messages';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
@@ -8,7 +9,7 @@ import type { Filter } from './filter';
 import { itemOf } from './history-items';
 import { HistoryRows, type Row } from './history-rows';
 
-/** The History view: file, function, run and version, call. */
+/** The History view: scenario and step; file, function, run and version, call. */
 export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable {
   private readonly changes = new vscode.EventEmitter<void>();
   private readonly view: vscode.TreeView<Row>;
@@ -36,7 +37,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     const parts = [filter.text, filter.verdicts.join(' or ')].filter(Boolean);
     this.view.description = parts.join(' · ');
     this.filterText = this.rows.isFiltered
-      ? withoutLinks(`Only calls that match ${parts.join(' and are ')}`)
+      ? withoutLinks(`Only calls and steps that match ${parts.join(' and are ')}`)
       : undefined;
     void vscode.commands.executeCommand('setContext', 'reprise.filtered', this.rows.isFiltered);
     this.redraw();
@@ -60,14 +61,23 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
   }
 
   /** Opens the view at a function, or at one of its calls. */
-  async reveal(project: Project, id: FunctionId, call?: string): Promise<void> {
-    if (this.rows.isFiltered) this.setFilter({ text: '', verdicts: [] });
-    const isOnPath = (row: Row): boolean => {
-      if (row.project !== project) return false;
+  reveal(project: Project, id: FunctionId, call?: string): Promise<void> {
+    return this.revealPath(project, (row) => {
+      if (row.scenario || row.kind === 'steps') return false;
       if (row.kind === 'group') return row.group.calls.some((each) => each.id === call);
       if (row.kind === 'call') return row.call === call;
-      return row.kind === 'folder' || row.target === (row.kind === 'file' ? splitId(id).file : id);
-    };
+      return row.target === (row.kind === 'file' ? splitId(id).file : id);
+    });
+  }
+
+  revealScenario(project: Project, id: string): Promise<void> {
+    return this.revealPath(project, (row) => row.kind === 'scenario' && row.scenario === id);
+  }
+
+  private async revealPath(project: Project, isWanted: (row: Row) => boolean): Promise<void> {
+    if (this.rows.isFiltered) this.setFilter({ text: '', verdicts: [] });
+    const isOnPath = (row: Row): boolean =>
+      row.project === project && (row.kind === 'folder' || isWanted(row));
     let found: Row | undefined;
     for (let next; (next = (await this.getChildren(found)).find(isOnPath));) found = next;
     if (found) await this.view.reveal(found, { select: true, expand: true });
@@ -79,9 +89,8 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
   }
 
   private redraw(): void {
-    const causes = this.projects.all.reduce((sum, project) => sum + project.verdicts.causes().length, 0);
-    this.view.badge =
-      causes > 0 ? { value: causes, tooltip: `Functions that changed: ${causes}` } : undefined;
+    const causes = this.projects.all.reduce((sum, project) => sum + causesIn(project).length, 0);
+    this.view.badge = causes > 0 ? { value: causes, tooltip: `Causes of changes: ${causes}` } : undefined;
     this.changes.fire();
   }
 }

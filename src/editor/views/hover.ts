@@ -5,10 +5,16 @@ import type { Declaration } from '../../source/declarations';
 import type { NamedFunction } from '../../source/outline';
 import { countOf, escapeControls, shorten } from '../../values/print-text';
 import { functionsOf, outlineOf } from '../outlines';
+import type { Project } from '../project';
 import type { Projects } from '../projects';
+import { stepsToList } from '../standing';
+import { countSteps } from '../step-tally';
+import type { StepSummary } from '../threads/stored-scenarios';
+import { stepLabel } from './step-text';
 
 const shownCalls = 3;
 const shownOutcomes = 5;
+const shownSteps = 8;
 /** The outcomes of this many calls are counted, so that a hover is quick on any trace. */
 const countedCalls = 500;
 
@@ -18,12 +24,19 @@ export function hoverProvider(projects: Projects): vscode.HoverProvider {
     async provideHover(document, position) {
       const { project, file } = projects.locate(document.uri) ?? {};
       const word = document.getWordRangeAtPosition(position);
-      if (!project || file === undefined || !word || project.idsIn(file).length === 0) return undefined;
+      if (!project || file === undefined || !word) return undefined;
+      if (!project.knownFunctions().some((id) => id.startsWith(`${file}#`))) return undefined;
       const head = (await functionsOf(document)).findLast((each) => isOnHead(document, each, position));
-      const trace = head && project.trace(`${file}#${head.name}`);
-      if (!head || !trace?.calls.length) return undefined;
-      const fn = await outlineOf(document, head.name);
-      return fn && new vscode.Hover(describe(document, fn, trace), word);
+      if (!head) return undefined;
+      const id = `${file}#${head.name}`;
+      const trace = project.trace(id);
+      const steps = stepsToList(project, id);
+      const fn = trace?.calls.length ? await outlineOf(document, head.name) : undefined;
+      const parts = [
+        ...(steps.length > 0 ? [describeSteps(project, steps)] : []),
+        ...(fn && trace ? [describe(document, fn, trace)] : []),
+      ];
+      return parts.length > 0 ? new vscode.Hover(parts, word) : undefined;
     },
   };
 }
@@ -37,13 +50,27 @@ function isOnHead(document: vscode.TextDocument, fn: Declaration, position: vsco
 }
 
 /** Recorded text goes only into code blocks, on lines that can't close one, and the hover is not trusted. */
+function appendLines(hover: vscode.MarkdownString, lines: string[], language: string): void {
+  const safe = lines.map((line) => escapeControls(line).replaceAll('```', '`\u200b``'));
+  hover.appendCodeblock(safe.join('\n'), language);
+}
+
+/** The changed ones come first. */
+function describeSteps({ scenarios }: Project, steps: StepSummary[]): vscode.MarkdownString {
+  const hover = new vscode.MarkdownString(`**Recorded in ${countSteps(steps)}**\n`);
+  const lines = [...new Set([...scenarios.changed(steps), ...steps])].slice(0, shownSteps).map((step) => {
+    const verdict = scenarios.reportOn(step)?.verdict ?? 'same';
+    const when = scenarios.isStale([step.scenario]) ? ' before the edit' : '';
+    return shorten(stepLabel(step), 100) + (verdict === 'same' ? '' : ` (${verdict}${when})`);
+  });
+  if (steps.length > shownSteps) lines.push(`and ${steps.length - shownSteps} more`);
+  appendLines(hover, lines, 'reprise-step');
+  return hover;
+}
+
 function describe(document: vscode.TextDocument, fn: NamedFunction, trace: Trace): vscode.MarkdownString {
   const hover = new vscode.MarkdownString();
-  const block = (lines: string[]): void =>
-    void hover.appendCodeblock(
-      lines.map((line) => escapeControls(line).replaceAll('```', '`\u200b``')).join('\n'),
-      'javascript',
-    );
+  const block = (lines: string[]): void => appendLines(hover, lines, 'javascript');
 
   const counted = trace.calls.slice(0, countedCalls);
   const byOutcome = new Map<string, Call[]>();

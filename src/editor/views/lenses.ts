@@ -1,20 +1,23 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../../model/call';
 import { isInlineId } from '../../model/id';
-import type { FunctionReport } from '../../model/report';
+import { isFailure } from '../../model/report';
 import { createScope } from '../../model/scope';
 import type { Silence } from '../../record/silence';
 import { DamagedTrace, summaryOf } from '../../store/store';
 import { countOf } from '../../values/print-text';
+import { causesIn } from '../causes';
 import { withoutIcons } from '../messages';
 import { functionsOf, headOf } from '../outlines';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
 import type { Recorder } from '../recorder';
 import type { Replays } from '../replays';
+import { scenariosOf } from '../scenarios';
 import type { Selection } from '../selection';
+import { markOf, standingOf } from '../standing';
+import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
-import { gravest, tally, verdictIcons } from '../verdicts';
 import { nameOf } from './documents';
 
 type Lens = [title: string, command: string, tooltip: string];
@@ -30,6 +33,7 @@ export class Lenses implements vscode.CodeLensProvider {
     private readonly selection: Selection,
     private readonly recorder: Recorder,
     private readonly replays: Replays,
+    private readonly stepReplays: StepReplays,
   ) {
     this.onDidChangeCodeLenses = projects.onDidChange;
   }
@@ -69,17 +73,26 @@ export class Lenses implements vscode.CodeLensProvider {
   }
 
   private lensesOf(project: Project, id: FunctionId, chosen: boolean, cause?: FunctionId): Lens[] {
-    const calls = project.functions.get(id)?.calls ?? 0;
-    if (calls > 0) {
-      const lenses: Lens[] = [
-        this.stateLens(project, id, calls, chosen, cause),
+    const offer = chosen ? [] : [recordLens];
+    if (project.functions.get(id)?.calls) {
+      return [
+        ...this.stateLenses(project, id, chosen, cause),
         ['Replay', 'replayFunction', 'Call the present code with the recorded inputs'],
         ['Compare', 'compare', "List this function's history and diff any two calls"],
+        ...offer,
       ];
-      return chosen ? lenses : [...lenses, recordLens];
     }
     const damage = project.damaged.length > 0 ? damageOf(project, id) : undefined;
     if (damage) return [['$(warning) Damaged trace', 'showDamage', damage]];
+    // A script runs most of its functions, which is worth a lens on each only once there is a verdict.
+    const steps = project.scenarios.stepsOf(id);
+    if (steps.some((step) => step.isRequest || project.scenarios.reportOn(step))) {
+      return [
+        ...this.stateLenses(project, id, chosen),
+        ['Replay', 'replayFunction', 'Play the steps that ran it on the saved code'],
+        ...offer,
+      ];
+    }
     if (!chosen) return [];
     const silence = project.silenceOf(id);
     const lenses: Lens[] = [
@@ -93,32 +106,37 @@ export class Lenses implements vscode.CodeLensProvider {
     return lenses;
   }
 
-  private stateLens(
-    project: Project,
-    id: FunctionId,
-    calls: number,
-    chosen: boolean,
-    cause?: FunctionId,
-  ): Lens {
-    if (this.replays.isRunning(project, id))
-      return ['$(loading~spin) Replaying', 'cancelReplay', 'Click to cancel'];
-    const report = project.verdicts.of(id);
-    if (!report)
-      return [
-        `${chosen ? '$(record) ' : ''}${countOf(calls, 'call')}`,
-        'showResult',
-        'Show the recorded calls',
-      ];
-    if (project.verdicts.isStale(id)) {
-      return [
-        `$(history) Before the edit: ${tally(report.calls)}`,
-        'showResult',
-        'The code has changed since this replay',
-      ];
+  private stateLenses(project: Project, id: FunctionId, chosen: boolean, cause?: FunctionId): Lens[] {
+    const { scenarios } = project;
+    const steps = scenarios.stepsOf(id);
+    const standing = standingOf(project, id, cause);
+    const { verdict, from } = standing;
+    const areStepsRunning = this.stepReplays.isRunning(project, scenariosOf(steps));
+    const isOwnVerdict = from === 'calls' && verdict !== undefined && verdict !== 'unreplayable';
+    if (this.replays.isRunning(project, id) || (areStepsRunning && !isOwnVerdict))
+      return [['$(loading~spin) Replaying', 'cancelReplay', 'Click to cancel']];
+    const text = withoutIcons(standing.text);
+    if (!verdict) return [[`${chosen ? '$(record) ' : ''}${text}`, 'showResult', 'Show what was recorded']];
+    if (standing.isStale) {
+      const unsaved = from === 'steps' && scenarios.unsavedIn(scenariosOf(steps));
+      const why = unsaved
+        ? `Save ${unsaved}: a scenario runs the files on disk`
+        : 'The code has changed since this replay';
+      return [[`$(history) Before the edit: ${text}`, 'showResult', why]];
     }
-    const verdict = gravest(report.calls);
-    const title = `$(${verdictIcons[verdict].icon}) ${tally(report.calls)}`;
-    return [cause ? `${title} by ${withoutIcons(nameOf(cause))}` : title, 'showResult', reasonOf(report)];
+    // Calls that are the same are no all-clear until the steps have been played too.
+    const icon =
+      areStepsRunning && verdict !== 'changed'
+        ? 'loading~spin'
+        : markOf(verdict, standing.isChangedElsewhere).icon;
+    const lenses: Lens[] = [[`$(${icon}) ${text}`, 'showResult', standing.reason ?? '']];
+    const calls = project.verdicts.of(id)?.calls ?? [];
+    const failed = calls.filter(isFailure);
+    if (from === 'steps' && failed[0] && !project.verdicts.isStale(id)) {
+      const title = `${failed.length} of ${countOf(calls.length, 'call')} ${failed[0].verdict}`;
+      lenses.push([title, 'showChangedCall', failed[0].reason]);
+    }
+    return lenses;
   }
 }
 
@@ -140,20 +158,10 @@ const silenceWords: Record<Silence['cause'], string> = {
   stopped: 'the recording stopped',
 };
 
-function reasonOf({ calls }: FunctionReport): string {
-  const verdict = gravest(calls);
-  return (
-    calls.find((call) => call.verdict === verdict && call.reason)?.reason ??
-    'Every call did what it did when it was recorded'
-  );
-}
-
 /** For each function that changed only because another did, that other one. */
 function causesOf(project: Project): Map<FunctionId, FunctionId> {
   return new Map(
-    project.verdicts
-      .causes()
-      .flatMap(({ report, consequences }) => consequences.map(({ id }) => [id, report.id] as const)),
+    causesIn(project).flatMap((cause) => cause.consequences.map(({ id }) => [id, cause.id] as const)),
   );
 }
 

@@ -1,4 +1,5 @@
 // What the command line and the editor do with stored scenarios.
+import { rmSync } from 'node:fs';
 import { type Scenario, isServer } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { updateScenario } from '../../store/scenarios';
@@ -123,8 +124,8 @@ export async function acceptSteps(
 }
 
 /**
- * How to start the program under a debugger so that it plays the steps up to one, and stops at a `debugger`
- * statement just before that request is sent. Remove `scratch` when it has ended.
+ * How to start the program under a debugger so that it plays the steps up to one. It sets `lastRequestMark` just
+ * before that request is sent, for the conditions of breakpoints. Remove `scratch` when it has ended.
  */
 export function debugLaunch(
   scenario: Scenario,
@@ -134,5 +135,10 @@ export function debugLaunch(
   const scratch = makeScratch();
   const isFirst = scenario.steps[0]?.id === stepId;
   const played = isFirst && !isServer(scenario) ? scenario : upTo(scenario, [stepId]);
-  return { ...prepareLaunch(played, 'debug', scratch, options), scratch };
+  try {
+    return { ...prepareLaunch(played, 'debug', scratch, options), scratch };
+  } catch (error) {
+    rmSync(scratch, { recursive: true, force: true });
+    throw error;
+  }
 }

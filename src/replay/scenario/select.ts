@@ -35,7 +35,11 @@ export function stepsFor(scenario: Scenario, targets: string[]): ScenarioStep[] 
 }
 
 /** Whether a change to any of these files can alter a scenario's verdicts. A framework may load a file that is new. */
-export function isAffected(root: string, scenario: Scenario, changed: string[]): boolean {
+export function isAffected(
+  root: string,
+  scenario: Pick<Scenario, 'id' | 'sources'>,
+  changed: string[],
+): boolean {
   const own = relative(root, scenarioPath(root, scenario.id)).replaceAll(sep, '/');
   const matters = (file: string): boolean => hasCodeName(file) || /\.(json|lock|yaml)$/.test(file);
   return changed.some(

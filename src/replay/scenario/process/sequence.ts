@@ -3,7 +3,12 @@
 import { describeCrash } from '../../../edges/step-log';
 import { wrap } from '../../../edges/wrap';
 import { isServer, type ScenarioStep } from '../../../model/scenario';
-import type { ScenarioJob, ScenarioMessage, StepResult } from '../../../model/scenario-messages';
+import {
+  lastRequestMark,
+  type ScenarioJob,
+  type ScenarioMessage,
+  type StepResult,
+} from '../../../model/scenario-messages';
 import type { Coverage } from './coverage';
 import type { PlayedStep } from './played-step';
 import type { ScenarioPlayer } from './player';
@@ -165,8 +170,8 @@ export class Sequence {
     player.request = next;
     const request = player.restore(recorded.request!, next);
     // The requests before this one have only brought the program to its state.
-    // eslint-disable-next-line no-debugger
-    if (job.mode === 'debug' && this.waiting.length === 0) debugger;
+    if (job.mode === 'debug' && this.waiting.length === 0)
+      Object.defineProperty(globalThis, Symbol.for(lastRequestMark), { value: true });
     const sendRequest = (): SentRequest | undefined => servers.send(request, job.config.limits.bytes);
     this.sent = (player.context ? player.context.run(next, sendRequest) : sendRequest()) ?? {
       response: undefined,

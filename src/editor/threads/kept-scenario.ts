@@ -1,0 +1,35 @@
+import { stepTitle } from '../../model/scenario';
+import type { CollectedScenario } from '../../record/collect-scenarios';
+import { countOf } from '../../values/print-text';
+
+/** What became of a recorded process, in sentences. */
+export interface KeptScenario {
+  summary: string;
+  /** What will not replay, or replay less well. */
+  warnings: string[];
+}
+
+export function describeCollected({
+  scenario,
+  isStored,
+  leftOut,
+  replaced,
+}: CollectedScenario): KeptScenario {
+  const requests = scenario.steps.length - 1;
+  const named = `scenario ${scenario.id}${requests > 0 ? ` with ${countOf(requests, 'request')}` : ''}`;
+  if (!isStored)
+    return { summary: `The ${named} ran nothing new, so the stored ones stay as they were.`, warnings: [] };
+  const faults = scenario.steps.flatMap((step) => {
+    const varies = step.check?.unstable && `It varies at ${step.check.unstable.slice(0, 3).join(', ')}.`;
+    const reason = step.unreplayable ?? varies;
+    return reason ? `${stepTitle(scenario, step)}: ${reason}` : [];
+  });
+  const sentences = [
+    `Kept the ${named}.`,
+    leftOut > 0 && `It leaves out ${countOf(leftOut, 'request')} past limits.steps.`,
+    replaced.length > 0 && `It is the new baseline for what had changed in ${replaced.join(', ')}.`,
+    !scenario.code && 'The code changed before it was checked, so its steps name no functions.',
+    faults.length > 0 && `The log lists ${countOf(faults.length, 'step')} as unstable or unreplayable.`,
+  ];
+  return { summary: sentences.filter(Boolean).join(' '), warnings: faults };
+}
