@@ -1,5 +1,5 @@
-// Takes the README's pictures in a real editor: `npm run screenshots`.
-import { mkdirSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+// Takes the README's pictures in a real editor: `npm run screenshots`, or `npm run screenshots -- notes-api` for one example's.
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { cacheRoot, projectRoot } from './cache.mjs';
@@ -8,12 +8,11 @@ import './dependencies.mjs';
 
 const { startEditor } = await import('./editor/session.mjs');
 const { until } = await import('./editor/workbench.mjs');
+const { ownerCheck, prepareNotes } = await import('../test/editor/support/notes.mjs');
 
 const folder = join(projectRoot, 'media/screenshots');
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'reprise-')));
-const shop = join(scratch, 'shop');
 mkdirSync(folder, { recursive: true });
-copyExample('shop', shop);
 
 const editor = await startEditor({
   viewport: { width: 1280, height: 720 },
@@ -33,32 +32,75 @@ const editor = await startEditor({
     'editor.fontSize': 13,
   },
 });
-const window = await editor.open(shop);
-try {
-  const { page } = window;
-  const theme = async (colorScheme) => {
-    await page.emulateMedia({ colorScheme });
-    await page.locator(`.monaco-workbench.${colorScheme === 'dark' ? 'vs-dark' : 'vs'}`).waitFor();
-  };
-  const shoot = async (name, clip) => {
-    // Colours and decorations are painted a moment after the text that the steps wait for.
-    await page.waitForTimeout(1500);
-    await page.screenshot({ path: join(folder, `${name}.png`), clip });
-    console.log(`media/screenshots/${name}.png`);
-  };
-  const rest = () => page.mouse.move(1100, 8);
-  const editorArea = async (height) => ({ ...(await page.locator('.part.editor').boundingBox()), height });
+const cleanUps = [];
+let window;
 
+async function theme(colorScheme) {
+  await window.page.emulateMedia({ colorScheme });
+  await window.page.locator(`.monaco-workbench.${colorScheme === 'dark' ? 'vs-dark' : 'vs'}`).waitFor();
+}
+
+async function shoot(name, clip) {
+  // Colours and decorations are painted a moment after the text that the steps wait for.
+  await window.page.waitForTimeout(1500);
+  await window.page.screenshot({ path: join(folder, `${name}.png`), clip });
+  console.log(`media/screenshots/${name}.png`);
+}
+
+const rest = () => window.page.mouse.move(1100, 8);
+const editorArea = async (height) => ({
+  ...(await window.page.locator('.part.editor').boundingBox()),
+  height,
+});
+
+async function openWithHistory(root, file, head) {
+  window = await editor.open(root);
+  const { page } = window;
   await theme('dark');
-  await window.openFile(slip.file);
+  await window.openFile(file);
   // The editor drops a pending request for lenses when it loses the focus.
-  await until(() => window.lens('function lineTotal'), 'Record');
+  await until(() => window.lens(head), 'Record');
   await window.command('Reprise: Focus on History View');
   const { x, y, width } = await page.locator('.part.sidebar').boundingBox();
   await page.mouse.move(x + width + 1, y + 300);
   await page.mouse.down();
   await page.mouse.move(x + 405, y + 300, { steps: 5 });
   await page.mouse.up();
+}
+
+async function shootNotes(root) {
+  symlinkSync(join(projectRoot, 'node_modules'), join(root, 'node_modules'), 'junction');
+  const { database, port, sendRequests } = await prepareNotes({ after: (work) => cleanUps.push(work) }, root);
+  await openWithHistory(root, 'src/notes.js', 'function findNote');
+  await window.page.setViewportSize({ width: 1280, height: 860 });
+  await window.command('Reprise: Record Workspace');
+  await window.startDebugging();
+  await window.command('Debug Console: Focus on Debug Console View');
+  await until(() => window.debugConsole(), new RegExp(`listening on ${port}`));
+  sendRequests();
+  await window.command('Debug: Stop');
+  await database.stop();
+  await until(() => window.lens('function findNote'), /\b4 requests/);
+  await window.clickStatus();
+  await window.press('ControlOrMeta+j');
+
+  await window.replace(ownerCheck, `// ${ownerCheck}`);
+  await window.save();
+  await until(() => window.stepStatus(), /^2 of 14 requests changed/);
+  await window.command('Reprise: Focus on History View');
+  await window.expand('src/server.js');
+  await window.command('View: New Editor Group Below');
+  await window.row('GET /notes/2').click();
+  await until(
+    () => window.diff(),
+    ({ right }) => right.includes('# Response'),
+  );
+  await rest();
+  await shoot('requests');
+}
+
+async function shootShop(root) {
+  await openWithHistory(root, slip.file, 'function lineTotal');
   await window.command('Reprise: Record Workspace');
   await window.startDebugging();
   await until(() => window.lens('function lineTotal'), /^12 calls/);
@@ -104,7 +146,8 @@ try {
   await window.select('function lineTotal');
   await window.command('Test: Peek Output');
   await window.command('Testing: Focus on Test Explorer View');
-  await window.row('pricing.js').locator('.monaco-tl-twistie').click();
+  await window.expand('Recorded Calls');
+  await window.expand('pricing.js');
   await rest();
   await shoot('tests');
 
@@ -126,10 +169,20 @@ try {
   await window.panel().locator('.changed').first().waitFor();
   await rest();
   await shoot('versions', await editorArea(440));
+}
+
+const examples = { shop: shootShop, 'notes-api': shootNotes };
+try {
+  for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(examples)) {
+    copyExample(name, join(scratch, name));
+    await examples[name](join(scratch, name));
+    await window.close();
+  }
 } catch (error) {
-  await window.page.screenshot({ path: join(cacheRoot, 'failures/screenshots.png') });
+  await window?.page.screenshot({ path: join(cacheRoot, 'failures/screenshots.png') });
   throw error;
 } finally {
   await editor.stop();
+  for (const cleanUp of cleanUps) await cleanUp();
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -33,6 +33,7 @@ export const quietSettings = {
   'editor.lightbulb.enabled': 'off',
   'editor.occurrencesHighlight': 'off',
   'remote.autoForwardPorts': false,
+  'search.followSymlinks': false,
   'files.autoSave': 'off',
   'files.hotExit': 'off',
   'editor.minimap.enabled': false,

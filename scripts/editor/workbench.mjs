@@ -87,13 +87,16 @@ export class Workbench {
       .locator('.quick-input-list .label-name')
       .getByText(label, { exact: true })
       .first();
+    // Opening it anew also starts a search for files anew, so each attempt gets longer than the last.
+    let timeout = 2500;
     await until(async () => {
       await this.press('F1');
       try {
-        await this.input.fill(text, { timeout: 2000 });
-        await entry.click({ timeout: 2500 });
+        await this.input.fill(text, { timeout });
+        await entry.click({ timeout });
         return true;
       } catch {
+        timeout *= 2;
         await this.press('Escape');
         return `no entry ${label}`;
       }
@@ -213,9 +216,9 @@ export class Workbench {
     return until(async () => {
       await this.select(word);
       await this.command('Show or Focus Hover');
-      const hover = this.page.locator('.monaco-hover-content').filter({ hasText: /recorded call/ });
+      const hover = this.page.locator('.monaco-hover-content').filter({ hasText: /recorded (call|in)/i });
       return hover.innerText({ timeout: 5000 }).then(tidy, () => this.press('Escape'));
-    }, /recorded call/);
+    }, /recorded (call|in)/i);
   }
 
   /** The marks in the gutter, from the top: `passed`, `failed`, `skipped` or `unset`. */
@@ -251,6 +254,15 @@ export class Workbench {
     return this.page.locator('[id="reprise.reprise.reprise.recording"]').click();
   }
 
+  /** The verdicts of the scenarios. */
+  async stepStatus() {
+    return (await this.texts('[id="reprise.reprise.reprise.steps"]'))[0];
+  }
+
+  clickStepStatus() {
+    return this.page.locator('[id="reprise.reprise.reprise.steps"]').click();
+  }
+
   notifications() {
     return this.texts('.notification-list-item-message');
   }
@@ -283,6 +295,16 @@ export class Workbench {
       .locator('.part.sidebar .monaco-list-rows > .monaco-list-row')
       .filter({ hasText: text, visible: true })
       .first();
+  }
+
+  async expand(text) {
+    if ((await this.row(text).getAttribute('aria-expanded')) !== 'true')
+      await this.row(text).locator('.monaco-tl-twistie').click();
+  }
+
+  /** Of a row in the Test Explorer: `Passed`, `Failed` or `Skipped`. */
+  async testState(text) {
+    return /\((\w+)\)/.exec(await this.row(text).getAttribute('aria-label'))?.[1];
   }
 
   async rowMenu(text, label) {

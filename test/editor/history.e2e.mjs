@@ -35,6 +35,8 @@ test('a save replays what it can affect, and the root cause comes first', shop, 
   const window = await recordedShop(context);
   await slip(window);
   await until(() => window.lens('function quote'), /^2 of 6 changed by lineTotal \|/);
+  await until(() => window.lens('function shipping'), /^6 same, 1 run changed by lineTotal \|/);
+  await until(() => window.stepStatus(), '1 run changed by lineTotal');
   await until(() => window.gutter(), ['failed', 'passed', 'failed', 'passed']);
 
   await showHistory(window);
@@ -51,7 +53,7 @@ test('a save replays what it can affect, and the root cause comes first', shop, 
   await until(() => window.gutter(), Array(4).fill('skipped'));
   assert.match(
     await window.tree(),
-    /findProduct \| \d+ same\n/,
+    /findProduct \| \d+ same, 1 run changed by lineTotal before the edit\n/,
     'a function that does not load the file stays fresh',
   );
   await window.save();
@@ -134,7 +136,8 @@ test('the History view filters, compares and follows calls', shop, async (contex
   await window.button('OK');
   const tree = await until(
     () => window.tree(),
-    (text) => /^cart\.js[^]*lineTotal\(9\.9, 10\)/.test(text) && !text.includes('shipping'),
+    (text) =>
+      /^src\/main\.js [^]*\ncart\.js[^]*lineTotal\(9\.9, 10\)/.test(text) && !text.includes('shipping'),
   );
   assert.equal(tree.match(/ lineTotal\(/g).length, 2);
 
@@ -149,7 +152,7 @@ test('accept, ignore a field, delete, and the versions side by side', shop, asyn
   await slip(window);
   await window.clickLens('function lineTotal', '2 of 12 changed');
   await diffWith(window, 'return 125;');
-  await window.titleAction('Go to Next Changed Call');
+  await window.titleAction('Go to Next Changed Call or Step');
   await diffWith(window, 'return 99;');
   await window.titleAction('Accept as Baseline');
   await until(() => window.lens('function lineTotal'), /^1 of 12 changed/);
@@ -202,7 +205,7 @@ test('accept, ignore a field, delete, and the versions side by side', shop, asyn
   assert.equal((await storedCalls(app, 'src/pricing.js#shipping')).length, 6);
   await window.command('Reprise: Delete Recorded Calls...');
   await window.button('Delete');
-  await until(() => window.lens('function shipping'), 'Record');
+  await until(() => window.lens('function shipping'), /^1 run changed by .* \| Replay \| Record$/);
   assert.deepEqual(await storedCalls(app, 'src/pricing.js#shipping'), []);
 });
 

@@ -57,7 +57,7 @@ test(
     await window.answer('Record a Command', 'node price.js; node ../web/price.js');
     await until(
       () => window.tree(),
-      'api\n  price.js\n    price | 1 call\nweb\n  price.js\n    price | 1 call',
+      ['api', 'web'].map((name) => `${name}\n  price.js | 1 run\n  price.js\n    price | 1 call`).join('\n'),
     );
     assert.ok(!existsSync(join(app.root, '.reprise')));
     for (const folder of ['api', 'web']) {
@@ -68,7 +68,7 @@ test(
     await window.command('Reprise: Replay Everything');
     await until(
       () => window.tree(),
-      /^api\n {2}price\.js\n {4}price \| 1 same\nweb\n[^]*price \| 1 of 1 changed/,
+      /^api\n {2}price\.js \| 1 run same\n {2}price\.js\n {4}price \| 1 same\nweb\n[^]*price \| 1 of 1 changed/,
     );
 
     app.write('api/reprise.config.json', '{ "inclde": [] }');

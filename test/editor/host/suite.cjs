@@ -85,8 +85,10 @@ const checks = {
     await eventually(async () => (await lenses('src/pricing.js'))[1], '1 of 6 changed');
   },
 
-  async 'deleted traces leave a Record lens, which a setting turns off'() {
+  async 'deleted recordings leave a Record lens, which a setting turns off'() {
     fs.rmSync(join(root(), '.reprise/traces/src/catalog.js'), { recursive: true });
+    await eventually(() => lenses('src/catalog.js'), ['1 run changed by shipping']);
+    fs.rmSync(join(root(), '.reprise/scenarios'), { recursive: true });
     await eventually(() => lenses('src/catalog.js'), ['Record']);
     await configure('lenses', 'recorded');
     await eventually(() => lenses('src/catalog.js'), []);
