@@ -32,8 +32,9 @@ export function standingOf(project: Project, id: FunctionId, cause?: FunctionId)
   // Unsaved edits reach calls but not steps, so the calls may have the only verdict on the present code.
   if (calls?.some(isFailure) && (!hasChangedRequest || (ofSteps.isStale && !ofCalls.isStale))) return ofCalls;
   const areCallsCompared = calls?.every(({ compared }) => compared) ?? false;
+  const hasRequests = steps.some(({ isRequest }) => isRequest);
   // A server keeps only a few calls of each function, so its requests say more.
-  const areStepsBetter = !areCallsCompared || steps.some(({ isRequest }) => isRequest);
+  const areStepsBetter = !areCallsCompared || hasRequests;
 
   if (ofSteps.verdict === 'changed') {
     const isChangedElsewhere = causedBy(reports, id) !== '' && !calls?.some(isFailure);
@@ -49,8 +50,10 @@ export function standingOf(project: Project, id: FunctionId, cause?: FunctionId)
   }
   const count = project.functions.get(id)?.calls ?? 0;
   if (count === 0) return ofSteps;
+  // A script's run does not stand in for calls that have not been tried yet.
+  if (!calls && !hasRequests) return ofCalls;
   if (areStepsBetter && reports.some(({ compared }) => compared)) return ofSteps;
-  if (calls || !steps.some(({ isRequest }) => isRequest)) return ofCalls;
+  if (calls) return ofCalls;
   return { ...ofCalls, text: `${ofCalls.text}, ${countSteps(steps)}` };
 }
 
