@@ -196,3 +196,17 @@ test('a worker thread of a replayed program can change nothing either', (t) => {
   );
   assert.equal(app.read('runs.txt'), 'x');
 });
+
+test('a cookie that is a setting stays, so that a branch on it replays', async (t) => {
+  const handler = "response.writeHead(request.headers.cookie.includes('role=admin') ? 200 : 403).end();";
+  const app = workspace(t, { 'server.js': serving(handler) });
+  await recordServer(t, app, ['node', 'server.js'], async (send) => {
+    await send('GET', '/admin', undefined, { cookie: 'role=admin; session=abcdefgh' });
+    await send('GET', '/guest', undefined, { cookie: 'role=guest' });
+  });
+  assert.ok(!storedText(app).includes('abcdefgh'));
+  assertStepsSame(app);
+  assert.deepEqual(stepDeviations(afterEdit(app, 'server.js', { ': 403': ': 200' })), [
+    'GET /guest changed: response.status',
+  ]);
+});

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { describeCall } from '../../src/replay/verdicts/describe.ts';
 import { formatTrace } from '../../src/store/format.ts';
 import { readTraces, tracePath } from '../../src/store/store.ts';
+import { assertStepsSame, stepDeviations } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 function fixture(t, name = 'format-1') {
@@ -49,4 +50,11 @@ test('requests and child processes replay as release 1 stored them', (t) => {
   assert.equal(app.replay().totals.same, 7);
   app.write('lib.js', app.read('lib.js').replaceAll('* 2', '* 3'));
   assert.equal(app.replay().totals.changed, 5);
+});
+
+test('a scenario of format 1 replays with its login, and still catches an edit', (t) => {
+  const app = fixture(t, 'scenario-1');
+  assert.equal(assertStepsSame(app).scenarios[0].steps.length, 5);
+  app.edit('server.js', 'name !== owner', 'false');
+  assert.deepEqual(stepDeviations(app.replay()), ['GET /notes/bo changed: response.status, response.body']);
 });

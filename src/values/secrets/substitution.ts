@@ -76,10 +76,15 @@ export class Substitution {
         // In a form, a space is written as `+`.
         const secret =
           isPassword && text[start - 1] === '=' ? unescaped(written.replaceAll('+', '%20')) : decoded;
+        // `role=admin` or `lang=en` is a setting that the program branches on, and opens no session.
+        const cookie = secrecy === 'cookie' ? /[^;,\s]*$/.exec(context)![0] : undefined;
+        if (cookie && isWeak(secret) && !this.names.secrecyOf(cookie) && !/sess/i.test(cookie)) continue;
         if (isPassword) passwords.push(secret);
         this.learnSecret(secret, weak, isPassword, written);
       }
       this.mapEncodedJson(text, (json) => (this.learn(json, weak), json));
+      // In a file or a column that holds JSON, only the structure shows which `hash` stands beside a `salt`.
+      if (/salt"/i.test(text)) this.learn(parseStructure(text), weak);
       return text;
     });
     return passwords;
