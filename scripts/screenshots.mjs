@@ -79,6 +79,7 @@ async function shootNotes(root) {
   await until(() => window.debugConsole(), new RegExp(`listening on ${port}`));
   sendRequests();
   await window.command('Debug: Stop');
+  await until(() => window.isDebugging(), false);
   await database.stop();
   await until(() => window.lens('function findNote'), /\b4 requests/);
   await window.clickStatus();
