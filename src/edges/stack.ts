@@ -3,19 +3,26 @@ import { runInNewContext } from 'node:vm';
 
 type Sites = NodeJS.CallSite[];
 
+/** Under this name a debugger counts the script among Node's internals, so a step never lands in it. */
+const filename = 'node:internal/reprise/stack';
+
 // In a realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched.
 let capture: ((below: object, limit: number) => Sites) | undefined;
 
 /** The frames under the newest call of `below`, innermost first. None while V8 formats another stack trace. */
 export function callSites(below: object, limit = Infinity): Sites {
-  capture ??= runInNewContext(`
+  capture ??= runInNewContext(
+    `
     Error.prepareStackTrace = (_, sites) => sites;
     (below, limit) => {
       const holder = {};
       Error.stackTraceLimit = limit;
       Error.captureStackTrace(holder, below);
       return holder.stack;
-    }`) as NonNullable<typeof capture>;
+    }`,
+    {},
+    { filename },
+  ) as NonNullable<typeof capture>;
   const sites = capture(below, limit);
   // V8 calls no formatter from inside another, and gives text.
   if (typeof sites === 'string') return [];
