@@ -67,8 +67,10 @@ test('PostgreSQL', async (t) => {
       t,
       database,
       'database-clients-new',
-      `const sql = require('postgres')(process.env.DATABASE_URL, { max: 1 });
-      (async () => { ${body} })().finally(() => sql.end());`,
+      `import('postgres').then(async ({ default: postgres }) => {
+        const sql = postgres(process.env.DATABASE_URL, { max: 1 });
+        try { ${body} } finally { await sql.end(); }
+      });`,
       files,
     );
   const unsupported = [

@@ -210,3 +210,17 @@ test('a cookie that is a setting stays, so that a branch on it replays', async (
     'GET /guest changed: response.status',
   ]);
 });
+
+test('a server that crashes after its requests, as when its database stops, replays like one that was stopped', async (t) => {
+  const lose = "require('node:fs').watch('trigger', () => { throw new Error('Connection terminated'); });";
+  const app = workspace(t, { 'server.js': serving("response.end('fine');", lose), trigger: '' });
+  await recordServer(t, app, ['node', 'server.js'], async (send, server) => {
+    await send('GET', '/');
+    app.write('trigger', 'now');
+    assert.equal((await server.done).status, 1);
+  });
+  assert.deepEqual(
+    assertStepsSame(app).scenarios[0].steps.map(({ title }) => title),
+    ['start-up', 'GET /'],
+  );
+});

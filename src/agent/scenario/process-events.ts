@@ -14,7 +14,7 @@ export interface ProcessListener {
   signalled(): void;
   crashed(error: string): void;
   /** Called before and after the `exit` listeners. */
-  exiting(): void;
+  exiting(code: number): void;
   exited(code: number): void;
 }
 
@@ -34,7 +34,7 @@ export function watchProcess(listener: ProcessListener): void {
     if (event === 'message') listener.message(value as Json);
     if (event === 'disconnect' || /^SIG(INT|TERM|HUP|QUIT|BREAK|USR2)$/.test(String(event)))
       listener.signalled();
-    if (event === 'exit') listener.exiting();
+    if (event === 'exit') listener.exiting(Number(value));
     const isHeard = Reflect.apply(real, self, args);
     if (event === 'uncaughtException' && !isHeard) listener.crashed(describeCrash(value));
     if (event === 'exit') listener.exited(Number(process.exitCode ?? value ?? 0));

@@ -54,7 +54,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   private readonly setUps = new Map<string, Exchange>();
   private readonly counts = { began: 0, ended: 0, spare: 0, timedWrites: 0 };
   private timer?: NodeJS.Timeout;
-  private isSignalled = false;
+  private wasCutShort = false;
   private isStopped = false;
 
   constructor(
@@ -229,13 +229,13 @@ export class ScenarioRecorder implements EdgeRecorder {
       columns: (columns) => launch.terminal && (launch.terminal.columns = columns),
       signalled: () => {
         this.write();
-        this.isSignalled = true;
+        this.wasCutShort = true;
       },
-      exiting: () =>
-        this.isSignalled || launch.listens?.length === 0 || this.safely(() => this.onServer?.(false)),
+      exiting: (code) => this.noteExit(code),
       crashed: (error) => (main.crash = error),
       exited: (code) => {
-        if (!this.isSignalled) main.exitCode = code;
+        if (this.wasCutShort) main.crash = undefined;
+        else main.exitCode = code;
         this.touch(main);
         this.stop();
       },
@@ -256,6 +256,12 @@ export class ScenarioRecorder implements EdgeRecorder {
     syncBuiltinESMExports();
   }
 
+  private noteExit(code: number): void {
+    // A server that fails after it has served requests, as when its database stops first, did not end by design.
+    if (code !== 0 && this.counts.began > 0) this.wasCutShort = true;
+    if (!this.wasCutShort && this.launch.listens?.length) this.safely(() => this.onServer?.(false));
+  }
+
   private newStep(number: number): LiveStep {
     const id = createHash('sha256').update(`${this.run} ${process.pid} ${number}`).digest('hex').slice(0, 12);
     return new LiveStep(id, number, this.limit);
@@ -263,7 +269,7 @@ export class ScenarioRecorder implements EdgeRecorder {
 
   private current(): LiveStep | undefined {
     const step = this.context.getStore();
-    return step === undefined && !this.isSignalled ? this.main : (step ?? undefined);
+    return step === undefined && !this.wasCutShort ? this.main : (step ?? undefined);
   }
 
   private beginRequest(isRecorded: boolean): LiveStep | undefined {
