@@ -3,27 +3,20 @@ import { runInNewContext } from 'node:vm';
 
 type Sites = NodeJS.CallSite[];
 
-/** Under this name a debugger counts the script among Node's internals, so a step never lands in it. */
-const filename = 'node:internal/reprise/stack';
-
-// In a realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched.
-let capture: ((below: object, limit: number) => Sites) | undefined;
+// A realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched. No code
+// is compiled there, since a debugger's step would land in it.
+let realm: { Error: ErrorConstructor; Object: ObjectConstructor } | undefined;
 
 /** The frames under the newest call of `below`, innermost first. None while V8 formats another stack trace. */
 export function callSites(below: object, limit = Infinity): Sites {
-  capture ??= runInNewContext(
-    `
-    Error.prepareStackTrace = (_, sites) => sites;
-    (below, limit) => {
-      const holder = {};
-      Error.stackTraceLimit = limit;
-      Error.captureStackTrace(holder, below);
-      return holder.stack;
-    }`,
-    {},
-    { filename },
-  ) as NonNullable<typeof capture>;
-  const sites = capture(below, limit);
+  if (!realm) {
+    realm = runInNewContext('({ Error, Object })') as NonNullable<typeof realm>;
+    realm.Error.prepareStackTrace = (_, sites) => sites;
+  }
+  const holder = new realm.Object() as { stack: Sites | string };
+  realm.Error.stackTraceLimit = limit;
+  realm.Error.captureStackTrace(holder, below as () => void);
+  const sites = holder.stack;
   // V8 calls no formatter from inside another, and gives text.
   if (typeof sites === 'string') return [];
   while (sites.length > 0 && (sites[sites.length - 1] as { isAsync?(): boolean }).isAsync?.()) sites.pop();

@@ -90,7 +90,20 @@ test('eight recorders and two editor-like collectors lose and duplicate nothing'
   const windows = [startModule(t, app, collector), startModule(t, app, collector)];
   for (const window of windows) await window.says(/ready/);
   const recorders = [1, 2, 3, 4, 5, 6, 7, 8].map((n) =>
-    start(t, app, cli, 'record', '--max-calls', '500', '--', 'node', 'main.js', String(n)),
+    start(
+      t,
+      app,
+      cli,
+      'record',
+      '--include',
+      'lib.js',
+      '--max-calls',
+      '500',
+      '--',
+      'node',
+      'main.js',
+      String(n),
+    ),
   );
   const results = await Promise.all(recorders.map(({ done }) => done));
   for (const window of windows) window.child.kill('SIGKILL');

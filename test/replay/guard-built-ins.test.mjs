@@ -57,10 +57,10 @@ const waysOut = [
   [26, 'Files', `localStorage.key = 'x'`, 'use localStorage'],
   [20, 'Network', `net._createServerHandle('127.0.0.1', 0, 4)`, 'listen on a port'],
   [24, 'Network', `new net.BoundSocket({ host: '127.0.0.1' })`, 'listen on a port'],
-  [20, 'Processes', `require('cluster').fork()`, 'start the process main.cjs'],
+  [20, 'ProcessStarts', `require('cluster').fork()`, 'start the process main.cjs'],
   [
     20,
-    'Processes',
+    'ProcessStarts',
     `await require('node:test').run({ files: ['../empty.cjs'] }).toArray()`,
     'start the process node',
   ],
