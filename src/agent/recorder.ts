@@ -59,6 +59,7 @@ class ThreadRecorder implements Recorder {
   private readonly resting = new Set<Probe>();
   private rest = 500;
   private timer?: NodeJS.Timeout;
+  private isUsersPause = false;
   private stopped = false;
 
   constructor(plan: Plan, gate: Gate, isPreloaded: boolean) {
@@ -80,6 +81,7 @@ class ThreadRecorder implements Recorder {
     const { session } = runtime.inspector;
     session.on('Debugger.scriptParsed', ({ params }) => this.onScript(params));
     session.on('Debugger.paused', ({ params }) => this.onPaused(params));
+    session.on('Debugger.resumed', () => this.isUsersPause && this.scenario?.noteResumed());
     // Enabling reports the scripts that have loaded already.
     runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
     // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
@@ -239,6 +241,7 @@ class ThreadRecorder implements Recorder {
   private onPaused(event: Debugger.PausedEventDataType): void {
     const { runtime, tracker } = this;
     const wasAsked = tracker.isPausing;
+    this.isUsersPause = !wasAsked && runtime.gate.exceptions() !== 'agent';
     runtime.guarded(() => tracker.paused(event));
     // With no debugger attached, every pause is ours to end: a `debugger` statement causes one too.
     if (wasAsked || runtime.gate.exceptions() === 'agent') runtime.inspector.session.post('Debugger.resume');

@@ -28,8 +28,8 @@ export class LiveStep extends StepLog implements FileLog {
   readonly gaps = new Set<string>();
   readonly stdin: Content[] = [];
   readonly operations: [Operation, OperationResult][] = [];
-  readonly readings = new Map<string, Reading[]>();
-  readonly readingCounts = new Map<string, number>();
+  private readonly readings = new Map<string, Reading[]>();
+  private readonly readingCounts = new Map<string, number>();
   private readonly files = new Map<string, FileState>();
   /** Secrets that first showed in what the step sent out, with their substitutes. */
   private readonly made = new Map<string, string>();
@@ -42,6 +42,19 @@ export class LiveStep extends StepLog implements FileLog {
     limit: number,
   ) {
     super(new StepWrites(limit), number > 0, limit);
+  }
+
+  /** `isBackground` is for a server outside its requests, where it reads the clock for as long as it runs. */
+  takesReading(source: string, isBackground: boolean): boolean {
+    return (this.readingCounts.get(source) ?? 0) < (isBackground && isClock(source) ? 200 : mostReadings);
+  }
+
+  addReading(source: string, caller: string, reading: Reading): void {
+    if (typeof reading === 'string' && reading.length > 20_000) return;
+    const key = `${source} ${caller}`;
+    this.readingCounts.set(source, (this.readingCounts.get(source) ?? 0) + 1);
+    if (!this.readings.has(key)) this.readings.set(key, []);
+    this.readings.get(key)?.push(reading);
   }
 
   noteFile(file: string, state: FileState): void {

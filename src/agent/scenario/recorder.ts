@@ -12,7 +12,7 @@ import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
 import { recordFiles } from '../../edges/files/record';
 import { recordNext } from '../../edges/next/server';
 import { watchOutput } from '../../edges/output';
-import { isClock, mostReadings, type Reading } from '../../edges/readings';
+import type { Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
@@ -26,6 +26,9 @@ import { StepSpool } from './step-spool';
 
 const mostExchanges = 5000;
 const mostOperations = 2000;
+/** How long a debugger's step through one statement may take, and how many readings it may make. */
+const stepMilliseconds = 200;
+const stepReadings = 4;
 
 /** Nothing unless this process is the user's own program. Call it before any of the program has run. */
 export function startScenario(plan: Plan, runtime: Runtime): ScenarioRecorder | undefined {
@@ -55,6 +58,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   private readonly counts = { began: 0, ended: 0, spare: 0, timedWrites: 0 };
   private timer?: NodeJS.Timeout;
   private wasCutShort = false;
+  private resumed?: { step?: LiveStep; until: number; readings: number };
   private isStopped = false;
 
   constructor(
@@ -149,22 +153,23 @@ export class ScenarioRecorder implements EdgeRecorder {
     else pass();
   }
 
+  /** The user's debugger has let the program go on, perhaps for one step. */
+  noteResumed(): void {
+    this.resumed = { step: this.current(), until: real.now() + stepMilliseconds, readings: 0 };
+  }
+
   noteReading(source: string, reading: Reading): void {
-    const step = this.active && this.current();
-    if (!step || (typeof reading === 'string' && reading.length > 20_000)) return;
-    const count = step.readingCounts.get(source) ?? 0;
-    // A server reads the clock outside requests for as long as it runs.
-    if (
-      count >= mostReadings ||
-      (step === this.main && isClock(source) && this.counts.began > 0 && count > 200)
-    )
-      return;
+    if (!this.active) return;
+    // Finding the request and the caller runs code of Node that no debugger can skip, so a step into `Date.now()`
+    // would end in the middle of its line. The first readings after a stop are taken for the stopped code's.
+    const { resumed } = this;
+    if (resumed && ++resumed.readings <= stepReadings && real.now() <= resumed.until) {
+      return resumed.step?.addReading(source, 'workspace', reading);
+    }
+    const step = this.current();
+    if (!step?.takesReading(source, step === this.main && this.counts.began > 0)) return;
     const caller = this.safely(() => findCaller(10));
-    if (!caller || caller.isTool || caller.name === 'node') return;
-    const key = `${source} ${caller.name}`;
-    step.readingCounts.set(source, count + 1);
-    if (step.readings.has(key)) step.readings.get(key)!.push(reading);
-    else step.readings.set(key, [reading]);
+    if (caller && !caller.isTool && caller.name !== 'node') step.addReading(source, caller.name, reading);
   }
 
   /** Stores the requests that are still open, so that their calls can be written. */
@@ -195,10 +200,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       recorder: this,
       root: this.root,
       current: () => this.touch(this.current()),
-      temporaryName: (ending) => {
-        const readings = this.current()?.readings;
-        readings?.set('fs.mkdtemp workspace', [...(readings.get('fs.mkdtemp workspace') ?? []), ending]);
-      },
+      temporaryName: (ending) => this.current()?.addReading('fs.mkdtemp', 'workspace', ending),
       input,
     });
     const isActive = (): boolean => this.active;
