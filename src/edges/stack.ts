@@ -2,15 +2,16 @@ import { types } from 'node:util';
 import { runInNewContext } from 'node:vm';
 
 type Sites = NodeJS.CallSite[];
+type Realm = Pick<typeof globalThis, 'Error' | 'Object'>;
 
-// A realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched. No code
-// is compiled there, since a debugger's step would land in it.
-let realm: { Error: ErrorConstructor; Object: ObjectConstructor } | undefined;
+// A realm of its own, so that the program's Error.prepareStackTrace and stackTraceLimit are never touched. No function
+// is defined there, since a debugger's step would land in it.
+let realm: Realm | undefined;
 
 /** The frames under the newest call of `below`, innermost first. None while V8 formats another stack trace. */
 export function callSites(below: object, limit = Infinity): Sites {
   if (!realm) {
-    realm = runInNewContext('({ Error, Object })') as NonNullable<typeof realm>;
+    realm = runInNewContext('({ Error, Object })') as Realm;
     realm.Error.prepareStackTrace = (_, sites) => sites;
   }
   const holder = new realm.Object() as { stack: Sites | string };
