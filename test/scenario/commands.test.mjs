@@ -118,17 +118,13 @@ test('recording again changes nothing, adds what is new, and after an edit renew
     app.replay().scenarios.map(({ id }) => id),
     ['server.js', 'server.js~2'],
   );
-  await use(t, app);
-  assert.deepEqual(titles(assertStepsSame(app)), [
-    'start-up',
-    'GET /price?n=1',
-    'GET /price?n=2',
-    'GET /hello',
-  ]);
+  // The two scenarios together run every branch that this one does.
+  assert.match((await use(t, app)).stderr, /ran nothing new/);
+  assert.deepEqual(titles(assertStepsSame(app)), ['start-up', 'GET /price?n=1', 'start-up', 'GET /hello']);
 
   app.edit('prices.js', '* 2', '* 3');
   assert.match((await use(t, app, ['/price?n=5'])).stderr, /new baseline for what had changed in server\.js/);
-  assert.deepEqual(titles(assertStepsSame(app)), ['start-up', 'GET /hello', 'start-up', 'GET /price?n=5']);
+  assert.deepEqual(titles(assertStepsSame(app)), ['start-up', 'GET /price?n=5', 'start-up', 'GET /hello']);
 });
 
 test('an edit made before the steps were stored is still caught', async (t) => {
