@@ -121,7 +121,7 @@ export class Sequence {
     const changed = Object.keys(this.parts.player.privately(() => step.writes.changes()));
     return (
       this.parts.player.answers.expectsWrite(step.recorded) ||
-      changed.length < Object.keys(step.recorded.writes ?? {}).length
+      Object.keys(step.recorded.writes ?? {}).some((path) => !changed.includes(path))
     );
   }
 
