@@ -19,31 +19,45 @@ function unpack(name, folder) {
   fs.rmSync(apt, { recursive: true });
 }
 
-/** A program from PATH, or else from Debian's package, which is unpacked into .cache/ on first use. */
-export function debianProgram(program, packageName) {
-  const findIn = (folders) => folders.map((each) => path.join(each, program)).find(fs.existsSync);
-  const installed = findIn(process.env.PATH.split(path.delimiter));
-  if (installed) return { file: installed, env: process.env };
-
+/** The folder in .cache/ that holds Debian's package, which is unpacked on first use. */
+export function debianPackage(packageName) {
   const folder = path.join(cacheRoot, `debian-${packageName}`);
-  if (!fs.existsSync(folder)) {
-    const partial = `${folder}.${process.pid}.partial`;
-    console.error(`Unpacking ${packageName} into .cache/ …`);
-    try {
-      unpack(packageName, partial);
-      fs.renameSync(partial, folder);
-    } catch (error) {
-      if (!fs.existsSync(folder)) throw error;
-    } finally {
-      fs.rmSync(partial, { recursive: true, force: true });
-    }
+  if (fs.existsSync(folder)) return folder;
+  const partial = `${folder}.${process.pid}.partial`;
+  console.error(`Unpacking ${packageName} into .cache/ …`);
+  try {
+    unpack(packageName, partial);
+    fs.renameSync(partial, folder);
+  } catch (error) {
+    if (!fs.existsSync(folder)) throw error;
+  } finally {
+    fs.rmSync(partial, { recursive: true, force: true });
   }
-  const libraries = ['lib', 'usr/lib']
+  return folder;
+}
+
+/** The `LD_LIBRARY_PATH` for the programs of an unpacked package. */
+export function libraryPath(folder) {
+  return ['lib', 'usr/lib']
     .map((each) => path.join(folder, each))
     .filter(fs.existsSync)
-    .flatMap((parent) => fs.readdirSync(parent).map((each) => path.join(parent, each)));
+    .flatMap((parent) => fs.readdirSync(parent).map((each) => path.join(parent, each)))
+    .join(':');
+}
+
+/** The path of a program in the first of `folders` that has it. */
+export function findProgram(program, folders = process.env.PATH.split(path.delimiter)) {
+  return folders.map((each) => path.join(each, program)).find(fs.existsSync);
+}
+
+/** A program from PATH, or else from Debian's package. */
+export function debianProgram(program, packageName) {
+  const installed = findProgram(program);
+  if (installed) return { file: installed, env: process.env };
+  const folder = debianPackage(packageName);
+  const programFolders = ['usr/bin', 'usr/sbin'].map((each) => path.join(folder, each));
   return {
-    file: findIn(['usr/bin', 'usr/sbin'].map((each) => path.join(folder, each))),
-    env: { ...process.env, LD_LIBRARY_PATH: libraries.join(':') },
+    file: findProgram(program, programFolders),
+    env: { ...process.env, LD_LIBRARY_PATH: libraryPath(folder) },
   };
 }
