@@ -19,9 +19,20 @@ const clients: Sign[] = [
   [/^typeorm\//, /^Repository$/, 'createQueryBuilder'],
   [/^typeorm\//, /^QueryBuilder$/, 'getQuery'],
   [/^drizzle-orm\//, /^(BaseSQLite|Pg|MySql)Database$/, 'selectDistinct'],
+  [/^mongodb\//, /^MongoClient$/, 'startSession'],
+  [/^mongodb\//, /^Db$/, 'listCollections'],
+  [/^mongodb\//, /^Collection$/, 'insertOne'],
+  [/^mongodb\//, /^ClientSession$/, 'withTransaction'],
+  [/^mongodb\//, /^AbstractCursor$/, 'toArray'],
+  [/^mongoose\//, /^(Mongoose|Connection)$/, 'modelNames'],
+  [/^mongoose\//, /^Query$/, 'getFilter'],
 ];
 
-const model: Sign = [/^sequelize\//, /^Model$/, 'getDataValue'];
+/** The base classes of ORMs' rows, each with the field that holds a row's data. */
+const models: [sign: Sign, dataKey: string][] = [
+  [[/^sequelize\//, /^Model$/, 'getDataValue'], 'dataValues'],
+  [[/^mongoose\//, /^Document$/, 'markModified'], '_doc'],
+];
 
 type TypeOf = (prototype: object) => string | undefined;
 
@@ -36,7 +47,8 @@ function inherits(prototype: object, typeOf: TypeOf, [packages, classes, method]
 
 /** `typeOf` gives the address of the class that a prototype belongs to. */
 export function clientInfo(prototype: object, typeOf: TypeOf): Pick<ClassInfo, 'client' | 'dataKey'> {
-  if (inherits(prototype, typeOf, model)) return { dataKey: 'dataValues' };
+  const [, dataKey] = models.find(([sign]) => inherits(prototype, typeOf, sign)) ?? [];
+  if (dataKey) return { dataKey };
   return clients.some((client) => inherits(prototype, typeOf, client)) ? { client: true } : {};
 }
 
@@ -50,7 +62,7 @@ export function holdsConnection(
   if (typeof prototype !== 'object' || prototype === null) return false;
   if (!isClass) return classOf(prototype, value).client === true;
   // Asking for the class of any function's prototype would give that function an address.
-  return inherits(prototype, (link) => classOf(link, link).type, model);
+  return models.some(([sign]) => inherits(prototype, (link) => classOf(link, link).type, sign));
 }
 
 /** Whether Sequelize is opening a connection. It makes a folder then, in whichever call comes first. */

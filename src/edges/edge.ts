@@ -25,6 +25,8 @@ export interface Edge<Question extends Json = Json, Answer extends Json = Json> 
   print(question: Question): string;
   /** The form in which questions are matched and compared, if that is not the stored one. */
   comparedForm?(question: Question): Json;
+  /** Whether a write may come before or after the others of its step, with the same effect. */
+  hasNoOrder?(question: Question): boolean;
   /** For the top-level code of a module that is loaded to replay one call, which has no recorded answers. */
   emptyAnswer?: Json;
   /** Values that have a name which is not their key, such as a parameter and its column. Secret names are looked for. */
@@ -56,7 +58,7 @@ export interface EdgeRecorder {
     edge: Edge<Question, Answer>,
     question: Question,
   ): OpenExchange<Answer>;
-  /** The running code does something that no replay can repeat. `what` completes "It …": `uses mongodb`. */
+  /** The running code does something that no replay can repeat. `what` completes "It …": `uses HTTP/2`. */
   unsupported(what: string): void;
   /** Runs an edge's own code, so that no fault in it reaches the program and nothing that it does is recorded. */
   safely<Result>(work: () => Result): Result | undefined;

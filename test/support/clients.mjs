@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { cachedPackage } from '../../scripts/cache.mjs';
 
@@ -17,6 +18,8 @@ const sets = {
   ],
   'database-clients-old': ['pg@8.5.1', 'postgres@3.4.7', 'mysql@2.18.1', 'typeorm@0.2.45'],
   'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
+  'mongodb-clients-new': ['mongodb@7.10.1', 'mongoose@9.13.6'],
+  'mongodb-clients-old': ['mongodb@4.17.2', 'mongoose@5.13.23'],
   'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };
@@ -25,4 +28,9 @@ const sets = {
 export function linkClients(app, set) {
   const installed = cachedPackage(set, sets[set]);
   fs.symlinkSync(path.join(installed, 'node_modules'), path.join(app.root, 'node_modules'), 'junction');
+}
+
+/** Loads a package of a set into the test's own process. */
+export function requireClient(set, name) {
+  return createRequire(path.join(cachedPackage(set, sets[set]), 'package.json'))(name);
 }

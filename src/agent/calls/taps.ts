@@ -2,6 +2,7 @@
 // go in once, before the program loads, and stay; between recordings they pass everything straight through.
 import { syncBuiltinESMExports } from 'node:module';
 import { recordDrivers } from '../../edges/drivers/index';
+import { tapObjectIds } from '../../edges/object-ids';
 import { replace, tapNewRealms, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { lingerMilliseconds } from '../../model/capture';
@@ -43,6 +44,7 @@ export class Taps {
       read: (source, real) => this.read(source, real),
     };
     tapProcess(this.reader);
+    tapObjectIds(this.reader);
     recordDrivers(new CallExchanges(this));
     tapIo(this);
     this.tapSchedulers();

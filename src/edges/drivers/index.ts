@@ -7,6 +7,7 @@ import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
 import { childProcesses } from './child-process';
 import { http } from './http';
+import { mongodb } from './mongodb';
 import { mysql } from './mysql';
 import { postgres } from './postgres';
 import { redis } from './redis';
@@ -14,7 +15,7 @@ import { betterSqlite3 } from './sqlite/better-sqlite3';
 import { nodeSqlite } from './sqlite/node-sqlite';
 import { sqlite3 } from './sqlite/sqlite3';
 
-const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis];
+const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis, mongodb];
 const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, nodeSqlite, childProcesses];
 
 export function edgeNamed(name: string): Edge | undefined {

@@ -115,7 +115,8 @@ function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, no
     const path = `${group}[${before ? from : to}]`;
     if (before && now) {
       if (before.key !== now.key) comparison.values(formOf(before), formOf(now), path);
-      if (isWrite(before) && group !== 'requests') writes.push([from, to]);
+      const hasOrder = group !== 'requests' && !before.edge.hasNoOrder?.(before.exchange.question);
+      if (isWrite(before) && hasOrder) writes.push([from, to]);
     } else if (now) {
       if (now.exchange.match !== 'repeat')
         comparison.report(path, new Remark('(not asked)'), oneLine(now.exchange));

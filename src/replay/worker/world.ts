@@ -1,6 +1,7 @@
 // The surroundings that replayed code sees: a clock, chance, an environment and I/O that all come from the recording.
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
+import { tapObjectIds } from '../../edges/object-ids';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
 import { callSites } from '../../edges/stack';
 import type { Ambient, Call } from '../../model/call';
@@ -70,6 +71,7 @@ export class World implements Reader {
     this.timers.install();
     tapRealm(globalThis, this);
     tapProcess(this);
+    tapObjectIds(this);
     this.replaceEnv();
     replace(process, 'cwd', () => this.cwd);
     if (!showsOutput) for (const stream of [process.stdout, process.stderr]) this.silence(stream);

@@ -77,6 +77,10 @@ export class PlayedStep extends StepLog {
     if (source === 'Math.random') return this.nextRandom();
     if (source === 'crypto.randomBytes')
       return bytes(Buffer.byteLength(String(real), 'base64')).toString('base64');
+    if (source === 'ObjectId') {
+      const seconds = Math.floor(Date.parse(this.recorded.time) / 1000);
+      return seconds.toString(16).padStart(8, '0') + bytes(8).toString('hex');
+    }
     if (source === 'fs.mkdtemp') return bytes(3).toString('hex');
     if (source !== 'crypto.randomUUID') return real;
     return bytes(15)

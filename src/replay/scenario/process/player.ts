@@ -8,6 +8,7 @@ import type { Edge, EdgePlayer } from '../../../edges/edge';
 import { FileOverlay } from '../../../edges/files/overlay';
 import { playFiles } from '../../../edges/files/play';
 import { StepWrites } from '../../../edges/files/writes';
+import { tapObjectIds } from '../../../edges/object-ids';
 import { watchOutput } from '../../../edges/output';
 import { tapNewRealms, tapProcess, tapRealm, type Reader, type Reading } from '../../../edges/readings';
 import { StepCodec } from '../../../edges/step-log';
@@ -93,6 +94,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     watchOutput((stream, bytes) => this.active && this.current.print(stream, bytes));
     this.timers.install();
     tapProcess(this);
+    tapObjectIds(this);
     tapRealm(globalThis, this);
     tapNewRealms(this);
   }

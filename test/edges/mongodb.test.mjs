@@ -1,0 +1,117 @@
+import assert from 'node:assert/strict';
+import test from 'node:test';
+import { readTrace } from '../../src/store/store.ts';
+import { linkClients } from '../support/clients.mjs';
+import { assertAllSame, assertEditsShow, databaseApp } from '../support/database-app.mjs';
+import { recordRoutes, recordScript } from '../support/database-app.mjs';
+import { startMongodb } from '../support/mongodb.mjs';
+import { afterEdit, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { stepDeviations, storedText } from '../support/served.mjs';
+import { password } from '../support/servers.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const routes = {
+  mongodb: ['register', 'types', 'cursor', 'write', 'transaction', 'tls'],
+  mongoose: ['register', 'change'],
+};
+const edits = [
+  // It makes one id fewer, which must not show in any later request.
+  ['mongodb/find', ', other: { $ne: new ObjectId() }', '', /./],
+  ['mongodb/types', "'-19.90'", "'-19.9'", /-19\.9'/],
+  ['mongodb/cursor', '{ team: 1, n: -1 }', '{ n: -1, team: 1 }', /{ n: -1, team: 1 }/],
+  ['mongodb/write', 'await people.deleteOne', 'await things.deleteOne', /shop\.things\.delete\(\{ deletes: /],
+  ['mongodb/transaction', "'undone' }, { session }", "'undone' }", /./],
+  ['mongoose/change', "kind: 'rope'", "kind: 'bone'", /bone/],
+];
+
+const otherOrder = {
+  "await db.createCollection('orders');": '',
+  'await people.createIndex': "await db.createCollection('orders');\nawait people.createIndex",
+};
+
+const callFiles = {
+  'lib.js': `
+    const { MongoClient } = require('mongodb');
+    const mongoose = require('mongoose');
+    const client = new MongoClient(process.env.DATABASE_URL);
+    const notes = client.db('calls').collection('notes');
+    const connection = mongoose.createConnection(process.env.DATABASE_URL, { dbName: 'calls' });
+    const Tag = connection.model('Tag', new mongoose.Schema({ size: { type: Number, index: true } }));
+    exports.add = async (n) => (await notes.insertOne({ size: n * 2 })).insertedId;
+    exports.list = async (n) => await notes.find({ size: { $lt: n * 2 } }).toArray();
+    exports.tag = async (n) => await Tag.create({ size: n * 2 });
+    exports.sizeOf = (tag) => tag.size;
+    Object.assign(exports, { client, connection, Tag });`,
+  'main.js': `
+    const lib = require('./lib');
+    lib.Tag.init().then(async () => {
+      await lib.client.db('calls').collection('notes').deleteMany({});
+      for (const n of [1, 2]) await lib.add(n);
+      console.log((await lib.list(2)).length, lib.sizeOf(await lib.tag(3)));
+      await Promise.all([lib.client.close(), lib.connection.close()]);
+    });`,
+};
+
+const watch = `const client = new (require('mongodb').MongoClient)(process.env.DATABASE_URL);
+  const news = client.db('shop').collection('news');
+  const stream = news.watch();
+  stream.once('resumeTokenChanged', () => news.insertOne({ text: 'hello' }));
+  stream.once('change', ({ fullDocument }) => {
+    console.log(fullDocument.text);
+    client.close();
+  });`;
+const wrongLogin = `const url = process.env.DATABASE_URL.replace('shop:', 'nobody:');
+  new (require('mongodb').MongoClient)(url).connect().catch(({ message }) => console.log(message));`;
+
+test('MongoDB', async (t) => {
+  const database = await startMongodb(t);
+  const apps = {
+    'mongodb 7 and Mongoose 9': { app: databaseApp(t, database, 'mongodb-clients-new', routes) },
+    'mongodb 4 and Mongoose 5': { app: databaseApp(t, database, 'mongodb-clients-old', routes) },
+  };
+  for (const each of Object.values(apps)) each.count = await recordRoutes(t, each.app);
+  const calls = workspace(t, callFiles, { env: { DATABASE_URL: database.url } });
+  linkClients(calls, 'mongodb-clients-new');
+  assert.equal(recordUndisturbed(calls, [process.execPath, 'main.js']).stdout, '1 6\n');
+  const watcher = recordScript(t, database, 'mongodb-clients-new', watch);
+  const refused = recordScript(t, database, 'mongodb-clients-new', wrongLogin);
+  await database.stop();
+
+  for (const [name, { app, count }] of Object.entries(apps)) {
+    await t.test(`${name}: the same without the server, and changed by an edit`, () => {
+      assertAllSame(app, count);
+      assert.match(storedText(app, '.reprise/scenarios'), /"\$numberDecimal": ?"-19\.90"/);
+      assert.deepEqual(stepDeviations(afterEdit(app, 'mongodb.cjs', otherOrder)), []);
+      const [lost, ...others] = stepDeviations(afterEdit(app, 'mongoose.cjs', { ', index: true': '' }));
+      assert.match(lost, /changed: queries\[\d+\]$/);
+      assert.deepEqual(others, []);
+      assertEditsShow(app, edits);
+    });
+  }
+
+  await t.test('single calls replay, with their ids', () => {
+    const report = calls.replay();
+    assert.deepEqual(deviations(report), [
+      'sizeOf unreplayable: args[0] is a model that is tied to a connection, which the recording does not hold; replay a caller that makes it.',
+    ]);
+    assert.equal(report.totals.same, 4);
+    assert.ok(JSON.stringify(readTrace(calls.root, 'lib.js#tag').calls[0].outputs).length < 1000);
+    assert.ok(!storedText(calls).includes(password));
+    calls.write('lib.js', calls.read('lib.js').replaceAll('* 2', '* 3'));
+    assert.deepEqual(
+      deviations(calls.replay()).filter((line) => !line.startsWith('sizeOf')),
+      [
+        'add changed: asked.queries[0].documents[0].size',
+        'list changed: asked.queries[0].filter.size.$lt',
+        'tag changed: result.size, asked.queries[0].documents[0].size',
+      ],
+    );
+  });
+
+  await t.test('news from a change stream and a refused login are named in the verdict', () => {
+    assert.match(watcher.stdout, /hello/);
+    assert.match(watcher.replay().reason, /news from a change stream/);
+    assert.match(refused.stdout, /Authentication failed/);
+    assert.match(refused.replay().reason, /refused by MongoDB when it logs in/);
+  });
+});
