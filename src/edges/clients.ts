@@ -9,6 +9,8 @@ type Sign = [packages: RegExp, classes: RegExp, method: string];
 
 const clients: Sign[] = [
   [/^better-sqlite3/, /^Database$/, 'pragma'],
+  [/^libsql\//, /^Database$/, 'pragma'],
+  [/^@libsql\/client\//, /^Sqlite3Client$/, 'executeMultiple'],
   [/^ioredis\//, /^Commander$/, 'defineCommand'],
   [/^@redis\/client\//, /^RedisClient$/, 'sendCommand'],
   [/^undici\//, /^Dispatcher$/, 'dispatch'],

@@ -3,8 +3,9 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { linkNewestSqlite, linkSqlite } from '../support/addons.mjs';
+import { linkLibsql, linkNewestSqlite, linkSqlite } from '../support/addons.mjs';
 import { assertFaithful, driverProgram, recordScript, stepAfterEdit } from '../support/driver-programs.mjs';
+import { nodeBinary } from '../support/nodes.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const programs = [
@@ -13,6 +14,8 @@ const programs = [
   ['better-sqlite3 13', 22, 'better-sqlite3.cjs', linkNewestSqlite, { 'id > ?': 'id >= ?' }, /id >= \?/],
   ['node:sqlite', 22, 'node-sqlite.mjs', () => {}, { 'id > ?': 'id >= ?' }, /id >= \?/],
   ['node:sqlite', 26, 'node-sqlite.mjs', () => {}, { "name: 'Tom'": "name: 'Tim'" }, /Tim/],
+  ['libsql 0.4', 20, 'libsql.cjs', (ws) => linkLibsql(ws, '0.14.0'), { 'id > ?': 'id >= ?' }, /id >= \?/],
+  ['libsql 0.5', 22, 'libsql.cjs', (ws) => linkLibsql(ws, '0.18.0'), { "name: 'Tom'": "name: 'Tim'" }, /Tim/],
 ];
 
 for (const [name, major, file, install, edits, expected] of programs) {
@@ -114,6 +117,39 @@ test('requests side by side keep their own statements, and no password is stored
   assert.doesNotMatch(JSON.stringify(steps), /sesame/);
 });
 
+const firstRows = {
+  'better-sqlite3': [20, "new (require('better-sqlite3'))('app.db')", 'db.prepare(sql).get()'],
+  'node:sqlite': [22, "new (require('node:sqlite').DatabaseSync)('app.db')", 'db.prepare(sql).get()'],
+  sqlite3: [
+    20,
+    "new (require('sqlite3').Database)('app.db'); db.serialize()",
+    'await new Promise((done) => db.get(sql, (_, result) => done(result)))',
+  ],
+};
+
+for (const [name, [major, open, get]] of Object.entries(firstRows)) {
+  test(`with ${name}, taking the first of all rows is the same as getting one`, (t) => {
+    const ws = workspace(t, {
+      'main.js': `(async () => {
+        const db = ${open};
+        db.exec('CREATE TABLE pets (id); INSERT INTO pets VALUES (1), (2)');
+        const first = async (sql) => { const row = ${get}; return row; };
+        const only = async (sql) => (${get});
+        console.log((await first('SELECT * FROM pets')).id, (await only('SELECT * FROM pets LIMIT 1')).id);
+      })();`,
+    });
+    linkSqlite(ws);
+    ws.record(nodeBinary(major), 'main.js');
+    const all = get.replace('.get(', '.all(');
+    const verdictWith = (text) => stepAfterEdit(ws, 'main.js', { [`const row = ${get}`]: text }).verdict;
+    assert.equal(verdictWith(`const row = (${all})[0]`), 'same');
+    assert.equal(verdictWith(`const [row] = ${all}`), 'same');
+    assert.equal(verdictWith(`const row = (${all}).pop()`), 'changed');
+    assert.equal(verdictWith(`const [row] = [...${all}].reverse()`), 'changed');
+    assert.equal(stepAfterEdit(ws, 'main.js', { [`=> (${get})`]: `=> (${all}).pop()` }).verdict, 'same');
+  });
+}
+
 test('what the driver does not serve is refused', (t) => {
   const ws = workspace(t, {
     'main.js': `
@@ -123,7 +159,7 @@ test('what the driver does not serve is refused', (t) => {
   });
   linkSqlite(ws);
   ws.record(process.execPath, 'main.js');
-  const further = stepAfterEdit(ws, 'main.js', { '.get()': '.all()[0]' });
+  const further = stepAfterEdit(ws, 'main.js', { '.get()': '.all().at(-1)' });
   assert.match(further.reason, /read more of SELECT pets than the recorded code did/);
   const copy = stepAfterEdit(ws, 'main.js', {
     'console.log(': "db.backup('copy.db').catch(() => {}); console.log(",

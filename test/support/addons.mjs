@@ -45,3 +45,8 @@ export function linkSqlite(app) {
 export function linkNewestSqlite(app) {
   link(app, cachedPackage('better-sqlite3-13', 'better-sqlite3@13'));
 }
+
+/** Gives a workspace `@libsql/client` and the libsql that it needs, which ships its addon. */
+export function linkLibsql(app, version) {
+  link(app, cachedPackage(`libsql-client-${version}`, `@libsql/client@${version}`));
+}

@@ -12,11 +12,12 @@ import { mysql } from './mysql';
 import { postgres } from './postgres';
 import { redis } from './redis';
 import { betterSqlite3 } from './sqlite/better-sqlite3';
+import { libsql } from './sqlite/libsql';
 import { nodeSqlite } from './sqlite/node-sqlite';
 import { sqlite3 } from './sqlite/sqlite3';
 
 const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis, mongodb];
-const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, nodeSqlite, childProcesses];
+const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, libsql, nodeSqlite, childProcesses];
 
 export function edgeNamed(name: string): Edge | undefined {
   return [connectEdge, nextEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);

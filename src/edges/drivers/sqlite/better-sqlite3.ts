@@ -1,19 +1,16 @@
 // better-sqlite3, at its addon. Its JavaScript, with transactions and pragmas, runs above that unchanged.
-import type { Json } from '../../../common/json';
 import { restoreError, storeData, type StoredError } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
 import { interceptClass, methodInterceptor, watchCall, type Outcome } from '../../intercept';
-import { normaliseSql } from '../../sql';
 import { onModuleLoaded, type Wrapper } from '../../wrap';
-import { executionOf, recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
+import { recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
 import { plainRows, type RowForm } from './rows';
+import { likelyTraits, questionOf, recordPrepared, type Traits } from './statements';
 import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
 
 const addonFile = /\/better_sqlite3\.node$|\/better-sqlite3\/prebuilds\/[^/]+\.node$/;
 const shapes = { pluck: 'plucked', raw: 'array', expand: 'expanded' } as const;
-
-type Traits = NonNullable<Answer['traits']>;
 
 interface LiveDatabase {
   open: boolean;
@@ -28,27 +25,6 @@ interface LiveStatement extends Traits {
 /** What a statement has been told so far. */
 interface Settings extends RowForm {
   bound?: Question;
-}
-
-function questionOf(sql: string, args: unknown[]): Question {
-  const isNamed = (arg: unknown): arg is object => Object.prototype.toString.call(arg) === '[object Object]';
-  const positional = args.filter((arg) => !isNamed(arg)).flat();
-  const given = args.find(isNamed) ?? {};
-  // The addon passes over other keys, and programs hand it whole records.
-  const used = new Set(sql.match(/(?<=[$:@])[\p{L}\p{N}_$]+/gu));
-  const named = Object.keys(given)
-    .filter((name) => used.has(name))
-    .map((name): [string, Json] => [name, storeData(Reflect.get(given, name))]);
-  return executionOf(sql, positional.map(storeData), named);
-}
-
-/** Libraries read `reader` to choose between `all` and `run`, so an edited statement needs one too. */
-function likelyTraits(sql: string): Traits {
-  const words = normaliseSql(sql).replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
-  const writes = /\b(INSERT|UPDATE|DELETE|REPLACE INTO)\b/i.test(words);
-  const reads = /^(SELECT|WITH|VALUES|EXPLAIN|PRAGMA)\b/i.test(words) && !writes;
-  const controls = /^(BEGIN( DEFERRED)?$|COMMIT|END|ROLLBACK|SAVEPOINT|RELEASE)/i.test(words);
-  return { reader: reads || /\bRETURNING\b/i.test(words), readonly: reads || controls };
 }
 
 function setShape(settings: Settings, shape: RowForm['shape'], isOn: unknown = true): void {
@@ -105,17 +81,11 @@ function record(recorder: EdgeRecorder, addon: object): void {
 
   function prepared(database: object, [sql, , isPragma]: unknown[], outcome: Outcome): void {
     if (typeof sql !== 'string' || !(database as LiveDatabase).open) return;
-    const question: Question = { about: 'prepare', sql };
-    if ('error' in outcome) return recordAttempt(recorder, question, outcome.error);
+    if ('error' in outcome) return recordAttempt(recorder, { about: 'prepare', sql }, outcome.error);
     const statement = outcome.result as LiveStatement;
     statements.set(statement, { shape: 'object', bigInts: readsBigInts.has(database) });
     interceptStatement(statement);
-    if (!recorder.active) return;
-    const { reader, readonly } = statement;
-    const likely = likelyTraits(sql);
-    const isAsLikely = isPragma || (reader === likely.reader && readonly === likely.readonly);
-    if (isAsLikely) recordAttempt(recorder, question, undefined);
-    else recorder.safely(() => note(question, { traits: { reader, readonly } }));
+    recordPrepared(recorder, sql, isPragma ? {} : { reader: statement.reader, readonly: statement.readonly });
   }
 
   const copying = after(() =>

@@ -1,4 +1,4 @@
-// What the three SQLite drivers ask and are told. They share one edge, so a program may move from one to another.
+// What the SQLite drivers ask and are told. They share one edge, so a program may move from one to another.
 import type { Json, JsonObject } from '../../../common/json';
 import { storeError, type StoredError } from '../../data';
 import type { Edge, EdgePlayer, EdgeRecorder } from '../../edge';

@@ -2,7 +2,7 @@
 import type { JsonObject } from '../../../common/json';
 import { restoreData, storeData } from '../../data';
 import type { EdgePlayer, EdgeRecorder, OpenExchange } from '../../edge';
-import { sqlEdge } from '../../sql';
+import { normaliseSql, sqlEdge } from '../../sql';
 import { refusal, sqliteEdge, type Answer, type Question } from './edge';
 
 export interface RowForm {
@@ -106,7 +106,48 @@ export function holdsRows(question: Question, answer: Answer, { shape }: RowForm
   if (answer.error || sqliteEdge.roleOf(question) === 'setup') return true;
   if (!answer.rows) return !/^\s*(SELECT|PRAGMA)\b|\bRETURNING\b/i.test(question.sql);
   const hasForm = answer.form ? answer.form === shape : shape !== 'expanded';
-  return (hasForm || answer.rows.length === 0) && (!answer.more || answer.rows.length >= count);
+  const limit = Number(/\bLIMIT (\d+)( OFFSET \S+)?$/i.exec(normaliseSql(question.sql))?.[1] ?? Infinity);
+  const hasEnough = !answer.more || answer.rows.length >= Math.min(count, limit);
+  return (hasForm || answer.rows.length === 0) && hasEnough;
+}
+
+/** The first `count` rows of an answer, or all. Nothing if the recorded code did not read those. */
+export function playedRows(
+  player: EdgePlayer,
+  question: Question,
+  answer: Answer,
+  form: RowForm,
+  count: number,
+): unknown[] | undefined {
+  if (holdsRows(question, answer, form, count)) return restoreRows(answer, form);
+  if (count < Infinity || !holdsRows(question, answer, form, 1)) return undefined;
+  return withUnknownEnd(restoreRows(answer, form), () => {
+    throw unreadRows(player, question);
+  });
+}
+
+/**
+ * A list of which only the start is known, for code that asks for all rows and takes the first. Any use that depends
+ * on the rest, as its length does, calls `fail`.
+ */
+function withUnknownEnd(known: unknown[], fail: () => never): unknown[] {
+  const at = (index: number): unknown => (Object.hasOwn(known, index) ? known[index] : fail());
+  const methods = {
+    at,
+    shift: () => (known.length > 0 ? known.shift() : fail()),
+    map: (convert: (row: unknown) => unknown) => withUnknownEnd(known.map(convert), fail),
+    *[Symbol.iterator]() {
+      for (let index = 0; ; index++) yield at(index);
+    },
+  };
+  return new Proxy(known, {
+    get(target, key) {
+      if (Object.hasOwn(methods, key)) return Reflect.get(methods, key) as unknown;
+      if (key === 'length') return fail();
+      return /^\d+$/.test(String(key)) ? at(Number(key)) : (Reflect.get(target, key) as unknown);
+    },
+    ownKeys: fail,
+  });
 }
 
 export function unreadRows(player: EdgePlayer, question: Question): Error {

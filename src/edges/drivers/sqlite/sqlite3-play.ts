@@ -4,7 +4,7 @@ import { restoreError } from '../../data';
 import { noAnswer, type EdgePlayer } from '../../edge';
 import type { AnyFunction } from '../../readings';
 import { refuseOtherMethods, sqliteEdge, type Answer, type Question } from './edge';
-import { holdsRows, plainRows, restoreRows, unreadRows } from './rows';
+import { holdsRows, plainRows, playedRows, unreadRows } from './rows';
 import { splitArguments, type Method } from './sqlite3-arguments';
 
 // Taken before a replay replaces it.
@@ -246,10 +246,12 @@ export function playSqlite3(player: EdgePlayer, addon: Record<string, unknown>):
       this.#question = question;
       this.#hasExecutions = true;
       return this.#inTurn(question, callback, (answer) => {
-        const isHeld =
-          method === 'run' || holdsRows(question, answer, plainRows, method === 'get' ? 1 : Infinity);
-        const error = isHeld ? errorOf(answer) : unreadRows(player, question);
-        const rows = isHeld ? restoreRows(answer, plainRows) : [];
+        const count = method === 'get' ? 1 : Infinity;
+        const isShort = method === 'each' && !holdsRows(question, answer, plainRows, count);
+        const held =
+          method === 'run' ? [] : !isShort && playedRows(player, question, answer, plainRows, count);
+        const error = held ? errorOf(answer) : unreadRows(player, question);
+        const rows = held || [];
         if (method === 'each') {
           for (const row of rows) callBack(this, callback, null, row);
           if (error) callBack(this, callback, error);

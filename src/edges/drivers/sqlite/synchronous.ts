@@ -5,7 +5,15 @@ import { methodInterceptor, watchCall, type Outcome } from '../../intercept';
 import { normaliseSql } from '../../sql';
 import type { Wrapper } from '../../wrap';
 import { sqliteEdge, type Answer, type Question } from './edge';
-import { holdsRows, RecordedRows, restoreRows, restoreValue, unreadRows, type RowForm } from './rows';
+import {
+  holdsRows,
+  playedRows,
+  RecordedRows,
+  restoreRows,
+  restoreValue,
+  unreadRows,
+  type RowForm,
+} from './rows';
 
 /** A live statement that is about to run. */
 export interface Execution {
@@ -13,6 +21,8 @@ export interface Execution {
   form: RowForm;
   columnNames?(): string[];
   inTransaction(): boolean;
+  /** A result without what the addon adds to SQLite's answer. */
+  dataOf?(result: unknown, method: Method): unknown;
 }
 
 export type Method = 'exec' | 'run' | 'get' | 'all' | 'iterate';
@@ -50,7 +60,7 @@ export function recordingMethods(
   const begin = (method: Method, self: object, args: unknown[]): ((outcome: Outcome) => void) | undefined => {
     const execution = describe(self, args, method);
     if (!execution) return undefined;
-    const { question, form, columnNames, inTransaction } = execution;
+    const { question, form, columnNames, inTransaction, dataOf = (result) => result } = execution;
     const wasInTransaction = inTransaction();
     const exchange = recorder.ask(sqliteEdge, question);
     const rows = new RecordedRows(recorder, exchange, form, columnNames);
@@ -59,9 +69,9 @@ export function recordingMethods(
         const rolledBack = wasInTransaction && !inTransaction();
         exchange.answer({ error: storeError(outcome.error), ...(rolledBack && { rolledBack }) });
       } else if (method === 'exec' || method === 'run') {
-        exchange.answer(method === 'run' ? storeChanges(outcome.result) : {});
+        exchange.answer(method === 'run' ? storeChanges(dataOf(outcome.result, method)) : {});
       } else {
-        storeRows(method, outcome.result, rows);
+        storeRows(method, dataOf(outcome.result, method), rows);
       }
     };
   };
@@ -133,8 +143,9 @@ export class PlayedConnection {
 
   rows(question: Question, form: RowForm, count = Infinity): unknown[] {
     const answer = this.ask(question);
-    if (!holdsRows(question, answer, form, count)) throw unreadRows(this.player, question);
-    const rows = restoreRows(answer, form);
+    const rows = playedRows(this.player, question, answer, form, count);
+    if (!rows) throw unreadRows(this.player, question);
+    if (answer.more) return rows;
     if (rows.length < count) this.throwFailure(answer);
     return rows;
   }
