@@ -137,5 +137,10 @@ export function isClock(source: string): boolean {
   return /^(Date|performance\.now|process\.(hrtime|uptime))\b/.test(source);
 }
 
+/** The same for the sources of random numbers. */
+export function drawsNumbers(source: string): boolean {
+  return /^(Math\.random|crypto\.randomInt)\b/.test(source);
+}
+
 /** The most readings of one source that a step of a scenario holds. */
 export const mostReadings = 10_000;

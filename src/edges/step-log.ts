@@ -12,6 +12,7 @@ import { edgeNamed } from './drivers/index';
 import type { StepWrites } from './files/writes';
 import { withoutNextBuild } from './next/pages';
 import type { Stream } from './output';
+import { markSecretNumbers, revealNumbers, withNumbersAsText } from './secret-numbers';
 
 /** Of what a request prints. A log is a note, so a sample is enough. */
 const longestLog = 600;
@@ -73,12 +74,17 @@ export class StepCodec {
 
   private readonly folders: [mark: string, folder: string][];
 
+  /** Notes the secrets in a value, numbers too. Returns the passwords among them. */
+  learnValue(value: unknown, weak: WeakSecrets): string[] {
+    return this.secrets.learn(withNumbersAsText(value), weak);
+  }
+
   /** Notes the secrets of exchanges, those that a column's name gives away included. */
   learn(exchanges: Exchange[], weak: WeakSecrets): void {
     for (const { edge, question, answer } of exchanges) {
       const named = edgeNamed(edge)?.namedValues?.(question, answer) ?? [];
       // As one object too, since `hash` is a secret only beside `salt`.
-      this.secrets.learn(
+      this.learnValue(
         [question, answer, named.map((pair) => Object.fromEntries([pair])), Object.fromEntries(named)],
         weak,
       );
@@ -89,11 +95,11 @@ export class StepCodec {
     const portable = mapStrings(value, (text) =>
       this.paths.reduce((each, { store }) => store(each), this.tidy(text)),
     );
-    return this.secrets.hide(portable, weak);
+    return this.secrets.hide(markSecretNumbers(portable, this.secrets, weak), weak);
   }
 
   restore<T>(value: T): T {
-    return mapStrings(this.secrets.reveal(value), (text) =>
+    return mapStrings(this.secrets.reveal(revealNumbers(value, this.secrets)), (text) =>
       this.paths.reduce((each, { restore }) => restore(each), text),
     );
   }

@@ -222,3 +222,52 @@ test('a token that has expired since the recording still signs in, and one that 
   assert.deepEqual(statuses, [200, 401]);
   assertStepsSame(app);
 });
+
+test('a code that is a number, and the random numbers behind a code or a token, stay off the disk', async (t) => {
+  const text = `
+    const issued = {};
+    function draw() {
+      const number = Math.random();
+      console.error('drew', Buffer.from(String(number)).toString('hex').split('').join(' '));
+      return number;
+    }
+    const routes = {
+      '/issue': () => Object.assign(issued, { accessToken: draw().toString(36).slice(2) + 'X9' + draw().toString(36).slice(2) }),
+      '/code': () => ({ otp: (issued.otp = 100000000 + Math.floor(draw() * 9e8)) }),
+      '/short': () => ({ passcode: (issued.passcode = 1000 + require('node:crypto').randomInt(9000)) }),
+      '/enter': ({ otp, passcode, accessToken }) => ({
+        fits: [otp === issued.otp, passcode === issued.passcode, accessToken === issued.accessToken],
+      }),
+      '/pay': ({ cvv, amount }) => ({ isValid: Number.isInteger(cvv) && cvv >= 100 && cvv < 1000, amount }),
+    };
+    const server = require('node:http').createServer(async (request, response) => {
+      const body = JSON.parse(Buffer.concat(await request.toArray()));
+      response.setHeader('content-type', 'application/json');
+      response.end(JSON.stringify(routes[request.url.split('?')[0]](body)));
+    });
+    server.listen(0, '127.0.0.1', () => console.log('listening on', server.address().port));`;
+  const app = workspace(t, { 'server.js': text });
+  const given = {};
+  const { stderr } = await recordServer(t, app, ['node', 'server.js'], async (send) => {
+    for (const url of ['/issue', '/code', '/short']) Object.assign(given, (await send('POST', url, {})).json);
+    assert.deepEqual((await send('POST', '/enter', given)).json.fits, [true, true, true]);
+    await send('POST', '/enter?wrong', { ...given, otp: 99999999 });
+    await send('POST', '/pay', { cvv: 737, amount: 1250 });
+  });
+  const drawn = [...stderr.matchAll(/^drew (.*)/gm)].map(([, hex]) =>
+    Buffer.from(hex.replaceAll(' ', ''), 'hex'),
+  );
+  assert.equal(drawn.length, 3);
+  const stored = storedText(app);
+  assert.deepEqual(
+    [given.otp, given.accessToken, ...drawn].map(String).filter((each) => stored.includes(each)),
+    [],
+  );
+  assert.doesNotMatch(storedText(app, '.reprise/scenarios'), /"(cvv|passcode)": ?\d/);
+  assert.match(stored, /"amount": ?1250/);
+
+  assert.deepEqual(stepDeviations(app.replay()), []);
+  assert.deepEqual(stepDeviations(afterEdit(app, 'server.js', { 'otp === issued.otp': 'true' })), [
+    'POST /enter?wrong changed: response.body.fits[0]',
+  ]);
+});

@@ -3,7 +3,7 @@ import { bcryptFacts, storeDigest } from '../../edges/credentials/digests';
 import type { Operation, OperationResult } from '../../edges/credentials/operations';
 import type { FileLog } from '../../edges/files/record';
 import { StepWrites } from '../../edges/files/writes';
-import { isClock, mostReadings, type Reading } from '../../edges/readings';
+import { drawsNumbers, isClock, mostReadings, type Reading } from '../../edges/readings';
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
 import { bcryptHash } from '../../values/secrets/substitution';
@@ -24,6 +24,8 @@ export class LiveStep extends StepLog implements FileLog {
   readonly began = real.now();
   lastActive = this.began;
   unreplayable?: string;
+  /** Once it is stored: its random numbers may give away a secret that it made. */
+  madeSecretByChance = false;
   readonly waitingCalls: (() => void)[] = [];
   readonly gaps = new Set<string>();
   readonly stdin: Content[] = [];
@@ -74,17 +76,21 @@ export class LiveStep extends StepLog implements FileLog {
         if (!history.secrets.has(secret)) this.made.set(secret, substitute);
         noteInput(secret);
       };
+      const known = weak.size;
       learn();
       secrets.onFound = noteInput;
+      // A short code is looked for in this step alone, but a later one may send it back.
+      for (const code of [...weak].slice(known).filter((each) => /^\d{4,}$/.test(each)))
+        this.made.set(code, secrets.hideKey(Buffer.from(code), weak));
     };
     secrets.onFound = noteInput;
-    const passwords = secrets.learn([request, this.stdin], weak);
+    const passwords = codec.learnValue([request, this.stdin], weak);
     secrets.learn(files, weak);
     for (const exchange of this.exchanges) {
       learnOutput(() => codec.learn([{ ...exchange, answer: undefined }], weak));
       codec.learn([exchange], weak);
     }
-    learnOutput(() => secrets.learn(outcome, weak));
+    learnOutput(() => codec.learnValue(outcome, weak));
 
     secrets.onFound = undefined;
 
@@ -158,6 +164,8 @@ export class LiveStep extends StepLog implements FileLog {
       const isSecret = formsOf(bytes).some((form) => secrets.isPartOfSecret(form));
       if (isSecret || made.length > 0) secrets.learnBytes(bytes);
     }
+    // A bcrypt hash takes its salt from random bytes.
+    this.madeSecretByChance = made.some(([secret]) => !secret.match(bcryptHash));
     const storeReading = (reading: Reading): Reading => {
       if (typeof reading !== 'string') return reading;
       const known = secrets.knownAs(reading);
@@ -171,6 +179,7 @@ export class LiveStep extends StepLog implements FileLog {
     const readings = [...this.readings].map(([key, values]) => {
       // A part of a long sequence is of no use. The baseline then comes from a replay with other numbers.
       if (key.startsWith('Math.random') && values.length >= mostReadings) return [key, []];
+      if (this.madeSecretByChance && drawsNumbers(key)) return [key, []];
       if (!isClock(key)) return [key, values.map(storeReading)];
       // A replay repeats the last reading of a clock.
       return [key, values.slice(0, values.findLastIndex((value) => value !== values.at(-1)) + 2)];

@@ -12,8 +12,9 @@ import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
 import { recordFiles } from '../../edges/files/record';
 import { recordNext } from '../../edges/next/server';
 import { watchOutput } from '../../edges/output';
-import type { Reading } from '../../edges/readings';
+import { drawsNumbers, type Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
+import type { Ambient } from '../../model/call';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
 import { Substitution } from '../../values/secrets/substitution';
@@ -141,11 +142,14 @@ export class ScenarioRecorder implements EdgeRecorder {
    * Has a call written without the secrets that the edges know. Those of a request, such as the hash of its
    * password, are known only once its step is stored, so its calls wait for that.
    */
-  passOn<Call>(call: Call, write: (call: Call) => void): void {
+  passOn<Call extends { ambient: Ambient }>(call: Call, write: (call: Call) => void): void {
     // A call that native code settles ends outside any context.
     const step = this.isStopped ? undefined : (this.context.getStore() ?? [...this.open].at(-1));
     const { secrets } = this.codec;
     const pass = (): void => {
+      const { readings = {} } = call.ambient;
+      for (const source of step?.madeSecretByChance ? Object.keys(readings) : [])
+        if (drawsNumbers(source)) delete readings[source];
       const isClean = !step?.weak.size && !secrets.holdsSecret(JSON.stringify(call));
       write(isClean ? call : secrets.hide(call, step?.weak ?? new Set()));
     };
@@ -251,7 +255,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       },
       began: (isRecorded) => this.beginRequest(isRecorded),
       // Before it is answered, since a pool may show its queries in another request.
-      received: (step) => this.codec.secrets.learn(step.request?.(), step.weak),
+      received: (step) => this.codec.learnValue(step.request?.(), step.weak),
       responding: (step) => this.touch(step),
       ended: (step) => this.endRequest(step),
     });

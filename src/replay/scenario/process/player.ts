@@ -119,7 +119,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   restore<T>(stored: T, step: PlayedStep): T {
     return this.privately(() => {
       const live = this.codec.restore(stored);
-      this.codec.secrets.learn(live, step.weak);
+      this.codec.learnValue(live, step.weak);
       return live;
     });
   }
@@ -143,7 +143,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     return this.privately(() => {
       const { codec } = this;
       const outcome = codec.outcomeOf(step);
-      codec.secrets.learn(outcome, step.weak);
+      codec.learnValue(outcome, step.weak);
       const store = (): StepResult['behaviour'] => ({
         ...codec.store(outcome, step.weak),
         exchanges: step.exchanges.map((exchange) => ({
