@@ -22,6 +22,8 @@ export interface StepReport {
   unanswered: string[];
   /** What today's code did. Present when it differs. */
   replayed?: StepBehaviour;
+  /** `replayed` for a diff, with the recorded values at the paths that were left out. Absent if none were. */
+  shown?: StepBehaviour;
   /** It came to an end and had every answer, so `replayed` can become the baseline. */
   isAcceptable: boolean;
   /** Of the placeholders in `replayed`. */

@@ -36,6 +36,6 @@ export async function stepText(
   { scenario, id }: StepSummary,
   report?: StepReport,
 ): Promise<string | undefined> {
-  const text = await clerk.thread.stepText(scenario, id, report?.replayed);
+  const text = await clerk.thread.stepText(scenario, id, report?.shown ?? report?.replayed);
   return text !== undefined && report ? remarksOn(report) + text : text;
 }

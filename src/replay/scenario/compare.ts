@@ -105,6 +105,24 @@ function pairUp(was: Asked[], is: Asked[]): Pair[] {
   return [...pairs, ...[...free].map((to): Pair => [-1, to])];
 }
 
+/** The exchanges of a group as they are compared, the recorded ones first. */
+export function pairedExchanges(
+  recorded: Exchange[] | undefined,
+  replayed: Exchange[] | undefined,
+  group: string,
+): { before?: Exchange; now?: Exchange; path: string }[] {
+  const [was, is] = [askedIn(recorded, group), askedIn(replayed, group)];
+  return pairUp(was, is).map(([from, to]) => ({
+    before: was[from]?.exchange,
+    now: is[to]?.exchange,
+    path: `${group}[${from < 0 ? to : from}]`,
+  }));
+}
+
+export function pathOfFile(file: string): string {
+  return `files${keyStep(file.replace(/^<workspace>\//, ''))}`;
+}
+
 function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, notes }: StepComparison): void {
   const isWrite = ({ edge, exchange }: Asked): boolean => edge.roleOf(exchange.question) === 'write';
   const formOf = ({ edge, exchange }: Asked): Value =>
@@ -143,7 +161,7 @@ function compareWrites(
     // A folder that was made for a file goes with that file.
     const isParent = paths.some((other) => other.startsWith(`${path}/`));
     if (isParent || (keepsRunning && logFile.test(path))) continue;
-    const here = `files${keyStep(path.replace(/^<workspace>\//, ''))}`;
+    const here = pathOfFile(path);
     const shown = (change?: FileChange): Value | Remark =>
       change ? toValue(comparedFile(change)) : new Remark('(not written)');
     if (before && now) comparison.values(toValue(comparedFile(before)), toValue(comparedFile(now)), here);

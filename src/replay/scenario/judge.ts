@@ -19,6 +19,7 @@ import { isAtOrBelow } from '../../values/path';
 import { combineRules, differenceOf, unstableExcuse } from '../verdicts/differences';
 import { leftOutNotes, listOf } from '../verdicts/verdicts';
 import { compareStep, printExchange } from './compare';
+import { shownBehaviour } from './shown';
 
 const mostDifferences = 50;
 /** If one of these varies, the step as a whole does. */
@@ -181,6 +182,10 @@ export function judgeStep(
       reason: (failure ?? `It differs at ${where}.`) + asks,
       differences: [...outcome, ...(result.failure ? [] : differences)],
       replayed: behaviourOf(result),
+      shown:
+        leftOut.size > 0
+          ? shownBehaviour(step, behaviourOf(result), rulesForStep(scenario, step, compare))
+          : undefined,
       secrets: result.secrets,
       isAcceptable: !failure && unanswered.length === 0,
     };
