@@ -15,6 +15,13 @@ export function partsOfResponse(
   response: object,
   privatesOf: (object: object) => [string, unknown][],
 ): Record<string, unknown> {
+  // The Response of Hono's server keeps its parts in a list, and sends other headers once its getters were used.
+  const kept = ownValue(
+    response,
+    Object.getOwnPropertySymbols(response).find(({ description }) => description === 'cache') ?? '',
+  );
+  if (Array.isArray(kept))
+    return { status: kept[0], headers: Object.fromEntries(new Headers(kept[2])), body: kept[1] };
   const part = (key: string) => Reflect.get(Response.prototype, key, response) as unknown;
   const symbol = Object.getOwnPropertySymbols(response).find(({ description }) => description === 'state');
   const state = symbol

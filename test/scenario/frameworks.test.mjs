@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { assertVerdicts, quoteApp, quoteModule, recordQuotes } from '../support/quote-server.mjs';
+import { deviations } from '../support/recorded.mjs';
+import { assertStepsSame, recordServer } from '../support/served.mjs';
 
 const announce = `() => console.log('listening on ' + server.address().port)`;
 
@@ -59,6 +61,21 @@ for (const [framework, ending, format] of [
     assertVerdicts(app, `quote.${ending}`);
   });
 }
+
+test('recording leaves the lazy Response of Hono as it is', async (t) => {
+  const app = quoteApp(t, {
+    'server.js': `const { serve } = require('@hono/node-server');
+function refuse() {
+  return new Response('Forbidden', { status: 403 });
+}
+const server = serve({ fetch: () => refuse(), port: 0, hostname: '127.0.0.1' }, ${announce});`,
+  });
+  await recordServer(t, app, [process.execPath, 'server.js'], async (send) => {
+    // Node's own Response has no space there.
+    assert.equal((await send('GET', '/')).headers.get('content-type'), 'text/plain; charset=UTF-8');
+  });
+  assert.deepEqual(deviations(assertStepsSame(app)), []);
+});
 
 const nest = `import { Body, Controller, Injectable, Module, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
