@@ -34,6 +34,7 @@ const mostPerEntry = 20;
 /** A running server's steps are checked once it has been quiet for a while, and not too often. */
 const quietFor = 3000;
 const checkEvery = 20_000;
+const longestQuiet = 300_000;
 const abandonedAfter = 24 * 3600_000;
 
 const queues = new Map<string, Promise<unknown>>();
@@ -151,6 +152,14 @@ async function store(
   });
 }
 
+/** A request shows only when it has ended. So a slow server, such as one that compiles its routes, may just be busy. */
+function quietNeededBy(steps: ScenarioStep[]): number {
+  const durations = steps.map(({ request, response, duration }) =>
+    request && !response?.open ? duration : 0,
+  );
+  return Math.min(2 * Math.max(0, ...durations), longestQuiet);
+}
+
 async function collectOne(
   root: string,
   path: string,
@@ -165,6 +174,7 @@ async function collectOne(
   const spooled = readStepSpool(path);
   const isOver = isGone || spooled?.hasEnded === true;
   const steps = spooled?.scenario.steps ?? [];
+  if (!isOver && !isEager && ageOf(path) < quietNeededBy(steps)) return undefined;
   const progress = `${steps.length} ${steps[0]?.exitCode}`;
   const isNew =
     (isOver || steps.length > 1) && (!existsSync(mark) || readFileSync(mark, 'utf8') !== progress);
