@@ -5,7 +5,7 @@ import { linkClients } from '../support/clients.mjs';
 import { assertAllSame, assertEditsShow, databaseApp } from '../support/database-app.mjs';
 import { recordRoutes, recordScript } from '../support/database-app.mjs';
 import { startMongodb } from '../support/mongodb.mjs';
-import { afterEdit, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { afterEdit, deviations } from '../support/recorded.mjs';
 import { stepDeviations, storedText } from '../support/served.mjs';
 import { password } from '../support/servers.mjs';
 import { workspace } from '../support/workspace.mjs';
@@ -35,20 +35,21 @@ const callFiles = {
     const mongoose = require('mongoose');
     const client = new MongoClient(process.env.DATABASE_URL);
     const notes = client.db('calls').collection('notes');
-    const connection = mongoose.createConnection(process.env.DATABASE_URL, { dbName: 'calls' });
-    const Tag = connection.model('Tag', new mongoose.Schema({ size: { type: Number, index: true } }));
+    const Tag = mongoose.model('Tag', new mongoose.Schema({ size: { type: Number, index: true } }));
     exports.add = async (n) => (await notes.insertOne({ size: n * 2 })).insertedId;
     exports.list = async (n) => await notes.find({ size: { $lt: n * 2 } }).toArray();
     exports.tag = async (n) => await Tag.create({ size: n * 2 });
     exports.sizeOf = (tag) => tag.size;
-    Object.assign(exports, { client, connection, Tag });`,
+    Object.assign(exports, { client, Tag });`,
   'main.js': `
     const lib = require('./lib');
-    lib.Tag.init().then(async () => {
+    const mongoose = require('mongoose');
+    Promise.all([lib.client.connect(), mongoose.connect(process.env.DATABASE_URL)]).then(async () => {
+      await lib.Tag.init();
       await lib.client.db('calls').collection('notes').deleteMany({});
       for (const n of [1, 2]) await lib.add(n);
       console.log((await lib.list(2)).length, lib.sizeOf(await lib.tag(3)));
-      await Promise.all([lib.client.close(), lib.connection.close()]);
+      await Promise.all([lib.client.close(), mongoose.disconnect()]);
     });`,
 };
 
@@ -70,9 +71,12 @@ test('MongoDB', async (t) => {
     'mongodb 4 and Mongoose 5': { app: databaseApp(t, database, 'mongodb-clients-old', routes) },
   };
   for (const each of Object.values(apps)) each.count = await recordRoutes(t, each.app);
-  const calls = workspace(t, callFiles, { env: { DATABASE_URL: database.url } });
-  linkClients(calls, 'mongodb-clients-new');
-  assert.equal(recordUndisturbed(calls, [process.execPath, 'main.js']).stdout, '1 6\n');
+  const callApps = ['mongodb-clients-new', 'mongodb-clients-old'].map((set) => {
+    const app = workspace(t, callFiles, { env: { DATABASE_URL: database.url } });
+    linkClients(app, set);
+    assert.equal(app.record(process.execPath, 'main.js').stdout, '1 6\n');
+    return [set, app];
+  });
   const watcher = recordScript(t, database, 'mongodb-clients-new', watch);
   const refused = recordScript(t, database, 'mongodb-clients-new', wrongLogin);
   await database.stop();
@@ -89,24 +93,29 @@ test('MongoDB', async (t) => {
     });
   }
 
-  await t.test('single calls replay, with their ids', () => {
-    const report = calls.replay();
-    assert.deepEqual(deviations(report), [
-      'sizeOf unreplayable: args[0] is a model that is tied to a connection, which the recording does not hold; replay a caller that makes it.',
-    ]);
-    assert.equal(report.totals.same, 4);
-    assert.ok(JSON.stringify(readTrace(calls.root, 'lib.js#tag').calls[0].outputs).length < 1000);
-    assert.ok(!storedText(calls).includes(password));
-    calls.write('lib.js', calls.read('lib.js').replaceAll('* 2', '* 3'));
-    assert.deepEqual(
-      deviations(calls.replay()).filter((line) => !line.startsWith('sizeOf')),
-      [
-        'add changed: asked.queries[0].documents[0].size',
-        'list changed: asked.queries[0].filter.size.$lt',
-        'tag changed: result.size, asked.queries[0].documents[0].size',
-      ],
+  for (const [set, calls] of callApps) {
+    await t.test(
+      `${set}: single calls replay with their ids, though only the entry file connects Mongoose`,
+      () => {
+        const report = calls.replay();
+        assert.deepEqual(deviations(report), [
+          'sizeOf unreplayable: args[0] is a model that is tied to a connection, which the recording does not hold; replay a caller that makes it.',
+        ]);
+        assert.equal(report.totals.same, 4);
+        assert.ok(JSON.stringify(readTrace(calls.root, 'lib.js#tag').calls[0].outputs).length < 1000);
+        assert.ok(!storedText(calls).includes(password));
+        calls.write('lib.js', calls.read('lib.js').replaceAll('* 2', '* 3'));
+        assert.deepEqual(
+          deviations(calls.replay()).filter((line) => !line.startsWith('sizeOf')),
+          [
+            'add changed: asked.queries[0].documents[0].size',
+            'list changed: asked.queries[0].filter.size.$lt',
+            'tag changed: result.size, asked.queries[0].documents[0].size',
+          ],
+        );
+      },
     );
-  });
+  }
 
   await t.test('news from a change stream and a refused login are named in the verdict', () => {
     assert.match(watcher.stdout, /hello/);

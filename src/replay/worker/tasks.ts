@@ -12,6 +12,7 @@ import { reasonFromCheck } from '../verdicts/native-reasons';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
 import { checked, withoutConstants, withResolvers } from './check';
+import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
 import { Rehearsal, type Direction } from './rehearsal';
 import { withTodaysVariables } from './renames';
@@ -26,6 +27,7 @@ const mostStages = 8;
 
 export class Tasks {
   private readonly stages = new Map<string, Stage>();
+  private readonly mongoose: MongooseStates;
   private session = '';
   private stagesMade = 0;
   private announced?: Loaded;
@@ -34,7 +36,9 @@ export class Tasks {
   constructor(
     private readonly world: World,
     private readonly send: (answer: Answer, mayWait?: boolean) => void,
-  ) {}
+  ) {
+    this.mongoose = new MongooseStates(world);
+  }
 
   async run(job: Job): Promise<void> {
     const { allowNative } = job.session.config;
@@ -100,6 +104,7 @@ export class Tasks {
     const { file, name } = splitId(id);
     const needs = needsOf(id, call);
     const stage = this.stageFor(job, task, needs.files);
+    this.mongoose.switchTo(stage);
     const { exchanges } = this.world;
     // In a run, the modules that one call loads serve the later ones.
     const setUp = job.mode === 'run' ? job.tasks.find((each) => each.call.setUp)?.call.setUp : undefined;
@@ -117,6 +122,7 @@ export class Tasks {
       own.map(([, snapshot]) => snapshot),
     );
     await stage.load([file], forState.foreign);
+    await this.mongoose.connectFor(call);
 
     const fn = stage.program.modules.get(file)!.outline.functions.find((each) => each.name === name);
     const { code, files } = stage.fingerprint(needs.files);
