@@ -224,3 +224,26 @@ test('a server that crashes after its requests, as when its database stops, repl
     ['start-up', 'GET /'],
   );
 });
+
+test('a server that sheds load finds itself idle in a replay, and its figures are the same each time', async (t) => {
+  const before = `
+    const { monitorEventLoopDelay, performance } = require('node:perf_hooks');
+    const delays = monitorEventLoopDelay({ resolution: 10 });
+    delays.enable();
+    let last = performance.eventLoopUtilization();`;
+  const handler = `
+    if (request.url === '/health') {
+      const { loadavg, freemem } = require('node:os');
+      return response.end(JSON.stringify([process.memoryUsage(), process.memoryUsage.rss(), process.cpuUsage(), loadavg(), freemem()]));
+    }
+    const { idle, active } = performance.eventLoopUtilization(last);
+    response.statusCode = idle > 20 && delays.min >= 1e6 && delays.min < 1e9 && active >= 0 ? 200 : 503;
+    response.end();`;
+  const app = workspace(t, { 'server.js': serving(handler, before) });
+  await recordServer(t, app, ['node', 'server.js'], async (send) => {
+    await send('GET', '/health');
+    await new Promise((resume) => setTimeout(resume, 500));
+    assert.equal((await send('GET', '/work')).status, 200);
+  });
+  assert.deepEqual(stepDeviations(app.replay()), []);
+});

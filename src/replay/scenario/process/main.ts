@@ -12,6 +12,7 @@ import { makeBuildFolder } from './build-folder';
 import { compileProject, findProject, type Compiled } from './compile';
 import { Coverage } from './coverage';
 import { guardMainThread, guardOtherThread } from './guard';
+import { reportIdleLoad } from './load';
 import { serveOutputs } from './outputs';
 import { ScenarioPlayer } from './player';
 import { Sequence } from './sequence';
@@ -71,6 +72,7 @@ function replay(job: ScenarioJob): void {
     read.add(file);
   });
   servers.install();
+  reportIdleLoad();
   playNext(player, (project) => {
     const folder = makeBuildFolder(root, project);
     player.overlay.passThrough(folder);
