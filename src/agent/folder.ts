@@ -14,6 +14,7 @@ import { explainWriteFailure } from '../store/folders';
 import { openSpool, type Spool } from '../store/spool';
 import { createRedactor, type Redactor } from '../values/secrets/secrets';
 import { FolderCopying } from './calls/copying';
+import type { Budget } from './probes/budget';
 import { BuildOutput } from './probes/build-output';
 import { Catalog } from './probes/catalog';
 import type { Allowance } from './probes/quota';
@@ -32,6 +33,7 @@ export class Folder {
   readonly limits: Limits;
   readonly redactor: Redactor;
   readonly paths: ReturnType<typeof portablePaths>;
+  readonly budget: Budget;
   readonly catalog: Catalog;
   readonly copying: FolderCopying;
   /** The files that the program's entry point was made from. */
@@ -59,6 +61,7 @@ export class Folder {
   ) {
     this.root = plan.root;
     this.limits = plan.limits;
+    this.budget = runtime.budget;
     this.scope = createScope(plan);
     this.output = new BuildOutput(plan.root);
     this.redactor = createRedactor(plan.secrets, plan.salt, (secret) => this.scenario?.noteSecret(secret));
@@ -72,7 +75,10 @@ export class Folder {
     this.scenario = scenario;
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
-    scenario.onServer = (isServer) => this.write({ type: 'server', isServer });
+    scenario.onServer = (isServer) => {
+      this.budget.isServing = isServer;
+      this.write({ type: 'server', isServer });
+    };
   }
 
   get turn(): number {
@@ -178,6 +184,11 @@ export class Folder {
       type: 'notice',
       notice: { kind, subject, message: this.redactor.text(this.paths.store(text)) },
     });
+  }
+
+  noteOverBudget(id: FunctionId): void {
+    const advice = 'To allow more, record fewer functions or raise limits.maxCalls.';
+    this.notice('stopped', id, `Calls were left out to keep the program fast. ${advice}`);
   }
 
   count(id: FunctionId): void {

@@ -10,16 +10,18 @@ import type { Plan } from '../model/plan';
 import { createScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf } from '../source/source-map';
-import { agentGlobal, Inspector } from '../values/inspector';
+import { agentGlobal } from '../values/inspector';
 import { Entries } from './calls/entries';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
 import { Folder } from './folder';
 import type { Gate } from './link/gate';
 import type { Hit } from './probes/breakpoints';
+import { MeteredInspector } from './probes/metered-inspector';
 import { withoutOptimiser } from './probes/optimiser';
 import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
+import { RestingProbes } from './probes/resting';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { real, Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
@@ -30,7 +32,7 @@ export interface Recorder {
 }
 
 const { realpathSync, writeSync } = fs;
-const longestRest = 60_000;
+const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
 
 let taps: Taps | undefined;
 let onHit: ((number: number, read: Hit['read'], entry: object) => boolean) | undefined;
@@ -56,18 +58,18 @@ class ThreadRecorder implements Recorder {
   private readonly realms = new Set<number>();
   /** Scripts from files, kept for a folder that a later plan adds. */
   private readonly parsed: [ScriptInfo & { path: string }, Debugger.ScriptParsedEventDataType][] = [];
-  private readonly resting = new Set<Probe>();
-  private rest = 500;
-  private timer?: NodeJS.Timeout;
   private isUsersPause = false;
   private stopped = false;
 
   constructor(plan: Plan, gate: Gate, isPreloaded: boolean) {
-    const runtime = (this.runtime = new Runtime(new Inspector(bridge), gate, (error) => this.fault(error)));
+    const runtime = (this.runtime = new Runtime(new MeteredInspector(bridge), gate, (error) =>
+      this.fault(error),
+    ));
     this.tracker = new Tracker(runtime);
     this.scripts = new Scripts(runtime, this.tracker);
     this.tracker.entries = new Entries(runtime, this.scripts);
-    this.tracker.onRetired = (probe) => this.retire(probe);
+    const resting = new RestingProbes(runtime, (probe) => this.stopped || this.arm(probe));
+    this.tracker.onRetired = (probe) => resting.add(probe);
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
     this.scenario = taps || !isPreloaded ? undefined : startScenario(plan, runtime);
@@ -145,6 +147,7 @@ class ThreadRecorder implements Recorder {
       start: { lineNumber: startLine, columnNumber: startColumn },
     };
     this.scripts.add(info);
+    if (testRunners.test(url)) this.runtime.budget.isTimed = true;
     if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
     const file = info as ScriptInfo & { path: string };
     this.runtime.guarded(() => {
@@ -204,7 +207,7 @@ class ThreadRecorder implements Recorder {
     target.chosen = target.folder.scope.takes(target.id);
     const showsState = target.loweredFields.length > 0 || target.variables.some((variable) => !variable.read);
     if (target.chosen || showsState) this.arm(probe);
-    else if (probe.users === 0) probe.disarm();
+    else if (probe.users.size === 0) probe.disarm();
   }
 
   private arm(probe: Probe): void {
@@ -217,25 +220,6 @@ class ThreadRecorder implements Recorder {
     }
     if (probe.isAsync && chosen) this.runtime.asyncProbes.add(probe);
     this.runtime.updateHooks();
-  }
-
-  /** A long-running program gets its probes back for a few calls now and then, ever more rarely. */
-  private retire(probe: Probe): void {
-    const { id, folder, quota } = probe.target!;
-    folder.write({ type: 'gap', function: id, order: this.runtime.nextOrder() });
-    folder.flush();
-    if (quota.isSpent) return;
-    this.resting.add(probe);
-    const sample = () => {
-      this.timer = undefined;
-      this.rest = Math.min(this.rest * 2, longestRest);
-      for (const each of this.stopped ? [] : this.resting) {
-        each.target!.quota.sample();
-        if (each.target!.chosen) this.arm(each);
-      }
-      this.resting.clear();
-    };
-    this.timer ??= real.setTimeout(() => this.runtime.guarded(sample), this.rest).unref();
   }
 
   private onPaused(event: Debugger.PausedEventDataType): void {

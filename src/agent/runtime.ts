@@ -1,9 +1,10 @@
-import type { Inspector } from '../values/inspector';
 import { Context, type Activation } from './calls/context';
 import type { OpenCall } from './calls/open-call';
 import { Promises } from './calls/promises';
 import type { Gate } from './link/gate';
 import { Breakpoints } from './probes/breakpoints';
+import type { Budget } from './probes/budget';
+import type { MeteredInspector } from './probes/metered-inspector';
 import type { Probe } from './probes/probe';
 
 // Taken before a test runner's fake timers, or the agent's own taps, replace them.
@@ -21,6 +22,7 @@ const mostExceptions = 300;
 /** What the parts of one recording share in a thread. */
 export class Runtime {
   readonly breakpoints: Breakpoints;
+  readonly budget: Budget;
   readonly context = new Context((activation) => this.onGone(activation));
   readonly promises = new Promises(this, this.context);
   readonly openCalls = new Set<OpenCall>();
@@ -42,11 +44,12 @@ export class Runtime {
   private readonly chores: (() => void)[] = [];
 
   constructor(
-    readonly inspector: Inspector,
+    readonly inspector: MeteredInspector,
     readonly gate: Gate,
     private readonly onFailure: (error: unknown) => void,
   ) {
     this.breakpoints = new Breakpoints(inspector);
+    this.budget = inspector.budget;
   }
 
   get isListening(): boolean {
@@ -80,6 +83,7 @@ export class Runtime {
       return undefined;
     } finally {
       this.busy = false;
+      this.budget.payer = undefined;
     }
   }
 

@@ -81,8 +81,8 @@ export class Entries {
   initialise(probe: Probe, hit: Hit, parent: Frame): Activation | undefined {
     const target = probe.target!;
     this.showVariables(probe, hit, listeners(parent));
-    if (!probe.isTaking) return undefined;
-    const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined);
+    if (!this.takesCall(probe, target)) return undefined;
+    const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined, !parent.nested);
     this.preludes.set(probe, prelude);
     prelude.open();
     real.queueMicrotask(() => this.runtime.guarded(() => prelude.discard()));
@@ -99,6 +99,11 @@ export class Entries {
       answers: [],
       ended: true,
     };
+  }
+
+  private takesCall(probe: Probe, { folder }: Target): boolean {
+    probe.waitsForTurn = !this.runtime.budget.admitsCall(folder.limits);
+    return probe.isTaking;
   }
 
   private ask(
@@ -168,7 +173,7 @@ export class Entries {
     for (const call of audience) {
       if (call.target.folder !== target.folder || call.ending) continue;
       const reach = target.folder.catalog.reachOf(call.target);
-      for (const variable of target.variables) reach.add(variable);
+      for (const variable of target.variables) reach.variables.add(variable);
       call.reach(target.variables);
     }
   }
@@ -185,7 +190,7 @@ export class Entries {
     this.preludes.delete(probe);
     prelude?.discard();
     folder.count(target.id);
-    if (!probe.isTaking) {
+    if (!this.takesCall(probe, target)) {
       if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
       return undefined;
     }
@@ -203,9 +208,9 @@ export class Entries {
       ...(closure && { closure }),
     };
 
-    const call = new OpenCall(this.runtime, target, live, readClosure, prelude);
+    const call = new OpenCall(this.runtime, target, live, readClosure, !parent.nested, prelude);
+    if (call.isClosed) return undefined;
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
-    call.isOutermost = !parent.nested;
     call.inputsKey = inputsKeyOf(call);
     const twin =
       (constructs && call.isOutermost) || call.heard > 0 ? undefined : quota.twinOf(call.inputsKey);

@@ -9,6 +9,7 @@ import type { Exchange } from '../../model/scenario';
 import { isObject } from '../../values/intrinsics';
 import type { Copying } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
+import { prices, type Payer } from '../probes/budget';
 import type { Probe } from '../probes/probe';
 import type { Target } from '../probes/target';
 import { real, type Runtime } from '../runtime';
@@ -27,8 +28,11 @@ export interface Ending {
   exit?: number;
 }
 
+/** An inner call counts for more against its function's budget, since a replay of the outer one runs it too. */
+const innerWeight = 2;
+
 /** A call from its entry until it is spooled. */
-export class OpenCall {
+export class OpenCall implements Payer {
   readonly order: number;
   readonly time = real.now();
   readonly began = real.hrtime();
@@ -47,7 +51,6 @@ export class OpenCall {
   newTarget?: Value;
   caller?: OpenCall;
   constructs = false;
-  isOutermost = false;
   madePromise = false;
   /** It has called `fetch` or `http.request`. */
   hasRequestTap = false;
@@ -59,6 +62,8 @@ export class OpenCall {
   /** Effects and readings so far. */
   heard = 0;
   private readonly pendingInputs: object[] = [];
+  private work = 0;
+  private isDropped = false;
   private holds = 0;
   private firmHolds = 0;
   private turns = 0;
@@ -69,10 +74,12 @@ export class OpenCall {
     readonly target: Target,
     live: LiveInputs,
     private readonly readClosure: () => Record<string, unknown> | undefined,
+    readonly isOutermost: boolean,
     /** What the field initialisers of a constructor heard before its body began. */
     prelude?: OpenCall,
   ) {
     this.order = runtime.nextOrder();
+    runtime.budget.payer = this;
     if (prelude) {
       for (const [variable, observation] of prelude.state) this.keep(variable, observation);
       Object.assign(this, {
@@ -83,16 +90,24 @@ export class OpenCall {
       });
     }
     const { copying, catalog } = target.folder;
-    this.reach(catalog.reachOf(target));
+    this.reach(catalog.reachOf(target).variables);
     const settlementOf = (promise: object) => {
       const settlement = runtime.inspector.settlementOf(promise);
       if (settlement.state === 'pending' && !this.inputsKey) this.pendingInputs.push(promise);
       return settlement;
     };
-    const host: Copying = { ...copying.host, settlementOf, anchorOf: (value) => this.anchorOf(value) };
+    const host: Copying = {
+      ...this.metered(copying.host),
+      settlementOf,
+      anchorOf: (value) => this.anchorOf(value),
+    };
     const adopt: Copying['standIn'] = (value, type, path) => {
+      if (!this.inputsKey && !runtime.budget.admitsStandIns(target.folder.limits)) this.drop();
+      if (this.isDropped) return undefined;
       const standIn = this.cast.get(value) ?? copying.standIns.describe(value, type, path);
-      return standIn && this.cast.add(standIn);
+      const added = standIn && this.cast.add(standIn);
+      if (this.cast.callbacks > runtime.budget.mostCallbacks(target.folder.limits)) this.drop();
+      return added;
     };
     const known: Copying['standIn'] = (value, _type, path) => {
       const standIn = this.cast.get(value);
@@ -114,6 +129,13 @@ export class OpenCall {
     );
   }
 
+  pay(work: number): void {
+    const { quota, folder } = this.target;
+    this.work += work;
+    quota.pay(this.isOutermost ? work : work * innerWeight);
+    if (this.work > folder.budget.callShare(folder.limits)) this.drop();
+  }
+
   /** Commits to recording the call, which was only copied so far. */
   open(): void {
     this.runtime.openCalls.add(this);
@@ -126,9 +148,9 @@ export class OpenCall {
 
   /** Keeps a probe on until the call is spooled. */
   use(probe: Probe): void {
-    if (this.using.has(probe)) return;
+    if (this.isClosed || this.using.has(probe)) return;
     this.using.add(probe);
-    probe.users++;
+    probe.users.add(this);
     try {
       probe.arm();
       if (probe.isAsync) this.runtime.asyncProbes.add(probe);
@@ -139,7 +161,9 @@ export class OpenCall {
 
   /** Adds module variables that the call turns out to use. */
   reach(variables: Iterable<Variable>): void {
+    this.runtime.budget.payer = this;
     for (const variable of variables) {
+      if (this.isDropped) return;
       const observation = this.state.has(variable) ? undefined : variable.observe();
       // Another file's name for an object that the call has had all along, and may have changed by now.
       const earlier =
@@ -205,7 +229,9 @@ export class OpenCall {
   /** Copies the outcome and the state as they are now. The call may yet end another way. */
   endingNow(kind: Outcome['kind'], value?: unknown, exit?: number): Ending {
     const stateAfter: Record<string, Roots> = {};
-    if (kind === 'unobserved' || kind === 'pending') return { kind, outputs: {}, stateAfter };
+    this.runtime.budget.payer = this;
+    if (kind === 'unobserved' || kind === 'pending' || this.isDropped)
+      return { kind, outputs: {}, stateAfter };
     const yields: Roots = this.yields ? { yields: { kind: 'array', items: this.yields } } : {};
     if (kind === 'suspended') return { kind, outputs: yields, stateAfter };
     for (const [variable, before] of this.state) {
@@ -238,7 +264,7 @@ export class OpenCall {
   private awaits = false;
 
   end(ending: Ending): void {
-    if (this.ending) return;
+    if (this.ending || this.isDropped) return;
     this.ending = ending;
     this.duration = Number(real.hrtime() - this.began) / 1e6;
     // A function in the callback style does its work after it has returned.
@@ -252,6 +278,7 @@ export class OpenCall {
   close(): void {
     if (this.isClosed) return;
     this.ending ??= this.endingNow(this.awaits ? 'pending' : this.yields ? 'suspended' : 'unobserved');
+    if (this.isDropped) return;
     this.discard();
     spoolCall(this, this.ending);
     this.caller = undefined;
@@ -262,8 +289,39 @@ export class OpenCall {
     if (this.isClosed) return;
     this.isClosed = true;
     this.runtime.openCalls.delete(this);
-    for (const probe of this.using) probe.users--;
+    for (const probe of this.using) probe.users.delete(this);
     this.runtime.tidySoon();
+  }
+
+  /** Gives up a call that costs too much. Its probes come off at their next hit. */
+  private drop(): void {
+    if (this.isClosed) return;
+    const { id, folder, quota } = this.target;
+    this.isDropped = true;
+    quota.hasDropped = true;
+    this.discard();
+    folder.noteOverBudget(id);
+    if (this.isOutermost) folder.write({ type: 'gap', function: id, order: this.order });
+  }
+
+  /** Pays for each value that is copied, and cuts the copy short once the call is given up. */
+  private metered(host: Copying): Copying {
+    const { budget } = this.runtime;
+    const pay = (work: number): void => {
+      budget.payer = this;
+      budget.spend(work);
+    };
+    return {
+      ...host,
+      substitute: (value, path) => {
+        pay(prices.value);
+        return this.isDropped ? { kind: 'asLoaded' } : host.substitute?.(value, path);
+      },
+      text: (text) => {
+        pay(prices.value + text.length * prices.character);
+        return host.text?.(text) ?? text;
+      },
+    };
   }
 
   private keep(variable: Variable, observation: Observation): void {
@@ -283,7 +341,16 @@ export class OpenCall {
   }
 
   private useStandIns(): void {
-    if (this.cast.size > 0 && !this.isClosed) for (const probe of this.cast.probes) this.use(probe);
+    if (this.cast.size === 0 || this.isClosed) return;
+    const { budget, catalog, limits } = this.target.folder;
+    // On a tight budget, the methods that only other workspace code names go unheard.
+    const probes = this.cast.probes(budget.isTight(limits) ? catalog.reachOf(this.target).names : undefined);
+    const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
+    const work = shared.length * prices.sharedProbe;
+    if (this.work + work > budget.callShare(limits)) return this.drop();
+    budget.payer = this;
+    budget.spend(work);
+    for (const probe of probes) this.use(probe);
   }
 
   private anchorOf(value: object | symbol): string | undefined {

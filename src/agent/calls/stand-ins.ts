@@ -110,9 +110,16 @@ export class Cast {
   private readonly byProbe = new Map<Probe, StandIn[]>();
   /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */
   hasTwins = false;
+  /** How many are functions with code of their own. */
+  callbacks = 0;
 
-  get probes(): Probe[] {
-    return [...this.byProbe.keys()];
+  /** With `names`, only those of functions and of the methods that have one of the names. */
+  probes(names?: Set<string>): Probe[] {
+    const isWanted = (probe: Probe, { probe: own, methods }: StandIn): boolean =>
+      !names || own === probe || names.has(methods.get(probe)?.name ?? '');
+    return [...this.byProbe]
+      .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
+      .map(([probe]) => probe);
   }
 
   get size(): number {
@@ -139,6 +146,7 @@ export class Cast {
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
     this.hasTwins ||= !isTold;
+    if (standIn.probe && !twin) this.callbacks++;
     this.byObject.set(added.object, added);
     for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
       this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);

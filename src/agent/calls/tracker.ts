@@ -4,6 +4,7 @@ import type { Node } from '@babel/types';
 import { callSites, functionKey, positionKey, positionOf } from '../../edges/stack';
 import { isObject } from '../../values/intrinsics';
 import { echoes, type Hit } from '../probes/breakpoints';
+import { prices } from '../probes/budget';
 import { unknown, type Formula, type Returned } from '../probes/evaluate';
 import { receiverIndex, type Exit, type Probe, type ProbeListener } from '../probes/probe';
 import type { Runtime } from '../runtime';
@@ -12,8 +13,12 @@ import { attempt, noteNewTarget, type Entries } from './entries';
 import { Generators } from './generators';
 
 /** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
-const idleLimit = 40;
+const idleLimit = 10;
 const neededIdleLimit = 3000;
+/** The same for a chosen function's own probe, in a program that may time out. */
+const timedIdleLimit = 300;
+/** Turns of a leading loop after which it runs without the entry's breakpoint. */
+const loopLimit = 40;
 /** A pause describes every frame on the stack. Below this many, an outcome is cheaper to derive. */
 const deepestPause = 300;
 
@@ -33,6 +38,7 @@ export class Tracker implements ProbeListener {
   enter(probe: Probe, hit: Hit): boolean {
     const { runtime } = this;
     const { context, promises } = runtime;
+    this.payFor(probe, hit);
     if (this.isEcho(hit)) return true;
     const promise = probe.isAsync ? promises.takeNewest() : undefined;
     promises.flush();
@@ -46,6 +52,8 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
+    const isUnheard = !probe.target && activation.audience.length + activation.answers.length === 0;
+    if (isUnheard && runtime.gate.exceptions() !== 'user') return false;
     const result =
       probe.sole && !activation.call?.constructs
         ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
@@ -75,6 +83,7 @@ export class Tracker implements ProbeListener {
   exit(probe: Probe, exit: Exit, hit: Hit): boolean {
     const { context, promises } = this.runtime;
     const isAtEntry = exit === probe.exitAtEntry;
+    if (!isAtEntry) this.payFor(probe, hit);
     if (!isAtEntry && this.isEcho(hit)) return true;
     promises.flush();
     context.current(hit.frames);
@@ -119,6 +128,10 @@ export class Tracker implements ProbeListener {
   paused({ reason, data, callFrames }: Debugger.PausedEventDataType): boolean {
     const { onPause } = this;
     this.onPause = undefined;
+    const { budget, context } = this.runtime;
+    budget.payer = context.top?.caller?.target.quota;
+    if (onPause || this.runtime.seesThrows)
+      budget.spend(prices.pause + callFrames.length * prices.pausedFrame);
     if (reason === 'exception' || reason === 'promiseRejection') {
       this.thrown(data as Protocol.RemoteObject, reason === 'exception', callFrames[0]!);
       this.runtime.noteException();
@@ -128,6 +141,14 @@ export class Tracker implements ProbeListener {
 
   get isPausing(): boolean {
     return this.onPause !== undefined;
+  }
+
+  /** A chosen function pays for its own hits. Those of other code fall to the oldest call that keeps it probed. */
+  private payFor({ target, users }: Probe, hit: Hit): void {
+    const { budget } = this.runtime;
+    const [oldest] = users;
+    budget.payer = target?.chosen ? target.quota : oldest;
+    budget.spend(prices.hit + hit.frames.length * prices.frame);
   }
 
   private activationAt(probe: Probe, hit: Hit): Activation | undefined {
@@ -157,7 +178,7 @@ export class Tracker implements ProbeListener {
   private again(probe: Probe, hit: Hit, activation: Activation | undefined): boolean {
     if (!probe.opening.loops) return this.runtime.seesThrows;
     if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
-    if (++probe.idleHits > idleLimit && activation && !probe.node.async && !probe.node.generator) {
+    if (++probe.idleHits > loopLimit && activation && !probe.node.async && !probe.node.generator) {
       // The loop runs at full speed without the entry, which goes back on when this call ends.
       probe.removeEntry();
       activation.restoresEntry = true;
@@ -170,7 +191,9 @@ export class Tracker implements ProbeListener {
     if (activation?.call || activation?.answers.length) return true;
     const { target, isTaking } = probe;
     if (isTaking && activation) return true;
-    const limit = probe.users > 0 || isTaking ? neededIdleLimit : target ? 0 : idleLimit;
+    const { isTimed } = this.runtime.budget;
+    const neededLimit = isTimed && target?.chosen ? timedIdleLimit : neededIdleLimit;
+    const limit = probe.users.size > 0 || isTaking ? neededLimit : target ? 0 : idleLimit;
     // Each hit reads the whole stack.
     probe.idleHits += 1 + (hit.frames.length >> 5);
     if (probe.idleHits <= limit) return true;

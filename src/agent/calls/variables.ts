@@ -5,6 +5,7 @@ import { isObject } from '../../values/intrinsics';
 import { isUnchanged, patchOf } from '../../values/patch';
 import { isNode, type Snapshot, type Value } from '../../values/value';
 import type { Folder } from '../folder';
+import { prices } from '../probes/budget';
 import { hashOf } from './fingerprint';
 import type { StandIn } from './stand-ins';
 
@@ -112,6 +113,7 @@ export class Variable {
     const gaps: string[] = [];
     const host = this.folder.copying.forVariable(this, live, standIns, gaps);
     const copied = copyVariable(this.id, live, host);
+    this.folder.budget.spend(copied.copier.size * prices.value);
     let { value } = copied;
     let objects = copied.copier.copied.filter(
       (object) => !standIns.some((standIn) => standIn.object === object),
@@ -148,7 +150,9 @@ export class Variable {
 
   private isIntact(watch: Watch): boolean {
     const { turn } = this.folder;
-    if (watch.intactAt !== turn && watch.checkpoint.isIntact()) watch.intactAt = turn;
+    if (watch.intactAt === turn) return true;
+    this.folder.budget.spend(watch.checkpoint.size * prices.check);
+    if (watch.checkpoint.isIntact()) watch.intactAt = turn;
     return watch.intactAt === turn;
   }
 }

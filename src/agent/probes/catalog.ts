@@ -18,6 +18,13 @@ const { existsSync, realpathSync } = fs;
 /** The most module variables that one call records. The nearest come first. */
 const mostVariables = 100;
 
+/** What a call may use, itself or through its callees. */
+export interface Reach {
+  variables: Set<Variable>;
+  /** Of functions and properties. */
+  names: Set<string>;
+}
+
 export class Catalog {
   /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
   readonly members = new Set<string>();
@@ -29,7 +36,7 @@ export class Catalog {
   private readonly variables = new Map<string, Variable | undefined>();
   private readonly quotas = new Map<string, Quota>();
   private readonly byName = new Map<string, Map<string, Target>>();
-  private readonly reaches = new Map<string, Set<Variable>>();
+  private readonly reaches = new Map<string, Reach>();
   private readonly packages = new Map<string, boolean>();
 
   constructor(
@@ -123,16 +130,17 @@ export class Catalog {
     return found && { address: `${this.folder.relative(found.path)}#${found.cls.name}`, cls: found.cls };
   }
 
-  /** The module variables that a call may use. It follows calls by name alone, so it errs towards too many. */
-  reachOf(start: Target): Set<Variable> {
+  /** It follows calls by name alone, so it errs towards too much. */
+  reachOf(start: Target): Reach {
     let reach = this.reaches.get(start.id);
     if (reach) return reach;
-    this.reaches.set(start.id, (reach = new Set()));
+    reach = { variables: new Set(), names: new Set() };
+    this.reaches.set(start.id, reach);
+    const { variables, names } = reach;
     const targets = new Set([start]);
-    const names = new Set<string>();
     for (const target of targets) {
-      for (const variable of target.variables) reach.add(variable);
-      if (reach.size >= mostVariables || targets.size > 2000) break;
+      for (const variable of target.variables) variables.add(variable);
+      if (variables.size >= mostVariables || targets.size > 2000) break;
       for (const name of target.fn.mentions) {
         if (!names.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
         names.add(name);
@@ -166,7 +174,7 @@ export class Catalog {
       };
     });
     if (!this.quotas.has(id + fn.version))
-      this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance));
+      this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance, folder.budget));
 
     const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
     const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';

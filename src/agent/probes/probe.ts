@@ -4,6 +4,7 @@ import { isFunction, type FunctionNode } from '../../source/walk';
 import { argumentExpressions, argumentsRepair } from '../calls/arguments';
 import type { Place } from '../link/gate';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
+import type { Payer } from './budget';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
 import { bodyOf, endOfNested, openingOf, soleFormula, type Body, type Opening } from './shape';
 import type { Target } from './target';
@@ -46,10 +47,12 @@ export class Probe {
   readonly opening: Opening;
   /** Set if the function is a named one of the workspace. */
   target?: Target;
-  /** Open calls and effects that need these breakpoints. */
-  users = 0;
+  /** The open calls that need these breakpoints, oldest first. */
+  readonly users = new Set<Payer>();
   /** Hits since the last one that was of use. */
   idleHits = 0;
+  /** Its latest call came in a turn of the event loop that had no budget left. */
+  waitsForTurn = false;
   /** A throw went unseen, because the entry's condition muted it. From now on the entry pauses. */
   pausesAtEntry: boolean;
   /** An exit that shares its place with the entry, and so has no breakpoint of its own. */
@@ -94,7 +97,8 @@ export class Probe {
   /** Whether a new call would be recorded. Recursion opens calls faster than they can count against the quota. */
   get isTaking(): boolean {
     const { target } = this;
-    return !!target?.chosen && target.quota.isOpen && this.users <= target.folder.limits.maxCalls * 2;
+    if (this.waitsForTurn) return false;
+    return !!target?.chosen && target.quota.isOpen && this.users.size <= target.folder.limits.maxCalls * 2;
   }
 
   get hasExits(): boolean {

@@ -1,6 +1,7 @@
 // Decides which calls of a function are worth their cost. While a probe is on, each call takes a few hundred
 // microseconds, so a probe comes off as soon as it stops bringing news, and returns now and then for a sample.
-import { defaultConfig, type Limits } from '../../model/config';
+import type { Limits } from '../../model/config';
+import { prices, scaleOf, type Budget, type Payer } from './budget';
 
 /** Calls in a row without news that any function is allowed. */
 const leastPatience = 16;
@@ -11,13 +12,18 @@ const effectsPerFunction = 4000;
 const valuesPerFunction = 100_000;
 
 const leastKept = 5;
+/** What a trace keeps of a server's function. */
+const serverSample = { calls: 5, bytes: 16_000 };
 
 /** The calls without news that the thread can still afford. */
 export class Allowance {
   left = sharedPatience;
 }
 
-export class Quota {
+export class Quota implements Payer {
+  /** A call cost too much and was given up. The next one would too. */
+  hasDropped = false;
+  private work = 0;
   private kept = 0;
   private bytes = 0;
   private effects = 0;
@@ -31,6 +37,7 @@ export class Quota {
   constructor(
     private readonly limits: Limits,
     private readonly allowance: Allowance,
+    private readonly budget: Budget,
   ) {}
 
   /** Whether the function should be probed for now. */
@@ -42,10 +49,23 @@ export class Quota {
   /** No sample could add anything. */
   get isSpent(): boolean {
     const { maxCalls, traceBytes } = this.limits;
-    // A larger quota is a wish for more calls, whatever they cost.
-    const share = Math.max(1, maxCalls / defaultConfig.limits.maxCalls);
+    if (this.isOverBudget || this.hasSample) return true;
+    const share = scaleOf(this.limits);
     const isCostly = this.effects > effectsPerFunction * share || this.values > valuesPerFunction * share;
     return this.kept >= maxCalls * 2 || this.bytes > traceBytes / 16 || (isCostly && this.kept >= leastKept);
+  }
+
+  get isOverBudget(): boolean {
+    return this.hasDropped || this.work > this.budget.functionShare(this.limits);
+  }
+
+  private get hasSample(): boolean {
+    const isFull = this.kept >= serverSample.calls || this.bytes > serverSample.bytes;
+    return isFull && this.budget.isServing && this.budget.isTight(this.limits);
+  }
+
+  pay(work: number): void {
+    this.work += work;
   }
 
   twinOf(inputsKey: string): string | undefined {
@@ -84,8 +104,13 @@ export class Quota {
     this.bytes += bytes;
   }
 
-  /** Lets a few more calls in. */
-  sample(): void {
+  /** Lets a few more calls in, if the function can afford to have its probe put back. */
+  sample(): boolean {
+    if (this.work + prices.warmProbe > this.budget.functionShare(this.limits)) return false;
+    this.budget.payer = this;
+    this.budget.spend(prices.warmProbe);
+    this.budget.payer = undefined;
     this.wasted = Math.min(this.wasted, leastPatience - 6);
+    return true;
   }
 }

@@ -1,0 +1,110 @@
+// Bounds what probes cost a thread. It counts work and not time, so that a program is recorded the same way on a
+// busy machine as on an idle one. A unit of work takes about a microsecond.
+import { performance } from 'node:perf_hooks';
+import { defaultConfig, type Limits } from '../../model/config';
+
+export const prices = {
+  /** V8 compiles a condition at each hit. */
+  hit: 150,
+  /** A frame of a stack that is read. A pause describes each in full. */
+  frame: 3,
+  pause: 400,
+  pausedFrame: 30,
+  command: 60,
+  breakpoint: 400,
+  /** A probe on a collaborator's method: it is hit by all callers, and V8 is slow to take it off. */
+  sharedProbe: 3000,
+  /** A probe on a function that has run a lot: V8 searches the whole heap for its compiled code. */
+  warmProbe: 15_000,
+  /** An object or a string that is copied, searched for secrets and encoded. */
+  value: 12,
+  character: 0.02,
+  /** An object that is compared with its copy. */
+  check: 0.5,
+};
+
+interface Bounds {
+  /** No function is limited until the thread has done this much. */
+  free: number;
+  call: number;
+  turn: number;
+  /** Distinct functions without an address in one call's inputs. More make an object of a framework. */
+  callbacks: number;
+}
+
+const untimed: Bounds = { free: 10_000_000, call: 5_000_000, turn: Infinity, callbacks: Infinity };
+const timed: Bounds = { free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
+/** A server's requests are judged by its scenario, so its calls are only a sample. */
+const serving: Bounds = { ...timed, free: 400_000 };
+
+/** When the free work is used up, one function may have had this part of it. */
+const firstShare = 1 / 20;
+/** What a call may cost however little is left, so that a function which first runs late still gets one. */
+const leastCall = 25_000;
+
+const { nodeTiming } = performance;
+const activeResources = process.getActiveResourcesInfo.bind(process);
+
+/** Whom work is done for. */
+export interface Payer {
+  pay(work: number): void;
+}
+
+export class Budget {
+  /** Set by each part of the agent as it begins to work for a call or a function. */
+  payer?: Payer;
+  /** The process listens for requests, and a scenario records them. */
+  isServing = false;
+  /** Something in the program may time out. A test runner times even a test that sets no timer. */
+  isTimed = process.env.NODE_TEST_CONTEXT !== undefined;
+  private spent = 0;
+  private turn = { number: -1, spentBefore: 0 };
+
+  spend(work: number): void {
+    this.spent += work;
+    this.payer?.pay(work);
+  }
+
+  /** Call it before each new call. Says whether this turn of the event loop has room for one. */
+  admitsCall(limits: Limits): boolean {
+    this.isTimed ||= activeResources().some((kind) => /^(Timeout|TCP|UDP)/.test(kind));
+    const number = nodeTiming.uvMetricsInfo?.loopCount;
+    if (number !== this.turn.number) this.turn = { number, spentBefore: this.spent };
+    // Without a count of turns, as on Node 22.7, the thread's bounds have to do.
+    return number === undefined || this.spent - this.turn.spentBefore < this.bounds.turn * scaleOf(limits);
+  }
+
+  /** The free work is used up. */
+  isTight(limits: Limits): boolean {
+    return this.spent > this.bounds.free * scaleOf(limits);
+  }
+
+  /** What one function may cost. It shrinks as the thread spends, so the total grows with the root of their number. */
+  functionShare(limits: Limits): number {
+    const free = this.bounds.free * scaleOf(limits);
+    return this.spent > free ? (free * free * firstShare) / this.spent : Infinity;
+  }
+
+  callShare(limits: Limits): number {
+    return Math.min(this.bounds.call * scaleOf(limits), Math.max(leastCall, this.functionShare(limits)));
+  }
+
+  /** A server's handlers are costly to record, and its steps judge them. */
+  admitsStandIns(limits: Limits): boolean {
+    return !this.isServing || !this.isTight(limits);
+  }
+
+  mostCallbacks(limits: Limits): number {
+    return this.bounds.callbacks * scaleOf(limits);
+  }
+
+  private get bounds(): Bounds {
+    if (this.isServing) return serving;
+    return this.isTimed ? timed : untimed;
+  }
+}
+
+/** A larger quota is a wish for more calls, whatever they cost. */
+export function scaleOf({ maxCalls }: Limits): number {
+  return Math.max(1, maxCalls / defaultConfig.limits.maxCalls);
+}
