@@ -45,6 +45,7 @@ const bundles = await Promise.all(
     build({
       entryPoints: { [name]: entries[name] },
       plugins: selfContained.includes(name) ? [] : [withShortcuts],
+      inject: name === 'agent' ? ['src/agent/own-globals.ts'] : [],
       absWorkingDir: process.cwd(),
       outdir: 'dist',
       bundle: true,

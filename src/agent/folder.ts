@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { codeOf } from '../common/errors';
 import { isToolFolder } from '../common/tool-folders';
 import type { FunctionId, Notice, SpoolRecord } from '../model/call';
 import { defaultConfig, type Limits } from '../model/config';
@@ -161,6 +162,8 @@ export class Folder {
       }
       this.spool.write(record);
     } catch (error) {
+      // Any other fault than the system's costs only this record.
+      if (codeOf(error) === undefined) throw error;
       this.failed = true;
       this.onFull(explainWriteFailure(error));
     }

@@ -17,6 +17,7 @@ import { Tracker } from './calls/tracker';
 import { Folder } from './folder';
 import type { Gate } from './link/gate';
 import type { Hit } from './probes/breakpoints';
+import { correctCoverage } from './probes/coverage';
 import { MeteredInspector } from './probes/metered-inspector';
 import { withoutOptimiser } from './probes/optimiser';
 import type { Probe } from './probes/probe';
@@ -89,7 +90,7 @@ class ThreadRecorder implements Recorder {
     // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
     if (gate.exceptions() !== 'agent')
       runtime.inspector.post('Debugger.setBlackboxPatterns', { patterns: ['.'] });
-    process.on('exit', this.flush);
+    process.on('exit', this.onExit);
   }
 
   update(plan: Plan): void {
@@ -118,7 +119,7 @@ class ThreadRecorder implements Recorder {
     this.stopped = true;
     this.flush();
     this.scenario?.stop();
-    process.off('exit', this.flush);
+    process.off('exit', this.onExit);
     this.runtime.watchExceptions(false);
     this.runtime.promises.setHooks('none');
     // Disconnecting removes every breakpoint of the session.
@@ -126,15 +127,23 @@ class ThreadRecorder implements Recorder {
     if (taps?.listening?.runtime === this.runtime) taps.listening = onHit = undefined;
   }
 
-  private readonly flush = (): void => {
+  private readonly onExit = (): void => {
+    this.flush();
+    const catalogs = this.folders.map(({ catalog }) => catalog).filter(({ probes }) => probes.length > 0);
+    if (catalogs.length === 0) return;
+    this.runtime.guarded(() => correctCoverage((scriptId) => catalogs.some((each) => each.has(scriptId))));
+  };
+
+  private flush(): void {
     this.runtime.tidy();
+    // Only a constructor's prelude has no key.
+    for (const call of [...this.runtime.openCalls].reverse())
+      if (call.inputsKey) this.runtime.guarded(() => call.close());
     this.runtime.guarded(() => {
-      // Only a constructor's prelude has no key.
-      for (const call of [...this.runtime.openCalls].reverse()) if (call.inputsKey) call.close();
       this.scenario?.releaseCalls();
       for (const folder of this.folders) folder.close();
     });
-  };
+  }
 
   private onScript(event: Debugger.ScriptParsedEventDataType): void {
     const { scriptId: id, url, startLine, startColumn } = event;
@@ -206,7 +215,8 @@ class ThreadRecorder implements Recorder {
     const target = probe.target!;
     target.chosen = target.folder.scope.takes(target.id);
     const showsState = target.loweredFields.length > 0 || target.variables.some((variable) => !variable.read);
-    if (target.chosen || showsState) this.arm(probe);
+    // A test runner loads a file anew for each suite.
+    if ((target.chosen && !target.quota.isSpent) || showsState) this.arm(probe);
     else if (probe.users.size === 0) probe.disarm();
   }
 
@@ -235,11 +245,7 @@ class ThreadRecorder implements Recorder {
   private fault(error: unknown): void {
     // The program's own recursion ran out of stack inside a probe, and is about to find that out itself.
     if (error instanceof RangeError && /call stack/.test(error.message)) return;
-    this.folders[0]?.notice(
-      'probe-failed',
-      undefined,
-      `A call could not be recorded: ${(error as Error)?.stack ?? messageOf(error)}`,
-    );
+    this.folders[0]?.notice('probe-failed', undefined, `A call could not be recorded: ${messageOf(error)}`);
   }
 
   private giveUp(why: string): void {

@@ -79,11 +79,21 @@ export class Runtime {
       if (this.chores.length > 0) for (const chore of this.chores.splice(0)) chore();
       return work();
     } catch (error) {
-      this.onFailure(error);
+      this.fail(error);
       return undefined;
     } finally {
       this.busy = false;
       this.budget.payer = undefined;
+    }
+  }
+
+  /** The call that was being worked on is incomplete, and is not kept. */
+  private fail(error: unknown): void {
+    try {
+      for (const call of this.openCalls) if (call === this.budget.payer) call.discard();
+      this.onFailure(error);
+    } catch {
+      // What the program has done to the built-ins keeps the fault from being reported too.
     }
   }
 

@@ -35,7 +35,7 @@ function originals(list: typeof listed): Map<unknown, string> {
 
 const [onPrimitives, onAnything] = [originals(listed), originals(blind)];
 const names = new Set([...onPrimitives.values(), ...onAnything.values()]);
-const namespaces = new Set<unknown>([Math, Number]);
+const namespaces = new Set<unknown>([globalThis.Math, Number]);
 
 export function mayBePure(name: string): boolean {
   return names.has(name);

@@ -112,6 +112,8 @@ export function bodyOf(fn: FunctionNode): Body {
 export function endOfNested(fn: FunctionNode, offset: number): number | undefined {
   let end: number | undefined;
   const visit = (node: t.Node): void => {
+    // V8 places a class's implicit constructor at the word `class`.
+    if (node.type === 'ClassDeclaration' && offset === node.start) end = node.end!;
     if (offset <= node.start! || offset >= node.end!) return;
     if (isFunction(node) || node.type === 'ClassBody') end = node.end!;
     else forEachChild(node, visit);
