@@ -2,8 +2,6 @@
 import type { Debugger } from 'node:inspector';
 import { url as inspectorUrl } from 'node:inspector';
 import fs from 'node:fs';
-import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { messageOf } from '../common/errors';
 import { evaluationName, asEvaluation } from '../common/evaluations';
 import type { Plan } from '../model/plan';
@@ -23,6 +21,7 @@ import { withoutOptimiser } from './probes/optimiser';
 import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
 import { RestingProbes } from './probes/resting';
+import { bundleOnDisk, pathOf, realPathOf } from './probes/script-files';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { real, Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
@@ -32,7 +31,7 @@ export interface Recorder {
   stop(): void;
 }
 
-const { realpathSync, writeSync } = fs;
+const { writeSync } = fs;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
 
 let taps: Taps | undefined;
@@ -177,7 +176,7 @@ class ThreadRecorder implements Recorder {
     try {
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
       if (!folder.admits(info.path, mapUrl)) return;
-      const text = this.scripts.textOf(info.id);
+      const text = bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
       taps?.noteScript(text);
       const probes = folder.catalog.add(info, text, event.sourceMapURL);
       this.enterRealm(event);
@@ -265,19 +264,3 @@ export const soloGate: Gate = {
   release() {},
   exceptions: () => (inspectorUrl() === undefined ? 'agent' : 'nobody'),
 };
-
-function pathOf(url: string): string | undefined {
-  try {
-    return url.startsWith('file:') ? fileURLToPath(url) : path.isAbsolute(url) ? url : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function realPathOf(file: string): string {
-  try {
-    return realpathSync.native(file);
-  } catch {
-    return file;
-  }
-}

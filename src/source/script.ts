@@ -1,9 +1,10 @@
 import { basename } from 'node:path';
 import type { File, Node } from '@babel/types';
 import { mappedNames, sameNames, type Accessors } from './accessors';
+import { excerptOf, ownSpans, smallestBundle } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
 import { functionIndex, isLowered, matchFunctions, matchInPlace, type Link } from './match';
-import type { NamedClass, NamedFunction, Outline } from './outline';
+import type { NamedClass, NamedFunction, Outline, Span } from './outline';
 import { isSourceFile, parse } from './parse';
 import { analyseScopes, type Scopes } from './scopes';
 import { followChain, readSourceMap, sourceMapUrlOf, type MapSource, type SourceMap } from './source-map';
@@ -30,6 +31,8 @@ export interface Script {
   /** The wanted originals, as they are on disk. */
   sources: { path: string; text: string; outline: Outline }[];
   functions: RunningFunction[];
+  /** Set for a large bundle, of which only these parts were parsed. */
+  spans?: Span[];
   /** The class whose `[[FunctionLocation]]` is `offset`. */
   classAt(offset: number): { path: string; cls: NamedClass } | undefined;
   /** The innermost function, named or not. */
@@ -81,12 +84,16 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     return texts.get(file);
   };
   const url = sourceMapUrl || sourceMapUrlOf(text);
-  const isVerbatim = textOf(path) === text;
-  const ast = parse(text, isVerbatim ? path : 'running.js');
+  const isBundle = !!url && text.length >= smallestBundle;
+  const shift = runnerPrefix.exec(text)?.[0].length ?? 0;
+  const mappedLines = url ? linesOf(text) : undefined;
+  const map = usableMap();
+  const excerpt = map && isBundle ? attempt(() => parseOwnParts(text, map)) : undefined;
+  const isVerbatim = !excerpt && textOf(path) === text;
+  const ast = excerpt?.ast ?? parse(text, isVerbatim ? path : 'running.js');
   const own = isVerbatim && !url && wants(path) ? survey(ast, text) : undefined;
   const scopes = own?.scopes ?? analyseScopes(ast);
-  const lines = own?.lines ?? linesOf(text);
-  const shift = runnerPrefix.exec(text)?.[0].length ?? 0;
+  const lines = own?.lines ?? mappedLines ?? linesOf(text);
   let index: ReturnType<typeof functionIndex> | undefined;
   const functionAt = (offset: number): FunctionNode | undefined =>
     (index ??= functionIndex(scopes, text.length))(offset);
@@ -101,9 +108,9 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
   }
 
   function usableMap(): SourceMap | undefined {
-    if (!url) return undefined;
+    if (!url || !mappedLines) return undefined;
     try {
-      const map = followChain(readSourceMap(url, path, lines, shift), textOf);
+      const map = followChain(readSourceMap(url, path, mappedLines, shift, isBundle), textOf);
       if (map.segments.length === 0) return undefined;
       if (map.sources.some((source) => textOf(source.path) !== undefined)) return map;
       throw new Error('names no file that exists');
@@ -167,7 +174,6 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     };
   }
 
-  const map = usableMap();
   const matching = map ? throughMap(map) : inPlace();
   const originalAt = (link: Link | undefined): Original | undefined =>
     link && matching.originals.find(({ built }) => built === link.original);
@@ -207,6 +213,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     sources: matching.originals.map(({ path, disk }) => ({ path, text: disk.text, outline: disk.outline })),
     functions: matching.originals.flatMap((original) => runningFunctions(original, matching)),
     ...(problems.length > 0 && { mapProblem: problems.join(' ') }),
+    spans: excerpt?.spans,
     classAt,
     functionAt,
     originalLine(offset) {
@@ -217,6 +224,12 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       );
     },
   };
+}
+
+/** Throws if the parts are not whole statements, as in most minified bundles. */
+function parseOwnParts(text: string, { segments }: SourceMap): { ast: File; spans: Span[] } {
+  const spans = ownSpans(text, segments);
+  return { ast: parse(excerptOf(text, spans), 'running.js'), spans };
 }
 
 function runningFunctions(

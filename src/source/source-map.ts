@@ -1,7 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { existsSync } from 'node:fs';
-import { AnyMap, decodedMappings } from '@jridgewell/trace-mapping';
+import { AnyMap, decodedMappings, encodedMappings } from '@jridgewell/trace-mapping';
+import { decodeOwnSegments } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
 import { readSource } from './text';
 
@@ -64,9 +65,16 @@ export function sourcesOfMap(url: string, path: string): string[] {
 
 /**
  * Reads the map of the script at `path`. `shift` is the length of what a runner put before the first line.
+ * With `skipsPackages`, what comes from node_modules has no source.
  * Throws an Error whose message completes "The source map …".
  */
-export function readSourceMap(url: string, path: string, lines: Lines, shift = 0): SourceMap {
+export function readSourceMap(
+  url: string,
+  path: string,
+  lines: Lines,
+  shift = 0,
+  skipsPackages = false,
+): SourceMap {
   const { json, base } = loadMap(url, path);
   try {
     const map = new AnyMap(JSON.parse(json.replace(/^\)\]\}'.*/, '')));
@@ -75,6 +83,11 @@ export function readSourceMap(url: string, path: string, lines: Lines, shift = 0
       path: locateSource(source ?? '', root, base),
       content: map.sourcesContent?.[index] ?? undefined,
     }));
+    if (skipsPackages) {
+      const own = sources.map((source) => (/[\\/]node_modules[\\/]/.test(source.path) ? undefined : source));
+      const segments = decodeOwnSegments(encodedMappings(map), own, lines, shift);
+      return { sources: own.filter((source) => source !== undefined), segments };
+    }
     const segments: Segment[] = [];
     decodedMappings(map).forEach((line, index) => {
       const start = index === 0 ? shift : lines.starts[index];

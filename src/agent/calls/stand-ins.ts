@@ -79,9 +79,7 @@ export class StandIns {
     const location = this.scripts.find(fn)?.location;
     if (!location) return undefined;
     const { catalog } = this.folder;
-    return catalog.has(location.scriptId)
-      ? catalog.probeAt(location)
-      : this.scripts.foreignProbe(fn, location);
+    return catalog.covers(location) ? catalog.probeAt(location) : this.scripts.foreignProbe(fn, location);
   }
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */

@@ -33,6 +33,8 @@ export class Catalog {
   readonly loweredFields = new Map<string, () => unknown>();
   readonly watches = new WeakMap<object, Watch>();
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
+  /** The latest script of each file. A test runner loads the same text anew for each suite. */
+  private readonly latest = new Map<string, { text: string; sourceMapUrl?: string; script: Script }>();
   private readonly variables = new Map<string, Variable | undefined>();
   private readonly quotas = new Map<string, Quota>();
   private readonly byName = new Map<string, Map<string, Target>>();
@@ -48,8 +50,7 @@ export class Catalog {
   /** Reads a script of this workspace, and returns the probes of its named functions. */
   add(info: ScriptInfo & { path: string }, text: string, sourceMapUrl: string | undefined): Probe[] {
     const { folder } = this;
-    const wants = (file: string) => folder.isSource(file);
-    const script = readScript({ path: info.path, text, sourceMapUrl, wants });
+    const script = this.read(info.path, text, sourceMapUrl);
     const code: Code = {
       ...codeAt(script.lines, 0, { scriptId: info.id, ...info.start }),
       place(node) {
@@ -92,6 +93,14 @@ export class Catalog {
 
   has(scriptId: string): boolean {
     return this.loaded.has(scriptId);
+  }
+
+  /** Whether a place is in this workspace's scripts, and not in a part of a bundle that was left unread. */
+  covers(location: Debugger.Location): boolean {
+    const loaded = this.loaded.get(location.scriptId);
+    if (!loaded) return false;
+    const offset = loaded.code.offsetOf(location);
+    return loaded.script.spans?.some(({ start, end }) => start <= offset && offset < end) ?? true;
   }
 
   /** The probe of any function, named or not, in this workspace's scripts. */
@@ -147,6 +156,19 @@ export class Catalog {
       }
     }
     return reach;
+  }
+
+  private read(file: string, text: string, sourceMapUrl: string | undefined): Script {
+    const known = this.latest.get(file);
+    if (known?.text === text && known.sourceMapUrl === sourceMapUrl) return known.script;
+    const script = readScript({
+      path: file,
+      text,
+      sourceMapUrl,
+      wants: (each) => this.folder.isSource(each),
+    });
+    this.latest.set(file, { text, sourceMapUrl, script });
+    return script;
   }
 
   private targetOf(running: RunningFunction, script: Script): Target {
