@@ -72,6 +72,8 @@ const suite = (imports, options) => ({
 });
 const esm = { 'package.json': '{ "type": "module" }' };
 const tsc = ['node_modules/typescript/bin/tsc'];
+// Vitest prints one more line for a test that takes over 300 ms, as a recorded one may on a busy machine.
+const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--no-cache', '--slowTestThreshold=600000'];
 const bundle = (...flags) => [
   '-e',
   `require('esbuild').buildSync({ entryPoints: ['src/main.ts'], outfile: 'dist/main.js', bundle: true, sourcemap: true, platform: 'node', ${flags} })`,
@@ -137,13 +139,13 @@ const toolchains = [
     name: 'Vitest',
     major: 22,
     files: suite("import { it } from 'vitest';"),
-    run: ['node_modules/vitest/vitest.mjs', 'run', '--no-cache'],
+    run: vitest,
   },
   {
     name: 'Vitest in threads',
     major: 24,
     files: suite("import { it } from 'vitest';"),
-    run: ['node_modules/vitest/vitest.mjs', 'run', '--no-cache', '--pool=threads'],
+    run: [...vitest, '--pool=threads'],
   },
   {
     name: 'Mocha',
