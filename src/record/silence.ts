@@ -72,7 +72,9 @@ function whyNotLoaded(run: Run, file: string, wasChosen: boolean): Reason {
   const own = noticeOn(run, file, ['probe-failed', 'unreadable', 'stopped', 'no-source-map']);
   // Its code may have run all the same, inside build output that does not say where it came from.
   const unmapped = faultsOf(run).filter(({ kind }) => kind === 'no-source-map');
-  const bundle = wasChosen || isTypeScript(file) ? unmapped[0] : undefined;
+  // An ignored TypeScript file, such as a local config.ts, is no bundle.
+  const bundles = unmapped.filter(({ subject }) => !isTypeScript(subject ?? ''));
+  const bundle = wasChosen || isTypeScript(file) ? bundles[0] : undefined;
   const build = unmapped.find(({ subject }) => isBuildOf(subject, file)) ?? bundle;
   if (own || !build) return reasonOf(own ?? noticeOn(run, undefined, ['stopped']) ?? 'never-loaded');
   return {

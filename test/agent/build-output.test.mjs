@@ -51,6 +51,13 @@ test('outside a repository, .gitignore files and well-known folders decide, unle
   assert.deepEqual((await recordedFiles(app, '--include', 'dist')).files, ['dist/b.js', 'src/build/e.js']);
 });
 
+test('a file that never loaded is not said to have run as an ignored TypeScript file', async (t) => {
+  const app = program(t, ['a.js', 'config.ts'], { '.gitignore': 'config.ts', 'unused.ts': code });
+  const { stderr } = await recordedFiles(app);
+  assert.match(stderr, /config\.ts counts as build output/);
+  assert.match(stderr, /Never loaded: unused\.ts/);
+});
+
 test('a workspace that its repository ignores as a whole is recorded', async (t) => {
   const app = program(t, ['a.js'], { '../.gitignore': '*\n' });
   app.run('git', 'init', '-q', '..');
