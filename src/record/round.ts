@@ -103,6 +103,12 @@ export function worthChecking(
   });
 }
 
+/** A server's sample takes no call that the check found unstable. One that was not checked must not take its place. */
+function withoutUncheckedSamples(arrivals: Arrival[]): Arrival[] {
+  const wasChecked = arrivals.some(({ call }) => call.check);
+  return wasChecked ? arrivals.filter(({ call, isSample }) => call.check || !isSample) : arrivals;
+}
+
 /** Moves calls that can't be stored now into a spool of their own, so that the rest of theirs can go. */
 function hold(root: string, id: FunctionId, arrivals: Arrival[]): void {
   for (const stretch of new Set(arrivals.map((arrival) => arrival.stretch))) {
@@ -205,7 +211,7 @@ export async function storeRound(
   const untouched = new Set<Stretch>();
 
   function storeFunction(id: FunctionId, arrivals: Arrival[]): void {
-    const merged = storeCalls(root, config, id, arrivals, problems);
+    const merged = storeCalls(root, config, id, withoutUncheckedSamples(arrivals), problems);
     if (merged.overruled)
       entries.get(arrivals[0]!.stretch)?.notices.push({ kind: 'overruled', subject: id, message: overruled });
     const kept = new Map(merged.trace.calls.map((call) => [call.id, call]));

@@ -51,6 +51,23 @@ test('a module variable is spooled once, and found again by later reads', async 
   assert.deepEqual(readTrace(app.root, id).calls[2].state, state);
 });
 
+test("a server's sample takes no unchecked call in place of the unstable ones", async (t) => {
+  const app = workspace(t);
+  const caller = { function: 'a.js#g', key: 'k' };
+  const calls = [1, 2, 3, 4, 5, 6, 7].map((n) => callOf(n, { caller }));
+  const spool = spoolOf(app.root, 'run', id, calls);
+  spool.write({ type: 'server', isServer: true });
+  end(spool);
+  const checkOf = (call) => ({ code: 'c', ...(call.id !== 'v1-2' && { unstable: ['outcome'] }) });
+  await fold(app, async (batches) =>
+    batches.map((batch) => ({
+      ...batch,
+      calls: batch.calls.map((call) => ({ ...call, check: checkOf(call) })),
+    })),
+  );
+  assert.deepEqual(idsIn(app), ['v1-2']);
+});
+
 test('only calls that may be kept are checked, and a failed check loses none', async (t) => {
   const app = workspace(t);
   const caller = { function: 'a.js#g', key: 'k' };
