@@ -67,7 +67,7 @@ export type ScenarioMessage =
   | { type: 'blocked'; what: string }
   /** A file of the workspace that the program loaded or read as code. */
   | { type: 'read'; file: string }
-  /** A real folder that the program builds in. It is removed when the process has ended. */
+  /** A real folder that the program builds in. It is removed if the process crashes or hangs. */
   | { type: 'build'; folder: string }
   /** Today's source was compiled in place of a build. Paths are absolute. */
   | { type: 'compiled'; config: string; sources: string[]; outputs: string[] }

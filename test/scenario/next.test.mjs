@@ -169,6 +169,18 @@ for (const [version, bundler, flag] of [
     );
     assert.equal(report.status, 1);
     assert.deepEqual(outsideReprise(app), before);
-    assert.deepEqual(fs.readdirSync(path.join(app.root, '.reprise/local/builds')), []);
+
+    // The replays above ran on the cache of those before them. One more takes an edit back.
+    const cache = path.join(app.root, '.reprise/local/builds/1/cache');
+    const cached = fs.readdirSync(path.join(cache, bundler.toLowerCase()), { recursive: true });
+    assert.ok(
+      cached.some((name) => /\.(sst|pack\.gz)$/.test(name)),
+      cached.join(),
+    );
+    fs.mkdirSync(path.join(cache, 'fetch-cache'), { recursive: true });
+    app.edit('lib/prices.js', '* 4', '* 3');
+    const titles = stepsOf(app.replay()).flatMap(({ title, verdict }) => (verdict === 'same' ? [] : title));
+    assert.deepEqual(titles.sort(), ['GET /api/admin', 'GET /api/me', 'POST /?script']);
+    assert.ok(!fs.existsSync(path.join(cache, 'fetch-cache')));
   });
 }

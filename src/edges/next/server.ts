@@ -10,6 +10,7 @@ import { replace, type AnyFunction } from '../readings';
 import { callSites } from '../stack';
 import { onModuleLoaded, wrap, type Wrapper } from '../wrap';
 import { ActionNames, watchActionIds } from './actions';
+import { keepOnlyCompileCache, watchCompilers } from './compile-cache';
 
 interface NextConfig {
   distDir: string;
@@ -146,11 +147,14 @@ function refuseChildren(): void {
   }
 }
 
-/** `buildFolderIn` gives a real, empty folder inside a project. Turbopack writes there, past the overlay of files. */
+/**
+ * `buildFolderIn` gives a real folder inside a project. Turbopack writes there, past the overlay of files. The result
+ * saves the compile cache, if Next is running.
+ */
 export function playNext(
   player: EdgePlayer & { privately<Result>(work: () => Result): Result },
   buildFolderIn: (project: string) => string,
-): void {
+): () => Promise<unknown> | undefined {
   let build: { folder: string; names: ActionNames } | undefined;
   const todaysId = (id: string): string => {
     const name = player.askNow(nextEdge, { action: id })?.name;
@@ -170,13 +174,13 @@ export function playNext(
       if (!build && phase === production) throw new Error(`It ${servesBuild}.`);
       if (!build && phase !== development) return;
       const folder = build?.folder ?? player.privately(() => buildFolderIn(dir));
+      if (!build) player.privately(() => keepOnlyCompileCache(folder));
       build ??= { folder, names: new ActionNames(folder) };
       config.distDir = path.relative(dir, folder);
       if (config.distDirRoot) config.distDirRoot = config.distDir;
-      // A cache is of no use in a folder that is removed, and Go's compiler would be downloaded.
+      // The one would copy the cache of another checkout, and the other download Go's compiler.
       for (const key of Object.keys(config.experimental)) {
-        if (/^(turbopack(FileSystemCacheForDev|PersistentCaching|SeedCache\w+)|goRoutes)$/.test(key))
-          replace(config.experimental, key, false);
+        if (/^(turbopackSeedCache\w+|goRoutes)$/.test(key)) replace(config.experimental, key, false);
       }
     },
   );
@@ -199,4 +203,5 @@ export function playNext(
     end() {},
     shutdown() {},
   }));
+  return watchCompilers();
 }

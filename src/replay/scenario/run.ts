@@ -125,6 +125,7 @@ function play(
     let current = scenario.steps[0]!;
     let blocked: string[] = [];
     const builds: string[] = [];
+    let isDone = false;
     let errors = '';
     let hang: string | undefined;
     let callOff = (): void => {};
@@ -149,8 +150,10 @@ function play(
       else if (message.type === 'uncompiled') run.uncompiled = message.reason;
       else if (message.type === 'script')
         run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
-      else if (message.type === 'done') stop();
-      else {
+      else if (message.type === 'done') {
+        isDone = true;
+        stop();
+      } else {
         const { result } = message;
         const coverage =
           result.coverage &&
@@ -184,8 +187,9 @@ function play(
       callOff();
       signal?.removeEventListener('abort', stop);
       child.stderr?.destroy();
-      // What can't be removed now is removed by the next replay.
-      await Promise.allSettled(builds.map((folder) => rm(folder, { recursive: true, maxRetries: 3 })));
+      // A damaged cache may be why the program crashed or hung.
+      const doubtful = isDone || signal?.aborted ? [] : builds;
+      await Promise.allSettled(doubtful.map((folder) => rm(folder, { recursive: true, maxRetries: 3 })));
       const how = /heap out of memory/.test(errors)
         ? 'out of memory'
         : (/^\w*Error\b.*|bad option.*/m.exec(errors)?.[0] ?? ending ?? `exit code ${code}`);

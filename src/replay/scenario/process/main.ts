@@ -8,7 +8,7 @@ import { playNext } from '../../../edges/next/server';
 import { findModule } from '../../../model/launch';
 import { answerDescriptor } from '../../../model/protocol';
 import { jobVariable, type ScenarioJob, type ScenarioMessage } from '../../../model/scenario-messages';
-import { makeBuildFolder } from './build-folder';
+import { claimBuildFolder } from './build-folder';
 import { compileProject, findProject, type Compiled } from './compile';
 import { Coverage } from './coverage';
 import { guardMainThread, guardOtherThread } from './guard';
@@ -73,8 +73,8 @@ function replay(job: ScenarioJob): void {
   });
   servers.install();
   reportIdleLoad();
-  playNext(player, (project) => {
-    const folder = makeBuildFolder(root, project);
+  const saveCache = playNext(player, (project) => {
+    const folder = claimBuildFolder(root, project);
     player.overlay.passThrough(folder);
     send({ type: 'build', folder });
     return folder;
@@ -83,7 +83,7 @@ function replay(job: ScenarioJob): void {
     if (compiled) serveOutputs(compiled, player.overlay);
     restoreLaunch(scenario.launch, codec, main.weak);
     const giveInput = serveInput(scenario.launch, main.recorded.stdin ?? [], codec, main.weak, job.scratch);
-    new Sequence({ job, player, servers, coverage, giveInput, send }).start();
+    new Sequence({ job, player, servers, coverage, giveInput, saveCache, send }).start();
   });
   syncBuiltinESMExports();
 }

@@ -22,6 +22,8 @@ export interface SequenceParts {
   coverage?: Coverage;
   /** False if the program takes no input now. */
   giveInput(): boolean;
+  /** Nothing unless a compiler in the program keeps a cache for the next replay. */
+  saveCache(): Promise<unknown> | undefined;
   send(message: ScenarioMessage): void;
 }
 
@@ -158,7 +160,7 @@ export class Sequence {
 
     const recorded = step.failure && !sent ? undefined : this.waiting.shift();
     if (!recorded) {
-      if (isServer(job.scenario) || job.mode === 'debug') this.end();
+      if (isServer(job.scenario) || job.mode === 'debug') return this.endWithCache();
       this.phase = 'rest';
       send({ type: 'began', id: player.main.recorded.id });
       return;
@@ -193,6 +195,7 @@ export class Sequence {
   private exited(code: number): void {
     const { player, job } = this.parts;
     const { main, request } = player;
+    if (this.phase === 'over') this.end();
     const how = main.crash ? `crashes with ${main.crash}` : `ends the process with exit code ${code}`;
     if (request) {
       request.response = this.sent?.response;
@@ -214,6 +217,12 @@ export class Sequence {
       if (ran) ran[script] = [...functions, ...(ran[script] ?? [])];
     }
     send({ type: 'result', result: { ...player.resultOf(step), coverage: ran } });
+  }
+
+  private endWithCache(): void {
+    this.phase = 'over';
+    const end = (): never => this.end();
+    void (this.parts.saveCache()?.then(end, end) ?? end());
   }
 
   private end(): never {
