@@ -63,7 +63,7 @@ function remainderOf(
   // A watcher's restart is no sign that the user meant an edit.
   if (old.run === fresh.run && old.code !== fresh.code) return old;
   if (!report) return covers([fresh], old) ? undefined : old;
-  if (!isServer(fresh) && fresh.steps.length === 1) return undefined;
+  if (!isServer(fresh) && fresh.steps.length === 1 && old.steps.length === 1) return undefined;
   const routes = new Set(fresh.steps.map(({ request }) => request && routeOf(request)));
   const kinds = new Set(fresh.steps.map(kindOf));
   const steps = old.steps.map((step) => {
@@ -122,7 +122,9 @@ async function store(
   }
   const isCurrent = (old: Scenario): boolean =>
     !reports.get(old)?.steps.some(({ verdict }) => verdict === 'changed');
-  const isIdle = isServer(fresh) && fresh.steps.length === 1 && earlier.length > 0;
+  // A server that can't start, as when its database is down, looks like a script that failed.
+  const isFailedStart = !!fresh.steps[0]?.exitCode && earlier.some(({ steps }) => steps.length > 1);
+  const isIdle = (isServer(fresh) || isFailedStart) && fresh.steps.length === 1 && earlier.length > 0;
   const isRepeat =
     earlier.every(isCurrent) && covers(ofEntry.length >= mostPerEntry / 2 ? ofEntry : earlier, fresh);
   if (!own && (isIdle || isRepeat || (ofEntry.length >= mostPerEntry && earlier.length === 0))) {

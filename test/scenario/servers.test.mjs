@@ -225,6 +225,22 @@ test('a server that crashes after its requests, as when its database stops, repl
   );
 });
 
+test('a server that fails to start leaves its recorded requests as they are', async (t) => {
+  const before = `
+    if (process.env.DOWN) process.exit(Number(process.env.DOWN));
+    const greet = require('./greet');`;
+  const app = workspace(t, {
+    'server.js': serving('response.end(greet());', before),
+    'greet.js': `module.exports = () => 'hello';`,
+  });
+  await recordServer(t, app, ['node', 'server.js'], (send) => send('GET', '/'));
+  const stored = storedText(app, '.reprise/scenarios');
+  assert.equal(app.record('env', 'DOWN=1', 'node', 'server.js').status, 1);
+  assert.equal(storedText(app, '.reprise/scenarios'), stored);
+  app.record('env', 'DOWN=0', 'node', 'server.js');
+  assert.match(storedText(app, '.reprise/scenarios'), /hello/);
+});
+
 test('a server that sheds load finds itself idle in a replay, and its figures are the same each time', async (t) => {
   const before = `
     const { monitorEventLoopDelay, performance } = require('node:perf_hooks');
