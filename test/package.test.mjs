@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { npm, projectRoot } from '../scripts/cache.mjs';
+import { standaloneReadme } from '../scripts/readme.mjs';
 import { workspace } from './support/workspace.mjs';
 
 const files = {
@@ -74,4 +75,10 @@ test('globally, from a git URL', (t) => {
   const prefix = join(app.root, '../global');
   npm(['install', '--global', '--prefix', prefix, `git+${pathToFileURL(copy)}`], { cwd: app.root });
   expectWorking(app, join(prefix, 'bin/reprise'));
+});
+
+test("the extension's README points at no file that an editor can't show", () => {
+  const readme = standaloneReadme(readFileSync(join(projectRoot, 'README.md'), 'utf8'));
+  assert.doesNotMatch(readme, /!\[|\]\((?!https:|#)/);
+  assert.match(readme, /\(`docs\/security\.md`\)/);
 });

@@ -5,8 +5,14 @@ import { acceptSteps } from '../replay/scenario/replayer';
 import { namesScenario } from '../replay/scenario/select';
 import { acceptChanges, isAcceptable } from '../replay/verdicts/accept';
 import { mergeTraces } from '../store/conflicts';
-import { forgetSteps, mergeScenarios, readScenarios, updateScenario } from '../store/scenarios';
-import { forgetCalls, forgetTraces, readTraces } from '../store/store';
+import {
+  forgetDamagedScenarios,
+  forgetSteps,
+  mergeScenarios,
+  readScenarios,
+  updateScenario,
+} from '../store/scenarios';
+import { forgetCalls, forgetDamagedTraces, forgetTraces, listTraces, readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
 import { replayTargets } from './replay';
 import { plain, print, say, UsageError } from './terminal';
@@ -111,17 +117,22 @@ export async function forget(
     }
     return 0;
   }
+  const { damaged: unreadable } = await listTraces(root, targets);
   const ids = await forgetTraces(root, targets);
   const scenarios = found.scenarios.filter(
     (scenario) => targets.length === 0 || targets.some((target) => namesScenario(scenario, target)),
   );
   for (const { id } of scenarios) await updateScenario(root, id, () => undefined);
   ids.push(...scenarios.map(({ id }) => `the scenario ${id}`));
-  print(ids.map((id) => `Forgot ${plain(id)}`));
-  const damaged = [
-    ...(await readTraces(root, targets)).damaged,
-    ...(targets.length === 0 ? found.damaged : []),
+  const unread = [
+    ...(await forgetDamagedTraces(root, targets)),
+    ...(await forgetDamagedScenarios(root, targets)),
   ];
+  ids.push(...unread.map((file) => `the damaged file ${file}`));
+  print(ids.map((id) => `Forgot ${plain(id)}`));
+  const damaged = [...unreadable, ...(targets.length === 0 ? found.damaged : [])].filter(
+    ({ file }) => !unread.includes(file),
+  );
   for (const { message } of damaged) say(message, 'red');
   if (ids.length + damaged.length === 0) throw new UsageError(await nothingRecorded(workspace.root, targets));
   return damaged.length > 0 ? 2 : 0;

@@ -105,8 +105,10 @@ export class StepCodec {
   }
 
   storePath(file: string): string {
+    // Windows tells no case apart, and editors spell the drive letter in lower case.
+    const start = (text: string): string => (path.sep === '/' ? text : text.toLowerCase()) + path.sep;
     const [mark = '', folder = ''] =
-      this.folders.find(([, each]) => (file + path.sep).startsWith(each + path.sep)) ?? [];
+      this.folders.find(([, each]) => start(file).startsWith(start(each))) ?? [];
     return (mark + file.slice(folder.length)).replaceAll(path.sep, '/');
   }
 

@@ -1,4 +1,5 @@
 import type { Snapshot } from '../values/value';
+import type { System } from './system';
 
 /** `<file relative to the workspace, with forward slashes>#<qualified name>`. */
 export type FunctionId = string;
@@ -83,7 +84,7 @@ export interface Effect {
 }
 
 /** Inputs that a call takes from its surroundings. */
-export interface Ambient {
+export interface Ambient extends System {
   zone: string;
   locale: string;
   /** The working directory, relative to the workspace, if it was another folder. */

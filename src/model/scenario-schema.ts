@@ -94,6 +94,7 @@ const launch: v.GenericSchema<unknown, Launch> = v.object({
   locale: text,
   temporary: text,
   node: text,
+  platform: v.optional(text),
   terminal: v.optional(v.object({ streams: v.array(number), columns: v.optional(number) })),
   messages: v.optional(v.array(json)),
   listens: v.optional(v.array(v.union([text, v.object({ address: text, family: text, port: number })]))),

@@ -124,6 +124,8 @@ export interface Launch {
   temporary: string;
   /** The version of Node. */
   node: string;
+  /** As `process.platform`. */
+  platform?: string;
   /** Which of stdin, stdout and stderr were terminals, and how wide. */
   terminal?: { streams: number[]; columns?: number };
   /** What its parent sent it over IPC. */

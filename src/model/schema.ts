@@ -90,6 +90,8 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   ambient: v.object({
     zone: text,
     locale: text,
+    node: v.optional(text),
+    platform: v.optional(text),
     cwd: v.optional(v.pipe(text, v.check(staysInside, 'it names a folder outside the workspace'))),
     readings: v.optional(table(v.array(v.union([number, text])))),
     env: v.optional(table(v.nullable(text))),

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { realpathSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { namesIn, statOf } from '../common/files';
+import { namesIn, statOf, replaceFile } from '../common/files';
 import { ownerOf, ownerTag } from '../common/owner';
 import type { Config } from '../model/config';
 import { hasPreload, requireOption } from '../model/node-options';
@@ -74,14 +74,8 @@ export function startRecording(options: {
 
   function update(workspaces: WorkspaceChoice[]): Plan {
     plan = planFor(run, workspaces, options.link);
-    const draft = `${planFile}.${process.pid}.tmp`;
-    try {
-      // The plan holds the salt, so other users may not read it.
-      writeFileSync(draft, JSON.stringify(plan), { mode: 0o600 });
-      renameSync(draft, planFile);
-    } finally {
-      rmSync(draft, { force: true });
-    }
+    // The plan holds the salt, so other users may not read it.
+    replaceFile(planFile, JSON.stringify(plan), { mode: 0o600 });
     return plan;
   }
 

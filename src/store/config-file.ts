@@ -1,11 +1,11 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { distance } from 'fastest-levenshtein';
 import { applyEdits, modify, parse, printParseErrorCode, type ParseError } from 'jsonc-parser';
 import * as v from 'valibot';
 import { decodeJsonFile } from '../common/encoding';
 import { messageOf } from '../common/errors';
-import { statOf } from '../common/files';
+import { replaceFile, statOf } from '../common/files';
 import type { FunctionId } from '../model/call';
 import { defaultConfig, type CompareRule, type Config, type Limits } from '../model/config';
 import { isTable, pathOf } from '../model/schema';
@@ -191,5 +191,11 @@ export function addIgnoredPath(root: string, subject: FunctionId | { steps: stri
     at < 0
       ? modify(source, ['compare', -1], { functions, steps, ignore: [path] }, options)
       : modify(source, ['compare', at, 'ignore', -1], path, options);
-  writeFileSync(join(root, configFile), applyEdits(source, edits));
+  const file = join(root, configFile);
+  const stats = statOf(file);
+  // The file may be a link to one that several workspaces share.
+  replaceFile(stats ? realpathSync(file) : file, applyEdits(source, edits), {
+    mode: stats?.mode,
+    sync: true,
+  });
 }

@@ -77,6 +77,9 @@ export function formatTrace(trace: Trace): string {
 /** An error whose message ends with its own remedy. */
 export class Unreadable extends Error {}
 
+/** The file is sound, and a later release wrote it. */
+export class NewerFormat extends Unreadable {}
+
 /** Where the JSON goes wrong. Not every Node version says so in its own message. */
 function faultIn(text: string): string {
   const errors: ParseError[] = [];
@@ -113,7 +116,7 @@ export function parseDocument(text: string, kind: string, version: number): Reco
     throw new Error(`it has no format version, so it is not a ${kind}`);
   }
   if (data.format !== version) {
-    throw new Unreadable(
+    throw new NewerFormat(
       `it has format version ${Number(data.format)}, newer than the ${version} that this Reprise reads. Update Reprise`,
     );
   }

@@ -1,7 +1,7 @@
 import { readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createFile } from '../common/files';
+import { createFile, removeFile } from '../common/files';
 import { ownerOf, ownerTag } from '../common/owner';
 import { makeLocalFolder } from './folders';
 
@@ -30,7 +30,7 @@ async function acquire(root: string): Promise<string> {
     if (!isTaken()) {
       createFile(join(folder, mine), '');
       if (!isTaken()) return join(folder, mine);
-      rmSync(join(folder, mine), { force: true });
+      removeFile(join(folder, mine));
     }
     await sleep(Math.random() * Math.min(5 * attempt, 50));
   }
@@ -50,6 +50,6 @@ export async function withLock<T>(root: string, work: () => T | Promise<T>): Pro
     return await work();
   } finally {
     clearInterval(heartbeat);
-    rmSync(claim, { force: true });
+    removeFile(claim);
   }
 }

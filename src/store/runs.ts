@@ -1,5 +1,5 @@
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
-import { namesIn } from '../common/files';
+import { rmSync } from 'node:fs';
+import { namesIn, replaceFile } from '../common/files';
 import { breathe } from '../common/pace';
 import { byText } from '../common/paths';
 import { followAddresses, readdressCall } from '../model/addresses';
@@ -148,10 +148,8 @@ export async function dropSpareCalls(root: string, functions: Set<FunctionId>): 
     const entries = [...entriesOf(path)].map(({ entry }) => entry);
     const kept = entries.filter((entry) => entry.type !== 'spare' || !functions.has(entry.function));
     if (kept.length < entries.length) {
-      writeFileSync(`${path}.tmp`, kept.map((entry) => `${JSON.stringify(entry)}\n`).join(''), {
-        mode: 0o600,
-      });
-      renameSync(`${path}.tmp`, path);
+      const lines = kept.map((entry) => `${JSON.stringify(entry)}\n`);
+      replaceFile(path, lines.join(''), { mode: 0o600, isLocked: true });
     }
     await breathe();
   }

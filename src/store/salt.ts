@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { linkSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { linkSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../common/errors';
-import { createFile } from '../common/files';
+import { createFile, removeFile, replaceFile } from '../common/files';
 import { ownerTag } from '../common/owner';
 import { localFolder, makeLocalFolder } from './folders';
 
@@ -10,7 +10,9 @@ let passing: string | undefined;
 
 function readSalt(path: string): string | undefined {
   try {
-    return readFileSync(path, 'utf8').trim() || undefined;
+    const salt = readFileSync(path, 'utf8').trim();
+    // A power cut can leave a file of zeros, and with such a key anyone could test guesses against a trace.
+    return /^[\0\s0]*$/.test(salt) ? undefined : salt;
   } catch {
     return undefined;
   }
@@ -23,14 +25,16 @@ export function saltOf(root: string): string {
   if (known) return known;
   try {
     const draft = join(makeLocalFolder(root, 'keys'), ownerTag());
-    createFile(draft, `${randomBytes(32).toString('hex')}\n`, 0o600);
+    const salt = `${randomBytes(32).toString('hex')}\n`;
+    const writing = { mode: 0o600, sync: true };
+    createFile(draft, salt, writing);
     try {
       // A link fails if the name is taken, so recorders that start together agree on one salt.
       linkSync(draft, path);
     } catch (error) {
-      if (codeOf(error) !== 'EEXIST' || !readSalt(path)) renameSync(draft, path);
+      if (codeOf(error) !== 'EEXIST' || !readSalt(path)) replaceFile(path, salt, writing);
     }
-    rmSync(draft, { force: true });
+    removeFile(draft);
   } catch {
     // A read-only checkout can still replay, with a salt that lasts as long as this process.
   }

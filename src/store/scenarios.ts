@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../common/errors';
-import { namesIn } from '../common/files';
+import { namesIn, removeFile } from '../common/files';
 import { block, members } from '../common/json-layout';
 import { byText } from '../common/paths';
 import type { Scenario, ScenarioStep } from '../model/scenario';
@@ -14,7 +14,7 @@ import { safeName } from './file-name';
 import { scenariosFolder } from './folders';
 import { parseDocument, Unreadable } from './format';
 import { withLock } from './lock';
-import { DamagedTrace, isSamePlace, readTraceText, replaceFile, type Damage } from './trace-file';
+import { DamagedTrace, isSamePlace, readTraceText, writeDocument, type Damage } from './trace-file';
 
 const formatVersion = 1;
 
@@ -99,7 +99,7 @@ export function readScenarios(root: string): { scenarios: Scenario[]; damaged: D
       if (scenario) scenarios.push(scenario);
     } catch (error) {
       if (!(error instanceof DamagedTrace)) throw error;
-      damaged.push({ file: error.file, message: error.message });
+      damaged.push({ file: error.file, message: error.message, ...(error.isNewer && { isNewer: true }) });
     }
   }
   return { scenarios: scenarios.sort((a, b) => byText(a.id, b.id)), damaged };
@@ -110,12 +110,22 @@ export function writeScenario(root: string, scenario: Scenario): void {
   const path = scenarioPath(root, scenario.id);
   const before = readScenarioFile(root, path);
   const text = formatScenario(scenario);
-  if (!before || formatScenario(before) !== text) replaceFile(path, text);
+  if (!before || formatScenario(before) !== text) writeDocument(path, text);
 }
 
 /** Hold the lock. */
 export function removeScenario(root: string, id: string): void {
-  rmSync(scenarioPath(root, id), { force: true });
+  removeFile(scenarioPath(root, id));
+}
+
+/** Deletes the scenarios that can't be read, but none of a newer format. No ids means all. Returns their files. */
+export async function forgetDamagedScenarios(root: string, ids: string[]): Promise<string[]> {
+  const paths = ids.map((id) => scenarioPath(root, id));
+  const files = readScenarios(root).damaged.flatMap(({ file, isNewer }) =>
+    !isNewer && (ids.length === 0 || paths.includes(join(root, file))) ? file : [],
+  );
+  if (files.length > 0) await withLock(root, () => files.forEach((file) => removeFile(join(root, file))));
+  return files;
 }
 
 /** Reads, changes and writes one scenario under the lock. Returning nothing deletes it. */
@@ -179,7 +189,8 @@ export async function mergeScenarios(root: string): Promise<{ merged: Scenario[]
           taken.push({ ...side, id });
           return { ...side, id };
         });
-        for (const scenario of placed) replaceFile(scenarioPath(root, scenario.id), formatScenario(scenario));
+        for (const scenario of placed)
+          writeDocument(scenarioPath(root, scenario.id), formatScenario(scenario));
         if (!placed.some(({ id }) => isSamePlace(scenarioPath(root, id), path))) rmSync(path);
         merged.push(...placed);
       } catch (error) {

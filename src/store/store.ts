@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { codeOf } from '../common/errors';
 import { stampOf, statOf } from '../common/files';
 import { breathe } from '../common/pace';
@@ -193,6 +193,30 @@ export async function forgetTraces(root: string, targets: string[]): Promise<Fun
     await dropSpareCalls(root, ids);
   });
   return [...ids];
+}
+
+/** A damaged file has no id to match, so only its place counts: that of an id, or below that of a file or folder. */
+function isSurelyOf(root: string, file: string, target: string): boolean {
+  const { file: source, name } = splitId(target);
+  if (!staysInside(source)) return false;
+  if (name !== '') return file === tracePath(root, target);
+  return mirrorOf(source) === source && file.startsWith(join(tracesFolder(root), source, sep));
+}
+
+/** Deletes the targets' traces that can't be read, but none of a newer format. Returns their files. */
+export function forgetDamagedTraces(root: string, targets: string[]): Promise<string[]> {
+  if (!statOf(tracesFolder(root))) return Promise.resolve([]);
+  return withLock(root, async () => {
+    const removed: string[] = [];
+    for (const file of await traceFiles(root, targets)) {
+      if (targets.length > 0 && !targets.some((target) => isSurelyOf(root, file, target))) continue;
+      const found = attempt(() => summaryAt(root, file));
+      if (!(found instanceof DamagedTrace) || found.isNewer) continue;
+      removeTraceFile(root, file);
+      removed.push(found.file);
+    }
+    return removed;
+  });
 }
 
 /** Deletes calls from a function's baselines and history. */

@@ -1,15 +1,14 @@
-import { mkdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
-import { basename, dirname, join, relative, sep } from 'node:path';
+import { mkdirSync, readFileSync, rmdirSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
 import { LowSync } from 'lowdb';
-import { TextFileSync } from 'lowdb/node';
 import { decodeJsonFile } from '../common/encoding';
 import { codeOf, messageOf } from '../common/errors';
-import { statOf } from '../common/files';
+import { removeFile, replaceFile, statOf } from '../common/files';
 import type { FunctionId, Trace } from '../model/call';
 import { escapeControls, shorten } from '../values/print-text';
 import { traceFileOf } from './file-name';
 import { tracesFolder } from './folders';
-import { formatTrace, parseTrace, Unreadable } from './format';
+import { formatTrace, NewerFormat, parseTrace, Unreadable } from './format';
 
 /** The most that `limits.traceBytes` can be set to. */
 export const largestTrace = 256_000_000;
@@ -19,16 +18,20 @@ export interface Damage {
   file: string;
   /** Names the file, the cause and the remedy. */
   message: string;
+  /** A later release wrote it. */
+  isNewer?: boolean;
 }
 
 export class DamagedTrace extends Error implements Damage {
   readonly file: string;
+  readonly isNewer: boolean;
 
   constructor(root: string, path: string, cause: unknown) {
     const file = relative(root, path).replaceAll(sep, '/');
     const remedy = cause instanceof Unreadable ? '' : '. Restore it from git, or delete it and record again';
     super(escapeControls(`Can't read ${file}: ${shorten(messageOf(cause), 400)}${remedy}.`));
     this.file = file;
+    this.isNewer = cause instanceof NewerFormat;
   }
 }
 
@@ -68,25 +71,22 @@ export function readTraceFile(root: string, path: string): Trace | undefined {
 
 /** Hold the lock. The file is replaced by a rename, so a reader or a crash sees the old one or the new one. */
 export function writeTraceFile(root: string, trace: Trace, text = formatTrace(trace)): void {
-  replaceFile(tracePath(root, trace.id), text);
+  writeDocument(tracePath(root, trace.id), text);
 }
 
-export function replaceFile(path: string, text: string): void {
+/** Hold the lock. lowdb's own file adapter would neither sync nor repeat a rename that was refused. */
+export function writeDocument(path: string, text: string): void {
   mkdirSync(dirname(path), { recursive: true });
-  // A draft that came with a checkout could be a link to somewhere else.
-  const removeDraft = (): void => rmSync(join(dirname(path), `.${basename(path)}.tmp`), { force: true });
-  removeDraft();
-  try {
-    new LowSync(new TextFileSync(path), text).write();
-  } catch (error) {
-    removeDraft();
-    throw error;
-  }
+  const adapter = {
+    read: () => readTraceText(path) ?? null,
+    write: (content: string) => replaceFile(path, content, { sync: true, isLocked: true }),
+  };
+  new LowSync(adapter, text).write();
 }
 
 /** Hold the lock. Also removes the folders that this leaves empty. */
 export function removeTraceFile(root: string, path: string): void {
-  rmSync(path, { force: true });
+  removeFile(path);
   try {
     for (let folder = dirname(path); folder !== tracesFolder(root); folder = dirname(folder))
       rmdirSync(folder);

@@ -122,6 +122,8 @@ export class Comparison {
       return true;
     }
     if (typeof a !== 'string' || typeof b !== 'string') return false;
+    // Release 1 kept the backslashes of a Windows path.
+    if (a.includes('<workspace>\\') && a.replaceAll('\\', '/') === b.replaceAll('\\', '/')) return true;
     // Another machine hashes secrets with another key, so its placeholders can't be compared with ours.
     const [left, right] = [a, b].map((text) => [...text.matchAll(secret)]) as [
       RegExpExecArray[],

@@ -93,12 +93,31 @@ test('a damaged trace is named and left alone, the others work, and replay fails
     assert.deepEqual([status, totals.same > 0], [2, true]);
     assert.ok(stderr.includes(file) && stderr.includes(cause), stderr);
     assert.ok(app.record('node', 'main.js', '2').stderr.includes(cause));
-    for (const command of [['merge'], ['accept'], ['forget', 'lib.js#double']])
+    for (const command of [
+      ['merge'],
+      ['accept'],
+      ['forget', cause === 'truncated' ? 'lib.js#d*' : 'lib.js#double'],
+    ])
       assert.equal(app.reprise(...command).status, 2);
     assert.equal(app.read(file), text);
   }
   app.write(file, whole);
   assert.deepEqual(listed(app), { 'lib.js#double': 2, 'lib.js#negate': 2 });
+});
+
+test('forget removes a damaged trace that its target names, and no other', (t) => {
+  const app = recorded(t, '1');
+  const files = ['double', 'negate'].map((name) => tracePath(app.root, `lib.js#${name}`));
+  for (const file of files) fs.writeFileSync(file, '{ "format": 1, "id');
+  const { status, stdout } = app.reprise('forget', 'lib.js#double');
+  assert.match(stdout, /Forgot the damaged file \.reprise\/traces\/lib\.js\/double\./);
+  assert.deepEqual(files.map(fs.existsSync), [false, true]);
+  assert.equal(status, 0);
+  assert.equal(app.reprise('forget', 'lib.js').status, 0);
+  assert.equal(fs.existsSync(files[1]), false);
+  app.write('.reprise/scenarios/main.js.00000000.json', '');
+  assert.equal(app.reprise('forget', '--all').status, 0);
+  assert.deepEqual(fs.readdirSync(path.join(app.root, '.reprise/scenarios')), []);
 });
 
 for (const [how, style, isCommitted] of [

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { decode, encode } from '../../src/values/codec.ts';
 import { printValue } from '../../src/values/print.ts';
@@ -228,4 +229,64 @@ test('random readings that became a secret are replaced, and others stay', () =>
 test('one call may hold more secrets than are remembered', () => {
   const users = Array.from({ length: 6000 }, (_, n) => ({ password: `canary-${n}` }));
   assert.doesNotMatch(redacted({ users }), /canary/);
+});
+
+test('a compressed body is looked into, and stays readable in its own compression', () => {
+  const text = '{"access_token":"SEKRETgz9f8e7d6c","expires_in":60}';
+  for (const [pack, unpack] of [
+    [zlib.gzipSync, zlib.gunzipSync],
+    [zlib.deflateSync, zlib.inflateSync],
+    [zlib.deflateRawSync, zlib.inflateRawSync],
+    [zlib.brotliCompressSync, zlib.brotliDecompressSync],
+  ]) {
+    const { answer } = redactorWith().apply(snapshot({ answer: { body: pack(text) } }));
+    const stored = JSON.parse(unpack(Buffer.from(answer.fields[0].value.data, 'base64')));
+    assert.match(stored.access_token, placeholderPattern);
+    assert.equal(stored.expires_in, 60);
+  }
+});
+
+test('a field of a multipart body is replaced, also beside a binary file and in an exchange', () => {
+  const part = (name, value) => `--b\r\nContent-Disposition: form-data; name="${name}"\r\n\r\n${value}\r\n`;
+  const body = `${part('user', 'ann')}${part('password', 'open sesame')}${part('photo', '\xff\x00')}--b--\r\n`;
+  const bytes = Buffer.from(body, 'latin1');
+  const roots = snapshot({ text: body, bytes, exchange: { $bytes: bytes.toString('base64') } });
+  const stored = redactorWith().apply(roots);
+  const decoded = [stored.bytes.data, stored.exchange.fields[0].value].map((data) => atob(data));
+  for (const text of [stored.text, ...decoded])
+    assert.equal(text.replace(placeholderPattern, 'open sesame'), body);
+  assert.doesNotMatch(stored.text + decoded.join(), /sesame/);
+});
+
+test('a password hash is replaced with its salt, whatever its scheme', () => {
+  const [salt, hash] = ['c29tZXNhbHQxMjM0NTY3OA', 'RdescudvJCsgt3ub9bXdWRWJTmaaJObG0aZ1x7y8z9A'];
+  const [hexSalt, hexHash] = ['0efe4923'.repeat(4), 'f11837ac'.repeat(8)];
+  for (const value of [
+    { stored: `$argon2id$v=19$m=65536,t=3,p=4$${salt}$${hash}` },
+    { stored: `$scrypt$ln=16,r=8,p=1$${salt}$${hash}` },
+    { stored: `$6$rounds=5000$${salt}$${hash}` },
+    { stored: `pbkdf2_sha256$600000$${salt}$${hash}=` },
+    { stored: `scrypt:32768:8:1$${salt}$${hexHash}` },
+    { stored: `SCRAM-SHA-256$4096:${salt}==$${hash}=:${hash}=` },
+    { stored: `{SSHA}${hash}` },
+    { hash: `${hexSalt}:${hexHash}` },
+    { salt: hexSalt, derivedKey: hexHash },
+  ]) {
+    const text = redacted({ value });
+    for (const part of [salt, hash, hexSalt, hexHash]) assert.ok(!text.includes(part), text);
+  }
+  const bytes = { salt: Buffer.from('ff20'.repeat(8), 'hex'), hash: Buffer.from('fe22'.repeat(16), 'hex') };
+  for (const { value } of redactorWith().apply(snapshot({ bytes })).bytes.fields)
+    assert.match(atob(value.data), placeholderPattern);
+
+  // Only a function that handles a password makes a bare digest a secret.
+  const argumentsOf = (name, params) => {
+    const redactor = redactorWith();
+    const roots = snapshot({ args: ['attempt-1', hexHash] });
+    redactor.learn(roots, params, name);
+    return redactor.apply(roots).args.items;
+  };
+  assert.match(argumentsOf('verify', ['password', 'stored'])[1], placeholderPattern);
+  assert.deepEqual(argumentsOf('verify', ['file', 'checksum']), ['attempt-1', hexHash]);
+  assert.ok(redacted({ commit: { hash: hexHash } }).includes(hexHash));
 });

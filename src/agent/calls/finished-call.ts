@@ -6,6 +6,7 @@ import { edgeNamed } from '../../edges/drivers/index';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { isIo } from '../../edges/io';
 import type { Ambient, Call, Effect } from '../../model/call';
+import { thisSystem } from '../../model/system';
 import { encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
 import { isNode, isWorkspaceAddress, type Roots, type ValueNode } from '../../values/value';
@@ -213,6 +214,7 @@ function ambientOf({ target: { folder }, env: read }: OpenCall, readings: Ambien
   return {
     zone: region.zone,
     locale: region.locale,
+    ...thisSystem,
     ...(folderNow && staysInside(folderNow) && { cwd: folderNow }),
     ...(argv.length > 0 && { argv }),
     ...(readings && { readings }),

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import { StringDecoder } from 'node:string_decoder';
+import { whileRefused } from '../../common/retry';
 import { encodeMessage, messageReader, type AgentMessage, type Answer } from '../../model/link';
 
 // Taken now, because the agent and the program may both replace these later.
@@ -76,7 +77,8 @@ export function openLine(path: string): Line {
 function dial(path: string): { fd: number; close(): void } | undefined {
   try {
     if (process.platform === 'win32') {
-      const fd = openSync(path, 'r+');
+      // A pipe has a few instances, and is busy while programs that start together hold them all.
+      const fd = whileRefused(() => openSync(path, 'r+'));
       return { fd, close: () => closeSync(fd) };
     }
     // connect(2) on a Unix socket completes before this returns. Paused, the socket leaves all reading to us.

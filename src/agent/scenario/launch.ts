@@ -8,6 +8,7 @@ import { wordsIn } from '../../model/node-options';
 import type { WorkspacePlan } from '../../model/plan';
 import type { Launch } from '../../model/scenario';
 import { createScope } from '../../model/scope';
+import { thisSystem } from '../../model/system';
 
 /** Files of packages that do nothing but run the user's program in their own process. */
 const launchers =
@@ -55,7 +56,7 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
     zone: timeZone,
     locale,
     temporary: tmpdir(),
-    node: process.version,
+    ...thisSystem,
     ...(streams.length > 0 && { terminal: { streams } }),
     ...(process.send && { messages: [] }),
   };

@@ -1,5 +1,6 @@
-import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { replaceFile } from '../../common/files';
 import { parseEnv } from 'node:util';
 import { asEvaluation } from '../../common/evaluations';
 import { requireOption } from '../../model/node-options';
@@ -71,8 +72,7 @@ try {
 } catch {}
 `;
   mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(`${path}.new`, text);
-  renameSync(`${path}.new`, path);
+  replaceFile(path, text);
 }
 
 /**

@@ -3,10 +3,11 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { replaceFile } from '../../common/files';
 import { unguarded } from '../guard/barrier';
 
 // Taken now, because the worker replaces these and `process.env`.
-const { mkdirSync, readdirSync, readFileSync, renameSync, statSync, unlinkSync, writeFileSync } = fs;
+const { mkdirSync, readdirSync, readFileSync, statSync, unlinkSync } = fs;
 const folder = attempt(() => join(cacheFolder(), 'compiled'));
 
 /** Past this size, the oldest entries go. */
@@ -35,9 +36,7 @@ export function writeCached(key: string, data: string | Buffer): void {
   attempt(() => {
     mkdirSync(folder!, { recursive: true, mode: 0o700 });
     if (!isTrimmed) trim(folder!);
-    const partial = join(folder!, `${key}.${process.pid}`);
-    writeFileSync(partial, data, { mode: 0o600 });
-    renameSync(partial, join(folder!, key));
+    replaceFile(join(folder!, key), data, { mode: 0o600 });
   });
 }
 

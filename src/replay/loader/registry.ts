@@ -6,6 +6,7 @@ import { isSourceFile, isTypeScript } from '../../source/parse';
 import { compile } from './compile';
 import { Faults } from './faults';
 import { ModuleRecord } from './modules';
+import { builtInAsRecorded } from './platform';
 import { LoadError, type ProgramOptions, type WorkspaceModule } from './program';
 import type { Project } from './project';
 import { isInPackage, isInside, type Condition, type Resolver } from './resolve';
@@ -185,7 +186,8 @@ export class Registry {
     const record = new ModuleRecord(path, undefined);
     record.run = (canWait) => {
       try {
-        if (!path.startsWith('data:')) return void (record.common.exports = nativeRequire(path));
+        if (!path.startsWith('data:'))
+          return void (record.common.exports = builtInAsRecorded(path) ?? nativeRequire(path));
       } catch (error) {
         const needsImport = /^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(
           (error as { code?: string } | undefined)?.code ?? '',

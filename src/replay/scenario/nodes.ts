@@ -3,6 +3,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf } from '../../common/files';
+import { installedNode } from '../../common/installed-nodes';
 import { cacheFolder } from '../loader/cache';
 
 function fileFor(version: string): string {
@@ -18,11 +19,13 @@ export function rememberNode(version: string, executable: string): void {
   }
 }
 
+/** Where that version ran a recorded program, or else where a version manager has it. */
 export function findNode(version: string): string | undefined {
   try {
     const executable = readFileSync(fileFor(version), 'utf8');
-    return statOf(executable)?.isFile() ? executable : undefined;
+    if (statOf(executable)?.isFile()) return executable;
   } catch {
-    return undefined;
+    // It has not run here.
   }
+  return installedNode(version);
 }

@@ -2,11 +2,13 @@
 import { rmSync } from 'node:fs';
 import { type Scenario, isServer } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
+import { thisSystem, withSystemChange } from '../../model/system';
 import { updateScenario } from '../../store/scenarios';
 import { coverageOf, describeCode } from './check';
 import { WorkspaceCode } from './code';
 import { FunctionsRun } from './functions-run';
 import { judgeStep } from './judge';
+import { findNode } from './nodes';
 import {
   makeScratch,
   prepareLaunch,
@@ -65,7 +67,10 @@ export async function replayScenario(
   const judged = main && results.get(main.id)?.failure && !wanted.includes(main) ? [main, ...wanted] : wanted;
   const steps = judged.map((step) => judgeStep(scenario, step, results, options.config.compare, isUnchanged));
   code.nameCauses(scenario, steps);
-  return { id: scenario.id, steps, code: fingerprint };
+  const { launch } = scenario;
+  const node = (findNode(launch.node) ?? options.node) ? launch.node : thisSystem.node;
+  const explained = steps.map((step) => withSystemChange(step, launch, { ...thisSystem, node }));
+  return { id: scenario.id, steps: explained, code: fingerprint };
 }
 
 /**

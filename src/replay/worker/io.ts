@@ -22,6 +22,7 @@ import { onRequestSent, onWritten } from '../../edges/requests';
 import { callSites, isLoading } from '../../edges/stack';
 import { wrap } from '../../edges/wrap';
 import { placeholderPattern } from '../../values/secrets/secrets';
+import { localPath } from '../loader/platform';
 import type { Act, World } from './world';
 
 /** Taken before the guard replaces them. */
@@ -38,9 +39,12 @@ export function serveIo(world: World): void {
       const isOfCall = act && !world.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
       if (isOfCall) return answer(act, args);
+      const isPathOfLoad =
+        !world.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';
+      const local = isPathOfLoad ? args.with(0, localPath(args[0])) : args;
       if (!act && !world.hidden && key.startsWith('readFile') && typeof args[0] !== 'number')
-        world.onLoadRead(String(args[0]));
-      return world.aside(() => Reflect.apply(guarded, self, args));
+        world.onLoadRead(String(local[0]));
+      return world.aside(() => Reflect.apply(guarded, self, local));
     };
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };

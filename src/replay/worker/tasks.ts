@@ -5,6 +5,7 @@ import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
 import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../../model/protocol';
 import { isFailure, type CallReport } from '../../model/report';
+import { withSystemChange } from '../../model/system';
 import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
 import { LoadError, type LoadFault } from '../loader/program';
@@ -60,6 +61,7 @@ export class Tasks {
         result = { report: plainReport(task.call, 'unreplayable', reason) };
       }
       if (result === 'restart') return this.send({ type: 'restart' });
+      result.report = withSystemChange(result.report, task.call.ambient);
       const isNextQuick = (tasks[at + 1]?.call.duration ?? 0) <= quickCall;
       this.send({ type: 'result', ...result }, isNextQuick && !job.session.careful);
       if (job.mode === 'run' && isFailure(result.report)) break;
@@ -84,8 +86,8 @@ export class Tasks {
 
   /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
   private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
-    const { zone, cwd, argv, loadEnv } = call.ambient;
-    const key = mode === 'run' ? '' : JSON.stringify([files, zone, cwd, argv, loadEnv, call.setUp]);
+    const { zone, platform, cwd, argv, loadEnv } = call.ambient;
+    const key = mode === 'run' ? '' : JSON.stringify([files, zone, platform, cwd, argv, loadEnv, call.setUp]);
     let stage = this.stages.get(key);
     this.stages.delete(key);
     if (!stage || ((stage.state.hasGrown || stage.hasUsedClients) && mode !== 'run')) {

@@ -2,12 +2,14 @@
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { tapObjectIds } from '../../edges/object-ids';
+import { useLocale } from '../../edges/locale';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
 import { callSites } from '../../edges/stack';
 import type { Ambient, Call } from '../../model/call';
 import { portablePaths } from '../../model/portable';
 import type { ValueNode } from '../../values/value';
 import { installGuard } from '../guard/guard';
+import { showPlatform } from '../loader/platform';
 import { nativeCallReason } from '../verdicts/native-reasons';
 import type { Lack } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
@@ -103,7 +105,9 @@ export class World implements Reader {
   }
 
   /** Sets the scene for a load or a call. A load goes on to fill `env`. */
-  enter(root: string, { zone, cwd = '', argv = [] }: Ambient, env: World['env']): void {
+  enter(root: string, { zone, locale, platform, cwd = '', argv = [] }: Ambient, env: World['env']): void {
+    useLocale(locale);
+    showPlatform(platform, root);
     if (this.zone !== zone) realEnv.TZ = this.zone = zone;
     this.cwd = cwd ? path.join(root, cwd) : root;
     if (argv.length > 0 || process.argv.length > 2)

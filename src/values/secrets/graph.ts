@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { isNode, nameOf, type Roots, type Value, type ValueNode } from '../value';
 import { isSaltName, type NameRules, type Secrecy } from './names';
+import { unpack, type Unpacked } from './packed';
+import { placeholderPattern } from './text';
 
 type Leaf = string | number | bigint;
 
@@ -12,10 +14,24 @@ const descriptive =
 /** How many levels below a secret name its values still count as secret. */
 const reach = 3;
 
-function textOfBytes(node: ValueNode): { text: string; encoding: 'utf8' | 'latin1' } {
-  const bytes = Buffer.from(String(node.data), 'base64');
-  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
-  return { text: bytes.toString(encoding), encoding };
+/** The bytes that are the body of a request or a response. */
+const bodies = new WeakSet<ValueNode>();
+/** An exchange with an edge holds bytes as base64 under this key. */
+const bytesKey = '$bytes';
+
+function contentOf(base64: unknown, holder: ValueNode): Unpacked {
+  return unpack(Buffer.from(String(base64), 'base64'), bodies.has(holder));
+}
+
+function meetBytes(
+  base64: unknown,
+  holder: ValueNode,
+  secrecy: Secrecy,
+  meet: (leaf: Leaf, secrecy: Secrecy) => void,
+): void {
+  // No lexer's token is binary, and a salt or a hash often is.
+  const isBinary = secrecy === 'likely' && !isUtf8(Buffer.from(String(base64), 'base64'));
+  meet(contentOf(base64, holder).text, isBinary ? 'secret' : secrecy);
 }
 
 /** What the item before says about an item: header pairs, flat header lists and command-line flags. */
@@ -82,15 +98,18 @@ export function visitLeaves(
     const hasSalt = node.fields?.some(({ key }) => isSaltName(key)) ?? false;
     const addNamed = (key: Value, value: Value): void => {
       if (typeof key !== 'string') return add(value, inherited, level + 1);
+      if (key === bytesKey && typeof value === 'string') meetBytes(value, node, secrecy, meet);
+      if (key === 'body' && isNode(value)) bodies.add(value);
       const own =
-        names.secrecyOfField(key, hasSalt) ?? (key === 'value' ? secrecyOfPair(node, names) : undefined);
+        names.secrecyOfField(key, hasSalt, value) ??
+        (key === 'value' ? secrecyOfPair(node, names) : undefined);
       if (own) return add(value, own);
       // The fields of a lexer's token are no secrets, nor are those of a live object.
       const opens = inherited !== 'likely' && node.kind !== 'standIn' && node.kind !== 'error';
       const inherits = inherited && opens && !descriptive.test(key) && !names.allows(key);
       add(value, inherits ? 'secret' : undefined, level + 1);
     };
-    if (node.kind === 'bytes') meet(textOfBytes(node).text, secrecy);
+    if (node.kind === 'bytes') meetBytes(node.data, node, secrecy, meet);
     else if (typeof node.data === 'string' && textual.has(node.kind)) {
       meet(node.data, node.kind === 'boxed' ? secrecy : undefined);
     }
@@ -109,14 +128,24 @@ export function visitLeaves(
   }
 }
 
-function replaceInBytes(node: ValueNode, replace: (text: string) => Leaf): void {
-  const { text, encoding } = textOfBytes(node);
+/** Nothing if the bytes stay as they are. */
+function replacedBytes(
+  base64: unknown,
+  holder: ValueNode,
+  replace: (text: string) => Leaf,
+): Buffer | undefined {
+  const { text, isCompressed, pack } = contentOf(base64, holder);
   const replaced = String(replace(text));
-  if (replaced === text) return;
-  let bytes = Buffer.from(replaced, encoding);
+  // A replay compresses the placeholder itself, perhaps at another level. Packed anew, the two are equal.
+  return replaced !== text || (isCompressed && placeholderPattern.test(text)) ? pack(replaced) : undefined;
+}
+
+function replaceInBytes(node: ValueNode, replace: (text: string) => Leaf): void {
+  let bytes = replacedBytes(node.data, node, replace);
+  if (!bytes) return;
   if (!/^(Buffer|Uint8Array)$/.test(nameOf(node.type ?? ''))) {
     // Views into the bytes, and elements wider than one byte, must still fit.
-    const length = Math.ceil(Math.max(bytes.length, Buffer.byteLength(text, encoding)) / 8) * 8;
+    const length = Math.ceil(Math.max(bytes.length, Buffer.byteLength(String(node.data), 'base64')) / 8) * 8;
     bytes = Buffer.concat([bytes, Buffer.alloc(length - bytes.length, ' ')]);
   }
   node.data = bytes.toString('base64');
@@ -141,7 +170,9 @@ export function replaceLeaves(roots: Roots, replace: (leaf: Leaf, isKey?: boolea
     for (const field of node.fields ?? []) {
       if (typeof field.key === 'string') field.key = String(replace(field.key, true));
       else nodes.add(field.key);
-      field.value = swap(field.value);
+      const holdsBytes = field.key === bytesKey && typeof field.value === 'string';
+      const bytes = holdsBytes ? replacedBytes(field.value, node, replace) : undefined;
+      field.value = bytes ? bytes.toString('base64') : swap(field.value);
     }
   }
 }

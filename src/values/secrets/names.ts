@@ -8,8 +8,8 @@ export type Secrecy = 'secret' | 'cookie' | 'likely' | undefined;
 
 export interface NameRules {
   secrecyOf(name: string): Secrecy;
-  /** The same for a field, given the names beside it: `hash` is a password's if there is a `salt` too. */
-  secrecyOfField(name: string, hasSalt: boolean): Secrecy;
+  /** The same for a field, given what is around it: `hash` is a password's if a salt is beside it or in it. */
+  secrecyOfField(name: string, hasSalt: boolean, value: unknown): Secrecy;
   allows(name: string): boolean;
   /** Matches any text in which a secret name may occur. It spares most strings a closer look. */
   hint: RegExp;
@@ -19,6 +19,9 @@ const secretEnding =
   /(password|passwd|passphrase|passcode|secret|authorization|credential|(api|access|private|secret|signing|encryption|master|license|auth|account|client|subscription|session|hmac|jwt)key|(access|refresh|auth|api|id|session|bearer|csrf|xsrf|jwt|reset|secret|security|private|bot|verification|github|gitlab|slack|npm)token)s?$/;
 const secretWord = /^(pass|pwd|pw|jwt|bearer|otp|totp|cvv|cvc|dsn)$/;
 const likelyEnding = /(tokens?|sessionid|sessid|salt)$/;
+const hashName = /(hash|hashed|digest|derived_?key|verifier)$/i;
+/** A salt and a hash in one text, perhaps after the parameters of the scheme. */
+const saltedHash = /^([\w=,-]{0,24}[:$.]){0,6}[\w+/-]{16,}={0,2}[:$.][\w+/-]{16,}={0,2}$/;
 /** Words that say in which form a value is held, not what it is. */
 const formWord =
   /^(\d+|hash|hashed|digest|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
@@ -60,8 +63,10 @@ export function createNameRules(rules: SecretRules): NameRules {
   return {
     hint,
     allows,
-    secrecyOfField(name, hasSalt) {
-      return this.secrecyOf(name) ?? (hasSalt && /hash$/i.test(name) && !allows(name) ? 'likely' : undefined);
+    secrecyOfField(name, hasSalt, value) {
+      const secrecy = this.secrecyOf(name);
+      if (secrecy || !hashName.test(name) || allows(name)) return secrecy;
+      return hasSalt || (typeof value === 'string' && saltedHash.test(value)) ? 'likely' : undefined;
     },
     secrecyOf(name) {
       if (name.length > 80) return undefined;
@@ -85,4 +90,16 @@ export function looksLikeCredential(text: string): boolean {
   if (text.length < 6 || /[\s<>(){}[\]"'`\\]/.test(text) || !/[a-z\d]/i.test(text)) return false;
   if (/secret|token|pass/i.test(text)) return !/^(tokens?|tokenizer?|passed)$/i.test(text);
   return !/^([A-Z]?[a-z]{1,11}|[A-Z]{1,12}|[-+]?[\d.]{1,11})$/.test(text);
+}
+
+export function mentionsPassword(name: string): boolean {
+  return /pass(word|wd|phrase|code)|\b(pass|pwd?)\b/i.test(name);
+}
+
+/** Whether a text could be a digest in hex or base64, with or without its salt. */
+export function looksLikeHash(text: string): boolean {
+  if (text.length > 2000) return false;
+  const isBase64 =
+    /^[\w+/-]{27,}={0,2}$/.test(text) && [/[a-z]/, /[A-Z]/, /\d/].every((kind) => kind.test(text));
+  return isBase64 || /^[\da-f]{32,}$/i.test(text) || saltedHash.test(text);
 }

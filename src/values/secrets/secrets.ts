@@ -1,7 +1,8 @@
-import { isNode, type Roots } from '../value';
+import { isUtf8 } from 'node:buffer';
+import { isNode, type Roots, type Value } from '../value';
 import { replaceLeaves, visitLeaves } from './graph';
 import { SecretMemory } from './memory';
-import { createNameRules, type Secrecy } from './names';
+import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
 import { placeholdersFor } from './placeholders';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
 import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
@@ -148,6 +149,23 @@ export function createRedactor(
     if (secrecy && typeof value === 'string') meet(value, secrecy, nearby);
   }
 
+  /** A function that handles a password takes or gives its hash under any name, as `verify(password, stored)` does. */
+  function meetHashes({ result, args }: Roots, params: string[], name: string, nearby: Nearby): void {
+    if (![name, ...params].some((each) => mentionsPassword(each) && !names.allows(each))) return;
+    const given = isNode(args) ? (args.items ?? []).filter((_, at) => !names.allows(params[at] ?? '')) : [];
+    const hashesIn = (value: Value): Value[] =>
+      (isNode(value) ? (value.fields ?? []) : []).flatMap(({ key, value }) =>
+        typeof key === 'string' && names.secrecyOfField(key, true, value) ? [value] : [],
+      );
+    for (const value of [result, ...given].flatMap((each) => [each, ...hashesIn(each)])) {
+      if (typeof value === 'string' && looksLikeHash(value)) meet(value, 'secret', nearby);
+      if (!isNode(value) || value.kind !== 'bytes') continue;
+      const bytes = Buffer.from(String(value.data), 'base64');
+      const isDigest = bytes.length >= 16 && bytes.length <= 128 && !isUtf8(bytes);
+      if (isDigest) meet(bytes.toString('latin1'), 'secret', nearby);
+    }
+  }
+
   function study(roots: Roots, params: string[] = []): Nearby {
     const nearby = learned.get(roots) ?? { whole: new Map<Leaf, Stretch[]>(), words: new Set<string>() };
     visitLeaves(roots, params, names, (leaf, secrecy) => meet(leaf, secrecy, nearby));
@@ -164,6 +182,7 @@ export function createRedactor(
       applied = false;
       const nearby = study(roots, params);
       if (functionName) meetByFunction(roots, functionName, nearby);
+      if (functionName) meetHashes(roots, params ?? [], functionName, nearby);
       if (nearby.whole.size > 0 && current.push(nearby) > mostWords) current.shift();
     },
     apply(roots) {
@@ -181,7 +200,7 @@ export function createRedactor(
       const bytes = Buffer.from(text, 'base64');
       // Made of letters and digits, these read the same in base64 and base64url, which a secret may not tell apart.
       const others = Buffer.alloc(bytes.length, hash(text), 'base64');
-      const forms = (['hex', 'base64', 'base64url'] as const).filter((form) =>
+      const forms = (['hex', 'base64', 'base64url', 'latin1'] as const).filter((form) =>
         substitute(bytes.toString(form), others.toString(form)),
       );
       return forms.length > 0 ? others.toString('base64') : text;

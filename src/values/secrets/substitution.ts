@@ -5,6 +5,7 @@ import { isUtf8 } from 'node:buffer';
 import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
 import { SecretMemory } from './memory';
 import { createNameRules, isSaltName, type NameRules, type Secrecy } from './names';
+import { mapBytes } from './packed';
 import {
   isSubstitute,
   keyPrefix,
@@ -24,7 +25,6 @@ export const bcryptHash = /\$2[abxy]\$\d\d\$[A-Za-z\d./]{53}/g;
 const encodedRun = /[\w+/-]{20,}={0,2}/g;
 /** JSON in base64, as the header and the claims of a token are. It stays, so that the token still parses. */
 const encodedJson = /(?<![\w+/-])eyJ[\w+/-]{6,}={0,2}/g;
-const multipartField = /name="([^"\r\n]{1,80})"\r\n(?:[^\r\n]+\r\n)*\r\n([^\r\n]{1,4096})\r\n--/dg;
 const placeholders = new RegExp(placeholderPattern, 'g');
 const passwordName = /pass(word|wd|phrase|code)|pwd?$|pass$/i;
 
@@ -131,9 +131,8 @@ export class Substitution {
   reveal<T>(value: T): T {
     if (this.shapes.size + this.values.size === 0) return value;
     return mapStrings(value, (text, name) => {
-      if (name !== '$bytes') return this.revealText(text);
-      const bytes = Buffer.from(this.revealText(text), 'base64').toString('latin1');
-      return Buffer.from(this.revealText(bytes), 'latin1').toString('base64');
+      const revealed = this.revealText(text);
+      return name === '$bytes' ? mapBytes(revealed, (inside) => this.revealText(inside)) : revealed;
     });
   }
 
@@ -231,9 +230,6 @@ export class Substitution {
     const signed = /^AWS4-\S+ Credential=(\w+)\/.*Signature=(\w+)$/d.exec(text)?.indices;
     if (signed) return [signed[1]!, signed[2]!];
     const found = [...stretchesOfText(text, this.names, this.custom), ...stretchesOfValue(text, secrecy)];
-    for (const field of text.includes('form-data;') ? text.matchAll(multipartField) : []) {
-      if (this.names.secrecyOf(field[1]!)) found.push(field.indices![2]!);
-    }
     // Of a PEM block only the key is secret, and not its frame or the line break before its end.
     const withoutFrames = found.filter(([start, end]) => !text.slice(start, end).includes('-----BEGIN'));
     return settle(text, withoutFrames).map(([start, end]) => {
@@ -297,8 +293,7 @@ export class Substitution {
     if (typeof value.$bytes === 'string') {
       const whole =
         secrecy || value.$bytes.length < 2000 ? convert(value.$bytes, name, secrecy) : value.$bytes;
-      const inside = convert(Buffer.from(whole, 'base64').toString('latin1'), '', undefined);
-      return { ...value, $bytes: Buffer.from(inside, 'latin1').toString('base64') };
+      return { ...value, $bytes: mapBytes(whole, (text) => convert(text, '', undefined)) };
     }
     const keys = Object.keys(value);
     const hasSalt = keys.some(isSaltName);
@@ -306,7 +301,7 @@ export class Substitution {
     const holdsMessages = /errors?$|^issues$/i.test(name);
     const entries = keys.map((key) => {
       const inherited = secrecy === 'secret' && /key|value|token/i.test(key) ? 'likely' : undefined;
-      const own = this.names.secrecyOfField(key, hasSalt) ?? inherited;
+      const own = this.names.secrecyOfField(key, hasSalt, value[key]) ?? inherited;
       return [key, this.mapNamed(value[key], key, holdsMessages ? undefined : own, convert)];
     });
     return Object.fromEntries(entries) as T;

@@ -21,7 +21,11 @@ const shapes = new RegExp(
     /(?:npm|hf|shpat)_[A-Za-z0-9]{30,}/,
     /SG\.[\w-]{16,}\.[\w-]{16,}/,
     /eyJ[\w-]{6,}\.[\w-]{2,}\.[\w-]*/,
-    /\$2[aby]\$\d\d\$[\w./]{53}/,
+    /\$2[abxy]\$\d\d\$[\w./]{53}/,
+    // Password hashes that name their scheme: crypt(3) and PHC strings, Django, Werkzeug, PostgreSQL and LDAP.
+    /\$(?:[1567PHS]|g?y|apr1|sha1|md5|argon2\w{0,2}|(?:scrypt|pbkdf2|bcrypt)[\w-]{0,16})\$(?:[\w./+=,-]{0,128}\$){0,5}[\w./+-]{20,}={0,2}/,
+    /(?:pbkdf2|scrypt|argon2|bcrypt|SCRAM-SHA)[\w-]{0,16}[$:](?:[\w./+=,-]{0,128}[$:]){1,7}[\w./+-]{20,}={0,2}/,
+    /\{(?:S?SHA\d{0,3}|S?MD5)\}[A-Za-z\d+/]{20,}={0,2}/,
   ]
     .map((shape) => shape.source)
     .join('|')})`,
@@ -38,6 +42,8 @@ const framed = [
   /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----(?:\s|\\[rn])*((?:[^-]+|-(?!----)){1,64})/dg,
 ];
 const frameHint = /:\/\/|earer |Basic |-----BEGIN/;
+
+const multipartField = /\bname="?([^";\r\n]{1,80})"?\r\n(?:[^\r\n]+\r\n){0,8}\r\n([^\r\n]{1,4096})\r\n--/dg;
 
 const assignment = /(?<![\w.-])([\w.-]{2,64})(\]|%5D|\\?["'])?([ \t]{0,8}[:=][ \t]{0,8})/g;
 const quoted = /"((?:[^"\\\n]|\\.){0,8192})"|'((?:[^'\\\n]|\\.){0,8192})'|\\"([^"\\\n]*)\\"/dy;
@@ -119,6 +125,10 @@ export function stretchesOfText(text: string, names: NameRules, custom: RegExp[]
   if (text.length >= 14) addMatches(text, shapes, found);
   if (frameHint.test(text)) for (const pattern of framed) addMatches(text, pattern, found);
   if (/[:=]/.test(text) && names.hint.test(text)) assignedSecrets(text, names, found);
+  for (const field of text.includes('form-data;') ? text.matchAll(multipartField) : []) {
+    const value = field.indices?.[2];
+    if (value && names.secrecyOf(field[1] ?? '')) found.push(value);
+  }
   return found;
 }
 

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { Readable } from 'node:stream';
 import tty from 'node:tty';
 import { restoreBytes } from '../../../edges/data';
+import { useLocale } from '../../../edges/locale';
 import { onStandardStream } from '../../../edges/output';
 import { replace } from '../../../edges/readings';
 import type { StepCodec } from '../../../edges/step-log';
@@ -18,6 +19,7 @@ export function restoreLaunch(launch: Launch, codec: StepCodec, weak: Set<string
   process.argv.splice(2, Infinity, ...args);
   for (const [name, value] of Object.entries(env)) if (!isMachineVariable(name)) process.env[name] = value;
   process.env.TZ = launch.zone;
+  useLocale(launch.locale);
 
   // The folder need not exist. Every use of `fs` resolves its paths through this.
   let cwd = codec.restorePath(launch.cwd);
