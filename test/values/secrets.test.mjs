@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { decode, encode } from '../../src/values/codec.ts';
 import { printValue } from '../../src/values/print.ts';
 import { createRedactor, placeholderPattern } from '../../src/values/secrets/secrets.ts';
+import { Substitution } from '../../src/values/secrets/substitution.ts';
 import { snapshot } from '../../src/values/snapshot.ts';
 
 const redactorWith = (rules = {}, salt = 'salt') =>
@@ -289,4 +290,19 @@ test('a password hash is replaced with its salt, whatever its scheme', () => {
   assert.match(argumentsOf('verify', ['password', 'stored'])[1], placeholderPattern);
   assert.deepEqual(argumentsOf('verify', ['file', 'checksum']), ['attempt-1', hexHash]);
   assert.ok(redacted({ commit: { hash: hexHash } }).includes(hexHash));
+});
+
+test("a scenario keeps a token's claims when its signature begins like words", () => {
+  const secrets = new Substitution({ enabled: true, names: [], patterns: [], allow: [] }, 'salt');
+  const signed = [
+    { alg: 'HS256', typ: 'JWT' },
+    { sub: 'ann', iat: 1700000000 },
+  ]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
+  const body = { token: `${signed}.abcdEfgh${'9xQ'.repeat(11)}4A` };
+  secrets.learn(body, new Set());
+  const { token } = secrets.hide(body, new Set());
+  assert.equal(token.slice(0, signed.length), signed);
+  assert.match(token.slice(signed.length), /^\.REDACTED\w{35}$/);
 });

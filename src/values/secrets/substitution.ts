@@ -25,6 +25,8 @@ export const bcryptHash = /\$2[abxy]\$\d\d\$[A-Za-z\d./]{53}/g;
 const encodedRun = /[\w+/-]{20,}={0,2}/g;
 /** JSON in base64, as the header and the claims of a token are. It stays, so that the token still parses. */
 const encodedJson = /(?<![\w+/-])eyJ[\w+/-]{6,}={0,2}/g;
+/** Its last part is a signature, even where that happens to begin like words. */
+const signedToken = /^eyJ[\w-]+\.eyJ[\w-]+\.[\w-]{43,}$/;
 const placeholders = new RegExp(placeholderPattern, 'g');
 const passwordName = /pass(word|wd|phrase|code)|pwd?$|pass$/i;
 
@@ -186,7 +188,10 @@ export class Substitution {
     const isPart = (run: string): boolean =>
       run.startsWith('eyJ') || isSubstitute(run) || !!this.knownAs(run) || looksRandom(run);
     const structure = secret.replace(encodedRun, '');
-    const isStructured = runs.length > 0 && runs.every(isPart) && /^[\w$:.=,|*~-]{0,48}$/.test(structure);
+    const isStructured =
+      runs.length > 0 &&
+      (signedToken.test(secret) || runs.every(isPart)) &&
+      /^[\w$:.=,|*~-]{0,48}$/.test(structure);
     if (isStructured && !isPassword && !keyPrefix.test(secret)) {
       for (const run of runs) {
         if (!run.startsWith('eyJ') && !isSubstitute(run)) this.learnRun(run);
