@@ -19,9 +19,27 @@ function workspaceOn(t, major, files) {
   return ws;
 }
 
-function install(ws, name, version) {
-  const folder = cachedPackage(`${name}-${version}`, `${name}@${version}`);
+function link(ws, folder) {
   fs.symlinkSync(path.join(folder, 'node_modules'), path.join(ws.root, 'node_modules'), 'junction');
+}
+
+function install(ws, name, version) {
+  link(ws, cachedPackage(`${name}-${version}`, `${name}@${version}`));
+}
+
+function renameAddons(folder) {
+  const scope = path.join(folder, 'node_modules/@libsql');
+  for (const name of fs.readdirSync(scope)) {
+    const inside = (file) => path.join(scope, name, file);
+    fs.renameSync(inside('index.node'), inside('other.node'));
+    const manifest = JSON.parse(fs.readFileSync(inside('package.json'), 'utf8'));
+    fs.writeFileSync(inside('package.json'), JSON.stringify({ ...manifest, main: 'other.node' }));
+  }
+}
+
+/** A real database addon that no driver knows: libsql, with another name for its file. */
+function installUnserved(ws) {
+  link(ws, cachedPackage('renamed-libsql', 'libsql@0.5.29', renameAddons));
 }
 
 function compileAddon(ws, file) {
@@ -54,9 +72,9 @@ const shop = {
   'rows.js': `console.log(require('./db').db.prepare('SELECT user FROM cart').all().map((row) => row.user).join());`,
 };
 
-test('neither the check nor a replay writes through libsql', (t) => {
+test('neither the check nor a replay writes through an addon that no driver serves', (t) => {
   const ws = workspaceOn(t, 20, shop);
-  install(ws, 'libsql', '0.5.29');
+  installUnserved(ws);
   ws.node('seed.js');
   ws.recordMain();
   assert.equal(ws.node('rows.js').stdout, 'u2,q,o\n');
@@ -90,7 +108,7 @@ test('a connection that opens after an await, or fails quietly, is named too', (
       export function touch() { db?.exec('CREATE TABLE IF NOT EXISTS t (a)'); return 1; }`,
     'main.js': `import { ready, touch } from './lib.js';\nawait ready;\ntouch();`,
   });
-  install(ws, 'libsql', '0.5.29');
+  installUnserved(ws);
   ws.recordMain();
   fs.rmSync(path.join(ws.root, 'app.db'));
   assert.deepEqual(verdicts(ws.replay()), { touch: 'needs libsql' });
