@@ -4,7 +4,7 @@ import { splitId } from '../model/id';
 import type { Outlines } from '../replay/outlines';
 import { keyStep } from '../values/path';
 import { isIdentifier, quote } from '../values/print-text';
-import { exportsOf, wholeModule, type ModuleExports } from './module-exports';
+import { exportsOf, wholeModule, type ModuleExports } from '../source/module-exports';
 
 /** Why a call can't be written as a test. */
 export class Unwritable extends Error {}

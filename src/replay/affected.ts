@@ -10,6 +10,7 @@ import { staysInside } from '../common/paths';
 import { readdressCall } from '../model/addresses';
 import type { Trace } from '../model/call';
 import { splitId } from '../model/id';
+import { pathsOfSpecifier } from '../source/export-table';
 import { isSourceFile, parse } from '../source/parse';
 import { walk } from '../source/walk';
 import { traceFileOf } from '../store/file-name';
@@ -18,7 +19,6 @@ import { Outlines } from './outlines';
 
 const affectsEverything =
   /(^|\/)(package(-lock)?\.json|npm-shrinkwrap\.json|yarn\.lock|pnpm-lock\.yaml|bun\.lockb?|[jt]sconfig[^/]*\.json|reprise\.config\.json)$/;
-const extensions = ['', '.js', '.ts', '.tsx', '.jsx', '.mjs', '.mts', '.cjs', '.cts', '.json'];
 
 /** Committed, staged, unstaged or new: everything that differs from where this branch left `ref`. */
 export async function changedSince(root: string, ref: string): Promise<string[]> {
@@ -87,10 +87,9 @@ export async function affectedSince(root: string, ref: string, traces: Trace[]):
   const outlines = new Outlines(root);
 
   function resolve(file: string, specifier: string): string[] {
-    const base = posix.join(posix.dirname(file), specifier.replace(/\?.*/, ''));
-    const stems = [base, base.replace(/\.[cm]?jsx?$/, ''), posix.join(base, 'index')];
-    const paths = new Set(stems.flatMap((stem) => extensions.map((extension) => stem + extension)));
-    return [...paths].filter((path) => changed.has(path) || statOf(join(root, path))?.isFile());
+    return pathsOfSpecifier(file, specifier).filter(
+      (path) => changed.has(path) || statOf(join(root, path))?.isFile(),
+    );
   }
 
   function scan(file: string): { imports: string[]; isHit: boolean } {

@@ -49,12 +49,13 @@ function typeCode(type: string): number {
 
 /**
  * Hashes what a program does, not how it is written. `ownNames` has the named functions; the hash of each is
- * blind to that name, also where the function calls itself.
+ * blind to that name, also where the function calls itself. The `skipped` nodes below the root are left out.
  */
 export function hashCode(
   root: t.Node,
   ownNames: Map<t.Node, string>,
   parentOf: (node: t.Node) => t.Node | undefined,
+  skipped?: Set<t.Node>,
 ): { file: string; bodies: Map<t.Node, string> } {
   const bodies = new Map<t.Node, string>();
   let hasher = new Hasher();
@@ -135,6 +136,7 @@ export function hashCode(
   function visit(wrapped: t.Node | null | undefined): void {
     if (!wrapped) return hasher.number(6);
     const node = unwrap(wrapped);
+    if (skipped?.has(wrapped) || skipped?.has(node)) return;
     hasher.number(typeCode(node.type));
     switch (node.type) {
       case 'Identifier':

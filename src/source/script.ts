@@ -39,6 +39,8 @@ export interface Script {
   functionAt(offset: number): FunctionNode | undefined;
   /** `line` counts from 1. */
   originalLine(offset: number): { path: string; line: number } | undefined;
+  /** Where the code of a span of a source begins in the running text, if the build kept any of it. */
+  runningOffset(path: string, span: Span): number | undefined;
 }
 
 export interface RunningFunction {
@@ -65,6 +67,7 @@ interface Matching {
   matches: Map<FunctionNode, FunctionNode>;
   accessors: Accessors;
   linkAt(offset: number): Link | undefined;
+  firstOffsetIn(original: Survey, span: Span): number | undefined;
 }
 
 /** What Jest and Vitest put before a module's first line. Its source map doesn't count that. */
@@ -153,6 +156,12 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       ),
       accessors: mappedNames(scopes, map, linkAt),
       linkAt,
+      firstOffsetIn(original, { start, end }) {
+        let first: Link | undefined;
+        for (const link of links)
+          if (link?.original === original && link.at >= start && link.at < (first?.at ?? end)) first = link;
+        return first?.offset;
+      },
     };
   }
 
@@ -171,6 +180,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       accessors: sameNames(scopes, start),
       linkAt: (offset) =>
         fits && offset >= start ? { offset, original: original.disk, at: offset - start } : undefined,
+      firstOffsetIn: (_, span) => (fits ? start + span.start : undefined),
     };
   }
 
@@ -216,6 +226,10 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     spans: excerpt?.spans,
     classAt,
     functionAt,
+    runningOffset(file, span) {
+      const original = matching.originals.find(({ path, built, disk }) => path === file && built === disk);
+      return original && matching.firstOffsetIn(original.built, span);
+    },
     originalLine(offset) {
       const link = matching.linkAt(offset);
       const original = originalAt(link);

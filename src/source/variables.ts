@@ -39,7 +39,7 @@ function initialValue({ node, id }: Binding): t.Node | undefined {
   return value;
 }
 
-function importOf(binding: Binding, scopes: Scopes): ModuleVariable['imported'] {
+export function importOf(binding: Binding, scopes: Scopes): ModuleVariable['imported'] {
   const { node, id } = binding;
   if (node.type === 'TSImportEqualsDeclaration') {
     const reference = node.moduleReference;

@@ -1,0 +1,52 @@
+// The source files whose edits are followed.
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import { stampOf } from '../common/files';
+import { breathe } from '../common/pace';
+import { workspaceFiles } from '../common/workspace-files';
+import { isSourceFile } from './parse';
+import { sourceMapUrlOf } from './source-map';
+import { readSource } from './text';
+
+const largest = 1_000_000;
+const generated = /(^|\/)(dist|build|out|coverage|vendor)\/|\.min\.js$/;
+const known = new Map<string, { stamp: string; hash: string | undefined }>();
+
+/** Blind to the ends of lines, which git may convert. */
+export function hashOfText(text: string): string {
+  return createHash('sha256').update(text.replaceAll('\r\n', '\n')).digest('base64url').slice(0, 8);
+}
+
+/** Nothing for a file that is gone, too large, or the output of a build. */
+function hashOfFile(path: string): string | undefined {
+  try {
+    const stamp = stampOf(path);
+    if (stamp === undefined) return undefined;
+    if (known.get(path)?.stamp !== stamp) {
+      const text = readSource(path);
+      known.set(path, {
+        stamp,
+        hash: text.length > largest || sourceMapUrlOf(text) ? undefined : hashOfText(text),
+      });
+    }
+    return known.get(path)?.hash;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Each with the hash of its text. A file that `isKnown` counts even in a folder that is named like build output. */
+export async function ownFiles(
+  root: string,
+  isWanted: (file: string) => boolean,
+  isKnown: (file: string) => boolean,
+): Promise<Map<string, string>> {
+  const hashes = new Map<string, string>();
+  for (const file of await workspaceFiles(root)) {
+    if (!isSourceFile(file) || !isWanted(file) || (generated.test(file) && !isKnown(file))) continue;
+    const hash = hashOfFile(join(root, file));
+    if (hash) hashes.set(file, hash);
+    await breathe();
+  }
+  return hashes;
+}
