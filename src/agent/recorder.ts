@@ -252,6 +252,8 @@ class ThreadRecorder implements Recorder {
     onHit = undefined;
     try {
       writeSync(2, `reprise: recording stopped. ${why}\n`);
+      for (const folder of this.folders)
+        folder.notice('stopped', undefined, `The recording stopped early. ${why}`);
     } catch {
       // There is nowhere left to say it.
     }

@@ -5,6 +5,8 @@ import { acceptSteps } from '../replay/scenario/replayer';
 import { namesScenario } from '../replay/scenario/select';
 import { acceptChanges, isAcceptable } from '../replay/verdicts/accept';
 import { mergeTraces } from '../store/conflicts';
+import { recordedCodeFile } from '../store/folders';
+import { mergeRecordedCode } from '../store/recorded-code';
 import {
   forgetDamagedScenarios,
   forgetSteps,
@@ -14,7 +16,7 @@ import {
 } from '../store/scenarios';
 import { forgetCalls, forgetDamagedTraces, forgetTraces, listTraces, readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
-import { replayTargets } from './replay';
+import { replayTargets } from './replay-targets';
 import { plain, print, say, UsageError } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 
@@ -141,6 +143,8 @@ export async function forget(
 export async function merge(workspace: Workspace): Promise<number> {
   const traces = await mergeTraces(workspace.root);
   const scenarios = await mergeScenarios(workspace.root);
+  const isCodeMerged = await mergeRecordedCode(workspace.root);
+  if (isCodeMerged) print([`Merged ${recordedCodeFile}`]);
   const { merged } = traces;
   const damaged = [...traces.damaged, ...scenarios.damaged];
   print(scenarios.merged.map(({ id, steps }) => `Merged ${plain(id)}: ${countOf(steps.length, 'step')}`));
@@ -149,7 +153,7 @@ export async function merge(workspace: Workspace): Promise<number> {
       ({ id, calls, history }) => `Merged ${plain(id)}: ${countOf(calls, 'call')}, ${history} in history`,
     ),
   );
-  if (merged.length + scenarios.merged.length > 0)
+  if (isCodeMerged || merged.length + scenarios.merged.length > 0)
     print(['Run `git add .reprise` to mark the conflicts as resolved.']);
   else if (damaged.length === 0) print(['No trace has a conflict.']);
   for (const { message } of damaged) say(message, 'red');

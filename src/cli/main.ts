@@ -84,10 +84,11 @@ program
   )
   .option('--changed <ref>', 'only functions that the changes since a git ref can affect')
   .option('--shard <i/n>', 'only the i-th of n parts', parseShard)
+  .option('--strict', 'also fail on a refactored call and on an edited line that nothing checked')
   .option('--verbose', 'show every call, difference and note')
   .addHelpText(
     'after',
-    '\nExit code: 0 if nothing changed, 1 on a changed or missing call, 2 on wrong use,\na damaged trace, or when nothing could be compared.',
+    '\nExit code: 0 if nothing changed, 1 on a changed or missing call, 2 on wrong use,\na damaged trace, or when nothing could be compared, at all or of an edited function.',
   )
   .action(inWorkspace(replay));
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors';
 import type { Config } from '../model/config';
-import { collect } from '../record/collect';
+import { collect, noteCodeEarly } from '../record/collect';
 import { collectScenarios, type CollectedScenario } from '../record/collect-scenarios';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainSilence } from '../record/silence';
@@ -71,6 +71,8 @@ export async function record(
   if (isLong) workspace.replayer.warm();
   // Before new calls give a renamed function a trace of its own.
   await workspace.followMoves();
+  for (let tries = 0; isLong && tries < 10; tries++)
+    if ((await noteCodeEarly(root, config, recording.run)) || !(await lasts(500))) break;
   const problems = new Set<string>();
   while (await lasts(collectEvery)) for (const problem of await store()) problems.add(problem);
 

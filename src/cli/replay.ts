@@ -1,20 +1,12 @@
 import { git } from '../common/git';
-import type { Trace } from '../model/call';
-import { mayHaveMoved, type FunctionReport } from '../model/report';
-import type { Scenario } from '../model/scenario';
-import type { ScenarioReport } from '../model/scenario-report';
-import { matchesTarget } from '../model/scope';
-import { affectedSince, changedSince } from '../replay/affected';
-import { replayScenario } from '../replay/scenario/replayer';
-import { isAffected, stepsFor } from '../replay/scenario/select';
+import { Outlines } from '../replay/outlines';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
-import { readScenarios } from '../store/scenarios';
-import { listTraces, readTraces } from '../store/store';
+import { listTraces } from '../store/store';
+import { replayTargets, type Selection } from './replay-targets';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
 import { textReport } from './report-text';
 import { Results } from './results';
-import { shardOf, type Shard } from './shard';
 import {
   clearProgress,
   colorsFor,
@@ -27,80 +19,12 @@ import {
 } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 
-export interface ReplayOptions {
+export interface ReplayOptions extends Selection {
   json?: boolean;
   reporter?: 'text' | 'json' | 'junit' | 'github';
   run?: string | true;
-  changed?: string;
-  shard?: Shard;
+  strict?: boolean;
   verbose?: boolean;
-}
-
-async function replayWithProgress(
-  { replayer, config }: Workspace,
-  traces: Trace[],
-): Promise<FunctionReport[]> {
-  let done = 0;
-  const total = traces.reduce((sum, { calls }) => sum + calls.length, 0);
-  const onReport = ({ id, calls }: FunctionReport): void =>
-    showProgress(`Replaying ${(done += calls.length)}/${total}  ${id}`);
-  showProgress(`Replaying 0/${total}`);
-  return replayer.replay(traces, { config, onReport }).finally(clearProgress);
-}
-
-/** Two at a time: each starts a whole program, and the calls are replayed meanwhile. */
-async function replayScenarios(
-  workspace: Workspace,
-  scenarios: Scenario[],
-  targets: string[],
-): Promise<ScenarioReport[]> {
-  const reports: ScenarioReport[] = [];
-  const waiting = scenarios.entries();
-  const work = async (): Promise<void> => {
-    for (const [at, scenario] of waiting) {
-      showProgress(`Replaying ${scenario.id}`);
-      reports[at] = await replayScenario(scenario, workspace.runOptions, targets);
-    }
-  };
-  await Promise.all([work(), work()]).finally(clearProgress);
-  return reports;
-}
-
-/** `stored` counts the targets' traces and scenarios before `--changed` and `--shard` narrow them down. */
-export async function replayTargets(
-  workspace: Workspace,
-  targets: string[],
-  { changed, shard }: ReplayOptions = {},
-): Promise<{ results: Results; stored: number; unmatched: string[] }> {
-  const { root } = workspace;
-  // Every shard has to divide the same set of ids, so there the moves come first.
-  let hasFollowed = changed !== undefined || shard !== undefined;
-  if (hasFollowed) await workspace.followMoves();
-  const found = readScenarios(root);
-  const ofTargets = found.scenarios.filter((scenario) => stepsFor(scenario, targets).length > 0);
-  const edits = changed === undefined ? undefined : await changedSince(root, changed);
-  const scenarios = ofTargets
-    .filter((scenario) => !edits || isAffected(root, scenario, edits))
-    // From the last shard down, since the first gets the largest trace.
-    .filter((_, at) => !shard || at % shard.count === shard.count - shard.index);
-  const replayingSteps = replayScenarios(workspace, scenarios, targets);
-  // Its failure is thrown where it is awaited.
-  replayingSteps.catch(() => {});
-  for (; ; hasFollowed = true) {
-    const { traces: all, damaged } = await readTraces(root, targets);
-    const stored = all.filter(({ calls }) => calls.length > 0);
-    const affected = changed === undefined ? stored : await affectedSince(root, changed, stored);
-    const traces = shard ? shardOf(affected, shard) : affected;
-    const reports = traces.length > 0 ? await replayWithProgress(workspace, traces) : [];
-    const results = new Results(root, traces, reports, [...damaged, ...found.damaged], await replayingSteps);
-    const untraced = targets.filter((target) => !stored.some(({ id }) => matchesTarget(id, target)));
-    const unmatched = untraced.filter(
-      (target) => !ofTargets.some((each) => stepsFor(each, [target]).length > 0),
-    );
-    const looksMoved = reports.some(mayHaveMoved) || untraced.length > 0;
-    if (hasFollowed || !looksMoved || !(await workspace.followMoves()))
-      return { results, stored: stored.length + ofTargets.length, unmatched };
-  }
 }
 
 function findRun(root: string, wanted: string | true): RunLog {
@@ -126,7 +50,8 @@ async function replayRun(workspace: Workspace, wanted: string | true): Promise<R
   const traces = await readRunTraces(root, run);
   showProgress(`Replaying run ${run.id}`);
   const report = await workspace.replayer.replayRun(run, traces, { config }).finally(clearProgress);
-  return new Results(root, traces, report.functions, (await listTraces(root)).damaged, [], report);
+  const review = { functions: report.functions, uncompared: [] };
+  return new Results(new Outlines(root), traces, review, (await listTraces(root)).damaged, [], report);
 }
 
 async function report(
@@ -140,7 +65,7 @@ async function report(
     const prefix = (await git(root, 'rev-parse', '--show-prefix'))?.toString().trimEnd() ?? '';
     print(githubAnnotations(results, prefix));
   }
-  if (results.functions.length + results.scenarios.length > 0 || results.run)
+  if (results.functions.length + results.scenarios.length > 0 || results.run || results.edits?.lines)
     print(textReport(results, colorsFor(process.stdout), verbose));
 }
 
@@ -159,6 +84,11 @@ export async function replay(workspace: Workspace, given: string[], options: Rep
   const isLacking = stored === 0 || unmatched.length > 0;
   if (isLacking && results.damaged.length === 0) say(await nothingRecorded(workspace.root, unmatched), 'red');
   if (results.hasFailures) return 1;
+  if (options.strict && results.totals.refactored + (results.edits?.unchecked.length ?? 0) > 0) return 1;
+  if (results.uncompared.length > 0) {
+    say(`Nothing that runs these edited functions could be compared: ${someOf(results.uncompared)}.`, 'red');
+    return 2;
+  }
   if (isLacking || results.damaged.length > 0 || results.scenarios.some(({ isStale }) => isStale)) return 2;
   if (results.functions.length + results.scenarios.length === 0 && !options.run) {
     say(

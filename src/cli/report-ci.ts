@@ -1,3 +1,4 @@
+import { printUnchecked, uncheckedReason } from '../model/edits';
 import { splitId } from '../model/id';
 import { isFailure, type CallReport, type FunctionReport } from '../model/report';
 import { changedByCause, shareOf, type StepGroup } from '../replay/scenario/summary';
@@ -34,10 +35,11 @@ function tag(name: string, attributes: Record<string, string | number>): string 
   );
 }
 
-function countsOf(calls: Judged[], errors = 0): Record<string, number> {
+function countsOf(calls: Judged[], errors = 0, unchecked = 0): Record<string, number> {
   const failures = calls.filter(isFailure).length;
-  const skipped = calls.filter(({ verdict }) => verdict !== 'same').length - failures;
-  return { tests: calls.length + errors, failures, errors, skipped };
+  const skipped =
+    calls.filter(({ verdict }) => verdict !== 'same' && verdict !== 'refactored').length - failures;
+  return { tests: calls.length + errors + unchecked, failures, errors, skipped: skipped + unchecked };
 }
 
 /** A suite per function or scenario, and a case per call or step. Unstable and unreplayable ones are skipped cases. */
@@ -47,17 +49,22 @@ export function junitReport(results: Results): string[] {
     const { verdict, reason } = call;
     const inside = isFailure(call)
       ? `<${tag('failure', { type: verdict, message: reason })}>${detailLines(call).map(xml).join('\n')}</failure>`
-      : verdict !== 'same'
+      : verdict !== 'same' && verdict !== 'refactored'
         ? `<${tag('skipped', { message: `${verdict}: ${reason}` })}/>`
         : reason && `<system-out>${xml(reason)}</system-out>`;
     return inside ? `    <${open}>\n      ${inside}\n    </testcase>` : `    <${open}/>`;
   }
   const { functions, scenarios, damaged } = results;
+  const unchecked = results.edits?.unchecked ?? [];
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<${tag('testsuites', {
       name: 'reprise',
-      ...countsOf([...functions.flatMap(({ calls }) => calls), ...results.steps], damaged.length),
+      ...countsOf(
+        [...functions.flatMap(({ calls }) => calls), ...results.steps],
+        damaged.length,
+        unchecked.length,
+      ),
     })}>`,
     ...functions.flatMap(({ id, calls }) => [
       `  <${tag('testsuite', { name: id, ...countsOf(calls) })}>`,
@@ -69,6 +76,20 @@ export function junitReport(results: Results): string[] {
       ...steps.map((step) => testCase(id, step.title, step, step.cause && splitId(step.cause).file)),
       '  </testsuite>',
     ]),
+    ...(unchecked.length > 0
+      ? [
+          `  <${tag('testsuite', { name: 'Edited lines that were not checked', ...countsOf([], 0, unchecked.length) })}>`,
+          ...unchecked.map((place) => {
+            const open = tag('testcase', {
+              name: printUnchecked(place),
+              classname: place.function ?? place.file,
+              file: place.file,
+            });
+            return `    <${open}><${tag('skipped', { message: uncheckedReason })}/></testcase>`;
+          }),
+          '  </testsuite>',
+        ]
+      : []),
     ...damaged.flatMap(({ file, message }) => [
       `  <${tag('testsuite', { name: file, ...countsOf([], 1) })}>`,
       `    <${tag('testcase', { name: 'The trace can be read', classname: file })}><${tag('error', { message })}/></testcase>`,
@@ -142,6 +163,9 @@ export function githubAnnotations(results: Results, prefix: string): string[] {
     ...results.functions.flatMap((report) => annotate('error', report, 'missing')),
     ...results.damaged.map(({ file, message }) =>
       command('error', { file: prefix + file, title: 'Damaged trace' }, [message]),
+    ),
+    ...(results.edits?.unchecked ?? []).map(({ file, line, endLine }) =>
+      command('warning', { file: prefix + file, line, endLine, title: 'Not checked' }, [uncheckedReason]),
     ),
     ...results.functions.flatMap((report) =>
       ['unstable', 'unreplayable'].flatMap((verdict) => annotate('warning', report, verdict)),

@@ -27,6 +27,7 @@ export function jsonReport({
   stepsByFunction,
   damaged,
   run,
+  edits,
   isEdited,
 }: Results): object {
   const causes = new Map(
@@ -43,6 +44,8 @@ export function jsonReport({
       steps: stepsByFunction.get(id)?.map(({ id, verdict }) => ({ id, verdict })),
     })),
     scenarios: scenarios.map(({ id, steps }) => ({ id, steps: steps.map(stepOf) })),
+    edits: edits && { lines: edits.lines, checked: edits.checked },
+    unchecked: edits?.unchecked ?? [],
     damaged,
     run: run && {
       id: run.run,

@@ -1,4 +1,5 @@
 import { structuredPatch } from 'diff';
+import { printUnchecked } from '../model/edits';
 import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport } from '../model/report';
 import { groupByCause } from '../replay/verdicts/causes';
@@ -131,6 +132,28 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
   const partlyCompared = (report: FunctionReport): CallReport[] =>
     withVerdict(report, 'same').filter(({ notes }) => notes.length > 0);
 
+  /** Nobody outside would notice these, so they get one line. */
+  function refactored(): string[] {
+    if (verbose) return ofVerdict('refactored', green('✓'), Infinity);
+    const ids = results.functions
+      .filter((report) => withVerdict(report, 'refactored').length > 0)
+      .map(({ id }) => id);
+    if (ids.length === 0) return [];
+    const remedy = '`reprise accept` brings their traces up to date.';
+    return [
+      `${green('✓')} ${plain(`Refactored, with no difference outside: ${someOf(ids)}.`)} ${dim(remedy)}`,
+      '',
+    ];
+  }
+
+  function editLines(): string[] {
+    const { lines = 0, checked = 0, unchecked = [] } = results.edits ?? {};
+    if (lines === 0) return [];
+    const head = `Your edits: ${checked} of ${countOf(lines, 'line')} checked.`;
+    if (unchecked.length === 0) return [head];
+    return [yellow(plain(`${head} Not checked: ${someOf(unchecked.map(printUnchecked), most.functions)}`))];
+  }
+
   function runLines({ run, steps, replayed, divergence, gaps }: RunReport): string[] {
     const ending = divergence
       ? `the first to diverge is call ${divergence.step}, ${results.titleOf(divergence.function, divergence.call)} in ${splitId(divergence.function).file}`
@@ -147,7 +170,14 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
   }
 
   function totals(): string {
-    const paints = { same: green, changed: red, missing: red, unstable: yellow, unreplayable: yellow };
+    const paints = {
+      same: green,
+      refactored: green,
+      changed: red,
+      missing: red,
+      unstable: yellow,
+      unreplayable: yellow,
+    };
     const partial = results.functions.flatMap(partlyCompared).length;
     const counts = verdicts
       .filter((verdict) => results.totals[verdict] > 0)
@@ -165,6 +195,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     ...stepDetails(results, colors, verbose),
     ...causes(),
     ...ofVerdict('missing', red('✗'), Infinity),
+    ...refactored(),
     ...ofVerdict('unstable', yellow('~'), most.functions),
     ...ofVerdict('unreplayable', yellow('?'), most.functions),
     ...byReason(
@@ -185,5 +216,6 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     ...((results.totals.changed > 0 || results.steps.some(({ isAcceptable }) => isAcceptable)) && !results.run
       ? [dim('- recorded, + now. If a change is meant, `reprise accept` makes it the baseline.')]
       : []),
+    ...editLines(),
   ];
 }

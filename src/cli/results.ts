@@ -2,12 +2,13 @@ import type { Call, FunctionId, Trace } from '../model/call';
 import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport, Verdict } from '../model/report';
 import type { ScenarioReport, StepReport } from '../model/scenario-report';
-import { Outlines } from '../replay/outlines';
+import type { Outlines } from '../replay/outlines';
+import type { Review } from '../replay/review/review';
 import { stepsByFunction } from '../replay/scenario/select';
 import { describeInputs } from '../replay/verdicts/describe';
 import type { Damage } from '../store/store';
 
-export const verdicts: Verdict[] = ['same', 'changed', 'missing', 'unstable', 'unreplayable'];
+export const verdicts: Verdict[] = ['same', 'refactored', 'changed', 'missing', 'unstable', 'unreplayable'];
 
 /** A finished replay, with what every reporter needs to look up about it. */
 export class Results {
@@ -17,23 +18,28 @@ export class Results {
     missing: 0,
     unstable: 0,
     unreplayable: 0,
+    refactored: 0,
   };
   readonly stepsByFunction: Map<FunctionId, StepReport[]>;
   private readonly traces: Map<FunctionId, Trace>;
   private readonly calls = new Map<FunctionId, Map<string, Call>>();
-  private readonly outlines: Outlines;
+  readonly functions: FunctionReport[];
+  readonly edits: Review['edits'];
+  readonly uncompared: FunctionId[];
 
   constructor(
-    root: string,
+    private readonly outlines: Outlines,
     traces: Trace[],
-    readonly functions: FunctionReport[],
+    { functions, edits, uncompared }: Review,
     readonly damaged: Damage[],
     readonly scenarios: ScenarioReport[] = [],
     readonly run?: RunReport,
   ) {
     this.stepsByFunction = stepsByFunction(scenarios);
     this.traces = new Map(traces.map((trace) => [trace.id, trace]));
-    this.outlines = new Outlines(root);
+    this.functions = functions;
+    this.edits = edits;
+    this.uncompared = uncompared;
     for (const { calls } of functions) for (const { verdict } of calls) this.totals[verdict]++;
   }
 

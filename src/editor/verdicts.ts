@@ -3,7 +3,14 @@ import { isFailure, type CallReport, type FunctionReport, type Verdict } from '.
 import { groupByCause, type Cause } from '../replay/verdicts/causes';
 import { rosterOf } from '../store/store';
 
-export const verdictNames: Verdict[] = ['changed', 'missing', 'unreplayable', 'unstable', 'same'];
+export const verdictNames: Verdict[] = [
+  'changed',
+  'missing',
+  'unreplayable',
+  'unstable',
+  'refactored',
+  'same',
+];
 
 /** `2 of 12 changed`, `12 same`, `10 same, 2 unreplayable`. */
 export function tally(calls: CallReport[]): string {
@@ -11,7 +18,7 @@ export function tally(calls: CallReport[]): string {
 }
 
 export function tallyAll(reports: { calls: CallReport[] }[]): string {
-  const counts = { same: 0, changed: 0, missing: 0, unstable: 0, unreplayable: 0 };
+  const counts = { same: 0, refactored: 0, changed: 0, missing: 0, unstable: 0, unreplayable: 0 };
   let [total, partly] = [0, 0];
   for (const { calls } of reports) {
     total += calls.length;
@@ -22,7 +29,7 @@ export function tallyAll(reports: { calls: CallReport[] }[]): string {
   }
   const count = (verdict: Verdict): number => counts[verdict];
   if (count('changed') > 0) return `${count('changed')} of ${total} changed`;
-  return (['same', 'missing', 'unstable', 'unreplayable'] as const)
+  return (['same', 'refactored', 'missing', 'unstable', 'unreplayable'] as const)
     .filter((verdict) => count(verdict) > 0)
     .map(
       (verdict) =>
@@ -38,6 +45,7 @@ export function gravest(calls: { verdict: Verdict }[]): Verdict {
 
 export const verdictIcons: Record<Verdict, { icon: string; color: string }> = {
   same: { icon: 'pass', color: 'testing.iconPassed' },
+  refactored: { icon: 'pass-filled', color: 'testing.iconPassed' },
   changed: { icon: 'error', color: 'testing.iconFailed' },
   missing: { icon: 'question', color: 'testing.iconFailed' },
   unstable: { icon: 'pulse', color: 'testing.iconQueued' },
@@ -46,6 +54,8 @@ export const verdictIcons: Record<Verdict, { icon: string; color: string }> = {
 
 interface Replayed {
   report: FunctionReport;
+  /** As the replay gave it, before any review. */
+  unreviewed: FunctionReport;
   began: number;
   edited: boolean;
   failed: boolean;
@@ -65,6 +75,7 @@ export class Verdicts {
     if (began < (this.latest.get(report.id)?.began ?? 0)) return;
     this.latest.set(report.id, {
       report,
+      unreviewed: report,
       began,
       edited,
       failed: report.calls.some(isFailure),
@@ -73,6 +84,18 @@ export class Verdicts {
     // A load that failed has not seen all its files, and one that doesn't exist yet may mend it.
     if (report.calls.some((call) => isFailure(call) && !call.replayed)) this.loaded.delete(report.id);
     else this.loaded.set(report.id, report.files);
+  }
+
+  /** Does nothing if a later replay has taken the place of `unreviewed`. */
+  setReviewed(unreviewed: FunctionReport, report: FunctionReport): void {
+    const latest = this.latest.get(report.id);
+    if (latest?.unreviewed === unreviewed)
+      Object.assign(latest, { report, failed: report.calls.some(isFailure) });
+  }
+
+  /** Those that are of today's code. */
+  unreviewed(): FunctionReport[] {
+    return [...this.latest].flatMap(([id, { unreviewed }]) => (this.isStale(id) ? [] : unreviewed));
   }
 
   /** A report speaks for a function only while it covers exactly the calls that are stored. */

@@ -21,29 +21,39 @@ function readdressSnapshot(snapshot: Snapshot, move: Readdress): Snapshot {
   return changed ? encode(roots) : snapshot;
 }
 
+/** A copy of the call in which each snapshot is converted. */
+export function mapSnapshots(call: Call, convert: (snapshot: Snapshot) => Snapshot): Call {
+  const variables = (state: Record<string, Snapshot>): Record<string, Snapshot> =>
+    Object.fromEntries(Object.entries(state).map(([name, value]) => [name, convert(value)]));
+  const mapped = { ...call, inputs: convert(call.inputs), outputs: convert(call.outputs) };
+  if (call.state) mapped.state = variables(call.state);
+  if (call.stateAfter) mapped.stateAfter = variables(call.stateAfter);
+  if (call.effects) {
+    mapped.effects = call.effects.map((effect) => ({
+      ...effect,
+      asked: convert(effect.asked),
+      ...(effect.answer && { answer: convert(effect.answer) }),
+    }));
+  }
+  return mapped;
+}
+
 /** The call with each class, function and module variable that it names at its new address. */
 export function readdressCall(call: Call, move: Readdress): Call {
-  const snapshot = (value: Snapshot): Snapshot => readdressSnapshot(value, move);
   const variables = (state: Record<string, Snapshot>): Record<string, Snapshot> =>
-    Object.fromEntries(Object.entries(state).map(([name, value]) => [move(name), snapshot(value)]));
-  const moved = { ...call, inputs: snapshot(call.inputs), outputs: snapshot(call.outputs) };
+    Object.fromEntries(Object.entries(state).map(([name, value]) => [move(name), value]));
+  const moved = mapSnapshots(call, (snapshot) => readdressSnapshot(snapshot, move));
   if (call.caller) moved.caller = { ...call.caller, function: move(call.caller.function) };
-  if (call.state) moved.state = variables(call.state);
-  if (call.stateAfter) moved.stateAfter = variables(call.stateAfter);
+  if (moved.state) moved.state = variables(moved.state);
+  if (moved.stateAfter) moved.stateAfter = variables(moved.stateAfter);
   if (call.check) {
     moved.check = { ...call.check };
     for (const list of ['constants', 'absent', 'unstable'] as const) {
       if (call.check[list]) moved.check[list] = call.check[list].map(move);
     }
   }
-  if (call.effects) {
-    moved.effects = call.effects.map((effect) => ({
-      ...effect,
-      target: effect.target.includes('#') ? move(effect.target) : effect.target,
-      asked: snapshot(effect.asked),
-      ...(effect.answer && { answer: snapshot(effect.answer) }),
-    }));
-  }
+  for (const effect of moved.effects ?? [])
+    if (effect.target.includes('#')) effect.target = move(effect.target);
   return moved;
 }
 

@@ -15,7 +15,14 @@ export interface Call {
   /** Counts the calls of one thread in the order that they began. */
   order: number;
   /** The nearest recorded call that was open when this one began. `key` is its `inputsKey`. */
-  caller?: { function: FunctionId; key: string };
+  caller?: {
+    function: FunctionId;
+    key: string;
+    /** The caller's version when this call was accepted. */
+    version?: string;
+  };
+  /** It has no `caller`, but workspace code made it: top-level code, or a function that was not being recorded. */
+  inner?: true;
   /** Hash of the inputs alone, which is known as soon as the call begins. */
   inputsKey: string;
   pid: number;
@@ -47,6 +54,8 @@ export interface Call {
   /** The module variables that the call changed, each as a patch to what it found. */
   stateAfter?: Record<string, Snapshot>;
   effects?: Effect[];
+  /** What it printed in the replay on the recorded code. */
+  printed?: Printed;
   /** Root: `exchanges`, those that set up the connections which its effects used. Absent if it used no driver. */
   setUp?: Snapshot;
   ambient: Ambient;
@@ -56,6 +65,11 @@ export interface Call {
   check?: Check;
   /** ISO time at which the user made this outcome the baseline. Such a call is never pruned. */
   accepted?: string;
+}
+
+export interface Printed {
+  stdout?: string;
+  stderr?: string;
 }
 
 export interface Outcome {

@@ -1,7 +1,9 @@
 // The messages between the replay host and its worker.
+import type { Reshaped } from '../values/compare';
 import type { Snapshot } from '../values/value';
 import type { Call, FunctionId, Step } from './call';
 import type { Config } from './config';
+import type { Watch } from './edits';
 import type { CallReport } from './report';
 
 /** The worker answers on this descriptor with blocking writes, which need no event loop that a call could hold up. */
@@ -17,6 +19,9 @@ export interface Session {
   config: Config;
   salt: string;
   overlays: Record<string, string>;
+  watch: Watch;
+  /** When objects are rebuilt: the fields that are not compared. */
+  reshaped?: Reshaped;
   /** Top-level statements that hung or crashed an earlier worker. */
   skip: string[];
   /** Each result is sent before the next call starts. Until something hangs or crashes, quick ones go together. */
@@ -37,9 +42,15 @@ export interface Task {
   argsSource?: string;
 }
 
+/** In `Task.objects`, stands for an object that is made by `new` without arguments before its first use. */
+export function newInstance(identity: number): number {
+  return -identity;
+}
+
 export interface Job {
   type: 'job';
-  mode: 'replay' | 'check' | 'run' | 'debug';
+  /** In a `run` and a `rebuild`, later tasks use the objects of earlier ones. Only a run ends at a difference. */
+  mode: 'replay' | 'check' | 'run' | 'rebuild' | 'debug';
   session: Session;
   tasks: Task[];
   /** Many calls share one snapshot of a module variable, and it can be large. */

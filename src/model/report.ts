@@ -1,7 +1,7 @@
 import type { Call, FunctionId } from './call';
 import { isInlineId } from './id';
 
-export type Verdict = 'same' | 'changed' | 'missing' | 'unstable' | 'unreplayable';
+export type Verdict = 'same' | 'refactored' | 'changed' | 'missing' | 'unstable' | 'unreplayable';
 
 export interface Difference {
   path: string;
@@ -11,7 +11,7 @@ export interface Difference {
 }
 
 /** The part of a call that a replay produces anew. */
-export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects'>;
+export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects' | 'printed'>;
 
 export interface CallReport {
   id: string;
@@ -29,6 +29,14 @@ export interface CallReport {
   code?: string;
   /** For a changed call: the other named workspace functions that ran during it. */
   ran?: FunctionId[];
+  /** The names of the watched places that it ran. */
+  places?: string[];
+  /** It is `refactored` because its object's private fields changed, and all that its caller gets was compared. */
+  isWitness?: boolean;
+  /** The inputs that it had, if today's code made its objects. */
+  rebuilt?: Pick<Call, 'inputs'>;
+  /** The call as today's code would make it, for `accept` to store. */
+  updated?: Call;
 }
 
 export function isFailure({ verdict }: Pick<CallReport, 'verdict'>): boolean {
@@ -60,4 +68,11 @@ export interface RunReport {
   gaps: string[];
   /** The steps' verdicts by function. */
   functions: FunctionReport[];
+}
+
+/** What a replay lacks on the very code that was recorded, a new recording would lack too. */
+export function onRecordedCode(message: string): string {
+  return message
+    .replace(/ no longer defines; record again\.$/, ' does not make as it loads; record again.')
+    .replace(/; record again( to capture \w+)?\.$/, '; replay a caller or a step that runs it.');
 }

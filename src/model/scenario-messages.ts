@@ -23,6 +23,8 @@ export const lastRequestMark = 'reprise.lastRequest';
 export interface ScenarioJob {
   /** A check also measures what each step runs. Under a debugger, nothing is reported and nothing times out. */
   mode: 'replay' | 'check' | 'debug';
+  /** In a replay that looks out for edited code: the ids of the steps after which it measures what has run. */
+  measureAfter?: string[];
   root: string;
   /** An empty folder for the files of the replay. */
   scratch: string;
@@ -49,7 +51,10 @@ export interface StepResult {
   wasSkipped?: boolean;
   /** The shapes of the placeholders that this replay made. */
   secrets?: Record<string, SecretShape>;
-  /** In a check, by script: where each function that ran begins and ends, and then the blocks that ran or did not. */
+  /**
+   * By script, a list for each function that ran. In a check: where it begins and ends, and where the blocks begin
+   * that did not run. In a replay: the start, end and count of itself and of each block.
+   */
   coverage?: Record<string, number[][]>;
 }
 

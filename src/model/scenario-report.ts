@@ -6,7 +6,7 @@ export interface StepReport {
   id: string;
   title: string;
   isRequest: boolean;
-  verdict: Exclude<Verdict, 'missing'>;
+  verdict: Exclude<Verdict, 'missing' | 'refactored'>;
   /** A plain sentence. Empty only for a `same` that left nothing out. */
   reason: string;
   differences: Difference[];
@@ -35,6 +35,8 @@ export interface ScenarioReport {
   steps: StepReport[];
   /** Fingerprint of the code that ran, as in `Scenario.code`. */
   code: string;
+  /** The names of the watched places that its compared steps ran. */
+  places?: string[];
   /** The program runs build output that is behind its source, so no step could be replayed. */
   isStale?: boolean;
 }

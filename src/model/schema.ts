@@ -56,7 +56,8 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   version: text,
   run: text,
   order: number,
-  caller: v.optional(v.object({ function: functionId, key: text })),
+  caller: v.optional(v.object({ function: functionId, key: text, version: v.optional(text) })),
+  inner: flag,
   inputsKey: text,
   pid: number,
   thread: number,
@@ -73,6 +74,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   outputs: snapshot,
   stateAfter: variables,
   setUp: v.optional(snapshot),
+  printed: v.optional(v.object({ stdout: v.optional(text), stderr: v.optional(text) })),
   effects: v.optional(
     v.array(
       v.object({

@@ -5,11 +5,12 @@ import { byText } from '../common/paths';
 import type { Batch, Call, FunctionId, Notice } from '../model/call';
 import type { Config } from '../model/config';
 import { explainWriteFailure } from '../store/folders';
-import type { StretchEntry } from '../store/journal';
+import { progressOf, type StretchEntry } from '../store/journal';
 import { withLock } from '../store/lock';
 import { pruneRuns } from '../store/runs';
 import { addCounts, listSpools, readSpool, type SpoolFile, type Stretch } from '../store/spool-reader';
 import { DamagedTrace, readTrace, tracePath } from '../store/store';
+import { noteRecordedCode } from './recorded-code';
 import {
   arrivalsOf,
   emptyTrace,
@@ -43,6 +44,8 @@ export interface Collected {
 
 /** Spool bytes in memory at a time. */
 const roundBytes = 16_000_000;
+/** Enough of a spool to show that its program has begun to load the workspace. */
+const firstBytes = 20_000;
 const queues = new Map<string, Promise<unknown>>();
 /** Spools that wait for a damaged trace, with that trace's state: they are not read again until it changes. */
 const waiting = new Map<string, { trace: string; stamp?: string; problem: string }>();
@@ -75,6 +78,44 @@ async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<str
     }
   }
   return stretches.sort((a, b) => byText(a.start?.time ?? '', b.start?.time ?? ''));
+}
+
+/** Marks the processes that were restarted after an edit. Returns each file with the hash that it first had. */
+function markRestarts(stretches: Stretch[], earlier: Record<string, string>): Record<string, string> {
+  const first = stretches.reduce((all, { loaded }) => ({ ...loaded, ...all }), earlier);
+  for (const stretch of stretches)
+    stretch.isAfterEdit = Object.entries(stretch.loaded).some(([file, hash]) => first[file] !== hash);
+  return first;
+}
+
+/** Notes the code of each run that has loaded its first files. True if there is one. */
+async function noteCode(root: string, config: Config, stretches: Stretch[]): Promise<boolean> {
+  let isNoted = false;
+  for (const run of new Set(stretches.map(({ spool }) => spool.run))) {
+    const own = stretches.filter(({ spool }) => spool.run === run);
+    const { files: earlier } = await progressOf(root, run);
+    const first = markRestarts(own, earlier);
+    const began = own.find(({ loaded }) => Object.keys(loaded).length > 0)?.start?.time;
+    if (!began || Object.keys(earlier).length > 0) continue;
+    await noteRecordedCode(root, config, Date.parse(began), first);
+    isNoted = true;
+  }
+  return isNoted;
+}
+
+/** For a recording whose calls are collected only later, by when the code may have been edited. False if it is too early. */
+export async function noteCodeEarly(root: string, config: Config, run: string): Promise<boolean> {
+  const spools = listSpools(root).filter((spool) => spool.run === run);
+  try {
+    return await noteCode(
+      root,
+      config,
+      await Promise.all(spools.map((spool) => readSpool(spool, 0, firstBytes))),
+    );
+  } catch {
+    // Collecting meets the same fault, and reports it.
+    return true;
+  }
 }
 
 /** Replaces, in the stretches, each call that is worth it by its checked form. */
@@ -116,9 +157,9 @@ async function checkRound(root: string, config: Config, stretches: Stretch[], ch
   }
   for (const spooled of stretches.flatMap(({ calls }) => calls)) {
     const call = checked.get(`${spooled.call.id} ${spooled.function}`);
-    const { run, order, pid, thread, time, duration, receiver, caller } = spooled.call;
+    const { run, order, pid, thread, time, duration, receiver, caller, inner } = spooled.call;
     // The same call may have come from several threads, and was checked once for all.
-    if (call) spooled.call = { ...call, run, order, pid, thread, time, duration, receiver, caller };
+    if (call) spooled.call = { ...call, run, order, pid, thread, time, duration, receiver, caller, inner };
   }
 }
 
@@ -150,6 +191,7 @@ async function collectAlone(root: string, config: Config, check: Check): Promise
     const unread = new Set(listSpools(root));
     for (let stretches; (stretches = await readRound(unread, root, problems)).length > 0;) {
       const read = stretches;
+      await noteCode(root, config, read).catch((error: unknown) => problems.add(explainWriteFailure(error)));
       await checkRound(root, config, read, check).catch((error: unknown) => {
         if (error instanceof Error && error.name === 'AbortError') return;
         problems.add(`New calls were stored without a replay on the unchanged code: ${messageOf(error)}`);
@@ -196,12 +238,16 @@ export async function storeUnchecked(root: string, config: Config): Promise<stri
   const problems = new Set<string>();
   const note = (error: unknown): unknown =>
     codeOf(error) === 'ENOENT' || problems.add(explainWriteFailure(error));
-  for (const spool of listSpools(root)) {
+  const firstHashes = new Map<string, Record<string, string>>();
+  const birthOf = ({ path }: SpoolFile): number => statOf(path)?.birthtimeMs ?? 0;
+  for (const spool of listSpools(root).sort((a, b) => birthOf(a) - birthOf(b))) {
     await withLock(root, async () => {
       const progress = await progressByRun(root, [spool.run]);
       let next = { to: progress.get(spool.run)?.cursors.get(spool.name) ?? 0, more: true };
       while (next.more) {
         const stretch = await readSpool(spool, next.to, roundBytes);
+        const earlier = { ...firstHashes.get(spool.run), ...progress.get(spool.run)?.files };
+        firstHashes.set(spool.run, markRestarts([stretch], earlier));
         for (const [id, arrivals] of await arrivalsOf([stretch], progress, config)) {
           try {
             storeCalls(root, config, id, arrivals, problems);

@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { breathe } from '../common/pace';
 import type { Call, FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
+import { onRecordedCode } from '../model/report';
 import { explainWriteFailure } from '../store/folders';
 import {
   appendEntries,
@@ -59,6 +60,7 @@ export async function arrivalsOf(
         version,
         maxCalls,
         isSample: stretch.isServer,
+        isAfterEdit: stretch.isAfterEdit,
         ordinal: noteMet(met, run + slot, call.id),
         stretch,
       });
@@ -132,7 +134,9 @@ function flag(flagged: Flagged[], id: FunctionId, { check }: Call): void {
   if (!check?.unreplayable && !check?.unstable?.length) return;
   const verdict = check.unreplayable ? 'unreplayable' : 'unstable';
   const known = flagged.findLast((other) => other.function === id && other.verdict === verdict);
-  const reason = check.unreplayable ?? `It varies at ${check.unstable?.slice(0, 3).join(', ')}.`;
+  const reason = check.unreplayable
+    ? onRecordedCode(check.unreplayable)
+    : `It varies at ${check.unstable?.slice(0, 3).join(', ')}.`;
   if (known) known.calls++;
   else flagged.push({ function: id, verdict, calls: 1, reason });
 }

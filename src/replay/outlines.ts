@@ -10,7 +10,17 @@ export class Outlines {
   private readonly texts = new Map<string, string | undefined>();
   private readonly outlines = new Map<string, Outline | undefined>();
 
-  constructor(private readonly root: string) {}
+  /** `overlays` has text to use in place of what is on disk. */
+  constructor(
+    private readonly root: string,
+    private readonly overlays: Record<string, string> = {},
+  ) {
+    for (const [file, text] of Object.entries(overlays)) this.texts.set(file, text.replace(/^\ufeff/, ''));
+  }
+
+  isOverlaid(file: string): boolean {
+    return Object.hasOwn(this.overlays, file);
+  }
 
   /** Nothing if the file is gone. */
   textOf(file: string): string | undefined {

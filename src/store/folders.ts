@@ -7,6 +7,7 @@ import { createFile } from '../common/files';
 const { mkdirSync } = fs;
 
 export const storeFolder = '.reprise';
+export const recordedCodeFile = `${storeFolder}/code.json`;
 
 /** What stays on this machine, out of git. */
 export type LocalFolder = 'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys' | 'builds';

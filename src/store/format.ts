@@ -14,7 +14,18 @@ export const conflictMarker = /^(<{7,}|>{7,})( |\r?$)/m;
 
 /** What a reader wants to see comes first. */
 const fieldOrder: (keyof Call)[] = [
-  ...(['id', 'inputs', 'state', 'outcome', 'outputs', 'stateAfter', 'effects', 'ambient', 'gaps'] as const),
+  ...([
+    'id',
+    'inputs',
+    'state',
+    'outcome',
+    'outputs',
+    'stateAfter',
+    'effects',
+    'printed',
+    'ambient',
+    'gaps',
+  ] as const),
   ...([
     'check',
     'accepted',

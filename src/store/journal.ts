@@ -46,6 +46,8 @@ export interface Progress {
   met: Map<string, string[]>;
   spares: Set<string>;
   spareBytes: number;
+  /** Each file with its hash as the run first loaded it. */
+  files: Record<string, string>;
   steps: number;
 }
 
@@ -87,7 +89,15 @@ export async function progressOf(root: string, run: string): Promise<Progress> {
   const progress: Progress =
     known?.identity === identity && known.progress.offset <= (stats?.size ?? 0)
       ? known.progress
-      : { offset: 0, cursors: new Map(), met: new Map(), spares: new Set(), spareBytes: 0, steps: 0 };
+      : {
+          offset: 0,
+          cursors: new Map(),
+          met: new Map(),
+          spares: new Set(),
+          spareBytes: 0,
+          files: {},
+          steps: 0,
+        };
   progresses.delete(path);
   for (const { entry, bytes, end } of entriesOf(path, progress.offset)) {
     progress.offset = end;
@@ -96,6 +106,7 @@ export async function progressOf(root: string, run: string): Promise<Progress> {
       progress.spareBytes += bytes;
     } else if (entry.type === 'stretch') {
       progress.cursors.set(entry.spool, entry.to);
+      progress.files = { ...entry.files, ...progress.files };
       progress.steps += entry.steps.length;
       for (const [id, calls] of Object.entries(entry.met)) {
         for (const [slot, call] of calls) noteMet(progress.met, `${slot} ${id}`, call);

@@ -13,6 +13,8 @@ export interface Incoming {
   ordinal: number;
   /** It comes from a server whose requests are stored as steps. */
   isSample?: boolean;
+  /** Its program was restarted after an edit, within one recording. That is no sign that the user meant the edit. */
+  isAfterEdit?: boolean;
 }
 
 /** What one function of a server may keep. Its steps check the rest, and its calls differ in every recording. */
@@ -163,6 +165,8 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
       changes++;
       return true;
     }
+    if (item.isAfterEdit && (baselines.withKey(call.key).length > 0 || baselines.byId.size >= item.maxCalls))
+      return true;
     const outdated = baselines.withKey(call.key).filter((other) => outdates(call, other));
     if (outdated.some((other) => isLater(other, call))) {
       if (history.has(call.id)) return true;

@@ -36,6 +36,8 @@ export interface Stretch {
   more: boolean;
   start?: Start;
   isServer?: boolean;
+  /** Its process loaded a file in another version than the run first did. The collector sets this. */
+  isAfterEdit?: boolean;
   /** Every file that the thread has loaded so far. */
   loaded: Record<string, string>;
   /** In the order that they began. */

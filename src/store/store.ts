@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { codeOf } from '../common/errors';
 import { stampOf, statOf } from '../common/files';
@@ -9,7 +9,7 @@ import type { FunctionId, Trace } from '../model/call';
 import { splitId } from '../model/id';
 import { matchesTarget } from '../model/scope';
 import { mirrorOf } from './file-name';
-import { tracesFolder } from './folders';
+import { recordedCodeFile, tracesFolder } from './folders';
 import { withLock } from './lock';
 import { dropSpareCalls } from './runs';
 import {
@@ -183,6 +183,7 @@ export function updateTrace(
 /** Deletes the targets' traces, and what run logs hold of their values. Damaged files stay. */
 export async function forgetTraces(root: string, targets: string[]): Promise<FunctionId[]> {
   const { functions } = await listTraces(root, targets);
+  if (targets.length === 0) rmSync(join(root, recordedCodeFile), { force: true });
   if (functions.length === 0) return [];
   const ids = new Set(functions.map(({ id }) => id));
   await withLock(root, async () => {

@@ -16,6 +16,9 @@ export interface Mismatch {
   inStandIn: boolean;
 }
 
+/** By the address of a class, private fields that have another shape than they had. */
+export type Reshaped = Record<string, string[]>;
+
 export interface Rules {
   /** Why a path is left out, if it is. Asked only where there is a difference. */
   excuse?(path: string): string | undefined;
@@ -23,6 +26,8 @@ export interface Rules {
   tolerance?: number;
   /** Inside instances of workspace classes, compare only the fields that both sides have. */
   renames?: boolean;
+  /** These fields are left out, and so is the place in its object that a value was taken from. */
+  reshaped?: Reshaped;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
@@ -34,6 +39,8 @@ export class Comparison {
   readonly mismatches: Mismatch[] = [];
   /** Why each path that was left out was left out. */
   readonly leftOut = new Map<string, string>();
+  /** Those of them whose values no snapshot holds. */
+  readonly unseen = new Set<string>();
   private readonly partners = new Map<ValueNode, { node: ValueNode; path: string }>();
   private readonly claimed = new Map<ValueNode, string>();
   private standIns = 0;
@@ -57,9 +64,11 @@ export class Comparison {
   values(a: Value, b: Value, path: string): void {
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
-    if (this.rules.renames && a.kind === 'standIn' && b.kind === 'standIn') return;
+    if ((this.rules.renames || this.rules.reshaped) && a.kind === 'standIn' && b.kind === 'standIn') return;
+    const hasMoved = this.rules.reshaped && a.is && b.is;
     if (
       !this.rules.renames &&
+      !hasMoved &&
       a.is &&
       b.is &&
       a.is !== b.is &&
@@ -91,7 +100,7 @@ export class Comparison {
     this.fields(a, b, path);
     if (a.kind === 'standIn') this.standIns--;
     if (isInstance) this.instances--;
-    if (this.rules.renames) return;
+    if (this.rules.renames || hasMoved) return;
 
     const [was, is] = [a, b].map((node) =>
       node.is && node.is !== path && !rootOf(node.is).includes('#') ? node.is : undefined,
@@ -137,7 +146,11 @@ export class Comparison {
 
   /** Handles the nodes whose contents no snapshot holds. */
   private isBeyondReach(a: ValueNode, b: ValueNode, path: string): boolean {
-    const leaveOut = (why: string) => Boolean(this.leftOut.set(path, why));
+    const leaveOut = (why: string): true => {
+      this.leftOut.set(path, why);
+      this.unseen.add(path);
+      return true;
+    };
     if (a.kind === 'cut' || b.kind === 'cut') {
       const sameCut = a.kind === b.kind && a.data === b.data;
       // The limit on values is shared, so where a snapshot runs out depends on what came before.
@@ -228,8 +241,10 @@ export class Comparison {
   }
 
   private fields(a: ValueNode, b: ValueNode, path: string): void {
+    const reshaped: unknown[] = this.rules.reshaped?.[a.type ?? ''] ?? [];
     const [left, right] = [a, b].map(
-      ({ fields }) => fields?.filter(({ flag }) => flag !== 'prototype') ?? [],
+      ({ fields }) =>
+        fields?.filter(({ key, flag }) => flag !== 'prototype' && !reshaped.includes(key)) ?? [],
     ) as [Field[], Field[]];
     const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
     const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);

@@ -86,6 +86,7 @@ test('recording the same program again changes nothing on disk, and git sees onl
     .split('\n');
   assert.deepEqual(seen, [
     '.reprise/.gitignore',
+    '.reprise/code.json',
     ...Object.keys(scenarios).map((file) => `.reprise/scenarios/${file}`),
     ...Object.keys(before).map((file) => `.reprise/traces/${file}`),
   ]);

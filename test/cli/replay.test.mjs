@@ -39,6 +39,7 @@ test('the report points at the innermost change and folds its callers', (t) => {
 
 5 calls of 3 functions: 3 same, 2 changed
 - recorded, + now. If a change is meant, \`reprise accept\` makes it the baseline.
+Your edits: 1 of 1 line checked.
 `;
   assert.deepEqual([status, stdout.replace(/[0-9a-f]{12}/, 'ID')], [1, expected]);
   const [total] = app.replay('src/cart.js#total').functions;

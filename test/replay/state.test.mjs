@@ -86,16 +86,15 @@ test('a class that has gained a field replays its old objects', (t) => {
     '#coupon;': '#coupon; #uses = 0; fees = [];',
     '- (this.#coupon': '+ this.fees.length + this.#uses - (this.#coupon',
   };
-  assert.deepEqual(deviations(afterEdit(ws, 'cart.js', gained)), [
-    'Cart.constructor changed: result.fees, result.#uses',
-  ]);
+  const { status, totals } = afterEdit(ws, 'cart.js', gained);
+  assert.deepEqual([status, totals.same + totals.refactored], [0, 10]);
   const needed = {
     'this.log = log;': 'this.log = log; this.tag = owner + 1;',
     'total() { return': 'total() { return this.tag.length * 0 +',
   };
   assert.match(
     callsIn(afterEdit(ws, 'cart.js', needed), 'Cart.total')[0].reason,
-    /^this\.tag is new since the recording/,
+    /^It does the same on an object with a new shape \(Cart\.tag\)/,
   );
 });
 
@@ -105,7 +104,11 @@ test('the whole run survives renamed fields, and names the first call that diver
   assert.equal(assertAllSame(ws, '--run').totals.same, 8);
 
   ws.write('cart.js', cart.replaceAll('items', 'lines').replaceAll('this.log', 'this.report'));
-  assert.match(callsIn(ws.replay(), 'Cart.total')[0].reason, /this\.items seems to have been renamed.*--run/);
+  const [renamed] = callsIn(ws.replay(), 'Cart.total');
+  assert.deepEqual(
+    [renamed.verdict, renamed.reason],
+    ['refactored', 'It does the same, but items is now lines, log is now report.'],
+  );
   assert.equal(assertAllSame(ws, '--run').totals.same, 8);
 
   const diverged = afterEdit(ws, 'cart.js', { 'a + b, 0': 'a + b, 1' }, '--run');

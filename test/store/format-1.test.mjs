@@ -40,9 +40,23 @@ test('traces of format 1 open whole, and lose nothing when written again', async
 
 test('traces of format 1 replay, and still catch an edit', (t) => {
   const app = fixture(t);
-  assert.deepEqual(app.replay().totals, { same: 17, changed: 0, missing: 0, unstable: 0, unreplayable: 0 });
+  assert.deepEqual(app.replay().totals, {
+    same: 17,
+    changed: 0,
+    missing: 0,
+    unstable: 0,
+    unreplayable: 0,
+    refactored: 0,
+  });
   app.edit('src/shop.js', 'net / 4', 'net / 3');
-  assert.deepEqual(app.replay().totals, { same: 16, changed: 1, missing: 0, unstable: 0, unreplayable: 0 });
+  assert.deepEqual(app.replay().totals, {
+    same: 16,
+    changed: 1,
+    missing: 0,
+    unstable: 0,
+    unreplayable: 0,
+    refactored: 0,
+  });
 });
 
 test('requests and child processes replay as release 1 stored them', (t) => {

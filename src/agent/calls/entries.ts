@@ -1,4 +1,6 @@
 // What happens when a probed function begins.
+import { isAbsolute } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { functionKey, positionKey } from '../../edges/stack';
 import type { LiveInputs } from '../../model/capture';
 import { constructorOf, isObject, ownValue } from '../../values/intrinsics';
@@ -220,6 +222,7 @@ export class Entries {
       return undefined;
     }
     Object.assign(call, { constructs, caller: parent.caller });
+    call.isInner = !parent.caller && (parent.nested || isFromWorkspace(target, hit));
     if (constructs) noteNewTarget(call, self);
     if (probe.node.generator && !probe.node.async && !probe.body.hidesYields) call.yields = [];
     args().gaps.forEach((gap) => call.gaps.add(gap));
@@ -227,6 +230,13 @@ export class Entries {
     call.use(probe);
     return call;
   }
+}
+
+/** Whether the program's own code made the call, and not a test or a package. Built-in functions have no file. */
+function isFromWorkspace({ folder }: Target, { frames }: Hit): boolean {
+  const name = frames.find((site, at) => at > 0 && site.getFileName())?.getFileName() ?? '';
+  const file = name.startsWith('file:') ? fileURLToPath(name) : name;
+  return isAbsolute(file) && folder.scope.isWorkspaceCode(folder.relative(file));
 }
 
 /** A condition can't read `new.target`, but the instance shows it. */

@@ -89,6 +89,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       run: folder.run,
       order: open.order,
       ...(open.caller && { caller: { function: open.caller.target.id, key: open.caller.inputsKey } }),
+      ...(open.isInner && { inner: true }),
       pid: process.pid,
       thread: threadId,
       time: new real.Date(open.time).toISOString(),

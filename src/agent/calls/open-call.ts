@@ -51,6 +51,8 @@ export class OpenCall implements Payer {
   newTarget?: Value;
   caller?: OpenCall;
   constructs = false;
+  /** As `Call.inner`. */
+  isInner = false;
   madePromise = false;
   /** It has called `fetch` or `http.request`. */
   hasRequestTap = false;

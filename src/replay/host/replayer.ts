@@ -2,11 +2,13 @@ import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import type { Batch, Call, FunctionId, Run, Trace } from '../../model/call';
 import type { Config } from '../../model/config';
+import type { Watch } from '../../model/edits';
 import { packJob, type Session, type Task } from '../../model/protocol';
 import type { CallReport, FunctionReport, RunReport } from '../../model/report';
 import { makeLocalFolder } from '../../store/folders';
 import { readRun } from '../../store/runs';
 import { saltOf } from '../../store/salt';
+import type { Reshaped } from '../../values/compare';
 import { Workers, type TaskResult } from './jobs';
 import { replayThreads } from './whole-run';
 import { workerEnvironment, type WorkerOptions } from './worker-process';
@@ -16,6 +18,8 @@ export interface ReplayOptions {
   signal?: AbortSignal;
   /** Text to use in place of what is on disk, by workspace-relative file. */
   overlays?: Record<string, string>;
+  /** Each call's report names those of these places that it ran. */
+  watch?: Watch;
   onReport?(report: FunctionReport): void;
 }
 
@@ -87,6 +91,15 @@ export class Replayer {
     );
   }
 
+  /** Replays calls that need not be stored ones. With `reshaped`, they go in order and share their objects. */
+  replayTasks(tasks: Task[], options: ReplayOptions, reshaped?: Reshaped): Promise<CallReport[]> {
+    return this.enqueue(options, async (session) => {
+      const mode = reshaped ? 'rebuild' : 'replay';
+      const results = await this.workers.perform(mode, { ...session, reshaped }, tasks, options.signal);
+      return results.map(({ report }) => report);
+    });
+  }
+
   /** `argsSource` is JavaScript for an array. In it, `recorded` names the call's own arguments. */
   tryCall(id: FunctionId, call: Call, argsSource: string, options: ReplayOptions): Promise<CallReport> {
     return this.enqueue(options, async (session) => {
@@ -123,7 +136,7 @@ export class Replayer {
     this.workers.dispose();
   }
 
-  private session({ config, overlays = {} }: ReplayOptions): Session {
+  private session({ config, overlays = {}, watch = {} }: ReplayOptions): Session {
     const { root } = this.options;
     return {
       id: ++this.sessions,
@@ -131,6 +144,7 @@ export class Replayer {
       config,
       salt: saltOf(root),
       overlays,
+      watch,
       skip: [],
       careful: false,
       touched: {},

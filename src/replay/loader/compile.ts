@@ -20,6 +20,8 @@ export interface Source {
   settings: Settings;
   /** The id of the function to stop in. With it, the code gets a source map. */
   stopIn?: string;
+  /** The offsets of the places that report when they run. */
+  watched?: number[];
 }
 
 /** Plain JSON, as the cache holds it. */
@@ -45,8 +47,8 @@ const recent = new Map<string, { text: string; variant: string; compiled: Compil
 
 /** Throws a `LoadError` for a syntax error. */
 export function compile(source: Source): Compiled {
-  const { path, file, text, settings, stopIn } = source;
-  const variant = JSON.stringify([file, settings, stopIn]);
+  const { path, file, text, settings, stopIn, watched } = source;
+  const variant = JSON.stringify([file, settings, stopIn, watched]);
   const known = recent.get(path) ?? [];
   const found = known.find((entry) => entry.text === text && entry.variant === variant);
   if (found) return found.compiled;
@@ -77,13 +79,13 @@ function cachedOutput(key: string): Output | undefined {
   }
 }
 
-function rewrite({ path, file, text, settings, stopIn }: Source): Output {
+function rewrite({ path, file, text, settings, stopIn, watched }: Source): Output {
   const source = survey(parse(text, file), text);
   let hooks = '$reprise';
   while (text.includes(hooks)) hooks += '$';
   const fences = findFences(source);
   const withMap = stopIn !== undefined;
-  const stages = [instrument({ source, fences, file, hooks, stopIn }).finish(withMap)];
+  const stages = [instrument({ source, fences, file, hooks, stopIn, watched }).finish(withMap)];
   const isTyped = isTypeScript(file);
   if (isTyped || needsLowering(source)) {
     const extension = isTyped ? (/x$/i.test(file) ? '.tsx' : '.ts') : '.jsx';

@@ -1,5 +1,6 @@
 // The first of three rewrites. It works on the original source, where functions and variables have their names.
 import type * as t from '@babel/types';
+import { forEachPart, partsOf, type Place } from '../../source/parts';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { contains, isClass, isField, isFunction, isTypeOnly, unwrap } from '../../source/walk';
 import { Edits, inferredName, quote, topOf } from './edits';
@@ -13,6 +14,8 @@ export interface Subject {
   hooks: string;
   /** The function that a debugger stops in. */
   stopIn?: string;
+  /** The offsets of the places that report when they run. */
+  watched?: number[];
 }
 
 /** The text by which a function is known again, in compiled code and in what `toString` gives. */
@@ -32,7 +35,23 @@ export function instrument(subject: Subject): Edits {
   fences.nodes.forEach((node, index) => {
     if (!isHoisted(node)) edits.insert(node.start!, `;${hooks}.at(${index});`);
   });
+  watchPlaces(subject, edits);
   return edits;
+}
+
+function watchPlaces({ source, hooks, watched }: Subject, edits: Edits): void {
+  if (!watched) return;
+  const places = new Map<number, Place>();
+  forEachPart(partsOf(source), ({ place }) => places.set(place.offset, place));
+  for (const { node, kind, offset, isLoad } of [...new Set(watched)].flatMap(
+    (each) => places.get(each) ?? [],
+  )) {
+    const call = `${hooks}.reach(${offset},${isLoad})`;
+    if (kind === 'expression') edits.wrap(node, `(${call},`, ')');
+    else if (kind === 'lone') edits.wrap(node, `{${call};`, '}');
+    else if (node.type === 'SwitchCase') edits.insert(node.consequent[0]?.start ?? node.end!, `;${call};`);
+    else edits.insert(kind === 'body' ? topOf(node) : node.start!, `;${call};`);
+  }
 }
 
 /** A mark before an overloaded function would part it from its signatures, and it needs none. */

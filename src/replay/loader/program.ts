@@ -1,3 +1,4 @@
+import type { Watch } from '../../model/edits';
 import type { NamedFunction, Outline } from '../../source/outline';
 
 export interface ProgramOptions {
@@ -13,6 +14,8 @@ export interface ProgramOptions {
   onEnter(id: string): void;
   /** Called as a `return` or `throw` of a named function is reached, with its index in `exits`. Also hot. */
   onExit(id: string, exit: number): void;
+  /** `onReach` is called as one of these places runs, which `isLoad` if it lies outside the file's functions. */
+  watch?: { places: Watch; onReach(file: string, offset: number, isLoad: boolean): void };
   /** Asked while a top-level `await` is stuck. True means that it made progress, for example by firing a timer. */
   onIdle(): boolean;
   /** Stops a debugger at the top of this function while `armed()`, and maps all code back to its source. */

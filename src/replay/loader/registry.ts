@@ -149,7 +149,7 @@ export class Registry {
   }
 
   private read(path: string): ModuleRecord {
-    const { root, overlays, debug } = this.options;
+    const { root, overlays, debug, watch } = this.options;
     const isForeign =
       /^(node|data):/.test(path) ||
       (isInPackage(path, root) && !isTypeScript(path)) ||
@@ -173,7 +173,8 @@ export class Registry {
       record.hash = hashText(JSON.stringify(record.common.exports));
     } else if (isSourceFile(path) || !/\.\w+$/.test(path)) {
       const settings = this.aside(() => this.project.settingsOf(path));
-      const compiled = this.aside(() => compile({ path, file, text, settings, stopIn: debug?.id }));
+      const watched = watch?.places[file]?.places.map(({ start }) => start);
+      const compiled = this.aside(() => compile({ path, file, text, settings, stopIn: debug?.id, watched }));
       record.hash = compiled.outline.hash;
       record.own = { compiled, settings, faults: new Faults(file, compiled.statements, this.options) };
     }

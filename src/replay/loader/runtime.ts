@@ -19,7 +19,7 @@ const mainModule = { id: '.', exports: {}, filename: '', children: [], paths: []
 export function prepare(record: ModuleRecord, registry: Registry): () => void {
   const { path, file, common } = record;
   const { compiled, settings, faults } = record.own!;
-  const { onEnter, onExit, debug } = registry.options;
+  const { onEnter, onExit, debug, watch } = registry.options;
   const ids = compiled.outline.functions.map(({ name }) => `${file ?? path}#${name}`);
   const exposed = new Exposed(file ?? path, compiled, faults.list, (statement) => faults.hasRun(statement));
   let setters: Setter[] = [];
@@ -28,6 +28,7 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     ...exposed.hooks,
     enter: file ? (index: number) => onEnter(ids[index]!) : () => {},
     exit: file ? (index: number, exit: number) => onExit(ids[index]!, exit) : () => {},
+    reach: (offset: number, isLoad: boolean) => watch?.onReach(file ?? path, offset, isLoad),
     armed: () => debug?.armed(),
     get hollowing() {
       return hollowing();

@@ -1,5 +1,7 @@
 // What the command line and the editor do with stored scenarios.
 import { rmSync } from 'node:fs';
+import type { Watch } from '../../model/edits';
+import type { StepResult } from '../../model/scenario-messages';
 import { type Scenario, isServer } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { thisSystem, withSystemChange } from '../../model/system';
@@ -9,6 +11,7 @@ import { WorkspaceCode } from './code';
 import { FunctionsRun } from './functions-run';
 import { judgeStep } from './judge';
 import { findNode } from './nodes';
+import { placesRunBy, stepsToMeasureAfter } from './places-run';
 import {
   makeScratch,
   prepareLaunch,
@@ -37,7 +40,7 @@ function loadedIn({ launch, sources }: Scenario, run: ScenarioRun, code: Workspa
 /** Starts the program on today's code and judges the steps that ran `targets`, or all. */
 export async function replayScenario(
   scenario: Scenario,
-  options: RunOptions,
+  { watch = {}, ...options }: RunOptions & { watch?: Watch },
   targets: string[] = [],
 ): Promise<ScenarioReport> {
   const wanted = stepsFor(scenario, targets);
@@ -49,11 +52,12 @@ export async function replayScenario(
     : scenario;
   const code = new WorkspaceCode(options.root);
   const isWorthRunning = wanted.some(({ unreplayable }) => !unreplayable);
+  const measureAfter = Object.keys(watch).length > 0 ? stepsToMeasureAfter(played.steps, wanted) : undefined;
   const [run, fingerprint] = await Promise.all([
-    isWorthRunning && runScenario(played, 'replay', options),
+    isWorthRunning && runScenario(played, 'replay', { ...options, measureAfter }),
     code.fingerprint(scenario),
   ]);
-  const results = run ? run.results : new Map();
+  const results = run ? run.results : new Map<string, StepResult>();
   const stale = run && (run.uncompiled ?? (await whyStale(scenario, loadedIn(scenario, run, code), code)));
   if (stale) {
     const steps = wanted.map((step) =>
@@ -67,10 +71,12 @@ export async function replayScenario(
   const judged = main && results.get(main.id)?.failure && !wanted.includes(main) ? [main, ...wanted] : wanted;
   const steps = judged.map((step) => judgeStep(scenario, step, results, options.config.compare, isUnchanged));
   code.nameCauses(scenario, steps);
+  const compared = steps.flatMap((step) => (step.compared && results.get(step.id)) || []);
+  const places = run ? placesRunBy(options.root, watch, run.scripts, compared) : [];
   const { launch } = scenario;
   const node = (findNode(launch.node) ?? options.node) ? launch.node : thisSystem.node;
   const explained = steps.map((step) => withSystemChange(step, launch, { ...thisSystem, node }));
-  return { id: scenario.id, steps: explained, code: fingerprint };
+  return { id: scenario.id, steps: explained, code: fingerprint, places };
 }
 
 /**

@@ -29,12 +29,14 @@ import { findNode } from './nodes';
 export interface RunOptions extends WorkerOptions {
   config: Config;
   signal?: AbortSignal;
+  /** As in `ScenarioJob`. */
+  measureAfter?: string[];
 }
 
 export interface ScenarioRun {
   /** One for each step. */
   results: Map<string, StepResult>;
-  /** In a check: the workspace's scripts that ran. */
+  /** The workspace's scripts that ran, if that was measured. */
   scripts: LoadedScript[];
   /** The files that were read from the disk as code. */
   read: Set<string>;
@@ -64,7 +66,7 @@ export function prepareLaunch(
   scratch: string,
   options: RunOptions,
 ): ScenarioLaunch {
-  const { root, dist, config } = options;
+  const { root, dist, config, measureAfter } = options;
   const { launch } = scenario;
   // A build that is compiled for the replay need not be on the disk.
   const isCompiled = scenario.tsconfig && staysInside(launch.entry) && !statOf(path.join(root, launch.entry));
@@ -72,7 +74,7 @@ export function prepareLaunch(
   if (!program) throw new Error(`Its entry file ${launch.entry.replace(/^npm:/, '')} is gone.`);
   const own = launch.options.map((option) => restoreOption(option, root));
   const file = path.join(scratch, 'job.json');
-  const job: ScenarioJob = { mode, root, scratch, config, salt: saltOf(root), scenario };
+  const job: ScenarioJob = { mode, measureAfter, root, scratch, config, salt: saltOf(root), scenario };
   writeFileSync(file, JSON.stringify(job), { mode: 0o600 });
   // Node looks for the packages in its options from the real working folder.
   const inside = launch.cwd.replace(/^<workspace>\//, '');

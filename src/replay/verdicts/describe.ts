@@ -134,6 +134,15 @@ function outcomeLines({ outcome }: Behaviour, roots: Roots): string[] {
   return [...yields, `${later}${ending};`];
 }
 
+function printedLines({ printed = {} }: Behaviour): string[] {
+  return Object.entries(printed).flatMap(([stream, text]: [string, string]) =>
+    text
+      .replace(/\n$/, '')
+      .split('\n')
+      .map((line) => `${stream}(${printLine(line, 10_000)});`),
+  );
+}
+
 function section(title: string, lines: string[]): string[] {
   return lines.length > 0 ? [`// ${title}\n${lines.join('\n')}\n`] : [];
 }
@@ -143,6 +152,7 @@ export function behaviourDocument(behaviour: Behaviour, params: string[] = []): 
   const roots = decode(behaviour.outputs);
   return [
     ...section('Effects', (behaviour.effects ?? []).map(effectLine)),
+    ...section('Printed', printedLines(behaviour)),
     ...section('Outcome', outcomeLines(behaviour, roots)),
     ...section('Afterwards', [...inputLines(roots, params), ...variableLines(behaviour.stateAfter)]),
   ].join('\n');

@@ -43,7 +43,7 @@ export function compareBehaviour(
   recorded: Call,
   replayed: Behaviour,
   inputs: Roots,
-  rules: Rules,
+  { isLogCall = () => false, ...rules }: Rules & { isLogCall?(target: string): boolean },
 ): Comparison {
   const unstable = recorded.check?.unstable ?? [];
   const excuse = (path: string) =>
@@ -68,7 +68,13 @@ export function compareBehaviour(
   }
   if ('yields' in was && 'yields' in is) comparison.nextGraph().values(was.yields, is.yields, 'yields');
   compareState(recorded, replayed, comparison);
-  compareEffects(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  const effectsOf = ({ effects = [] }: Behaviour, isLog: boolean): Effect[] =>
+    effects.filter(({ target }) => isLogCall(target) === isLog);
+  compareEffects(effectsOf(recorded, false), effectsOf(replayed, false), comparison);
+  const logged = new Comparison();
+  compareEffects(effectsOf(recorded, true), effectsOf(replayed, true), logged);
+  for (const { path } of logged.mismatches)
+    comparison.leftOut.set(path, 'it is the call of a logger, and differs');
   compareExchanges(recorded.effects ?? [], replayed.effects ?? [], comparison);
   compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
   return comparison;

@@ -2,7 +2,7 @@
 // and `same` names whatever it did not compare.
 import type { Call } from '../../model/call';
 import { resolverMark } from '../../model/capture';
-import type { CallReport, Verdict } from '../../model/report';
+import { onRecordedCode, type CallReport, type Verdict } from '../../model/report';
 import type { Comparison } from '../../values/compare';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { differenceOf, unstableExcuse } from './differences';
@@ -35,7 +35,8 @@ export function plainReport(call: Call, verdict: Verdict, reason: string): CallR
 
 /** For a call that gave no outcome: its module did not load, or it hung or crashed. */
 export function failureReport(call: Call, reason: string, unchanged: boolean): CallReport {
-  if (call.check?.unreplayable) return plainReport(call, 'unreplayable', call.check.unreplayable);
+  if (call.check?.unreplayable)
+    return plainReport(call, 'unreplayable', onRecordedCode(call.check.unreplayable));
   if (unchanged) return plainReport(call, 'unreplayable', reason);
   const difference = { path: 'outcome', recorded: call.outcome.kind, replayed: reason };
   return { ...plainReport(call, 'changed', reason), differences: [difference] };
@@ -55,23 +56,27 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
       verdict === 'unreplayable' ? [] : mismatches.slice(0, mostDifferences).map(differenceOf);
     return { id: call.id, verdict, reason, differences, notes, compared };
   };
+  const reasonOf = ({ message }: Lack): string =>
+    unchanged || call.check?.lacks?.includes(message) ? onRecordedCode(message) : message;
   const refuse = (reason: string) => report('unreplayable', reason, false);
 
   if (call.outcome.kind === 'unobserved') {
     const cause =
-      call.check?.unreplayable ?? 'The code changed before a replay could derive it; record again.';
+      (call.check?.unreplayable && onRecordedCode(call.check.unreplayable)) ??
+      'The code changed before a replay could derive it; record again.';
     return refuse(`V8 did not show this call's outcome. ${cause}`);
   }
   const blocked = lacks.find(({ kind }) => kind === 'blocked');
-  if (call.check?.unreplayable && (blocked || mismatches.length > 0)) return refuse(call.check.unreplayable);
+  if (call.check?.unreplayable && (blocked || mismatches.length > 0))
+    return refuse(onRecordedCode(call.check.unreplayable));
   // What the call asked of others is known for sure, whatever it was told in return.
   const asksDiffer =
     !unchanged &&
     mismatches.some(({ path, replayed }) => path.startsWith('asked.') && !isNotCalled(replayed));
   const doubt =
     blocked ?? lacks.find(({ kind, message }) => kind === 'value' || !call.check?.lacks?.includes(message));
-  if (doubt && !asksDiffer && (blocked || mismatches.length > 0)) return refuse(doubt.message);
-  notes.push(...lacks.map(({ message }) => message));
+  if (doubt && !asksDiffer && (blocked || mismatches.length > 0)) return refuse(reasonOf(doubt));
+  notes.push(...lacks.map(reasonOf));
 
   if (mismatches.length > 0) {
     const where = listOf(mismatches.map(({ path }) => path));
@@ -85,6 +90,11 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
     const reason = `It differs at ${listOf(unstable)} even on the code that it was recorded from.${secretHint(call)}`;
     return report('unstable', isWhole ? reason : `${reason} The rest is the same.`, !isWhole);
   }
+  const why = comparison.unseen.has('result') && comparison.leftOut.get('result');
+  if (why)
+    return refuse(
+      `Its whole result can't be compared, as ${why}. Only the code that uses the result can check it.`,
+    );
   return report('same', notes.join(' '), true);
 }
 

@@ -7,7 +7,7 @@ import { Unrevivable, type Reviving } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
 import type { Stage } from './stage';
-import { makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
+import { madeFrom, makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
 import type { Act } from './world';
 
 /** A field that an object's class declares and the recorded object lacks. */
@@ -42,7 +42,8 @@ export class Casting implements Reviving {
     const cls = isWorkspaceAddress(type) ? classes.at(type) : undefined;
     const found = cls?.value ?? foreign.get(type);
     const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
-    if (!isObject(prototype)) throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type)}`);
+    if (!isObject(prototype))
+      throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type, this.stage)}`);
     if (!cls || !classes.hasPrivates(prototype)) {
       return Object.setPrototypeOf(make(), prototype) as object;
     }
@@ -72,7 +73,8 @@ export class Casting implements Reviving {
         (fn && module!.target(fn, {}, holder)?.callable) ??
         foreign.get(address));
     if (isObject(found) && !classes.addresses.has(found)) classes.addresses.set(found, address);
-    const gone = () => this.act.lack('value', `${path} is ${nameOf(address)}, ${whereIsIt(address)}`);
+    const gone = () =>
+      this.act.lack('value', `${path} is ${nameOf(address)}, ${whereIsIt(address, this.stage)}`);
     return found ?? makePlaceholder({ kind: 'reference', type: 'Function', data: address }, path, gone);
   }
 
@@ -84,12 +86,13 @@ export class Casting implements Reviving {
     this.roles.push(node);
     const { world } = this.stage;
     // In the replay of a run, an object may keep its stand-in for a later call, which knows it by another label.
-    const role = () => {
+    const role = (): { act: Act; node: ValueNode } | undefined => {
       const { act } = world;
-      const now =
+      const alike =
         act === this.act
-          ? node
-          : act?.roles.find(({ type, members }) => type === node.type && members === node.members);
+          ? [node]
+          : act?.roles.filter(({ type, members }) => type === node.type && members === node.members);
+      const now = alike?.find(({ data }) => data === madeFrom.get(standIn)?.data) ?? alike?.[0];
       return act && { act, node: now ?? node };
     };
     const standIn = makeStandIn(node, role);
@@ -133,16 +136,16 @@ export class Casting implements Reviving {
     if (this.gained.length === before) return;
 
     for (const key of recorded)
-      if (typeof key === 'string' && !classes.uses(object, key)) this.dropped.push(`${path}.${key}`);
+      if (typeof key === 'string' && !(key in Object.getPrototypeOf(object)) && !classes.uses(object, key))
+        this.dropped.push(`${path}.${key}`);
   }
 
   /** Gives objects the fields that their classes have gained. Call it once the inputs are copied. */
   addGained(): void {
     if (this.dropped.length > 0 && this.gained.length > 0) {
-      const remedy = 'replay the whole run (reprise replay --run), or record again';
       this.act.lack(
         'value',
-        `${this.dropped[0]} seems to have been renamed since it was recorded; ${remedy}.`,
+        `${this.dropped[0]} is gone from its class, which has new fields since the recording; record again.`,
       );
     }
     for (const gained of this.gained) {
@@ -179,8 +182,9 @@ export class Casting implements Reviving {
   }
 }
 
-function whereIsIt(address: string): string {
+function whereIsIt(address: string, { uninstalled }: Stage): string {
   if (isWorkspaceAddress(address)) return `which ${splitId(address).file} no longer defines; record again.`;
   const source = address.slice(0, address.lastIndexOf('#')).replace(/^npm:/, '');
-  return `which replay can't find in ${source}; install that package if it is missing, or replay a caller that makes it.`;
+  if (uninstalled.has(address)) return `which is from ${source}; install that package.`;
+  return `which ${source} does not export; replay a caller that makes it.`;
 }

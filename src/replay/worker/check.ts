@@ -1,6 +1,6 @@
 // The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
 import { isRead } from '../../edges/io';
-import type { Call, Check, Effect } from '../../model/call';
+import type { Call, Check, Effect, Printed } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
@@ -54,6 +54,14 @@ export function withResolvers(call: Call, replayed: Effect[]): Call {
       effects.filter(({ target }) => !isResolver(target)).map(({ target, asked }) => [target, asked]),
     );
   return outline(call.effects ?? []) === outline(replayed) ? { ...call, effects: replayed } : call;
+}
+
+export const printingVaries = 'What it prints differs from one replay to the next, and is not compared.';
+
+/** `first` and `second` are what two replays on the recorded code printed. */
+export function withPrinted(call: Call, first: Printed, second: Printed | undefined): Call {
+  const isStable = first.stdout === second?.stdout && first.stderr === second?.stderr;
+  return isStable ? { ...call, printed: first } : { ...call, gaps: [...(call.gaps ?? []), printingVaries] };
 }
 
 /** The call with what the replay showed. `comparison` is between the two. */

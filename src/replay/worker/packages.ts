@@ -21,3 +21,11 @@ export async function findInPackage(program: Program, address: string, from: str
   inspector().post('Debugger.disable');
   return visible.filter(isFunction).find((each) => functionName(each) === name);
 }
+
+/** Whether the package that an address names is missing, so that installing it would help. */
+export function isUninstalled(program: Program, address: string, from: string): Promise<boolean> {
+  return program.foreign(address, from).then(
+    () => false,
+    (error: Error) => error.message.endsWith(' is not installed.'),
+  );
+}

@@ -25,6 +25,7 @@ export interface Playing {
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
   lack(kind: Lack['kind'], message: string): void;
+  isLogCall(target: string): boolean;
 }
 
 interface Recorded {
@@ -190,7 +191,7 @@ export class Player {
     const place = this.log.length;
     if (!found) {
       this.log.push({ target, how, asked: stored, outcome: isResolver(target) ? 'returned' : 'unobserved' });
-      if (isResolver(target)) return undefined;
+      if (isResolver(target) || this.host.isLogCall(target)) return undefined;
       const shown = printLine(asked.roots.args, 120).slice(1).replace(/]$/, '');
       this.host.lack(
         'value',

@@ -1,7 +1,7 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
 import { types } from 'node:util';
 import { namedRoots, valueOfJson } from '../../edges/effects';
-import type { Call, FunctionId, Outcome } from '../../model/call';
+import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
 import { Capture, mostYields, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
@@ -11,6 +11,7 @@ import { rootOf } from '../../values/compare';
 import { Reviver, Unrevivable } from '../../values/revive';
 import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
+import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { Lack } from '../verdicts/verdicts';
 import { CallState } from './call-state';
 import { Casting } from './casting';
@@ -49,6 +50,7 @@ export class Rehearsal implements Act {
   live!: LiveInputs;
   result: unknown;
   private capture!: Capture;
+  private readonly printed: Printed = {};
   private readonly state: CallState;
 
   constructor(
@@ -71,6 +73,7 @@ export class Rehearsal implements Act {
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
       lack: this.lack,
+      isLogCall: (target) => isLogCall(target, this.roles),
     });
   }
 
@@ -95,6 +98,15 @@ export class Rehearsal implements Act {
 
   get inputs(): Roots {
     return this.capture.inputs;
+  }
+
+  get storedInputs(): Snapshot {
+    return this.store(this.capture.inputs);
+  }
+
+  print(stream: keyof Printed, text: string): void {
+    const before = this.printed[stream] ?? '';
+    if (before.length < 2 * mostPrinted) this.printed[stream] = before + text;
   }
 
   restore = (text: string): string => this.stage.paths.restore(text);
@@ -192,7 +204,22 @@ export class Rehearsal implements Act {
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
     // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
     await new Promise((resolve) => realTimers.nextTick(resolve));
-    return { ...behaviour!, effects: effects.length > 0 ? [...effects] : undefined };
+    return {
+      ...behaviour!,
+      effects: effects.length > 0 ? [...effects] : undefined,
+      printed: this.storedPrinting(),
+    };
+  }
+
+  private storedPrinting(): Printed | undefined {
+    const { paths, redactor } = this.stage;
+    const streams = Object.entries(this.printed).map(([stream, text]: [string, string]) => {
+      const stored = redactor.text(paths.store(stableText(text, process.pid)));
+      if (stored.length > mostPrinted)
+        this.note(`Only the first ${mostPrinted} characters of its ${stream} are compared.`);
+      return [stream, stored.slice(0, mostPrinted)];
+    });
+    return streams.length > 0 ? (Object.fromEntries(streams) as Printed) : undefined;
   }
 
   /** Calls the function, and `finish` at the very moment that its outcome is known. */

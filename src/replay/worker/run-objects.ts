@@ -1,11 +1,13 @@
+import { types } from 'node:util';
 import { compare } from '../../values/compare';
-import { isObject } from '../../values/intrinsics';
+import { isObject, ownValue } from '../../values/intrinsics';
 import { fieldStep } from '../../values/path';
 import type { Reviver } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isNode, type Roots, type Value } from '../../values/value';
 import type { Rehearsal } from './rehearsal';
 import type { Stage } from './stage';
+import { madeFrom } from './stand-ins';
 
 /** The objects that the calls of a run have made so far, by their recorded identity. */
 export class RunObjects {
@@ -16,8 +18,11 @@ export class RunObjects {
   /** Has a call run on these objects, and not on copies. */
   cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver): void {
     for (const [root, identity] of Object.entries(objects)) {
-      const [object, node] = [this.live.get(identity), nodeAt(root, inputs)];
-      if (!object || !isNode(node)) continue;
+      const node = nodeAt(root, inputs);
+      if (!isNode(node)) continue;
+      const object = this.live.get(identity) ?? (identity < 0 ? this.construct(node.type) : undefined);
+      if (!object) continue;
+      const reshaped = this.stage.session.reshaped?.[node.type ?? ''] ?? [];
       reviver.adopt(node, object);
       // Its stand-ins are revived only so that this call knows them by its own labels.
       const fields = node.fields ?? [];
@@ -27,6 +32,8 @@ export class RunObjects {
       fields.forEach(({ key, value, flag }, at) => {
         const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
         if (typeof key !== 'string') return;
+        relabel(ownValue(object, key), values[at]);
+        if (reshaped.includes(key)) return;
         if (current ? !this.differ(node.type, value, current.value) : !this.stage.classes.uses(object, key))
           return;
         if (flag === 'private') this.stage.classes.setPrivate(object, key, values[at]);
@@ -48,10 +55,37 @@ export class RunObjects {
     }
   }
 
+  /** See `newInstance`. */
+  private construct(type = ''): object | undefined {
+    const cls = this.stage.classes.at(type)?.value as (new () => object) | undefined;
+    return cls && new cls();
+  }
+
   private differ(type: string | undefined, recorded: Value, now: Value): boolean {
     const inside = (value: Value): Value => ({ kind: 'object', type, fields: [{ key: 'field', value }] });
     return compare(inside(recorded), inside(now), 'field', { renames: true }).mismatches.length > 0;
   }
+}
+
+/** Gives each stand-in inside `kept` the label of the one at the same place in `revived`. */
+function relabel(kept: unknown, revived: unknown, seen = new Set<unknown>()): void {
+  if (!isObject(kept) || !isObject(revived) || kept === revived || seen.has(kept)) return;
+  seen.add(kept);
+  const [old, now] = [madeFrom.get(kept), madeFrom.get(revived)];
+  if (old?.kind === 'standIn' && now?.kind === 'standIn') old.data = now.data;
+  if (old || now) return;
+  const partsOf = (object: object): Map<unknown, unknown> =>
+    types.isMap(object)
+      ? object
+      : types.isSet(object)
+        ? new Map([...object].entries())
+        : new Map(
+            types.isProxy(object) || ArrayBuffer.isView(object)
+              ? []
+              : Object.keys(object).map((key) => [key, ownValue(object, key)]),
+          );
+  const theirs = partsOf(revived);
+  for (const [key, value] of partsOf(kept)) relabel(value, theirs.get(key), seen);
 }
 
 function indexIn(root: string): number {

@@ -15,7 +15,8 @@ import type { LoadFault, Program } from '../loader/program';
 import { Classes } from './classes';
 import { LoadRefusals } from './load-refusals';
 import { ModuleState } from './module-state';
-import { findInPackage } from './packages';
+import { findInPackage, isUninstalled } from './packages';
+import { PlacesRun } from './places-run';
 import { realTimers } from './timers';
 import type { World } from './world';
 
@@ -40,8 +41,11 @@ export class Stage {
   readonly env: Record<string, string | undefined>;
   /** The classes and functions of packages that have been looked up, by address. */
   readonly foreign = new Map<string, unknown>([[emitterAddress, EventEmitter]]);
+  /** The addresses in packages that are missing. */
+  readonly uninstalled = new Set<string>();
   /** Hears which functions run, and which of their exits are reached. */
   hooks?: { onEnter(id: string): void; onExit(id: string, exit: number): void };
+  readonly places: PlacesRun;
   /** A call has left its connections in some state, which no other call may meet. */
   hasUsedClients = false;
   private isWatched = false;
@@ -62,6 +66,7 @@ export class Stage {
     this.env = Object.fromEntries(
       Object.entries(ambient.loadEnv ?? {}).map(([name, text]) => [name, this.paths.restore(text)]),
     );
+    this.places = new PlacesRun(session.watch);
     let idleTimers = 0;
     this.program = createProgram({
       root,
@@ -73,6 +78,10 @@ export class Stage {
       onStatement: (statement) => world.act ?? this.announce(statement),
       onEnter: (id) => this.hooks?.onEnter(id),
       onExit: (id, exit) => this.hooks?.onExit(id, exit),
+      watch: {
+        places: session.watch,
+        onReach: (file, offset, isLoad) => this.places.add(file, offset, isLoad),
+      },
       onIdle: () => idleTimers++ < 200 && world.timers.fire(),
     });
     this.classes = new Classes(this.program, config.limits, this.paths.store);
@@ -98,6 +107,7 @@ export class Stage {
       for (const address of addresses) {
         const value = await findInPackage(this.program, address, files[0]!);
         this.foreign.set(address, value);
+        if (!value && (await isUninstalled(this.program, address, files[0]!))) this.uninstalled.add(address);
         if (typeof value === 'function') this.classes.addresses.set(value, address);
       }
     } finally {

@@ -1,4 +1,5 @@
 import { nameOf, type ValueNode } from '../../values/value';
+import { isLogger, isLogLevel } from '../verdicts/printed';
 import type { Act } from './world';
 
 /** The node that each stand-in and placeholder was made from. */
@@ -29,7 +30,9 @@ export function makeStandIn(node: ValueNode, role: () => { act: Act; node: Value
     const now = role();
     if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
       return () => chunksOf(now.act, String(now.node.data));
-    const member = now && memberOf(key, now.node);
+    // A debug line may use a level that the recorded code never named.
+    const level = now && isLogLevel(key) && isLogger(now.node) ? `${key}()` : undefined;
+    const member = now && (memberOf(key, now.node) ?? level);
     if (!member) return Reflect.get(base, key, receiver);
     const { player, lack } = now.act;
     const target = `${String(now.node.data)}.${member.replace(/^.*=|\(\)$/g, '')}`;

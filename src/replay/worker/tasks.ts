@@ -11,8 +11,9 @@ import { Unrevivable } from '../../values/revive';
 import { LoadError, type LoadFault } from '../loader/program';
 import { reasonFromCheck } from '../verdicts/native-reasons';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
+import { comparePrinted, isLogCall } from '../verdicts/printed';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
-import { checked, withoutConstants, withResolvers } from './check';
+import { checked, printingVaries, withoutConstants, withPrinted, withResolvers } from './check';
 import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
 import { Rehearsal, type Direction } from './rehearsal';
@@ -29,6 +30,7 @@ const mostStages = 8;
 export class Tasks {
   private readonly stages = new Map<string, Stage>();
   private readonly mongoose: MongooseStates;
+  private readonly objects = new WeakMap<Stage, RunObjects>();
   private session = '';
   private stagesMade = 0;
   private announced?: Loaded;
@@ -49,12 +51,11 @@ export class Tasks {
     if (session !== this.session) this.stages.clear();
     this.session = session;
     this.announced = undefined;
-    const objects = new WeakMap<Stage, RunObjects>();
     const tasks = unpackTasks(job);
     for (const [at, task] of tasks.entries()) {
       let result: Result | 'restart';
       try {
-        result = await this.take(job, task, objects);
+        result = await this.take(job, task);
       } catch (error) {
         const reason =
           error instanceof Unrevivable ? error.message : `It can't be replayed: ${(error as Error)?.message}`;
@@ -87,10 +88,11 @@ export class Tasks {
   /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
   private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
     const { zone, platform, cwd, argv, loadEnv } = call.ambient;
-    const key = mode === 'run' ? '' : JSON.stringify([files, zone, platform, cwd, argv, loadEnv, call.setUp]);
+    const isOneLoad = mode === 'run' || mode === 'rebuild';
+    const key = isOneLoad ? '' : JSON.stringify([files, zone, platform, cwd, argv, loadEnv, call.setUp]);
     let stage = this.stages.get(key);
     this.stages.delete(key);
-    if (!stage || ((stage.state.hasGrown || stage.hasUsedClients) && mode !== 'run')) {
+    if (!stage || ((stage.state.hasGrown || stage.hasUsedClients) && !isOneLoad)) {
       const debug =
         mode === 'debug' ? { id, armed: () => this.isDebugging && !(this.isDebugging = false) } : undefined;
       stage = new Stage(session, this.world, call.ambient, this.tell, debug);
@@ -101,10 +103,12 @@ export class Tasks {
     return stage;
   }
 
-  private async take(job: Job, task: Task, objects: WeakMap<Stage, RunObjects>): Promise<Result | 'restart'> {
+  /** `lazyFiles` are those that the call's module variables name, and that its own files don't import. */
+  private async take(job: Job, task: Task, lazyFiles: string[] = []): Promise<Result | 'restart'> {
     const { call, function: id } = task;
     const { file, name } = splitId(id);
     const needs = needsOf(id, call);
+    needs.files.push(...lazyFiles);
     const stage = this.stageFor(job, task, needs.files);
     this.mongoose.switchTo(stage);
     const { exchanges } = this.world;
@@ -123,6 +127,9 @@ export class Tasks {
       file,
       own.map(([, snapshot]) => snapshot),
     );
+    const imported = stage.fingerprint(needs.files).files;
+    const lazy = forState.files.filter((each) => !(each in imported) && !needs.files.includes(each));
+    if (lazy.length > 0 && lazyFiles.length === 0) return this.take(job, task, lazy);
     await stage.load([file], forState.foreign);
     await this.mongoose.connectFor(call);
 
@@ -138,7 +145,7 @@ export class Tasks {
 
     // What the recorded call did through that module is unknown, so even an edit that drops it can't be `same`.
     const unchecked =
-      job.mode === 'replay' || job.mode === 'run' ? reasonFromCheck(call, job.session.config) : undefined;
+      job.mode === 'check' || job.mode === 'debug' ? undefined : reasonFromCheck(call, job.session.config);
     if (unchecked) return { report: plainReport(call, 'unreplayable', unchecked) };
 
     const faults = stage.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
@@ -165,7 +172,9 @@ export class Tasks {
         ),
       };
 
-    if (job.mode === 'run' && !objects.has(stage)) objects.set(stage, new RunObjects(stage));
+    const { objects } = this;
+    if ((job.mode === 'run' || job.mode === 'rebuild') && !objects.has(stage))
+      objects.set(stage, new RunObjects(stage));
     const recorded = call.check
       ? withTodaysVariables(call, file, fn, stage.state)
       : { ...call, state: Object.fromEntries(own) };
@@ -196,6 +205,7 @@ export class Tasks {
       rewrite: argsSource === undefined ? undefined : (args) => argumentsFrom(argsSource, args),
       onStart: () => (this.isDebugging = job.mode === 'debug'),
     };
+    stage.places.beginCall();
     const replayed = await rehearsal.perform(direction);
     objects?.remember(task.objects ?? {}, rehearsal);
     // A call may have loaded more code.
@@ -210,18 +220,31 @@ export class Tasks {
     const rules = {
       ...rulesFor(id, job.session.config.compare),
       moved: stage.classes.moved.bind(stage.classes),
-      renames: !!objects,
+      renames: job.mode === 'run',
+      reshaped: job.session.reshaped,
+      isLogCall: (target: string) => isLogCall(target, rehearsal.roles),
     };
     const comparison = compareBehaviour(call, replayed, rehearsal.inputs, rules);
+    const isPrintingKnown = call.check && !call.gaps?.includes(printingVaries);
+    const printed = isPrintingKnown ? comparePrinted(call.printed, replayed.printed, comparison) : [];
+    if (!call.check && replayed.printed) printed.push('What it prints is not compared.');
     const report = judge(call, {
       comparison,
       lacks: rehearsal.lacks,
-      notes: [...rehearsal.notes],
+      notes: [...rehearsal.notes, ...printed],
       unchanged,
     });
+    const entry = call.entry ? splitId(id).file : undefined;
+    report.places = stage.places.ofCall(
+      id,
+      report.verdict === 'same',
+      Object.keys(loaded).filter((file) => file !== entry),
+    );
+    const ran = [...rehearsal.ran].filter((each) => each !== id);
+    if (job.mode === 'rebuild')
+      return { ...report, replayed, code, ran, rebuilt: { inputs: rehearsal.storedInputs } };
     if (report.verdict === 'same' && argsSource === undefined) return report;
-    const ran = report.verdict === 'changed' ? [...rehearsal.ran].filter((each) => each !== id) : undefined;
-    return { ...report, replayed, code, ran };
+    return { ...report, replayed, code, ran: report.verdict === 'changed' ? ran : undefined };
   }
 
   private async check(
@@ -238,11 +261,23 @@ export class Tasks {
       if (replayed.effects?.some(({ target }) => isResolver(target)))
         call = withResolvers(call, replayed.effects);
       call = checked(call, rehearsal, replayed, compareBehaviour(call, replayed, rehearsal.inputs, {}));
+      if (replayed.printed && !call.check?.unreplayable) {
+        // Only a second replay shows text that differs each time, as a duration does.
+        const again = stage.hasUsedClients
+          ? replayed
+          : await new Rehearsal(stage, task.function, fn, call).perform({ unchanged: true });
+        call = withPrinted(call, replayed.printed, again.printed);
+      }
     } catch (error) {
       if (!(error instanceof Unrevivable)) throw error;
       call.check!.unreplayable = error.message;
     }
-    call.check!.code = stage.fingerprint(files).code;
+    // The check drops the variables that the call does not use, and with them the files that only they name.
+    const named = needsOfSnapshots(files[0]!, Object.values(call.state ?? {})).files;
+    const own = needsOf(task.function, task.call).files;
+    call.check!.code = stage.fingerprint(
+      files.filter((each) => own.includes(each) || named.includes(each)),
+    ).code;
     if (faults.length > 0) call.check!.loadFaults = faults.map(({ message }) => message);
     return { report: plainReport(call, 'same', ''), call };
   }

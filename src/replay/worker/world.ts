@@ -11,6 +11,7 @@ import type { ValueNode } from '../../values/value';
 import { installGuard } from '../guard/guard';
 import { showPlatform } from '../loader/platform';
 import { nativeCallReason } from '../verdicts/native-reasons';
+import { loggerPackages } from '../verdicts/printed';
 import type { Lack } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
@@ -31,6 +32,7 @@ export interface Act {
   packageChance?: boolean;
   lack(kind: Lack['kind'], message: string): void;
   note(sentence: string): void;
+  print(stream: 'stdout' | 'stderr', text: string): void;
   /** The process would have ended here. */
   crash(reason: string): void;
   restore(text: string): string;
@@ -76,7 +78,7 @@ export class World implements Reader {
     tapObjectIds(this);
     this.replaceEnv();
     replace(process, 'cwd', () => this.cwd);
-    if (!showsOutput) for (const stream of [process.stdout, process.stderr]) this.silence(stream);
+    for (const name of ['stdout', 'stderr'] as const) this.takeOutput(name, showsOutput);
     process.on('uncaughtException', (error) => this.onUncaught(error));
     process.on('unhandledRejection', () =>
       this.act?.note('It leaves a rejection unhandled, which is not compared.'),
@@ -238,12 +240,18 @@ export class World implements Reader {
     );
   }
 
-  private silence(stream: NodeJS.WriteStream): void {
-    replace(stream, 'write', (...args: unknown[]) => {
-      this.act?.note('What it prints to the console is not compared.');
+  private takeOutput(name: 'stdout' | 'stderr', isShown: boolean): void {
+    const stream = process[name];
+    const show = stream.write.bind(stream) as (...args: unknown[]) => boolean;
+    const write = (...args: unknown[]): boolean => {
+      const isLog = () => callSites(write, 20).some((site) => loggerPackages.test(site.getFileName() ?? ''));
+      if (this.act && isLog()) this.act.note('What its logger writes is not compared.');
+      else this.act?.print(name, Buffer.from(args[0] as string).toString());
+      if (isShown) return show(...args);
       const callback = args.at(-1);
       if (typeof callback === 'function') process.nextTick(callback);
       return true;
-    });
+    };
+    replace(stream, 'write', write);
   }
 }

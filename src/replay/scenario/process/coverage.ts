@@ -1,10 +1,20 @@
-// Measures what each step of a check runs, with V8's own counters.
+// Measures what the steps of a check or a replay run, with V8's own counters.
 import { existsSync, readFileSync } from 'node:fs';
 import { Session, type Debugger, type Profiler } from 'node:inspector';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { LoadedScript, StepResult } from '../../../model/scenario-messages';
 import { sourcesOfMap } from '../../../source/source-map';
+
+function countedRanges({ ranges }: Profiler.FunctionCoverage): number[] {
+  return ranges.flatMap(({ startOffset, endOffset, count }) => [startOffset, endOffset, count]);
+}
+
+/** How often a loop turns is no other branch, so only the blocks that did not run are listed. */
+function skippedBlocks({ ranges: [whole, ...blocks] }: Profiler.FunctionCoverage): number[] {
+  const skipped = blocks.filter(({ count }) => count === 0).map(({ startOffset }) => startOffset);
+  return [whole!.startOffset, whole!.endOffset, ...skipped];
+}
 
 export class Coverage {
   private readonly session = new Session();
@@ -15,6 +25,7 @@ export class Coverage {
 
   constructor(
     private readonly root: string,
+    private readonly withCounts: boolean,
     private readonly onScript: (script: LoadedScript) => void,
   ) {
     this.session.connect();
@@ -38,12 +49,7 @@ export class Coverage {
       if (!file || ran.length === 0) continue;
       if (!this.wanted.has(scriptId)) this.wanted.set(scriptId, this.sendScript(scriptId, file));
       if (!this.wanted.get(scriptId)) continue;
-      coverage[scriptId] = ran.map(({ ranges: [whole, ...blocks] }) => [
-        whole!.startOffset,
-        whole!.endOffset,
-        // How often a loop turns is no other branch, so only the blocks that did not run are listed.
-        ...blocks.filter(({ count }) => count === 0).map(({ startOffset }) => startOffset),
-      ]);
+      coverage[scriptId] = ran.map(this.withCounts ? countedRanges : skippedBlocks);
     }
     return coverage;
   }

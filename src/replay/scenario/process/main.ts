@@ -60,7 +60,9 @@ function replay(job: ScenarioJob): void {
   const send = job.mode === 'debug' ? () => {} : sendToHost;
   const compiled = compileForJob(job, send);
   const coverage =
-    job.mode === 'check' ? new Coverage(root, (script) => send({ type: 'script', script })) : undefined;
+    job.mode === 'check' || job.measureAfter
+      ? new Coverage(root, job.mode !== 'check', (script) => send({ type: 'script', script }))
+      : undefined;
   const player = new ScenarioPlayer({ ...job, scratch: path.join(job.scratch, 'files') });
   const { main, codec } = player;
   const servers = new ReplayServers(scenario.launch.listens ?? []);

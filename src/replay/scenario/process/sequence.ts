@@ -211,8 +211,9 @@ export class Sequence {
   }
 
   private report(step: PlayedStep): void {
-    const { player, coverage, send } = this.parts;
-    const ran = player.privately(() => coverage?.take());
+    const { job, player, coverage, send } = this.parts;
+    const isMeasured = step.failure || (job.measureAfter?.includes(step.recorded.id) ?? true);
+    const ran = isMeasured ? player.privately(() => coverage?.take()) : undefined;
     for (const [script, functions] of Object.entries((step === player.main && this.ranAtStart) || {})) {
       if (ran) ran[script] = [...functions, ...(ran[script] ?? [])];
     }

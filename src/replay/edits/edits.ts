@@ -1,0 +1,145 @@
+// What was edited since the recording, and where a replay can see that it ran.
+import type * as t from '@babel/types';
+import { breathe } from '../../common/pace';
+import type { FunctionId } from '../../model/call';
+import type { Config } from '../../model/config';
+import { placeName, type Watch } from '../../model/edits';
+import { createScope } from '../../model/scope';
+import { hashOfText, ownFiles } from '../../source/own-files';
+import { parse } from '../../source/parse';
+import { diffParts, type PartEdit } from '../../source/part-diff';
+import { forEachPart, parseParts, partsOf, walkOwn, type Part, type Place } from '../../source/parts';
+import { survey, type Survey } from '../../source/survey';
+import { boundIdentifiers, contains } from '../../source/walk';
+import { readRecordedCode, type RecordedCode } from '../../store/recorded-code';
+import type { Outlines } from '../outlines';
+
+export interface Edit {
+  file: string;
+  lines: number[];
+  /** The names of the places of which any one shows that it ran. */
+  places: string[];
+  /** The named functions around it, outermost first. */
+  functions: FunctionId[];
+  /** The identifiers in it. */
+  names: string[];
+  /** A branch was removed here. That the code beside it runs does not show that the branch ever did. */
+  lostBranch: boolean;
+}
+
+export interface Edits {
+  /** Absent if no recording has noted the code, and nothing is known of edits. */
+  recorded?: RecordedCode;
+  /** Today's files whose edits are followed. */
+  files: string[];
+  list: Edit[];
+  watch: Watch;
+}
+
+export const noEdits: Edits = { files: [], list: [], watch: {} };
+
+function ownLines({ part, removal }: PartEdit, { lines }: Survey): number[] {
+  const lineAt = (offset: number): number => lines.positionAt(offset).lineNumber + 1;
+  if (removal) return [lineAt(part.node.start!)];
+  const found = new Set<number>();
+  walkOwn(part, (node) => {
+    if (/^(Program|BlockStatement|ClassBody|JSXText)$/.test(node.type)) return;
+    const last = lineAt(node.type === 'TemplateElement' ? node.end! : node.start!);
+    for (let line = lineAt(node.start!); line <= last; line++) found.add(line);
+  });
+  return [...found];
+}
+
+function ownNames(part: Part): string[] {
+  const names = new Set<string>();
+  walkOwn(part, (node) => node.type === 'Identifier' && names.add(node.name));
+  return [...names];
+}
+
+function placeAround(node: t.Node, part: Part): Place {
+  const inner = part.children.find((child) => contains(child.node, node));
+  return inner ? placeAround(node, inner) : part.place;
+}
+
+/** Loading a constant says nothing of it. If only functions use it, one of those uses has to run. */
+function usesOfConstants(root: Part, { scopes }: Survey): Map<Part, Place[]> {
+  const uses = new Map<Part, Place[]>();
+  for (const statement of root.children) {
+    const { node, kind } = statement;
+    if (node.type !== 'VariableDeclaration' || kind === 'declaration') continue;
+    const places = node.declarations
+      .flatMap(({ id }) => boundIdentifiers(id))
+      .flatMap(({ name }) => scopes.program.bindings.get(name)?.references ?? [])
+      .filter((reference) => !contains(node, reference.node))
+      .map((reference) => placeAround(reference.node, root));
+    if (places.length === 0 || places.some(({ isLoad }) => isLoad)) continue;
+    forEachPart(statement, (part) => part.place === root.place && uses.set(part, places));
+  }
+  return uses;
+}
+
+function editsOfFile(file: string, text: string, stored: string | undefined): Pick<Edits, 'list' | 'watch'> {
+  const source = survey(parse(text, file), text);
+  const root = partsOf(source);
+  const found = diffParts(parseParts(stored ?? ''), root);
+  if (found.length === 0) return { list: [], watch: {} };
+  const uses = usesOfConstants(root, source);
+  const textHash = hashOfText(text);
+  const watched = new Set<Place>();
+  const list = found.map((edit): Edit => {
+    const { part, removal } = edit;
+    // The line that declares a function is checked by a call of it.
+    const declared = part.kind === 'declaration' && part.children.length === 1 ? part.children[0] : undefined;
+    const places = uses.get(part) ?? [declared?.kind === 'branch' ? declared.place : part.place];
+    for (const place of places) watched.add(place);
+    const at = part.node.start!;
+    const around = source.outline.functions.filter(
+      ({ declaration }) => declaration.start <= at && at < declaration.end,
+    );
+    return {
+      file,
+      lines: ownLines(edit, source),
+      places: places.map(({ offset }) => placeName(textHash, offset)),
+      functions: around.map(({ name }) => `${file}#${name}`),
+      names: ownNames(part),
+      lostBranch: removal === 'branch',
+    };
+  });
+  const places = [...watched].map(({ offset, node }) => ({ start: offset, end: node.end! }));
+  return { list, watch: { [file]: { textHash, places } } };
+}
+
+/** The entry of a file, or of the one that it was before its extension or its folder changed. */
+function entryOf(file: string, { files }: RecordedCode, today: Map<string, string>): string | undefined {
+  if (Object.hasOwn(files, file)) return files[file];
+  const stem = (path: string): string => path.replace(/\.\w+$/, '');
+  const name = (path: string): string => stem(path).replace(/^.*\//, '');
+  const gone = Object.keys(files).filter((each) => !today.has(each));
+  const earlier =
+    gone.find((each) => stem(each) === stem(file)) ?? gone.find((each) => name(each) === name(file));
+  return earlier && files[earlier];
+}
+
+/** Throws `DamagedTrace` if the record of the code can't be read. */
+export async function findEdits(root: string, config: Config, outlines: Outlines): Promise<Edits> {
+  const recorded = await readRecordedCode(root);
+  if (!recorded) return noEdits;
+  const scope = createScope({ include: [], exclude: config.exclude });
+  const today = await ownFiles(root, scope.mayHold, (file) => Object.hasOwn(recorded.files, file));
+  const edits: Edits = { recorded, files: [...today.keys()], list: [], watch: {} };
+  for (const [file, onDisk] of today) {
+    const [hash, parts] = entryOf(file, recorded, today)?.split(' ') ?? [];
+    if (hash === onDisk && !outlines.isOverlaid(file)) continue;
+    try {
+      const { list, watch } = editsOfFile(file, outlines.textOf(file) ?? '', parts);
+      edits.list = edits.list.concat(list);
+      Object.assign(edits.watch, watch);
+    } catch (error) {
+      if (!(error instanceof SyntaxError)) throw error;
+      const line = (error as { loc?: { line: number } }).loc?.line ?? 1;
+      edits.list.push({ file, lines: [line], places: [], functions: [], names: [], lostBranch: false });
+    }
+    await breathe();
+  }
+  return edits;
+}

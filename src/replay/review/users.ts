@@ -1,0 +1,100 @@
+// Which of today's code uses a function, and whether that code was edited along with it.
+import { posix } from 'node:path';
+import type { FunctionId } from '../../model/call';
+import { isInlineId, splitId } from '../../model/id';
+import type { NamedFunction } from '../../source/outline';
+import { ownName } from '../moves-match';
+import { tokensOf } from '../../source/tokens';
+import type { ReviewContext } from './context';
+
+/** The name by which code calls a function. */
+export function calledAs(id: FunctionId): string {
+  return ownName(splitId(id).name.replace(/\.constructor$/, '')).replace(/^[gs]et |~\d+$/g, '');
+}
+
+function isMember(id: FunctionId): boolean {
+  return splitId(id)
+    .name.replace(/\.constructor$/, '')
+    .includes('.');
+}
+
+/** Whether the other file can mean this very function by its name. */
+function mayReach(text: string, id: FunctionId): boolean {
+  const { file, name } = splitId(id);
+  if (isMember(id)) return calledAs(id).startsWith('_') || text.includes(name.slice(0, name.indexOf('.')));
+  const { name: stem, dir } = posix.parse(file);
+  return (
+    text.includes(`/${stem === 'index' ? posix.basename(dir) : stem}`) ||
+    text.includes(`/${posix.basename(dir)}'`)
+  );
+}
+
+function ownTokens({ outlines }: ReviewContext, file: string, fn: NamedFunction): string[] {
+  const text = outlines.textOf(file) ?? '';
+  const isInside = ({ span }: NamedFunction): boolean =>
+    span.start > fn.span.start && span.end <= fn.span.end;
+  let [own, from] = ['', fn.span.start];
+  for (const { span } of outlines.of(file)?.functions.filter(isInside) ?? []) {
+    if (span.start >= from) own += text.slice(from, span.start);
+    from = Math.max(from, span.end);
+  }
+  return tokensOf(own + text.slice(from, fn.span.end));
+}
+
+export interface User {
+  id: FunctionId;
+  /** It names the function without a dot before it. */
+  isBare: boolean;
+}
+
+/** The files that may use a function. */
+export function filesUsing({ outlines, edits }: ReviewContext, id: FunctionId): string[] {
+  const { file: home } = splitId(id);
+  const name = calledAs(id);
+  const others = edits.files.filter((file) => {
+    const text = outlines.textOf(file) ?? '';
+    if (file === home || name.startsWith('#') || !text.includes(name) || !mayReach(text, id)) return false;
+    return !outlines.of(file)?.functions.some((fn) => calledAs(`${file}#${fn.name}`) === name);
+  });
+  return [home, ...others];
+}
+
+/** Today's functions that name a function in their own code. */
+export function usersOf(context: ReviewContext, id: FunctionId): User[] {
+  if (isInlineId(id)) return [];
+  const name = calledAs(id);
+  return filesUsing(context, id).flatMap((file) =>
+    (context.outlines.of(file)?.functions ?? []).flatMap((fn) => {
+      const user = `${file}#${fn.name}`;
+      if (calledAs(user) === name || !fn.mentions.some((each) => each === name || `#${each}` === name))
+        return [];
+      const tokens = ownTokens(context, file, fn);
+      const before = tokens.flatMap((token, at) => (token === name ? (tokens[at - 1] ?? '') : []));
+      const isBare = before.some((token) => token !== '.');
+      // In its own file a plain function is called without a dot, and a method always has one.
+      const isHome = file === splitId(id).file;
+      const isMeant = isMember(id)
+        ? before.includes('.') || !fn.inner
+        : isBare || (!isHome && before.length > 0);
+      return isMeant && before.length > 0 ? { id: user, isBare } : [];
+    }),
+  );
+}
+
+/** Whether some edit of `user` touches the call of a function, or a variable on the same line. */
+export function hasEditNearCall(
+  { outlines, edits }: ReviewContext,
+  user: FunctionId,
+  id: FunctionId,
+): boolean {
+  const fn = outlines.functionOf(user);
+  const name = calledAs(id);
+  const lines = fn ? outlines.sourceOf(splitId(user).file, fn).split(/[;\n]/) : [];
+  const calling = lines.map(tokensOf).filter((tokens) => tokens.includes(name));
+  // What the result is assigned to stands before the call.
+  const near = new Set([name, ...calling.flatMap((tokens) => tokens.slice(0, tokens.indexOf(name)))]);
+  const own = edits.list.filter(({ functions }) => functions.includes(user));
+  return (
+    calling.length === 0 || own.length === 0 || own.some(({ names }) => names.some((each) => near.has(each)))
+  );
+}

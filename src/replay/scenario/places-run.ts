@@ -1,0 +1,84 @@
+// Works out from V8's counters which edited places the steps of a replay ran.
+import path from 'node:path';
+import { placeName, type Watch } from '../../model/edits';
+import { decisivePaths } from './judge';
+import type { ScenarioStep } from '../../model/scenario';
+import type { LoadedScript, StepResult } from '../../model/scenario-messages';
+import { hashOfText } from '../../source/own-files';
+import { fileStart } from '../../source/parts';
+import { readScript, type Script } from '../../source/script';
+import { sourceMapUrlOf, sourcesOfMap } from '../../source/source-map';
+
+/**
+ * Reading the counters is slow. So they are read only after start-up, after the last step, and where steps that get
+ * a verdict meet steps that don't.
+ */
+export function stepsToMeasureAfter(played: ScenarioStep[], wanted: ScenarioStep[]): string[] {
+  const counts = (step: ScenarioStep): boolean =>
+    wanted.includes(step) &&
+    !step.unreplayable &&
+    !step.check?.unstable?.some((each) => decisivePaths.includes(each));
+  return played
+    .filter((step, at) => {
+      const next = played[at + 1];
+      return at === 0 || !next || counts(step) !== counts(next);
+    })
+    .map(({ id }) => id);
+}
+
+/** `functions` has a list for each function that ran: the start, end and count of itself, and then of its blocks. */
+function hasRun(script: Script, functions: number[][], offset: number): boolean {
+  let owner = script.functionAt(offset);
+  // A function that begins at the offset is only made there.
+  while (owner && offset <= owner.start!) owner = script.functionAt(owner.start! - 1);
+  const around = functions.filter(([start = 0, end = 0]) => start <= offset && offset < end);
+  const own = owner ? around.filter(([, end]) => end === owner.end) : around;
+  return own.some((ranges) => {
+    let count = 0;
+    // V8 lists a block after the blocks around it.
+    for (let at = 0; at < ranges.length; at += 3)
+      if (ranges[at]! <= offset && offset < ranges[at + 1]!) count = ranges[at + 2]!;
+    return count > 0;
+  });
+}
+
+function readIfWatched(
+  { path: file, text, sourceMapUrl }: LoadedScript,
+  watched: Set<string>,
+): Script | undefined {
+  try {
+    const url = sourceMapUrl || sourceMapUrlOf(text);
+    const sources = [file, ...(url ? sourcesOfMap(url, file) : [])];
+    if (!sources.some((source) => watched.has(source))) return undefined;
+    return readScript({ path: file, text, sourceMapUrl, wants: (source) => watched.has(source) });
+  } catch {
+    // Its edits count as not checked.
+    return undefined;
+  }
+}
+
+/** The names of the watched places that ran, according to the `results` of steps that were compared. */
+export function placesRunBy(
+  root: string,
+  watch: Watch,
+  scripts: LoadedScript[],
+  results: StepResult[],
+): string[] {
+  const byPath = new Map(Object.entries(watch).map(([file, entry]) => [path.join(root, file), entry]));
+  const watched = new Set(byPath.keys());
+  const names = new Set<string>();
+  for (const loaded of scripts) {
+    const functions = results.flatMap(({ coverage }) => coverage?.[loaded.id] ?? []);
+    const script = functions.length > 0 ? readIfWatched(loaded, watched) : undefined;
+    for (const source of script?.sources ?? []) {
+      const entry = byPath.get(source.path);
+      if (!script || entry?.textHash !== hashOfText(source.text)) continue;
+      for (const place of entry.places) {
+        const offset = script.runningOffset(source.path, place);
+        if (place.start === fileStart || (offset !== undefined && hasRun(script, functions, offset)))
+          names.add(placeName(entry.textHash, place.start));
+      }
+    }
+  }
+  return [...names];
+}
