@@ -3,6 +3,7 @@
 import type { FunctionId, Version } from '../model/call';
 import { splitId } from '../model/id';
 import type { NamedFunction } from '../source/outline';
+import { tokensOf } from '../source/tokens';
 
 export interface Gone {
   id: FunctionId;
@@ -26,9 +27,8 @@ export function ownName(name: string): string {
   return name.slice(name.lastIndexOf('.') + 1);
 }
 
-function tokensOf(source: string, name: string): string[] {
-  const tokens = source.replace(/\/\*[^]*?\*\/|\/\/.*/g, ' ').match(/[\p{L}\p{N}_$]+|[^\s;,'"]/gu) ?? [];
-  return tokens.map((token) => (token === ownName(name) ? '' : token));
+function tokensWithout(source: string, name: string): string[] {
+  return tokensOf(source).map((token) => (token === ownName(name) ? '' : token));
 }
 
 /** The share of neighbouring token pairs that two texts have in common. */
@@ -48,7 +48,7 @@ function likeness(a: string[], b: string[]): number {
 export function mayContain({ id, version }: Gone): (text: string) => boolean {
   const { name } = splitId(id);
   const words = [
-    ...new Set(tokensOf(version.source, name).filter((token) => /^\D\w{2,}$/.test(token))),
+    ...new Set(tokensWithout(version.source, name).filter((token) => /^\D\w{2,}$/.test(token))),
   ].slice(0, 40);
   return (text) =>
     text.includes(ownName(name)) || words.filter((word) => text.includes(word)).length >= 0.8 * words.length;
@@ -63,7 +63,7 @@ function bestFor(
   candidates: Candidate[],
 ): { to: FunctionId; score: number } | undefined {
   const { file, name } = splitId(id);
-  const tokens = tokensOf(version.source, name);
+  const tokens = tokensWithout(version.source, name);
   const sameName = (candidate: Candidate): boolean => candidate.fn.name === name;
   const sameOwnName = (candidate: Candidate): boolean => ownName(candidate.fn.name) === ownName(name);
   const isRelated = (candidate: Candidate): boolean => candidate.file === file || sameName(candidate);
@@ -73,6 +73,7 @@ function bestFor(
     tokens.length >= telling.same ? twins : twins.filter(isRelated),
     sameName,
     sameOwnName,
+    (candidate) => candidate.file === file,
   );
   if (twin)
     return rival ? undefined : { to: twin.id, score: 1 + Number(sameName(twin)) + Number(sameOwnName(twin)) };
@@ -82,7 +83,7 @@ function bestFor(
     .filter(isRelated)
     .map((candidate) => ({
       to: candidate.id,
-      score: likeness(tokens, tokensOf(candidate.source, candidate.fn.name)),
+      score: likeness(tokens, tokensWithout(candidate.source, candidate.fn.name)),
     }))
     .sort((a, b) => b.score - a.score);
   const isClear = first && first.score >= nearEnough && first.score - (second?.score ?? 0) >= clearLead;

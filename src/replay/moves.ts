@@ -8,14 +8,17 @@ import type { Config } from '../model/config';
 import { splitId } from '../model/id';
 import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
+import { hashOfText } from '../source/own-files';
 import { isSourceFile } from '../source/parse';
 import { decodeText } from '../source/text';
 import { formatTrace } from '../store/format';
 import { withLock } from '../store/lock';
 import { unite } from '../store/merge';
+import { readRecordedCode, type RecordedCode } from '../store/recorded-code';
 import { noteMoves, readRun } from '../store/runs';
 import { listTraces, readTrace, tracePath } from '../store/store';
 import { removeTraceFile, writeTraceFile } from '../store/trace-file';
+import { isOtherConstructorForm, matchKnownMoves } from './moves-known';
 import { matchMoves, mayContain, type Candidate, type Gone } from './moves-match';
 import { matchSiblings, siblingsOf } from './moves-siblings';
 import { Outlines } from './outlines';
@@ -88,6 +91,8 @@ function impliedMoves(outlines: Outlines, matches: Map<FunctionId, FunctionId>):
     const remaining = namesIn(outlines, from.file);
     const [owner, heir] = [from, to].map(({ name }) => name.slice(0, Math.max(0, name.lastIndexOf('.'))));
     if (owner && heir && !remaining.has(owner)) vote(`${from.file}#${owner}`, `${to.file}#${heir}`);
+    else if (isOtherConstructorForm(from.name, to.name) && !remaining.has(owner || from.name))
+      vote(`${from.file}#${owner || from.name}`, `${to.file}#${heir || to.name}`);
     if (from.file === to.file || filePairs.has(`${from.file}\0${to.file}`)) continue;
     filePairs.add(`${from.file}\0${to.file}`);
     // State is stored under the name of each file that imports it, too.
@@ -106,7 +111,11 @@ async function rewrite(root: string, addresses: [string, string][], moves: Move[
     const trace = readTrace(root, id);
     if (!trace) continue;
     const [calls = [], history = []] = [trace.calls, trace.history].map((list) =>
-      list.map((call) => readdressCall(call, follow)),
+      list.map((call) => {
+        const moved = readdressCall(call, follow);
+        const caller = call.caller && destinations.get(call.caller.function);
+        return caller ? { ...moved, caller: { ...call.caller!, function: caller } } : moved;
+      }),
     );
     const moved: Trace = { id: destinations.get(id) ?? id, versions: trace.versions, calls, history };
     if (moved.id !== id) {
@@ -159,6 +168,27 @@ export async function followMoves(root: string, config: Config): Promise<Move[]>
   return [...renumbered, ...(await followGone(root, config, outlines))];
 }
 
+/**
+ * A file that is as it was at the recording has gained no function since. It can only get back a trace that followed
+ * a move which is now undone: then the trace's own file is as it was too, or did not exist.
+ */
+function mayHaveGained(
+  outlines: Outlines,
+  file: string,
+  gone: FunctionId,
+  loaded: Record<string, string> = {},
+  recorded?: RecordedCode,
+): boolean {
+  const entryOf = (each: string): string | undefined => loaded[each] ?? recorded?.files[each];
+  const isAsRecorded = (each: string): boolean =>
+    each in loaded
+      ? loaded[each] === outlines.of(each)?.hash
+      : entryOf(each)?.split(' ')[0] === hashOfText(outlines.textOf(each) ?? '');
+  const { file: home } = splitId(gone);
+  const isUndone = isAsRecorded(home) || entryOf(home) === undefined;
+  return !isAsRecorded(file) || (isUndone && (file in loaded || Object.keys(loaded).length === 0));
+}
+
 async function followGone(root: string, config: Config, outlines: Outlines): Promise<Move[]> {
   const gone: Gone[] = [];
   const loadedWith = new Map<FunctionId, Record<string, string>>();
@@ -175,23 +205,36 @@ async function followGone(root: string, config: Config, outlines: Outlines): Pro
   }
   if (gone.length === 0) return [];
 
-  const candidates = await candidatesOf(root, config, outlines, gone);
-  // A file that is as it was when the function was recorded has gained nothing since.
-  const matches = matchMoves(gone, ({ id }) =>
-    candidates.filter(({ file }) => loadedWith.get(id)?.[file] !== outlines.of(file)?.hash),
+  // A replay reports a record that can't be read.
+  const recorded = await readRecordedCode(root).catch(() => undefined);
+  const isFree = (id: FunctionId): boolean => !statOf(tracePath(root, id));
+  const known = matchKnownMoves(
+    outlines,
+    gone.map(({ id }) => id),
+    recorded,
+    isFree,
   );
-  for (const pair of matches) if (await wereNeighbours(root, pair)) matches.delete(pair[0]);
+  const unknown = gone.filter(({ id }) => !known.has(id));
+  const claimed = new Set(known.values());
+  const candidates = unknown.length > 0 ? await candidatesOf(root, config, outlines, unknown) : [];
+  const alike = matchMoves(unknown, ({ id }) =>
+    candidates.filter(
+      (each) => !claimed.has(each.id) && mayHaveGained(outlines, each.file, id, loadedWith.get(id), recorded),
+    ),
+  );
+  for (const pair of alike) if (await wereNeighbours(root, pair)) alike.delete(pair[0]);
+  const matches = new Map([...known, ...alike]);
   if (matches.size === 0) return [];
 
-  const addresses = [...impliedMoves(outlines, matches), ...matches];
+  const addresses = [
+    ...impliedMoves(outlines, matches),
+    ...[...matches].filter(([from, to]) => !isOtherConstructorForm(from, to)),
+  ];
   const follow = followAddresses(addresses);
   const taken = new Set(matches.values());
   const moves = gone
-    .map(({ id }) => ({ from: id, to: follow(id) }))
-    .filter(
-      ({ from, to }) =>
-        matches.has(from) || (!taken.has(to) && outlines.functionOf(to) && !statOf(tracePath(root, to))),
-    );
+    .map(({ id }) => ({ from: id, to: matches.get(id) ?? follow(id) }))
+    .filter(({ from, to }) => matches.has(from) || (!taken.has(to) && outlines.functionOf(to) && isFree(to)));
   await withLock(root, () => rewrite(root, addresses, moves));
   return moves;
 }

@@ -75,7 +75,7 @@ test('with two equal candidates, or none like it, the function stays missing', (
     `${total.replace('total', 'one')}\n${total.replace('total', 'two')}`,
     'function other(items) { return items.length; }',
   ]) {
-    app.write('total.js', `${text}\nmodule.exports = () => 0;`);
+    app.write('total.js', `${text}\nmodule.exports = {};`);
     assert.deepEqual(verdicts(app, 'total.js'), { 'total.js#total': 'missing' });
   }
 });
@@ -83,6 +83,12 @@ test('with two equal candidates, or none like it, the function stays missing', (
 test('a twin that was there all along does not inherit the trace of a deleted function', (t) => {
   const app = recorded(t, { 'total.js': `${files['total.js']}\n${total.replace('total', 'twin')}` });
   commitAll(app);
-  app.write('total.js', `${total.replace('total', 'twin')}\nmodule.exports = twin;`);
+  app.write('total.js', `${total.replace('total', 'twin')}\nmodule.exports = { twin };`);
   assert.deepEqual(verdicts(app, 'total.js'), { 'total.js#total': 'missing' });
+});
+
+test("the function behind a file's export takes over the trace, whatever its text", (t) => {
+  const app = recorded(t);
+  app.write('total.js', 'module.exports = function zero() { return 0; };');
+  assert.deepEqual(verdicts(app, 'total.js'), { 'total.js#zero': 'changed' });
 });

@@ -1,0 +1,53 @@
+// Finds a function that is gone from its address by what its users call it, whatever its text has become.
+import type { FunctionId } from '../model/call';
+import { isInlineId, splitId } from '../model/id';
+import { ExportTables } from '../source/export-table';
+import type { RecordedCode } from '../store/recorded-code';
+import type { Outlines } from './outlines';
+
+const constructorSuffix = /\.constructor$/;
+
+/** Whether a constructor function became a class, or the reverse. The address of its instances stays. */
+export function isOtherConstructorForm(from: FunctionId, to: FunctionId): boolean {
+  return constructorSuffix.test(from) !== constructorSuffix.test(to);
+}
+
+/** From old id to new. `isFree` says that a function has no trace of its own. */
+export function matchKnownMoves(
+  outlines: Outlines,
+  gone: FunctionId[],
+  recorded: RecordedCode | undefined,
+  isFree: (id: FunctionId) => boolean,
+): Map<FunctionId, FunctionId> {
+  const tables = new ExportTables((file) => outlines.textOf(file));
+
+  /** The same path, or the one that differs in its extension alone. */
+  function today(file: string): string | undefined {
+    if (outlines.textOf(file) !== undefined) return file;
+    return tables.resolve('package.json', `./${file.replace(/\.\w+$/, '')}`);
+  }
+
+  function byExport(address: string): string | undefined {
+    const { exports = {}, aliases = {} } = recorded ?? {};
+    const isPublic = Object.hasOwn(exports, address);
+    const { file, name } = splitId(isPublic ? exports[address]! : (aliases[address] ?? address));
+    const entries = [today(file) ?? [], isPublic ? tables.entries() : []].flat();
+    return entries.map((entry) => tables.of(entry).get(name)).find(Boolean);
+  }
+
+  function newAddresses(id: FunctionId): string[] {
+    const { file, name } = splitId(id.replace(constructorSuffix, ''));
+    const [owner = '', ...members] = name.split('.');
+    const home = today(file);
+    const owners = [home && `${home}#${owner}`, byExport(`${file}#${owner}`)];
+    return [...owners.map((each) => each && [each, ...members].join('.')), byExport(id)]
+      .filter((address) => address !== undefined)
+      .flatMap((address) => [address, `${address}.constructor`]);
+  }
+
+  const claims = gone.flatMap((id): [FunctionId, FunctionId][] => {
+    const to = isInlineId(id) ? undefined : newAddresses(id).find((each) => outlines.functionOf(each));
+    return to && isFree(to) ? [[id, to]] : [];
+  });
+  return new Map(claims.filter(([, to]) => claims.filter((claim) => claim[1] === to).length === 1));
+}
