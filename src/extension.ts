@@ -14,6 +14,7 @@ import { sourceSelector, stopOutlining } from './editor/outlines';
 import { Projects } from './editor/projects';
 import { Recorder } from './editor/recorder';
 import { Replays } from './editor/replays';
+import { Reviews } from './editor/reviews';
 import { Selection } from './editor/selection';
 import { StepReplays } from './editor/step-replays';
 import { Documents } from './editor/views/documents';
@@ -24,6 +25,7 @@ import { showStatus } from './editor/views/status';
 import { showStepStatus } from './editor/views/step-status';
 import { StepTests } from './editor/views/step-tests';
 import { Testing } from './editor/views/testing';
+import { showUnchecked } from './editor/views/unchecked';
 
 let folders: Projects | undefined;
 
@@ -37,12 +39,13 @@ export function activate(context: vscode.ExtensionContext): void {
   const selection = new Selection(context.workspaceState);
   const recorder = new Recorder(projects, selection, { dist, storage });
   const testing: Testing = new Testing(projects, () => replays);
-  const replays = new Replays(projects, {
+  const reviews: Reviews = new Reviews((project) => stepReplays.finished(project));
+  const replays = new Replays(projects, reviews, {
     watch: (project, ids, cancel) => testing.watch(project, ids, cancel),
     onMove: (project, from, to) => selection.rename(project, from, to).then(() => recorder.sync()),
   });
   const stepTests: StepTests = new StepTests(projects, () => stepReplays);
-  const stepReplays = new StepReplays(projects, (project, ids, cancel) =>
+  const stepReplays = new StepReplays(projects, reviews, (project, ids, cancel) =>
     stepTests.watch(project, ids, cancel),
   );
   const documents = new Documents(projects);
@@ -76,6 +79,7 @@ export function activate(context: vscode.ExtensionContext): void {
     recorder,
     replays,
     stepReplays,
+    reviews,
     testing,
     stepTests,
     documents,
@@ -83,6 +87,7 @@ export function activate(context: vscode.ExtensionContext): void {
     projects,
     new vscode.Disposable(stopOutlining),
     showStatus(projects, selection, recorder),
+    showUnchecked(projects),
     showStepStatus(projects, stepReplays),
     projects.onDidChangeSetup(() => recorder.sync().catch(showFailure)),
     vscode.languages.registerCodeLensProvider(

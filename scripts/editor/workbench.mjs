@@ -221,6 +221,15 @@ export class Workbench {
     }, /recorded (call|in)/i);
   }
 
+  /** The lines that an extension's decoration marks in the gutter. */
+  async markedLines() {
+    const marks = await this.rows('.glyph-margin-widgets [class*="TextEditorDecorationType"]');
+    const lines = await this.rows('.view-lines > .view-line');
+    return lines
+      .filter((line) => marks.some(({ top }) => Math.abs(top - line.top) < 5))
+      .map(({ text }) => text.trim());
+  }
+
   /** The marks in the gutter, from the top: `passed`, `failed`, `skipped` or `unset`. */
   gutter() {
     return this.editor

@@ -3,6 +3,7 @@ import { isAbsolute, relative, sep } from 'node:path';
 import * as vscode from 'vscode';
 import type { FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
+import type { EditSummary } from '../model/edits';
 import { splitId } from '../model/id';
 import { matchesTarget } from '../model/scope';
 import type { Silence } from '../record/silence';
@@ -25,6 +26,8 @@ export class Project {
   readonly scenarios: Scenarios;
   functions = new Map<FunctionId, TraceSummary>();
   damaged: Damage[] = [];
+  /** Which edited lines the latest replays checked. */
+  edits?: EditSummary;
   /** Why a chosen function or file got no calls in the last run. */
   silence = new Map<string, Silence>();
   private loading: Promise<void> = Promise.resolve();

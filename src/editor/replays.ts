@@ -3,10 +3,12 @@ import type { FunctionId } from '../model/call';
 import { splitId } from '../model/id';
 import { mayHaveMoved, type FunctionReport } from '../model/report';
 import type { ReplayOptions } from '../replay/host/replayer';
+import type { Move } from '../replay/moves';
 import { log, mention } from './messages';
 import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { affectsEverything, mayAffectReplay, type Projects } from './projects';
+import type { Reviews } from './reviews';
 import type { Clerk } from './threads/clerk';
 import { tallyAll } from './verdicts';
 
@@ -46,6 +48,7 @@ export class Replays implements vscode.Disposable {
 
   constructor(
     private readonly projects: Projects,
+    private readonly reviews: Reviews,
     private readonly hooks: ReplayHooks,
   ) {
     this.subscriptions = vscode.Disposable.from(
@@ -116,7 +119,7 @@ export class Replays implements vscode.Disposable {
     const affected = [...project.functions.keys()].filter(
       (id) => affectsEverything(file) || splitId(id).file === file || project.verdicts.dependsOn(id, file),
     );
-    if (affected.length === 0) return;
+    if (affected.length === 0) return void (await this.reviews.review(project));
     // The editor already points at the error, and every call would change because of it.
     if (await hasSyntaxError(document))
       return log.info(`${file} has a syntax error, so it was not replayed.`);
@@ -142,13 +145,13 @@ export class Replays implements vscode.Disposable {
     const watcher = given ?? (await this.hooks.watch(project, ids, () => abort.abort()));
     try {
       const reports = await vscode.window.withProgress({ location: { viewId: 'reprise.history' } }, () =>
-        this.replayStored(job, ids, watcher),
+        this.replayAndReview(job, ids, watcher),
       );
       const outcome = tallyAll(reports);
       log.info(
         `Replayed ${ids.length === 1 ? ids[0] : `${ids.length} functions`} in ${Date.now() - began} ms: ${outcome}.`,
       );
-      return await this.followMoves(project, reports);
+      return reports;
     } catch (error) {
       if (abort.signal.aborted) return undefined;
       // The cause may be a wrong path to Node, which the next attempt should look up again.
@@ -160,42 +163,61 @@ export class Replays implements vscode.Disposable {
     }
   }
 
-  private async replayStored(job: Job, ids: FunctionId[], watcher: ReplayWatcher): Promise<FunctionReport[]> {
-    const { project } = job;
+  private async replayAndReview(
+    job: Job,
+    ids: FunctionId[],
+    watcher: ReplayWatcher,
+  ): Promise<FunctionReport[]> {
+    const { project, abort } = job;
     const began = Date.now();
-    const reports: FunctionReport[] = [];
-    const isWhole = await project.clerk.replayStored(
-      ids,
-      project.replayOptions(job.abort.signal),
-      (report, edited) => {
-        if (job.abort.signal.aborted) return;
-        reports.push(report);
-        project.verdicts.set(report, began, edited);
-        job.waiting.delete(report.id);
-        watcher.report(report);
-        project.changed();
-      },
-    );
+    const shown: FunctionReport[] = [];
+    const held = new Map<FunctionId, { report: FunctionReport; edited: boolean }>();
+    const show = (unreviewed: FunctionReport, edited: boolean, report = unreviewed): void => {
+      shown.push(report);
+      project.verdicts.set(unreviewed, began, edited);
+      project.verdicts.setReviewed(unreviewed, report);
+      job.waiting.delete(report.id);
+      watcher.report(report);
+      project.changed();
+    };
+    const options = project.replayOptions(abort.signal);
+    const isWhole = await project.clerk.replayStored(ids, options, (report, { edited, isHeld }) => {
+      if (abort.signal.aborted) return;
+      if (isHeld) held.set(report.id, { report, edited });
+      else show(report, edited);
+    });
     if (!isWhole) void project.reload();
-    return reports;
+
+    const heldReports = (): FunctionReport[] => [...held.values()].map(({ report }) => report);
+    const moves = [...shown, ...heldReports()].some(mayHaveMoved) ? await this.followMoves(project) : [];
+    if (moves.length > 0) {
+      // The calls of other functions may name what has moved, so all that differed are replayed again.
+      const again = new Set(
+        [...held.keys(), ...moves.map(({ to }) => to)].filter((id) => project.functions.has(id)),
+      );
+      const replayed = (await this.replay(project, [...again])) ?? [];
+      for (const report of replayed) if (held.has(report.id)) watcher.report(report);
+      return [...shown.filter(({ id }) => project.functions.has(id) && !again.has(id)), ...replayed];
+    }
+    if (held.size === 0) this.reviews.review(project).catch(logFailure);
+    else {
+      for (const report of await this.reviews.review(project, heldReports(), abort.signal)) {
+        const { report: unreviewed, edited } = held.get(report.id)!;
+        show(unreviewed, edited, report);
+      }
+    }
+    return shown;
   }
 
   /** A function that seems gone may only have been renamed or moved. */
-  private async followMoves(project: Project, reports: FunctionReport[]): Promise<FunctionReport[]> {
-    if (!reports.some(mayHaveMoved)) return reports;
+  private async followMoves(project: Project): Promise<Move[]> {
     const moves = await project.clerk.thread.followMoves(project.config());
-    if (moves.length === 0) return reports;
     for (const { from, to } of moves) {
       await this.hooks.onMove(project, from, to);
       mention(`The history of ${from} moved to ${to}.`);
     }
-    await project.reload();
-    const moved =
-      (await this.replay(
-        project,
-        moves.map(({ to }) => to),
-      )) ?? [];
-    return [...reports.filter(({ id }) => !moves.some(({ from }) => from === id)), ...moved];
+    if (moves.length > 0) await project.reload();
+    return moves;
   }
 
   private setRunning(job: Job, running: boolean): void {

@@ -43,7 +43,7 @@ export async function reviewRun(
   scope: { include: string[]; exclude: string[] },
   counts: RunCounts,
 ): Promise<void> {
-  const { count, silent } = await project.clerk.thread.review(id, scope);
+  const { count, silent } = await project.clerk.thread.runSummary(id, scope);
   if (count) {
     // Another window or the command line may have collected a part of it.
     counts.set(project, id, count);

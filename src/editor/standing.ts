@@ -31,6 +31,7 @@ export function standingOf(project: Project, id: FunctionId, cause?: FunctionId)
   const hasChangedRequest = project.scenarios.changed(steps).some(({ isRequest }) => isRequest);
   // Unsaved edits reach calls but not steps, so the calls may have the only verdict on the present code.
   if (calls?.some(isFailure) && (!hasChangedRequest || (ofSteps.isStale && !ofCalls.isStale))) return ofCalls;
+  if (ofCalls.verdict === 'refactored' && ofSteps.verdict !== 'changed') return ofCalls;
   const areCallsCompared = calls?.every(({ compared }) => compared) ?? false;
   const hasRequests = steps.some(({ isRequest }) => isRequest);
   // A server keeps only a few calls of each function, so its requests say more.

@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events';
 import * as vscode from 'vscode';
 import { parseStructure } from '../common/json';
 import type { ScenarioReport } from '../model/scenario-report';
@@ -8,6 +9,7 @@ import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { mayAffectScenario, type Projects } from './projects';
 import { setReplaying } from './replays';
+import type { Reviews } from './reviews';
 import { tallySteps } from './step-tally';
 
 /** Follows one replay, as the Test Explorer does. */
@@ -28,10 +30,12 @@ interface Job {
 export class StepReplays implements vscode.Disposable {
   private readonly jobs = new Set<Job>();
   private readonly onSave = new Map<Project, Job>();
+  private readonly events = new EventEmitter().setMaxListeners(0);
   private readonly saving: vscode.Disposable;
 
   constructor(
     private readonly projects: Projects,
+    private readonly reviews: Reviews,
     private readonly watch: Watch,
   ) {
     // A save is no request, so a failure goes to the log and the verdicts stay stale.
@@ -42,6 +46,11 @@ export class StepReplays implements vscode.Disposable {
 
   isRunning(project: Project, ids: string[]): boolean {
     return [...this.jobs].some((job) => job.project === project && ids.some((id) => job.waiting.has(id)));
+  }
+
+  /** Resolves once no scenario of the folder is being replayed. */
+  async finished(project: Project): Promise<void> {
+    while ([...this.jobs].some((job) => job.project === project)) await once(this.events, 'end');
   }
 
   /**
@@ -112,9 +121,11 @@ export class StepReplays implements vscode.Disposable {
       project.changed();
       const following = watcher ?? this.watch(project, [...job.waiting], () => abort.abort());
       watcher = following;
-      return await vscode.window.withProgress({ location: { viewId: 'reprise.history' } }, () =>
+      const reports = await vscode.window.withProgress({ location: { viewId: 'reprise.history' } }, () =>
         this.replayWaiting(job, following),
       );
+      this.reviews.review(project).catch((error: Error) => log.error(error));
+      return reports;
     } catch (error) {
       if (abort.signal.aborted) return undefined;
       abort.abort();
@@ -122,6 +133,7 @@ export class StepReplays implements vscode.Disposable {
     } finally {
       watcher?.end();
       this.setRunning(job, false);
+      this.events.emit('end');
     }
   }
 

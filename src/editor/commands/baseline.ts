@@ -106,7 +106,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
         steps += project.scenarios.changed().length;
         changed += reports
           .flatMap(({ calls }) => calls)
-          .filter(({ verdict }) => verdict === 'changed').length;
+          .filter(({ verdict }) => verdict === 'changed' || verdict === 'refactored').length;
       }
       if (changed + steps === 0) throw new Refusal('There is no changed result to accept.');
       if (

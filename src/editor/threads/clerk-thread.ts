@@ -16,18 +16,26 @@ import { Outlines } from '../../replay/outlines';
 import { scenarioJudge } from '../../replay/scenario/collecting';
 import { acceptSteps, debugLaunch, replayScenario } from '../../replay/scenario/replayer';
 import type { RunOptions } from '../../replay/scenario/run';
+import { stepsFor } from '../../replay/scenario/select';
 import { readRun } from '../../store/runs';
 import { forgetSteps, mergeScenarios, updateScenario } from '../../store/scenarios';
 import { listTraces, readTraces } from '../../store/store';
 import { firstStatementOf } from './first-statement';
 import { describeCollected } from './kept-scenario';
+import { editsNow, needsReview, reviewReports } from './review-service';
 import { StoredScenarios, type StampedScenario } from './stored-scenarios';
 
 /** What the thread may ask of the extension host. */
 export interface Host {
   findNode(): Promise<string>;
-  /** `edited` says that the function's own code differs from what its calls were recorded on. */
-  onReport(job: number, report: FunctionReport, edited: boolean): void;
+  onReport(job: number, report: FunctionReport, facts: ReportFacts): void;
+}
+
+export interface ReportFacts {
+  /** The function's own code differs from what its calls were recorded on. */
+  edited: boolean;
+  /** Its verdicts should not be shown before the review. */
+  isHeld: boolean;
 }
 
 /** `job` is the number by which a replay is cancelled. */
@@ -106,7 +114,10 @@ const scenarioServices = {
   },
   replayScenario: (order: Order, id: string) =>
     withScenario(order, id, async ({ scenario, stamp }, options) => ({
-      report: await replayScenario(scenario, options),
+      report: await replayScenario(scenario, {
+        ...options,
+        watch: (await editsNow(root, options)).edits.watch,
+      }),
       stamp,
     })),
   acceptSteps: (order: Order, report: ScenarioReport, steps: string[]) =>
@@ -128,7 +139,7 @@ const services = {
     collect(root, config, async (batches) => (await replayer()).check(batches, { config })),
 
   /** The counts of a run that has ended, and why some chosen functions got no calls. */
-  async review(id: string, scope: Pick<Config, 'include' | 'exclude'>) {
+  async runSummary(id: string, scope: Pick<Config, 'include' | 'exclude'>) {
     const run = readRun(root, id);
     const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((a, b) => a + b, 0);
     const count = run && { seen: sum(run.seen), kept: sum(run.added), skipped: run.skipped };
@@ -139,17 +150,46 @@ const services = {
   replayStored: (order: Order, ids: FunctionId[]) =>
     carryOut(order, async (replayer, options) => {
       let isWhole = true;
+      const { edits } = await editsNow(root, options);
       for (let from = 0; from < ids.length; from += batchSize) {
         const { traces, damaged } = await readTraces(root, ids.slice(from, from + batchSize));
         isWhole &&= damaged.length === 0;
         const versions = new Map(traces.map(({ id, calls }) => [id, calls.at(-1)?.version]));
         const onReport = (report: FunctionReport): void =>
-          void host.onReport.asEvent(order.job, report, versions.get(report.id) !== report.version);
+          void host.onReport.asEvent(order.job, report, {
+            edited: versions.get(report.id) !== report.version,
+            isHeld: needsReview(report, edits),
+          });
         const withCalls = traces.filter(({ calls }) => calls.length > 0);
-        await replayer.replay(withCalls, { ...options, onReport });
+        await replayer.replay(withCalls, { ...options, watch: edits.watch, onReport });
       }
       return isWhole;
     }),
+  review: (order: Order, functions: FunctionReport[], scenarios: ScenarioReport[]) =>
+    carryOut(order, (replayer, options) =>
+      reviewReports(root, functions, scenarios, {
+        replayer,
+        options,
+        async replayOtherScenarios(ids) {
+          const { config, signal } = options;
+          const reports: ScenarioReport[] = [];
+          for (const { id } of stored.list().summaries) {
+            const scenario = stored.find(id)?.scenario;
+            if (!scenario || scenarios.some((each) => each.id === id) || stepsFor(scenario, ids).length === 0)
+              continue;
+            const { watch } = (await editsNow(root, { config })).edits;
+            reports.push(
+              await replayScenario(
+                scenario,
+                { root, dist, node: await findNode(), config, signal, watch },
+                ids,
+              ),
+            );
+          }
+          return reports;
+        },
+      }),
+    ),
   replay: (order: Order, traces: Pick<Trace, 'id' | 'calls'>[]) =>
     carryOut(order, (replayer, options) => replayer.replay(traces, options)),
   replayRun: (order: Order, run: Run, traces: Trace[]) =>

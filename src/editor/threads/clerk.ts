@@ -5,10 +5,10 @@ import type { Call, FunctionId } from '../../model/call';
 import type { FunctionReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
 import type { Replayer, ReplayOptions } from '../../replay/host/replayer';
-import type { Host, Order, Services } from './clerk-thread';
+import type { Host, Order, ReportFacts, Services } from './clerk-thread';
 import type { StepSummary } from './stored-scenarios';
 
-type OnReport = (report: FunctionReport, edited: boolean) => void;
+type OnReport = (report: FunctionReport, facts: ReportFacts) => void;
 
 /** The extension host's end of one folder's thread, which starts when it is first needed. See clerk-thread.ts. */
 export class Clerk {
@@ -37,6 +37,14 @@ export class Clerk {
   /** False if a trace was found damaged. */
   replayStored(ids: FunctionId[], options: ReplayOptions, onReport: OnReport): Promise<boolean> {
     return this.order(options, (order) => this.thread.replayStored(order, ids), onReport);
+  }
+
+  review(
+    functions: FunctionReport[],
+    scenarios: ScenarioReport[],
+    options: ReplayOptions,
+  ): ReturnType<Services['review']> {
+    return this.order(options, (order) => this.thread.review(order, functions, scenarios));
   }
 
   debugLaunch(id: FunctionId, call: Call, options: ReplayOptions): ReturnType<Services['debugLaunch']> {
@@ -100,7 +108,7 @@ export class Clerk {
     });
     const host: Host = {
       findNode: this.findNode,
-      onReport: (job, report, edited) => this.listeners.get(job)?.(report, edited),
+      onReport: (job, report, facts) => this.listeners.get(job)?.(report, facts),
     };
     const thread = createBirpc<Services, Host>(host, {
       post: (message: unknown) => worker.postMessage(message),

@@ -97,6 +97,11 @@ function describe({ text, isStale }: Standing, place?: string): string {
   return escapeControls([text, isStale && 'before the edit', place].filter(Boolean).join(' · '));
 }
 
+/** The word by which the menus know a row that can be accepted. */
+function acceptable(verdict: Verdict | undefined): string | false {
+  return (verdict === 'changed' || verdict === 'refactored') && verdict;
+}
+
 function iconOf({ verdict, isStale, isChangedElsewhere }: Standing, otherwise: string): vscode.ThemeIcon {
   return verdict ? verdictIcon(verdict, isStale, isChangedElsewhere) : new vscode.ThemeIcon(otherwise);
 }
@@ -112,7 +117,9 @@ function functionItem(row: Row, filtered: boolean): vscode.TreeItem {
     description: describe(standing, kind === 'cause' && name ? file : undefined),
     tooltip: escapeControls(target),
     iconPath: iconOf(standing, 'symbol-function'),
-    contextValue: standing.verdict === 'changed' && !standing.isChangedElsewhere ? `${type} changed` : type,
+    contextValue: [type, !standing.isChangedElsewhere && acceptable(standing.verdict)]
+      .filter(Boolean)
+      .join(' '),
     collapsibleState: filtered || parent?.kind === 'changes' ? Expanded : Collapsed,
   };
 }
@@ -166,7 +173,7 @@ function callItem({ project, target, recorded, replaced }: Row & { kind: 'call' 
     iconPath: report
       ? verdictIcon(report.verdict, project.verdicts.isStale(target))
       : new vscode.ThemeIcon('circle-small-filled'),
-    contextValue: ['call', report?.verdict === 'changed' && 'changed', recorded.caller && 'called']
+    contextValue: ['call', acceptable(report?.verdict), recorded.caller && 'called']
       .filter(Boolean)
       .join(' '),
     collapsibleState: None,

@@ -19,6 +19,7 @@ import { markOf, standingOf } from '../standing';
 import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
 import { nameOf } from './documents';
+import { uncheckedLens } from './unchecked';
 
 type Lens = [title: string, command: string, tooltip: string];
 
@@ -59,7 +60,7 @@ export class Lenses implements vscode.CodeLensProvider {
         const [title, ...rest] = first;
         lenses[0] = [`${withoutIcons(nameOf(id))}: ${title}`, ...rest];
       }
-      return lenses.map(
+      const own = lenses.map(
         ([title, command, tooltip]) =>
           new vscode.CodeLens(range, {
             // A lens drops a plain space after an icon.
@@ -69,6 +70,8 @@ export class Lenses implements vscode.CodeLensProvider {
             arguments: [refTo(project, id)],
           }),
       );
+      const unchecked = project.edits?.unchecked.filter((place) => place.function === id) ?? [];
+      return [...own, ...uncheckedLens(range, unchecked)];
     });
   }
 

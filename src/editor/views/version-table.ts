@@ -107,7 +107,8 @@ function cellOf(behaviour: Behaviour, origin: Cell['origin']): Cell {
 
 function replayedCell(call: Call, report: CallReport | undefined): Cell {
   if (report?.verdict === 'same') return cellOf(call, 'replayed');
-  if (report?.verdict === 'changed' && report.replayed) return cellOf(report.replayed, 'replayed');
+  if ((report?.verdict === 'changed' || report?.verdict === 'refactored') && report.replayed)
+    return cellOf(report.replayed, 'replayed');
   return {
     text: report?.verdict === 'changed' ? 'fails' : (report?.verdict ?? 'not recorded'),
     origin: 'unknown',

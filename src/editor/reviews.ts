@@ -1,0 +1,58 @@
+import type * as vscode from 'vscode';
+import type { FunctionId } from '../model/call';
+import type { FunctionReport } from '../model/report';
+import type { Project } from './project';
+
+/** Judges the latest replays of a folder as a whole: which calls are refactored, and which edits nothing checked. */
+export class Reviews implements vscode.Disposable {
+  private readonly running = new Map<Project, Promise<void>>();
+  private readonly closing = new AbortController();
+
+  /** `stepsReplayed` resolves once no scenario of the folder is being replayed. */
+  constructor(private readonly stepsReplayed: (project: Project) => Promise<void>) {}
+
+  /** `held` are the newest reports of functions whose verdicts wait for the review. Gives them reviewed. */
+  review(
+    project: Project,
+    held: FunctionReport[] = [],
+    signal = this.closing.signal,
+  ): Promise<FunctionReport[]> {
+    const earlier = this.running.get(project);
+    const reviewing = (async () => {
+      await earlier;
+      await this.stepsReplayed(project);
+      return reviewNow(project, held, signal);
+    })();
+    this.running.set(
+      project,
+      reviewing.then(
+        () => {},
+        () => {},
+      ),
+    );
+    return reviewing;
+  }
+
+  dispose(): void {
+    this.closing.abort();
+  }
+}
+
+async function reviewNow(
+  project: Project,
+  held: FunctionReport[],
+  signal: AbortSignal,
+): Promise<FunctionReport[]> {
+  const { verdicts, scenarios } = project;
+  const heldIds = new Set<FunctionId>(held.map(({ id }) => id));
+  const others = verdicts.unreviewed().filter(({ id }) => !heldIds.has(id));
+  const steps = scenarios.all.flatMap(({ id }) =>
+    scenarios.isOutdated(id) ? [] : (scenarios.reportOf(id) ?? []),
+  );
+  const review = await project.clerk.review([...held, ...others], steps, project.replayOptions(signal));
+  const changed = new Map(review.changed.map((report) => [report.id, report]));
+  for (const report of others) verdicts.setReviewed(report, changed.get(report.id) ?? report);
+  project.edits = review.edits;
+  project.changed();
+  return held.map((report) => changed.get(report.id) ?? report);
+}
