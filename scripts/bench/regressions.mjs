@@ -19,9 +19,9 @@ export const subjects = {
 };
 const editsPerSubject = 20;
 
-/** A workspace with the library's source under lib/. The workload counts as a test, so its own functions are not recorded. */
-export function subjectWorkspace(name) {
-  const { spec, from = '', take, loader = [] } = subjects[name];
+/** The source files of one version of a library, and the folder that has its dependencies. */
+export function sourcesOf(name, spec) {
+  const { from = '', take } = subjects[name];
   const modules = installed(spec);
   const folder = path.join(modules, name, from);
   const sources = {};
@@ -33,6 +33,13 @@ export function subjectWorkspace(name) {
         .readFileSync(path.join(folder, file), 'utf8')
         .replace(/^\/\/# sourceMappingURL.*/m, '');
   }
+  return { sources, modules };
+}
+
+/** A workspace with the library's source under lib/. The workload counts as a test, so its own functions are not recorded. */
+export function subjectWorkspace(name, spec = subjects[name].spec) {
+  const { loader = [] } = subjects[name];
+  const { sources, modules } = sourcesOf(name, spec);
   const workload = fs.readFileSync(new URL(`workloads/${name}.cjs`, import.meta.url), 'utf8');
   const tsconfig = JSON.stringify({ compilerOptions: { target: 'ES2022', module: 'NodeNext' } });
   const ws = scratch({ ...sources, 'workload.test.cjs': workload, 'tsconfig.json': tsconfig }, modules);
