@@ -72,7 +72,7 @@ export async function record(
   // Before new calls give a renamed function a trace of its own.
   await workspace.followMoves();
   for (let tries = 0; isLong && tries < 10; tries++)
-    if ((await noteCodeEarly(root, config, recording.run)) || !(await lasts(500))) break;
+    if ((await noteCodeEarly(root, recording.run)) || !(await lasts(500))) break;
   const problems = new Set<string>();
   while (await lasts(collectEvery)) for (const problem of await store()) problems.add(problem);
 

@@ -89,7 +89,7 @@ function markRestarts(stretches: Stretch[], earlier: Record<string, string>): Re
 }
 
 /** Notes the code of each run that has loaded its first files. True if there is one. */
-async function noteCode(root: string, config: Config, stretches: Stretch[]): Promise<boolean> {
+async function noteCode(root: string, stretches: Stretch[]): Promise<boolean> {
   let isNoted = false;
   for (const run of new Set(stretches.map(({ spool }) => spool.run))) {
     const own = stretches.filter(({ spool }) => spool.run === run);
@@ -97,21 +97,17 @@ async function noteCode(root: string, config: Config, stretches: Stretch[]): Pro
     const first = markRestarts(own, earlier);
     const began = own.find(({ loaded }) => Object.keys(loaded).length > 0)?.start?.time;
     if (!began || Object.keys(earlier).length > 0) continue;
-    await noteRecordedCode(root, config, Date.parse(began), first);
+    await noteRecordedCode(root, Date.parse(began), first);
     isNoted = true;
   }
   return isNoted;
 }
 
 /** For a recording whose calls are collected only later, by when the code may have been edited. False if it is too early. */
-export async function noteCodeEarly(root: string, config: Config, run: string): Promise<boolean> {
+export async function noteCodeEarly(root: string, run: string): Promise<boolean> {
   const spools = listSpools(root).filter((spool) => spool.run === run);
   try {
-    return await noteCode(
-      root,
-      config,
-      await Promise.all(spools.map((spool) => readSpool(spool, 0, firstBytes))),
-    );
+    return await noteCode(root, await Promise.all(spools.map((spool) => readSpool(spool, 0, firstBytes))));
   } catch {
     // Collecting meets the same fault, and reports it.
     return true;
@@ -191,7 +187,7 @@ async function collectAlone(root: string, config: Config, check: Check): Promise
     const unread = new Set(listSpools(root));
     for (let stretches; (stretches = await readRound(unread, root, problems)).length > 0;) {
       const read = stretches;
-      await noteCode(root, config, read).catch((error: unknown) => problems.add(explainWriteFailure(error)));
+      await noteCode(root, read).catch((error: unknown) => problems.add(explainWriteFailure(error)));
       await checkRound(root, config, read, check).catch((error: unknown) => {
         if (error instanceof Error && error.name === 'AbortError') return;
         problems.add(`New calls were stored without a replay on the unchanged code: ${messageOf(error)}`);

@@ -2,7 +2,6 @@
 import { join } from 'node:path';
 import { statOf } from '../common/files';
 import { breathe } from '../common/pace';
-import type { Config } from '../model/config';
 import { splitId } from '../model/id';
 import { createScope } from '../model/scope';
 import { ExportTables } from '../source/export-table';
@@ -71,12 +70,12 @@ function aliasesOf(
  */
 export async function noteRecordedCode(
   root: string,
-  config: Config,
   since: number,
   loaded: Record<string, string>,
 ): Promise<void> {
   const earlier = await readRecordedCode(root);
-  const scope = createScope({ include: [], exclude: config.exclude });
+  // What this recording leaves out, the next replay may not.
+  const scope = createScope({ include: [], exclude: [] });
   const isKnown = (file: string): boolean => file in loaded || earlier?.files[file] !== undefined;
   const files: RecordedCode['files'] = {};
   let budget = unloadedBudget;
