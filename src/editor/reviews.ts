@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type * as vscode from 'vscode';
 import type { FunctionId } from '../model/call';
 import type { FunctionReport } from '../model/report';
@@ -51,8 +52,11 @@ async function reviewNow(
   );
   const review = await project.clerk.review([...held, ...others], steps, project.replayOptions(signal));
   const changed = new Map(review.changed.map((report) => [report.id, report]));
+  const shown = others.map(({ id }) => verdicts.of(id));
   for (const report of others) verdicts.setReviewed(report, changed.get(report.id) ?? report);
-  project.edits = review.edits;
-  project.changed();
+  const areEditsNew = !isDeepStrictEqual(project.edits, review.edits);
+  if (areEditsNew) project.edits = review.edits;
+  // A redraw takes the row away from under a menu that is open.
+  if (areEditsNew || others.some(({ id }, at) => verdicts.of(id) !== shown[at])) project.changed();
   return held.map((report) => changed.get(report.id) ?? report);
 }
