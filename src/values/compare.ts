@@ -65,7 +65,7 @@ export class Comparison {
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
     if ((this.rules.renames || this.rules.reshaped) && a.kind === 'standIn' && b.kind === 'standIn') return;
-    const hasMoved = this.rules.reshaped && a.is && b.is;
+    const hasMoved = this.rules.reshaped && ((a.is && b.is) || this.isInReshaped(a.is ?? b.is));
     if (
       !this.rules.renames &&
       !hasMoved &&
@@ -101,6 +101,8 @@ export class Comparison {
     if (a.kind === 'standIn') this.standIns--;
     if (isInstance) this.instances--;
     if (this.rules.renames || hasMoved) return;
+    // A value that a field which is left out shares is told by its place, where the recording leaves that implied.
+    if (this.rules.reshaped && !a.is && b.is?.endsWith(path.slice(path.lastIndexOf('.')))) return;
 
     const [was, is] = [a, b].map((node) =>
       node.is && node.is !== path && !rootOf(node.is).includes('#') ? node.is : undefined,
@@ -109,6 +111,11 @@ export class Comparison {
       const remark = (input?: string) => new Remark(input ? `the very object ${input}` : 'another object');
       this.report(path, remark(was), remark(is));
     }
+  }
+
+  private isInReshaped(anchor = ''): boolean {
+    const keys = Object.values(this.rules.reshaped ?? {}).flat();
+    return anchor.split(/[.[]/).some((step) => keys.includes(step));
   }
 
   /** Compares the parts that a destructuring pattern took. */

@@ -4,6 +4,7 @@ import { mapSnapshots } from '../../model/addresses';
 import type { Call, FunctionId, Trace } from '../../model/call';
 import { splitId } from '../../model/id';
 import { decode, encode } from '../../values/codec';
+import type { Reshaped } from '../../values/compare';
 import { forEachNode, type Snapshot, type ValueNode } from '../../values/value';
 import { tokensOf } from '../../source/tokens';
 import type { ReviewContext } from './context';
@@ -15,7 +16,7 @@ interface ClassRenames {
   names: Map<string, string>;
   /** The old names that the class still sets to the same value. */
   aliases: Set<string>;
-  /** The fields that every recorded instance has. An object of a test's own subclass is known by them. */
+  /** The fields that every recorded instance has. An object of a test's own subclass has most of them. */
   keys: string[];
 }
 
@@ -30,7 +31,8 @@ function replacedMembers(recorded: string, today: string): [from: string, to: st
   return changes.flatMap(({ removed, value: [from, ...rest] }, at): [string, string][] => {
     const [before, after] = [changes[at - 1], changes[at + 1]];
     const to = after?.added && after.value.length === 1 && rest.length === 0 ? after.value[0] : undefined;
-    return removed && from && to && before?.value.at(-1) === '.' ? [[from, to]] : [];
+    const isOfSameObject = before !== undefined && before.value.length > 1 && before.value.at(-1) === '.';
+    return removed && from && to && isOfSameObject ? [[from, to]] : [];
   });
 }
 
@@ -104,7 +106,7 @@ function renamesFor(node: ValueNode, renames: FieldRenames): ClassRenames | unde
   if (!node.type || !node.fields) return undefined;
   const keys = new Set(node.fields.map(({ key }) => key));
   const isHeir = (each: ClassRenames): boolean =>
-    each.keys.length > 2 && each.keys.every((key) => keys.has(key));
+    each.keys.length > 2 && each.keys.filter((key) => keys.has(key)).length >= 0.8 * each.keys.length;
   return renames.get(node.type) ?? [...renames.values()].find(isHeir);
 }
 
@@ -121,24 +123,28 @@ export function withFieldRenames(call: Call, renames: FieldRenames): Call {
     forEachNode(Object.values(roots), (node) => {
       if (node.is) node.is = renamePath(node.is);
       const own = renamesFor(node, renames);
-      if (!own) return;
-      node.fields = node.fields?.flatMap((field) => {
-        const to = typeof field.key === 'string' && own.names.get(field.key);
-        if (!to) return field;
+      for (const field of own ? namedFields(node) : []) {
+        const to = own?.names.get(field.key);
+        if (!to) continue;
         isChanged = true;
-        const { flag, ...renamed } = { ...field, key: to };
-        const flagNow = to.startsWith('#') ? 'private' : flag === 'private' ? undefined : flag;
-        return [
-          flagNow ? { ...renamed, flag: flagNow } : renamed,
-          ...(own.aliases.has(field.key as string) ? [field] : []),
-        ];
-      });
+        field.key = to;
+        if (to.startsWith('#')) field.flag = 'private';
+        else if (field.flag === 'private') delete field.flag;
+      }
     });
     return encode(roots);
   }
   const renamed = mapSnapshots(call, rename);
   if (call.check?.unstable) renamed.check = { ...call.check, unstable: call.check.unstable.map(renamePath) };
   return isChanged ? renamed : call;
+}
+
+/** The old names that today's objects have beside the new ones. Nothing if there are none. */
+export function aliasesIn(renames: FieldRenames): Reshaped | undefined {
+  const found = [...renames].filter(([, { aliases }]) => aliases.size > 0);
+  return found.length > 0
+    ? Object.fromEntries(found.map(([type, { aliases }]) => [type, [...aliases]]))
+    : undefined;
 }
 
 export function describeRenames(renames: FieldRenames, id: FunctionId): string {

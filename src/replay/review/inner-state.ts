@@ -6,7 +6,13 @@ import type { Reshaped } from '../../values/compare';
 import { nameOf } from '../../values/value';
 import { listOf, plainReport } from '../verdicts/verdicts';
 import { isDisturbed, isEdited, type Judged, type ReviewContext } from './context';
-import { describeRenames, findFieldRenames, withFieldRenames } from './field-renames';
+import {
+  aliasesIn,
+  describeRenames,
+  findFieldRenames,
+  withFieldRenames,
+  type FieldRenames,
+} from './field-renames';
 import { addTo, holdsAny } from './instances';
 import { FieldUses } from './privacy';
 import { RebuildPlans } from './rebuild';
@@ -25,8 +31,23 @@ function asRefactored({ call, report: before }: Judged, report: CallReport, reas
   return { ...report, verdict: 'refactored', reason, places, isWitness: true, updated, rebuilt: undefined };
 }
 
+/** A field that its constructor now fills with something else has a new shape, and not only a new name. */
+async function dropReshaped(context: ReviewContext, renames: FieldRenames, all: Judged[]): Promise<void> {
+  for (const [type, { names }] of renames) {
+    const made = all.find(
+      ({ function: id, call }) => call.constructs && id.replace(/\.constructor$/, '') === type,
+    );
+    const [report] = await context.replay(
+      made ? [{ function: made.function, call: withFieldRenames(made.call, renames) }] : [],
+    );
+    for (const [from, to] of names)
+      if (report?.differences.some(({ path }) => path === `result.${to}`)) names.delete(from);
+  }
+}
+
 async function followRenames(context: ReviewContext, uses: FieldUses, all: Judged[]): Promise<void> {
   const renames = await findFieldRenames(context, uses);
+  await dropReshaped(context, renames, all);
   const oldNames = [...renames.values()].flatMap(({ names }) => [...names.keys()]);
   const concerned = all.filter((judged) => {
     if (judged.report.verdict === 'missing' || !holdsAny(judged.call, oldNames)) return false;
@@ -34,7 +55,10 @@ async function followRenames(context: ReviewContext, uses: FieldUses, all: Judge
     judged.call = withFieldRenames(stored, renames);
     return judged.call !== stored;
   });
-  const reports = await context.replay(concerned.map(({ function: id, call }) => ({ function: id, call })));
+  const reports = await context.replay(
+    concerned.map(({ function: id, call }) => ({ function: id, call })),
+    aliasesIn(renames),
+  );
   concerned.forEach((judged, at) => {
     const report = reports[at] ?? judged.report;
     const reason = `It does the same, but ${describeRenames(renames, judged.function)}.`;

@@ -49,7 +49,8 @@ function differsInKind(a: Value, b: Value, levels = deepest): boolean {
   return hasOtherKeys || childPairs(a, b).some(([left, right]) => differsInKind(left, right, levels - 1));
 }
 
-function noteChanges(recorded: Value[], replayed: Value[], found: ShapeChanges): void {
+/** Contents count only in the fields that are `differing`, since a comparison passes over functions and the like. */
+function noteChanges(recorded: Value[], replayed: Value[], found: ShapeChanges, differing: string[]): void {
   const seen = new Set<Value>();
   const pending = pairsOf(recorded, replayed);
   for (const [a, b] of pending) {
@@ -61,6 +62,7 @@ function noteChanges(recorded: Value[], replayed: Value[], found: ShapeChanges):
     for (const key of is!.keys()) if (!was!.has(key)) addTo(found.gained, a.type, key);
     for (const [key, value] of was!) {
       if (!is!.has(key)) addTo(found.lost, a.type, key);
+      else if (!differing.includes(key)) continue;
       else if (differsInKind(value, is!.get(key))) addTo(found.retyped, a.type, key);
       else if (digest(value) !== digest(is!.get(key))) addTo(found.revalued, a.type, key);
     }
@@ -114,7 +116,8 @@ export async function findShapeChanges(
     const [left, right] = [was, is].map((outputs) =>
       ['result', 'this', 'args'].map((name) => ({ ...inputs, ...outputs })[name]),
     );
-    noteChanges(left!, right!, found);
+    const differing = report.differences.flatMap(({ path }) => path.split(/[.[]/));
+    noteChanges(left!, right!, found, differing);
   }
   noteDeclarations(context, uses, judged, found);
   const changes: ShapeChanges = { gained: {}, lost: {}, retyped: {}, revalued: {} };

@@ -140,6 +140,14 @@ export class Casting implements Reviving {
         this.dropped.push(`${path}.${key}`);
   }
 
+  /** For a field that gets its value in another way. */
+  skipGained(object: object, key: string): void {
+    const at = this.gained.findIndex((each) => each.object === object && each.key === key);
+    if (at >= 0) this.gained.splice(at, 1);
+    const { gainedPrivates } = this.stage.classes;
+    gainedPrivates.set(object, gainedPrivates.get(object)?.filter((each) => each !== key) ?? []);
+  }
+
   /** Gives objects the fields that their classes have gained. Call it once the inputs are copied. */
   addGained(): void {
     if (this.dropped.length > 0 && this.gained.length > 0) {

@@ -81,6 +81,11 @@ export class Classes {
     return field !== undefined;
   }
 
+  copyPrivate(from: object, to: object, key: string): void {
+    const found = this.privatesOf(from).find(([each]) => each === key);
+    if (found) this.setPrivate(to, key, found[1]);
+  }
+
   /** Whether what was at a recorded address has left it for another of the same name. */
   moved(recorded: string, replayed: string): boolean {
     const { file, name } = splitId(recorded);

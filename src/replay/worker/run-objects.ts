@@ -5,24 +5,24 @@ import { fieldStep } from '../../values/path';
 import type { Reviver } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isNode, type Roots, type Value } from '../../values/value';
+import type { Casting } from './casting';
 import type { Rehearsal } from './rehearsal';
 import type { Stage } from './stage';
 import { madeFrom } from './stand-ins';
 
 /** The objects that the calls of a run have made so far, by their recorded identity. */
 export class RunObjects {
-  private readonly live = new Map<number, object>();
+  protected readonly live = new Map<number, object>();
 
-  constructor(private readonly stage: Stage) {}
+  constructor(protected readonly stage: Stage) {}
 
   /** Has a call run on these objects, and not on copies. */
-  cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver): void {
+  cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver, _casting: Casting): void {
     for (const [root, identity] of Object.entries(objects)) {
       const node = nodeAt(root, inputs);
       if (!isNode(node)) continue;
-      const object = this.live.get(identity) ?? (identity < 0 ? this.construct(node.type) : undefined);
+      const object = this.live.get(identity);
       if (!object) continue;
-      const reshaped = this.stage.session.reshaped?.[node.type ?? ''] ?? [];
       reviver.adopt(node, object);
       // Its stand-ins are revived only so that this call knows them by its own labels.
       const fields = node.fields ?? [];
@@ -33,7 +33,6 @@ export class RunObjects {
         const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
         if (typeof key !== 'string') return;
         relabel(ownValue(object, key), values[at]);
-        if (reshaped.includes(key)) return;
         if (current ? !this.differ(node.type, value, current.value) : !this.stage.classes.uses(object, key))
           return;
         if (flag === 'private') this.stage.classes.setPrivate(object, key, values[at]);
@@ -55,12 +54,6 @@ export class RunObjects {
     }
   }
 
-  /** See `newInstance`. */
-  private construct(type = ''): object | undefined {
-    const cls = this.stage.classes.at(type)?.value as (new () => object) | undefined;
-    return cls && new cls();
-  }
-
   private differ(type: string | undefined, recorded: Value, now: Value): boolean {
     const inside = (value: Value): Value => ({ kind: 'object', type, fields: [{ key: 'field', value }] });
     return compare(inside(recorded), inside(now), 'field', { renames: true }).mismatches.length > 0;
@@ -68,7 +61,7 @@ export class RunObjects {
 }
 
 /** Gives each stand-in inside `kept` the label of the one at the same place in `revived`. */
-function relabel(kept: unknown, revived: unknown, seen = new Set<unknown>()): void {
+export function relabel(kept: unknown, revived: unknown, seen = new Set<unknown>()): void {
   if (!isObject(kept) || !isObject(revived) || kept === revived || seen.has(kept)) return;
   seen.add(kept);
   const [old, now] = [madeFrom.get(kept), madeFrom.get(revived)];
@@ -92,6 +85,6 @@ function indexIn(root: string): number {
   return Number(/^args\[(\d+)\]$/.exec(root)?.[1]);
 }
 
-function nodeAt(root: string, inputs: Roots): Value {
+export function nodeAt(root: string, inputs: Roots): Value {
   return root === 'this' ? inputs.this : isNode(inputs.args) ? inputs.args.items?.[indexIn(root)] : undefined;
 }

@@ -16,6 +16,7 @@ import { failureReport, judge, plainReport } from '../verdicts/verdicts';
 import { checked, printingVaries, withoutConstants, withPrinted, withResolvers } from './check';
 import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
+import { RebuiltObjects } from './rebuilt-objects';
 import { Rehearsal, type Direction } from './rehearsal';
 import { withTodaysVariables } from './renames';
 import { RunObjects } from './run-objects';
@@ -174,7 +175,7 @@ export class Tasks {
 
     const { objects } = this;
     if ((job.mode === 'run' || job.mode === 'rebuild') && !objects.has(stage))
-      objects.set(stage, new RunObjects(stage));
+      objects.set(stage, job.mode === 'run' ? new RunObjects(stage) : new RebuiltObjects(stage));
     const recorded = call.check
       ? withTodaysVariables(call, file, fn, stage.state)
       : { ...call, state: Object.fromEntries(own) };
@@ -201,7 +202,9 @@ export class Tasks {
     const { call } = rehearsal;
     const direction: Direction = {
       unchanged: wasUnchanged,
-      cast: objects && ((inputs, reviver) => objects.cast(task.objects ?? {}, inputs, reviver)),
+      cast:
+        objects &&
+        ((inputs, reviver) => objects.cast(task.objects ?? {}, inputs, reviver, rehearsal.casting)),
       rewrite: argsSource === undefined ? undefined : (args) => argumentsFrom(argsSource, args),
       onStart: () => (this.isDebugging = job.mode === 'debug'),
     };
