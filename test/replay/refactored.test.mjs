@@ -4,6 +4,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { outcomeOf, recordedLibrary } from '../support/library.mjs';
 import { afterEdit, assertAllSame, callsIn } from '../support/recorded.mjs';
+import { workspace } from '../support/workspace.mjs';
 
 const labels = `
 function pad(text, width) {
@@ -78,11 +79,38 @@ test('a helper is refactored only if its callers were edited to match and give t
   );
 });
 
+test('a file that a recording left out, or a new one, is no caller that was edited to match', (t) => {
+  const ws = workspace(t, {
+    'lib.js': 'const rate = 2;\nexports.tax = function tax(n) { return n * rate; };',
+    'main.js': `require('./lib').tax(1);`,
+  });
+  ws.reprise('record', '--exclude', 'main.js', '--', 'node', 'main.js');
+  assert.equal(ws.replay().edits.lines, 0);
+  ws.write('other.js', `require('./lib').tax(2);`);
+  assert.deepEqual(outcomeOf(afterEdit(ws, 'lib.js', { '= 2': '= 3' })), [1, 'tax changed']);
+});
+
 test('a caller that no recording ran still has to be edited', (t) => {
   const ws = recordedLibrary(t, { 'lib.js': labels }, 'lib.id(7);');
   const report = afterEdit(ws, 'lib.js', swapped);
   assert.deepEqual(outcomeOf(report), [1, 'pad changed']);
   assert.match(callsIn(report, 'pad')[0].notes.join(), /lib\.js#hour uses it, and was not edited/);
+});
+
+test('a field may leave a result once the code further out has stopped reading it', (t) => {
+  const lib = `
+    function parse(text) { return { name: text, size: text.length }; }
+    function parseAll(texts) { return texts.map(parse); }
+    exports.sizes = function sizes(texts) { return parseAll(texts).map((word) => word.size); };`;
+  const ws = recordedLibrary(t, { 'lib.js': lib }, `lib.sizes(['a', 'bc']);`);
+  const dropped = { ', size: text.length': '' };
+  const report = afterEdit(ws, 'lib.js', { ...dropped, 'word.size': 'word.name.length' });
+  assert.deepEqual(outcomeOf(report), [0, 'parse refactored', 'parseAll refactored']);
+  assert.deepEqual(outcomeOf(afterEdit(ws, 'lib.js', { 'name: text, ': '' })), [
+    1,
+    'parse changed',
+    'parseAll changed',
+  ]);
 });
 
 test('a write to a shared object that becomes a write to a copy is a change', (t) => {

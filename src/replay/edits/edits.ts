@@ -21,7 +21,7 @@ export interface Edit {
   places: string[];
   /** The named functions around it, outermost first. */
   functions: FunctionId[];
-  /** The identifiers in it. */
+  /** The identifiers in it. Code that was only removed has none. */
   names: string[];
   /** A branch was removed here. That the code beside it runs does not show that the branch ever did. */
   lostBranch: boolean;
@@ -101,7 +101,7 @@ function editsOfFile(file: string, text: string, stored: string | undefined): Pi
       lines: ownLines(edit, source),
       places: places.map(({ offset }) => placeName(textHash, offset)),
       functions: around.map(({ name }) => `${file}#${name}`),
-      names: ownNames(part),
+      names: removal ? [] : ownNames(part),
       lostBranch: removal === 'branch',
     };
   });

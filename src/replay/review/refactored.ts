@@ -1,8 +1,9 @@
 // Decides which of the calls that differ are `refactored`: their users were edited to match, and nothing outside differs.
-import type { Call, FunctionId, Version } from '../../model/call';
+import type { Call, FunctionId, Trace, Version } from '../../model/call';
 import { isInlineId, splitId } from '../../model/id';
 import { isFailure, type CallReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
+import { tokensOf } from '../../source/tokens';
 import { isEdited, type Judged, type ReviewContext } from './context';
 import { calledAs, filesUsing, hasEditNearCall, usersOf } from './users';
 
@@ -48,6 +49,14 @@ function differsOnlyInValue({ differences }: CallReport): boolean {
   return differences.every(
     ({ recorded, replayed }) => kindOf(recorded) && kindOf(recorded) === kindOf(replayed),
   );
+}
+
+/** A framework goes on without a middleware that is gone, so only new code with most of its members shows that it moved. */
+function isWrittenElsewhere(context: ReviewContext, judged: Judged): boolean {
+  const tokens = tokensOf(versionOf(context, judged)?.source ?? '');
+  const members = [...new Set(tokens.filter((_, at) => tokens[at - 1] === '.'))];
+  const written = new Set(context.edits.list.flatMap(({ names }) => names));
+  return members.length > 0 && members.filter((name) => written.has(name)).length >= 0.75 * members.length;
 }
 
 function isPrivateName(id: FunctionId): boolean {
@@ -200,13 +209,43 @@ export class Refactorings {
     const { function: id, call, report } = judged;
     const isGone = report.verdict === 'missing';
     const user = call.caller?.function;
-    if (user === id) return true;
+    if (isGone && (isInlineId(id) || !(user ? this.wasNamedBy(user, id) : call.inner)))
+      return isWrittenElsewhere(context, judged);
+    if (user === id || this.hasLostUnusedFields(judged)) return true;
     if (user === undefined || isInlineId(id)) return this.isAnyUserEdited(id, isGone);
     if (excused.has(user)) return true;
     if (!this.isEditedSince(user, call))
       return (isGone || !this.namesDirectly(user, id)) && this.isAnyUserEdited(id, isGone);
     const needsCloseEdit = !isGone && !hasOtherSignature(context, judged) && differsOnlyInValue(report);
     return !needsCloseEdit || hasEditNearCall(context, user, id);
+  }
+
+  /** The result lacks fields, and the code that read them, which may be further out, was edited to do without. */
+  private hasLostUnusedFields({ function: id, report: { differences } }: Judged): boolean {
+    const { context } = this;
+    const keys = differences.map(
+      ({ path, replayed }) => replayed === '(missing)' && /^result.*\.(\w+)$/.exec(path)?.[1],
+    );
+    if (keys.length === 0 || !keys.every((key) => typeof key === 'string')) return false;
+    const around = [...callersAround(context, id)];
+    const reads = (source = ''): boolean =>
+      keys.some((key) => tokensOf(source).join(' ').includes(`. ${key} `));
+    const readsToday = (each: FunctionId): boolean => reads(context.outlines.textOf(splitId(each).file));
+    return (
+      !around.some(readsToday) &&
+      around.some((each) => reads(context.traces.get(each)?.versions.at(-1)?.source))
+    );
+  }
+
+  /** A middleware runs inside the call of the one before it, which knows nothing of it. */
+  private wasNamedBy(user: FunctionId, id: FunctionId): boolean {
+    const isSameFile = splitId(user).file === splitId(id).file;
+    const names = ({ source }: Version): boolean => tokensOf(source).includes(calledAs(id));
+    const isNamed = (trace?: Trace): boolean => trace?.id !== id && (trace?.versions.some(names) ?? false);
+    return (
+      isNamed(this.context.traces.get(user)) ||
+      (isSameFile && !isInlineId(user) && [...this.context.traces.values()].some(isNamed))
+    );
   }
 
   private namesDirectly(user: FunctionId, id: FunctionId): boolean {
@@ -232,7 +271,9 @@ export class Refactorings {
         [...context.traces.keys()].some((each) => each !== id && isEdited(context, each))
       );
     if (this.failuresOf(id).some(({ call }) => call.accepted)) return false;
-    const files = filesUsing(context, id);
+    // A file that is new did not make the call.
+    const known = context.edits.recorded?.files ?? {};
+    const files = filesUsing(context, id).filter((file, at) => at === 0 || Object.hasOwn(known, file));
     const users = usersOf(context, id).map((user) => user.id);
     return outside.some(
       ({ file, functions, names }) =>
