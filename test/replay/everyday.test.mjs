@@ -2,7 +2,14 @@ import assert from 'node:assert/strict';
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import {
+  afterEdit,
+  assertAllSame,
+  callsIn,
+  deviations,
+  forgetFactories,
+  recordUndisturbed,
+} from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const node = process.execPath;
@@ -82,6 +89,7 @@ test('memoised recursion and promise queues replay, and survive renamed variable
       for (const value of [1, 2]) new Promise((settle) => next([{ value, settle }])).then(console.log);`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
+  forgetFactories(ws, 'lib.js#memoize');
   assertAllSame(ws);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'value * 2': 'value * 3' })), [
     'next changed: asked.args[0][0].settle:settle[0].args[0]',
@@ -102,6 +110,7 @@ test('a counter or a store that a factory made at load replays whichever calls g
     'main.js': `const { user, order } = require('./lib');\nconsole.log(user('a'), order(), user('b'), order());`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
+  forgetFactories(ws, 'lib.js#counter');
   assertAllSame(ws);
   assert.match(
     callsIn(assertAllSame(ws, 'lib.js#order'), 'order')[1].reason,
