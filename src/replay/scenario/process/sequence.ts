@@ -44,7 +44,7 @@ export class Sequence {
   private firedTimers = 0;
   /** What a script ran before its first request. It is reported with the rest of its run. */
   private ranAtStart: StepResult['coverage'];
-  /** Whether the event loop has ever run dry. A file watcher or a compiler's helper keeps it from that for good. */
+  /** Whether the event loop runs dry between steps. A file watcher or a compiler keeps it from that once it starts. */
   private runsDry = false;
   private quiet = { activity: -1, polls: 0, since: realNow() };
 
@@ -101,6 +101,7 @@ export class Sequence {
     if (this.phase === 'rest') return isDry && this.finishScript();
     if (!isDry && (timer || !this.hasOutcome() || (this.expectsWrite() && this.quiet.polls < 200)))
       return true;
+    this.runsDry = isDry;
     this.finishStep();
     return this.stirred();
   }
