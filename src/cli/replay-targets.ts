@@ -6,13 +6,13 @@ import type { Scenario } from '../model/scenario';
 import type { ScenarioReport } from '../model/scenario-report';
 import { matchesTarget } from '../model/scope';
 import { affectedSince, changedSince } from '../replay/affected';
-import { findEdits, noEdits, type Edit, type Edits } from '../replay/edits/edits';
+import { findEdits, type Edit } from '../replay/edits/edits';
 import { Outlines } from '../replay/outlines';
 import { review } from '../replay/review/review';
 import { replayScenario } from '../replay/scenario/replayer';
 import { isAffected, stepsFor } from '../replay/scenario/select';
 import { readScenarios } from '../store/scenarios';
-import { DamagedTrace, readTraces, type Damage } from '../store/store';
+import { readTraces } from '../store/store';
 import { Results } from './results';
 import { shardOf, type Shard } from './shard';
 import { clearProgress, showProgress } from './terminal';
@@ -55,18 +55,6 @@ async function replayScenarios(
   return reports;
 }
 
-async function editsOrDamage(
-  { root, config }: Workspace,
-  outlines: Outlines,
-): Promise<{ edits: Edits; damaged: Damage[] }> {
-  try {
-    return { edits: await findEdits(root, config, outlines), damaged: [] };
-  } catch (error) {
-    if (!(error instanceof DamagedTrace)) throw error;
-    return { edits: noEdits, damaged: [{ file: error.file, message: error.message }] };
-  }
-}
-
 function concerns({ file, functions }: Edit, target: string): boolean {
   return [`${file}#`, ...functions].some((id) => matchesTarget(id, target));
 }
@@ -89,7 +77,7 @@ export async function replayTargets(
     // From the last shard down, since the first gets the largest trace.
     .filter((_, at) => !shard || at % shard.count === shard.count - shard.index);
   const outlines = new Outlines(root);
-  const { edits, damaged: unreadable } = await editsOrDamage(workspace, outlines);
+  const edits = await findEdits(root, config, outlines);
   const { watch } = edits;
   const replayingSteps = replayScenarios(workspace, scenarios, targets, watch);
   // Its failure is thrown where it is awaited.
@@ -131,7 +119,7 @@ export async function replayTargets(
       outlines,
       traces,
       reviewed,
-      [...damaged, ...found.damaged, ...unreadable],
+      [...damaged, ...found.damaged, ...(edits.damage ? [edits.damage] : [])],
       steps,
     );
     return { results, stored: stored.length + ofTargets.length, unmatched };

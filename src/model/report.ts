@@ -54,7 +54,8 @@ export interface FunctionReport {
 
 /** Whether the function may be found under another id: it is gone, or a neighbour may have taken its number. */
 export function mayHaveMoved({ id, calls }: FunctionReport): boolean {
-  return calls.some(({ verdict }) => verdict === 'missing' || (verdict !== 'same' && isInlineId(id)));
+  const isNumbered = isInlineId(id) || /~\d/.test(id);
+  return calls.some(({ verdict }) => verdict === 'missing' || (verdict !== 'same' && isNumbered));
 }
 
 export interface RunReport {

@@ -1,5 +1,5 @@
-// Inline functions in one place, such as several `app.use(…)`, differ only by a number. Adding, removing or
-// reordering them gives that number to another function, so each trace is handed to the one that has its code.
+// Inline functions in one place, such as several `app.use(…)`, and functions of one name differ only by a number. Adding,
+// removing or reordering them gives that number to another function, so each trace is handed to the one that has its code.
 import type { FunctionId } from '../model/call';
 import { isInlineId, splitId } from '../model/id';
 import { matchMoves, type Candidate, type Gone } from './moves-match';
@@ -10,9 +10,16 @@ function withoutNumbers(id: FunctionId): string {
   return `${file}#${name.replace(/~\d+|\[\d+\]/g, '')}`;
 }
 
+/** Tells for one of the stored functions whether its number may have gone to another. */
+export function siblingTest(outlines: Outlines, stored: FunctionId[]): (id: FunctionId) => boolean {
+  const numbered = new Set(stored.filter((id) => withoutNumbers(id) !== id).map(withoutNumbers));
+  return (id) =>
+    (isInlineId(id) || numbered.has(withoutNumbers(id)) || outlines.functionOf(`${id}~2`) !== undefined) &&
+    siblingsOf(outlines, id).length > 0;
+}
+
 /** Today's functions whose ids differ from `id` by their numbers at most. */
-export function siblingsOf(outlines: Outlines, id: FunctionId): Candidate[] {
-  if (!isInlineId(id)) return [];
+function siblingsOf(outlines: Outlines, id: FunctionId): Candidate[] {
   const { file } = splitId(id);
   const place = withoutNumbers(id);
   return (outlines.of(file)?.functions ?? [])

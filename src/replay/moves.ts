@@ -20,7 +20,7 @@ import { listTraces, readTrace, tracePath } from '../store/store';
 import { removeTraceFile, writeTraceFile } from '../store/trace-file';
 import { isOtherConstructorForm, matchKnownMoves } from './moves-known';
 import { matchMoves, mayContain, type Candidate, type Gone } from './moves-match';
-import { matchSiblings, siblingsOf } from './moves-siblings';
+import { matchSiblings, siblingTest } from './moves-siblings';
 import { Outlines } from './outlines';
 
 export interface Move {
@@ -150,10 +150,10 @@ async function exchange(
 async function followSiblings(root: string, outlines: Outlines): Promise<Move[]> {
   const ids = (await listTraces(root)).functions.map(({ id }) => id);
   const stored: Gone[] = [];
+  const hasSiblings = siblingTest(outlines, ids);
   for (const id of ids) {
     await breathe();
-    const hasSiblings = siblingsOf(outlines, id).length > 0;
-    const version = hasSiblings ? readTrace(root, id)?.versions.at(-1) : undefined;
+    const version = hasSiblings(id) ? readTrace(root, id)?.versions.at(-1) : undefined;
     if (version) stored.push({ id, version });
   }
   const matches = matchSiblings(outlines, stored);

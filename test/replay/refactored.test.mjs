@@ -312,3 +312,60 @@ test('in the replay of a run, callbacks that an object has kept are told apart',
   const report = afterEdit(ws, 'lib.js', { 'n += hook()': 'n = n + hook()' }, '--run');
   assert.deepEqual([...outcomeOf(report), report.totals.same], [0, 3]);
 });
+
+const parser = `
+exports.parse = function parse(text) {
+  let at = 0;
+  function name() {
+    return text.slice(++at);
+  }
+  return text[at] === ':' ? { type: 'param', name: name() } : { type: 'text' };
+};
+exports.label = function label(token) {
+  return token.name;
+};
+exports.list = function list(specs, provided) {
+  if (!provided) return specs.map(function pick(spec) { return spec.type + '/' + spec.subtype; });
+  return specs.map(function pick(spec) { return provided[spec.index]; });
+};
+exports.counter = function counter() {
+  function next(n) {
+    return n + 1;
+  }
+  return { next, first: next(0) };
+};
+exports.spare = function spare() {
+  return exports.counter().next(5);
+};
+`;
+
+test('a function inside another is judged by the users that can name it', async (t) => {
+  const calls = `lib.parse(':id'); lib.parse('id'); lib.counter();
+lib.list([{ type: 'a', subtype: 'b' }]); lib.list([{ index: 0 }], ['c']);`;
+  const ws = recordedLibrary(t, { 'lib.js': parser }, calls);
+  const name = 'function name() {\n    return text.slice(++at);\n  }';
+  const cases = {
+    'inlined, while another function reads a field of its name': [
+      { [name]: '', 'name: name()': 'name: text.slice(1)' },
+      [0, 'parse.name refactored'],
+    ],
+    'given another convention': [
+      { 'slice(++at)': 'slice(at)', 'text[at] ===': 'text[at++] ===', 'name: name()': 'name: `${name()}`' },
+      [0, 'parse.name refactored'],
+    ],
+    'handed out in an object, with a user forgotten': [
+      { 'next(n) {': 'next({ n }) {', 'next(0)': 'next({ n: 0 })' },
+      [1, 'counter.next changed'],
+    ],
+    'a callback hoisted, so that its namesake gets its number': [
+      {
+        "function pick(spec) { return spec.type + '/' + spec.subtype; }": 'fullType',
+        'exports.list =':
+          "function fullType(spec) { return spec.type + '/' + spec.subtype; }\nexports.list =",
+      },
+      [0],
+    ],
+  };
+  for (const [title, [edits, expected]] of Object.entries(cases))
+    await t.test(title, () => assert.deepEqual(outcomeOf(afterEdit(ws, 'lib.js', edits)), expected));
+});

@@ -4,6 +4,7 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
 import type { Call, FunctionId, Run, Trace } from '../../model/call';
 import type { Config } from '../../model/config';
+import type { Watch } from '../../model/edits';
 import type { FunctionReport } from '../../model/report';
 import type { StepBehaviour } from '../../model/scenario';
 import type { ScenarioReport } from '../../model/scenario-report';
@@ -15,6 +16,7 @@ import { followMoves } from '../../replay/moves';
 import { Outlines } from '../../replay/outlines';
 import { scenarioJudge } from '../../replay/scenario/collecting';
 import { acceptSteps, debugLaunch, replayScenario } from '../../replay/scenario/replayer';
+import { findEdits } from '../../replay/edits/edits';
 import type { RunOptions } from '../../replay/scenario/run';
 import { stepsFor } from '../../replay/scenario/select';
 import { readRun } from '../../store/runs';
@@ -22,7 +24,7 @@ import { forgetSteps, mergeScenarios, updateScenario } from '../../store/scenari
 import { listTraces, readTraces } from '../../store/store';
 import { firstStatementOf } from './first-statement';
 import { describeCollected } from './kept-scenario';
-import { editsNow, needsReview, reviewReports } from './review-service';
+import { needsReview, reviewReports } from './review-service';
 import { StoredScenarios, type StampedScenario } from './stored-scenarios';
 
 /** What the thread may ask of the extension host. */
@@ -61,6 +63,11 @@ function findNode(): Promise<string> {
 
 function replayer(): Promise<Replayer> {
   return (started ??= findNode().then((node) => new Replayer({ root, dist, node })));
+}
+
+/** A scenario runs the files on disk, so unsaved edits are not watched. */
+async function watchOnDisk(config: Config): Promise<Watch> {
+  return (await findEdits(root, config, new Outlines(root))).watch;
 }
 
 /** Nothing if the scenario is gone. */
@@ -116,7 +123,7 @@ const scenarioServices = {
     withScenario(order, id, async ({ scenario, stamp }, options) => ({
       report: await replayScenario(scenario, {
         ...options,
-        watch: (await editsNow(root, options)).edits.watch,
+        watch: await watchOnDisk(options.config),
       }),
       stamp,
     })),
@@ -150,7 +157,7 @@ const services = {
   replayStored: (order: Order, ids: FunctionId[]) =>
     carryOut(order, async (replayer, options) => {
       let isWhole = true;
-      const { edits } = await editsNow(root, options);
+      const edits = await findEdits(root, options.config, new Outlines(root, options.overlays));
       for (let from = 0; from < ids.length; from += batchSize) {
         const { traces, damaged } = await readTraces(root, ids.slice(from, from + batchSize));
         isWhole &&= damaged.length === 0;
@@ -173,11 +180,12 @@ const services = {
         async replayOtherScenarios(ids) {
           const { config, signal } = options;
           const reports: ScenarioReport[] = [];
+          let watch: Watch | undefined;
           for (const { id } of stored.list().summaries) {
             const scenario = stored.find(id)?.scenario;
             if (!scenario || scenarios.some((each) => each.id === id) || stepsFor(scenario, ids).length === 0)
               continue;
-            const { watch } = (await editsNow(root, { config })).edits;
+            watch ??= await watchOnDisk(config);
             reports.push(
               await replayScenario(
                 scenario,

@@ -2,29 +2,14 @@
 import { isFailure, type FunctionReport } from '../../model/report';
 import type { EditSummary } from '../../model/edits';
 import type { ScenarioReport } from '../../model/scenario-report';
-import { findEdits, noEdits, type Edits } from '../../replay/edits/edits';
-import type { ReplayOptions } from '../../replay/host/replayer';
+import { findEdits, type Edits } from '../../replay/edits/edits';
 import { Outlines } from '../../replay/outlines';
 import { mayBeExcusedAlone, review, type Replayed } from '../../replay/review/review';
-import { DamagedTrace } from '../../store/store';
 
 export interface Reviewed {
   /** The reports that the review has altered. */
   changed: FunctionReport[];
   edits?: EditSummary;
-}
-
-/** A record of the code that can't be read leaves the edits unknown. */
-export async function editsNow(
-  root: string,
-  { config, overlays }: ReplayOptions,
-): Promise<{ outlines: Outlines; edits: Edits }> {
-  const outlines = new Outlines(root, overlays);
-  const edits = await findEdits(root, config, outlines).catch((error: unknown) => {
-    if (error instanceof DamagedTrace) return noEdits;
-    throw error;
-  });
-  return { outlines, edits };
 }
 
 /** Whether a report could raise an alarm that the review takes back. One edited function alone is no refactoring. */
@@ -43,7 +28,8 @@ export async function reviewReports(
     replayOtherScenarios,
   }: Pick<Replayed, 'replayer' | 'options' | 'replayOtherScenarios'>,
 ): Promise<Reviewed> {
-  const { outlines, edits } = await editsNow(root, options);
+  const outlines = new Outlines(root, options.overlays);
+  const edits = await findEdits(root, options.config, outlines);
   const reviewed = await review({
     root,
     outlines,

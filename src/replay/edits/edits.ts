@@ -12,6 +12,7 @@ import { forEachPart, parseParts, partsOf, walkOwn, type Part, type Place } from
 import { survey, type Survey } from '../../source/survey';
 import { boundIdentifiers, contains } from '../../source/walk';
 import { readRecordedCode, type RecordedCode } from '../../store/recorded-code';
+import { DamagedTrace, type Damage } from '../../store/store';
 import type { Outlines } from '../outlines';
 
 export interface Edit {
@@ -34,9 +35,11 @@ export interface Edits {
   files: string[];
   list: Edit[];
   watch: Watch;
+  /** The record of the code can't be read, which leaves the edits unknown. */
+  damage?: Damage;
 }
 
-export const noEdits: Edits = { files: [], list: [], watch: {} };
+const noEdits: Edits = { files: [], list: [], watch: {} };
 
 function ownLines({ part, removal }: PartEdit, { lines }: Survey): number[] {
   const lineAt = (offset: number): number => lines.positionAt(offset).lineNumber + 1;
@@ -120,10 +123,23 @@ function entryOf(file: string, { files }: RecordedCode, today: Map<string, strin
   return earlier && files[earlier];
 }
 
-/** Throws `DamagedTrace` if the record of the code can't be read. */
 export async function findEdits(root: string, config: Config, outlines: Outlines): Promise<Edits> {
-  const recorded = await readRecordedCode(root);
-  if (!recorded) return noEdits;
+  let recorded: RecordedCode | undefined;
+  try {
+    recorded = await readRecordedCode(root);
+  } catch (error) {
+    if (!(error instanceof DamagedTrace)) throw error;
+    return { ...noEdits, damage: { file: error.file, message: error.message } };
+  }
+  return recorded ? editsSince(recorded, root, config, outlines) : noEdits;
+}
+
+async function editsSince(
+  recorded: RecordedCode,
+  root: string,
+  config: Config,
+  outlines: Outlines,
+): Promise<Edits> {
   const scope = createScope({ include: [], exclude: config.exclude });
   const today = await ownFiles(root, scope.mayHold, (file) => Object.hasOwn(recorded.files, file));
   const edits: Edits = { recorded, files: [...today.keys()], list: [], watch: {} };

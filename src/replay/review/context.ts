@@ -1,5 +1,5 @@
 // What the review of a replay can look up: the stored calls, today's code, and the edits between the two.
-import type { Call, FunctionId, Trace } from '../../model/call';
+import type { Call, FunctionId, Trace, Version } from '../../model/call';
 import type { Task } from '../../model/protocol';
 import type { CallReport } from '../../model/report';
 import type { Reshaped } from '../../values/compare';
@@ -34,4 +34,21 @@ export function isEdited({ outlines, traces, edits }: ReviewContext, id: Functio
   const version = outlines.functionOf(id)?.version;
   const isOutdated = traces.get(id)?.calls.some((call) => call.version !== version);
   return version === undefined || isOutdated || edits.list.some(({ functions }) => functions.includes(id));
+}
+
+/** The code that the call was recorded from. */
+export function versionOf({ traces }: ReviewContext, { function: id, call }: Judged): Version | undefined {
+  return traces.get(id)?.versions.find((version) => version.id === call.version);
+}
+
+/** Renaming a parameter, or adding one at the end, changes nothing for a caller. */
+export function hasOtherSignature(context: ReviewContext, judged: Judged): boolean {
+  const before = versionOf(context, judged)?.params ?? [];
+  const now = context.outlines.functionOf(judged.function)?.params ?? [];
+  const isPattern = (param = ''): boolean => /^[{[.]/.test(param);
+  return before.some(
+    (param, at) =>
+      now[at] !== param &&
+      (now[at] === undefined || now.includes(param) || isPattern(param) !== isPattern(now[at])),
+  );
 }

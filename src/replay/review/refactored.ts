@@ -1,63 +1,12 @@
 // Decides which of the calls that differ are `refactored`: their users were edited to match, and nothing outside differs.
-import type { Call, FunctionId, Trace, Version } from '../../model/call';
+import type { FunctionId } from '../../model/call';
 import { isInlineId, splitId } from '../../model/id';
 import { isFailure, type CallReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
-import { tokensOf } from '../../source/tokens';
-import { isEdited, type Judged, type ReviewContext } from './context';
-import { calledAs, filesUsing, hasEditNearCall, usersOf } from './users';
-
-/** The functions in whose calls a function ran, near or far, as far as the stored calls and today's code show. */
-export function callersAround(context: ReviewContext, id: FunctionId): Set<FunctionId> {
-  const found = new Set([id]);
-  for (const each of found) {
-    const calls = context.traces.get(each)?.calls ?? [];
-    for (const { caller } of calls) if (caller) found.add(caller.function);
-    if (calls.length === 0 || calls.some(({ inner }) => inner))
-      for (const user of usersOf(context, each)) found.add(user.id);
-  }
-  found.delete(id);
-  return found;
-}
-
-function versionOf({ traces }: ReviewContext, { function: id, call }: Judged): Version | undefined {
-  return traces.get(id)?.versions.find((version) => version.id === call.version);
-}
-
-/** Renaming a parameter, or adding one at the end, changes nothing for a caller. */
-export function hasOtherSignature(context: ReviewContext, judged: Judged): boolean {
-  const before = versionOf(context, judged)?.params ?? [];
-  const now = context.outlines.functionOf(judged.function)?.params ?? [];
-  const isPattern = (param = ''): boolean => /^[{[.]/.test(param);
-  return before.some(
-    (param, at) =>
-      now[at] !== param &&
-      (now[at] === undefined || now.includes(param) || isPattern(param) !== isPattern(now[at])),
-  );
-}
-
-/** Another number or text in place of the recorded one is how a bug looks, more than a new convention. */
-function differsOnlyInValue({ differences }: CallReport): boolean {
-  const kindOf = (text: string): string | undefined =>
-    /^['"`…]/.test(text)
-      ? 'text'
-      : /^-?\d/.test(text)
-        ? 'number'
-        : /^(true|false)$/.test(text)
-          ? 'flag'
-          : undefined;
-  return differences.every(
-    ({ recorded, replayed }) => kindOf(recorded) && kindOf(recorded) === kindOf(replayed),
-  );
-}
-
-/** A framework goes on without a middleware that is gone, so only new code with most of its members shows that it moved. */
-function isWrittenElsewhere(context: ReviewContext, judged: Judged): boolean {
-  const tokens = tokensOf(versionOf(context, judged)?.source ?? '');
-  const members = [...new Set(tokens.filter((_, at) => tokens[at - 1] === '.'))];
-  const written = new Set(context.edits.list.flatMap(({ names }) => names));
-  return members.length > 0 && members.filter((name) => written.has(name)).length >= 0.75 * members.length;
-}
+import type { Judged, ReviewContext } from './context';
+import { isEditedToMatch } from './edited-users';
+import { forgottenUser } from './forgotten-users';
+import { calledAs, callersAround } from './users';
 
 function isPrivateName(id: FunctionId): boolean {
   return /^[_#]/.test(calledAs(id));
@@ -164,123 +113,14 @@ export class Refactorings {
 
   private areUsersEdited(id: FunctionId, excused: Set<FunctionId>): boolean {
     const failures = this.failuresOf(id);
-    const forgotten = this.forgottenUser(id, failures);
-    const note = forgotten && `${forgotten} uses it, and was not edited.`;
-    for (const { report } of note ? failures : [])
-      report.notes = [...new Set([...report.notes, note as string])];
-    return !forgotten && failures.every((judged) => this.isUserEdited(judged, excused));
-  }
-
-  private forgottenUser(id: FunctionId, failures: Judged[]): FunctionId | undefined {
-    const { context } = this;
-    const users = usersOf(context, id).filter((user) => !isEdited(context, user.id));
-    if (!context.outlines.functionOf(id))
-      return users.find((user) => !this.isDefinedFor(user.id, id, user.isBare))?.id;
-    const mustAllChange = failures.some((judged) => hasOtherSignature(context, judged));
-    const isFine = (user: FunctionId): boolean => this.working.has(user) || this.failuresOf(user).length > 0;
-    return users.find((user) => mustAllChange || !isFine(user.id))?.id;
-  }
-
-  /** Whether the name of a function that is gone still means something where it is used. */
-  private isDefinedFor(user: FunctionId, gone: FunctionId, isBare: boolean): boolean {
-    const { outlines, edits } = this.context;
-    const name = calledAs(gone);
-    const declares = (file: string, onlyTopLevel: boolean): boolean => {
-      const outline = outlines.textOf(file)?.includes(name) ? outlines.of(file) : undefined;
-      const names = [
-        ...(outline?.functions ?? []),
-        ...(outline?.classes ?? []),
-        ...(outline?.variables ?? []),
-      ];
-      return names.some((each) => (onlyTopLevel ? each.name : calledAs(`${file}#${each.name}`)) === name);
-    };
-    const { file } = splitId(user);
-    // A name that is still imported has to be found at the other end.
-    const isImported = outlines.of(file)?.variables.some((each) => each.local === name && each.imported);
-    if (isBare && !isImported) return declares(file, true) || this.working.has(user);
-    return (
-      edits.files.some((each) => each !== file && declares(each, isBare)) ||
-      (!isBare && (declares(file, false) || this.working.has(user)))
-    );
-  }
-
-  private isUserEdited(judged: Judged, excused: Set<FunctionId>): boolean {
-    const { context } = this;
-    const { function: id, call, report } = judged;
-    const isGone = report.verdict === 'missing';
-    const user = call.caller?.function;
-    if (isGone && (isInlineId(id) || !(user ? this.wasNamedBy(user, id) : call.inner)))
-      return isWrittenElsewhere(context, judged);
-    if (user === id || this.hasLostUnusedFields(judged)) return true;
-    if (user === undefined || isInlineId(id)) return this.isAnyUserEdited(id, isGone);
-    if (excused.has(user)) return true;
-    if (!this.isEditedSince(user, call))
-      return (isGone || !this.namesDirectly(user, id)) && this.isAnyUserEdited(id, isGone);
-    const needsCloseEdit = !isGone && !hasOtherSignature(context, judged) && differsOnlyInValue(report);
-    return !needsCloseEdit || hasEditNearCall(context, user, id);
-  }
-
-  /** The result lacks fields, and the code that read them, which may be further out, was edited to do without. */
-  private hasLostUnusedFields({ function: id, report: { differences } }: Judged): boolean {
-    const { context } = this;
-    const keys = differences.map(
-      ({ path, replayed }) => replayed === '(missing)' && /^result.*\.(\w+)$/.exec(path)?.[1],
-    );
-    if (keys.length === 0 || !keys.every((key) => typeof key === 'string')) return false;
-    const around = [...callersAround(context, id)];
-    const reads = (source = ''): boolean =>
-      keys.some((key) => tokensOf(source).join(' ').includes(`. ${key} `));
-    const readsToday = (each: FunctionId): boolean => reads(context.outlines.textOf(splitId(each).file));
-    return (
-      !around.some(readsToday) &&
-      around.some((each) => reads(context.traces.get(each)?.versions.at(-1)?.source))
-    );
-  }
-
-  /** A middleware runs inside the call of the one before it, which knows nothing of it. */
-  private wasNamedBy(user: FunctionId, id: FunctionId): boolean {
-    const isSameFile = splitId(user).file === splitId(id).file;
-    const names = ({ source }: Version): boolean => tokensOf(source).includes(calledAs(id));
-    const isNamed = (trace?: Trace): boolean => trace?.id !== id && (trace?.versions.some(names) ?? false);
-    return (
-      isNamed(this.context.traces.get(user)) ||
-      (isSameFile && !isInlineId(user) && [...this.context.traces.values()].some(isNamed))
-    );
-  }
-
-  private namesDirectly(user: FunctionId, id: FunctionId): boolean {
-    return usersOf(this.context, id).some((each) => each.id === user);
-  }
-
-  private isEditedSince(user: FunctionId, call: Call): boolean {
-    const { calls = [], history = [] } = this.context.traces.get(user) ?? {};
-    const version =
-      call.caller?.version ?? [...history, ...calls].find(({ run }) => run === call.run)?.version;
-    return version
-      ? version !== this.context.outlines.functionOf(user)?.version
-      : isEdited(this.context, user);
-  }
-
-  /** For a call that came from top-level code, or from a function that was not being recorded. */
-  private isAnyUserEdited(id: FunctionId, isGone: boolean): boolean {
-    const { context } = this;
-    const outside = context.edits.list.filter(({ functions }) => !functions.includes(id));
-    if (isGone)
-      return (
-        outside.length > 0 ||
-        [...context.traces.keys()].some((each) => each !== id && isEdited(context, each))
-      );
-    if (this.failuresOf(id).some(({ call }) => call.accepted)) return false;
-    // A file that is new did not make the call.
-    const known = context.edits.recorded?.files ?? {};
-    const files = filesUsing(context, id).filter((file, at) => at === 0 || Object.hasOwn(known, file));
-    const users = usersOf(context, id).map((user) => user.id);
-    return outside.some(
-      ({ file, functions, names }) =>
-        files.includes(file) &&
-        (names.includes(calledAs(id)) ||
-          users.some((user) => functions.includes(user) && hasEditNearCall(context, user, id))),
-    );
+    const forgotten = forgottenUser(this.context, id, failures, {
+      works: (user) => this.working.has(user),
+      fails: (user) => this.failuresOf(user).length > 0,
+    });
+    if (!forgotten) return failures.every((judged) => isEditedToMatch(this.context, judged, excused));
+    for (const { report } of failures)
+      report.notes = [...new Set([...report.notes, `${forgotten} uses it, and was not edited.`])];
+    return false;
   }
 }
 

@@ -11,8 +11,9 @@ import type { Replayer, ReplayOptions } from '../host/replayer';
 import type { Outlines } from '../outlines';
 import { isDisturbed, isEdited, type Judged, type ReviewContext } from './context';
 import { reviewInnerState } from './inner-state';
-import { callersAround, Refactorings } from './refactored';
+import { Refactorings } from './refactored';
 import { planUpdates } from './updates';
+import { callersAround } from './users';
 
 export interface Replayed {
   root: string;
@@ -114,14 +115,6 @@ function uncomparedIn(
     )
       return [];
     if (!version || context.traces.get(id)?.calls.every((call) => call.version === version)) return [];
-    // Code that only took over another function's number, as `sort~2` does when `sort` goes, is not edited.
-    const body = context.outlines.functionOf(id)?.body;
-    if (
-      [...context.traces.values()].some(
-        (other) => other.id !== id && other.versions.at(-1)?.body === body && other.id.startsWith(`${id}~`),
-      )
-    )
-      return [];
     const run = placesRun(
       functions.filter((other) => other.id !== id),
       scenarios,
@@ -137,7 +130,8 @@ async function reviewCalls(replayed: Replayed, context: ReviewContext): Promise<
   const { traces } = context;
   const all = judgedIn(functions, traces);
   if (!all.some(isDisturbed)) return functions;
-  for (const trace of (await readTraces(root, [])).traces)
+  // Without `replayed.traces`, `review` has read them all.
+  for (const trace of replayed.traces ? (await readTraces(root, [])).traces : [])
     if (!traces.has(trace.id)) traces.set(trace.id, trace);
 
   const disturbed = [...new Set(all.filter(isDisturbed).map((judged) => judged.function))];

@@ -2,13 +2,13 @@
 import type { Call } from '../../model/call';
 import { decode, encode } from '../../values/codec';
 import { isNode } from '../../values/value';
-import type { Judged, ReviewContext } from './context';
-import { hasOtherSignature } from './refactored';
+import { hasOtherSignature, versionOf, type Judged, type ReviewContext } from './context';
 
 /** The call with its arguments in today's order, if today's parameters are some of the recorded ones. */
-function reordered({ traces, outlines }: ReviewContext, { function: id, call }: Judged): Call | undefined {
-  const before = traces.get(id)?.versions.find((version) => version.id === call.version)?.params ?? [];
-  const places = outlines.functionOf(id)?.params.map((param) => before.indexOf(param));
+function reordered(context: ReviewContext, judged: Judged): Call | undefined {
+  const { function: id, call } = judged;
+  const before = versionOf(context, judged)?.params ?? [];
+  const places = context.outlines.functionOf(id)?.params.map((param) => before.indexOf(param));
   const inputs = decode(call.inputs);
   if (!places || places.includes(-1) || !isNode(inputs.args)) return undefined;
   const { items = [] } = inputs.args;

@@ -29,6 +29,35 @@ function mayReach(text: string, id: FunctionId): boolean {
   );
 }
 
+/** Whether `inner` is written inside `outer`, at any depth. */
+export function isWrittenIn(outer: FunctionId, inner: FunctionId): boolean {
+  return inner.startsWith(`${outer}.`) || inner.startsWith(`${outer}(`);
+}
+
+/** The code of the function around another: today's, or as it was recorded if the inner one is gone. */
+function outerSource({ outlines, traces }: ReviewContext, outer: FunctionId, inner: FunctionId): string {
+  const today = outlines.functionOf(inner) && outlines.functionOf(outer);
+  if (today) return outlines.sourceOf(splitId(outer).file, today);
+  return traces.get(outer)?.versions.at(-1)?.source ?? '';
+}
+
+/**
+ * The function outside which nobody can name this one: it declares it as a variable of its own, and puts it in no
+ * object. Any `x.name` elsewhere then means something else.
+ */
+function scopeOf(context: ReviewContext, id: FunctionId): FunctionId | undefined {
+  if (!isMember(id)) return undefined;
+  const outer = id.slice(0, id.lastIndexOf('.'));
+  const name = calledAs(id);
+  const tokens = tokensOf(outerSource(context, outer, id));
+  const uses = tokens.flatMap((token, at) =>
+    token === name ? { before: tokens[at - 1] ?? '', after: tokens[at + 1] ?? '' } : [],
+  );
+  const isDeclared = uses.some(({ before }) => /^(function|const|let|var)$/.test(before));
+  const isStored = uses.some(({ before, after }) => /^[{,:=]$/.test(before) && !/^[(:]$/.test(after));
+  return isDeclared && !isStored ? outer : undefined;
+}
+
 function ownTokens({ outlines }: ReviewContext, file: string, fn: NamedFunction): string[] {
   const text = outlines.textOf(file) ?? '';
   const isInside = ({ span }: NamedFunction): boolean =>
@@ -63,22 +92,36 @@ export function filesUsing({ outlines, edits }: ReviewContext, id: FunctionId): 
 export function usersOf(context: ReviewContext, id: FunctionId): User[] {
   if (isInlineId(id)) return [];
   const name = calledAs(id);
-  return filesUsing(context, id).flatMap((file) =>
+  const scope = scopeOf(context, id);
+  return (scope ? [splitId(id).file] : filesUsing(context, id)).flatMap((file) =>
     (context.outlines.of(file)?.functions ?? []).flatMap((fn) => {
       const user = `${file}#${fn.name}`;
       if (calledAs(user) === name || !fn.mentions.some((each) => each === name || `#${each}` === name))
         return [];
+      if (scope && user !== scope && !isWrittenIn(scope, user)) return [];
       const tokens = ownTokens(context, file, fn);
       const before = tokens.flatMap((token, at) => (token === name ? (tokens[at - 1] ?? '') : []));
       const isBare = before.some((token) => token !== '.');
       // In its own file a plain function is called without a dot, and a method always has one.
       const isHome = file === splitId(id).file;
-      const isMeant = isMember(id)
-        ? before.includes('.') || !fn.inner
-        : isBare || (!isHome && before.length > 0);
+      const isMeant =
+        isMember(id) && !scope ? before.includes('.') || !fn.inner : isBare || (!isHome && before.length > 0);
       return isMeant && before.length > 0 ? { id: user, isBare } : [];
     }),
   );
+}
+
+/** The functions in whose calls a function ran, near or far, as far as the stored calls and today's code show. */
+export function callersAround(context: ReviewContext, id: FunctionId): Set<FunctionId> {
+  const found = new Set([id]);
+  for (const each of found) {
+    const calls = context.traces.get(each)?.calls ?? [];
+    for (const { caller } of calls) if (caller) found.add(caller.function);
+    if (calls.length === 0 || calls.some(({ inner }) => inner))
+      for (const user of usersOf(context, each)) found.add(user.id);
+  }
+  found.delete(id);
+  return found;
 }
 
 /** Whether some edit of `user` touches the call of a function, or a variable on the same line. */
