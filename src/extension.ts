@@ -65,9 +65,11 @@ export function activate(context: vscode.ExtensionContext): void {
     showLog: () => log.show(),
   };
   for (const [name, command] of Object.entries(commands)) {
-    const guarded = async (argument: unknown, more: unknown): Promise<unknown> => {
+    const guarded = async (...given: unknown[]): Promise<unknown> => {
+      // The palette gives no argument. A menu gives `undefined` for a row that is being redrawn.
+      const argument = given.length > 0 ? (given[0] ?? null) : undefined;
       try {
-        return await command(argument, more);
+        return await command(argument, given[1]);
       } catch (error) {
         return showFailure(error);
       }

@@ -56,7 +56,6 @@ async function reviewNow(
   for (const report of others) verdicts.setReviewed(report, changed.get(report.id) ?? report);
   const areEditsNew = !isDeepStrictEqual(project.edits, review.edits);
   if (areEditsNew) project.edits = review.edits;
-  // A redraw takes the row away from under a menu that is open.
   if (areEditsNew || others.some(({ id }, at) => verdicts.of(id) !== shown[at])) project.changed();
   return held.map((report) => changed.get(report.id) ?? report);
 }

@@ -72,7 +72,7 @@ function isRef(value: unknown): value is Ref {
 /** What a command's argument names. The palette gives none, and then an open call or step stands in. */
 export function givenSubject(projects: Projects, argument: unknown): Subject | undefined {
   const uri = argument instanceof vscode.Uri ? argument : vscode.window.activeTextEditor?.document.uri;
-  // The editor passes null for a row that is being redrawn. What is at the cursor must not stand in for it.
+  // Null is a row that the editor has lost in a redraw. What is at the cursor must not stand in for it.
   if (argument === null) throw new Refusal('The view changed just then. Try again.');
   const given = refIn(argument);
   const ref: unknown = isRef(given) ? given : uri?.scheme === scheme && JSON.parse(uri.query);

@@ -16,7 +16,7 @@ import { stepLabel, stepRemark } from './step-text';
 const { Collapsed, Expanded, None } = vscode.TreeItemCollapsibleState;
 
 /** The same for a row on each redraw, so that what the user has opened stays open. */
-function idOf(row: Row): string {
+export function idOf(row: Row): string {
   const own = row.kind === 'group' ? row.group.key : (row.step ?? row.call ?? row.target);
   return `${row.parent ? idOf(row.parent) : row.folder}\n${row.kind} ${own}`;
 }

@@ -5,6 +5,7 @@ import { causesIn } from '../causes';
 import { withoutLinks } from '../messages';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
+import { DrawnRows } from './drawn-rows';
 import type { Filter } from './filter';
 import { itemOf } from './history-items';
 import { HistoryRows, type Row } from './history-rows';
@@ -16,12 +17,16 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
   private readonly following: vscode.Disposable;
   private rows = new HistoryRows({ text: '', verdicts: [] });
   private filterText?: string;
+  private readonly drawn = new DrawnRows(
+    (parent) => this.rowsBelow(parent),
+    (row) => itemOf(row, this.rows.isFiltered),
+  );
   readonly onDidChangeTreeData = this.changes.event;
 
   constructor(private readonly projects: Projects) {
     const options = { treeDataProvider: this, canSelectMany: true, showCollapseAll: true };
     this.view = vscode.window.createTreeView('reprise.history', options);
-    this.following = projects.onDidChange(() => this.redraw());
+    this.following = projects.onDidChange(() => void this.update());
   }
 
   get filter(): Filter {
@@ -43,13 +48,8 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     this.redraw();
   }
 
-  async getChildren(row?: Row): Promise<Row[]> {
-    if (row) return this.rows.below(row);
-    const top = await this.rows.top(this.projects.all);
-    // A view with a message shows no welcome text, which is what offers to clear the filter.
-    const message = top.length > 0 ? this.filterText : undefined;
-    if (this.view.message !== message) this.view.message = message;
-    return top;
+  getChildren(row?: Row): Promise<Row[]> {
+    return this.drawn.draw(row);
   }
 
   getParent(row: Row): Row | undefined {
@@ -57,7 +57,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
   }
 
   getTreeItem(row: Row): vscode.TreeItem {
-    return itemOf(row, this.rows.isFiltered);
+    return this.drawn.drawItem(row);
   }
 
   /** Opens the view at a function, or at one of its calls. */
@@ -79,7 +79,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     const isOnPath = (row: Row): boolean =>
       row.project === project && (row.kind === 'folder' || isWanted(row));
     let found: Row | undefined;
-    for (let next; (next = (await this.getChildren(found)).find(isOnPath));) found = next;
+    for (let next; (next = (await this.rowsBelow(found)).find(isOnPath));) found = next;
     if (found) await this.view.reveal(found, { select: true, expand: true });
   }
 
@@ -88,9 +88,25 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     this.view.dispose();
   }
 
-  private redraw(): void {
+  private async rowsBelow(row?: Row): Promise<Row[]> {
+    if (row) return this.rows.below(row);
+    const top = await this.rows.top(this.projects.all);
+    // A view with a message shows no welcome text, which is what offers to clear the filter.
+    const message = top.length > 0 ? this.filterText : undefined;
+    if (this.view.message !== message) this.view.message = message;
+    return top;
+  }
+
+  private async update(): Promise<void> {
     const causes = this.projects.all.reduce((sum, project) => sum + causesIn(project).length, 0);
     this.view.badge = causes > 0 ? { value: causes, tooltip: `Causes of changes: ${causes}` } : undefined;
+    // The redraw meets the same fault, and the editor shows it.
+    const isUpToDate = this.view.visible && (await this.drawn.isUpToDate().catch(() => false));
+    if (!isUpToDate) this.redraw();
+  }
+
+  private redraw(): void {
+    this.drawn.forget();
     this.changes.fire();
   }
 }
