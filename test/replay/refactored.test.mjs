@@ -221,6 +221,24 @@ test('a new private field may take over a part of what another held', (t) => {
   assert.ok(outcomeOf(buggy).includes('Line.size changed'), outcomeOf(buggy));
 });
 
+test('an object is not rebuilt by a call that is unstable', (t) => {
+  const lib = `class Tags {
+  constructor() { this._seen = {}; }
+  has(tag) { return this._seen[tag] === true; }
+}
+exports.open = function open() {
+  if (!new Error().stack.includes('lib.test.js')) throw new Error('Not here.');
+  return new Tags();
+};`;
+  const ws = recordedLibrary(t, { 'lib.js': lib }, `lib.open().has('a');`);
+  const edits = { '= {}': '= new Set()', '_seen[tag] === true': '_seen.has(tag)' };
+  assert.deepEqual(outcomeOf(afterEdit(ws, 'lib.js', edits)).slice(0, 3), [
+    0,
+    'Tags.constructor refactored',
+    'Tags.has refactored',
+  ]);
+});
+
 test('a renamed public field is a change', (t) => {
   const lib = 'exports.Point = class Point {\n  constructor(x) {\n    this.x = x;\n  }\n};';
   const ws = recordedLibrary(t, { 'lib.js': lib }, 'new lib.Point(1).x;');

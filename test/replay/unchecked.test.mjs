@@ -160,6 +160,31 @@ test('a module variable may hold a function of a file that is loaded on first us
   assert.equal(afterEdit(ws, 'format.js', { '#': 'no. ' }, 'lib.js').totals.changed, 2);
 });
 
+test('calls that an interrupted recording left unchecked change only with an edit that they run', (t) => {
+  const ws = workspace(t, {
+    'reprise.config.json': '{ "limits": { "steps": 0 } }',
+    'lib.js': `exports.isMain = function isMain() { return new Error().stack.includes('main.js'); };
+exports.tax = function tax(n) { return n * 2; };
+exports.other = function other() { return 1; };`,
+    // The recorder dies before it has checked anything.
+    'main.js': `const lib = require('./lib');
+lib.isMain();
+lib.tax(2);
+process.kill(process.ppid, 'SIGKILL');`,
+  });
+  ws.record('node', 'main.js');
+  ws.reprise('list');
+  ws.edit('lib.js', 'return 1', 'return 2');
+  const report = ws.replay();
+  assert.deepEqual(outcomeOf(report), [0, 'isMain unstable']);
+  assert.match(callsIn(report, 'isMain')[0].reason, /never replayed on the code that it was recorded from/);
+  assert.deepEqual(outcomeOf(afterEdit(ws, 'lib.js', { '* 2': '* 3' })), [
+    1,
+    'isMain unstable',
+    'tax changed',
+  ]);
+});
+
 test('a restart by a watcher during a recording accepts nothing', async (t) => {
   const ws = workspace(t, {
     'lib.js': 'exports.tax = function tax(n) { return n * 2; };',

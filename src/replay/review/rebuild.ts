@@ -68,7 +68,9 @@ export class RebuildPlans {
     private readonly reshaped: Reshaped,
     private readonly hasConstructor: (type: string) => boolean,
   ) {
-    const steps = calls.map((each) => ({
+    // A call that ends in another way even on the recorded code makes no object, or the wrong one.
+    const reliable = calls.filter(({ call }) => !call.check?.unstable?.includes('outcome'));
+    const steps = reliable.map((each) => ({
       ...each,
       needs: this.needsOf(each.call),
       gives: this.statesIn(decode(each.call.outputs)),
