@@ -72,7 +72,12 @@ const step: v.GenericSchema<unknown, ScenarioStep> = v.object({
   unreplayable: v.optional(text),
   gaps: v.optional(texts),
   check: v.optional(
-    v.object({ ran: v.array(functionId), unstable: v.optional(texts), derived: v.optional(texts) }),
+    v.object({
+      ran: v.array(functionId),
+      unstable: v.optional(texts),
+      derived: v.optional(texts),
+      logged: v.optional(texts),
+    }),
   ),
   superseded: flag,
   accepted: v.optional(text),

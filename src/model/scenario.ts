@@ -106,6 +106,8 @@ export interface StepCheck {
   unstable?: string[];
   /** Paths whose baseline comes from the replay, since two replays agreed with each other but not with the recording. */
   derived?: string[];
+  /** Hashes of log lines that only the replay had, such as one that is written once the response has gone. */
+  logged?: string[];
 }
 
 /** How the process was started. A path is relative to the workspace, or is `npm:<package>/<file>`. */

@@ -90,6 +90,7 @@ test('state in memory, work after the response and uploads replay, and log lines
   const handler = `
     if (request.method === 'POST') items.push({ id: require('node:crypto').randomUUID(), at: new Date(), size: body.length });
     console.log('served', request.url);
+    response.once('finish', () => console.log('sent', request.url));
     response.setHeader('content-type', 'application/json').end(JSON.stringify({ items }));
     if (request.method === 'POST') setTimeout(() => require('node:fs').writeFileSync('last.txt', 'size ' + body.length), 30);`;
   const background =
@@ -101,6 +102,11 @@ test('state in memory, work after the response and uploads replay, and log lines
     await send('GET', '/items');
   });
   assertStepsSame(app);
+  const quiet = afterEdit(app, 'server.js', { 'new Date()': 'new Date(Date.now())' });
+  assert.deepEqual(
+    quiet.scenarios[0].steps.flatMap(({ notes = [] }) => notes),
+    [],
+  );
   const logging = afterEdit(app, 'server.js', { served: 'handled' });
   assert.equal(logging.status, 0);
   assert.match(logging.scenarios[0].steps[1].notes.join(), /logs a new line.*handled \/items/);

@@ -7,7 +7,7 @@ import type { StepResult } from '../../model/scenario-messages';
 import { shorten } from '../../values/print-text';
 import { substitutePattern } from '../../values/secrets/placeholders';
 import { WorkspaceCode } from './code';
-import { printExchange, withSmallResponse } from './compare';
+import { newLogLines, printExchange, withSmallResponse } from './compare';
 import { FunctionsRun } from './functions-run';
 import { behaviourOf, blockedReason, decisivePaths, differencesOf } from './judge';
 import { runScenario, type RunOptions, type ScenarioRun } from './run';
@@ -145,15 +145,17 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
           ]
         : step.gaps;
     // A request that was cut off has no response to compare.
+    const hasLog = isServer(draft) || step.request !== undefined;
+    const logged = hasLog ? [...newLogLines(step, replayed).keys()] : [];
     // The log stays the recorded one, from which every known secret was taken.
-    const log = isServer(draft) || step.request ? { stdout: step.stdout, stderr: step.stderr } : {};
+    const log = hasLog ? { stdout: step.stdout, stderr: step.stderr } : {};
     return {
       ...step,
       ...replayed,
       ...log,
       response: step.response && replayed.response,
       gaps,
-      check: { ran, derived: derived.length > 0 ? derived : undefined },
+      check: { ran, ...(derived.length > 0 && { derived }), ...(logged.length > 0 && { logged }) },
     };
   });
 
@@ -170,6 +172,7 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
       const derived = step.check?.derived?.filter((path) => !unstable.includes(path)) ?? [];
       step.check = {
         ran: step.check?.ran ?? [],
+        logged: step.check?.logged,
         ...(unstable.length > 0 && { unstable }),
         ...(derived.length > 0 && { derived }),
       };

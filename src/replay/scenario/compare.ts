@@ -66,6 +66,22 @@ export function printedLines(text = ''): string[] {
   return lines.filter((line) => !/^\((node:\d+\)|Use `node --trace)/.test(line));
 }
 
+/** The lines of a replay's log that neither the recording nor its check had, by a hash that is blind to numbers. */
+export function newLogLines(recorded: ScenarioStep, replayed: StepBehaviour): Map<string, string> {
+  const hashOf = (line: string): string =>
+    createHash('sha256')
+      .update(line.replace(/[\w.-]*\d[\w.-]*/g, ''))
+      .digest('hex')
+      .slice(0, 4);
+  const linesOf = ({ stdout, stderr }: StepBehaviour): string[] => [
+    ...printedLines(stdout),
+    ...printedLines(stderr),
+  ];
+  const known = new Set([...linesOf(recorded).map(hashOf), ...(recorded.check?.logged ?? [])]);
+  const hashed = linesOf(replayed).map((line): [string, string] => [hashOf(line), line]);
+  return new Map(hashed.filter(([hash]) => !known.has(hash)));
+}
+
 export function printExchange({ edge, question }: Exchange): string {
   return edgeNamed(edge)?.print(question) ?? `${edge} ${JSON.stringify(question)}`;
 }
@@ -205,13 +221,7 @@ export function compareStep(
 
   const isLog = keepsRunning || recorded.request !== undefined;
   if (isLog) {
-    const linesOf = ({ stdout, stderr }: StepBehaviour): string[] => [
-      ...printedLines(stdout),
-      ...printedLines(stderr),
-    ];
-    const gist = (line: string): string => line.replace(/[\w.-]*\d[\w.-]*/g, '');
-    const known = new Set(linesOf(recorded).map(gist));
-    const line = linesOf(replayed).find((each) => !known.has(gist(each)));
+    const [line] = newLogLines(recorded, replayed).values();
     if (line !== undefined)
       found.notes.push(`It logs a new line, which is not compared: ${shorten(line.trim(), 120)}`);
   } else {
