@@ -10,7 +10,7 @@ const pairs = [
   ['semver', '7.7.1', '7.7.2'],
   ['validator', '13.15.0', '13.15.15'],
   ['immutable', '4.3.6', '4.3.7'],
-  ['htmlparser2', '9.1.0', '10.0.0'],
+  ['htmlparser2', '10.0.0', '10.1.0'],
 ];
 
 export async function measure(names) {
