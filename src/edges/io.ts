@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { types } from 'node:util';
 import { isObject, ownValue } from '../values/intrinsics';
+import { sourceOfBody, withoutBoundary, type PrivatesOf } from '../values/web';
 
 export interface IoFunction {
   owner: object;
@@ -125,20 +126,30 @@ export interface HttpAnswer {
   status: number;
   statusText: string;
   headers: [string, string][];
-  /** Absent if the program never read it whole. */
+  /** Absent if the program never read it. */
   body?: string | Uint8Array;
+  /** The sizes of the pieces in which a body was read as a stream. */
+  chunks?: number[];
+  /** The program stopped reading before the body's end. */
+  isPartial?: true;
   /** Only after a redirect. */
   url?: string;
 }
 
 /** Describes the arguments of `fetch` without consuming a body. */
-export function describeFetch(input: unknown, init?: RequestInit): HttpRequest {
+export function describeFetch(
+  input: unknown,
+  init: RequestInit | undefined,
+  privatesOf: PrivatesOf,
+): HttpRequest {
   const request = input instanceof Request ? input : undefined;
-  const body = init?.body ?? request?.body ?? undefined;
+  const body =
+    init?.body ?? (request?.body && (sourceOfBody(request, privatesOf) ?? request.body)) ?? undefined;
+  const headers = Object.fromEntries(new Headers(init?.headers ?? request?.headers));
   return {
     method: (init?.method ?? request?.method ?? 'GET').toUpperCase(),
     url: request?.url ?? String(input),
-    headers: Object.fromEntries(new Headers(init?.headers ?? request?.headers)),
+    headers: request && !init?.body ? withoutBoundary(headers, body) : headers,
     ...(body !== undefined && { body: body instanceof URLSearchParams ? String(body) : body }),
   };
 }

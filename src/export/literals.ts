@@ -1,8 +1,10 @@
 // Writes recorded values as JavaScript that builds them. Recorded text only ever lands inside `quote`.
 import { isUtf8 } from 'node:buffer';
+import { hasProperties } from '../values/functions';
 import { entryStep, fieldStep } from '../values/path';
 import { elementsOf } from '../values/print';
 import { isIdentifier, printPrimitive, quote } from '../values/print-text';
+import { temporalName } from '../values/temporal';
 import { forEachNode, isNode, nameOf, type Field, type Value, type ValueNode } from '../values/value';
 import { Unwritable } from './imports';
 
@@ -212,6 +214,7 @@ export class Literals {
         return builtIn ? code : withClass(code);
       }
       case 'date':
+        if (temporalName(node.type)) return this.refuse(path, `a Temporal.${nameOf(node.type ?? '')}`);
         if (node.data === 'Invalid Date' && this.role === 'expected')
           this.refuse(path, 'an invalid Date that equals no other');
         return withClass(`new Date(${text()})`);
@@ -232,6 +235,7 @@ export class Literals {
           ? `Symbol(${node.data === undefined ? '' : text()})`
           : this.refuse(path, 'a unique symbol');
       case 'reference':
+        if (hasProperties(node)) return this.refuse(path, 'a function with properties');
         return this.imported(String(node.data), path);
       case 'standIn':
         return this.refuse(path, node.type === 'Function' ? 'a callback' : 'a live object');

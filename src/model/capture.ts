@@ -152,6 +152,7 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
   const copier = new Copier({
     ...host,
     classOf: ownEmitters(host),
+    innerFunction: undefined,
     limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
     substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
     standIn: (each, type, path) =>

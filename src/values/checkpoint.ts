@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { bytesOf, entriesOf, membersOf, timeOf } from './intrinsics';
+import { nodeClassOf } from './node-objects';
 
 interface Saved {
   object: object;
@@ -7,7 +8,7 @@ interface Saved {
   keys: (string | symbol)[];
   descriptors: (PropertyDescriptor | undefined)[];
   /** For a built-in that keeps something in internal slots. */
-  slots?: Slots;
+  slots?: Omit<Slots, 'is'>;
   contents?: unknown[];
   privates: [string, unknown][];
 }
@@ -61,6 +62,19 @@ const allSlots: Slots[] = [
 
 const noKeys = (): [] => [];
 const keysButStack = (error: object) => Reflect.ownKeys(error).filter((key) => key !== 'stack');
+/** Outside strict mode, these two say who is calling the function just now. */
+const keysButCaller = (fn: object) =>
+  Reflect.ownKeys(fn).filter((key) => key !== 'arguments' && key !== 'caller');
+
+function keysReaderFor(object: object): Saved['keysOf'] {
+  if (typeof object === 'function') return keysButCaller;
+  return types.isNativeError(object) ? keysButStack : Reflect.ownKeys;
+}
+
+function hiddenSlotsOf(object: object): Saved['slots'] {
+  const known = nodeClassOf(Object.getPrototypeOf(object) as object | null);
+  return known && { read: known.contentsOf, write: known.restore };
+}
 
 /** The shallow state of some objects. Checking it is several times cheaper than a new snapshot. */
 export class Checkpoint {
@@ -71,8 +85,9 @@ export class Checkpoint {
     private readonly privates: Privates,
   ) {
     this.saved = objects.map((object) => {
-      const slots = Array.isArray(object) ? undefined : allSlots.find(({ is }) => is(object));
-      const keysOf = slots === bytes ? noKeys : types.isNativeError(object) ? keysButStack : Reflect.ownKeys;
+      const hidden = hiddenSlotsOf(object);
+      const slots = Array.isArray(object) ? undefined : (hidden ?? allSlots.find(({ is }) => is(object)));
+      const keysOf = hidden || slots === bytes ? noKeys : keysReaderFor(object);
       const keys = keysOf(object);
       const descriptors = keys.map((key) => describe(object, key));
       return {

@@ -1,4 +1,6 @@
 import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
+import { hasProperties } from './functions';
+import { exportsOf, isNamespace } from './namespaces';
 import { entryStep, fieldStep } from './path';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
@@ -62,6 +64,14 @@ export class Comparison {
   }
 
   values(a: Value, b: Value, path: string): void {
+    // Release 1 could not read the body of a Request.
+    if (
+      isNode(a) &&
+      a.kind === 'opaque' &&
+      /^asked\.fetch.*\.body$/.test(path) &&
+      /#ReadableStream$/.test(a.type ?? '')
+    )
+      return void this.leftOut.set(path, `it is ${String(a.data)}`);
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
     if ((this.rules.renames || this.rules.reshaped) && a.kind === 'standIn' && b.kind === 'standIn') return;
@@ -78,8 +88,11 @@ export class Comparison {
       return this.report(path, new Remark(a.is), new Remark(b.is));
     }
     if (a.members === '*') return this.pattern(a, b, path);
+    if (a.type === 'Function' && b.type === 'Function' && (hasProperties(a) || hasProperties(b)))
+      return this.functions(a, b, path);
     if (this.isBeyondReach(a, b, path)) return;
     if (!this.pairUp(a, b, path)) return;
+    if (isNamespace(a) && isNamespace(b)) return this.namespaces(a, b, path);
 
     const bytes = (node: ValueNode) => node.kind === 'bytes' || node.kind === 'view';
     if (bytes(a) && bytes(b) && a.kind !== b.kind) {
@@ -116,6 +129,27 @@ export class Comparison {
   private isInReshaped(anchor = ''): boolean {
     const keys = Object.values(this.rules.reshaped ?? {}).flat();
     return anchor.split(/[.[]/).some((step) => keys.includes(step));
+  }
+
+  /** Only the recording says whether a function's properties count: release 1 held none. */
+  private functions(a: ValueNode, b: ValueNode, path: string): void {
+    if (a.kind === 'reference' && b.kind === 'reference') {
+      if (!this.sameData(a, b, path)) return this.report(path, a, b);
+    } else if (a.is === undefined || a.is !== b.is) this.leftOut.set(path, 'it is a function');
+    if (!hasProperties(a) || b.kind === 'standIn' || !this.pairUp(a, b, path)) return;
+    const [was, is] = [a, b].map((node) => ({
+      ...node,
+      fields: node.fields?.filter(({ key }) => key !== 'prototype'),
+    }));
+    this.fields(was!, is!, path);
+  }
+
+  /** Each loader and compiler builds a namespace in its own way, so only the exports count. */
+  private namespaces(a: ValueNode, b: ValueNode, path: string): void {
+    const unread = [a, b].flatMap(({ fields = [] }) => fields.filter(({ flag }) => flag === 'getter'));
+    for (const field of unread)
+      this.leftOut.set(path + fieldStep({ key: field.key }), 'it is exported through a getter');
+    this.fields(exportsOf(a, unread), exportsOf(b, unread), path);
   }
 
   /** Compares the parts that a destructuring pattern took. */

@@ -89,11 +89,18 @@ export class Inspector {
 
   /** The values of the outer variables that a function can see, globals aside. It needs the Debugger domain. */
   variablesAround(fn: object): unknown[] {
+    return this.namedVariablesAround(fn).map(([, value]) => value);
+  }
+
+  /** The same with their names, innermost first. */
+  namedVariablesAround(fn: object): [string, unknown][] {
     const scopes = this.examine(fn, (found) => this.values([slot(found, '[[Scopes]]')])[0]) as
       ArrayLike<{ object: object }> | undefined;
     return Array.from(scopes ?? [])
       .slice(0, -1)
-      .flatMap(({ object }) => Object.keys(object).map((key) => ownValue(object, key)));
+      .flatMap(({ object }) =>
+        Object.keys(object).map((key): [string, unknown] => [key, ownValue(object, key)]),
+      );
   }
 
   /** What a bound function or a Proxy calls. */

@@ -2,6 +2,7 @@
 // replay puts back what the program changed while an edit to the rest, in the source, still takes effect.
 import { digest } from './align';
 import { compare, fieldKey } from './compare';
+import { nodeClassAt, storage } from './node-objects';
 import { isNode, type Field, type Value, type ValueNode } from './value';
 
 export function unchanged(): ValueNode {
@@ -32,6 +33,8 @@ export function patchOf(
   if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
     return value;
   if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
+  // These are built from all their parts at once.
+  if (nodeClassAt(value.type) && value.type !== storage.type) return value;
   if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
 
   open.add(value);

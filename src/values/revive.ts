@@ -1,7 +1,10 @@
 import { types } from 'node:util';
+import { hasProperties } from './functions';
 import { globalAt } from './globals';
 import { bytesOf, constructorOf, entriesOf, isObject, ownValue } from './intrinsics';
+import { nodeClassAt, nodeClassOf, storage, type NodeClass } from './node-objects';
 import { entryStep, fieldStep } from './path';
+import { temporalClass, temporalName } from './temporal';
 import { isNode, type Field, type Value, type ValueNode } from './value';
 
 /** A value can't be rebuilt. The message is a sentence that starts with the value's path. */
@@ -14,6 +17,8 @@ export interface Reviving {
   setPrivate(object: object, key: string, value: unknown, path: string): void;
   /** `holder` is the object that has the reference in a field. */
   reference(address: string, holder: object | undefined, path: string): unknown;
+  /** A new copy of an inner function, which nothing else holds. Nothing if there is none at that address. */
+  innerFunction?(address: string, closure: Record<string, unknown>): object | undefined;
   standIn(node: ValueNode, path: string): object;
   /** Stands for a value that the recording lacks. It raises the alarm if the code touches it. */
   placeholder(node: ValueNode, path: string): object;
@@ -44,9 +49,11 @@ export class Reviver {
     // A stand-in was recorded as one, whichever variable holds the real thing.
     const isOwn = value.is === undefined || (value.kind === 'standIn' && value.is.includes('#'));
     const anchored = isOwn ? undefined : this.anchored(value.is!);
+    const inner = anchored === undefined ? this.innerFunction(value, path) : undefined;
+    if (inner) return inner;
     const live = anchored ?? this.create(value, path, holder);
     this.built.set(value, live);
-    if (anchored === undefined && isObject(live) && hasContents(value)) {
+    if (anchored === undefined && isObject(live) && hasContents(value) && !hiddenClassOf(value)) {
       this.fill(live, value, path, false);
       this.host.finish(live, value, path);
       if (value.lock) locks[value.lock](live);
@@ -66,6 +73,11 @@ export class Reviver {
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
     // An emitter keeps its first listener bare, and moves it into a list when a second comes.
     if (patch.kind === 'array' && typeof live === 'function') return this.pour(patch, [live], path, holder);
+    if (hiddenClassOf(patch) === storage && isStorage(live)) {
+      const [store] = storage.contentsOf(live);
+      storage.restore(live, [this.pour(patch.fields?.[0]?.value, store, `${path}.store`)]);
+      return live;
+    }
     const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
     if (!canPour(patch, live) || (anchored !== undefined && (anchored !== live || patch.is!.includes('#'))))
       return this.revive(patch, path, holder);
@@ -74,6 +86,29 @@ export class Reviver {
     if (patch.kind === 'bytes') bytesOf(live).write(String(patch.data), 'base64');
     this.fill(live, patch, path, true);
     return live;
+  }
+
+  private innerFunction(node: ValueNode, path: string): object | undefined {
+    if (node.kind !== 'reference' || !hasProperties(node)) return undefined;
+    // Its closure is built first, and may hold the function itself.
+    const itself: ValueNode = {
+      kind: 'opaque',
+      type: 'Function',
+      data: 'a function that its own closure holds',
+    };
+    this.built.set(node, this.host.placeholder(itself, path));
+    const closure = (node.entries ?? []).map(([name, value]) => [
+      String(name),
+      this.revive(value, `${path}[closure ${String(name)}]`),
+    ]);
+    const fn = this.host.innerFunction?.(
+      String(node.data),
+      Object.fromEntries(closure) as Record<string, unknown>,
+    );
+    if (!fn) return undefined;
+    this.built.set(node, fn);
+    this.fill(fn, node, path, false);
+    return fn;
   }
 
   private create(node: ValueNode, path: string, holder?: object): unknown {
@@ -96,7 +131,7 @@ export class Reviver {
         );
       }
     };
-    if (type === undefined || type.startsWith('local#')) return make();
+    if (type === undefined || type.startsWith('local#') || hiddenClassOf(node)) return make();
     if (type === 'null') return Object.setPrototypeOf(make(), null);
     if (!type.startsWith('global#')) return this.host.instance(type, make, path);
     const builtIn = make();
@@ -116,7 +151,7 @@ export class Reviver {
       case 'set':
         return new Set();
       case 'date':
-        return new Date(text);
+        return temporalName(type) ? temporalOf(type!, text, path) : new Date(text);
       case 'regexp':
         return new RegExp(text.slice(1, text.lastIndexOf('/')), text.slice(text.lastIndexOf('/') + 1));
       case 'url':
@@ -151,8 +186,13 @@ export class Reviver {
         if (!types.isAnyArrayBuffer(buffer)) throw new TypeError('a view needs a buffer');
         return viewOf(type, buffer, Number(items[1]), Number(items[2]), path);
       }
-      default:
-        return {};
+      default: {
+        const hidden = hiddenClassOf(node);
+        if (!hidden) return {};
+        const parts = Object.create(null) as Record<string, unknown>;
+        this.fill(parts, node, path, false);
+        return hidden.build(parts);
+      }
     }
   }
 
@@ -210,9 +250,28 @@ function hasContents({ kind }: ValueNode): boolean {
   return !['opaque', 'cut', 'asLoaded', 'reference', 'symbol'].includes(kind);
 }
 
+function hiddenClassOf({ kind, type }: ValueNode): NodeClass | undefined {
+  return kind === 'object' ? nodeClassAt(type) : undefined;
+}
+
+function isStorage(live: unknown): live is object {
+  return (
+    isObject(live) && !types.isProxy(live) && nodeClassOf(Object.getPrototypeOf(live) as object) === storage
+  );
+}
+
+function temporalOf(type: string, text: string, path: string): object {
+  const name = temporalName(type)!;
+  const found = temporalClass(name);
+  if (!found) throw new Unrevivable(`${path} is a Temporal.${name}, which this Node version lacks.`);
+  return found.from(text);
+}
+
 function canPour({ kind, type, data }: ValueNode, live: unknown): live is object {
   // Never a prototype: through one, a trace could reach every object in the process.
   if (!isObject(live) || types.isProxy(live) || constructorOf(live)) return false;
+  if (nodeClassAt(type) || temporalName(type) || nodeClassOf(Object.getPrototypeOf(live) as object | null))
+    return false;
   if (typeof live === 'function') return kind === 'object' && type === 'Function';
   if (Array.isArray(live)) return kind === 'array' && data === undefined;
   if (types.isMap(live)) return kind === 'map';

@@ -1,7 +1,10 @@
 import { types } from 'node:util';
 import { classifier, localClass, type ClassInfo } from './classes';
+import { chosenParentOf, isConstructor, propertiesOf, withProperties, type InnerFunction } from './functions';
 import * as read from './intrinsics';
+import { nodeClassOf, partsOf } from './node-objects';
 import { entryStep, fieldStep } from './path';
+import { temporalText } from './temporal';
 import {
   defaultValueLimits,
   nameOf,
@@ -27,6 +30,8 @@ export interface Copying {
    * becomes a labelled placeholder.
    */
   standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
+  /** Nothing for a function that its module or a package made. */
+  innerFunction?(fn: object): InnerFunction | undefined;
   /** As in `ValueNode.is`. */
   anchorOf?(value: object | symbol): string | undefined;
   privatesOf?(value: object): [string, unknown][];
@@ -109,12 +114,14 @@ export class Copier {
 
   private fill(value: object, node: ValueNode, path: string, depth: number): unknown {
     const substitute = this.host.substitute?.(value, path);
+    if (typeof value === 'function' && this.fillInner(value, node, substitute, path, depth)) return;
     if (substitute) return Object.assign(node, substitute);
     if (typeof value === 'function') return this.fillLive(value, node, 'Function', path, depth);
     if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
+    if (info.type && this.fillHidden(value, node, info.type, path, depth)) return;
     if (info.dataKey) return this.fillRow(value, node, info, path, depth);
     if (info.live || (info.foreign && this.holdsLive(value, 2))) {
       return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
@@ -195,7 +202,9 @@ export class Copier {
       // A prototype that is copied for its methods, or an error made without `new Error`.
       if (read.inheritsError(value)) return without('stack');
     }
-    return read.constructorOf(value) ? without('constructor') : keys;
+    const constructor = read.constructorOf(value);
+    // Instances reach the constructor that a factory made through their prototype alone.
+    return constructor && !this.host.innerFunction?.(constructor)?.address ? without('constructor') : keys;
   }
 
   private fillArray(array: unknown[], node: ValueNode, path: string, depth: number): (string | symbol)[] {
@@ -249,6 +258,58 @@ export class Copier {
     if ('value' in descriptor) return add(descriptor.value, descriptor.enumerable ? undefined : 'hidden');
     if (descriptor.get) add(descriptor.get, 'getter');
     if (descriptor.set) add(descriptor.set, 'setter');
+  }
+
+  /** Copies an inner function that serves as an object too. False for any other, and for one that is played back. */
+  private fillInner(
+    fn: object,
+    node: ValueNode,
+    known: ValueNode | undefined,
+    path: string,
+    depth: number,
+  ): boolean {
+    const { host } = this;
+    if (!host.innerFunction || types.isProxy(fn) || (known && known.kind !== 'reference')) return false;
+    const [keys, parent, constructs] = [propertiesOf(fn), chosenParentOf(fn), isConstructor(fn)];
+    const inner = (keys.length > 0 || parent || constructs) && host.innerFunction(fn);
+    if (!inner) return false;
+    if (known) Object.assign(node, known);
+    else if (host.prototypes) {
+      // A stand-in can't make instances, so a constructor is rebuilt with the variables that it closes over.
+      if (!constructs || !inner.address) return false;
+      Object.assign(node, { kind: 'reference', data: inner.address });
+      node.entries = inner
+        .closure?.()
+        .map(([name, value]) => [name, this.copy(value, `${path}[closure ${name}]`, depth)]);
+    } else if (host.standIn?.(fn, 'Function', path)) return false;
+    else Object.assign(node, { kind: 'opaque', data: 'a function' });
+    Object.assign(node, { type: 'Function', members: withProperties });
+    this.copied.push(fn);
+    for (const key of keys) this.addField(fn, key, node, path, depth);
+    if (!host.prototypes) return true;
+    if (constructs) this.addField(fn, 'prototype', node, path, depth);
+    if (parent)
+      (node.fields ??= []).push({ key: '', value: this.copy(parent, path, depth), flag: 'prototype' });
+    return true;
+  }
+
+  /** Copies a value of Temporal, or of one of Node's classes that show their state through methods alone. */
+  private fillHidden(value: object, node: ValueNode, type: string, path: string, depth: number): boolean {
+    const text = temporalText(value, type);
+    if (text !== undefined) {
+      Object.assign(node, { kind: 'date', type, data: text });
+      return true;
+    }
+    const { host } = this;
+    const known = nodeClassOf(Object.getPrototypeOf(value) as object);
+    if (!known) return false;
+    const privatesOf = (object: object) => host.privatesOf?.(object) ?? [];
+    const parts = partsOf(known, value, { privatesOf, limit: host.limits.bytes, isInput: !!host.prototypes });
+    if (!parts) return false;
+    node.type = known.type;
+    this.copied.push(value);
+    for (const key of Object.keys(parts)) this.addField(parts, key, node, path, depth);
+    return true;
   }
 
   private fillRow(row: object, node: ValueNode, info: ClassInfo, path: string, depth: number): void {

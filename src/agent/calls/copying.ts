@@ -14,10 +14,12 @@ import {
   usesPrivates,
 } from '../../values/intrinsics';
 import type { Copying } from '../../values/snapshot';
+import { temporalName } from '../../values/temporal';
 import { nameOf, type ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Scripts } from '../probes/scripts';
 import type { Runtime } from '../runtime';
+import { describeInner } from './inner-functions';
 import { StandIns, type StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
@@ -54,6 +56,7 @@ export class FolderCopying {
         return { ...info, ...clientInfo(prototype, typeOf) };
       }),
       substitute: (value) => this.reference(value),
+      innerFunction: (fn) => describeInner(fn, scripts, folder.catalog, runtime.inspector),
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => runtime.inspector.settlementOf(promise),
       text: folder.paths.store,
@@ -85,7 +88,8 @@ export class FolderCopying {
       const prototype = Object.getPrototypeOf(value) as object | null;
       const info = prototype ? this.host.classOf(prototype, value) : {};
       const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
-      if (info.live && info.type?.startsWith('global#') && !isWeak) return asLoaded();
+      if (info.live && info.type?.startsWith('global#') && !isWeak && !temporalName(info.type))
+        return asLoaded();
       if (!isWeak && !(info.foreign && !info.live && hasOwnMethods(value))) return undefined;
       gaps.push(`What ${path} holds, as a ${nameOf(info.type ?? 'Object')}, was not recorded.`);
       return asLoaded();

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { Readable, Writable } from 'node:stream';
+import { onBodyStreamed } from '../../edges/body-stream';
 import {
   describeFetch,
   ioArguments,
@@ -57,7 +58,9 @@ const fetchTap: Tap = {
   before(heard, [input, init]) {
     let request: unknown;
     try {
-      request = describeFetch(input, init as RequestInit);
+      request = describeFetch(input, init as RequestInit, (object) =>
+        heard.runtime.inspector.privatesOf(object),
+      );
     } catch {
       // `fetch` itself will reject these arguments.
     }
@@ -77,13 +80,19 @@ const fetchTap: Tap = {
   },
 };
 
-/** Reads a copy of the body once the program reads it whole. Any sooner would keep an unread response open. */
+/** Hears a streamed body. It reads a copy once the program reads it whole: any sooner would keep an unread one open. */
 function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void {
   const { runtime, calls } = heard;
   const readers = ['text', 'json', 'arrayBuffer', 'bytes', 'blob'].filter((key) => key in response);
+  let isCopied = false;
+  onBodyStreamed(response, heard.limit, (read) => {
+    if (isCopied || calls.every((call) => call.isClosed)) return;
+    heard.each((ask) => ask.settle('resolved', { ...answer, ...read() }));
+  });
   const copy = () => {
     for (const key of readers) Reflect.deleteProperty(response, key);
     if (response.bodyUsed || response.body?.locked || calls.every((call) => call.isClosed)) return;
+    isCopied = true;
     const releases = calls.map((call) => call.hold(true));
     const store = (bytes?: ArrayBuffer) =>
       runtime.guarded(() => {

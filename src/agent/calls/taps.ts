@@ -5,6 +5,7 @@ import { recordDrivers } from '../../edges/drivers/index';
 import { tapObjectIds } from '../../edges/object-ids';
 import { replace, tapNewRealms, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
+import { tapTemporal } from '../../edges/temporal';
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { Folder } from '../folder';
@@ -79,6 +80,7 @@ export class Taps {
 
   addRealm(realm: typeof globalThis): void {
     tapRealm(realm, this.reader);
+    tapTemporal(realm, this.reader);
     // Jest gives each test file a `process` of its own.
     const { process: own } = realm as Partial<typeof globalThis>;
     if (own?.env && !this.environments.has(own.env)) {

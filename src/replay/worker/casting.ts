@@ -78,6 +78,20 @@ export class Casting implements Reviving {
     return found ?? makePlaceholder({ kind: 'reference', type: 'Function', data: address }, path, gone);
   }
 
+  innerFunction(address: string, closure: Record<string, unknown>): object | undefined {
+    const { classes, program } = this.stage;
+    const { file, name } = splitId(address);
+    const module = isWorkspaceAddress(address) ? program.modules.get(file) : undefined;
+    const fn = module?.outline.functions.find((each) => each.name === name && each.inner);
+    const made = fn && module?.target(fn, closure, undefined)?.callable;
+    if (!made) return undefined;
+    for (const variable of fn.closure.filter((each) => !Object.hasOwn(closure, each)))
+      this.act.lack('value', `${name} uses ${variable}, which the recording lacks; record again.`);
+    classes.addresses.set(made, address);
+    classes.rebuilt.add(made);
+    return made;
+  }
+
   standIn(node: ValueNode): object {
     // Several variables may hold one collaborator. Functions that share a label are twins, and stay apart.
     const label = String(node.data);

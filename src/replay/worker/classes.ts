@@ -2,8 +2,17 @@
 import { clientInfo } from '../../edges/clients';
 import { splitId } from '../../model/id';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
+import type { InnerFunction } from '../../values/functions';
 import { indexGlobals } from '../../values/globals';
-import { chainOf, functionName, inheritsError, ownValue, usesPrivates } from '../../values/intrinsics';
+import {
+  chainOf,
+  functionName,
+  inheritsError,
+  ownValue,
+  sourceOf,
+  usesPrivates,
+} from '../../values/intrinsics';
+import { nodeClassOf } from '../../values/node-objects';
 import type { Copying } from '../../values/snapshot';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
 import { isResponse } from '../../values/web';
@@ -15,6 +24,8 @@ import { Timeout } from './timers';
 export class Classes {
   readonly copying: Copying;
   readonly addresses = new WeakMap<object, string>();
+  /** The inner functions that were revived with their properties. */
+  readonly rebuilt = new WeakSet<object>();
   /** `#private` fields that a class has gained since an object was recorded. They are not compared. */
   readonly gainedPrivates = new WeakMap<object, string[]>();
   /** The ids of the module variables that each function refers to. */
@@ -37,6 +48,7 @@ export class Classes {
         ...clientInfo(prototype, (link) => this.byPrototype.get(link)?.address),
       })),
       substitute: (value) => this.substitute(value),
+      innerFunction: (fn) => this.innerFunction(fn),
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => inspector().settlementOf(promise),
     };
@@ -130,6 +142,14 @@ export class Classes {
       : undefined;
   }
 
+  /** The loader marks the text of each workspace function, and those of a module have their addresses from `index`. */
+  private innerFunction(fn: object): InnerFunction | undefined {
+    if (this.rebuilt.has(fn)) return { address: this.addresses.get(fn) };
+    this.index();
+    const text = this.addresses.has(fn) ? '' : sourceOf(fn);
+    return /\.enter\(\d+\);/.test(text) && !text.startsWith('class') ? {} : undefined;
+  }
+
   private classify(prototype: object, constructor: object | undefined): ClassInfo {
     this.index();
     const own = this.byPrototype.get(prototype);
@@ -140,12 +160,17 @@ export class Classes {
     const hasPrivates = usesPrivates(constructor);
     const live =
       !isError &&
-      (prototype === Timeout.prototype || hasPrivates || isEmitter(prototype) || isResponse(prototype));
+      (prototype === Timeout.prototype ||
+        hasPrivates ||
+        isEmitter(prototype) ||
+        isResponse(prototype) ||
+        !!nodeClassOf(prototype));
     return { type: (constructor && this.addresses.get(constructor)) ?? `local#${name}`, live };
   }
 
   private privatesOf(object: object): [string, unknown][] {
-    if (isResponse(object)) return inspector().privatesOf(object);
+    if (isResponse(object) || nodeClassOf(Object.getPrototypeOf(object) as object | null))
+      return inspector().privatesOf(object);
     const gained = this.gainedPrivates.get(object) ?? [];
     const fields = this.of(object)
       .reverse()

@@ -4,6 +4,7 @@ import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
 import path from 'node:path';
 import { Duplex, Readable, Writable } from 'node:stream';
+import { streamOf } from '../../edges/body-stream';
 import { isConnecting } from '../../edges/clients';
 import {
   describeFetch,
@@ -23,6 +24,8 @@ import { callSites, isLoading } from '../../edges/stack';
 import { wrap } from '../../edges/wrap';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { localPath } from '../loader/platform';
+import { inspector } from './inspector';
+import { realTimers } from './timers';
 import type { Act, World } from './world';
 
 /** Taken before the guard replaces them. */
@@ -146,25 +149,20 @@ function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writabl
 }
 
 async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<Response> {
-  const asked = describeFetch(input, init as RequestInit);
+  const asked = describeFetch(input, init as RequestInit, (object) => inspector().privatesOf(object));
   const { signal } = (init ?? {}) as RequestInit;
-  const { status, statusText, headers, body, url } = (await act.player.later('fetch', [asked])) as HttpAnswer;
+  const answer = (await act.player.later('fetch', [asked])) as HttpAnswer;
+  const { status, statusText, headers, body, chunks, url } = answer;
   signal?.throwIfAborted();
-  const unread = () =>
-    new ReadableStream(
-      {
-        pull(controller) {
-          act.lack('value', `It reads the body of ${asked.url}, which the recorded call did not read whole.`);
-          controller.close();
-        },
-      },
-      { highWaterMark: 0 },
+  const streamed = (): ReadableStream =>
+    streamOf(
+      body === undefined ? { isPartial: true } : answer,
+      () => new Promise((resolve) => realTimers.setImmediate(resolve)),
+      () =>
+        act.lack('value', `It reads the body of ${asked.url}, which the recorded call did not read whole.`),
     );
-  const content = [101, 204, 205, 304].includes(status)
-    ? null
-    : typeof body === 'string'
-      ? Buffer.from(body)
-      : (body ?? unread());
+  const isEmpty = [101, 204, 205, 304].includes(status);
+  const content = isEmpty ? null : body === undefined || chunks ? streamed() : Buffer.from(body);
   const response = new Response(content, { status, statusText, headers });
   return Object.defineProperties(response, {
     url: { value: url ?? asked.url },

@@ -61,6 +61,7 @@ export class ModuleState {
       substitute: (value) =>
         value === process.env || value === globalThis || this.isClient(value) ? asLoaded() : undefined,
       classOf: ownEmitters(classes.copying),
+      innerFunction: undefined,
       standIn: (value) =>
         classes.isClass(value) ? { node: asLoaded(), keys: Object.keys(value) } : undefined,
     });

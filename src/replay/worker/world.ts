@@ -5,6 +5,7 @@ import { tapObjectIds } from '../../edges/object-ids';
 import { useLocale } from '../../edges/locale';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
 import { callSites } from '../../edges/stack';
+import { clockFraction, tapTemporal } from '../../edges/temporal';
 import type { Ambient, Call } from '../../model/call';
 import { portablePaths } from '../../model/portable';
 import type { ValueNode } from '../../values/value';
@@ -74,6 +75,7 @@ export class World implements Reader {
     serveIo(this);
     this.timers.install();
     tapRealm(globalThis, this);
+    tapTemporal(globalThis, this);
     tapProcess(this);
     tapObjectIds(this);
     this.replaceEnv();
@@ -147,6 +149,7 @@ export class World implements Reader {
     }
     const recorded = act?.call.ambient.readings?.[source] ?? [];
     if (at < recorded.length) return recorded[at] as T;
+    if (source === clockFraction) return 0 as T;
     // A loop may read by the million, and saying so once is enough.
     const told = at === recorded.length ? act : undefined;
     if (source === 'Date' || source === 'performance.now') {

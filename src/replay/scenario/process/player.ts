@@ -12,6 +12,7 @@ import { tapObjectIds } from '../../../edges/object-ids';
 import { watchOutput } from '../../../edges/output';
 import { tapNewRealms, tapProcess, tapRealm, type Reader, type Reading } from '../../../edges/readings';
 import { StepCodec } from '../../../edges/step-log';
+import { tapTemporal } from '../../../edges/temporal';
 import { isServer, type Exchange, type ScenarioStep } from '../../../model/scenario';
 import type { ScenarioJob, StepResult } from '../../../model/scenario-messages';
 import { Substitution } from '../../../values/secrets/substitution';
@@ -96,6 +97,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     tapProcess(this);
     tapObjectIds(this);
     tapRealm(globalThis, this);
+    tapTemporal(globalThis, this);
     tapNewRealms(this);
   }
 

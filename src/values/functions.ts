@@ -1,0 +1,37 @@
+// A function that a call made can be an object too, as an Express `app` or a factory's constructor is.
+import { constructorOf, isNative, isObject, ownValue } from './intrinsics';
+import type { ValueNode } from './value';
+
+/** In `ValueNode.members` of a function whose own properties are all in `fields`. */
+export const withProperties = '{}';
+
+/** A workspace function that was made during a call, so that no load of its module makes it again. */
+export interface InnerFunction {
+  /** Present if it can be rebuilt from `closure`. */
+  address?: string;
+  /** The variables of the enclosing functions that it uses. */
+  closure?(): [string, unknown][];
+}
+
+const standardKeys = new Set<string | symbol>(['length', 'name', 'arguments', 'caller', 'prototype']);
+
+export function hasProperties(node: ValueNode): boolean {
+  return node.type === 'Function' && node.members === withProperties;
+}
+
+export function propertiesOf(fn: object): (string | symbol)[] {
+  return Reflect.ownKeys(fn).filter((key) => !standardKeys.has(key));
+}
+
+/** What it inherits from, if that is not the prototype of its kind of function. */
+export function chosenParentOf(fn: object): object | undefined {
+  const parent = Object.getPrototypeOf(fn) as object | null;
+  const constructor = parent && constructorOf(parent);
+  return parent && !(constructor && isNative(constructor)) ? parent : undefined;
+}
+
+/** Whether its `prototype` has been given anything for instances to inherit. */
+export function isConstructor(fn: object): boolean {
+  const prototype = ownValue(fn, 'prototype');
+  return isObject(prototype) && Reflect.ownKeys(prototype).some((key) => key !== 'constructor');
+}
