@@ -74,7 +74,11 @@ class ThreadRecorder implements Recorder {
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
     this.scenario = taps || !isPreloaded ? undefined : startScenario(plan, runtime);
     taps ??= new Taps(this.scenario);
-    taps.listening = { runtime, scripts: this.scripts, folders: this.folders };
+    const listening = { runtime, scripts: this.scripts, folders: this.folders };
+    const { fakes } = taps;
+    taps.listening = listening;
+    runtime.onCallBegins = () => fakes.cover(listening);
+    runtime.onCallsOver = () => fakes.uncover();
     onHit = (number, read, entry) =>
       runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry) || gate.wantsPause?.()) ??
       false;

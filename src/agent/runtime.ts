@@ -37,6 +37,9 @@ export class Runtime {
   /** The exception at which the program last paused. */
   lastThrown?: unknown;
   onGone: (activation: Activation) => void = () => {};
+  onCallBegins: () => void = () => {};
+  /** Called when the last open call closes. */
+  onCallsOver: () => void = () => {};
   private order = 0;
 
   private tidying = false;

@@ -136,6 +136,11 @@ export interface HttpAnswer {
   url?: string;
 }
 
+/** What a test's fake of `fetch` gave in the place of a Response. */
+export interface FakeAnswer {
+  fake: unknown;
+}
+
 /** Describes the arguments of `fetch` without consuming a body. */
 export function describeFetch(
   input: unknown,

@@ -1,7 +1,7 @@
 // The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
 import { EventEmitter } from 'node:events';
 import { Checkpoint } from '../values/checkpoint';
-import { ownValue } from '../values/intrinsics';
+import { isResolverFunction, ownValue } from '../values/intrinsics';
 import { isUnchanged, patchOf } from '../values/patch';
 import { Copier, type Copying } from '../values/snapshot';
 import type { Roots, Value } from '../values/value';
@@ -166,6 +166,13 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
  * check fills in what they were called with.
  */
 export const resolverMark = ':settle';
+
+/** The effect that stands for a call of a `then` method, if `await` made that call. */
+export function awaitTargetOf(target: string, [resolve]: unknown[]): string | undefined {
+  return target.endsWith('.then') && isResolverFunction(resolve)
+    ? target.replace(/then$/, 'await')
+    : undefined;
+}
 
 export function isResolver(label: string): boolean {
   return label.endsWith(resolverMark);

@@ -1,7 +1,8 @@
 import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
 import { hasProperties } from './functions';
-import { exportsOf, isNamespace } from './namespaces';
+import { isNamespace, readableExports } from './namespaces';
 import { entryStep, fieldStep } from './path';
+import { isBookkeeping, isElement } from './react';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
@@ -30,6 +31,8 @@ export interface Rules {
   renames?: boolean;
   /** These fields are left out, and so is the place in its object that a value was taken from. */
   reshaped?: Reshaped;
+  /** A function that is played back, such as a mock, differs from every function that is not. */
+  tellsStandIns?: boolean;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
@@ -146,10 +149,10 @@ export class Comparison {
 
   /** Each loader and compiler builds a namespace in its own way, so only the exports count. */
   private namespaces(a: ValueNode, b: ValueNode, path: string): void {
-    const unread = [a, b].flatMap(({ fields = [] }) => fields.filter(({ flag }) => flag === 'getter'));
-    for (const field of unread)
-      this.leftOut.set(path + fieldStep({ key: field.key }), 'it is exported through a getter');
-    this.fields(exportsOf(a, unread), exportsOf(b, unread), path);
+    const { exports, unread } = readableExports(a, b);
+    for (const { key } of unread)
+      this.leftOut.set(path + fieldStep({ key }), 'it is exported through a getter');
+    this.fields(...exports, path);
   }
 
   /** Compares the parts that a destructuring pattern took. */
@@ -202,6 +205,7 @@ export class Comparison {
     }
     if (a.type === 'Function' && b.type === 'Function') {
       if (a.kind === b.kind && a.kind !== 'opaque') return false;
+      if (this.rules.tellsStandIns && b.kind === 'standIn') return false;
       return (a.is !== undefined && a.is === b.is) || leaveOut('it is a function');
     }
     if (a.kind !== 'opaque' && b.kind !== 'opaque') return false;
@@ -283,10 +287,11 @@ export class Comparison {
 
   private fields(a: ValueNode, b: ValueNode, path: string): void {
     const reshaped: unknown[] = this.rules.reshaped?.[a.type ?? ''] ?? [];
-    const [left, right] = [a, b].map(
-      ({ fields }) =>
-        fields?.filter(({ key, flag }) => flag !== 'prototype' && !reshaped.includes(key)) ?? [],
-    ) as [Field[], Field[]];
+    // Release 1 stored the bookkeeping of an element.
+    const areElements = isElement(a) && isElement(b);
+    const counts = ({ key, flag }: Field): boolean =>
+      flag !== 'prototype' && !reshaped.includes(key) && !(areElements && isBookkeeping(key));
+    const [left, right] = [a, b].map(({ fields }) => fields?.filter(counts) ?? []) as [Field[], Field[]];
     const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
     const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);
     const pairs = inStep ? left.map((_, at): Pair => [at, at]) : alignAnywhere(leftKeys, rightKeys, false);

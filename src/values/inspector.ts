@@ -111,6 +111,16 @@ export class Inspector {
     );
   }
 
+  handlerOf(proxy: object): unknown {
+    return this.examine(proxy, (found) => this.values([slot(found, '[[Handler]]')])[0]);
+  }
+
+  /** The arguments that a bound function puts before those that it is given. */
+  boundArgumentsOf(fn: object): unknown[] {
+    const list = this.examine(fn, (found) => this.values([slot(found, '[[BoundArgs]]')])[0]);
+    return Array.from((list ?? []) as ArrayLike<unknown>);
+  }
+
   /** Lends an object's remote id. */
   withId<Result>(object: object, use: (objectId: string | undefined) => Result): Result {
     handover.value = object;

@@ -119,6 +119,11 @@ export function isNative(fn: object): boolean {
   return disguised.has(fn) || sourceOf(fn).endsWith('{ [native code] }');
 }
 
+/** Whether it is the `resolve` or `reject` of a promise. */
+export function isResolverFunction(fn: unknown): boolean {
+  return typeof fn === 'function' && isNative(fn) && functionName(fn) === '' && ownValue(fn, 'length') === 1;
+}
+
 /** An instance that carries closures, as a schema does, keeps its state out of sight. */
 export function hasOwnMethods(object: object): boolean {
   return Object.keys(object).some((key) => typeof ownValue(object, key) === 'function');

@@ -2,6 +2,7 @@
 // replay puts back what the program changed while an edit to the rest, in the source, still takes effect.
 import { digest } from './align';
 import { compare, fieldKey } from './compare';
+import { isNamespace, readableExports } from './namespaces';
 import { nodeClassAt, storage } from './node-objects';
 import { isNode, type Field, type Value, type ValueNode } from './value';
 
@@ -18,20 +19,25 @@ export interface Patching {
   keep?: Value[];
   /** An object with another anchor than its base is another object, and stays in whole. */
   anchors?: boolean;
+  /** As in `Rules`. */
+  tellsStandIns?: boolean;
 }
 
 /** What `value` has that `base` lacks. */
 export function patchOf(
   base: Value,
   value: Value,
-  { keep = [], anchors }: Patching = {},
+  { keep = [], anchors, tellsStandIns }: Patching = {},
   open = new Set<Value>(),
 ): Value {
-  const below = (was: Value, is: Value, kept?: Value[]) => patchOf(was, is, { keep: kept, anchors }, open);
+  const below = (was: Value, is: Value, kept?: Value[]) =>
+    patchOf(was, is, { keep: kept, anchors, tellsStandIns }, open);
   const touched = keep.filter((patch) => !isUnchanged(patch));
-  if (touched.length === 0 && compare(base, value).mismatches.length === 0) return unchanged();
+  if (touched.length === 0 && compare(base, value, 'value', { tellsStandIns }).mismatches.length === 0)
+    return unchanged();
   if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
     return value;
+  if (isNamespace(base) && isNamespace(value)) return below(...readableExports(base, value).exports, touched);
   if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
   // These are built from all their parts at once.
   if (nodeClassAt(value.type) && value.type !== storage.type) return value;

@@ -4,6 +4,7 @@ import { chosenParentOf, isConstructor, propertiesOf, withProperties, type Inner
 import * as read from './intrinsics';
 import { nodeClassOf, partsOf } from './node-objects';
 import { entryStep, fieldStep } from './path';
+import { isBookkeeping, marksElement } from './react';
 import { temporalText } from './temporal';
 import {
   defaultValueLimits,
@@ -30,6 +31,8 @@ export interface Copying {
    * becomes a labelled placeholder.
    */
   standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
+  /** Whether an object is live although its class is not. */
+  isLive?(value: object): boolean;
   /** Nothing for a function that its module or a package made. */
   innerFunction?(fn: object): InnerFunction | undefined;
   /** As in `ValueNode.is`. */
@@ -123,9 +126,16 @@ export class Copier {
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
     if (info.type && this.fillHidden(value, node, info.type, path, depth)) return;
     if (info.dataKey) return this.fillRow(value, node, info, path, depth);
-    if (info.live || (info.foreign && this.holdsLive(value, 2))) {
+    if (info.live || this.host.isLive?.(value) || (info.foreign && this.holdsLive(value, 2))) {
       return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
     }
+    if (
+      info.thenable &&
+      !info.client &&
+      !types.isPromise(value) &&
+      this.host.standIn?.(value, info.type ?? 'local#Object', path)
+    )
+      return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
     if (info.client) return Object.assign(node, connected(info));
     if (info.type) node.type = info.type;
     const keys = this.fillContents(value, node, path, depth);
@@ -169,6 +179,8 @@ export class Copier {
       become('set').items = read.membersOf(value).map((item, at) => this.copy(item, `${path}[${at}]`, depth));
     } else if (types.isDate(value)) {
       become('date', Number.isNaN(read.timeOf(value)) ? 'Invalid Date' : read.isoOf(value));
+      // A fake clock puts it on each of its dates.
+      if (!node.type) return without('constructor');
     } else if (types.isRegExp(value)) {
       become('regexp', read.regExpText(value));
       return read.ownValue(value, 'lastIndex') === 0 ? without('lastIndex') : keys;
@@ -202,6 +214,8 @@ export class Copier {
       // A prototype that is copied for its methods, or an error made without `new Error`.
       if (read.inheritsError(value)) return without('stack');
     }
+    if (keys[0] === '$$typeof' && marksElement(read.ownValue(value, '$$typeof')))
+      return keys.filter((key) => !isBookkeeping(key));
     const constructor = read.constructorOf(value);
     // Instances reach the constructor that a factory made through their prototype alone.
     return constructor && !this.host.innerFunction?.(constructor)?.address ? without('constructor') : keys;

@@ -163,8 +163,8 @@ export function partsOfRequest(request: object, privatesOf: PrivatesOf): Parts |
 }
 
 export function buildRequest(parts: Parts): Request {
-  const { url, method, redirect } = parts as { url: string } & RequestInit;
-  return new Request(url, { method, redirect, ...initOf(parts) });
+  const { url, method, redirect } = parts as RequestInit & Parts;
+  return new Request(String(url), { method, redirect, ...initOf(parts) });
 }
 
 /** Nothing for a response that a constructor can't make: one from the network, or one that has been read. */

@@ -16,6 +16,7 @@ export class Ask {
   /** If it went to an edge. */
   exchange?: Exchange;
   private release?: () => void;
+  private isFollowing = false;
 
   constructor(
     private readonly runtime: Runtime,
@@ -27,15 +28,25 @@ export class Ask {
 
   /** `convert` gives the form in which a result is stored. */
   returned(value: unknown, convert: (value: unknown) => unknown = (same) => same): void {
+    if (this.isFollowing) return;
     if (types.isPromise(value)) this.await(value, true, convert);
     else this.settle('returned', convert(value));
   }
 
   await(promise: object, mayBeSettled: boolean, convert: (value: unknown) => unknown = (same) => same): void {
+    if (this.isFollowing) return;
     this.defer();
     const onSettled = (state: 'resolved' | 'rejected', value: unknown) =>
       this.settle(state, state === 'resolved' ? convert(value) : value);
     this.runtime.promises.watch(promise, onSettled, mayBeSettled);
+  }
+
+  /** The answer is what this promise settles with, whatever the asked function returns. */
+  follow(promise: object): void {
+    this.isFollowing = true;
+    this.defer();
+    // It may be the call's own promise, whose end closes the call.
+    this.runtime.promises.watchFirst(promise, (state, value) => this.settle(state, value));
   }
 
   /** The answer will come later. */

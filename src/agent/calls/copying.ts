@@ -5,6 +5,7 @@ import { className, classifier, isEmitter, localClass, type ClassInfo } from '..
 import { indexGlobals, nativeAddress } from '../../values/globals';
 import {
   chainOf,
+  constructorOf,
   functionName,
   hasOwnMethods,
   inheritsError,
@@ -19,7 +20,9 @@ import { nameOf, type ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Scripts } from '../probes/scripts';
 import type { Runtime } from '../runtime';
+import { fakeDates } from './fakes';
 import { describeInner } from './inner-functions';
+import { Mocks } from './mocks';
 import { StandIns, type StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
@@ -36,6 +39,7 @@ const nodeData = /^(\w*Error|Stats|Dirent)$/;
 export class FolderCopying {
   readonly host: Copying;
   readonly standIns: StandIns;
+  readonly mocks: Mocks;
   private readonly addresses = new WeakMap<object, string | undefined>();
   /** The `#private` fields that the source declares, by prototype, as `<class address>.#field`. */
   private readonly declared = new WeakMap<object, string[]>();
@@ -47,7 +51,8 @@ export class FolderCopying {
     private readonly runtime: Runtime,
     private readonly scripts: Scripts,
   ) {
-    this.standIns = new StandIns(folder, runtime, scripts);
+    this.mocks = new Mocks(scripts, runtime.inspector);
+    this.standIns = new StandIns(folder, runtime, scripts, this.mocks);
     this.host = {
       limits: folder.limits,
       classOf: classifier((prototype, constructor) => {
@@ -63,13 +68,20 @@ export class FolderCopying {
     };
   }
 
+  mayBeMocked({ origin }: Variable): boolean {
+    return origin !== 'own' && this.scripts.hasMockingCode;
+  }
+
   /**
    * In a module variable, functions and objects of packages are mostly what the module made as it loaded, such
    * as a schema or a wrapped handler. They must stay today's, or an edit to them would go unseen.
    */
   forVariable(variable: Variable, live: unknown, standIns: StandIn[], gaps: string[]): Copying {
     const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
+    // It is played back as a whole, since replay must not alter a package that stays loaded.
+    const isMockedPackage = (value: object): boolean => variable.origin === 'package' && value === live;
     const substitute = (value: object, path: string): ValueNode | undefined => {
+      if (this.mocks.has(value) || isMockedPackage(value)) return undefined;
       const isAssigned = variable.reassigned && path === variable.id;
       if (!isAssigned && !types.isProxy(value) && holdsConnection(value, this.host.classOf))
         return asLoaded();
@@ -107,7 +119,7 @@ export class FolderCopying {
       const isAlias = owner?.variable === variable || (owner?.root === live && !variable.reassigned);
       return owner && !isAlias && owner.variable.isConstant ? owner.path : undefined;
     };
-    return { ...this.host, substitute, standIn, anchorOf, prototypes: true };
+    return { ...this.host, substitute, standIn, anchorOf, isLive: isMockedPackage, prototypes: true };
   }
 
   /** Notes where a variable holds its objects, so that another variable which comes to hold one can point there. */
@@ -172,6 +184,8 @@ export class FolderCopying {
   private classify(prototype: object, constructor: object | undefined): ClassInfo {
     const parent = Object.getPrototypeOf(prototype) as object | null;
     const base = parent ? this.host.classOf(parent, prototype) : {};
+    const isDate = parent !== null && functionName(constructorOf(parent) ?? parent) === 'Date';
+    if (isDate && (fakeDates.has(prototype) || this.mocks.has(constructor))) return {};
     const found = constructor && this.scripts.find(constructor);
     const own = found && this.folder.catalog.classAt(found.location);
     if (own) {
@@ -193,7 +207,8 @@ export class FolderCopying {
     const address = path && packageAddress(path, name);
     if (!address) return { ...localClass(prototype, constructor), live: live || hasPrivates };
     this.addresses.set(constructor!, address);
-    return { type: address, live: live || (hasPrivates && !isError), foreign: true };
+    const thenable = chainOf(prototype).some((link) => typeof ownValue(link, 'then') === 'function');
+    return { type: address, live: live || (hasPrivates && !isError), foreign: true, thenable };
   }
 
   private privatesOf(object: object): [string, unknown][] {

@@ -2,7 +2,7 @@
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { functionKey, positionKey } from '../../edges/stack';
-import type { LiveInputs } from '../../model/capture';
+import { awaitTargetOf, type LiveInputs } from '../../model/capture';
 import { constructorOf, isObject, ownValue } from '../../values/intrinsics';
 import type { Hit } from '../probes/breakpoints';
 import { firstExtraIndex, receiverIndex, type Probe } from '../probes/probe';
@@ -15,6 +15,7 @@ import { foreseenResult } from './built-ins';
 import { listeners, type Activation, type Frame } from './context';
 import { inputsKeyOf, spoolStep } from './finished-call';
 import { OpenCall } from './open-call';
+import type { Callee } from './stand-ins';
 
 /** A function that a call handed to a collaborator, which may call it back. */
 interface Expectation {
@@ -44,15 +45,21 @@ export class Entries {
       }));
     const receiver = () => attempt(hit, receiverIndex);
 
+    const isRunning = ({ marks, bound }: Callee): boolean =>
+      marks.every((mark, at) => attempt(hit, firstExtraIndex + at) === mark) &&
+      bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
+
     const answers: Ask[] = [];
     const calledBack = this.calledBack(probe, parent, args, answers);
     const heard = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
     const audience = heard.filter((call) => {
-      const asked = call.cast.targetOf(probe, receiver, frames);
-      const ask = asked && this.ask(call, asked, probe, args());
+      const asked = call.cast.targetOf(probe, receiver, isRunning, frames);
+      if (!asked) return true;
+      const { callee, ...head } = asked;
+      const ask = this.awaited(call, head.target, args()) ?? this.ask(call, head, probe, args(), callee);
       if (ask) answers.push(ask);
-      return !asked;
+      return false;
     });
 
     const { target } = probe;
@@ -84,6 +91,7 @@ export class Entries {
     const target = probe.target!;
     this.showVariables(probe, hit, listeners(parent));
     if (!this.takesCall(probe, target)) return undefined;
+    this.runtime.onCallBegins();
     const prelude = new OpenCall(this.runtime, target, { args: [] }, () => undefined, !parent.nested);
     this.preludes.set(probe, prelude);
     prelude.open();
@@ -108,19 +116,32 @@ export class Entries {
     return probe.isTaking;
   }
 
+  /** `await` calls a thenable with functions that have no code to probe. The promise that they settle has the answer. */
+  private awaited(call: OpenCall, target: string, { values }: Arguments): Ask | undefined {
+    const { resolving } = this.runtime.promises;
+    const awaited = awaitTargetOf(target, values);
+    const ask = resolving && awaited ? call.ask({ target: awaited, how: 'call' }, []) : undefined;
+    if (resolving) ask?.follow(resolving);
+    return ask;
+  }
+
   private ask(
     call: OpenCall,
     head: Ask['head'],
     probe: Probe,
-    { values, arity, rebuilt }: Arguments,
+    given: Arguments,
+    callee?: Callee,
   ): Ask | undefined {
+    const skipped = callee?.bound.length ?? 0;
+    const values = callee?.isTrap ? [...(given.values[2] as unknown[])] : given.values.slice(skipped);
+    const arity = given.arity && Math.max(0, given.arity - skipped);
     const ask = call.ask(
       { ...head, ...(arity !== undefined && { arity }) },
       values,
       call.cast.isFunction(probe),
     );
     if (!ask) return undefined;
-    if (rebuilt) markPatterns(probe.node.params, ask.asked.roots.args);
+    if (given.rebuilt) markPatterns(probe.node.params.slice(skipped), ask.asked.roots.args);
     values.forEach((value, position) => {
       const handed = typeof value === 'function' && call.target.folder.copying.standIns.probeOf(value);
       if (!handed) return;
@@ -210,6 +231,7 @@ export class Entries {
       ...(closure && { closure }),
     };
 
+    this.runtime.onCallBegins();
     const call = new OpenCall(this.runtime, target, live, readClosure, !parent.nested, prelude);
     if (call.isClosed) return undefined;
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
@@ -217,6 +239,7 @@ export class Entries {
     const twin =
       (constructs && call.isOutermost) || call.heard > 0 ? undefined : quota.twinOf(call.inputsKey);
     if (twin) {
+      if (!this.runtime.isListening) this.runtime.onCallsOver();
       quota.waste(call.size);
       if (call.isOutermost) spoolStep(call, twin);
       return undefined;
@@ -230,6 +253,11 @@ export class Entries {
     call.use(probe);
     return call;
   }
+}
+
+/** An argument of an arrow function that no plain parameter holds is not the very value that was passed. */
+function isRebuilt({ node }: Probe, { rebuilt }: Arguments, at: number): boolean {
+  return rebuilt && node.params[at]?.type !== 'Identifier';
 }
 
 /** Whether the program's own code made the call, and not a test or a package. Built-in functions have no file. */

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import http, { type ClientRequest, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { Readable, Writable } from 'node:stream';
+import { types } from 'node:util';
 import { onBodyStreamed } from '../../edges/body-stream';
 import {
   describeFetch,
@@ -13,21 +14,30 @@ import {
   readStream,
   storeFsResult,
   writeStream,
+  type FakeAnswer,
   type HttpAnswer,
   type IoFunction,
 } from '../../edges/io';
 import { replace, type AnyFunction } from '../../edges/readings';
 import { onRequestSent, onWritten } from '../../edges/requests';
-import { install, type Heard, type Tap } from './io-wrapper';
+import { isObject } from '../../values/intrinsics';
+import { isResponse } from '../../values/web';
+import { tapped, type Heard, type Tap } from './io-wrapper';
 import type { Taps } from './taps';
 
+export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
+  return [
+    ...ioFunctions.map((io) => ({ owner: io.owner, key: io.key, tap: fileTap(io) })),
+    { owner: fs, key: 'createReadStream', tap: readStreamTap },
+    { owner: fs, key: 'createWriteStream', tap: writeStreamTap },
+    ...(typeof fetch === 'function' ? [{ owner: globalThis, key: 'fetch', tap: fetchTap }] : []),
+    ...[http, https].flatMap((owner) => ['request', 'get'].map((key) => ({ owner, key, tap: requestTap }))),
+  ];
+}
+
 export function tapIo(taps: Taps): void {
-  for (const io of ioFunctions) install(taps, io.owner, io.key, fileTap(io));
-  install(taps, fs, 'createReadStream', readStreamTap);
-  install(taps, fs, 'createWriteStream', writeStreamTap);
-  if (typeof fetch === 'function') install(taps, globalThis, 'fetch', fetchTap);
-  for (const owner of [http, https])
-    for (const key of ['request', 'get']) install(taps, owner, key, requestTap);
+  for (const { owner, key, tap } of ioTaps())
+    replace(owner, key, tapped(taps, Reflect.get(owner, key) as AnyFunction, key, tap));
 }
 
 function fileTap({ target, style, key }: IoFunction): Tap {
@@ -71,12 +81,15 @@ const fetchTap: Tap = {
     heard.each((ask) => ask.defer());
     const onSettled = (state: 'resolved' | 'rejected', response: unknown) => {
       if (state === 'rejected') return heard.each((ask) => ask.settle(state, response));
+      if (!isObject(response) || !isResponse(response))
+        return heard.each((ask) => ask.settle(state, { fake: response } satisfies FakeAnswer));
       const { status, statusText, headers, redirected, url } = response as Response;
       const answer: HttpAnswer = { status, statusText, headers: [...headers], ...(redirected && { url }) };
       heard.each((ask) => ask.settle(state, answer));
       onBodyRead(response as Response, heard, answer);
     };
-    heard.runtime.promises.watch(promise as object, onSettled, true);
+    if (types.isPromise(promise)) heard.runtime.promises.watch(promise, onSettled, true);
+    else onSettled('resolved', promise);
   },
 };
 

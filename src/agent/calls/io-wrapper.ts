@@ -1,7 +1,7 @@
 // Puts a tap on one I/O function, so that neither its errors nor their stack traces show it.
 import { isConnecting } from '../../edges/clients';
 import { isPrinting } from '../../edges/io';
-import { replace, whileActive, type AnyFunction } from '../../edges/readings';
+import { whileActive, type AnyFunction } from '../../edges/readings';
 import { callSites, isLoading, removeOwnFrames } from '../../edges/stack';
 import type { Runtime } from '../runtime';
 import type { Ask } from './ask';
@@ -29,7 +29,10 @@ export interface Tap {
   after(heard: Heard, result: unknown, args: unknown[]): void;
 }
 
-export function install(taps: Taps, owner: object, key: string, tap: Tap): void {
+export type Listener = Pick<Taps, 'active' | 'listening' | 'withCalls'>;
+
+/** `key` is the name that the function goes by. */
+export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): AnyFunction {
   const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
     let passed = args;
     const heard = taps.withCalls((calls, frame, { runtime }) => {
@@ -76,7 +79,7 @@ export function install(taps: Taps, owner: object, key: string, tap: Tap): void 
     if (heard) runtime.guarded(() => tap.after(heard, result, args));
     return result;
   };
-  replace(owner, key, whileActive(Reflect.get(owner, key) as AnyFunction, taps, apply));
+  return whileActive(fn, taps, apply);
 }
 
 function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {

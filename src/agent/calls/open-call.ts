@@ -291,6 +291,7 @@ export class OpenCall implements Payer {
     if (this.isClosed) return;
     this.isClosed = true;
     this.runtime.openCalls.delete(this);
+    if (this.runtime.openCalls.size === 0) this.runtime.onCallsOver();
     for (const probe of this.using) probe.users.delete(this);
     this.runtime.tidySoon();
   }

@@ -8,6 +8,8 @@ import type { Context, Frame } from './context';
 type OnSettled = (state: 'resolved' | 'rejected', value: unknown) => void;
 
 export class Promises {
+  /** The promise that the running reaction, or the running `then` of a thenable, will settle. */
+  resolving?: object;
   private readonly origins = new WeakMap<object, Frame>();
   private readonly watched = new WeakMap<object, OnSettled[]>();
   /** V8 calls the `settled` hook before it stores the result, so these are read at the next chance. */
@@ -31,6 +33,7 @@ export class Promises {
     const { runtime, context } = this;
     if (level !== 'all') {
       this.inReaction = false;
+      this.resolving = undefined;
       context.resume(undefined);
       const onInit = (promise: object, parent?: object) => (this.newest = parent ? undefined : promise);
       if (level === 'newest') this.stopHooks = promiseHooks.onInit(onInit) as () => void;
@@ -53,11 +56,13 @@ export class Promises {
         if (this.due.length > 0 || !context.isEmpty) runtime.tidy();
         const origin = this.origins.get(promise);
         this.inReaction = origin !== undefined;
+        this.resolving = promise;
         context.resume(origin);
       },
       after: () => {
         if (this.due.length > 0) runtime.tidy();
         this.inReaction = false;
+        this.resolving = undefined;
         context.resume(undefined);
       },
       settled: (promise) => {
@@ -79,6 +84,15 @@ export class Promises {
   watch(promise: object, onSettled: OnSettled, mayBeSettled: boolean): void {
     this.watched.set(promise, [...(this.watched.get(promise) ?? []), onSettled]);
     if (mayBeSettled) this.read(promise);
+  }
+
+  watchFirst(promise: object, onSettled: OnSettled): void {
+    this.watched.set(promise, [onSettled, ...(this.watched.get(promise) ?? [])]);
+  }
+
+  /** A thenable that an async function returns is awaited as the work of that function. */
+  assign(promise: object, frame: Frame): void {
+    this.origins.set(promise, frame);
   }
 
   flush(): void {

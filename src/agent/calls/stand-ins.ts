@@ -3,12 +3,24 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../../model/capture';
-import { chainOf, functionName, isNative, ownValue } from '../../values/intrinsics';
+import { chainOf, functionName, isNative, isResolverFunction } from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
 import type { Runtime } from '../runtime';
+import type { Mocks } from './mocks';
+
+/** How a function shows in the probe of its code, which other functions may share. */
+export interface Callee {
+  probe: Probe;
+  /** The values of `Probe.marks`. */
+  marks: unknown[];
+  /** The arguments that binding puts first. */
+  bound: unknown[];
+  /** The probe is on the `apply` trap of a Proxy, whose third argument holds those of the call. */
+  isTrap?: boolean;
+}
 
 export interface StandIn {
   object: object;
@@ -18,6 +30,7 @@ export interface StandIn {
   keys: string[];
   /** Set for a function. */
   probe?: Probe;
+  callee?: Callee;
   methods: Map<Probe, { name: string; how: 'call' | 'get' }>;
 }
 
@@ -26,16 +39,12 @@ export class StandIns {
     private readonly folder: Folder,
     private readonly runtime: Runtime,
     private readonly scripts: Scripts,
+    private readonly mocks: Mocks,
   ) {}
 
   /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
   describe(object: object, type: string, label: string): StandIn | undefined {
-    if (
-      type === 'Function' &&
-      isNative(object) &&
-      functionName(object) === '' &&
-      ownValue(object, 'length') === 1
-    ) {
+    if (type === 'Function' && isResolverFunction(object)) {
       return {
         object,
         label,
@@ -44,7 +53,8 @@ export class StandIns {
         methods: new Map(),
       };
     }
-    const probe = type === 'Function' ? this.probeOf(object) : undefined;
+    const callee = type === 'Function' ? this.calleeOf(object) : undefined;
+    const probe = callee?.probe;
     if (type === 'Function' ? !probe : type.startsWith('global#')) return undefined;
     const standIn: StandIn = {
       object,
@@ -52,11 +62,13 @@ export class StandIns {
       node: { kind: 'standIn', type, data: label },
       keys: [],
       probe,
+      callee,
       methods: new Map(),
     };
     const members = new Map<string, string | undefined>();
     // The last link is Object.prototype, and a function's last but one is Function.prototype.
-    for (const link of chainOf(object).slice(0, probe ? -2 : -1)) {
+    const chain = chainOf(object);
+    for (const link of chain.length === 1 ? chain : chain.slice(0, probe ? -2 : -1)) {
       for (const name of link === object || !probe ? Object.getOwnPropertyNames(link) : Object.keys(link)) {
         const isOwnOfFunction = probe && !Object.prototype.propertyIsEnumerable.call(link, name);
         if (members.has(name) || name === 'constructor' || /\s/.test(name) || isOwnOfFunction) continue;
@@ -79,16 +91,43 @@ export class StandIns {
     const location = this.scripts.find(fn)?.location;
     if (!location) return undefined;
     const { catalog } = this.folder;
-    return catalog.covers(location) ? catalog.probeAt(location) : this.scripts.foreignProbe(fn, location);
+    if (catalog.covers(location)) return catalog.probeAt(location);
+    const probe = this.scripts.foreignProbe(fn, location);
+    if (probe && !probe.isArmed && this.mocks.has(fn))
+      probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
+    return probe;
+  }
+
+  private calleeOf(fn: object): Callee | undefined {
+    const { inspector } = this.runtime;
+    const trap = this.mocks.trapOf(fn);
+    const code = trap ?? fn;
+    const probe = this.probeOf(code);
+    if (!probe) return undefined;
+    const isWrapped = types.isProxy(code) || isNative(code);
+    const visible = probe.marks && !isWrapped ? inspector.namedVariablesAround(code) : [];
+    const marks = (probe.marks ?? []).flatMap(
+      (name) => visible.find(([each]) => each === name)?.slice(1) ?? [],
+    );
+    return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], isTrap: trap !== undefined };
+  }
+
+  private boundTo(fn: unknown): unknown[] {
+    if (typeof fn !== 'function' || types.isProxy(fn) || !isNative(fn)) return [];
+    const { inspector } = this.runtime;
+    return [...this.boundTo(inspector.targetOf(fn)), ...inspector.boundArgumentsOf(fn)];
   }
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
   private member(standIn: StandIn, owner: object, name: string): string | undefined {
-    // `for await` reads a stream through `read`.
-    const isUsed = this.folder.catalog.members.has(name) || (name === 'read' && owner === Readable.prototype);
+    // `for await` reads a stream through `read`, and `await` calls `then`.
+    const isImplied = name === 'then' || (name === 'read' && owner === Readable.prototype);
+    const isUsed = isImplied || this.folder.catalog.members.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
-    const isMethod = typeof value === 'function';
+    // Mocks share their code, and only as functions of their own can they be told apart.
+    const isMethod =
+      typeof value === 'function' && !(isUsed && owner === standIn.object && this.mocks.has(value));
     const probe = isUsed && (isMethod || get) ? this.probeOf(isMethod ? value : get!) : undefined;
     if (probe) {
       const known = standIn.methods.get(probe);
@@ -114,7 +153,10 @@ export class Cast {
   /** With `names`, only those of functions and of the methods that have one of the names. */
   probes(names?: Set<string>): Probe[] {
     const isWanted = (probe: Probe, { probe: own, methods }: StandIn): boolean =>
-      !names || own === probe || names.has(methods.get(probe)?.name ?? '');
+      !names ||
+      own === probe ||
+      methods.get(probe)?.name === 'then' ||
+      names.has(methods.get(probe)?.name ?? '');
     return [...this.byProbe]
       .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
       .map(([probe]) => probe);
@@ -135,8 +177,8 @@ export class Cast {
   add(standIn: StandIn): StandIn {
     const known = this.byObject.get(standIn.object);
     if (known) return known;
-    const twin =
-      standIn.probe && this.byProbe.get(standIn.probe)?.find(({ probe }) => probe === standIn.probe);
+    const siblings = (standIn.probe && this.byProbe.get(standIn.probe)) ?? [];
+    const twin = siblings.find(({ callee }) => callee && looksAlike(callee, standIn.callee));
     // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
     const isTold =
       !twin || (/\.[\w$]+$/.test(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
@@ -144,7 +186,7 @@ export class Cast {
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
     this.hasTwins ||= !isTold;
-    if (standIn.probe && !twin) this.callbacks++;
+    if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
     for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
       this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
@@ -156,17 +198,16 @@ export class Cast {
   targetOf(
     probe: Probe,
     receiver: () => unknown,
+    isRunning: (callee: Callee) => boolean,
     [site, caller]: NodeJS.CallSite[],
-  ): { target: string; how: 'call' | 'get' } | undefined {
+  ): { target: string; how: 'call' | 'get'; callee?: Callee } | undefined {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
-    const functions = candidates.filter((standIn) => standIn.probe === probe);
+    const functions = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
     if (functions.length > 0) {
       const name = functions.length > 1 ? site?.getMethodName() : undefined;
-      return {
-        target: (functions.find(({ label }) => lastStep(label) === name) ?? functions[0]!).label,
-        how: 'call',
-      };
+      const { label, callee } = functions.find((each) => lastStep(each.label) === name) ?? functions[0]!;
+      return { target: label, how: 'call', callee };
     }
     const self = receiver();
     const isArrow = probe.node.type === 'ArrowFunctionExpression';
@@ -178,6 +219,12 @@ export class Cast {
     if (from.startsWith('node:internal/streams/') && !isIteration) return undefined;
     return method && { target: `${owner!.label}.${method.name}`, how: method.how };
   }
+}
+
+function looksAlike(a: Callee, b: Callee | undefined): boolean {
+  const same = (left: unknown[], right: unknown[]): boolean =>
+    left.length === right.length && left.every((value, at) => Object.is(value, right[at]));
+  return a.probe === b?.probe && same(a.marks, b.marks) && same(a.bound, b.bound);
 }
 
 function lastStep(label: string): string {

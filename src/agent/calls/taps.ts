@@ -15,6 +15,7 @@ import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
 import { CallExchanges } from './exchanges';
+import { Fakes } from './fakes';
 import { tapIo } from './io-taps';
 import type { OpenCall } from './open-call';
 
@@ -27,6 +28,7 @@ export interface Listening {
 /** The recording that the taps report to. */
 export class Taps {
   listening?: Listening;
+  readonly fakes: Fakes;
   /** It hears of time, chance and the environment through the same taps as calls do. */
   private readonly scenario?: ScenarioRecorder;
   private readonly reader: Reader;
@@ -49,6 +51,7 @@ export class Taps {
     recordDrivers(new CallExchanges(this));
     tapIo(this);
     this.tapSchedulers();
+    this.fakes = new Fakes(this);
     this.addRealm(globalThis);
     if (scenario) tapNewRealms(this.reader);
     syncBuiltinESMExports();
@@ -103,6 +106,7 @@ export class Taps {
       this.environments.set(own.env, real);
     }
     this.shieldStacks(realm.Error);
+    this.fakes.addRealm(realm);
     noteRealm(realm);
   }
 

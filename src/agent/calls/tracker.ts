@@ -67,6 +67,7 @@ export class Tracker implements ProbeListener {
     context.push(activation);
     runtime.tidySoon();
     if (promise) {
+      promises.assign(promise, activation);
       const mayBeSettled = probe.exitAtEntry !== undefined;
       for (const each of [activation.call, ...activation.answers]) each?.await(promise, mayBeSettled);
       activation.ended = true;

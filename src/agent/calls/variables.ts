@@ -38,16 +38,22 @@ export class Variable {
   private fixed?: { live: unknown };
   private firstHash?: string;
   private latest?: Observation;
-  private isStatic = false;
+  /** The value that was found to hold no state. A test may put a mock in the place of an imported one. */
+  private stateless?: { live: unknown };
 
   constructor(
     readonly id: string,
     readonly file: string,
     readonly reassigned: boolean,
-    /** It is neither assigned to nor imported, so it holds one value for good. */
-    private readonly isFixed: boolean,
+    /** Where its value is from. An import of a package is state only while a test has mocked it. */
+    readonly origin: 'own' | 'workspace' | 'package',
     private readonly folder: Folder,
   ) {}
+
+  /** It is neither assigned to nor imported, so it holds one value for good. */
+  private get isFixed(): boolean {
+    return !this.reassigned && this.origin === 'own';
+  }
 
   /** A module that is loaded again has new variables, and `script` is another. */
   showIn(script: object, read: () => unknown): void {
@@ -56,7 +62,7 @@ export class Variable {
 
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
   observe(): Observation | undefined {
-    if (!this.read || this.isStatic) return undefined;
+    if (!this.read || (this.stateless && !this.folder.copying.mayBeMocked(this))) return undefined;
     let live: unknown;
     try {
       live = this.fixed ? this.fixed.live : this.read();
@@ -64,18 +70,29 @@ export class Variable {
     } catch {
       return undefined;
     }
-    if (this.latest && Object.is(this.latest.live, live) && this.isIntact(this.latest.watch))
+    if (this.origin !== 'own') live = this.folder.copying.mocks.exportsBehind(live);
+    if (this.stateless && Object.is(this.stateless.live, live)) return undefined;
+    if (this.origin === 'package' && !this.folder.copying.mocks.areIn(live)) return undefined;
+    if (
+      this.latest &&
+      Object.is(this.latest.live, live) &&
+      this.origin !== 'package' &&
+      this.isIntact(this.latest.watch)
+    )
       return this.latest;
     const observation = this.copy(live);
     const { value, gaps } = observation;
-    this.isStatic =
+    const isStateless =
       !this.reassigned &&
       isNode(value) &&
       gaps.length === 0 &&
       (value.kind === 'reference' || isUnchanged(value));
     if (this.firstHash === undefined && !this.reassigned) this.folder.copying.claim(this, observation);
     this.firstHash ??= observation.hash;
-    return this.isStatic ? undefined : (this.latest = observation);
+    this.stateless = isStateless ? { live } : undefined;
+    if (isStateless) return undefined;
+    this.latest = observation;
+    return observation;
   }
 
   get isConstant(): boolean {

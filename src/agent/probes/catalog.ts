@@ -228,12 +228,11 @@ export class Catalog {
   private variableOf(file: string, { name, imported, reassigned }: ModuleVariable): Variable | undefined {
     const id = `${file}#${name}`;
     if (!this.variables.has(id)) {
-      const isState =
-        !imported || !this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
-      this.variables.set(
-        id,
-        isState ? new Variable(id, file, reassigned, !reassigned && !imported, this.folder) : undefined,
-      );
+      const isPackage =
+        imported && this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
+      const origin = isPackage ? 'package' : imported ? 'workspace' : 'own';
+      const mayMatter = !isPackage || this.scripts.hasMockingCode;
+      this.variables.set(id, mayMatter ? new Variable(id, file, reassigned, origin, this.folder) : undefined);
     }
     return this.variables.get(id);
   }

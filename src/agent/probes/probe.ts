@@ -47,6 +47,8 @@ export class Probe {
   readonly opening: Opening;
   /** Set if the function is a named one of the workspace. */
   target?: Target;
+  /** Set for the code of mocks: the variables that tell which of them is running. */
+  marks?: string[];
   /** The open calls that need these breakpoints, oldest first. */
   readonly users = new Set<Payer>();
   /** Hits since the last one that was of use. */
@@ -118,7 +120,11 @@ export class Probe {
     if (this.entry) return;
     if (this.hazard) throw new Error(this.hazard);
     this.repair ??= argumentsRepair(this.node);
-    const expressions = [...argumentExpressions(this.node), 'this', ...(this.target?.expressions ?? [])];
+    const expressions = [
+      ...argumentExpressions(this.node),
+      'this',
+      ...(this.target?.expressions ?? this.marks ?? []),
+    ];
     const formula = this.code.builtIn ? undefined : soleFormula(this.node);
     this.sole = formula && { formula, firstIndex: expressions.length };
     expressions.push(...(formula?.names ?? []));

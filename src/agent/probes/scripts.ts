@@ -5,6 +5,7 @@ import { linesOf, type Lines } from '../../source/lines';
 import { parse } from '../../source/parse';
 import { forEachChild, isFunction, type FunctionNode } from '../../source/walk';
 import { sourceOf } from '../../values/intrinsics';
+import { isMockingCode } from '../calls/mocks';
 import type { Runtime } from '../runtime';
 import { Probe, type Code, type ProbeListener } from './probe';
 
@@ -45,6 +46,8 @@ export function codeAt(lines: Lines, origin: number, at: Debugger.Location): Omi
 
 /** The scripts of a thread, and the probe of any function in them. */
 export class Scripts {
+  /** A library that makes mocks has loaded. */
+  hasMockingCode = false;
   private readonly byId = new Map<string, ScriptInfo>();
   private readonly byUrl = new Map<string, ScriptInfo>();
   private readonly probes = new Map<string, Probe | undefined>();
@@ -57,6 +60,7 @@ export class Scripts {
   ) {}
 
   add(script: ScriptInfo): void {
+    this.hasMockingCode ||= isMockingCode(script.url);
     this.byId.set(script.id, script);
     this.byUrl.set(script.url, script);
     if (script.path) this.byUrl.set(script.path, script);

@@ -6,6 +6,7 @@ import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { decode, encode } from '../../values/codec';
 import { rootOf, type Comparison } from '../../values/compare';
+import { hasUnreadExports } from '../../values/namespaces';
 import { isUnchanged, patchOf } from '../../values/patch';
 import { forEachNode, type Snapshot, type Value } from '../../values/value';
 import type { Rehearsal } from './rehearsal';
@@ -14,6 +15,8 @@ import type { Stage } from './stage';
 const mostUnstablePaths = 20;
 
 const patches = new WeakMap<Stage, WeakMap<Snapshot, Snapshot | undefined>>();
+/** Namespaces whose exports the agent could not read. Replay can, so it must not watch them for changes. */
+const partlyRead = new WeakSet<Snapshot>();
 
 /** Reduces each recorded variable to what the program had changed in it. The rest is for the source to say. */
 export function withoutConstants(stage: Stage, call: Call, code: string): Call {
@@ -31,12 +34,13 @@ export function withoutConstants(stage: Stage, call: Call, code: string): Call {
         // An anchor into a module that this load lacks says nothing, and would keep a constant from the source.
         if (node.is && !stage.state.variable(rootOf(node.is))) delete node.is;
       });
-      const value = patchOf(base.value, seen, { keep: touched, anchors: true });
+      if (hasUnreadExports(seen)) partlyRead.add(recorded);
+      const value = patchOf(base.value, seen, { keep: touched, anchors: true, tellsStandIns: true });
       known.set(recorded, isUnchanged(value) ? undefined : encode({ value }));
     }
     const patch = known.get(recorded);
     if (patch) state[id] = patch;
-    else constants.push(id);
+    else if (!partlyRead.has(recorded) || call.stateAfter?.[id]) constants.push(id);
   }
   const stateAfter = Object.entries(call.stateAfter ?? {}).filter(([id]) => stage.state.variable(id));
   return {

@@ -15,6 +15,7 @@ import {
   readStream,
   restoreFsResult,
   writeStream,
+  type FakeAnswer,
   type HttpAnswer,
   type IoFunction,
 } from '../../edges/io';
@@ -148,10 +149,11 @@ function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writabl
   return Object.assign(stream, { path: args[0], close: (done?: () => void) => stream.end(done) });
 }
 
-async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<Response> {
+async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<unknown> {
   const asked = describeFetch(input, init as RequestInit, (object) => inspector().privatesOf(object));
   const { signal } = (init ?? {}) as RequestInit;
-  const answer = (await act.player.later('fetch', [asked])) as HttpAnswer;
+  const answer = (await act.player.later('fetch', [asked])) as HttpAnswer | FakeAnswer;
+  if ('fake' in answer) return answer.fake;
   const { status, statusText, headers, body, chunks, url } = answer;
   signal?.throwIfAborted();
   const streamed = (): ReadableStream =>

@@ -4,7 +4,7 @@ import type { Edge } from '../../edges/edge';
 import { answerOf, exchangeOf, exchangesIn, type CallExchange } from '../../edges/effects';
 import { isIo, isRead } from '../../edges/io';
 import type { Effect } from '../../model/call';
-import { isResolver, type Asked } from '../../model/capture';
+import { awaitTargetOf, isResolver, type Asked } from '../../model/capture';
 import { decode } from '../../values/codec';
 import { compare } from '../../values/compare';
 import { printLine } from '../../values/print';
@@ -100,6 +100,11 @@ export class Player {
 
   /** Answers a stand-in the way that the real one did: at once, or with a promise. `otherwise` is for an unknown ask. */
   play(target: string, how: Effect['how'], args: unknown[], otherwise?: unknown): unknown {
+    const awaited = awaitTargetOf(target, args);
+    if (awaited && this.has(awaited, 'call'))
+      return void this.later(awaited, []).then(
+        ...(args as [(value: unknown) => void, (error: unknown) => void]),
+      );
     const found = this.ask(target, how, args);
     if (!found) return otherwise;
     return ['returned', 'threw', 'unobserved'].includes(found.effect.outcome)

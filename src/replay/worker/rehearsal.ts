@@ -13,6 +13,7 @@ import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { Lack } from '../verdicts/verdicts';
+import { absentSurroundings } from './absent-surroundings';
 import { CallState } from './call-state';
 import { Casting } from './casting';
 import { drive } from './drive';
@@ -201,6 +202,8 @@ export class Rehearsal implements Act {
     }
     const refused = stage.refusals.behindCall(splitId(this.id).file, this.variablesRead, this.newError);
     if (refused) this.lack('native', refused);
+    const absent = direction.unchanged && absentSurroundings(this.newError);
+    if (absent) this.lack('value', absent);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
     // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
     await new Promise((resolve) => realTimers.nextTick(resolve));

@@ -1,0 +1,75 @@
+// Knows the functions that mocking libraries make. All mocks of one library share their code.
+import { types } from 'node:util';
+import type { Inspector } from '../../values/inspector';
+import { isObject, ownValue, sourceOf } from '../../values/intrinsics';
+import type { Scripts } from '../probes/scripts';
+
+const packages =
+  'jest-mock jest-fetch-mock vitest @vitest vitest-fetch-mock tinyspy sinon @sinonjs testdouble jasmine-core ' +
+  'nock msw @mswjs fetch-mock @fetch-mock mockdate timekeeper';
+const mockingCode = new RegExp(
+  `[\\\\/]node_modules[\\\\/](${packages.replaceAll(' ', '|')})[\\\\/]|^node:internal/test_runner/mock`,
+);
+const mostMarks = 3;
+
+export function isMockingCode(url: string): boolean {
+  return mockingCode.test(url);
+}
+
+export class Mocks {
+  private readonly traps = new WeakMap<object, object | undefined>();
+  private readonly modules = new WeakMap<object, unknown>();
+
+  constructor(
+    private readonly scripts: Scripts,
+    private readonly inspector: Inspector,
+  ) {}
+
+  has(value: unknown): value is object {
+    if (typeof value !== 'function' || !this.scripts.hasMockingCode) return false;
+    if (types.isProxy(value)) return this.trapOf(value) !== undefined;
+    // Jest compiles a mock that has a name, so that one is in no file.
+    return ownValue(value, '_isMockFunction') === true || this.isOfLibrary(value);
+  }
+
+  /** Whether a module's export is a mock, or has one as a member. */
+  areIn(exported: unknown): boolean {
+    if (!isObject(exported) || this.has(exported)) return isObject(exported);
+    return !types.isProxy(exported) && Object.keys(exported).some((key) => this.has(ownValue(exported, key)));
+  }
+
+  /** A mock of node:test is a Proxy. Its `apply` trap chooses what to run, which is often not the Proxy's target. */
+  trapOf(fn: object): object | undefined {
+    if (!types.isProxy(fn) || !this.scripts.hasMockingCode) return undefined;
+    if (!this.traps.has(fn)) {
+      const handler = this.inspector.handlerOf(fn);
+      const trap = isObject(handler) && ownValue(handler, 'apply');
+      const url = typeof trap === 'function' ? this.scripts.find(trap)?.script?.url : undefined;
+      this.traps.set(fn, url?.startsWith('node:') && isMockingCode(url) ? (trap as object) : undefined);
+    }
+    return this.traps.get(fn);
+  }
+
+  /** Vitest hands out a mocked module behind a Proxy. Any other value comes back as it is. */
+  exportsBehind(value: unknown): unknown {
+    if (!this.scripts.hasMockingCode || typeof value !== 'object' || !value || !types.isProxy(value)) return value;
+    if (!this.modules.has(value)) {
+      const handler = this.inspector.handlerOf(value);
+      const trap = isObject(handler) && ownValue(handler, 'get');
+      const isMocked = typeof trap === 'function' && this.isOfLibrary(trap);
+      this.modules.set(value, isMocked ? this.inspector.targetOf(value) : value);
+    }
+    return this.modules.get(value);
+  }
+
+  /** The variables that a mock's code uses and that hold its own state. They tell which mock is running. */
+  marksOf(code: object): [string, unknown][] {
+    const words = new Set(sourceOf(code).match(/(?<![.\w$])[\w$]+/g));
+    const visible = this.inspector.namedVariablesAround(code);
+    return visible.filter(([name, value]) => words.delete(name) && isObject(value)).slice(0, mostMarks);
+  }
+
+  private isOfLibrary(fn: object): boolean {
+    return isMockingCode(this.scripts.find(fn)?.script?.url ?? '');
+  }
+}

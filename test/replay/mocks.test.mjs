@@ -1,0 +1,220 @@
+// Calls that were recorded under tests replay with what they really saw.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { nodeBinary } from '../support/nodes.mjs';
+import { assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { linkTestTools } from '../support/tools.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const url = 'http://127.0.0.1:9/item';
+const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--no-cache'];
+
+/** The tests check their own mocks, so they pass only if recording leaves those as they are. */
+function record(t, files, major, ...args) {
+  const ws = workspace(t, { 'package.json': '{}', ...files });
+  linkTestTools(ws);
+  const { status, stdout, stderr } = ws.record(nodeBinary(major), ...args);
+  assert.equal(status, 0, stdout + stderr);
+  assert.doesNotMatch(stderr, /could not be/);
+  return ws;
+}
+
+/** Every function of the file multiplies by 2. */
+function assertCatchesAll(ws, file, names) {
+  assertAllSame(ws, file);
+  ws.write(file, ws.read(file).replaceAll('* 2', '* 3'));
+  const changed = deviations(ws.replay(file)).map((line) => line.split(':')[0]);
+  assert.deepEqual([...new Set(changed)], names.map((name) => `${name} changed`).sort());
+}
+
+const uses = {
+  viaModule: '(n) => dep.rate() - dep.fee() + n * 2',
+  viaNames: '(n) => fee() - rate() + n * 2',
+  viaSpy: '(n) => clock.zone() + n * 2',
+  viaPackage: `async (n) => (await axios.get('/a')).data - (await axios.post('/b')).data + n * 2`,
+  viaFetch: `async (n) => (await (await fetch('${url}')).json()).price + n * 2`,
+  stamp: '(n) => [Date.now() + n * 2, new Date(), performance.now()]',
+  later: '(date) => new Date(date.getTime() * 2)',
+  dice: '(n) => Math.random() + n * 2',
+  notify: '([first, second]) => second(1) - first(2) * 2',
+};
+const names = Object.keys(uses);
+const exported = (prefix) =>
+  Object.entries(uses)
+    .map(([name, code]) => `${prefix}${name} = ${code};`)
+    .join('\n');
+
+/** `mocker` is `jest` or `vi`. */
+const suite = (mocker) => `
+  afterEach(() => { ${mocker}.useRealTimers(); ${mocker}.restoreAllMocks(); });
+  test('modules', async () => {
+    dep.fee.mockReturnValueOnce(7).mockReturnValue(8);
+    expect([lib.viaModule(1), lib.viaNames(1)]).toEqual([95, -90]);
+    expect(dep.fee).toHaveBeenCalledTimes(2);
+    expect(lib.viaSpy(1)).toBe(3);
+    ${mocker}.spyOn(clock, 'zone').mockReturnValue(50);
+    expect(lib.viaSpy(2)).toBe(54);
+    axios.get.mockResolvedValue({ data: 10 });
+    axios.post.mockResolvedValue({ data: 1 });
+    expect(await lib.viaPackage(1)).toBe(11);
+    expect(lib.notify([${mocker}.fn(() => 1), ${mocker}.fn(() => 10)])).toBe(8);
+  });
+  test('fetch', async () => {
+    const spy = ${mocker}.spyOn(globalThis, 'fetch').mockResolvedValueOnce(Response.json({ price: 1 }));
+    const pending = lib.viaFetch(1);
+    expect(fetch).toBe(spy);
+    expect(await pending).toBe(3);
+    spy.mockResolvedValueOnce({ json: async () => ({ price: 5 }) });
+    expect(await lib.viaFetch(2)).toBe(9);
+    expect(spy).toHaveBeenCalledTimes(2);
+  });
+  test('time and chance', () => {
+    ${mocker}.useFakeTimers({ now: 1000 });
+    expect(lib.stamp(1)[0]).toBe(1002);
+    expect(lib.later(new Date()).getTime()).toBe(2000);
+    ${mocker}.useRealTimers();
+    ${mocker}.spyOn(Date, 'now').mockReturnValue(5);
+    ${mocker}.spyOn(Math, 'random').mockReturnValue(0.5);
+    expect([lib.stamp(2)[0], lib.dice(1)]).toEqual([9, 2.5]);
+  });`;
+
+test('Jest 30 on Node 26: mocks of modules and packages, spies and fake timers', (t) => {
+  const files = {
+    'dep.js': `exports.rate = () => 1;\nexports.fee = () => 1;`,
+    'clock.js': `exports.zone = () => 1;`,
+    'lib.js': `
+      const axios = require('axios');
+      const clock = require('./clock');
+      const dep = require('./dep');
+      const { rate, fee } = require('./dep');
+      ${exported('exports.')}`,
+    'lib.test.js': `
+      jest.mock('axios');
+      jest.mock('./dep', () => ({ rate: () => 100, fee: jest.fn() }));
+      const [axios, clock, dep, lib] = ['axios', './clock', './dep', './lib'].map((name) => require(name));
+      ${suite('jest')}`,
+  };
+  assertCatchesAll(record(t, files, 26, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', names);
+});
+
+test('Vitest 4: the same in ES modules', (t) => {
+  const files = {
+    'dep.ts': `export const rate = () => 1;\nexport const fee = () => 1;`,
+    'clock.ts': `export default { zone: () => 1 };`,
+    'lib.ts': `
+      import axios from 'axios';
+      import clock from './clock';
+      import * as dep from './dep';
+      import { rate, fee } from './dep';
+      ${exported('export const ')}`,
+    'lib.test.ts': `
+      import { afterEach, expect, test, vi } from 'vitest';
+      import axios from 'axios';
+      import clock from './clock';
+      import * as dep from './dep';
+      import * as lib from './lib';
+      vi.mock('axios');
+      vi.mock('./dep', () => ({ rate: () => 100, fee: vi.fn() }));
+      ${suite('vi')}`,
+  };
+  assertCatchesAll(record(t, files, 24, ...vitest), 'lib.ts', names);
+});
+
+test("nock, msw, Sinon, node:test's mocks and fakes that a test writes itself", (t) => {
+  const price = `async (n) => (await (await fetch('${url}')).json()).price + n * 2`;
+  const files = {
+    'dep.js': `exports.rate = () => 1;\nexports.fee = () => 1;`,
+    'lib.js': `
+      const fs = require('node:fs');
+      const axios = require('axios');
+      const dep = require('./dep');
+      exports.nockFetch = ${price};
+      exports.nockAxios = async (n) => (await axios.post('${url}', { n: n * 2 }, { proxy: false })).data;
+      exports.mswFetch = ${price};
+      exports.ownFetch = ${price};
+      exports.sinonClock = (n) => [Date.now() + n * 2, new Date(), process.hrtime()];
+      exports.sinonStubs = (n) => dep.fee() - dep.rate() + n * 2;
+      exports.nodeClock = (n) => [Date.now() + n * 2, new Date()];
+      exports.nodeMocks = (n) => dep.fee(n) - dep.rate() + n * 2;
+      exports.file = (n) => fs.readFileSync('absent.txt', 'utf8') + n * 2;`,
+    'lib.test.js': `
+      const { equal } = require('node:assert/strict');
+      const { test } = require('node:test');
+      const [sinon, dep, lib] = ['sinon', './dep', './lib'].map((name) => require(name));
+      test('msw', async () => {
+        const server = require('msw/node').setupServer(require('msw').http.get('${url}', () => Response.json({ price: 3 })));
+        server.listen({ onUnhandledRequest: 'error' });
+        equal(await lib.mswFetch(1), 5);
+        server.close();
+      });
+      test('nock', async () => {
+        const nock = require('nock');
+        nock.disableNetConnect();
+        nock('http://127.0.0.1:9').get('/item').reply(200, { price: 7 }).post('/item').reply(200, 'done');
+        equal(await lib.nockFetch(1), 9);
+        equal(await lib.nockAxios(1), 'done');
+        nock.restore();
+      });
+      test('own', async () => {
+        globalThis.fetch = async () => ({ json: async () => ({ price: 1 }) });
+        equal(await lib.ownFetch(1), 3);
+      });
+      test('sinon', () => {
+        sinon.useFakeTimers({ now: 10, toFake: ['Date', 'hrtime'] });
+        sinon.stub(dep, 'rate').returns(5);
+        sinon.stub(dep, 'fee').returns(50);
+        equal(lib.sinonClock(1)[0] + lib.sinonStubs(1), 59);
+        sinon.restore();
+      });
+      test('node', ({ mock }) => {
+        mock.timers.enable({ apis: ['Date'], now: 20 });
+        mock.method(dep, 'rate', () => 6);
+        mock.method(dep, 'fee', (n) => n * 60);
+        mock.method(require('node:fs'), 'readFileSync', () => 'text');
+        equal(lib.nodeClock(1)[0] + lib.nodeMocks(1) + lib.file(1), '78text2');
+      });`,
+  };
+  const all = [...files['lib.js'].matchAll(/exports\.(\w+)/g)].map(([, name]) => name);
+  assertCatchesAll(record(t, files, 22, '--test', 'lib.test.js'), 'lib.js', all);
+});
+
+test('React elements compare by type and props, and hooks and the DOM are named as reasons', (t) => {
+  const files = {
+    'tsconfig.json': '{ "compilerOptions": { "jsx": "react-jsx" } }',
+    'lib.tsx': `
+      import { useState } from 'react';
+      export function Price({ n, children }) { return <b className="p">{n * 2}{children}</b>; }
+      export function Counter() {
+        const [count, setCount] = useState(1);
+        const [, setOther] = useState(1);
+        const add = () => { setOther(0); setCount(count * 2); };
+        return <button onClick={add}>{count}</button>;
+      }
+      export function title(n) { document.title = 'T' + n * 2; }`,
+    'lib.test.tsx': `
+      import { act } from 'react';
+      import { createRoot } from 'react-dom/client';
+      import { expect, test } from 'vitest';
+      import { Counter, Price, title } from './lib';
+      test('renders', () => {
+        globalThis.IS_REACT_ACT_ENVIRONMENT = true;
+        const main = document.body.appendChild(document.createElement('main'));
+        act(() => createRoot(main).render(<><Price n={2}><i>!</i></Price><Counter /></>));
+        act(() => main.querySelector('button').click());
+        title(1);
+        expect(main.textContent).toBe('4!2');
+      });`,
+  };
+  const ws = record(t, files, 22, ...vitest, '--environment', 'jsdom');
+  const refused = [
+    'Counter unreplayable: It calls the React hook useState, which works only while React renders it.',
+    'title unreplayable: It uses the global document, which a DOM such as jsdom provided and replay lacks.',
+  ];
+  assert.deepEqual(deviations(ws.replay()).map((line) => line.split(' It was recorded')[0]), refused);
+  ws.write('lib.tsx', ws.read('lib.tsx').replaceAll('* 2', '* 3'));
+  const report = ws.replay();
+  assert.deepEqual(
+    ['Price', 'Counter.add'].map((name) => callsIn(report, name)[0].differences.map(({ path }) => path)),
+    [['result.props.children[0]'], ['asked.closure.setCount[0].args[0]']],
+  );
+});
