@@ -12,6 +12,9 @@ export interface LiveInputs {
   closure?: Record<string, unknown>;
 }
 
+/** In `LiveInputs.closure`, the called function itself. No variable can have this name. */
+export const ownKey = 'function';
+
 /** How each side makes nodes for functions and live objects. */
 export interface StandInSource {
   /** May start a new stand-in: the value comes from outside the call. */

@@ -78,14 +78,20 @@ export function classifier(
   classify: (prototype: object, constructor: object | undefined) => ClassInfo,
 ): (prototype: object, instance: object) => ClassInfo {
   const known = new WeakMap<object, ClassInfo>();
+  const byConstructor = new WeakMap<object, ClassInfo>();
+  const unnamed = new WeakSet<object>();
   return (prototype, instance) => {
     let info = known.get(prototype);
-    if (info) return info;
-    // decimal.js and its kin name the class on each instance, and not on the prototype.
+    if (info && !unnamed.has(prototype)) return info;
+    // decimal.js and its kin name the class on each instance, and not on the prototype, which their classes share.
     const own = ownValue(instance, 'constructor');
     const named = typeof own === 'function' && ownValue(own, 'prototype') === prototype ? own : undefined;
-    info = builtInClass(prototype) ?? classify(prototype, named ?? constructorOf(prototype));
-    known.set(prototype, info);
+    const constructor = constructorOf(prototype);
+    if (!constructor) unnamed.add(prototype);
+    const key = constructor ? prototype : (named ?? prototype);
+    const cache = key === prototype ? known : byConstructor;
+    info = cache.get(key) ?? builtInClass(prototype) ?? classify(prototype, named ?? constructor);
+    cache.set(key, info);
     return info;
   };
 }

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { functionName, isNative, isObject, ownValue } from './intrinsics';
 
 // A list, not a scan of the global object: a trace must not be able to name `eval`, `Function` or `process.exit`.
@@ -12,7 +13,15 @@ const singles =
     /\s+/,
   );
 
+/** A mixin copies these into an object, as Express does into each `app`. */
+const emitterMethods = new Map<string, unknown>(
+  Object.keys(EventEmitter.prototype)
+    .map((key) => [`EventEmitter.${key}`, ownValue(EventEmitter.prototype, key)] as const)
+    .filter(([, method]) => typeof method === 'function'),
+);
+
 const paths = new Set([
+  ...emitterMethods.keys(),
   ...singles,
   ...namespaces.flatMap((name) => {
     const owner = Reflect.get(globalThis, name) as object;
@@ -27,6 +36,7 @@ const paths = new Set([
 export function globalAt(address: string, realm: object = globalThis): unknown {
   const path = address.slice('global#'.length);
   if (!paths.has(path)) return undefined;
+  if (emitterMethods.has(path)) return emitterMethods.get(path);
   return path.split('.').reduce<unknown>((owner, key) => isObject(owner) && Reflect.get(owner, key), realm);
 }
 

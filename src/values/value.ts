@@ -64,8 +64,9 @@ export interface ValueNode {
   entries?: [Value, Value][];
   fields?: Field[];
   /**
-   * Of a stand-in: its other property names, a method as `name()` and its alias as `alias=name()`. `*` marks an
-   * object that was rebuilt from a destructuring pattern, and so may have had more.
+   * Of a stand-in: its other property names, a method as `name()` and its alias as `alias=name()`. A function
+   * may have `.length=2` and `.name=text`. `*` marks an object that was rebuilt from a destructuring pattern, and so
+   * may have had more. `{}` marks a function whose own properties are all in `fields`.
    */
   members?: string;
   /** How far the object was closed to changes. */

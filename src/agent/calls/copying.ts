@@ -178,7 +178,9 @@ export class FolderCopying {
     if (!scriptId || !this.folder.catalog.has(scriptId)) return undefined;
     const isClass = (value: unknown): value is object =>
       typeof value === 'function' && ownValue(value, 'prototype') === prototype;
-    return this.runtime.inspector.variablesAround(method).find(isClass);
+    const found = this.runtime.inspector.variablesAround(method).find(isClass);
+    const location = found && this.scripts.find(found)?.location;
+    return location && this.folder.catalog.classAt(location) ? found : undefined;
   }
 
   private classify(prototype: object, constructor: object | undefined): ClassInfo {

@@ -1,8 +1,10 @@
 // What happens when a probed function begins.
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { types } from 'node:util';
 import { functionKey, positionKey } from '../../edges/stack';
-import { awaitTargetOf, type LiveInputs } from '../../model/capture';
+import { awaitTargetOf, ownKey, type LiveInputs } from '../../model/capture';
+import { chosenParentOf, isConstructor, propertiesOf } from '../../values/functions';
 import { constructorOf, isObject, ownValue } from '../../values/intrinsics';
 import type { Hit } from '../probes/breakpoints';
 import { firstExtraIndex, receiverIndex, type Probe } from '../probes/probe';
@@ -224,7 +226,8 @@ export class Entries {
         : Object.fromEntries(target.closure.map((name, at) => [name, attempt(hit, firstExtraIndex + at)]));
     const self = fn.usesThis || constructs ? attempt(hit, receiverIndex) : undefined;
     const hasReceiver = self !== undefined && !constructs && !isGlobal(self);
-    const closure = readClosure();
+    const itself = objectFunctionAt(target, hit);
+    const closure = itself ? { ...readClosure(), [ownKey]: itself } : readClosure();
     const live: LiveInputs = {
       ...(hasReceiver && { this: self }),
       args: args().values,
@@ -253,6 +256,14 @@ export class Entries {
     call.use(probe);
     return call;
   }
+}
+
+/** The running function, if it uses its own properties or prototype, and replay can rebuild it with them. */
+function objectFunctionAt({ namesItself, expressions, closure }: Target, hit: Hit): object | undefined {
+  const fn = namesItself && attempt(hit, firstExtraIndex + expressions.length - 1);
+  if (typeof fn !== 'function' || types.isProxy(fn)) return undefined;
+  const isObjectToo = propertiesOf(fn).length > 0 || chosenParentOf(fn) !== undefined;
+  return isConstructor(fn) || (isObjectToo && closure.length === 0) ? fn : undefined;
 }
 
 /** An argument of an arrow function that no plain parameter holds is not the very value that was passed. */

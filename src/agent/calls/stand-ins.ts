@@ -3,7 +3,7 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../../model/capture';
-import { chainOf, functionName, isNative, isResolverFunction } from '../../values/intrinsics';
+import { chainOf, functionName, isNative, isResolverFunction, ownValue } from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Probe } from '../probes/probe';
@@ -76,6 +76,7 @@ export class StandIns {
       }
     }
     const listed = [...members.values()].filter((member) => member !== undefined);
+    if (probe) listed.push(...this.signatureOf(object));
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
     return standIn;
   }
@@ -96,6 +97,15 @@ export class StandIns {
     if (probe && !probe.isArmed && this.mocks.has(fn))
       probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
     return probe;
+  }
+
+  /** A router tells handlers apart by these. */
+  private signatureOf(fn: object): string[] {
+    return ['length', 'name'].flatMap((key) => {
+      const value = this.folder.catalog.members.has(key) && ownValue(fn, key);
+      const isPlain = typeof value === 'string' || typeof value === 'number';
+      return isPlain && value ? `.${key}=${String(value).replace(/\s/g, '+')}` : [];
+    });
   }
 
   private calleeOf(fn: object): Callee | undefined {

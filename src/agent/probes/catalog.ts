@@ -198,6 +198,12 @@ export class Catalog {
     if (!this.quotas.has(id + fn.version))
       this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance, folder.budget));
 
+    const ownName = 'id' in running.node ? running.node.id : undefined;
+    const namesItself =
+      fn.inner &&
+      !fn.inline &&
+      !!ownName &&
+      script.scopes.referencesIn(running.node).some(({ binding }) => binding?.id === ownName);
     const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
     const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
@@ -215,7 +221,9 @@ export class Catalog {
       expressions: [
         ...Object.values(running.closure),
         ...[...reads, ...lowered].map(({ expression }) => expression),
+        ...(namesItself ? [ownName.name] : []),
       ],
+      namesItself,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
       loweredFields: lowered.map(({ key }) => key),

@@ -24,5 +24,7 @@ export interface Target {
   /** The `<class address>.#field` that a compiler turned into a WeakMap. */
   loweredFields: string[];
   /** Compiled from a generator to something else, so what it yields can't be seen. */
+  /** It is an inner function that uses its own name, which is then the last of `expressions`. */
+  namesItself: boolean;
   loweredGenerator: boolean;
 }

@@ -83,12 +83,13 @@ export class Casting implements Reviving {
     const { file, name } = splitId(address);
     const module = isWorkspaceAddress(address) ? program.modules.get(file) : undefined;
     const fn = module?.outline.functions.find((each) => each.name === name && each.inner);
-    const made = fn && module?.target(fn, closure, undefined)?.callable;
-    if (!made) return undefined;
+    const target = fn && module?.target(fn, closure, undefined);
+    if (!target) return undefined;
+    const made = target.callable;
     for (const variable of fn.closure.filter((each) => !Object.hasOwn(closure, each)))
       this.act.lack('value', `${name} uses ${variable}, which the recording lacks; record again.`);
     classes.addresses.set(made, address);
-    classes.rebuilt.add(made);
+    classes.rebuilt.set(made, target);
     return made;
   }
 

@@ -25,7 +25,7 @@ export class Classes {
   readonly copying: Copying;
   readonly addresses = new WeakMap<object, string>();
   /** The inner functions that were revived with their properties. */
-  readonly rebuilt = new WeakSet<object>();
+  readonly rebuilt = new WeakMap<object, NonNullable<ReturnType<WorkspaceModule['target']>>>();
   /** `#private` fields that a class has gained since an object was recorded. They are not compared. */
   readonly gainedPrivates = new WeakMap<object, string[]>();
   /** The ids of the module variables that each function refers to. */
@@ -165,7 +165,9 @@ export class Classes {
         isEmitter(prototype) ||
         isResponse(prototype) ||
         !!nodeClassOf(prototype));
-    return { type: (constructor && this.addresses.get(constructor)) ?? `local#${name}`, live };
+    const address =
+      constructor && !this.rebuilt.has(constructor) ? this.addresses.get(constructor) : undefined;
+    return { type: address ?? `local#${name}`, live };
   }
 
   private privatesOf(object: object): [string, unknown][] {

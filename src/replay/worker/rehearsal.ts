@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, mostYields, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
@@ -151,7 +151,10 @@ export class Rehearsal implements Act {
       args,
       ...('closure' in inputs && { closure: variables }),
     };
-    const names = closureNames(fn.closure, Object.keys(variables));
+    const names = closureNames(
+      fn.closure,
+      Object.keys(variables).filter((name) => name !== ownKey),
+    );
     for (const name of fn.closure.filter((each) => !names.some(([today]) => today === each))) {
       this.lack(
         'value',
@@ -159,7 +162,9 @@ export class Rehearsal implements Act {
       );
     }
     const todays = Object.fromEntries(names.map(([today, recorded]) => [today, variables[recorded]]));
-    const target = stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
+    const target =
+      stage.classes.rebuilt.get(variables[ownKey] as object) ??
+      stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
     if (!direction.unchanged) this.casting.addGained();

@@ -20,6 +20,8 @@ export function makeStandIn(node: ValueNode, role: () => { act: Act; node: Value
   const { data, members, type } = node;
   madeFrom.set(self, { kind: 'standIn', type, data, ...(members && { members }) });
   if (!members && node.type === 'Function') return self;
+  for (const [, key = '', text = ''] of members?.matchAll(/(?<!\S)\.(length|name)=(\S+)/g) ?? [])
+    Object.defineProperty(self, key, { value: key === 'length' ? Number(text) : text.replaceAll('+', ' ') });
 
   const base = Object.getPrototypeOf(self) as object;
   const memberOf = (key: string | symbol, { members = '' }: ValueNode) =>
