@@ -12,7 +12,7 @@ import { loadConfig } from '../store/config-file';
 import { scenariosFolder, tracesFolder } from '../store/folders';
 import { readTrace, type Damage, type TraceSummary } from '../store/store';
 import { log } from './messages';
-import { findNode } from './node';
+import { findNode, nodeSetting } from './node';
 import { Scenarios } from './scenarios';
 import { Clerk } from './threads/clerk';
 import { Verdicts } from './verdicts';
@@ -40,7 +40,11 @@ export class Project {
     readonly changed: () => void,
   ) {
     this.root = realpathSync.native(folder.uri.fsPath);
-    this.clerk = new Clerk({ root: this.root, dist }, () => findNode(folder));
+    this.clerk = new Clerk(
+      { root: this.root, dist },
+      () => findNode(folder),
+      () => nodeSetting(folder) !== undefined,
+    );
     this.scenarios = new Scenarios(this.root, () => this.unsavedFiles());
   }
 

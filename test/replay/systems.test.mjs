@@ -4,6 +4,9 @@ import { execFileSync } from 'node:child_process';
 import path from 'node:path';
 import { test } from 'node:test';
 import { installedNode, installedNodes } from '../../src/common/installed-nodes.ts';
+import { defaultConfig } from '../../src/model/config.ts';
+import { Replayer } from '../../src/replay/host/replayer.ts';
+import { readTraces } from '../../src/store/store.ts';
 import { nodeBinary } from '../support/nodes.mjs';
 import { callsIn } from '../support/recorded.mjs';
 import { project, workspace } from '../support/workspace.mjs';
@@ -31,7 +34,7 @@ test('the releases of nvm, fnm and Volta are found, and the nearest to a version
   );
 });
 
-test('a change on another Node names both versions', (t) => {
+test('a change on another Node names both versions, and the editor replays on the recorded one', async (t) => {
   const main = `function major() { return parseInt(process.versions.node); }\nfunction other() { return 1; }\nmajor();`;
   const recorded = process.versions.node.startsWith('26.') ? 22 : 26;
   const app = workspace(t, { 'main.js': main });
@@ -50,6 +53,18 @@ test('a change on another Node names both versions', (t) => {
     call.notes[0],
     new RegExp(`recorded with Node ${recorded} and replayed with Node ${parseInt(process.versions.node)}`),
   );
+
+  const replayer = new Replayer({
+    root: app.root,
+    dist: path.join(project, 'dist'),
+    prefersRecordedNode: true,
+  });
+  t.after(() => replayer.dispose());
+  const [report] = await replayer.replay((await readTraces(app.root)).traces, { config: defaultConfig });
+  assert.deepEqual(
+    report.calls.map(({ verdict }) => verdict),
+    ['same'],
+  );
 });
 
 test('the locale is set in a process that did not start with it', () => {
@@ -61,4 +76,15 @@ test('the locale is set in a process that did not start with it', () => {
     execFileSync(process.execPath, ['--import', 'tsx', '-e', script], options),
     '1.234,5 0,5 0.5 1.1.1970 de-DE\n',
   );
+});
+
+test("the editor's own executable is debugged through a script that makes it run as Node", (t) => {
+  const app = workspace(t, { 'show.js': 'console.log(process.env.ELECTRON_RUN_AS_NODE, process.argv[2]);' });
+  const script = `const { runtimeFor } = require('./src/editor/debug/runtime.ts');
+    console.log(JSON.stringify([runtimeFor(process.execPath, {}, true), runtimeFor('node', {}, true)]));`;
+  const options = { cwd: project, env: { ...process.env, XDG_CACHE_HOME: app.root } };
+  const [own, other] = JSON.parse(execFileSync(process.execPath, ['--import', 'tsx', '-e', script], options));
+  assert.deepEqual(other, { runtimeExecutable: 'node', env: {} });
+  const launch = { cwd: app.root, env: own.env, encoding: 'utf8', shell: process.platform === 'win32' };
+  assert.equal(execFileSync(own.runtimeExecutable, ['show.js', 'job'], launch), '1 job\n');
 });

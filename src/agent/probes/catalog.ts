@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import path from 'node:path';
+import { pluggedPackage } from '../../common/plug-n-play';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
@@ -252,7 +253,9 @@ export class Catalog {
     const candidate = path.join(from, 'node_modules', name);
     let found = this.packages.get(candidate);
     if (found === undefined) {
-      if (existsSync(candidate)) found = realpathSync(candidate).includes('node_modules');
+      const plugged = pluggedPackage(name, path.join(from, 'index.js'));
+      if (plugged) found = plugged.includes('node_modules');
+      else if (existsSync(candidate)) found = realpathSync(candidate).includes('node_modules');
       else found = path.dirname(from) !== from && this.isPackage(specifier, path.dirname(from));
       this.packages.set(candidate, found);
     }

@@ -4,6 +4,7 @@ import { decode } from '../../values/codec';
 import { escapeControls } from '../../values/print-text';
 import { argumentsText } from '../arguments-text';
 import { replayMark } from '../debug/debugging';
+import { runtimeFor } from '../debug/runtime';
 import { mention, notify, Refusal } from '../messages';
 import { findNode } from '../node';
 import { refTo } from '../subject';
@@ -31,7 +32,7 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       if (!report) return;
       if (report.verdict === 'missing') throw new Refusal(report.reason);
       const launch = await project.clerk.debugLaunch(id, call, project.replayOptions());
-      const node = await findNode(project.folder);
+      const node = await findNode(project.folder, call.ambient.node);
       if (report.verdict === 'unreplayable')
         notify('warn', `The call may not reach the function. ${report.reason}`);
       const started = await vscode.debug.startDebugging(project.folder, {
@@ -39,8 +40,7 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
         request: 'launch',
         name: `Recorded call of ${nameOf(id)}`,
         ...launch,
-        env: { ...launch.env, ...(node === process.execPath && { ELECTRON_RUN_AS_NODE: '1' }) },
-        runtimeExecutable: node,
+        ...runtimeFor(node, launch.env),
         cwd: project.root,
         skipFiles: ['<node_internals>/**', launch.program],
         resolveSourceMapLocations: null,

@@ -11,6 +11,7 @@ import type { Project } from '../project';
 import type { Place } from '../threads/first-statement';
 import type { StepSummary } from '../threads/stored-scenarios';
 import { replayMark, rootOf } from './debugging';
+import { runtimeFor } from './runtime';
 
 const isLastRequest = `globalThis[Symbol.for('${lastRequestMark}')] === true`;
 const mostBreakpoints = 10;
@@ -107,10 +108,9 @@ export async function debugStep(project: Project, step: StepSummary): Promise<vo
       request: 'launch',
       name,
       program: launch.program,
-      runtimeExecutable: launch.node,
+      ...runtimeFor(launch.node, launch.env),
       runtimeArgs: launch.options,
       cwd: launch.cwd,
-      env: launch.env,
       stopOnEntry: places.length === 0 && !step.isRequest,
       skipFiles: ['<node_internals>/**', join(dist, 'scenario.js')],
       resolveSourceMapLocations: null,

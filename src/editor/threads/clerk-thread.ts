@@ -28,6 +28,8 @@ import { StoredScenarios, type StampedScenario } from './stored-scenarios';
 /** What the thread may ask of the extension host. */
 export interface Host {
   findNode(): Promise<string>;
+  /** Whether the user has chosen that Node. */
+  isNodeChosen(): boolean;
   onReport(job: number, report: FunctionReport, facts: ReportFacts): void;
 }
 
@@ -60,7 +62,9 @@ function findNode(): Promise<string> {
 }
 
 function replayer(): Promise<Replayer> {
-  return (started ??= findNode().then((node) => new Replayer({ root, dist, node })));
+  return (started ??= findNode().then(
+    async (node) => new Replayer({ root, dist, node, prefersRecordedNode: !(await host.isNodeChosen()) }),
+  ));
 }
 
 /** Nothing if the scenario is gone. */

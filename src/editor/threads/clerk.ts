@@ -19,6 +19,7 @@ export class Clerk {
   constructor(
     private readonly folders: { root: string; dist: string },
     private readonly findNode: Host['findNode'],
+    private readonly isNodeChosen: Host['isNodeChosen'],
   ) {}
 
   get thread(): BirpcReturn<Services, Host> {
@@ -108,6 +109,7 @@ export class Clerk {
     });
     const host: Host = {
       findNode: this.findNode,
+      isNodeChosen: this.isNodeChosen,
       onReport: (job, report, facts) => this.listeners.get(job)?.(report, facts),
     };
     const thread = createBirpc<Services, Host>(host, {

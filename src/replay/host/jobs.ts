@@ -10,6 +10,7 @@ import {
   type Task,
 } from '../../model/protocol';
 import type { CallReport } from '../../model/report';
+import { findNode } from '../scenario/nodes';
 import { failureReport, plainReport } from '../verdicts/verdicts';
 import { WorkerProcess, type Interruption, type WorkerOptions } from './worker-process';
 
@@ -28,19 +29,31 @@ const mostSkipped = 6;
 const tasksPerJob = 200;
 
 export class Workers {
-  private readonly byLocale = new Map<string, WorkerProcess>();
+  private readonly running = new Map<string, WorkerProcess>();
+  /** The executable of each recorded version of Node that was found. */
+  private readonly nodes = new Map<string, string>();
 
   constructor(private readonly options: WorkerOptions) {}
 
-  for(locale: string): WorkerProcess {
-    let worker = this.byLocale.get(locale);
-    if (!worker?.isAlive) this.byLocale.set(locale, (worker = new WorkerProcess(this.options, locale)));
+  for(locale: string, recordedNode?: string): WorkerProcess {
+    const node = this.nodeFor(recordedNode);
+    const key = `${locale} ${node}`;
+    let worker = this.running.get(key);
+    if (!worker?.isAlive)
+      this.running.set(key, (worker = new WorkerProcess({ ...this.options, node }, locale)));
     return worker;
   }
 
+  private nodeFor(version: string | undefined): string | undefined {
+    if (!version || !this.options.prefersRecordedNode) return this.options.node;
+    const node = this.nodes.get(version) ?? findNode(version);
+    if (node) this.nodes.set(version, node);
+    return node ?? this.options.node;
+  }
+
   dispose(): void {
-    for (const worker of this.byLocale.values()) worker.kill();
-    this.byLocale.clear();
+    for (const worker of this.running.values()) worker.kill();
+    this.running.clear();
   }
 
   /** One result per task. A run ends early, at the first task that diverges. */
@@ -59,15 +72,17 @@ export class Workers {
     };
     while (results.length < tasks.length) {
       signal?.throwIfAborted();
-      const { locale } = tasks[results.length]!.call.ambient;
-      const worker = this.for(locale);
+      const { locale, node } = tasks[results.length]!.call.ambient;
+      const worker = this.for(locale, node);
+      const fitsWorker = ({ call }: Task): boolean =>
+        call.ambient.locale === locale && call.ambient.node === node;
       let loaded: Loaded | undefined;
       let statement: string | undefined;
       let restarts = false;
       let [sent, jobs] = [results.length, 0];
       const nextJob = (): Job | undefined => {
         const some = tasks.slice(sent, mode === 'run' ? undefined : sent + tasksPerJob);
-        const next = mode === 'run' ? some : leading(some, ({ call }) => call.ambient.locale === locale);
+        const next = mode === 'run' ? some : leading(some, fitsWorker);
         if (next.length === 0) return undefined;
         sent += next.length;
         jobs++;

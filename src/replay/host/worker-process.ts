@@ -12,6 +12,8 @@ export interface WorkerOptions {
   dist: string;
   /** The Node executable. The default is the one that is running. */
   node?: string;
+  /** Replay each call on the version of Node that it was recorded with, where that is installed. */
+  prefersRecordedNode?: boolean;
 }
 
 /** Why a job ended before its last answer. */

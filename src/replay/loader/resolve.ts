@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, parse as parsePath, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ResolverFactory, type ResolveOptions, type Resolver as PathResolver } from 'enhanced-resolve';
+import { pluggedPackage } from '../../common/plug-n-play';
 import { linesOf } from '../../source/lines';
 import { isSourceFile, isTypeScript } from '../../source/parse';
 import { readSourceMap, sourceMapUrlOf } from '../../source/source-map';
@@ -86,6 +87,8 @@ export class Resolver {
 
   /** The folder of an installed package, as seen from a file. */
   packageFolder(name: string, from: string): string | undefined {
+    const plugged = pluggedPackage(name, from);
+    if (plugged) return realPath(plugged);
     for (let folder = dirname(from); ; folder = dirname(folder)) {
       const found = realPath(join(folder, 'node_modules', name));
       if (found || dirname(folder) === folder) return found;

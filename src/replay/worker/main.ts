@@ -1,4 +1,5 @@
 // The entry of dist/worker.js. With a file as its argument it replays the one call in it, for a debugger.
+import './yarn-runtime';
 import fs from 'node:fs';
 import { answerDescriptor, type Answer, type Job, type Request } from '../../model/protocol';
 import { warmCompiler } from '../loader/load';
