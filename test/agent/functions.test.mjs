@@ -120,7 +120,7 @@ const expected = {
   exits: ['(3) unobserved'],
 };
 
-for (const major of [20, 22, 24]) {
+for (const major of [20, 22, 24, 26]) {
   test(`every kind of function and call is recorded once, with its own outcome, on Node ${major}`, (t) => {
     const ws = workspace(t, { 'lib.js': lib, 'main.js': main });
     recordUndisturbed(ws, [nodeBinary(major), 'main.js']);

@@ -190,9 +190,10 @@ export class Registry {
         if (!path.startsWith('data:'))
           return void (record.common.exports = builtInAsRecorded(path) ?? nativeRequire(path));
       } catch (error) {
-        const needsImport = /^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(
-          (error as { code?: string } | undefined)?.code ?? '',
-        );
+        const code = (error as { code?: string } | undefined)?.code ?? '';
+        // `require` of an ES module passes over the loader that finds its imports in Yarn's archives.
+        const needsLoader = code === 'ERR_MODULE_NOT_FOUND' && 'pnp' in process.versions;
+        const needsImport = needsLoader || /^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(code);
         if (!needsImport || !canWait) throw error;
       }
       const url = path.startsWith('data:') ? path : pathToFileURL(path).href;
