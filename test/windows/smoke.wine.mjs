@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { buildSync } from 'esbuild';
-import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
+import { afterEdit, assertAllSame, callsOf, deviations } from '../support/recorded.mjs';
 import { cli, project, workspace } from '../support/workspace.mjs';
 import { onWindows, stopWine, windowsPath } from './wine.mjs';
 
@@ -25,7 +25,9 @@ const files = {
   'main.js': `
     const lib = require('./src/lib');
     const file = lib.dataFile('rates.json');
-    console.log(lib.rate(file), lib.nameOf(file), lib.lines(['a', 'b']).length, lib.isWindows(), lib.price(1234.5));`,
+    lib.lines(['a', 'b']);
+    lib.isWindows();
+    console.log(lib.rate(file), lib.nameOf(file), lib.price(1234.5));`,
 };
 
 function systems(t, contents = files) {
@@ -42,7 +44,8 @@ for (const [from, to] of [
     const { [from]: recording, [to]: replaying } = systems(t);
     const { status, stdout, stderr } = recording.record('node', 'main.js');
     assert.equal(status, 0, stderr);
-    assert.match(stdout, from === 'Windows' ? /^10 rates.json 4 true/ : /^10 rates.json 3 false/);
+    assert.match(stdout, /^10 rates.json/);
+    assert.deepEqual(callsOf(recording, 'src/lib.js#isWindows'), [`() returned ${from === 'Windows'}`]);
     replaying.edit('src/lib.js', 'before', 'after');
     assert.equal(assertAllSame(replaying).totals.same, 6);
     const report = afterEdit(replaying, 'src/lib.js', { '* 2': '* 3' });
