@@ -143,14 +143,20 @@ export function ownEmitters({ classOf }: Copying): Copying['classOf'] {
     prototype === EventEmitter.prototype ? { type: emitterAddress } : classOf(prototype, instance);
 }
 
-/** Copies a module variable. A class counts for its static data. */
-export function copyVariable(id: string, value: unknown, host: Copying): { copier: Copier; value: Value } {
+/** Copies a module variable. A class counts for its static data, and for the methods in `spied`. */
+export function copyVariable(
+  id: string,
+  value: unknown,
+  host: Copying,
+  spied: string[] = [],
+): { copier: Copier; value: Value } {
   const isData = (key: string) => !['function', 'undefined'].includes(typeof ownValue(value as object, key));
   const address = typeof value === 'function' && host.substitute?.(value, id)?.data;
   const statics =
     typeof address === 'string' && !address.startsWith('global#')
       ? Object.keys(value as object).filter(isData)
       : [];
+  statics.push(...spied);
   const isClass = (each: object) => each === value && statics.length > 0;
   const copier = new Copier({
     ...host,

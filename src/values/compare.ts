@@ -205,7 +205,9 @@ export class Comparison {
     }
     if (a.type === 'Function' && b.type === 'Function') {
       if (a.kind === b.kind && a.kind !== 'opaque') return false;
-      if (this.rules.tellsStandIns && b.kind === 'standIn') return false;
+      const isPlayed = (value: Value): boolean => isNode(value) && value.kind === 'standIn';
+      if (this.rules.tellsStandIns && (isPlayed(b) || b.fields?.some(({ value }) => isPlayed(value))))
+        return false;
       return (a.is !== undefined && a.is === b.is) || leaveOut('it is a function');
     }
     if (a.kind !== 'opaque' && b.kind !== 'opaque') return false;

@@ -100,3 +100,17 @@ test("V8's coverage of the workspace is the same recorded as not", (t) => {
   assert.equal(reported('plain')[0].length, 3);
   assert.deepEqual(reported('recorded'), reported('plain'));
 });
+
+test("a function that the program's formatter of stack traces calls shows no fault of the agent", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.place = () => Date.now() > 0 && require('node:fs').existsSync(__filename) && 'here';
+      exports.describe = (n) => String(new Error('too big').stack) + n;`,
+    'main.js': `
+      const { describe, place } = require('./lib');
+      Error.prepareStackTrace = (error) => error.message + ' ' + place();
+      console.log(describe(2));`,
+  });
+  assert.doesNotMatch(recordUndisturbed(ws, [node, 'main.js']).stderr, /TypeError/);
+  assert.equal(callsOf(ws, 'lib.js#describe').length, 1);
+});

@@ -31,6 +31,7 @@ const uses = {
   viaModule: '(n) => dep.rate() - dep.fee() + n * 2',
   viaNames: '(n) => fee() - rate() + n * 2',
   viaSpy: '(n) => clock.zone() + n * 2',
+  viaStatic: '(n) => Shop.open() + n * 2',
   viaPackage: `async (n) => (await axios.get('/a')).data - (await axios.post('/b')).data + n * 2`,
   viaFetch: `async (n) => (await (await fetch('${url}')).json()).price + n * 2`,
   stamp: '(n) => [Date.now() + n * 2, new Date(), performance.now()]',
@@ -54,6 +55,11 @@ const suite = (mocker) => `
     expect(lib.viaSpy(1)).toBe(3);
     ${mocker}.spyOn(clock, 'zone').mockReturnValue(50);
     expect(lib.viaSpy(2)).toBe(54);
+    expect(lib.viaStatic(1)).toBe(3);
+    const open = ${mocker}.spyOn(Shop, 'open').mockReturnValue(9);
+    expect(lib.viaStatic(2)).toBe(13);
+    open.mockRestore();
+    expect(lib.viaStatic(3)).toBe(7);
     axios.get.mockResolvedValue({ data: 10 });
     axios.post.mockResolvedValue({ data: 1 });
     expect(await lib.viaPackage(1)).toBe(11);
@@ -82,9 +88,11 @@ test('Jest 30 on Node 26: mocks of modules and packages, spies and fake timers',
   const files = {
     'dep.js': `exports.rate = () => 1;\nexports.fee = () => 1;`,
     'clock.js': `exports.zone = () => 1;`,
+    'shop.js': `exports.Shop = class Shop { static open() { return 1; } };`,
     'lib.js': `
       const axios = require('axios');
       const clock = require('./clock');
+      const { Shop } = require('./shop');
       const dep = require('./dep');
       const { rate, fee } = require('./dep');
       ${exported('exports.')}`,
@@ -92,6 +100,7 @@ test('Jest 30 on Node 26: mocks of modules and packages, spies and fake timers',
       jest.mock('axios');
       jest.mock('./dep', () => ({ rate: () => 100, fee: jest.fn() }));
       const [axios, clock, dep, lib] = ['axios', './clock', './dep', './lib'].map((name) => require(name));
+      const { Shop } = require('./shop');
       ${suite('jest')}`,
   };
   assertCatchesAll(record(t, files, 26, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', names);
@@ -101,9 +110,11 @@ test('Vitest 4: the same in ES modules', (t) => {
   const files = {
     'dep.ts': `export const rate = () => 1;\nexport const fee = () => 1;`,
     'clock.ts': `export default { zone: () => 1 };`,
+    'shop.ts': `export class Shop { static open() { return 1; } }`,
     'lib.ts': `
       import axios from 'axios';
       import clock from './clock';
+      import { Shop } from './shop';
       import * as dep from './dep';
       import { rate, fee } from './dep';
       ${exported('export const ')}`,
@@ -111,6 +122,7 @@ test('Vitest 4: the same in ES modules', (t) => {
       import { afterEach, expect, test, vi } from 'vitest';
       import axios from 'axios';
       import clock from './clock';
+      import { Shop } from './shop';
       import * as dep from './dep';
       import * as lib from './lib';
       vi.mock('axios');
@@ -210,7 +222,10 @@ test('React elements compare by type and props, and hooks and the DOM are named 
     'Counter unreplayable: It calls the React hook useState, which works only while React renders it.',
     'title unreplayable: It uses the global document, which a DOM such as jsdom provided and replay lacks.',
   ];
-  assert.deepEqual(deviations(ws.replay()).map((line) => line.split(' It was recorded')[0]), refused);
+  assert.deepEqual(
+    deviations(ws.replay()).map((line) => line.split(' It was recorded')[0]),
+    refused,
+  );
   ws.write('lib.tsx', ws.read('lib.tsx').replaceAll('* 2', '* 3'));
   const report = ws.replay();
   assert.deepEqual(

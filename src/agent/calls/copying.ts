@@ -187,7 +187,7 @@ export class FolderCopying {
     const parent = Object.getPrototypeOf(prototype) as object | null;
     const base = parent ? this.host.classOf(parent, prototype) : {};
     const isDate = parent !== null && functionName(constructorOf(parent) ?? parent) === 'Date';
-    if (isDate && (fakeDates.has(prototype) || this.mocks.has(constructor))) return {};
+    if (isDate && (fakeDates.has(prototype) || this.mocks.isOfLibrary(constructor))) return {};
     const found = constructor && this.scripts.find(constructor);
     const own = found && this.folder.catalog.classAt(found.location);
     if (own) {

@@ -186,11 +186,11 @@ export class Fakes implements Listener {
 
 /** What the workspace or an ordinary package puts there, such as a `fetch` that retries, is put there in replay too. */
 function isFake(fn: object, { scripts, folders, runtime }: Listening): boolean {
-  if (folders.some(({ copying }) => copying.mocks.has(fn))) return true;
+  if (folders.some(({ copying }) => copying.mocks.isOfLibrary(fn))) return true;
   const handler = types.isProxy(fn) ? runtime.inspector.handlerOf(fn) : undefined;
   const code = isObject(handler) ? (ownValue(handler, 'apply') ?? ownValue(handler, 'construct')) : fn;
   if (typeof code !== 'function' || types.isProxy(code)) return false;
-  if (folders.some(({ copying }) => copying.mocks.has(code))) return true;
+  if (folders.some(({ copying }) => copying.mocks.isOfLibrary(code))) return true;
   const path = scripts.find(code)?.script?.path;
   if (!path || path === __filename || /[\\/]node_modules[\\/]/.test(path)) return false;
   return folders.every((folder) => {

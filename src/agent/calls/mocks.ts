@@ -5,7 +5,7 @@ import { isObject, ownValue, sourceOf } from '../../values/intrinsics';
 import type { Scripts } from '../probes/scripts';
 
 const packages =
-  'jest-mock jest-fetch-mock vitest @vitest vitest-fetch-mock tinyspy sinon @sinonjs testdouble jasmine-core ' +
+  'jest-mock jest-fetch-mock vitest @vitest vitest-fetch-mock tinyspy sinon @sinonjs ' +
   'nock msw @mswjs fetch-mock @fetch-mock mockdate timekeeper';
 const mockingCode = new RegExp(
   `[\\\\/]node_modules[\\\\/](${packages.replaceAll(' ', '|')})[\\\\/]|^node:internal/test_runner/mock`,
@@ -25,17 +25,16 @@ export class Mocks {
     private readonly inspector: Inspector,
   ) {}
 
-  has(value: unknown): value is object {
+  has(value: unknown): boolean {
     if (typeof value !== 'function' || !this.scripts.hasMockingCode) return false;
     if (types.isProxy(value)) return this.trapOf(value) !== undefined;
-    // Jest compiles a mock that has a name, so that one is in no file.
-    return ownValue(value, '_isMockFunction') === true || this.isOfLibrary(value);
+    return ownValue(value, '_isMockFunction') === true || ownValue(value, 'isSinonProxy') === true;
   }
 
-  /** Whether a module's export is a mock, or has one as a member. */
-  areIn(exported: unknown): boolean {
-    if (!isObject(exported) || this.has(exported)) return isObject(exported);
-    return !types.isProxy(exported) && Object.keys(exported).some((key) => this.has(ownValue(exported, key)));
+  /** The names under which an object or a class has mocks. */
+  keysIn(owner: unknown): string[] {
+    if (!this.scripts.hasMockingCode || !isObject(owner) || types.isProxy(owner)) return [];
+    return Object.getOwnPropertyNames(owner).filter((key) => this.has(ownValue(owner, key)));
   }
 
   /** A mock of node:test is a Proxy. Its `apply` trap chooses what to run, which is often not the Proxy's target. */
@@ -52,11 +51,12 @@ export class Mocks {
 
   /** Vitest hands out a mocked module behind a Proxy. Any other value comes back as it is. */
   exportsBehind(value: unknown): unknown {
-    if (!this.scripts.hasMockingCode || typeof value !== 'object' || !value || !types.isProxy(value)) return value;
+    if (!this.scripts.hasMockingCode || typeof value !== 'object' || !value || !types.isProxy(value))
+      return value;
     if (!this.modules.has(value)) {
       const handler = this.inspector.handlerOf(value);
       const trap = isObject(handler) && ownValue(handler, 'get');
-      const isMocked = typeof trap === 'function' && this.isOfLibrary(trap);
+      const isMocked = this.isOfLibrary(trap);
       this.modules.set(value, isMocked ? this.inspector.targetOf(value) : value);
     }
     return this.modules.get(value);
@@ -69,7 +69,10 @@ export class Mocks {
     return visible.filter(([name, value]) => words.delete(name) && isObject(value)).slice(0, mostMarks);
   }
 
-  private isOfLibrary(fn: object): boolean {
+  /** Whether it is a mock or any other function of such a library, as a fake clock is. */
+  isOfLibrary(fn: unknown): boolean {
+    if (this.has(fn)) return true;
+    if (typeof fn !== 'function' || !this.scripts.hasMockingCode || types.isProxy(fn)) return false;
     return isMockingCode(this.scripts.find(fn)?.script?.url ?? '');
   }
 }

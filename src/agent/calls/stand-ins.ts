@@ -94,7 +94,7 @@ export class StandIns {
     const { catalog } = this.folder;
     if (catalog.covers(location)) return catalog.probeAt(location);
     const probe = this.scripts.foreignProbe(fn, location);
-    if (probe && !probe.isArmed && this.mocks.has(fn))
+    if (probe && !probe.isArmed && this.mocks.isOfLibrary(fn))
       probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
     return probe;
   }

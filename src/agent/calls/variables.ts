@@ -63,6 +63,7 @@ export class Variable {
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
   observe(): Observation | undefined {
     if (!this.read || (this.stateless && !this.folder.copying.mayBeMocked(this))) return undefined;
+    const { mocks } = this.folder.copying;
     let live: unknown;
     try {
       live = this.fixed ? this.fixed.live : this.read();
@@ -70,16 +71,14 @@ export class Variable {
     } catch {
       return undefined;
     }
-    if (this.origin !== 'own') live = this.folder.copying.mocks.exportsBehind(live);
-    if (this.stateless && Object.is(this.stateless.live, live)) return undefined;
-    if (this.origin === 'package' && !this.folder.copying.mocks.areIn(live)) return undefined;
-    if (
-      this.latest &&
-      Object.is(this.latest.live, live) &&
-      this.origin !== 'package' &&
-      this.isIntact(this.latest.watch)
-    )
-      return this.latest;
+    if (this.origin !== 'own') live = mocks.exportsBehind(live);
+    const isMocked = () => mocks.has(live) || mocks.keysIn(live).length > 0;
+    const holdsNoState =
+      this.origin === 'package' || (this.stateless && Object.is(this.stateless.live, live));
+    if (holdsNoState && !isMocked()) return undefined;
+    // Nothing watches a package, which is played back as a whole.
+    const latest = this.origin === 'package' || this.stateless ? undefined : this.latest;
+    if (latest && Object.is(latest.live, live) && this.isIntact(latest.watch)) return latest;
     const observation = this.copy(live);
     const { value, gaps } = observation;
     const isStateless =
@@ -129,7 +128,7 @@ export class Variable {
     const standIns: StandIn[] = [];
     const gaps: string[] = [];
     const host = this.folder.copying.forVariable(this, live, standIns, gaps);
-    const copied = copyVariable(this.id, live, host);
+    const copied = copyVariable(this.id, live, host, this.spiedKeys(live));
     this.folder.budget.spend(copied.copier.size * prices.value);
     let { value } = copied;
     let objects = copied.copier.copied.filter(
@@ -163,6 +162,14 @@ export class Variable {
       gaps,
       watch,
     };
+  }
+
+  /** The static methods of a class that a test spies on. */
+  private spiedKeys(live: unknown): string[] {
+    const { mocks } = this.folder.copying;
+    return typeof live === 'function' && this.origin !== 'package' && !mocks.has(live)
+      ? mocks.keysIn(live)
+      : [];
   }
 
   private isIntact(watch: Watch): boolean {

@@ -1,4 +1,5 @@
 // The module variables of one replayed call: puts back what was recorded, and finds what the call changes.
+import { types } from 'node:util';
 import type { Call } from '../../model/call';
 import { decode, encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
@@ -22,6 +23,7 @@ export class CallState {
       const variable = state.variable(id);
       if (!variable) continue;
       const before = variable.get();
+      if (typeof before === 'function' && !types.isProxy(before)) state.keep(before);
       // A variable that is assigned to may have started out as some constant, which must not be overwritten.
       const after = reviver().pour(
         decode(snapshot).value,

@@ -32,6 +32,7 @@ export class ModuleState {
   private readonly accessors = new Map<string, Accessor>();
   private saved: (Accessor & { value: unknown })[] = [];
   private checkpoint?: Checkpoint;
+  private readonly kept: Checkpoint[] = [];
   private savedModules = 0;
 
   constructor(
@@ -73,7 +74,13 @@ export class ModuleState {
   /** Undoes what calls did. */
   restore(): void {
     for (const { get, set, value } of this.saved) if (!Object.is(get(), value)) set(value);
+    for (const checkpoint of this.kept.splice(0).reverse()) checkpoint.restore();
     this.checkpoint?.restore();
+  }
+
+  /** Has the next `restore` put back the properties of a function, which `save` may have passed over. */
+  keep(fn: object): void {
+    this.kept.push(checkpointOf([fn], this.classes.copying));
   }
 
   variable(id: string): Accessor | undefined {
