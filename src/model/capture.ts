@@ -1,7 +1,7 @@
 // The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
 import { EventEmitter } from 'node:events';
 import { Checkpoint } from '../values/checkpoint';
-import { ownValue } from '../values/intrinsics';
+import { isResolverFunction, ownValue } from '../values/intrinsics';
 import { isUnchanged, patchOf } from '../values/patch';
 import { Copier, type Copying } from '../values/snapshot';
 import type { Roots, Value } from '../values/value';
@@ -11,6 +11,9 @@ export interface LiveInputs {
   args: unknown[];
   closure?: Record<string, unknown>;
 }
+
+/** In `LiveInputs.closure`, the called function itself. No variable can have this name. */
+export const ownKey = 'function';
 
 /** How each side makes nodes for functions and live objects. */
 export interface StandInSource {
@@ -140,18 +143,25 @@ export function ownEmitters({ classOf }: Copying): Copying['classOf'] {
     prototype === EventEmitter.prototype ? { type: emitterAddress } : classOf(prototype, instance);
 }
 
-/** Copies a module variable. A class counts for its static data. */
-export function copyVariable(id: string, value: unknown, host: Copying): { copier: Copier; value: Value } {
+/** Copies a module variable. A class counts for its static data, and for the methods in `spied`. */
+export function copyVariable(
+  id: string,
+  value: unknown,
+  host: Copying,
+  spied: string[] = [],
+): { copier: Copier; value: Value } {
   const isData = (key: string) => !['function', 'undefined'].includes(typeof ownValue(value as object, key));
   const address = typeof value === 'function' && host.substitute?.(value, id)?.data;
   const statics =
     typeof address === 'string' && !address.startsWith('global#')
       ? Object.keys(value as object).filter(isData)
       : [];
+  statics.push(...spied);
   const isClass = (each: object) => each === value && statics.length > 0;
   const copier = new Copier({
     ...host,
     classOf: ownEmitters(host),
+    innerFunction: undefined,
     limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
     substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
     standIn: (each, type, path) =>
@@ -165,6 +175,13 @@ export function copyVariable(id: string, value: unknown, host: Copying): { copie
  * check fills in what they were called with.
  */
 export const resolverMark = ':settle';
+
+/** The effect that stands for a call of a `then` method, if `await` made that call. */
+export function awaitTargetOf(target: string, [resolve]: unknown[]): string | undefined {
+  return target.endsWith('.then') && isResolverFunction(resolve)
+    ? target.replace(/then$/, 'await')
+    : undefined;
+}
 
 export function isResolver(label: string): boolean {
   return label.endsWith(resolverMark);

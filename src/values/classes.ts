@@ -11,6 +11,8 @@ export interface ClassInfo {
   privates?: boolean;
   /** It comes from a package, so an instance that holds something live is live too. */
   foreign?: boolean;
+  /** It comes from a package and can be awaited, so its answer is not among its fields. */
+  thenable?: boolean;
   /** It reaches a database or a service through a driver, and its insides are never copied. */
   client?: boolean;
   /** It is a row of an ORM, whose columns are in this field. They can be compared, but it can't be rebuilt from them. */
@@ -76,14 +78,20 @@ export function classifier(
   classify: (prototype: object, constructor: object | undefined) => ClassInfo,
 ): (prototype: object, instance: object) => ClassInfo {
   const known = new WeakMap<object, ClassInfo>();
+  const byConstructor = new WeakMap<object, ClassInfo>();
+  const unnamed = new WeakSet<object>();
   return (prototype, instance) => {
     let info = known.get(prototype);
-    if (info) return info;
-    // decimal.js and its kin name the class on each instance, and not on the prototype.
+    if (info && !unnamed.has(prototype)) return info;
+    // decimal.js and its kin name the class on each instance, and not on the prototype, which their classes share.
     const own = ownValue(instance, 'constructor');
     const named = typeof own === 'function' && ownValue(own, 'prototype') === prototype ? own : undefined;
-    info = builtInClass(prototype) ?? classify(prototype, named ?? constructorOf(prototype));
-    known.set(prototype, info);
+    const constructor = constructorOf(prototype);
+    if (!constructor) unnamed.add(prototype);
+    const key = constructor ? prototype : (named ?? prototype);
+    const cache = key === prototype ? known : byConstructor;
+    info = cache.get(key) ?? builtInClass(prototype) ?? classify(prototype, named ?? constructor);
+    cache.set(key, info);
     return info;
   };
 }

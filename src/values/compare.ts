@@ -1,5 +1,8 @@
 import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
+import { hasProperties } from './functions';
+import { isNamespace, readableExports } from './namespaces';
 import { entryStep, fieldStep } from './path';
+import { isBookkeeping, isElement } from './react';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
@@ -28,6 +31,8 @@ export interface Rules {
   renames?: boolean;
   /** These fields are left out, and so is the place in its object that a value was taken from. */
   reshaped?: Reshaped;
+  /** A function that is played back, such as a mock, differs from every function that is not. */
+  tellsStandIns?: boolean;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
@@ -62,6 +67,14 @@ export class Comparison {
   }
 
   values(a: Value, b: Value, path: string): void {
+    // Release 1 could not read the body of a Request.
+    if (
+      isNode(a) &&
+      a.kind === 'opaque' &&
+      /^asked\.fetch.*\.body$/.test(path) &&
+      /#ReadableStream$/.test(a.type ?? '')
+    )
+      return void this.leftOut.set(path, `it is ${String(a.data)}`);
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
     if ((this.rules.renames || this.rules.reshaped) && a.kind === 'standIn' && b.kind === 'standIn') return;
@@ -78,8 +91,11 @@ export class Comparison {
       return this.report(path, new Remark(a.is), new Remark(b.is));
     }
     if (a.members === '*') return this.pattern(a, b, path);
+    if (a.type === 'Function' && b.type === 'Function' && (hasProperties(a) || hasProperties(b)))
+      return this.functions(a, b, path);
     if (this.isBeyondReach(a, b, path)) return;
     if (!this.pairUp(a, b, path)) return;
+    if (isNamespace(a) && isNamespace(b)) return this.namespaces(a, b, path);
 
     const bytes = (node: ValueNode) => node.kind === 'bytes' || node.kind === 'view';
     if (bytes(a) && bytes(b) && a.kind !== b.kind) {
@@ -116,6 +132,27 @@ export class Comparison {
   private isInReshaped(anchor = ''): boolean {
     const keys = Object.values(this.rules.reshaped ?? {}).flat();
     return anchor.split(/[.[]/).some((step) => keys.includes(step));
+  }
+
+  /** Only the recording says whether a function's properties count: release 1 held none. */
+  private functions(a: ValueNode, b: ValueNode, path: string): void {
+    if (a.kind === 'reference' && b.kind === 'reference') {
+      if (!this.sameData(a, b, path)) return this.report(path, a, b);
+    } else if (a.is === undefined || a.is !== b.is) this.leftOut.set(path, 'it is a function');
+    if (!hasProperties(a) || b.kind === 'standIn' || !this.pairUp(a, b, path)) return;
+    const [was, is] = [a, b].map((node) => ({
+      ...node,
+      fields: node.fields?.filter(({ key }) => key !== 'prototype'),
+    }));
+    this.fields(was!, is!, path);
+  }
+
+  /** Each loader and compiler builds a namespace in its own way, so only the exports count. */
+  private namespaces(a: ValueNode, b: ValueNode, path: string): void {
+    const { exports, unread } = readableExports(a, b);
+    for (const { key } of unread)
+      this.leftOut.set(path + fieldStep({ key }), 'it is exported through a getter');
+    this.fields(...exports, path);
   }
 
   /** Compares the parts that a destructuring pattern took. */
@@ -168,6 +205,9 @@ export class Comparison {
     }
     if (a.type === 'Function' && b.type === 'Function') {
       if (a.kind === b.kind && a.kind !== 'opaque') return false;
+      const isPlayed = (value: Value): boolean => isNode(value) && value.kind === 'standIn';
+      if (this.rules.tellsStandIns && (isPlayed(b) || b.fields?.some(({ value }) => isPlayed(value))))
+        return false;
       return (a.is !== undefined && a.is === b.is) || leaveOut('it is a function');
     }
     if (a.kind !== 'opaque' && b.kind !== 'opaque') return false;
@@ -249,10 +289,11 @@ export class Comparison {
 
   private fields(a: ValueNode, b: ValueNode, path: string): void {
     const reshaped: unknown[] = this.rules.reshaped?.[a.type ?? ''] ?? [];
-    const [left, right] = [a, b].map(
-      ({ fields }) =>
-        fields?.filter(({ key, flag }) => flag !== 'prototype' && !reshaped.includes(key)) ?? [],
-    ) as [Field[], Field[]];
+    // Release 1 stored the bookkeeping of an element.
+    const areElements = isElement(a) && isElement(b);
+    const counts = ({ key, flag }: Field): boolean =>
+      flag !== 'prototype' && !reshaped.includes(key) && !(areElements && isBookkeeping(key));
+    const [left, right] = [a, b].map(({ fields }) => fields?.filter(counts) ?? []) as [Field[], Field[]];
     const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
     const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);
     const pairs = inStep ? left.map((_, at): Pair => [at, at]) : alignAnywhere(leftKeys, rightKeys, false);

@@ -89,11 +89,18 @@ export class Inspector {
 
   /** The values of the outer variables that a function can see, globals aside. It needs the Debugger domain. */
   variablesAround(fn: object): unknown[] {
+    return this.namedVariablesAround(fn).map(([, value]) => value);
+  }
+
+  /** The same with their names, innermost first. */
+  namedVariablesAround(fn: object): [string, unknown][] {
     const scopes = this.examine(fn, (found) => this.values([slot(found, '[[Scopes]]')])[0]) as
       ArrayLike<{ object: object }> | undefined;
     return Array.from(scopes ?? [])
       .slice(0, -1)
-      .flatMap(({ object }) => Object.keys(object).map((key) => ownValue(object, key)));
+      .flatMap(({ object }) =>
+        Object.keys(object).map((key): [string, unknown] => [key, ownValue(object, key)]),
+      );
   }
 
   /** What a bound function or a Proxy calls. */
@@ -102,6 +109,16 @@ export class Inspector {
       fn,
       (found) => this.values([slot(found, '[[TargetFunction]]') ?? slot(found, '[[Target]]')])[0],
     );
+  }
+
+  handlerOf(proxy: object): unknown {
+    return this.examine(proxy, (found) => this.values([slot(found, '[[Handler]]')])[0]);
+  }
+
+  /** The arguments that a bound function puts before those that it is given. */
+  boundArgumentsOf(fn: object): unknown[] {
+    const list = this.examine(fn, (found) => this.values([slot(found, '[[BoundArgs]]')])[0]);
+    return Array.from((list ?? []) as ArrayLike<unknown>);
   }
 
   /** Lends an object's remote id. */

@@ -5,6 +5,7 @@ import { recordDrivers } from '../../edges/drivers/index';
 import { tapObjectIds } from '../../edges/object-ids';
 import { replace, tapNewRealms, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
+import { tapTemporal } from '../../edges/temporal';
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { Folder } from '../folder';
@@ -14,6 +15,7 @@ import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
 import { CallExchanges } from './exchanges';
+import { Fakes } from './fakes';
 import { tapIo } from './io-taps';
 import type { OpenCall } from './open-call';
 
@@ -26,6 +28,7 @@ export interface Listening {
 /** The recording that the taps report to. */
 export class Taps {
   listening?: Listening;
+  readonly fakes: Fakes;
   /** It hears of time, chance and the environment through the same taps as calls do. */
   private readonly scenario?: ScenarioRecorder;
   private readonly reader: Reader;
@@ -48,6 +51,7 @@ export class Taps {
     recordDrivers(new CallExchanges(this));
     tapIo(this);
     this.tapSchedulers();
+    this.fakes = new Fakes(this);
     this.addRealm(globalThis);
     if (scenario) tapNewRealms(this.reader);
     syncBuiltinESMExports();
@@ -79,6 +83,7 @@ export class Taps {
 
   addRealm(realm: typeof globalThis): void {
     tapRealm(realm, this.reader);
+    tapTemporal(realm, this.reader);
     // Jest gives each test file a `process` of its own.
     const { process: own } = realm as Partial<typeof globalThis>;
     if (own?.env && !this.environments.has(own.env)) {
@@ -101,6 +106,7 @@ export class Taps {
       this.environments.set(own.env, real);
     }
     this.shieldStacks(realm.Error);
+    this.fakes.addRealm(realm);
     noteRealm(realm);
   }
 

@@ -38,16 +38,22 @@ export class Variable {
   private fixed?: { live: unknown };
   private firstHash?: string;
   private latest?: Observation;
-  private isStatic = false;
+  /** The value that was found to hold no state. A test may put a mock in the place of an imported one. */
+  private stateless?: { live: unknown };
 
   constructor(
     readonly id: string,
     readonly file: string,
     readonly reassigned: boolean,
-    /** It is neither assigned to nor imported, so it holds one value for good. */
-    private readonly isFixed: boolean,
+    /** Where its value is from. An import of a package is state only while a test has mocked it. */
+    readonly origin: 'own' | 'workspace' | 'package',
     private readonly folder: Folder,
   ) {}
+
+  /** It is neither assigned to nor imported, so it holds one value for good. */
+  private get isFixed(): boolean {
+    return !this.reassigned && this.origin === 'own';
+  }
 
   /** A module that is loaded again has new variables, and `script` is another. */
   showIn(script: object, read: () => unknown): void {
@@ -56,7 +62,8 @@ export class Variable {
 
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
   observe(): Observation | undefined {
-    if (!this.read || this.isStatic) return undefined;
+    if (!this.read || (this.stateless && !this.folder.copying.mayBeMocked(this))) return undefined;
+    const { mocks } = this.folder.copying;
     let live: unknown;
     try {
       live = this.fixed ? this.fixed.live : this.read();
@@ -64,18 +71,27 @@ export class Variable {
     } catch {
       return undefined;
     }
-    if (this.latest && Object.is(this.latest.live, live) && this.isIntact(this.latest.watch))
-      return this.latest;
+    if (this.origin !== 'own') live = mocks.exportsBehind(live);
+    const isMocked = () => mocks.has(live) || mocks.keysIn(live).length > 0;
+    const holdsNoState =
+      this.origin === 'package' || (this.stateless && Object.is(this.stateless.live, live));
+    if (holdsNoState && !isMocked()) return undefined;
+    // Nothing watches a package, which is played back as a whole.
+    const latest = this.origin === 'package' || this.stateless ? undefined : this.latest;
+    if (latest && Object.is(latest.live, live) && this.isIntact(latest.watch)) return latest;
     const observation = this.copy(live);
     const { value, gaps } = observation;
-    this.isStatic =
+    const isStateless =
       !this.reassigned &&
       isNode(value) &&
       gaps.length === 0 &&
       (value.kind === 'reference' || isUnchanged(value));
     if (this.firstHash === undefined && !this.reassigned) this.folder.copying.claim(this, observation);
     this.firstHash ??= observation.hash;
-    return this.isStatic ? undefined : (this.latest = observation);
+    this.stateless = isStateless ? { live } : undefined;
+    if (isStateless) return undefined;
+    this.latest = observation;
+    return observation;
   }
 
   get isConstant(): boolean {
@@ -112,7 +128,7 @@ export class Variable {
     const standIns: StandIn[] = [];
     const gaps: string[] = [];
     const host = this.folder.copying.forVariable(this, live, standIns, gaps);
-    const copied = copyVariable(this.id, live, host);
+    const copied = copyVariable(this.id, live, host, this.spiedKeys(live));
     this.folder.budget.spend(copied.copier.size * prices.value);
     let { value } = copied;
     let objects = copied.copier.copied.filter(
@@ -146,6 +162,14 @@ export class Variable {
       gaps,
       watch,
     };
+  }
+
+  /** The static methods of a class that a test spies on. */
+  private spiedKeys(live: unknown): string[] {
+    const { mocks } = this.folder.copying;
+    return typeof live === 'function' && this.origin !== 'package' && !mocks.has(live)
+      ? mocks.keysIn(live)
+      : [];
   }
 
   private isIntact(watch: Watch): boolean {

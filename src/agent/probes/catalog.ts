@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import path from 'node:path';
+import { pluggedPackage } from '../../common/plug-n-play';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
@@ -198,6 +199,12 @@ export class Catalog {
     if (!this.quotas.has(id + fn.version))
       this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance, folder.budget));
 
+    const ownName = 'id' in running.node ? running.node.id : undefined;
+    const namesItself =
+      fn.inner &&
+      !fn.inline &&
+      !!ownName &&
+      script.scopes.referencesIn(running.node).some(({ binding }) => binding?.id === ownName);
     const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
     const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
@@ -215,7 +222,9 @@ export class Catalog {
       expressions: [
         ...Object.values(running.closure),
         ...[...reads, ...lowered].map(({ expression }) => expression),
+        ...(namesItself ? [ownName.name] : []),
       ],
+      namesItself,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
       loweredFields: lowered.map(({ key }) => key),
@@ -228,12 +237,11 @@ export class Catalog {
   private variableOf(file: string, { name, imported, reassigned }: ModuleVariable): Variable | undefined {
     const id = `${file}#${name}`;
     if (!this.variables.has(id)) {
-      const isState =
-        !imported || !this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
-      this.variables.set(
-        id,
-        isState ? new Variable(id, file, reassigned, !reassigned && !imported, this.folder) : undefined,
-      );
+      const isPackage =
+        imported && this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
+      const origin = isPackage ? 'package' : imported ? 'workspace' : 'own';
+      const mayMatter = !isPackage || this.scripts.hasMockingCode;
+      this.variables.set(id, mayMatter ? new Variable(id, file, reassigned, origin, this.folder) : undefined);
     }
     return this.variables.get(id);
   }
@@ -245,7 +253,9 @@ export class Catalog {
     const candidate = path.join(from, 'node_modules', name);
     let found = this.packages.get(candidate);
     if (found === undefined) {
-      if (existsSync(candidate)) found = realpathSync(candidate).includes('node_modules');
+      const plugged = pluggedPackage(name, path.join(from, 'index.js'));
+      if (plugged) found = plugged.includes('node_modules');
+      else if (existsSync(candidate)) found = realpathSync(candidate).includes('node_modules');
       else found = path.dirname(from) !== from && this.isPackage(specifier, path.dirname(from));
       this.packages.set(candidate, found);
     }

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, mostYields, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
@@ -13,6 +13,7 @@ import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { Lack } from '../verdicts/verdicts';
+import { absentSurroundings } from './absent-surroundings';
 import { CallState } from './call-state';
 import { Casting } from './casting';
 import { drive } from './drive';
@@ -150,7 +151,10 @@ export class Rehearsal implements Act {
       args,
       ...('closure' in inputs && { closure: variables }),
     };
-    const names = closureNames(fn.closure, Object.keys(variables));
+    const names = closureNames(
+      fn.closure,
+      Object.keys(variables).filter((name) => name !== ownKey),
+    );
     for (const name of fn.closure.filter((each) => !names.some(([today]) => today === each))) {
       this.lack(
         'value',
@@ -158,7 +162,9 @@ export class Rehearsal implements Act {
       );
     }
     const todays = Object.fromEntries(names.map(([today, recorded]) => [today, variables[recorded]]));
-    const target = stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
+    const target =
+      stage.classes.rebuilt.get(variables[ownKey] as object) ??
+      stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
     if (!direction.unchanged) this.casting.addGained();
@@ -201,6 +207,8 @@ export class Rehearsal implements Act {
     }
     const refused = stage.refusals.behindCall(splitId(this.id).file, this.variablesRead, this.newError);
     if (refused) this.lack('native', refused);
+    const absent = direction.unchanged && absentSurroundings(this.newError);
+    if (absent) this.lack('value', absent);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
     // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
     await new Promise((resolve) => realTimers.nextTick(resolve));
