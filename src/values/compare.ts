@@ -325,6 +325,19 @@ export function compare(recorded: Value, replayed: Value, path = 'value', rules:
   return comparison;
 }
 
+/** Looks no further than the first mismatch. */
+class ShortComparison extends Comparison {
+  override values(a: Value, b: Value, path: string): void {
+    if (this.mismatches.length === 0) super.values(a, b, path);
+  }
+}
+
+export function differ(a: Value, b: Value, rules: Rules): boolean {
+  const comparison = new ShortComparison(rules);
+  comparison.values(a, b, 'value');
+  return comparison.mismatches.length > 0;
+}
+
 /** The variable or input that an anchor starts from. */
 export function rootOf(anchor: string): string {
   return /^(?:args|this|closure|newTarget)(?=$|[.[])|^.*?\.\w+#[^.[]*/.exec(anchor)?.[0] ?? anchor;

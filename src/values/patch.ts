@@ -1,7 +1,7 @@
 // A patch is a value with its unchanged parts left out. Module variables are stored as patches, so that
 // replay puts back what the program changed while an edit to the rest, in the source, still takes effect.
 import { digest } from './align';
-import { compare, fieldKey } from './compare';
+import { differ, fieldKey } from './compare';
 import { isNamespace, readableExports } from './namespaces';
 import { nodeClassAt, storage } from './node-objects';
 import { isNode, type Field, type Value, type ValueNode } from './value';
@@ -23,18 +23,44 @@ export interface Patching {
   tellsStandIns?: boolean;
 }
 
+interface Walk {
+  /** The objects on the way from the root to the current one. */
+  open: Set<Value>;
+  /** The latest patch of each object. */
+  done: Map<Value, { base: Value; patch: Value }>;
+  repeats: number;
+}
+
+/**
+ * An object gets a patch of its own for each way that leads to it. In a linked structure, such as an LRU cache, the
+ * ways are countless, so past this many the patches are shared.
+ */
+const mostRepeats = 200;
+
 /** What `value` has that `base` lacks. */
-export function patchOf(
+export function patchOf(base: Value, value: Value, patching: Patching = {}): Value {
+  return patchOnce(base, value, patching, { open: new Set(), done: new Map(), repeats: 0 });
+}
+
+function patchOnce(base: Value, value: Value, patching: Patching, walk: Walk): Value {
+  const earlier = walk.done.get(value);
+  if (earlier && earlier.base === base && ++walk.repeats > mostRepeats) return earlier.patch;
+  const patch = makePatch(base, value, patching, walk);
+  if (isNode(value) && !isUnchanged(patch)) walk.done.set(value, { base, patch });
+  return patch;
+}
+
+function makePatch(
   base: Value,
   value: Value,
-  { keep = [], anchors, tellsStandIns }: Patching = {},
-  open = new Set<Value>(),
+  { keep = [], anchors, tellsStandIns }: Patching,
+  walk: Walk,
 ): Value {
+  const { open } = walk;
   const below = (was: Value, is: Value, kept?: Value[]) =>
-    patchOf(was, is, { keep: kept, anchors, tellsStandIns }, open);
+    patchOnce(was, is, { keep: kept, anchors, tellsStandIns }, walk);
   const touched = keep.filter((patch) => !isUnchanged(patch));
-  if (touched.length === 0 && compare(base, value, 'value', { tellsStandIns }).mismatches.length === 0)
-    return unchanged();
+  if (touched.length === 0 && !differ(base, value, { tellsStandIns })) return unchanged();
   if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
     return value;
   if (isNamespace(base) && isNamespace(value)) return below(...readableExports(base, value).exports, touched);
