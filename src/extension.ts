@@ -20,6 +20,7 @@ import { StepReplays } from './editor/step-replays';
 import { Documents } from './editor/views/documents';
 import { History } from './editor/views/history';
 import { hoverProvider } from './editor/views/hover';
+import { LensRefresh } from './editor/views/lens-refresh';
 import { Lenses } from './editor/views/lenses';
 import { showStatus } from './editor/views/status';
 import { showStepStatus } from './editor/views/step-status';
@@ -77,7 +78,9 @@ export function activate(context: vscode.ExtensionContext): void {
     subscriptions.push(vscode.commands.registerCommand(`reprise.${name}`, guarded));
   }
 
+  const lensRefresh = new LensRefresh(projects.onDidChange);
   subscriptions.push(
+    lensRefresh,
     recorder,
     replays,
     stepReplays,
@@ -94,7 +97,7 @@ export function activate(context: vscode.ExtensionContext): void {
     projects.onDidChangeSetup(() => recorder.sync().catch(showFailure)),
     vscode.languages.registerCodeLensProvider(
       sourceSelector,
-      new Lenses(projects, selection, recorder, replays, stepReplays),
+      new Lenses(projects, selection, recorder, replays, stepReplays, lensRefresh),
     ),
     vscode.languages.registerHoverProvider(sourceSelector, hoverProvider(projects)),
   );

@@ -281,13 +281,25 @@ test(
     await until(() => window.panel().locator('tbody').innerText(), /<img/);
     assert.equal(await window.panel().locator('img, a[href*=quit]').count(), 0);
 
+    await window.command('Reprise: Focus on History View');
     await window.openFile('lib.js');
+    await until(() => window.lens('function echo'), /^1 /);
+    // Each time that the text loses the focus, the editor drops a refresh of its lenses.
+    const blurring = await window.page.evaluate(() => {
+      const text = globalThis.document.activeElement;
+      return setInterval(() => {
+        text.focus();
+        text.blur();
+      }, 40);
+    });
     const folder = '.reprise/traces/lib.js';
     const file = join(
       folder,
       readdirSync(join(app.root, folder)).find((name) => name.startsWith('echo')),
     );
     app.write(file, app.read(file).slice(0, 200));
+    await until(() => window.tree(), /^echo.*\.json/m);
+    await window.page.evaluate((timer) => clearInterval(timer), blurring);
     await window.clickLens('function echo', 'Damaged trace');
     await until(() => window.notifications(), /\.reprise\/traces\/lib\.js\/echo/);
     assert.match(await window.lens('function other'), /^1 call/);

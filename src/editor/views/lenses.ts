@@ -19,6 +19,7 @@ import { markOf, standingOf } from '../standing';
 import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
 import { nameOf } from './documents';
+import type { LensRefresh } from './lens-refresh';
 import { uncheckedLens } from './unchecked';
 
 type Lens = [title: string, command: string, tooltip: string];
@@ -35,11 +36,13 @@ export class Lenses implements vscode.CodeLensProvider {
     private readonly recorder: Recorder,
     private readonly replays: Replays,
     private readonly stepReplays: StepReplays,
+    private readonly refresh: LensRefresh,
   ) {
-    this.onDidChangeCodeLenses = projects.onDidChange;
+    this.onDidChangeCodeLenses = refresh.onDue;
   }
 
   async provideCodeLenses(document: vscode.TextDocument): Promise<vscode.CodeLens[]> {
+    this.refresh.noteAsked(document);
     const { project, file } = this.projects.locate(document.uri) ?? {};
     if (!project || file === undefined || /(^|\/)node_modules\/|\.d\.[cm]?ts$/.test(file)) return [];
     const setting = vscode.workspace.getConfiguration('reprise', document).get('lenses');
