@@ -10,8 +10,11 @@ export type StepRecord =
   | { type: 'secrets'; shapes: Record<string, SecretShape> }
   /** Replaces an earlier line for the same step. Steps are numbered in the order that they began. */
   | { type: 'step'; number: number; step: ScenarioStep }
-  /** The set-up of a connection, or what was asked outside any request after the first one. */
-  | { type: 'spare'; exchange: Exchange; isSetUp: boolean }
+  /**
+   * The set-up of a connection, or what was asked outside any request after the first one.
+   * A later record with the same `number` has more of the answer.
+   */
+  | { type: 'spare'; number?: number; exchange: Exchange; isSetUp: boolean }
   | { type: 'end' };
 
 /** The environment variable that holds the path of a job's JSON file. */

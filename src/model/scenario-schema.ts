@@ -132,6 +132,6 @@ export const stepRecordSchema: v.GenericSchema<unknown, StepRecord> = v.variant(
   v.object({ type: v.literal('source'), file: text, hash: text }),
   v.object({ type: v.literal('secrets'), shapes: table(text) }),
   v.object({ type: v.literal('step'), number, step }),
-  v.object({ type: v.literal('spare'), exchange, isSetUp: v.boolean() }),
+  v.object({ type: v.literal('spare'), number: v.optional(number), exchange, isSetUp: v.boolean() }),
   v.object({ type: v.literal('end') }),
 ]);

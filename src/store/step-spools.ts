@@ -57,19 +57,21 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
   const secrets: Scenario['secrets'] = {};
   const numbered = new Map<number, ScenarioStep>();
   const setUp: Exchange[] = [];
-  const late: Exchange[] = [];
+  const lateByNumber = new Map<number, Exchange>();
   for (const record of recordsIn(path)) {
     if (record.type === 'launch') head = record;
     else if (record.type === 'source') sources[record.file] ??= record.hash;
     else if (record.type === 'secrets') Object.assign(secrets, record.shapes);
     else if (record.type === 'step') numbered.set(record.number, record.step);
-    else if (record.type === 'spare') (record.isSetUp ? setUp : late).push(record.exchange);
+    else if (record.type === 'spare' && record.isSetUp) setUp.push(record.exchange);
+    else if (record.type === 'spare') lateByNumber.set(record.number ?? lateByNumber.size, record.exchange);
     else hasEnded = true;
   }
   const main = numbered.get(0);
   if (!head || !main) return undefined;
 
   const steps = [...numbered].sort(([a], [b]) => a - b).map(([, step]) => step);
+  const late = [...lateByNumber.values()];
   const keepsRunning = isServer({ steps });
   if (!keepsRunning && late.length > 0) main.exchanges = [...(main.exchanges ?? []), ...late];
   if (keepsRunning && steps[1])

@@ -203,3 +203,21 @@ test("only the user's own program gets a scenario", (t) => {
   const { scenarios, totals } = app.replay();
   assert.deepEqual([scenarios, totals.same], [[], 4]);
 });
+
+test('a script that asks its own server gets the whole of an answer that came in pieces', (t) => {
+  const app = workspace(t, {
+    'main.js': `
+      const server = require('node:http').createServer((req, res) => {
+        res.write('a');
+        setTimeout(() => res.end('b'), 100);
+      });
+      server.listen(0, '127.0.0.1', async () => {
+        const ask = async () => (await fetch('http://127.0.0.1:' + server.address().port)).text();
+        console.log(await ask(), await ask());
+        server.closeAllConnections();
+        server.close();
+      });`,
+  });
+  assert.equal(app.record(process.execPath, 'main.js').stdout, 'ab ab\n');
+  assertStepsSame(app);
+});

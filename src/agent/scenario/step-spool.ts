@@ -50,6 +50,8 @@ export class StepSpool {
   private descriptor?: number;
   private bytes = 0;
   private requests = 0;
+  private spares = 0;
+  private readonly spareNumbers = new WeakMap<Exchange, number>();
   private writtenLaunch = '';
   private writtenShapes = 0;
   private readonly kinds = new Map<string, number>();
@@ -106,7 +108,9 @@ export class StepSpool {
 
   addSpare(exchange: Exchange, isSetUp: boolean, weak: Set<string>): void {
     this.codec.learn([exchange], weak);
-    this.waiting.push({ type: 'spare', exchange: this.codec.store(exchange, weak), isSetUp });
+    const number = this.spareNumbers.get(exchange) ?? this.spares++;
+    this.spareNumbers.set(exchange, number);
+    this.waiting.push({ type: 'spare', number, exchange: this.codec.store(exchange, weak), isSetUp });
   }
 
   /** Throws if the write fails. */
