@@ -150,6 +150,7 @@ test('query builders and other thenables, awaited or returned', (t) => {
       exports.returned = async (db) => db('users').where({ id: 1 * 2 });
       exports.together = async (db) => (await Promise.all([db('a'), db('b').where({ id: 1 })])).flat().length * 2;
       exports.refused = async (db) => { try { await db('none'); } catch (error) { return error.message.length * 2; } };
+      exports.chained = (db) => void db('users').then((rows) => rows.length * 2);
       exports.plain = async (thenable) => (await thenable) * 2;`,
     'main.test.js': `
       const lib = require('./lib');
@@ -159,12 +160,13 @@ test('query builders and other thenables, awaited or returned', (t) => {
         then(resolve, reject) { setTimeout(() => (this.rows ? resolve(this.rows) : reject(new Error('no table'))), 1); }
       }
       (async () => {
-        for (const name of ['awaited', 'returned', 'together', 'refused']) console.log(await lib[name]((table) => new Builder(table)));
+        for (const name of ['chained', 'awaited', 'returned', 'together', 'refused']) console.log(await lib[name]((table) => new Builder(table)));
         console.log(await lib.plain({ then(resolve) { resolve(4); } }));
       })();`,
   };
   assert.deepEqual(afterTripling(recorded(t, 20, files, 'main.test.js'), 'lib.js'), [
     'awaited changed: result',
+    'chained changed: asked.effects[0].then[0].answers[0]',
     'plain changed: result',
     'refused changed: result',
     'returned changed: asked.effects[0].where[0].args[0].id',

@@ -179,8 +179,9 @@ export class Entries {
       );
       const isDuring = this.runtime.context.activations.some(({ answers }) => answers.includes(ask));
       if (back && !isDuring) back.turn = ask.call.nextTurn();
-      // A collaborator that has yet to answer may use what the function returns, as a transaction does.
-      if (back && (isDuring || ask.outcome === 'pending')) answers.push(back);
+      // A collaborator that has yet to answer may use what the function returns, as a transaction does. So does a `then`.
+      if (back && (isDuring || ask.outcome === 'pending' || ask.head.target.endsWith('.then')))
+        answers.push(back);
       expectation.met = true;
       release();
     }
