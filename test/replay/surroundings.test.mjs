@@ -20,12 +20,13 @@ test('clock, chance, environment, time zone and locale are served back, and time
       export const roll = () => Math.random();
       export const ids = () => [randomUUID(), crypto.randomUUID(), randomInt(9), randomBytes(4), crypto.getRandomValues(new Uint8Array(4))];
       export const greet = (name) => process.env[name] + region + process.env.UNSET;
+      export const isSet = (name) => name in process.env;
       export const local = (time) => new Date(time).getHours() + (1234.5).toLocaleString();
       export async function retry(pause) { await sleep(pause); await new Promise((done) => setTimeout(done, pause)); return 'done'; }
       export class Order { id = randomUUID(); created = new Date(); constructor(n) { this.n = n; } }`,
       'main.mjs': `
       import * as lib from './lib.mjs';
-      lib.stamp(); lib.roll(); lib.roll(); lib.ids(); new lib.Order(1);
+      lib.stamp(); lib.roll(); lib.roll(); lib.ids(); new lib.Order(1); lib.isSet('TZ'); lib.isSet('ABSENT');
       console.log(lib.greet('GREETING'), lib.local(0), await lib.retry(10));`,
     },
     { env: { GREETING: 'hello', REGION: 'eu', TZ: 'Asia/Tokyo', LC_ALL: 'de_DE.UTF-8' } },
@@ -37,6 +38,9 @@ test('clock, chance, environment, time zone and locale are served back, and time
   assert.deepEqual(deviations(afterEdit(ws, 'lib.mjs', { 'sleep(pause)': 'sleep(pause * 1e7)' })), []);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.mjs', { 'Math.random()': 'Math.random() * 6' })), [
     'roll changed: result',
+  ]);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.mjs', { 'name in process.env': 'false' })), [
+    'isSet changed: result',
   ]);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.mjs', { 'env[name]': 'env.OTHER' })), [
     'greet unreplayable: It reads process.env.OTHER, which the recording lacks; record again to capture it.',

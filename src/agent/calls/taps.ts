@@ -87,13 +87,18 @@ export class Taps {
     // Jest gives each test file a `process` of its own.
     const { process: own } = realm as Partial<typeof globalThis>;
     if (own?.env && !this.environments.has(own.env)) {
-      const get = (env: NodeJS.ProcessEnv, key: string | symbol): unknown => {
+      const read = (env: NodeJS.ProcessEnv, key: string | symbol, trap: object): unknown => {
         const value = Reflect.get(env, key) as unknown;
         const isVariable = typeof key === 'string' && (value === undefined || typeof value === 'string');
         if (isVariable) this.scenario?.environment.noteRead(key);
         if (isVariable && this.listening && !this.listening.runtime.busy)
-          this.noteEnv(key, value as string, get);
+          this.noteEnv(key, value as string, trap);
         return value;
+      };
+      const get = (env: NodeJS.ProcessEnv, key: string | symbol): unknown => read(env, key, get);
+      const has = (env: NodeJS.ProcessEnv, key: string | symbol): boolean => {
+        read(env, key, has);
+        return Reflect.has(env, key);
       };
       // Without `set`, an assignment would reach Node as a partial descriptor, which it refuses.
       const { env: real } = own;
@@ -102,7 +107,12 @@ export class Taps {
         this.scenario?.environment.noteListing(keys);
         return keys;
       };
-      own.env = new Proxy(real, { get, ownKeys, set: (env, key, value) => Reflect.set(env, key, value) });
+      own.env = new Proxy(real, {
+        get,
+        has,
+        ownKeys,
+        set: (env, key, value) => Reflect.set(env, key, value),
+      });
       this.environments.set(own.env, real);
     }
     this.shieldStacks(realm.Error);

@@ -1,6 +1,7 @@
 // Judges calls on objects whose private fields were renamed or have a new shape, by what their methods give.
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
+import type { Task } from '../../model/protocol';
 import type { CallReport } from '../../model/report';
 import type { Reshaped } from '../../values/compare';
 import { nameOf } from '../../values/value';
@@ -85,7 +86,7 @@ async function replayRebuilt(context: ReviewContext, all: Judged[], reshaped: Re
     !!(outlines.functionOf(`${type}.constructor`) ?? outlines.functionOf(type));
   const plans = new RebuildPlans(concerned, reshaped, hasConstructor);
   const chains = concerned.map((judged) => plans.tasksFor(judged));
-  const tasks = concerned.map(({ function: id, call }, at) => chains[at] ?? [{ function: id, call }]);
+  const tasks = concerned.map(({ function: id, call }, at): Task[] => chains[at] ?? [{ function: id, call }]);
   const reports = await context.replay(tasks.flat(), reshaped);
   let end = 0;
   return concerned.map((judged, at) => {
@@ -94,7 +95,9 @@ async function replayRebuilt(context: ReviewContext, all: Judged[], reshaped: Re
     const isMade =
       chains[at] && own.slice(0, -1).every(({ verdict }) => verdict === 'same' || verdict === 'unstable');
     const makers = isMade ? chain.slice(0, -1).map((task) => task.function) : undefined;
-    return { judged, report: own.at(-1) ?? judged.report, makers };
+    // With no object rebuilt, this replay has nothing to add to a first one that was in order.
+    const isRepeat = Object.keys(chain.at(-1)?.objects ?? {}).length === 0 && !isDisturbed(judged);
+    return { judged, report: (!isRepeat && own.at(-1)) || judged.report, makers };
   });
 }
 

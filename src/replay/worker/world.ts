@@ -207,11 +207,11 @@ export class World implements Reader {
   }
 
   private replaceEnv(): void {
-    const get = (_: object, name: string | symbol): unknown => {
+    const read = (name: string | symbol, trap: object): unknown => {
       if (typeof name !== 'string') return undefined;
       if (Object.hasOwn(this.env, name)) return this.env[name];
       if (name in Object.prototype) return Reflect.get(Object.prototype, name);
-      const reader = this.act && !this.hidden && callSites(get, 1)[0]?.getFileName();
+      const reader = this.act && !this.hidden && callSites(trap, 1)[0]?.getFileName();
       if (reader && !/^node:|node_modules/.test(reader) && reader !== __filename) {
         this.act!.lack(
           'ambient',
@@ -225,7 +225,9 @@ export class World implements Reader {
       this.env[String(name)] = value;
       return true;
     };
-    const has = (_: object, name: string | symbol) =>
+    const get = (_: object, name: string | symbol): unknown => read(name, get);
+    const has = (_: object, name: string | symbol): boolean => read(name, has) !== undefined;
+    const isSet = (name: string | symbol): boolean =>
       typeof name === 'string' && Object.hasOwn(this.env, name) && this.env[name] !== undefined;
     process.env = new Proxy(
       {},
@@ -234,9 +236,9 @@ export class World implements Reader {
         has,
         set: (_, name, value) => write(name, String(value)),
         deleteProperty: (_, name) => write(name, undefined),
-        ownKeys: (target) => Object.keys(this.env).filter((name) => has(target, name)),
-        getOwnPropertyDescriptor: (target, name) =>
-          has(target, name)
+        ownKeys: () => Object.keys(this.env).filter(isSet),
+        getOwnPropertyDescriptor: (_, name) =>
+          isSet(name)
             ? { value: this.env[name as string], enumerable: true, writable: true, configurable: true }
             : undefined,
       },
