@@ -9,6 +9,8 @@ import { Replayer } from '../../src/replay/host/replayer.ts';
 import { readTraces } from '../../src/store/store.ts';
 import { nodeBinary } from '../support/nodes.mjs';
 import { callsIn } from '../support/recorded.mjs';
+import { assertStepsSame } from '../support/served.mjs';
+import { filesIn } from '../support/traces.mjs';
 import { project, workspace } from '../support/workspace.mjs';
 
 test('the releases of nvm, fnm and Volta are found, and the nearest to a version', (t) => {
@@ -65,6 +67,18 @@ test('a change on another Node names both versions, and the editor replays on th
     report.calls.map(({ verdict }) => verdict),
     ['same'],
   );
+});
+
+test('a scenario sees the platform and the line ending of its recording', (t) => {
+  const main = `import { EOL } from 'node:os';\nconsole.log(process.platform, EOL.length);\nconst unrelated = 1;`;
+  const app = workspace(t, { 'main.mjs': main });
+  const { stdout } = app.record('node', 'main.mjs');
+  const [other, printed] = process.platform === 'win32' ? ['linux', 'linux 1'] : ['win32', 'win32 2'];
+  const file = `.reprise/scenarios/${Object.keys(filesIn(app, '.reprise/scenarios'))[0]}`;
+  app.edit(file, stdout.trim(), printed);
+  app.edit(file, `"${process.platform}"`, `"${other}"`);
+  app.edit('main.mjs', '= 1', '= 2');
+  assertStepsSame(app);
 });
 
 test('the locale is set in a process that did not start with it', () => {

@@ -25,9 +25,8 @@ const files = {
   'main.js': `
     const lib = require('./src/lib');
     const file = lib.dataFile('rates.json');
-    lib.lines(['a', 'b']);
-    lib.isWindows();
-    console.log(lib.rate(file), lib.nameOf(file), lib.price(1234.5));`,
+    console.log(lib.rate(file), lib.nameOf(file), lib.price(1234.5));
+    console.log(JSON.stringify(lib.lines(['a', 'b'])), lib.isWindows());`,
 };
 
 function systems(t, contents = files) {

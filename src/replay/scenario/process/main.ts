@@ -83,7 +83,7 @@ function replay(job: ScenarioJob): void {
   });
   player.privately(() => {
     if (compiled) serveOutputs(compiled, player.overlay);
-    restoreLaunch(scenario.launch, codec, main.weak);
+    restoreLaunch(scenario.launch, root, codec, main.weak);
     const giveInput = serveInput(scenario.launch, main.recorded.stdin ?? [], codec, main.weak, job.scratch);
     new Sequence({ job, player, servers, coverage, giveInput, saveCache, send }).start();
   });

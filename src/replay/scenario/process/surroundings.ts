@@ -12,14 +12,23 @@ import type { StepCodec } from '../../../edges/step-log';
 import { wrap } from '../../../edges/wrap';
 import { isMachineVariable } from '../../../model/launch';
 import type { Content, Launch } from '../../../model/scenario';
+import { showPlatform } from '../../loader/platform';
 
-export function restoreLaunch(launch: Launch, codec: StepCodec, weak: Set<string>): void {
+/** `path` stays this machine's, since the program's loaders and packages open real files with what it gives. */
+function restorePlatform({ platform }: Launch, root: string): void {
+  if (platform === undefined || platform === process.platform) return;
+  showPlatform(platform, root);
+  Object.defineProperty(os, 'EOL', { value: platform === 'win32' ? '\r\n' : '\n' });
+}
+
+export function restoreLaunch(launch: Launch, root: string, codec: StepCodec, weak: Set<string>): void {
   const { args, env } = codec.restore({ args: launch.args, env: launch.env });
   codec.secrets.learn({ args, env }, weak);
   process.argv.splice(2, Infinity, ...args);
   for (const [name, value] of Object.entries(env)) if (!isMachineVariable(name)) process.env[name] = value;
   process.env.TZ = launch.zone;
   useLocale(launch.locale);
+  restorePlatform(launch, root);
 
   // The folder need not exist. Every use of `fs` resolves its paths through this.
   let cwd = codec.restorePath(launch.cwd);
