@@ -9,7 +9,7 @@ const { build } = await import('esbuild');
 const entries = {
   extension: 'src/extension.ts',
   outliner: 'src/editor/threads/outliner.ts',
-  clerk: 'src/editor/threads/clerk-thread.ts',
+  'folder-services': 'src/editor/threads/folder-services.ts',
   cli: 'src/cli/main.ts',
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',

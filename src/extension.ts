@@ -12,7 +12,7 @@ import { followDebugging } from './editor/debug/debugging';
 import { log, showFailure } from './editor/messages';
 import { sourceSelector, stopOutlining } from './editor/outlines';
 import { Projects } from './editor/projects';
-import { Recorder } from './editor/recorder';
+import { EditorRecorder } from './editor/recorder';
 import { Replays } from './editor/replays';
 import { Reviews } from './editor/reviews';
 import { Selection } from './editor/selection';
@@ -38,7 +38,7 @@ export function activate(context: vscode.ExtensionContext): void {
 
   const projects = (folders = new Projects(dist));
   const selection = new Selection(context.workspaceState);
-  const recorder = new Recorder(projects, selection, { dist, storage });
+  const recorder = new EditorRecorder(projects, selection, { dist, storage });
   const testing: Testing = new Testing(projects, () => replays);
   const reviews: Reviews = new Reviews((project) => stepReplays.finished(project));
   const replays = new Replays(projects, reviews, {
@@ -107,5 +107,5 @@ export function activate(context: vscode.ExtensionContext): void {
 
 /** The editor waits for this, but not for subscriptions. A replay that hangs would otherwise outlive the window. */
 export async function deactivate(): Promise<void> {
-  await Promise.all(folders?.all.map(({ clerk }) => clerk.close()) ?? []);
+  await Promise.all(folders?.all.map(({ folderThread }) => folderThread.close()) ?? []);
 }

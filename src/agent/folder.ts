@@ -7,7 +7,7 @@ import type { FunctionId, Notice, SpoolRecord } from '../model/call';
 import { defaultConfig, type Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
-import { createScope, type Scope } from '../model/scope';
+import { createScope, type RecordingScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf, sourcesOfMap } from '../source/source-map';
 import { readSource } from '../source/text';
@@ -43,7 +43,7 @@ export class Folder {
   readonly loadEnv: Record<string, string> = {};
   /** The scripts that ran and were left out as build output. */
   readonly leftOut = new Set<string>();
-  scope: Scope;
+  scope: RecordingScope;
   private scenario?: ScenarioRecorder;
   private readonly output: BuildOutput;
   private spool?: Spool;

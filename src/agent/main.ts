@@ -4,11 +4,11 @@ import { callSites } from '../edges/stack';
 import { planVariable, type Plan } from '../model/plan';
 import { passOnPreload } from './children';
 import { connect } from './link/link';
-import { soloGate, startRecorder, type Recorder } from './recorder';
+import { soloPausePolicy, startRecorder, type CallRecorder } from './recorder';
 
 export { passOnPreload };
 
-let recorder: Recorder | undefined;
+let recorder: CallRecorder | undefined;
 
 function isPreloading(): boolean {
   return callSites(isPreloading).some((site) => site.getFunctionName() === 'loadPreloadModules');
@@ -19,12 +19,16 @@ export function start(planFile: string): void {
   if (recorder) return;
   try {
     const plan = JSON.parse(readFileSync(planFile, 'utf8')) as Plan;
-    let own: Recorder | undefined = undefined;
+    let own: CallRecorder | undefined = undefined;
     const listener = {
       onPlan: (next: Plan) => own?.update(next),
       onStop: () => (own === recorder ? stop() : undefined),
     };
-    recorder = own = startRecorder(plan, plan.link ? connect(plan, listener) : soloGate, isPreloading());
+    recorder = own = startRecorder(
+      plan,
+      plan.link ? connect(plan, listener) : soloPausePolicy,
+      isPreloading(),
+    );
   } catch {
     // The recording has ended, or this Node has no inspector. The run's log then shows that nothing loaded.
   }

@@ -13,7 +13,7 @@ import { Entries } from './calls/entries';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
 import { Folder } from './folder';
-import type { Gate } from './link/gate';
+import type { PausePolicy } from './link/pause-policy';
 import type { Hit } from './probes/breakpoints';
 import { correctCoverage } from './probes/coverage';
 import { MeteredInspector } from './probes/metered-inspector';
@@ -26,7 +26,7 @@ import { Scripts, type ScriptInfo } from './probes/scripts';
 import { real, Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
 
-export interface Recorder {
+export interface CallRecorder {
   update(plan: Plan): void;
   stop(): void;
 }
@@ -44,11 +44,11 @@ const bridge = {
 };
 
 /** `isPreloaded` says that none of the program has run yet. */
-export function startRecorder(plan: Plan, gate: Gate, isPreloaded: boolean): Recorder {
-  return new ThreadRecorder(plan, gate, isPreloaded);
+export function startRecorder(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean): CallRecorder {
+  return new ThreadRecorder(plan, pausePolicy, isPreloaded);
 }
 
-class ThreadRecorder implements Recorder {
+class ThreadRecorder implements CallRecorder {
   private readonly runtime: Runtime;
   private readonly tracker: Tracker;
   private readonly scripts: Scripts;
@@ -61,8 +61,8 @@ class ThreadRecorder implements Recorder {
   private isUsersPause = false;
   private stopped = false;
 
-  constructor(plan: Plan, gate: Gate, isPreloaded: boolean) {
-    const runtime = (this.runtime = new Runtime(new MeteredInspector(bridge), gate, (error) =>
+  constructor(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean) {
+    const runtime = (this.runtime = new Runtime(new MeteredInspector(bridge), pausePolicy, (error) =>
       this.fault(error),
     ));
     this.tracker = new Tracker(runtime);
@@ -80,8 +80,9 @@ class ThreadRecorder implements Recorder {
     runtime.onCallBegins = () => fakes.cover(listening);
     runtime.onCallsOver = () => fakes.uncover();
     onHit = (number, read, entry) =>
-      runtime.guarded(() => runtime.breakpoints.dispatch(number, read, entry) || gate.wantsPause?.()) ??
-      false;
+      runtime.guarded(
+        () => runtime.breakpoints.dispatch(number, read, entry) || pausePolicy.wantsPause?.(),
+      ) ?? false;
     this.update(plan);
 
     const { session } = runtime.inspector;
@@ -91,7 +92,7 @@ class ThreadRecorder implements Recorder {
     // Enabling reports the scripts that have loaded already.
     runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
     // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
-    if (gate.exceptions() !== 'agent')
+    if (pausePolicy.exceptions() !== 'agent')
       runtime.inspector.post('Debugger.setBlackboxPatterns', { patterns: ['.'] });
     process.on('exit', this.onExit);
   }
@@ -238,11 +239,12 @@ class ThreadRecorder implements Recorder {
   private onPaused(event: Debugger.PausedEventDataType): void {
     const { runtime, tracker } = this;
     const wasAsked = tracker.isPausing;
-    this.isUsersPause = !wasAsked && runtime.gate.exceptions() !== 'agent';
+    this.isUsersPause = !wasAsked && runtime.pausePolicy.exceptions() !== 'agent';
     runtime.guarded(() => tracker.paused(event));
     // With no debugger attached, every pause is ours to end: a `debugger` statement causes one too.
-    if (wasAsked || runtime.gate.exceptions() === 'agent') runtime.inspector.session.post('Debugger.resume');
-    if (wasAsked) runtime.gate.release();
+    if (wasAsked || runtime.pausePolicy.exceptions() === 'agent')
+      runtime.inspector.session.post('Debugger.resume');
+    if (wasAsked) runtime.pausePolicy.release();
   }
 
   private fault(error: unknown): void {
@@ -265,7 +267,7 @@ class ThreadRecorder implements Recorder {
 }
 
 /** For a process that no editor is linked to. A debugger that someone else attached would show every pause. */
-export const soloGate: Gate = {
+export const soloPausePolicy: PausePolicy = {
   admit: () => inspectorUrl() === undefined,
   release() {},
   exceptions: () => (inspectorUrl() === undefined ? 'agent' : 'nobody'),

@@ -1,7 +1,7 @@
 import { Context, type Activation } from './calls/context';
 import type { OpenCall } from './calls/open-call';
 import { Promises } from './calls/promises';
-import type { Gate } from './link/gate';
+import type { PausePolicy } from './link/pause-policy';
 import { Breakpoints } from './probes/breakpoints';
 import type { Budget } from './probes/budget';
 import type { MeteredInspector } from './probes/metered-inspector';
@@ -48,7 +48,7 @@ export class Runtime {
 
   constructor(
     readonly inspector: MeteredInspector,
-    readonly gate: Gate,
+    readonly pausePolicy: PausePolicy,
     private readonly onFailure: (error: unknown) => void,
   ) {
     this.breakpoints = new Breakpoints(inspector);
@@ -66,7 +66,7 @@ export class Runtime {
 
   /** Whether a throw would reach `lastThrown`. */
   get seesThrows(): boolean {
-    return this.pausesOnExceptions && this.gate.exceptions() === 'agent';
+    return this.pausesOnExceptions && this.pausePolicy.exceptions() === 'agent';
   }
 
   nextOrder(): number {
@@ -144,7 +144,7 @@ export class Runtime {
   watchExceptions(wanted: boolean): void {
     if (this.context.isEmpty) this.exceptions = 0;
     const on = wanted && this.exceptions <= mostExceptions;
-    if (on === this.pausesOnExceptions || this.gate.exceptions() !== 'agent') return;
+    if (on === this.pausesOnExceptions || this.pausePolicy.exceptions() !== 'agent') return;
     this.pausesOnExceptions = on;
     this.lastThrown = undefined;
     this.inspector.post('Debugger.setPauseOnExceptions', { state: on ? 'all' : 'none' });

@@ -3,7 +3,7 @@ import spawn from 'cross-spawn';
 import { codeOf, messageOf } from '../common/errors';
 import { say } from './terminal';
 
-export type Ending = { code: number } | { signal: NodeJS.Signals };
+export type ChildExit = { code: number } | { signal: NodeJS.Signals };
 
 const passedOn: NodeJS.Signals[] =
   process.platform === 'win32'
@@ -21,11 +21,11 @@ function comesFromKeyboard(signal: NodeJS.Signals): boolean {
 export function runCommand(
   [command = '', ...args]: string[],
   env: NodeJS.ProcessEnv,
-): Promise<Ending & { started: boolean }> {
+): Promise<ChildExit & { started: boolean }> {
   return new Promise((resolve) => {
     const child = spawn(command, args, { stdio: 'inherit', env });
     const passOn = (signal: NodeJS.Signals): unknown => comesFromKeyboard(signal) || child.kill(signal);
-    const end = (ending: Ending, started: boolean): void => {
+    const end = (ending: ChildExit, started: boolean): void => {
       for (const signal of passedOn) process.off(signal, passOn);
       resolve({ ...ending, started });
     };

@@ -7,7 +7,7 @@ import { countOf } from '../values/print-text';
 import { plain, print, printJson, say, UsageError } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 
-export interface ExportOptions {
+export interface ExportFlags {
   runner?: Runner | 'node:test';
   out?: string;
   force?: boolean;
@@ -46,7 +46,7 @@ function skippedLines(skipped: Exported['skipped']): string[] {
 export async function exportCommand(
   workspace: Workspace,
   given: string[],
-  options: ExportOptions,
+  options: ExportFlags,
 ): Promise<number> {
   const { root, config } = workspace;
   const targets = workspace.targets(given);

@@ -6,7 +6,7 @@ import { codeOf, messageOf } from '../common/errors';
 import { runners } from '../export/export';
 import { limitRanges } from '../store/config-file';
 import { accept, forget, merge } from './change';
-import type { Ending } from './child';
+import type { ChildExit } from './child';
 import { exportCommand } from './export';
 import { list } from './list';
 import { record } from './record';
@@ -33,14 +33,14 @@ function parseShard(text: string): Shard {
   throw new InvalidArgumentError('Give i/n with i from 1 to n, such as 2/4.');
 }
 
-function end(ending: Ending): void {
+function end(ending: ChildExit): void {
   process.exitCode = 'code' in ending ? ending.code : 128 + constants.signals[ending.signal];
   // Node ignores SIGPIPE and opens its inspector on SIGUSR1, so those stay exit codes.
   if ('signal' in ending && !/^SIG(PIPE|USR1)$/.test(ending.signal)) process.kill(process.pid, ending.signal);
 }
 
 function inWorkspace<Args extends unknown[]>(
-  action: (workspace: Workspace, ...args: Args) => Promise<number | Ending>,
+  action: (workspace: Workspace, ...args: Args) => Promise<number | ChildExit>,
 ): (...args: Args) => Promise<void> {
   return async (...args) => {
     const workspace = new Workspace();

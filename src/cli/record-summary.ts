@@ -1,6 +1,6 @@
 import { stepTitle } from '../model/scenario';
 import type { CollectedScenario } from '../record/collect-scenarios';
-import type { Silence } from '../record/silence';
+import type { NoCallsReason } from '../record/no-calls';
 import type { RunLog } from '../store/runs';
 import { countOf } from '../values/print-text';
 import { say, someOf } from './terminal';
@@ -69,7 +69,7 @@ function sayFlagged(run: RunLog, scenarios: CollectedScenario[]): void {
   }
 }
 
-const headings: Partial<Record<Silence['cause'], string>> = {
+const headings: Partial<Record<NoCallsReason['cause'], string>> = {
   'never-called': 'Never called',
   'never-loaded': 'Never loaded',
   'not-examined': 'Loaded, with no function called',
@@ -78,7 +78,7 @@ const headings: Partial<Record<Silence['cause'], string>> = {
 /** What a recording kept, what will not replay, and why chosen functions have no calls. */
 export function summarise(
   run: RunLog | undefined,
-  silences: Silence[],
+  noCallsReasons: NoCallsReason[],
   scenarios: CollectedScenario[],
   verbose: boolean,
 ): void {
@@ -91,7 +91,7 @@ export function summarise(
       .set(message, groups.get(message) ?? [])
       .get(message)
       ?.push(subject);
-  for (const { cause, message, subject } of silences) if (!headings[cause]) add(message, subject);
+  for (const { cause, message, subject } of noCallsReasons) if (!headings[cause]) add(message, subject);
   for (const { message, subject } of run?.notices ?? [])
     if (!groups.get(message)?.includes(subject ?? '')) add(message, subject);
   const most = verbose ? Infinity : mostLines;
@@ -102,7 +102,9 @@ export function summarise(
   if (verbose) for (const line of lines) say(line, 'yellow');
   else sayFew(lines, 'Record with --verbose to see them all.');
   for (const [cause, heading] of Object.entries(headings)) {
-    const subjects = silences.filter((silence) => silence.cause === cause).map(({ subject }) => subject);
+    const subjects = noCallsReasons
+      .filter((noCalls) => noCalls.cause === cause)
+      .map(({ subject }) => subject);
     if (subjects.length > 0) say(`${heading}: ${someOf(subjects, most)}.`);
   }
 }

@@ -5,11 +5,11 @@ import type { Config } from '../model/config';
 import { collect, noteCodeEarly } from '../record/collect';
 import { collectScenarios, type CollectedScenario } from '../record/collect-scenarios';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
-import { explainSilence } from '../record/silence';
+import { explainNoCalls } from '../record/no-calls';
 import { scenarioJudge } from '../replay/scenario/collecting';
 import { explainWriteFailure } from '../store/folders';
 import { readRun } from '../store/runs';
-import { runCommand, type Ending } from './child';
+import { runCommand, type ChildExit } from './child';
 import { summarise } from './record-summary';
 import { clearProgress, say, showProgress } from './terminal';
 import type { Workspace } from './workspace';
@@ -38,7 +38,7 @@ export async function record(
   workspace: Workspace,
   command: string[],
   options: RecordOptions,
-): Promise<Ending> {
+): Promise<ChildExit> {
   const { root } = workspace;
   const config = withOptions(workspace, options);
   let recording: Recording;
@@ -93,7 +93,7 @@ export async function record(
     if (run || problems.size === 0)
       summarise(
         run,
-        await explainSilence(root, run, config),
+        await explainNoCalls(root, run, config),
         [...scenarios.values()],
         options.verbose ?? false,
       );

@@ -18,7 +18,7 @@ import { shardOf, type Shard } from './shard';
 import { clearProgress, showProgress } from './terminal';
 import type { Workspace } from './workspace';
 
-export interface Selection {
+export interface ReplayFilter {
   changed?: string;
   shard?: Shard;
 }
@@ -63,7 +63,7 @@ function concerns({ file, functions }: Edit, target: string): boolean {
 export async function replayTargets(
   workspace: Workspace,
   targets: string[],
-  { changed, shard }: Selection = {},
+  { changed, shard }: ReplayFilter = {},
 ): Promise<{ results: Results; stored: number; unmatched: string[] }> {
   const { root, config, replayer } = workspace;
   // Every shard has to divide the same set of ids, so there the moves come first.

@@ -2,7 +2,7 @@ import { git } from '../common/git';
 import { Outlines } from '../replay/outlines';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
 import { listTraces } from '../store/store';
-import { replayTargets, type Selection } from './replay-targets';
+import { replayTargets, type ReplayFilter } from './replay-targets';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
 import { textReport } from './report-text';
@@ -19,7 +19,7 @@ import {
 } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 
-export interface ReplayOptions extends Selection {
+export interface ReplayFlags extends ReplayFilter {
   json?: boolean;
   reporter?: 'text' | 'json' | 'junit' | 'github';
   run?: string | true;
@@ -57,7 +57,7 @@ async function replayRun(workspace: Workspace, wanted: string | true): Promise<R
 async function report(
   root: string,
   results: Results,
-  { json, reporter, verbose = false }: ReplayOptions,
+  { json, reporter, verbose = false }: ReplayFlags,
 ): Promise<void> {
   if (json || reporter === 'json') return printJson(jsonReport(results));
   if (reporter === 'junit') return print(junitReport(results));
@@ -69,7 +69,7 @@ async function report(
     print(textReport(results, colorsFor(process.stdout), verbose));
 }
 
-export async function replay(workspace: Workspace, given: string[], options: ReplayOptions): Promise<number> {
+export async function replay(workspace: Workspace, given: string[], options: ReplayFlags): Promise<number> {
   const targets = workspace.targets(given);
   if (options.run && targets.length > 0)
     throw new UsageError('--run replays a whole run, so it takes no targets.');

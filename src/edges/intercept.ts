@@ -5,16 +5,16 @@ import { disguise, replace, type AnyFunction } from './readings';
 import { removeOwnFrames } from './stack';
 import type { Wrapper } from './wrap';
 
-export type Outcome = { result: unknown } | { error: unknown };
+export type InterceptedOutcome = { result: unknown } | { error: unknown };
 
 /** The most frames of Reprise between a program and the function that it called. */
 const ownFrames = 5;
 let rethrow: ((error: unknown) => never) | undefined;
 
 /** Runs a real function and tells `ended` how that went. An error goes on with the stack that it would have had. */
-export function watchCall(call: () => unknown, ended: (outcome: Outcome) => void): unknown {
+export function watchCall(call: () => unknown, ended: (outcome: InterceptedOutcome) => void): unknown {
   const limit = Error.stackTraceLimit;
-  let outcome: Outcome;
+  let outcome: InterceptedOutcome;
   // Unlike an assignment, this does not throw where the built-ins are frozen.
   Reflect.set(Error, 'stackTraceLimit', limit + ownFrames);
   try {

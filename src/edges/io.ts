@@ -115,7 +115,7 @@ export function restoreFsResult(stored: unknown): unknown {
   return Object.create((isStats ? fs.Stats : fs.Dirent).prototype, properties) as object;
 }
 
-export interface HttpRequest {
+export interface OutgoingRequest {
   method: string;
   url: string;
   headers: Record<string, unknown>;
@@ -146,7 +146,7 @@ export function describeFetch(
   input: unknown,
   init: RequestInit | undefined,
   privatesOf: PrivatesOf,
-): HttpRequest {
+): OutgoingRequest {
   const request = input instanceof Request ? input : undefined;
   const body =
     init?.body ?? (request?.body && (sourceOfBody(request, privatesOf) ?? request.body)) ?? undefined;

@@ -1,6 +1,6 @@
 import type { ClientRequest } from 'node:http';
 import type { Writable } from 'node:stream';
-import { readable, type HttpRequest } from './io';
+import { readable, type OutgoingRequest } from './io';
 import { replace } from './readings';
 
 /** Calls `ended` with all that was written to a stream, as the program ends it. Past `limit`, only its size is kept. */
@@ -43,7 +43,7 @@ export function onWritten(
 export function onRequestSent(
   request: ClientRequest,
   limit: number,
-  sent: (request: HttpRequest) => void,
+  sent: (request: OutgoingRequest) => void,
 ): void {
   onWritten(request, limit, (body) => {
     const { host = request.host, ...headers } = request.getHeaders();

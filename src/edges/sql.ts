@@ -24,7 +24,7 @@ const setUp = new RegExp(
 const clause =
   /^(FROM|WHERE|GROUP|ORDER|HAVING|LIMIT|VALUES|SET|RETURNING|UNION|LEFT|RIGHT|INNER|CROSS|FULL|JOIN)$/i;
 
-export function tokensOf(sql: string): string[] {
+export function sqlTokensOf(sql: string): string[] {
   return sql.match(token) ?? [];
 }
 
@@ -36,7 +36,7 @@ function isBlank(part: string): boolean {
 /** Without comments, with one space between words, and without a closing semicolon. */
 export function normaliseSql(sql: string): string {
   let text = '';
-  for (const part of tokensOf(sql)) {
+  for (const part of sqlTokensOf(sql)) {
     if (!isBlank(part)) text += part;
     else if (text && !text.endsWith(' ')) text += ' ';
   }
@@ -47,7 +47,7 @@ function roleOf({ sql }: SqlQuestion): Role {
   const text = normaliseSql(sql);
   const statements = text.includes(';') ? text.split(/; ?/) : [text];
   if (statements.every((statement) => setUp.test(statement))) return 'setup';
-  const words = tokensOf(text)
+  const words = sqlTokensOf(text)
     .filter((part) => !/^['"`$]/.test(part))
     .join('');
   // A SELECT without FROM is there for the function that it calls, which may write.
@@ -67,7 +67,7 @@ function kindOf({ sql }: SqlQuestion): string {
 
 /** A long statement gets a line for each clause. */
 function print({ sql, params }: SqlQuestion): string {
-  const parts = tokensOf(normaliseSql(sql));
+  const parts = sqlTokensOf(normaliseSql(sql));
   const isLong = parts.join('').length > 100;
   const lines = parts.map((part, at) => {
     const continuesJoin = /^(LEFT|RIGHT|INNER|CROSS|FULL|OUTER)$/i.test(parts[at - 1] ?? '');
@@ -79,7 +79,7 @@ function print({ sql, params }: SqlQuestion): string {
 
 /** The values that a statement puts into a column or compares with one. */
 function namedValues({ sql, params }: SqlQuestion): [string, Json | undefined][] {
-  const parts = tokensOf(sql).filter((part) => !isBlank(part));
+  const parts = sqlTokensOf(sql).filter((part) => !isBlank(part));
   const nameOf = (part = ''): string => part.replace(/["`]/g, '');
   const keywordBefore = (at: number): string =>
     parts.slice(/^BY$/i.test(parts[at - 1] ?? '') ? at - 2 : at - 1, at).join(' ');

@@ -12,7 +12,7 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
   let collected: Collected | undefined;
   let problems: string[];
   try {
-    collected = await project.clerk.thread.collect(project.config());
+    collected = await project.folderThread.thread.collect(project.config());
     problems = [...collected.problems];
     for (const { kind, subject, message } of collected.notices) {
       if (kind === 'stopped') problems.push(message);
@@ -43,7 +43,7 @@ export async function collectSteps(project: Project, which: 'all' | 'settled'): 
 async function storeSteps(project: Project, isEager: boolean): Promise<void> {
   try {
     if (listStepSpools(project.root).length === 0) return;
-    const { kept, problems } = await project.clerk.thread.collectScenarios(project.config(), isEager);
+    const { kept, problems } = await project.folderThread.thread.collectScenarios(project.config(), isEager);
     if (kept.length > 0) await project.reload();
     for (const { summary, warnings } of kept) {
       mention(summary);

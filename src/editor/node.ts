@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import * as vscode from 'vscode';
 import { installedNodes } from '../common/installed-nodes';
-import { findNode as findRecordedNode } from '../replay/scenario/nodes';
+import { findRecordedNode } from '../replay/scenario/nodes';
 import { log } from './messages';
 
 function isSupported(version: string): boolean {

@@ -7,7 +7,7 @@ import { splitId } from '../model/id';
 import type { Declaration } from '../source/declarations';
 import type { NamedFunction } from '../source/outline';
 import type { Project } from './project';
-import type { Answers, Question } from './threads/outliner';
+import type { OutlineAnswers, Question } from './threads/outliner';
 
 export const sourceSelector: vscode.DocumentSelector = [
   'javascript',
@@ -19,9 +19,9 @@ export const sourceSelector: vscode.DocumentSelector = [
 /** Past this a file is a bundle or data. */
 const longestText = 1_500_000;
 
-const nothing: Answers = { declarations: [], outline: [], hasSyntaxError: false };
+const nothing: OutlineAnswers = { declarations: [], outline: [], hasSyntaxError: false };
 
-type Known = { [Wanted in keyof Answers]?: Promise<Answers[Wanted]> };
+type Known = { [Wanted in keyof OutlineAnswers]?: Promise<OutlineAnswers[Wanted]> };
 
 const known = new WeakMap<vscode.TextDocument, { version: number; answers: Known }>();
 let thread: Worker | undefined;
@@ -44,10 +44,10 @@ async function askThread(question: Question): Promise<unknown> {
 }
 
 /** The answer holds for the document as it is when the promise resolves, so that its offsets can be trusted. */
-async function ask<Wanted extends keyof Answers>(
+async function ask<Wanted extends keyof OutlineAnswers>(
   document: vscode.TextDocument,
   wanted: Wanted,
-): Promise<Answers[Wanted]> {
+): Promise<OutlineAnswers[Wanted]> {
   const { version } = document;
   if (known.get(document)?.version !== version) known.set(document, { version, answers: {} });
   const { answers } = known.get(document)!;
@@ -61,7 +61,7 @@ async function ask<Wanted extends keyof Answers>(
     turn = answer.catch(() => {});
     answers[wanted] = answer as Known[Wanted];
   }
-  const answer = (await answers[wanted]) as Answers[Wanted];
+  const answer = (await answers[wanted]) as OutlineAnswers[Wanted];
   return document.version === version ? answer : ask(document, wanted);
 }
 

@@ -6,7 +6,7 @@ import type { Config } from '../model/config';
 import type { EditSummary } from '../model/edits';
 import { splitId } from '../model/id';
 import { matchesTarget } from '../model/scope';
-import type { Silence } from '../record/silence';
+import type { NoCallsReason } from '../record/no-calls';
 import type { ReplayOptions } from '../replay/host/replayer';
 import { loadConfig } from '../store/config-file';
 import { scenariosFolder, tracesFolder } from '../store/folders';
@@ -14,14 +14,14 @@ import { readTrace, type Damage, type TraceSummary } from '../store/store';
 import { log } from './messages';
 import { findNode, nodeSetting } from './node';
 import { Scenarios } from './scenarios';
-import { Clerk } from './threads/clerk';
+import { FolderThread } from './threads/folder-thread';
 import { Verdicts } from './verdicts';
 
 /** One workspace folder: its traces and scenarios as they are on disk, its verdicts, and its replay worker. */
 export class Project {
   /** Real and absolute. */
   readonly root: string;
-  readonly clerk: Clerk;
+  readonly folderThread: FolderThread;
   readonly verdicts = new Verdicts();
   readonly scenarios: Scenarios;
   functions = new Map<FunctionId, TraceSummary>();
@@ -29,7 +29,7 @@ export class Project {
   /** Which edited lines the latest replays checked. */
   edits?: EditSummary;
   /** Why a chosen function or file got no calls in the last run. */
-  silence = new Map<string, Silence>();
+  noCalls = new Map<string, NoCallsReason>();
   private loading: Promise<void> = Promise.resolve();
   private readonly opened = new Map<FunctionId, { summary: TraceSummary; trace: Trace | undefined }>();
 
@@ -40,7 +40,7 @@ export class Project {
     readonly changed: () => void,
   ) {
     this.root = realpathSync.native(folder.uri.fsPath);
-    this.clerk = new Clerk(
+    this.folderThread = new FolderThread(
       { root: this.root, dist },
       () => findNode(folder),
       () => nodeSetting(folder) !== undefined,
@@ -75,9 +75,11 @@ export class Project {
   reload(onlyIfChanged = false): Promise<void> {
     this.loading = this.loading.then(async () => {
       try {
-        const traces = existsSync(tracesFolder(this.root)) ? await this.clerk.thread.list() : undefined;
+        const traces = existsSync(tracesFolder(this.root))
+          ? await this.folderThread.thread.list()
+          : undefined;
         const scenarios = existsSync(scenariosFolder(this.root))
-          ? await this.clerk.thread.listScenarios()
+          ? await this.folderThread.thread.listScenarios()
           : undefined;
         const functions = traces?.functions ?? [];
         const damaged = [...(traces?.damaged ?? []), ...(scenarios?.damaged ?? [])];
@@ -130,8 +132,8 @@ export class Project {
     return vscode.workspace.textDocuments.flatMap(({ isDirty, uri }) => (isDirty && this.fileOf(uri)) || []);
   }
 
-  silenceOf(id: FunctionId): Silence | undefined {
-    return this.silence.get(id) ?? this.silence.get(splitId(id).file) ?? this.silence.get('');
+  whyNoCalls(id: FunctionId): NoCallsReason | undefined {
+    return this.noCalls.get(id) ?? this.noCalls.get(splitId(id).file) ?? this.noCalls.get('');
   }
 
   /** The last few traces stay in memory, since the views ask for the same one again and again. */

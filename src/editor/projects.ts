@@ -58,7 +58,7 @@ export class Projects implements vscode.Disposable {
       }),
       vscode.workspace.onDidChangeConfiguration((event) => {
         if (event.affectsConfiguration('reprise.nodePath'))
-          for (const { clerk } of this.all) void clerk.stopWorker();
+          for (const { folderThread } of this.all) void folderThread.stopWorker();
         if (event.affectsConfiguration('reprise')) this.changed();
       }),
     );
@@ -151,7 +151,7 @@ export class Projects implements vscode.Disposable {
       clearTimeout(reload);
       clearInterval(poll);
       watcher.dispose();
-      void project.clerk.close();
+      void project.folderThread.close();
     });
   }
 

@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Link } from '../record/debug-link/link';
+import type { DebugLink } from '../record/debug-link/link';
 import { writePreload } from '../record/debug-link/preload';
 import type { DebugSession } from '../record/debug-link/session';
 import type { Recording, WorkspaceChoice } from '../record/recording';
@@ -13,7 +13,7 @@ import { RunCounts, reviewRun } from './run-review';
 import type { Selection } from './selection';
 
 interface Active {
-  link: Link;
+  link: DebugLink;
   /** The run that the next process joins. A new one begins whenever the last process has ended. */
   recording: Recording;
   threads: number;
@@ -24,7 +24,7 @@ interface Active {
 const collectInterval = 400;
 
 /** Keeps a recording on for as long as something is selected. */
-export class Recorder {
+export class EditorRecorder {
   counts = new RunCounts();
   private active?: Active;
   private readonly sessions = new Set<DebugSession>();
@@ -123,11 +123,11 @@ export class Recorder {
     if (workspaces.length === 0) return this.stop();
     if (this.active) return this.active.link.announce(this.active.recording.update(workspaces));
 
-    const [{ Link }, { startRecording }] = await Promise.all([
+    const [{ DebugLink }, { startRecording }] = await Promise.all([
       import('../record/debug-link/link'),
       import('../record/recording'),
     ]);
-    const link = await Link.open(this.preload(), {
+    const link = await DebugLink.open(this.preload(), {
       onThreads: (count) => this.active?.link === link && this.noteThreads(this.active, count),
       onProblem: (message) => log.warn(message),
     });
@@ -159,7 +159,7 @@ export class Recorder {
     active.expecting = false;
     this.projects.changed();
     if (before === 0) {
-      for (const { project } of this.recorded(active.recording)) project.silence.clear();
+      for (const { project } of this.recorded(active.recording)) project.noCalls.clear();
       this.collectSoon();
     } else if (count === 0) {
       const ended = active.recording;

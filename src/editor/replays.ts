@@ -9,7 +9,7 @@ import { hasSyntaxError } from './outlines';
 import type { Project } from './project';
 import { affectsEverything, mayAffectReplay, type Projects } from './projects';
 import type { Reviews } from './reviews';
-import type { Clerk } from './threads/clerk';
+import type { FolderThread } from './threads/folder-thread';
 import { tallyAll } from './verdicts';
 
 /** Follows one replay, as the Test Explorer does. */
@@ -56,7 +56,7 @@ export class Replays implements vscode.Disposable {
       vscode.workspace.onDidSaveTextDocument((document) => this.replayAfterSave(document).catch(logFailure)),
       // The first edit is the cue to have a worker ready for the first save.
       vscode.workspace.onDidChangeTextDocument(({ document }) =>
-        this.replayedOnSave(document)?.project.clerk.thread.warm().catch(logFailure),
+        this.replayedOnSave(document)?.project.folderThread.thread.warm().catch(logFailure),
       ),
     );
   }
@@ -78,7 +78,7 @@ export class Replays implements vscode.Disposable {
   async aside<Result>(
     project: Project,
     title: string,
-    work: (clerk: Clerk, options: ReplayOptions) => Promise<Result>,
+    work: (folderThread: FolderThread, options: ReplayOptions) => Promise<Result>,
   ): Promise<Result | undefined> {
     const job: Job = { project, waiting: new Set(), abort: new AbortController() };
     this.setRunning(job, true);
@@ -87,7 +87,7 @@ export class Replays implements vscode.Disposable {
         { location: vscode.ProgressLocation.Window, title, cancellable: true },
         async (_progress, token) => {
           token.onCancellationRequested(() => job.abort.abort());
-          return work(project.clerk, project.replayOptions(job.abort.signal));
+          return work(project.folderThread, project.replayOptions(job.abort.signal));
         },
       );
     } catch (error) {
@@ -155,7 +155,7 @@ export class Replays implements vscode.Disposable {
     } catch (error) {
       if (abort.signal.aborted) return undefined;
       // The cause may be a wrong path to Node, which the next attempt should look up again.
-      if (this.jobs.size === 1) void project.clerk.stopWorker();
+      if (this.jobs.size === 1) void project.folderThread.stopWorker();
       throw error;
     } finally {
       watcher.end();
@@ -181,7 +181,7 @@ export class Replays implements vscode.Disposable {
       project.changed();
     };
     const options = project.replayOptions(abort.signal);
-    const isWhole = await project.clerk.replayStored(ids, options, (report, { edited, isHeld }) => {
+    const isWhole = await project.folderThread.replayStored(ids, options, (report, { edited, isHeld }) => {
       if (abort.signal.aborted) return;
       if (isHeld) held.set(report.id, { report, edited });
       else show(report, edited);
@@ -211,7 +211,7 @@ export class Replays implements vscode.Disposable {
 
   /** A function that seems gone may only have been renamed or moved. */
   private async followMoves(project: Project): Promise<Move[]> {
-    const moves = await project.clerk.thread.followMoves(project.config());
+    const moves = await project.folderThread.thread.followMoves(project.config());
     for (const { from, to } of moves) {
       await this.hooks.onMove(project, from, to);
       mention(`The history of ${from} moved to ${to}.`);

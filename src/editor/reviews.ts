@@ -50,7 +50,11 @@ async function reviewNow(
   const steps = scenarios.all.flatMap(({ id }) =>
     scenarios.isOutdated(id) ? [] : (scenarios.reportOf(id) ?? []),
   );
-  const review = await project.clerk.review([...held, ...others], steps, project.replayOptions(signal));
+  const review = await project.folderThread.review(
+    [...held, ...others],
+    steps,
+    project.replayOptions(signal),
+  );
   const changed = new Map(review.changed.map((report) => [report.id, report]));
   const shown = others.map(({ id }) => verdicts.of(id));
   for (const report of others) verdicts.setReviewed(report, changed.get(report.id) ?? report);

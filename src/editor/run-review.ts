@@ -43,7 +43,7 @@ export async function reviewRun(
   scope: { include: string[]; exclude: string[] },
   counts: RunCounts,
 ): Promise<void> {
-  const { count, silent } = await project.clerk.thread.runSummary(id, scope);
+  const { count, silent } = await project.folderThread.thread.runSummary(id, scope);
   if (count) {
     // Another window or the command line may have collected a part of it.
     counts.set(project, id, count);
@@ -51,7 +51,7 @@ export async function reviewRun(
       `A run in ${project.folder.name} ended with ${countOf(count.seen, 'call')}, ${count.skipped} skipped.`,
     );
   }
-  project.silence = new Map(silent.map((each) => [each.subject, each]));
+  project.noCalls = new Map(silent.map((each) => [each.subject, each]));
   for (const { subject, message } of silent.slice(0, 100))
     log.info(`No calls${subject && ` of ${subject}`}. ${message}`);
 }

@@ -146,7 +146,7 @@ export class StepReplays implements vscode.Disposable {
       for (const id of queue) {
         const began = Date.now();
         const options = { config: project.config(), signal: abort.signal };
-        const { report, stamp } = (await project.clerk.replayScenario(id, options)) ?? {};
+        const { report, stamp } = (await project.folderThread.replayScenario(id, options)) ?? {};
         if (project.scenarios.get(id)?.stamp !== stamp) await project.reload();
         job.waiting.delete(id);
         project.changed();

@@ -11,7 +11,7 @@ import { pathMatcher } from '../values/path';
 import { escapeControls, quote } from '../values/print-text';
 import { importLine, Imports, Unwritable, type Import } from './imports';
 import { dialects, helpers, type Need, type Runner } from './runners';
-import { writeTestCase, type Subject } from './test-case';
+import { writeTestCase, type TestSubject } from './test-case';
 
 export { runners, type Runner } from './runners';
 
@@ -111,7 +111,7 @@ function subjectOf(
   outlines: Outlines,
   imports: Imports,
   { runner, config }: ExportOptions,
-): Subject {
+): TestSubject {
   const fn = outlines.functionOf(id);
   if (!fn) throw new Unwritable('The function is gone, or its file does not parse.');
   const rules = config.compare.filter(

@@ -21,7 +21,7 @@ export interface TestCase {
   needs: Set<Need>;
 }
 
-export interface Subject {
+export interface TestSubject {
   id: FunctionId;
   fn: NamedFunction;
   dialect: Dialect;
@@ -79,7 +79,7 @@ function ambientLines({ ambient }: Call, dialect: Dialect, needs: Set<Need>): st
 }
 
 function invocation(
-  { id, fn }: Subject,
+  { id, fn }: TestSubject,
   call: Call,
   self: Value,
   receiver: string | undefined,
@@ -113,7 +113,7 @@ function invocation(
 }
 
 /** Throws `Unwritable`. */
-export function writeTestCase(subject: Subject, call: Call): TestCase {
+export function writeTestCase(subject: TestSubject, call: Call): TestCase {
   const { fn, dialect } = subject;
   const obstacle = obstacleOf(call, fn);
   if (obstacle) throw new Unwritable(obstacle);

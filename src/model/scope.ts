@@ -3,7 +3,7 @@ import type { FunctionId } from './call';
 import { isInlineId, splitId } from './id';
 
 /** Which functions a recording takes. Files are relative to the workspace, with forward slashes. */
-export interface Scope {
+export interface RecordingScope {
   /** The user's own program: not a package, and not a test or config file unless `include` asks for it. */
   isWorkspaceCode(file: string): boolean;
   /** Whether any function of the file can be taken. */
@@ -95,7 +95,7 @@ export function matchesTarget(id: FunctionId, target: string): boolean {
   return id === target || targetOf(target).has(id);
 }
 
-export function createScope(choice: { include: string[]; exclude: string[] }): Scope {
+export function createScope(choice: { include: string[]; exclude: string[] }): RecordingScope {
   const include = (choice.include.length > 0 ? choice.include : ['']).map(targetOf);
   const exclude = choice.exclude.map(targetOf);
   // `src/**` does not ask for the tests in src/, but `test/**` and a test file's own name do.

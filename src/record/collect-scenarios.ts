@@ -8,7 +8,7 @@ import { isServer, routeOf, type Scenario, type ScenarioStep } from '../model/sc
 import type { ScenarioReport } from '../model/scenario-report';
 import { explainWriteFailure } from '../store/folders';
 import { withLock } from '../store/lock';
-import { commandOf, freeId, readScenarios, removeScenario, writeScenario } from '../store/scenarios';
+import { recordedCommandOf, freeId, readScenarios, removeScenario, writeScenario } from '../store/scenarios';
 import { listStepSpools, readStepSpool, type SpooledScenario } from '../store/step-spools';
 
 export interface ScenarioJudge {
@@ -111,7 +111,7 @@ async function store(
     : (checked ?? judge.shrink(recorded));
   const leftOut = recorded.steps.length - fresh.steps.length;
   const ofEntry = all.filter((each) => each !== own && each.launch.entry === recorded.launch.entry);
-  const earlier = ofEntry.filter(({ id }) => commandOf(id) === recorded.id);
+  const earlier = ofEntry.filter(({ id }) => recordedCommandOf(id) === recorded.id);
 
   // Only a replay tells which steps of a recording of other code are outdated.
   const reports = new Map<Scenario, ScenarioReport>();

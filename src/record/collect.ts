@@ -1,14 +1,14 @@
 import { codeOf, messageOf } from '../common/errors';
 import { stampOf, statOf } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { byText } from '../common/paths';
 import type { Batch, Call, FunctionId, Notice } from '../model/call';
 import type { Config } from '../model/config';
 import { explainWriteFailure } from '../store/folders';
-import { progressOf, type StretchEntry } from '../store/journal';
+import { progressOf, type ChunkEntry } from '../store/journal';
 import { withLock } from '../store/lock';
 import { pruneRuns } from '../store/runs';
-import { addCounts, listSpools, readSpool, type SpoolFile, type Stretch } from '../store/spool-reader';
+import { addCounts, listSpools, readSpool, type SpoolFile, type SpoolChunk } from '../store/spool-reader';
 import { DamagedTrace, readTrace, tracePath } from '../store/store';
 import { noteRecordedCode } from './recorded-code';
 import {
@@ -23,7 +23,7 @@ import {
 } from './round';
 
 /** Replays new calls on the code that they were recorded from. See `Replayer.check`. */
-export type Check = (batches: Batch[]) => Promise<Batch[]>;
+export type CheckCalls = (batches: Batch[]) => Promise<Batch[]>;
 
 /** What one `collect` did. Another process may have collected a part of the same run: `readRun` has the whole. */
 export interface Collected {
@@ -50,13 +50,13 @@ const queues = new Map<string, Promise<unknown>>();
 /** Spools that wait for a damaged trace, with that trace's state: they are not read again until it changes. */
 const waiting = new Map<string, { trace: string; stamp?: string; problem: string }>();
 
-async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<string>): Promise<Stretch[]> {
+async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<string>): Promise<SpoolChunk[]> {
   const spools = [...unread];
   const progress = await progressByRun(
     root,
     spools.map(({ run }) => run),
   );
-  const stretches: Stretch[] = [];
+  const chunks: SpoolChunk[] = [];
   let budget = roundBytes;
   for (const spool of spools) {
     if (budget <= 0) break;
@@ -67,32 +67,32 @@ async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<str
     }
     waiting.delete(spool.path);
     try {
-      const stretch = await readSpool(spool, progress.get(spool.run)?.cursors.get(spool.name) ?? 0, budget);
-      if (stretch.to > stretch.from || stretch.last) stretches.push(stretch);
-      budget -= stretch.to - stretch.from;
-      if (!stretch.more) unread.delete(spool);
+      const chunk = await readSpool(spool, progress.get(spool.run)?.cursors.get(spool.name) ?? 0, budget);
+      if (chunk.to > chunk.from || chunk.last) chunks.push(chunk);
+      budget -= chunk.to - chunk.from;
+      if (!chunk.more) unread.delete(spool);
     } catch (error) {
       // Another collector finished with it.
       if (codeOf(error) !== 'ENOENT') problems.add(`Can't read the spool ${spool.name}: ${messageOf(error)}`);
       unread.delete(spool);
     }
   }
-  return stretches.sort((a, b) => byText(a.start?.time ?? '', b.start?.time ?? ''));
+  return chunks.sort((a, b) => byText(a.start?.time ?? '', b.start?.time ?? ''));
 }
 
 /** Marks the processes that were restarted after an edit. Returns each file with the hash that it first had. */
-function markRestarts(stretches: Stretch[], earlier: Record<string, string>): Record<string, string> {
-  const first = stretches.reduce((all, { loaded }) => ({ ...loaded, ...all }), earlier);
-  for (const stretch of stretches)
-    stretch.isAfterEdit = Object.entries(stretch.loaded).some(([file, hash]) => first[file] !== hash);
+function markRestarts(chunks: SpoolChunk[], earlier: Record<string, string>): Record<string, string> {
+  const first = chunks.reduce((all, { loaded }) => ({ ...loaded, ...all }), earlier);
+  for (const chunk of chunks)
+    chunk.isAfterEdit = Object.entries(chunk.loaded).some(([file, hash]) => first[file] !== hash);
   return first;
 }
 
 /** Notes the code of each run that has loaded its first files. True if there is one. */
-async function noteCode(root: string, stretches: Stretch[]): Promise<boolean> {
+async function noteCode(root: string, chunks: SpoolChunk[]): Promise<boolean> {
   let isNoted = false;
-  for (const run of new Set(stretches.map(({ spool }) => spool.run))) {
-    const own = stretches.filter(({ spool }) => spool.run === run);
+  for (const run of new Set(chunks.map(({ spool }) => spool.run))) {
+    const own = chunks.filter(({ spool }) => spool.run === run);
     const { files: earlier } = await progressOf(root, run);
     const first = markRestarts(own, earlier);
     const began = own.find(({ loaded }) => Object.keys(loaded).length > 0)?.start?.time;
@@ -114,16 +114,21 @@ export async function noteCodeEarly(root: string, run: string): Promise<boolean>
   }
 }
 
-/** Replaces, in the stretches, each call that is worth it by its checked form. */
-async function checkRound(root: string, config: Config, stretches: Stretch[], check: Check): Promise<void> {
+/** Replaces, in the chunks, each call that is worth it by its checked form. */
+async function checkRound(
+  root: string,
+  config: Config,
+  chunks: SpoolChunk[],
+  check: CheckCalls,
+): Promise<void> {
   const progress = await progressByRun(
     root,
-    stretches.map(({ spool }) => spool.run),
+    chunks.map(({ spool }) => spool.run),
   );
   const mayBeSpare = spareRoom(progress);
   const batches: Batch[] = [];
-  for (const [id, arrivals] of await arrivalsOf(stretches, progress, config)) {
-    await breathe();
+  for (const [id, arrivals] of await arrivalsOf(chunks, progress, config)) {
+    await yieldToEventLoop();
     let trace;
     try {
       trace = readTrace(root, id) ?? emptyTrace(id);
@@ -131,27 +136,27 @@ async function checkRound(root: string, config: Config, stretches: Stretch[], ch
       if (!(error instanceof DamagedTrace)) throw error;
       const path = tracePath(root, id);
       const problem = `${error.message} The new calls of ${id} wait in a spool until then.`;
-      for (const stretch of new Set(arrivals.map((arrival) => arrival.stretch))) {
-        if (isHeld(stretch)) waiting.set(stretch.spool.path, { trace: path, stamp: stampOf(path), problem });
+      for (const chunk of new Set(arrivals.map((arrival) => arrival.chunk))) {
+        if (isHeld(chunk)) waiting.set(chunk.spool.path, { trace: path, stamp: stampOf(path), problem });
       }
       continue;
     }
-    const byStretch = new Map<Stretch, Batch>();
+    const byChunk = new Map<SpoolChunk, Batch>();
     const taken = new Set<string>();
-    for (const { call, stretch } of worthChecking(trace, arrivals, mayBeSpare)) {
+    for (const { call, chunk } of worthChecking(trace, arrivals, mayBeSpare)) {
       if (taken.has(call.id)) continue;
       taken.add(call.id);
-      if (!byStretch.has(stretch)) byStretch.set(stretch, { function: id, calls: [], files: stretch.loaded });
-      byStretch.get(stretch)?.calls.push(call);
+      if (!byChunk.has(chunk)) byChunk.set(chunk, { function: id, calls: [], files: chunk.loaded });
+      byChunk.get(chunk)?.calls.push(call);
     }
-    batches.push(...byStretch.values());
+    batches.push(...byChunk.values());
   }
   if (batches.length === 0) return;
   const checked = new Map<string, Call>();
   for (const batch of await check(batches)) {
     for (const call of batch.calls) checked.set(`${call.id} ${batch.function}`, call);
   }
-  for (const spooled of stretches.flatMap(({ calls }) => calls)) {
+  for (const spooled of chunks.flatMap(({ calls }) => calls)) {
     const call = checked.get(`${spooled.call.id} ${spooled.function}`);
     const { run, order, pid, thread, time, duration, receiver, caller, inner } = spooled.call;
     // The same call may have come from several threads, and was checked once for all.
@@ -159,7 +164,7 @@ async function checkRound(root: string, config: Config, stretches: Stretch[], ch
   }
 }
 
-function sumUp(entries: StretchEntry[], runs: Set<string>, problems: Set<string>): Collected {
+function sumUp(entries: ChunkEntry[], runs: Set<string>, problems: Set<string>): Collected {
   const added: Collected['added'] = {};
   for (const entry of entries) addCounts(added, entry.added);
   const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
@@ -178,15 +183,15 @@ function sumUp(entries: StretchEntry[], runs: Set<string>, problems: Set<string>
   };
 }
 
-async function collectAlone(root: string, config: Config, check: Check): Promise<Collected> {
-  const entries: StretchEntry[] = [];
+async function collectAlone(root: string, config: Config, check: CheckCalls): Promise<Collected> {
+  const entries: ChunkEntry[] = [];
   const runs = new Set<string>();
   const problems = new Set<string>();
   try {
     // Spools that appear from here on are left to the next call, so that this one ends.
     const unread = new Set(listSpools(root));
-    for (let stretches; (stretches = await readRound(unread, root, problems)).length > 0;) {
-      const read = stretches;
+    for (let chunks; (chunks = await readRound(unread, root, problems)).length > 0;) {
+      const read = chunks;
       await noteCode(root, read).catch((error: unknown) => problems.add(explainWriteFailure(error)));
       await checkRound(root, config, read, check).catch((error: unknown) => {
         if (error instanceof Error && error.name === 'AbortError') return;
@@ -220,7 +225,7 @@ async function collectAlone(root: string, config: Config, check: Check): Promise
  * Folds what the spools hold so far into the traces and the run logs, leftovers of killed processes included.
  * Safe to call at any time and from several processes. It never rejects: see `problems`.
  */
-export function collect(root: string, config: Config, check: Check): Promise<Collected> {
+export function collect(root: string, config: Config, check: CheckCalls): Promise<Collected> {
   const result = (queues.get(root) ?? Promise.resolve()).then(() => collectAlone(root, config, check));
   queues.set(root, result);
   return result;
@@ -241,18 +246,18 @@ export async function storeUnchecked(root: string, config: Config): Promise<stri
       const progress = await progressByRun(root, [spool.run]);
       let next = { to: progress.get(spool.run)?.cursors.get(spool.name) ?? 0, more: true };
       while (next.more) {
-        const stretch = await readSpool(spool, next.to, roundBytes);
+        const chunk = await readSpool(spool, next.to, roundBytes);
         const earlier = { ...firstHashes.get(spool.run), ...progress.get(spool.run)?.files };
-        firstHashes.set(spool.run, markRestarts([stretch], earlier));
-        for (const [id, arrivals] of await arrivalsOf([stretch], progress, config)) {
+        firstHashes.set(spool.run, markRestarts([chunk], earlier));
+        for (const [id, arrivals] of await arrivalsOf([chunk], progress, config)) {
           try {
             storeCalls(root, config, id, arrivals, problems);
           } catch (error) {
             if (!(error instanceof DamagedTrace)) throw error;
           }
-          await breathe();
+          await yieldToEventLoop();
         }
-        next = stretch;
+        next = chunk;
       }
     }).catch(note);
   }

@@ -1,7 +1,7 @@
 // Notes what the source is like as a recording begins, so that a replay can tell which lines were edited since.
 import { join } from 'node:path';
 import { statOf } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { splitId } from '../model/id';
 import { createScope } from '../model/scope';
 import { ExportTables } from '../source/export-table';
@@ -92,7 +92,7 @@ export async function noteRecordedCode(
     const isAsRecorded = file in loaded ? loaded[file] === codeHash : isOlder || !earlier;
     const kept = isAsRecorded ? entry : known;
     if (kept) files[file] = kept;
-    await breathe();
+    await yieldToEventLoop();
   }
   const exports = packageExports(root, earlier?.exports);
   const aliases = aliasesOf(root, files, Object.keys(loaded), earlier);

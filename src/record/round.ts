@@ -1,6 +1,6 @@
-// One round of collecting: stretches of spools go in, traces and run logs come out.
+// One round of collecting: chunks of spools go in, traces and run logs come out.
 import { rmSync } from 'node:fs';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
 import { onRecordedCode } from '../model/report';
@@ -12,16 +12,16 @@ import {
   type Entry,
   type Flagged,
   type Progress,
-  type StretchEntry,
+  type ChunkEntry,
 } from '../store/journal';
 import { fitTrace, mayImprove, mergeCalls, slotOf, type Incoming, type Merged } from '../store/merge';
 import { openSpool } from '../store/spool';
-import { addCounts, type Stretch } from '../store/spool-reader';
+import { addCounts, type SpoolChunk } from '../store/spool-reader';
 import { DamagedTrace, readTrace } from '../store/store';
 import { writeTraceFile } from '../store/trace-file';
 
 export interface Arrival extends Incoming {
-  stretch: Stretch;
+  chunk: SpoolChunk;
 }
 
 /** What a run's log holds at most, beyond its counts. */
@@ -40,18 +40,18 @@ export async function progressByRun(root: string, runs: string[]): Promise<Map<s
   return progress;
 }
 
-/** The stretches' calls by function, each numbered among those of its run that share its slot. */
+/** The chunks' calls by function, each numbered among those of its run that share its slot. */
 export async function arrivalsOf(
-  stretches: Stretch[],
+  chunks: SpoolChunk[],
   progress: Map<string, Progress>,
   config: Config,
 ): Promise<Map<FunctionId, Arrival[]>> {
   const arrivals = new Map<FunctionId, Arrival[]>();
   const met = new Map<string, string[]>();
-  for (const stretch of stretches) {
-    const { run } = stretch.spool;
-    const maxCalls = stretch.start?.maxCalls ?? config.limits.maxCalls;
-    for (const { function: id, call, version } of stretch.calls) {
+  for (const chunk of chunks) {
+    const { run } = chunk.spool;
+    const maxCalls = chunk.start?.maxCalls ?? config.limits.maxCalls;
+    for (const { function: id, call, version } of chunk.calls) {
       const slot = `${slotOf(call)} ${id}`;
       if (!met.has(run + slot)) met.set(run + slot, [...(progress.get(run)?.met.get(slot) ?? [])]);
       if (!arrivals.has(id)) arrivals.set(id, []);
@@ -59,12 +59,12 @@ export async function arrivalsOf(
         call,
         version,
         maxCalls,
-        isSample: stretch.isServer,
-        isAfterEdit: stretch.isAfterEdit,
+        isSample: chunk.isServer,
+        isAfterEdit: chunk.isAfterEdit,
         ordinal: noteMet(met, run + slot, call.id),
-        stretch,
+        chunk,
       });
-      await breathe();
+      await yieldToEventLoop();
     }
   }
   return arrivals;
@@ -96,12 +96,12 @@ export function worthChecking(
   const added = new Set(mergeCalls(trace, arrivals).added);
   const stored = new Map(trace.calls.map((call) => [call.id, call]));
   const runsByKey = new Map(trace.calls.map((call) => [call.key, call.run]));
-  return arrivals.filter(({ call, stretch }) => {
+  return arrivals.filter(({ call, chunk }) => {
     const twin = stored.get(call.id);
     if (twin) return mayImprove(twin);
     // Only a check tells whether another outcome for stored inputs comes from an edited callee.
     const mayReplace = (runsByKey.get(call.key) ?? call.run) !== call.run;
-    return added.has(call) || mayReplace || mayBeSpare(trace.id, call, stretch.spool.run);
+    return added.has(call) || mayReplace || mayBeSpare(trace.id, call, chunk.spool.run);
   });
 }
 
@@ -113,12 +113,12 @@ function withoutUncheckedSamples(arrivals: Arrival[]): Arrival[] {
 
 /** Moves calls that can't be stored now into a spool of their own, so that the rest of theirs can go. */
 function hold(root: string, id: FunctionId, arrivals: Arrival[]): void {
-  for (const stretch of new Set(arrivals.map((arrival) => arrival.stretch))) {
-    const spool = openSpool(root, stretch.spool.run);
+  for (const chunk of new Set(arrivals.map((arrival) => arrival.chunk))) {
+    const spool = openSpool(root, chunk.spool.run);
     try {
-      if (stretch.start) spool.write(stretch.start);
-      for (const [file, hash] of Object.entries(stretch.loaded)) spool.write({ type: 'file', file, hash });
-      const own = arrivals.filter((arrival) => arrival.stretch === stretch);
+      if (chunk.start) spool.write(chunk.start);
+      for (const [file, hash] of Object.entries(chunk.loaded)) spool.write({ type: 'file', file, hash });
+      const own = arrivals.filter((arrival) => arrival.chunk === chunk);
       for (const version of new Set(own.map((arrival) => arrival.version))) {
         if (version) spool.write({ type: 'version', function: id, version });
       }
@@ -141,23 +141,23 @@ function flag(flagged: Flagged[], id: FunctionId, { check }: Call): void {
   else flagged.push({ function: id, verdict, calls: 1, reason });
 }
 
-function entryOf({ spool, to, start, happenings, calls }: Stretch, progress?: Progress): StretchEntry {
-  const met: StretchEntry['met'] = {};
+function entryOf({ spool, to, start, runEvents, calls }: SpoolChunk, progress?: Progress): ChunkEntry {
+  const met: ChunkEntry['met'] = {};
   for (const { function: id, call } of calls) (met[id] ??= []).push([slotOf(call), call.id]);
   const { pid = 0, thread = 0 } = start ?? {};
-  const entry: StretchEntry = {
+  const entry: ChunkEntry = {
     type: 'stretch',
     spool: spool.name,
     to,
     pid,
     thread,
-    ...happenings,
+    ...runEvents,
     met,
     added: {},
     flagged: [],
   };
   if ((progress?.steps ?? 0) < logLimits.steps) return entry;
-  const gaps = Object.fromEntries(happenings.steps.toReversed().map((step) => [step.function, step.order]));
+  const gaps = Object.fromEntries(runEvents.steps.toReversed().map((step) => [step.function, step.order]));
   return { ...entry, steps: [], gaps: { ...entry.gaps, ...gaps } };
 }
 
@@ -203,74 +203,72 @@ export function storeCalls(
 export async function storeRound(
   root: string,
   config: Config,
-  stretches: Stretch[],
+  chunks: SpoolChunk[],
   progress: Map<string, Progress>,
   problems: Set<string>,
-): Promise<StretchEntry[]> {
-  const entries = new Map(
-    stretches.map((stretch) => [stretch, entryOf(stretch, progress.get(stretch.spool.run))]),
-  );
-  const spares = new Map(stretches.map((stretch): [Stretch, Entry[]] => [stretch, []]));
+): Promise<ChunkEntry[]> {
+  const entries = new Map(chunks.map((chunk) => [chunk, entryOf(chunk, progress.get(chunk.spool.run))]));
+  const spares = new Map(chunks.map((chunk): [SpoolChunk, Entry[]] => [chunk, []]));
   const mayBeSpare = spareRoom(progress);
-  const untouched = new Set<Stretch>();
+  const untouched = new Set<SpoolChunk>();
 
   function storeFunction(id: FunctionId, arrivals: Arrival[]): void {
     const merged = storeCalls(root, config, id, withoutUncheckedSamples(arrivals), problems);
     if (merged.overruled)
-      entries.get(arrivals[0]!.stretch)?.notices.push({ kind: 'overruled', subject: id, message: overruled });
+      entries.get(arrivals[0]!.chunk)?.notices.push({ kind: 'overruled', subject: id, message: overruled });
     const kept = new Map(merged.trace.calls.map((call) => [call.id, call]));
-    for (const { call, stretch } of arrivals) {
-      const entry = entries.get(stretch);
+    for (const { call, chunk } of arrivals) {
+      const entry = entries.get(chunk);
       const twin = kept.get(call.id);
       // Not `merged.added`: a collector that did not get as far as the log may have stored this very call.
       if (entry && twin && originOf(twin) === originOf(call)) {
         addCounts(entry.added, { [id]: 1 });
         flag(entry.flagged, id, twin);
-      } else if (!twin && mayBeSpare(id, call, stretch.spool.run)) {
-        spares.get(stretch)?.push({ type: 'spare', function: id, call });
+      } else if (!twin && mayBeSpare(id, call, chunk.spool.run)) {
+        spares.get(chunk)?.push({ type: 'spare', function: id, call });
       }
     }
     for (const call of merged.displaced) {
-      const stretch = stretches.find(({ spool }) => spool.run === call.run);
-      const entry = stretch && entries.get(stretch);
+      const chunk = chunks.find(({ spool }) => spool.run === call.run);
+      const entry = chunk && entries.get(chunk);
       if (!entry) continue;
       // An earlier round counted it for this run.
       addCounts(entry.added, { [id]: -1 });
-      if (mayBeSpare(id, call, call.run)) spares.get(stretch)?.push({ type: 'spare', function: id, call });
+      if (mayBeSpare(id, call, call.run)) spares.get(chunk)?.push({ type: 'spare', function: id, call });
     }
   }
 
-  for (const [id, arrivals] of await arrivalsOf(stretches, progress, config)) {
+  for (const [id, arrivals] of await arrivalsOf(chunks, progress, config)) {
     try {
       storeFunction(id, arrivals);
     } catch (error) {
       const cause = error instanceof DamagedTrace ? error.message : explainWriteFailure(error);
       problems.add(`${cause} The new calls of ${id} wait in a spool until then.`);
-      const moving = arrivals.filter(({ stretch }) => !isHeld(stretch));
-      for (const { stretch } of arrivals) if (isHeld(stretch)) untouched.add(stretch);
+      const moving = arrivals.filter(({ chunk }) => !isHeld(chunk));
+      for (const { chunk } of arrivals) if (isHeld(chunk)) untouched.add(chunk);
       hold(root, id, moving);
     }
-    await breathe();
+    await yieldToEventLoop();
   }
 
   const started = new Set([...progress].filter(([, { offset }]) => offset > 0).map(([run]) => run));
-  for (const [stretch, entry] of entries) {
-    if (untouched.has(stretch)) continue;
-    const { run, path } = stretch.spool;
+  for (const [chunk, entry] of entries) {
+    if (untouched.has(chunk)) continue;
+    const { run, path } = chunk.spool;
     const head: Entry[] = started.has(run)
       ? []
-      : [{ type: 'run', started: stretch.start?.time ?? new Date().toISOString() }];
+      : [{ type: 'run', started: chunk.start?.time ?? new Date().toISOString() }];
     started.add(run);
-    if (stretch.to > stretch.from) appendEntries(root, run, [...head, ...(spares.get(stretch) ?? []), entry]);
-    if (stretch.last) rmSync(path, { force: true });
-    await breathe();
+    if (chunk.to > chunk.from) appendEntries(root, run, [...head, ...(spares.get(chunk) ?? []), entry]);
+    if (chunk.last) rmSync(path, { force: true });
+    await yieldToEventLoop();
   }
-  return [...entries].filter(([stretch]) => !untouched.has(stretch)).map(([, entry]) => entry);
+  return [...entries].filter(([chunk]) => !untouched.has(chunk)).map(([, entry]) => entry);
 }
 
-/** Whether a stretch is a whole spool with nothing in it but one function's calls, as `hold` writes them. */
-export function isHeld({ from, last, calls, happenings }: Stretch): boolean {
-  const { steps, notices, seen } = happenings;
+/** Whether a chunk is a whole spool with nothing in it but one function's calls, as `hold` writes them. */
+export function isHeld({ from, last, calls, runEvents }: SpoolChunk): boolean {
+  const { steps, notices, seen } = runEvents;
   const hasNews = steps.length + notices.length + Object.keys(seen).length > 0;
   return from === 0 && last && !hasNews && calls.every((call) => call.function === calls[0]?.function);
 }

@@ -1,6 +1,6 @@
 import { statOf } from '../common/files';
 import { git } from '../common/git';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { workspaceFiles } from '../common/workspace-files';
 import { followAddresses, readdressCall } from '../model/addresses';
 import type { FunctionId, Trace } from '../model/call';
@@ -58,7 +58,7 @@ async function candidatesOf(
   );
   const candidates: Candidate[] = [];
   for (const file of new Set([...homes, ...files])) {
-    await breathe();
+    await yieldToEventLoop();
     const text = outlines.textOf(file) ?? '';
     if (text.length > 2_000_000 || !(homes.has(file) || tests.some((test) => test(text)))) continue;
     for (const fn of outlines.of(file)?.functions ?? []) {
@@ -123,7 +123,7 @@ async function rewrite(root: string, addresses: [string, string][], moves: Move[
       writeTraceFile(root, there ? unite(moved, there) : moved);
       removeTraceFile(root, file);
     } else if (formatTrace(moved) !== formatTrace(trace)) writeTraceFile(root, moved);
-    await breathe();
+    await yieldToEventLoop();
   }
   noteMoves(root, addresses);
 }
@@ -152,7 +152,7 @@ async function followSiblings(root: string, outlines: Outlines): Promise<Move[]>
   const stored: Gone[] = [];
   const hasSiblings = siblingTest(outlines, ids);
   for (const id of ids) {
-    await breathe();
+    await yieldToEventLoop();
     const version = hasSiblings(id) ? readTrace(root, id)?.versions.at(-1) : undefined;
     if (version) stored.push({ id, version });
   }
@@ -194,7 +194,7 @@ async function followGone(root: string, config: Config, outlines: Outlines): Pro
   const loadedWith = new Map<FunctionId, Record<string, string>>();
   const runs = new Map<string, Record<string, string>>();
   for (const { id } of (await listTraces(root)).functions) {
-    await breathe();
+    await yieldToEventLoop();
     const trace = isGone(outlines, id) ? readTrace(root, id) : undefined;
     const version = trace?.versions.at(-1);
     if (!trace || !version) continue;

@@ -1,5 +1,5 @@
 import type * as t from '@babel/types';
-import type { Link } from './match';
+import type { OffsetPair } from './match';
 import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
 import { segmentAt, type SourceMap } from './source-map';
 import type { Survey } from './survey';
@@ -20,7 +20,7 @@ export function sameNames(running: Scopes, shift: number): Accessors {
 export function mappedNames(
   running: Scopes,
   map: SourceMap,
-  linkAt: (offset: number) => Link | undefined,
+  linkAt: (offset: number) => OffsetPair | undefined,
 ): Accessors {
   const uses = new Map<Binding, { root: Reference; expression: string }[]>();
   const byOffset = new Map<Survey, Map<number, Reference>>();

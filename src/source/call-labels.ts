@@ -2,7 +2,7 @@
 import type * as t from '@babel/types';
 import { keyName, unwrap } from './walk';
 
-export type Call = t.CallExpression | t.OptionalCallExpression | t.NewExpression;
+export type CallNode = t.CallExpression | t.OptionalCallExpression | t.NewExpression;
 
 /** Earlier calls of a chain that say what a later one applies to, as in `router.route('/x').get(…)`. */
 const narrowing =
@@ -12,7 +12,7 @@ const takesNoSubject = /^(use|push|unshift|add|then|action)$|^create|^set\w*(Han
 const tellingKeys = ['method', 'url', 'path', 'prefix', 'name', 'event'];
 const longestText = 80;
 
-export function isCall(node: t.Node | undefined): node is Call {
+export function isCall(node: t.Node | undefined): node is CallNode {
   return /^(Call|OptionalCall|New)Expression$/.test(node?.type ?? '');
 }
 
@@ -21,7 +21,7 @@ export function isMember(node: t.Node): node is t.MemberExpression | t.OptionalM
 }
 
 /** `get` for `router.get(…)`. */
-export function calledName(call: Call): string {
+export function calledName(call: CallNode): string {
   const callee = unwrap(call.callee);
   return (isMember(callee) ? keyName(callee.property, callee.computed) : keyName(callee, false)) ?? '';
 }
@@ -82,7 +82,7 @@ function tellingOptions(args: t.Node[]): string[] {
 }
 
 /** What a call is about: its leading literals, or else a variable in first place, or else some of its options. */
-function subjectsOf(call: Call, isNarrowed: boolean): string[] {
+function subjectsOf(call: CallNode, isNarrowed: boolean): string[] {
   const args = call.arguments.map(unwrap);
   const [first] = args;
   const name = calledName(call);
@@ -118,7 +118,7 @@ export function pathOf(wrapped: t.Node): string {
   return isMember(callee) && node.type !== 'NewExpression' ? pathOf(callee.object) : pathOf(callee);
 }
 
-export function labelOf(call: Call): string {
+export function labelOf(call: CallNode): string {
   const callee = pathOf(call.callee);
   const subjects = subjectsOf(call, callee.includes('('));
   return `${call.type === 'NewExpression' ? 'new ' : ''}${callee}(${subjects.join(', ')})`;

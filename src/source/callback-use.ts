@@ -1,5 +1,5 @@
 // Judges from the syntax alone whether a call keeps the function that it is given, or uses it up.
-import { calledName, isMember, pathOf, textOf, type Call } from './call-labels';
+import { calledName, isMember, pathOf, textOf, type CallNode } from './call-labels';
 import { paramsOf, unwrap, type FunctionNode } from './walk';
 
 /**
@@ -48,12 +48,12 @@ function awaitsResult(fn: FunctionNode): boolean {
   return /^(e|err|error)(,|$)/.test(paramNames(fn));
 }
 
-function isRoute(call: Call, receiver: string): boolean {
+function isRoute(call: CallNode, receiver: string): boolean {
   if (/^https?$|^Promise$/.test(receiver)) return false;
   return routerName.test(receiver) || call.arguments.some((arg) => /^[/*]/.test(textOf(arg) ?? ''));
 }
 
-export function useOf(call: Call, fn: FunctionNode): CallbackUse {
+export function useOf(call: CallNode, fn: FunctionNode): CallbackUse {
   const name = calledName(call);
   const callee = unwrap(call.callee);
   const receiver = isMember(callee) ? pathOf(callee.object) : '';

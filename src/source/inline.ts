@@ -1,7 +1,7 @@
 // Names the anonymous functions that outlive their statement, after the place that they are handed to.
 // These names come second and are no prefix of any other, so that the ids in stored traces stay as they are.
 import type * as t from '@babel/types';
-import { calledName, isCall, labelOf, pathOf, textOf, type Call } from './call-labels';
+import { calledName, isCall, labelOf, pathOf, textOf, type CallNode } from './call-labels';
 import { looksLikeHandler, useOf } from './callback-use';
 import type { Named } from './names';
 import type { Scopes } from './scopes';
@@ -35,7 +35,7 @@ export function nameInlineFunctions(
   }
 
   /** A listener inside `new Promise(…)` has done its work when that promise settles. */
-  function settlesPromise(call: Call, fn: FunctionNode): boolean {
+  function settlesPromise(call: CallNode, fn: FunctionNode): boolean {
     if (!/^(on|once|addListener|addEventListener)$/.test(calledName(call))) return false;
     for (const outer of functionsAround(fn)) {
       const user = scopes.parentOf(outer);
@@ -58,7 +58,7 @@ export function nameInlineFunctions(
 
   function nameOf(fn: FunctionNode): string | undefined {
     const steps = stepsFrom(fn);
-    const calls: Call[] = [];
+    const calls: CallNode[] = [];
     let path = '';
     for (const { parent, child } of steps) {
       if (!isCall(parent)) path = stepName(parent, child) + path;
@@ -77,7 +77,7 @@ export function nameInlineFunctions(
   }
 
   /** For a function that no known call keeps. `calls` are those that it passes through, innermost first. */
-  function nameByEnd(fn: FunctionNode, end: Step, calls: Call[], path: string): string | undefined {
+  function nameByEnd(fn: FunctionNode, end: Step, calls: CallNode[], path: string): string | undefined {
     const outermost = calls.at(-1);
     const isOnce = runsOnce(fn, wrappers, scopes);
     const isPassedOn = calls.every((call) => call.type === 'NewExpression') || looksLikeHandler(fn);
@@ -138,7 +138,7 @@ function stepName(parent: t.Node, child: t.Node): string {
 }
 
 /** The last function of a route is its handler, whatever is put before it. */
-function roleIn(call: Call, argument: t.Node, fn: FunctionNode, path: string): string {
+function roleIn(call: CallNode, argument: t.Node, fn: FunctionNode, path: string): string {
   if (path.includes('.')) return path;
   const last = call.arguments.findLast((arg) => unwrap(arg).type !== 'ObjectExpression');
   if (last !== argument) return '.middleware';

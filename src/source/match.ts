@@ -4,7 +4,7 @@ import type { Survey } from './survey';
 import { isFunction, paramsOf, unwrap, type FunctionNode } from './walk';
 
 /** An offset in the running text, and the offset in an original that it came from. */
-export interface Link {
+export interface OffsetPair {
   offset: number;
   original: Survey;
   at: number;
@@ -28,7 +28,7 @@ export function functionIndex(scopes: Scopes, length: number): (offset: number) 
  * rename; so every mapping votes for the pair of functions that its two ends lie in.
  */
 export function matchFunctions(
-  links: Link[],
+  links: OffsetPair[],
   running: Scopes,
   functionAt: (offset: number) => FunctionNode | undefined,
 ): Map<FunctionNode, FunctionNode> {

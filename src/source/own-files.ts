@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { stampOf } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { workspaceFiles } from '../common/workspace-files';
 import { isSourceFile } from './parse';
 import { sourceMapUrlOf } from './source-map';
@@ -46,7 +46,7 @@ export async function ownFiles(
     if (!isSourceFile(file) || !isWanted(file) || (generated.test(file) && !isKnown(file))) continue;
     const hash = hashOfFile(join(root, file));
     if (hash) hashes.set(file, hash);
-    await breathe();
+    await yieldToEventLoop();
   }
   return hashes;
 }

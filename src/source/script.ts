@@ -3,7 +3,7 @@ import type { File, Node } from '@babel/types';
 import { mappedNames, sameNames, type Accessors } from './accessors';
 import { excerptOf, ownSpans, smallestBundle } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
-import { functionIndex, isLowered, matchFunctions, matchInPlace, type Link } from './match';
+import { functionIndex, isLowered, matchFunctions, matchInPlace, type OffsetPair } from './match';
 import type { NamedClass, NamedFunction, Outline, Span } from './outline';
 import { isSourceFile, parse } from './parse';
 import { analyseScopes, type Scopes } from './scopes';
@@ -66,7 +66,7 @@ interface Matching {
   originals: Original[];
   matches: Map<FunctionNode, FunctionNode>;
   accessors: Accessors;
-  linkAt(offset: number): Link | undefined;
+  linkAt(offset: number): OffsetPair | undefined;
   firstOffsetIn(original: Survey, span: Span): number | undefined;
 }
 
@@ -145,7 +145,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       const original = segment.source && byPath.get(segment.source.path)?.built;
       return original && { offset: segment.offset, original, at: original.lines.offsetAt(segment) };
     });
-    const linkAt = (offset: number): Link | undefined =>
+    const linkAt = (offset: number): OffsetPair | undefined =>
       links[countBefore(map.segments, offset + 1, (segment) => segment.offset) - 1];
     return {
       originals: [...byPath.values()].filter((original) => !!original),
@@ -157,7 +157,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       accessors: mappedNames(scopes, map, linkAt),
       linkAt,
       firstOffsetIn(original, { start, end }) {
-        let first: Link | undefined;
+        let first: OffsetPair | undefined;
         for (const link of links)
           if (link?.original === original && link.at >= start && link.at < (first?.at ?? end)) first = link;
         return first?.offset;
@@ -185,7 +185,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
   }
 
   const matching = map ? throughMap(map) : inPlace();
-  const originalAt = (link: Link | undefined): Original | undefined =>
+  const originalAt = (link: OffsetPair | undefined): Original | undefined =>
     link && matching.originals.find(({ built }) => built === link.original);
 
   function classAt(offset: number): ReturnType<Script['classAt']> {
@@ -289,7 +289,7 @@ function classNodeAt(
 }
 
 /** The named class at a position, unless the position is in one of its methods. An ES5 build maps to the constructor. */
-function originalClassAt({ original, at }: Link): NamedClass | undefined {
+function originalClassAt({ original, at }: OffsetPair): NamedClass | undefined {
   const covers = (node: Node): boolean => node.start! <= at && at < node.end!;
   const site = original.classes.findLast(({ node, declaration }) => isClass(node) && covers(declaration));
   const method = original.functions.findLast(({ node }) => covers(node));

@@ -1,13 +1,13 @@
-// A run's log is a file of JSON lines that only grows. One line holds both what a stretch of a spool said and
-// how far that spool has been read, so a crash can't count a stretch twice or skip it.
+// A run's log is a file of JSON lines that only grows. One line holds both what a chunk of a spool said and
+// how far that spool has been read, so a crash can't count a chunk twice or skip it.
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf } from '../common/files';
 import { linesOf } from '../common/lines';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId } from '../model/call';
 import { localFolder, makeLocalFolder } from './folders';
-import type { Happenings } from './spool-reader';
+import type { RunEvents } from './spool-reader';
 
 /** New calls of one function that did not replay as `same` on the code that they were recorded from. */
 export interface Flagged {
@@ -17,7 +17,8 @@ export interface Flagged {
   reason: string;
 }
 
-export interface StretchEntry extends Happenings {
+export interface ChunkEntry extends RunEvents {
+  /** The name under which release 1 wrote a chunk. */
   type: 'stretch';
   spool: string;
   to: number;
@@ -31,7 +32,7 @@ export interface StretchEntry extends Happenings {
 
 export type Entry =
   | { type: 'run'; started: string }
-  | StretchEntry
+  | ChunkEntry
   /** An outermost call that its trace has no room for, but that a replay of the whole run needs. */
   | { type: 'spare'; function: FunctionId; call: Call }
   /** Functions, classes and variables that were renamed or moved since, from old address to new. */
@@ -64,7 +65,7 @@ export function* entriesOf(path: string, from = 0): Generator<{ entry: Entry; by
     try {
       entry = text === '' ? null : (JSON.parse(text) as Entry | null);
     } catch {
-      // A writer was killed in mid-line. Its stretch was read again.
+      // A writer was killed in mid-line. Its chunk was read again.
       continue;
     }
     if (entry && types.has(entry.type)) yield { entry, bytes: end - start, end };
@@ -112,7 +113,7 @@ export async function progressOf(root: string, run: string): Promise<Progress> {
         for (const [slot, call] of calls) noteMet(progress.met, `${slot} ${id}`, call);
       }
     }
-    await breathe();
+    await yieldToEventLoop();
   }
   progresses.set(path, { identity, progress });
   for (const oldest of [...progresses.keys()].slice(0, -16)) progresses.delete(oldest);

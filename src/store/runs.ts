@@ -1,11 +1,11 @@
 import { rmSync } from 'node:fs';
 import { namesIn, replaceFile } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { byText } from '../common/paths';
 import { followAddresses, readdressCall } from '../model/addresses';
 import type { Call, FunctionId, Run, Thread, Trace } from '../model/call';
 import { localFolder } from './folders';
-import { appendEntries, entriesOf, journalPath, type Flagged, type StretchEntry } from './journal';
+import { appendEntries, entriesOf, journalPath, type Flagged, type ChunkEntry } from './journal';
 import { addCounts, listSpools } from './spool-reader';
 import { readTraceFile, tracePath } from './trace-file';
 
@@ -50,7 +50,7 @@ export function readRun(root: string, id: string): RunLog | undefined {
   const notices = new Map<string, Run['notices'][number]>();
   const spooled: Record<FunctionId, number> = {};
 
-  function add(entry: StretchEntry): void {
+  function add(entry: ChunkEntry): void {
     const { pid, thread } = entry;
     const own = threads.get(`${pid} ${thread}`) ?? { pid, thread, steps: [], gaps: {} };
     threads.set(`${pid} ${thread}`, own);
@@ -103,7 +103,7 @@ export async function readRunTraces(root: string, run: Run): Promise<Trace[]> {
         call: readdressCall(spare.call, move),
       }));
     }
-    await breathe();
+    await yieldToEventLoop();
   }
   const traces: Trace[] = [];
   for (const id of new Set(run.threads.flatMap(({ steps }) => steps.map((step) => step.function)))) {
@@ -122,7 +122,7 @@ export async function readRunTraces(root: string, run: Run): Promise<Trace[]> {
     );
     for (const call of trace.calls) calls.set(call.id, call);
     traces.push({ ...trace, calls: [...calls.values()], history: [] });
-    await breathe();
+    await yieldToEventLoop();
   }
   return traces;
 }
@@ -151,6 +151,6 @@ export async function dropSpareCalls(root: string, functions: Set<FunctionId>): 
       const lines = kept.map((entry) => `${JSON.stringify(entry)}\n`);
       replaceFile(path, lines.join(''), { mode: 0o600, isLocked: true });
     }
-    await breathe();
+    await yieldToEventLoop();
   }
 }

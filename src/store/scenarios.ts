@@ -38,7 +38,7 @@ export function scenarioPath(root: string, id: string): string {
 }
 
 /** The id without the `~2` that tells recordings of one command apart. */
-export function commandOf(id: string): string {
+export function recordedCommandOf(id: string): string {
   return id.replace(/~\d+$/, '');
 }
 
@@ -185,7 +185,9 @@ export async function mergeScenarios(root: string): Promise<{ merged: Scenario[]
         const sides = !theirs ? [ours] : isOneRecording ? [unite(ours, theirs)] : [ours, theirs];
         const taken = readScenarios(root).scenarios;
         const placed = sides.map((side) => {
-          const id = taken.some((each) => each.id === side.id) ? freeId(commandOf(side.id), taken) : side.id;
+          const id = taken.some((each) => each.id === side.id)
+            ? freeId(recordedCommandOf(side.id), taken)
+            : side.id;
           taken.push({ ...side, id });
           return { ...side, id };
         });

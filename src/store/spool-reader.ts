@@ -3,7 +3,7 @@ import { messageOf } from '../common/errors';
 import { namesIn, statOf } from '../common/files';
 import { linesOf } from '../common/lines';
 import { ownerOf } from '../common/owner';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId, Notice, SpoolRecord, Step, Version } from '../model/call';
 import { assertFits, isTable, recordSchema } from '../model/schema';
 import { localFolder } from './folders';
@@ -16,8 +16,8 @@ export interface SpooledCall {
   version?: Version;
 }
 
-/** What a stretch of a spool adds to its run's log. */
-export interface Happenings {
+/** What a chunk of a spool adds to its run's log. */
+export interface RunEvents {
   files: Record<string, string>;
   steps: Step[];
   gaps: Record<FunctionId, number>;
@@ -26,7 +26,7 @@ export interface Happenings {
   notices: Notice[];
 }
 
-export interface Stretch {
+export interface SpoolChunk {
   spool: SpoolFile;
   from: number;
   to: number;
@@ -42,7 +42,7 @@ export interface Stretch {
   loaded: Record<string, string>;
   /** In the order that they began. */
   calls: SpooledCall[];
-  happenings: Happenings;
+  runEvents: RunEvents;
 }
 
 export interface SpoolFile {
@@ -64,7 +64,7 @@ interface Context {
 }
 
 const contexts = new Map<string, Context>();
-/** Calls and steps in a stretch, whose entry in the run's log is written and read in one go. */
+/** Calls and steps in a chunk, whose entry in the run's log is written and read in one go. */
 const mostRecords = 6000;
 /** After this long without a write, a spool counts as left over. A writer that is still there opens a new one. */
 const abandonedAfter = 24 * 3600_000;
@@ -91,13 +91,13 @@ function parseRecord(text: string, sharedOf: (number: unknown) => unknown): Spoo
   return record;
 }
 
-function take(record: SpoolRecord, context: Context, { calls, happenings }: Stretch): void {
+function take(record: SpoolRecord, context: Context, { calls, runEvents }: SpoolChunk): void {
   switch (record.type) {
     case 'start':
       context.start = record;
       break;
     case 'file':
-      context.files[record.file] = happenings.files[record.file] = record.hash;
+      context.files[record.file] = runEvents.files[record.file] = record.hash;
       break;
     case 'version':
       context.versions.set(`${record.version.id} ${record.function}`, record.version);
@@ -108,19 +108,19 @@ function take(record: SpoolRecord, context: Context, { calls, happenings }: Stre
       break;
     }
     case 'step':
-      happenings.steps.push(record.step);
+      runEvents.steps.push(record.step);
       break;
     case 'gap':
-      happenings.gaps[record.function] ??= record.order;
+      runEvents.gaps[record.function] ??= record.order;
       break;
     case 'seen':
-      addCounts(happenings.seen, record.counts);
+      addCounts(runEvents.seen, record.counts);
       break;
     case 'skipped':
-      happenings.skipped++;
+      runEvents.skipped++;
       break;
     case 'notice':
-      happenings.notices.push(record.notice);
+      runEvents.notices.push(record.notice);
       break;
     case 'server':
       context.isServer = record.isServer;
@@ -134,12 +134,12 @@ export function addCounts(total: Record<string, number>, counts: Record<string, 
   for (const [id, count] of Object.entries(counts)) total[id] = (total[id] ?? 0) + count;
 }
 
-function nothingYet(): Happenings {
+function nothingYet(): RunEvents {
   return { files: {}, steps: [], gaps: {}, seen: {}, skipped: 0, notices: [] };
 }
 
 /** Reads on from the offset `from`, for about `budget` bytes. */
-export async function readSpool(spool: SpoolFile, from: number, budget: number): Promise<Stretch> {
+export async function readSpool(spool: SpoolFile, from: number, budget: number): Promise<SpoolChunk> {
   // Asked before reading: a process that ends during the read may have written more.
   const idle = Date.now() - (statOf(spool.path)?.mtimeMs ?? 0);
   const abandoned = ownerOf(spool.name) === 'gone' || idle > abandonedAfter;
@@ -149,7 +149,7 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     contexts.set(spool.path, known);
   }
   const context = known;
-  const stretch: Stretch = {
+  const chunk: SpoolChunk = {
     spool,
     from,
     to: from,
@@ -157,9 +157,9 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     more: false,
     loaded: {},
     calls: [],
-    happenings: nothingYet(),
+    runEvents: nothingYet(),
   };
-  const earlier: Stretch = { ...stretch, happenings: nothingYet() };
+  const earlier: SpoolChunk = { ...chunk, runEvents: nothingYet() };
 
   const snapshots = new Map<unknown, unknown>();
   const sharedOf = (number: unknown): unknown => {
@@ -172,8 +172,8 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   };
 
   for (const { text, start, end } of linesOf(spool.path, Math.min(context.offset, from))) {
-    if (start - from >= budget || stretch.calls.length + stretch.happenings.steps.length >= mostRecords) {
-      stretch.more = true;
+    if (start - from >= budget || chunk.calls.length + chunk.runEvents.steps.length >= mostRecords) {
+      chunk.more = true;
       break;
     }
     const isNew = start >= from;
@@ -181,18 +181,18 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     try {
       if (shared) context.shared.set(Number(shared[1]), { start, end });
       else if (isNew || !/^\{"type":"(call|step)"/.test(text)) {
-        take(parseRecord(text, sharedOf), context, isNew ? stretch : earlier);
+        take(parseRecord(text, sharedOf), context, isNew ? chunk : earlier);
       }
     } catch (error) {
       const message = `A damaged line of the spool ${spool.name} was left out: ${messageOf(error).slice(0, 200)}.`;
-      const { notices } = stretch.happenings;
+      const { notices } = chunk.runEvents;
       if (isNew && notices.length < 20) notices.push({ kind: 'unreadable', message });
     }
     context.offset = Math.max(context.offset, end);
-    stretch.to = Math.max(stretch.to, end);
-    await breathe();
+    chunk.to = Math.max(chunk.to, end);
+    await yieldToEventLoop();
   }
-  stretch.calls.sort((a, b) => a.call.order - b.call.order);
-  const last = !stretch.more && (abandoned || context.ended);
-  return { ...stretch, last, start: context.start, isServer: context.isServer, loaded: { ...context.files } };
+  chunk.calls.sort((a, b) => a.call.order - b.call.order);
+  const last = !chunk.more && (abandoned || context.ended);
+  return { ...chunk, last, start: context.start, isServer: context.isServer, loaded: { ...context.files } };
 }

@@ -3,7 +3,7 @@ import { readdirSync, rmSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { codeOf } from '../common/errors';
 import { stampOf, statOf } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { byText, staysInside } from '../common/paths';
 import type { FunctionId, Trace } from '../model/call';
 import { splitId } from '../model/id';
@@ -102,7 +102,7 @@ async function addFiles(folder: string, files: Set<string>): Promise<void> {
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return;
     throw error;
   }
-  await breathe();
+  await yieldToEventLoop();
   for (const entry of entries) {
     if (entry.isDirectory()) await addFiles(join(folder, entry.name), files);
     else if (entry.name.endsWith('.json') && !entry.name.startsWith('.')) files.add(join(folder, entry.name));
@@ -136,7 +136,7 @@ async function readEach<T extends { id: FunctionId }>(
     const item = attempt(() => read(root, file));
     if (item instanceof DamagedTrace) damaged.push({ file: item.file, message: item.message });
     else if (item && isWanted(item.id)) found.push(item);
-    await breathe();
+    await yieldToEventLoop();
   }
   return { found: found.sort((a, b) => byText(a.id, b.id)), damaged };
 }
@@ -189,7 +189,7 @@ export async function forgetTraces(root: string, targets: string[]): Promise<Fun
   await withLock(root, async () => {
     for (const { file } of functions) {
       removeTraceFile(root, file);
-      await breathe();
+      await yieldToEventLoop();
     }
     await dropSpareCalls(root, ids);
   });

@@ -5,7 +5,7 @@ import * as web from './web';
 
 type Parts = Record<string, unknown>;
 
-export interface Reading {
+export interface NodeObjectReader {
   privatesOf: web.PrivatesOf;
   /** The most bytes that are worth reading. */
   limit: number;
@@ -17,7 +17,7 @@ export interface NodeClass {
   /** As in `ValueNode.type`. */
   type: string;
   /** Nothing if this instance can't be copied. */
-  partsOf(value: object, reading: Reading): Parts | undefined;
+  partsOf(value: object, reading: NodeObjectReader): Parts | undefined;
   build(parts: Parts): object;
   /** What can change in an instance, as a flat list. */
   contentsOf(value: object): unknown[];
@@ -113,7 +113,11 @@ export function nodeClassOf(prototype: object | null): NodeClass | undefined {
 }
 
 /** Nothing for an object that only inherits from the class. */
-export function partsOf(known: NodeClass, value: object, reading: Reading): Parts | undefined {
+export function nodeObjectPartsOf(
+  known: NodeClass,
+  value: object,
+  reading: NodeObjectReader,
+): Parts | undefined {
   try {
     return known.partsOf(value, reading);
   } catch {

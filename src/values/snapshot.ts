@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { classifier, localClass, type ClassInfo } from './classes';
 import { chosenParentOf, isConstructor, propertiesOf, withProperties, type InnerFunction } from './functions';
 import * as read from './intrinsics';
-import { nodeClassOf, partsOf } from './node-objects';
+import { nodeClassOf, nodeObjectPartsOf } from './node-objects';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, marksElement } from './react';
 import { temporalText } from './temporal';
@@ -318,7 +318,11 @@ export class Copier {
     const known = nodeClassOf(Object.getPrototypeOf(value) as object);
     if (!known) return false;
     const privatesOf = (object: object) => host.privatesOf?.(object) ?? [];
-    const parts = partsOf(known, value, { privatesOf, limit: host.limits.bytes, isInput: !!host.prototypes });
+    const parts = nodeObjectPartsOf(known, value, {
+      privatesOf,
+      limit: host.limits.bytes,
+      isInput: !!host.prototypes,
+    });
     if (!parts) return false;
     node.type = known.type;
     this.copied.push(value);

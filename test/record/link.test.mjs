@@ -9,7 +9,7 @@ import { test } from 'node:test';
 import { withPreload } from '../../src/model/node-options.ts';
 import { configuredOptions, writePreload } from '../../src/record/debug-link/preload.ts';
 import { UserActivity } from '../../src/record/debug-link/user.ts';
-import { Link } from '../../src/record/debug-link/link.ts';
+import { DebugLink } from '../../src/record/debug-link/link.ts';
 import { startRecording } from '../../src/record/recording.ts';
 import { defaultConfig } from '../../src/model/config.ts';
 import { project, workspace } from '../support/workspace.mjs';
@@ -79,7 +79,7 @@ for (const [flags, expected] of [
 ]) {
   test(`with ${flags[0] ?? 'no inspector'} and no debug session, a computed result is ${expected}`, async (t) => {
     const { app, preload, plan, run } = prepare(t);
-    const link = await Link.open(preload, { onThreads() {}, onProblem: assert.fail });
+    const link = await DebugLink.open(preload, { onThreads() {}, onProblem: assert.fail });
     t.after(() => link.close());
     link.announce(plan(link.path));
     await run(...flags);

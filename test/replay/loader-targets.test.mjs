@@ -89,8 +89,8 @@ for (const [label, files] of Object.entries(variants)) {
 
   test(`opens up the classes and variables of ${label}`, async (t) => {
     const { module, fn, log } = await project(t, files).load(file);
-    const { value, hollow, privates, fields } = module.classes.get('Cart');
-    const cart = hollow();
+    const { value, makeBlank, privates, fields } = module.classes.get('Cart');
+    const cart = makeBlank();
     assert.ok(cart instanceof value);
     assert.deepEqual(Reflect.ownKeys(cart), []);
     assert.equal(module.variables.get('count').get(), 0, 'no constructor, default or initialiser ran');
@@ -108,16 +108,16 @@ for (const [label, files] of Object.entries(variants)) {
   });
 }
 
-test('a hollow instance has the slots of a built-in base, and runs no constructor of a package', async (t) => {
+test('a blank instance has the slots of a built-in base, and runs no constructor of a package', async (t) => {
   const { module } = await project(t, {
     'node_modules/lib/index.js': `module.exports = class { constructor() { throw new Error('ran') } }`,
     'a.js': `class Index extends Map { #n = 1 } class Client extends require('lib') { #n = 1 } class Oops extends Error {}`,
   }).load('a.js');
-  assert.equal(module.classes.get('Index').hollow().set(1, 2).size, 1);
+  assert.equal(module.classes.get('Index').makeBlank().set(1, 2).size, 1);
   const Client = module.classes.get('Client');
-  assert.equal(Client.privates.get('#n').get(Client.hollow()), undefined);
+  assert.equal(Client.privates.get('#n').get(Client.makeBlank()), undefined);
   assert.throws(() => new Client.value(), /ran/);
-  assert.equal(Object.prototype.toString.call(module.classes.get('Oops').hollow()), '[object Error]');
+  assert.equal(Object.prototype.toString.call(module.classes.get('Oops').makeBlank()), '[object Error]');
 });
 
 test('legacy decorators apply, and the target is the method as written', async (t) => {
@@ -137,11 +137,11 @@ test('legacy decorators apply, and the target is the method as written', async (
       @tagged export default class Other { go() { return 1 } }`,
   }).load('a.ts');
   assert.deepEqual(module.faults, []);
-  const { value, hollow, fields } = module.classes.get('Service');
+  const { value, makeBlank, fields } = module.classes.get('Service');
   assert.equal(new value(1).tag, 'yes');
   assert.equal(new value(1).add(2), 6);
   assert.equal(fn('Service.add').call({ base: 1 }, 2), 3);
-  assert.ok(hollow() instanceof value);
+  assert.ok(makeBlank() instanceof value);
   assert.deepEqual([...fields.keys()], ['#n', 'base']);
   assert.equal(fn('Other.go')(), 1);
 });

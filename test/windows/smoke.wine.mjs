@@ -99,7 +99,7 @@ test('programs that start together all link to the editor through its named pipe
     import { resolve } from 'node:path';
     import { defaultConfig } from './src/model/config';
     import { withPreload } from './src/model/node-options';
-    import { Link } from './src/record/debug-link/link';
+    import { DebugLink } from './src/record/debug-link/link';
     import { writePreload } from './src/record/debug-link/preload';
     import { startRecording } from './src/record/recording';
     const [preload, planFile] = [resolve('../preload.cjs'), resolve('../plan.json')];
@@ -111,7 +111,7 @@ test('programs that start together all link to the editor through its named pipe
       process.exit();
     }
     writePreload(preload, process.argv[2], planFile);
-    Link.open(preload, { onThreads: (count) => (linked = count) === 8 && finish(), onProblem: console.error }).then((link) => {
+    DebugLink.open(preload, { onThreads: (count) => (linked = count) === 8 && finish(), onProblem: console.error }).then((link) => {
       const workspaces = [{ root: process.cwd(), config: defaultConfig }];
       link.announce(startRecording({ workspaces, link: link.path, planFile }).plan);
       const env = { ...process.env, NODE_OPTIONS: withPreload('', preload) };

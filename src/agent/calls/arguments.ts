@@ -14,7 +14,7 @@ export interface Arguments {
 }
 
 /** What is known of the place that made the call. */
-export interface Caller {
+export interface CallingSite {
   isBuiltIn: boolean;
   /** How many arguments it passes, if its source shows that. */
   argumentCount(): number | undefined;
@@ -81,7 +81,7 @@ export function readArguments(
   fn: FunctionNode,
   read: (index: number) => unknown,
   usesArguments: boolean,
-  caller: Caller,
+  caller: CallingSite,
 ): Arguments {
   const hasRest = fn.params.at(-1)?.type === 'RestElement';
   const given = hasArguments(fn) ? (read(0) as ArrayLike<unknown>) : undefined;

@@ -4,18 +4,18 @@ import { executionAsyncId } from 'node:async_hooks';
 import { callSites, functionKey } from '../../edges/stack';
 import type { Returned } from '../probes/evaluate';
 import type { Probe } from '../probes/probe';
-import type { Ask } from './ask';
+import type { OpenEffect } from './open-effect';
 import type { Ending, OpenCall } from './open-call';
 
 export interface Frame {
   /** The calls that an effect made here belongs to, outermost first. */
-  audience: OpenCall[];
+  owningCalls: OpenCall[];
   /** The nearest recorded call around it, even one that an effect is hidden from. */
   caller?: OpenCall;
   /** Inside some chosen function, whether or not that call is being kept. */
   nested: boolean;
   /** The effect that this frame carries out. */
-  asks?: Ask[];
+  asks?: OpenEffect[];
 }
 
 /** A call of a probed function. */
@@ -28,7 +28,7 @@ export interface Activation extends Frame {
   site: string;
   call?: OpenCall;
   /** The effects that this very activation answers. */
-  answers: Ask[];
+  answers: OpenEffect[];
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;
   /** The latest result of each place at which it has called a probed function. */
@@ -52,7 +52,7 @@ export function isActivation(frame: Frame | undefined): frame is Activation {
   return frame !== undefined && 'probe' in frame;
 }
 
-const outside: Frame = { audience: [], nested: false };
+const outside: Frame = { owningCalls: [], nested: false };
 
 export class Context {
   private readonly stack: Frame[] = [];
@@ -78,7 +78,7 @@ export class Context {
 
   /** False if no call can be listening, which is known without a look at the real stack. */
   get mayHaveListeners(): boolean {
-    const isHeard = (frame?: Frame) => frame?.audience.some((call) => call.isListening) ?? false;
+    const isHeard = (frame?: Frame) => frame?.owningCalls.some((call) => call.isListening) ?? false;
     return this.suspended.size > 0 || isHeard(this.origin) || this.stack.some(isHeard);
   }
 
@@ -144,10 +144,14 @@ export class Context {
     const keys = new Set(sites.slice(0, above).map(functionKey));
     const resumed = [...this.suspended].flatMap(({ key, call }) => (call && keys.has(key) ? [call] : []));
     if (resumed.length === 0) return frame;
-    return { audience: [...new Set([...frame.audience, ...resumed])], caller: resumed.at(-1), nested: true };
+    return {
+      owningCalls: [...new Set([...frame.owningCalls, ...resumed])],
+      caller: resumed.at(-1),
+      nested: true,
+    };
   }
 }
 
 export function listeners(frame: Frame): OpenCall[] {
-  return frame.audience.filter((call) => call.isListening);
+  return frame.owningCalls.filter((call) => call.isListening);
 }

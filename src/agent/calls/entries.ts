@@ -12,7 +12,7 @@ import type { Scripts } from '../probes/scripts';
 import type { Target } from '../probes/target';
 import { real, type Runtime } from '../runtime';
 import { markPatterns, readArguments, type Arguments } from './arguments';
-import type { Ask } from './ask';
+import type { OpenEffect } from './open-effect';
 import { foreseenResult } from './built-ins';
 import { listeners, type Activation, type Frame } from './context';
 import { inputsKeyOf, spoolStep } from './finished-call';
@@ -21,7 +21,7 @@ import type { Callee } from './stand-ins';
 
 /** A function that a call handed to a collaborator, which may call it back. */
 interface Expectation {
-  ask: Ask;
+  ask: OpenEffect;
   position: number;
   release: () => void;
   met: boolean;
@@ -51,12 +51,12 @@ export class Entries {
       marks.every((mark, at) => attempt(hit, firstExtraIndex + at) === mark) &&
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
 
-    const answers: Ask[] = [];
+    const answers: OpenEffect[] = [];
     const calledBack = this.calledBack(probe, parent, args, answers);
     const heard = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
-    const audience = heard.filter((call) => {
-      const asked = call.cast.targetOf(probe, receiver, isRunning, frames);
+    const owningCalls = heard.filter((call) => {
+      const asked = call.callStandIns.targetOf(probe, receiver, isRunning, frames);
       if (!asked) return true;
       const { callee, ...head } = asked;
       const ask = this.awaited(call, head.target, args()) ?? this.ask(call, head, probe, args(), callee);
@@ -65,9 +65,9 @@ export class Entries {
     });
 
     const { target } = probe;
-    if (target) this.showVariables(probe, hit, audience);
+    if (target) this.showVariables(probe, hit, owningCalls);
     const call = target?.chosen ? this.record(target, probe, hit, parent, args) : undefined;
-    if (call) audience.push(call);
+    if (call) owningCalls.push(call);
     if (call || answers.length > 0 || calledBack.length > 0) probe.idleHits = 0;
     return {
       probe,
@@ -75,7 +75,7 @@ export class Entries {
       key: functionKey(frames[0]),
       site: positionKey(frames[1]),
       from: frames[0]!.isConstructor() ? undefined : frames[1],
-      audience,
+      owningCalls,
       caller: call ?? calledBack.at(-1) ?? parent.caller,
       nested: parent.nested || calledBack.length > 0 || !!target?.chosen,
       asks: answers.length > backs ? answers : calledBack.length > 0 ? undefined : parent.asks,
@@ -101,7 +101,7 @@ export class Entries {
     const [depth, key] = [hit.frames.length, functionKey(hit.frames[0])];
     return {
       ...parent,
-      audience: [...parent.audience, prelude],
+      owningCalls: [...parent.owningCalls, prelude],
       nested: true,
       probe,
       depth,
@@ -119,7 +119,7 @@ export class Entries {
   }
 
   /** `await` calls a thenable with functions that have no code to probe. The promise that they settle has the answer. */
-  private awaited(call: OpenCall, target: string, { values }: Arguments): Ask | undefined {
+  private awaited(call: OpenCall, target: string, { values }: Arguments): OpenEffect | undefined {
     const { resolving } = this.runtime.promises;
     const awaited = awaitTargetOf(target, values);
     const ask = resolving && awaited ? call.ask({ target: awaited, how: 'call' }, []) : undefined;
@@ -129,18 +129,18 @@ export class Entries {
 
   private ask(
     call: OpenCall,
-    head: Ask['head'],
+    head: OpenEffect['head'],
     probe: Probe,
     given: Arguments,
     callee?: Callee,
-  ): Ask | undefined {
+  ): OpenEffect | undefined {
     const skipped = callee?.bound.length ?? 0;
     const values = callee?.isTrap ? [...(given.values[2] as unknown[])] : given.values.slice(skipped);
     const arity = given.arity && Math.max(0, given.arity - skipped);
     const ask = call.ask(
       { ...head, ...(arity !== undefined && { arity }) },
       values,
-      call.cast.isFunction(probe),
+      call.callStandIns.isFunction(probe),
     );
     if (!ask) return undefined;
     if (given.rebuilt) markPatterns(probe.node.params.slice(skipped), ask.asked.roots.args);
@@ -155,10 +155,10 @@ export class Entries {
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
-  private calledBack(probe: Probe, parent: Frame, args: () => Arguments, answers: Ask[]): OpenCall[] {
+  private calledBack(probe: Probe, parent: Frame, args: () => Arguments, answers: OpenEffect[]): OpenCall[] {
     const waiting = this.expected
       .get(probe)
-      ?.filter(({ ask }) => ask.call.isListening && !parent.audience.includes(ask.call));
+      ?.filter(({ ask }) => ask.call.isListening && !parent.owningCalls.includes(ask.call));
     if (!waiting?.length) return [];
     let found = waiting.filter(({ ask }) => parent.asks?.includes(ask));
     if (found.length === 0) {
@@ -189,14 +189,14 @@ export class Entries {
   }
 
   /** Takes this frame's view of its module variables, and adds them to the calls that have come to use them. */
-  private showVariables(probe: Probe, { read }: Hit, audience: OpenCall[]): void {
+  private showVariables(probe: Probe, { read }: Hit, owningCalls: OpenCall[]): void {
     const target = probe.target!;
     let index = firstExtraIndex + target.closure.length;
     const reader = () => read.bind(undefined, index++);
     for (const variable of target.variables) variable.showIn(probe.code, reader());
     for (const key of target.loweredFields) target.folder.catalog.loweredFields.set(key, reader());
     if (target.variables.length === 0) return;
-    for (const call of audience) {
+    for (const call of owningCalls) {
       if (call.target.folder !== target.folder || call.ending) continue;
       const reach = target.folder.catalog.reachOf(call.target);
       for (const variable of target.variables) reach.variables.add(variable);

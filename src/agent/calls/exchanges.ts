@@ -58,7 +58,7 @@ export class CallExchanges implements EdgeRecorder {
 
   unsupported(what: string): void {
     this.safely(() => {
-      for (const call of this.audience()?.calls ?? []) call.gaps.add(`It ${what}.`);
+      for (const call of this.owningCalls()?.calls ?? []) call.gaps.add(`It ${what}.`);
     });
   }
 
@@ -66,15 +66,16 @@ export class CallExchanges implements EdgeRecorder {
     edge: Edge<Question, Answer>,
     question: Question,
   ): OpenExchange<Answer> {
-    const audience = this.audience();
+    const owningCalls = this.owningCalls();
     // The taps on `fetch` and `http.request` have those requests already.
-    const calls = audience?.calls.filter((call) => !(edge.group === 'requests' && call.hasRequestTap)) ?? [];
+    const calls =
+      owningCalls?.calls.filter((call) => !(edge.group === 'requests' && call.hasRequestTap)) ?? [];
     const answer =
       edge.roleOf(question) === 'setup'
         ? this.setUp(edge, question, calls)
         : this.effect(edge, question, calls);
-    if (!audience) return { ...unheard, answer };
-    const { runtime, frame } = audience;
+    if (!owningCalls) return { ...unheard, answer };
+    const { runtime, frame } = owningCalls;
     return {
       answer,
       within: (work) => runtime.context.within(frame, work),
@@ -101,7 +102,7 @@ export class CallExchanges implements EdgeRecorder {
     };
   }
 
-  private audience(): { runtime: Runtime; frame: Frame; calls: OpenCall[] } | undefined {
+  private owningCalls(): { runtime: Runtime; frame: Frame; calls: OpenCall[] } | undefined {
     const runtime = this.taps.listening?.runtime;
     if (!runtime?.context.mayHaveListeners) return undefined;
     const frame = runtime.context.current();

@@ -169,7 +169,7 @@ export class Fakes implements Listener {
     const calls = this.active ? this.withCalls((listeners) => listeners) : undefined;
     const runtime = this.listening?.runtime;
     if (!calls || !runtime) return run();
-    const inside: Frame = { audience: [], nested: true };
+    const inside: Frame = { owningCalls: [], nested: true };
     runtime.context.push(inside);
     try {
       const result = run();

@@ -77,7 +77,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   const heard = open.heard + Object.keys(open.env).length;
 
   if (quota.offer({ id, inputsKey, traits }, heard, open.size)) {
-    if (open.cast.hasTwins)
+    if (open.callStandIns.hasTwins)
       open.gaps.add('Some callbacks share their code, so which of them was called is not compared.');
     const state = [...open.state].sort(([a], [b]) => (a.id < b.id ? -1 : 1));
     const gaps = [...new Set([...open.gaps, ...state.flatMap(([, seen]) => seen.gaps)])];

@@ -4,7 +4,7 @@ import { isPrinting } from '../../edges/io';
 import { whileActive, type AnyFunction } from '../../edges/readings';
 import { callSites, isLoading, removeOwnFrames } from '../../edges/stack';
 import type { Runtime } from '../runtime';
-import type { Ask } from './ask';
+import type { OpenEffect } from './open-effect';
 import type { Frame } from './context';
 import type { OpenCall } from './open-call';
 import type { Taps } from './taps';
@@ -14,13 +14,13 @@ export interface Heard {
   runtime: Runtime;
   frame: Frame;
   calls: OpenCall[];
-  asks: Ask[];
+  asks: OpenEffect[];
   /** The most bytes of a stream that are recorded. */
   limit: number;
   /** Adds an effect to each call. */
   ask(target: string, args: unknown[]): void;
   /** Runs `work` on each effect, as the agent. */
-  each(work: (ask: Ask) => void): void;
+  each(work: (ask: OpenEffect) => void): void;
 }
 
 export interface Tap {
@@ -44,7 +44,7 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
       return heard;
     });
     // Whatever the real function does on its own is not the calls' doing.
-    const inside: Frame = { audience: [], nested: true, asks: heard?.asks };
+    const inside: Frame = { owningCalls: [], nested: true, asks: heard?.asks };
     const runtime = taps.listening!.runtime;
     const fail = (error: unknown) => {
       runtime.guarded(() => removeOwnFrames(error));
@@ -83,7 +83,7 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
 }
 
 function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {
-  const asks: Ask[] = [];
+  const asks: OpenEffect[] = [];
   const asAgent = (work: () => void) => (runtime.busy ? work() : runtime.guarded(work));
   return {
     runtime,

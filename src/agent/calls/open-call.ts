@@ -13,9 +13,9 @@ import { prices, type Payer } from '../probes/budget';
 import type { Probe } from '../probes/probe';
 import type { Target } from '../probes/target';
 import { real, type Runtime } from '../runtime';
-import { Ask } from './ask';
+import { OpenEffect } from './open-effect';
 import { spoolCall } from './finished-call';
-import { Cast } from './stand-ins';
+import { CallStandIns } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
 /** How a call ended, copied at that moment. */
@@ -37,9 +37,9 @@ export class OpenCall implements Payer {
   readonly time = real.now();
   readonly began = real.hrtime();
   readonly capture: Capture;
-  readonly cast = new Cast();
+  readonly callStandIns = new CallStandIns();
   readonly state = new Map<Variable, Observation>();
-  readonly asks: Ask[] = [];
+  readonly asks: OpenEffect[] = [];
   /** The exchanges with which it set up connections itself. */
   readonly ownSetUp: Exchange[] = [];
   readonly readings: Record<string, Reading[]> = {};
@@ -106,13 +106,13 @@ export class OpenCall implements Payer {
     const adopt: Copying['standIn'] = (value, type, path) => {
       if (!this.inputsKey && !runtime.budget.admitsStandIns(target.folder.limits)) this.drop();
       if (this.isDropped) return undefined;
-      const standIn = this.cast.get(value) ?? copying.standIns.describe(value, type, path);
-      const added = standIn && this.cast.add(standIn);
-      if (this.cast.callbacks > runtime.budget.mostCallbacks(target.folder.limits)) this.drop();
+      const standIn = this.callStandIns.get(value) ?? copying.standIns.describe(value, type, path);
+      const added = standIn && this.callStandIns.add(standIn);
+      if (this.callStandIns.callbacks > runtime.budget.mostCallbacks(target.folder.limits)) this.drop();
       return added;
     };
     const known: Copying['standIn'] = (value, _type, path) => {
-      const standIn = this.cast.get(value);
+      const standIn = this.callStandIns.get(value);
       return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
     };
     this.capture = new Capture(host, { adopt, known }, live);
@@ -175,22 +175,28 @@ export class OpenCall implements Payer {
     if (this.runtime.openCalls.has(this)) this.useStandIns();
   }
 
-  ask(head: Ask['head'], args: unknown[], isCallback = false): Ask | undefined {
+  ask(head: OpenEffect['head'], args: unknown[], isCallback = false): OpenEffect | undefined {
     if (!this.hear()) return undefined;
     const index = this.asks.length;
     const asked =
       head.how === 'back'
         ? { roots: this.copyAnswer({ args }, index) }
         : this.capture.asked(args, isCallback);
-    const ask = new Ask(this.runtime, this, index, head, asked);
+    const ask = new OpenEffect(this.runtime, this, index, head, asked);
     this.asks.push(ask);
     return ask;
   }
 
-  askEdge(edge: Edge, question: Json): Ask | undefined {
+  askEdge(edge: Edge, question: Json): OpenEffect | undefined {
     if (!this.hear()) return undefined;
     const roots = { question: valueOfJson(question, this.target.folder.paths.store) };
-    const ask = new Ask(this.runtime, this, this.asks.length, { target: edge.name, how: 'ask' }, { roots });
+    const ask = new OpenEffect(
+      this.runtime,
+      this,
+      this.asks.length,
+      { target: edge.name, how: 'ask' },
+      { roots },
+    );
     ask.exchange = { edge: edge.name, question };
     ask.defer();
     this.asks.push(ask);
@@ -270,7 +276,7 @@ export class OpenCall implements Payer {
     this.ending = ending;
     this.duration = Number(real.hrtime() - this.began) / 1e6;
     // A function in the callback style does its work after it has returned.
-    this.lingers = !this.awaits && (this.holds > 0 || (this.madePromise && this.cast.size > 0));
+    this.lingers = !this.awaits && (this.holds > 0 || (this.madePromise && this.callStandIns.size > 0));
     if (!this.lingers && this.firmHolds === 0) return this.close();
     if (this.lingers) this.closeWhenQuiet();
     real.setTimeout(() => this.runtime.guarded(() => this.close()), lingerMilliseconds).unref();
@@ -329,7 +335,7 @@ export class OpenCall implements Payer {
 
   private keep(variable: Variable, observation: Observation): void {
     this.state.set(variable, observation);
-    for (const standIn of observation.standIns) this.cast.add(standIn);
+    for (const standIn of observation.standIns) this.callStandIns.add(standIn);
   }
 
   private closeWhenQuiet(): void {
@@ -344,10 +350,12 @@ export class OpenCall implements Payer {
   }
 
   private useStandIns(): void {
-    if (this.cast.size === 0 || this.isClosed) return;
+    if (this.callStandIns.size === 0 || this.isClosed) return;
     const { budget, catalog, limits } = this.target.folder;
     // On a tight budget, the methods that only other workspace code names go unheard.
-    const probes = this.cast.probes(budget.isTight(limits) ? catalog.reachOf(this.target).names : undefined);
+    const probes = this.callStandIns.probes(
+      budget.isTight(limits) ? catalog.reachOf(this.target).names : undefined,
+    );
     const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
     const work = shared.length * prices.sharedProbe;
     if (this.work + work > budget.callShare(limits)) return this.drop();
@@ -359,7 +367,8 @@ export class OpenCall implements Payer {
   private anchorOf(value: object | symbol): string | undefined {
     for (const { paths } of this.state.values()) {
       const path = paths.get(value);
-      if (path) return typeof value === 'function' || this.cast.get(value as object) ? undefined : path;
+      if (path)
+        return typeof value === 'function' || this.callStandIns.get(value as object) ? undefined : path;
     }
     return undefined;
   }

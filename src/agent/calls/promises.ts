@@ -47,8 +47,8 @@ export class Promises {
         if (context.isEmpty && !runtime.isListening && !this.inReaction) return;
         runtime.guarded(() => {
           const frame = context.likelyCurrent();
-          if (frame.nested || frame.audience.length > 0) this.origins.set(promise, frame);
-          for (const call of frame.audience) call.madePromise = true;
+          if (frame.nested || frame.owningCalls.length > 0) this.origins.set(promise, frame);
+          for (const call of frame.owningCalls) call.madePromise = true;
         });
       },
       before: (promise) => {

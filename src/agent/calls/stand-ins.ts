@@ -152,7 +152,7 @@ export class StandIns {
 }
 
 /** The stand-ins of one call, and which of them a probed function belongs to. */
-export class Cast {
+export class CallStandIns {
   private readonly byObject = new Map<object, StandIn>();
   private readonly byProbe = new Map<Probe, StandIn[]>();
   /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */

@@ -207,7 +207,9 @@ export class Taps {
 
   private carry(callback: object, isSoon: boolean, onStart: () => unknown): object | undefined {
     return this.withCalls((calls, frame, { runtime }) => {
-      const releases = calls.filter((call) => isSoon && call.cast.size > 0).map((call) => call.hold());
+      const releases = calls
+        .filter((call) => isSoon && call.callStandIns.size > 0)
+        .map((call) => call.hold());
       // The getter runs just before the callback and leaves no frame under it.
       return new Proxy(callback, {
         get apply() {

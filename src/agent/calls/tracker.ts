@@ -52,8 +52,8 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
-    const isUnheard = !probe.target && activation.audience.length + activation.answers.length === 0;
-    if (isUnheard && runtime.gate.exceptions() !== 'user') return false;
+    const isUnheard = !probe.target && activation.owningCalls.length + activation.answers.length === 0;
+    if (isUnheard && runtime.pausePolicy.exceptions() !== 'user') return false;
     const result =
       probe.sole && !activation.call?.constructs
         ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
@@ -158,7 +158,7 @@ export class Tracker implements ProbeListener {
   }
 
   private isEcho(hit: Hit): boolean {
-    return hit.isEcho() && (this.runtime.seesThrows || this.runtime.gate.exceptions() === 'user');
+    return hit.isEcho() && (this.runtime.seesThrows || this.runtime.pausePolicy.exceptions() === 'user');
   }
 
   /** The entry's place is also hit by each turn of a leading loop, and on old V8 by a throw in the first statement. */
@@ -211,8 +211,8 @@ export class Tracker implements ProbeListener {
    * the entry is taken off for a moment.
    */
   private unmute(probe: Probe, statement: Node, hit: Hit, forAgent: boolean): boolean {
-    const { gate } = this.runtime;
-    const forUser = gate.exceptions() === 'user';
+    const { pausePolicy } = this.runtime;
+    const forUser = pausePolicy.exceptions() === 'user';
     if (probe.code.builtIn) return false;
     if (!echoes)
       return (forUser || (forAgent && this.runtime.seesThrows)) && this.pause(probe, statement, () => {});
@@ -226,7 +226,7 @@ export class Tracker implements ProbeListener {
   }
 
   private pause(probe: Probe, node: Node, onPause: (frame: Debugger.CallFrame) => void): boolean {
-    if (!this.runtime.gate.admit(probe.code.place(node))) return false;
+    if (!this.runtime.pausePolicy.admit(probe.code.place(node))) return false;
     this.onPause = onPause;
     return true;
   }

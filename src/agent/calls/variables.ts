@@ -21,11 +21,11 @@ export interface Observation {
   standIns: StandIn[];
   /** Sentences on the parts that were left out. */
   gaps: string[];
-  watch: Watch;
+  watch: ObjectWatch;
 }
 
 /** Tells whether some objects have changed. Variables that import one object share it. */
-export interface Watch {
+export interface ObjectWatch {
   checkpoint: Checkpoint;
   /** The `Runtime.turn` in which they were last found unchanged. The program does not run within a turn. */
   intactAt: number;
@@ -172,7 +172,7 @@ export class Variable {
       : [];
   }
 
-  private isIntact(watch: Watch): boolean {
+  private isIntact(watch: ObjectWatch): boolean {
     const { turn } = this.folder;
     if (watch.intactAt === turn) return true;
     this.folder.budget.spend(watch.checkpoint.size * prices.check);

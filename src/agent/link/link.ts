@@ -3,8 +3,8 @@ import net from 'node:net';
 import { isMainThread, threadId } from 'node:worker_threads';
 import { encodeMessage, messageReader, userFlags, type News } from '../../model/link';
 import type { Plan } from '../../model/plan';
-import type { Gate } from './gate';
-import { openFlags, openLine } from './line';
+import type { PausePolicy } from './pause-policy';
+import { openFlags, openLine } from './editor-connection';
 
 export interface LinkListener {
   /** The user changed what is to be recorded. */
@@ -17,8 +17,8 @@ export interface LinkListener {
 const welcomeDeadline = 4000;
 const answerDeadline = 1000;
 
-/** Links this thread to the editor at `plan.link`. The gate that it returns keeps probes hidden from js-debug. */
-export function connect(plan: Plan, listener: LinkListener): Gate {
+/** Links this thread to the editor at `plan.link`. The policy that it returns keeps probes hidden from js-debug. */
+export function connect(plan: Plan, listener: LinkListener): PausePolicy {
   const path = plan.link ?? '';
   const line = openLine(path);
   let flags: ReturnType<typeof openFlags> | undefined;

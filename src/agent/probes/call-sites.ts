@@ -1,7 +1,7 @@
 import type * as t from '@babel/types';
 
 /** The identifier in `f()`, `a.f()`, `a.#f()` or a compiler's `(0, a.f)()`. */
-export function calledName({ callee }: t.CallExpression): t.Identifier | t.PrivateName | undefined {
+export function calleeIdentifier({ callee }: t.CallExpression): t.Identifier | t.PrivateName | undefined {
   const called = callee.type === 'SequenceExpression' ? callee.expressions.at(-1)! : callee;
   const name = called.type === 'MemberExpression' && !called.computed ? called.property : called;
   return name.type === 'Identifier' || name.type === 'PrivateName' ? name : undefined;
@@ -10,5 +10,5 @@ export function calledName({ callee }: t.CallExpression): t.Identifier | t.Priva
 /** Whether a frame that stands at `offset` is making this call. V8 places it at the name, or else at its parenthesis. */
 export function isPlacedAt(call: t.CallExpression, offset: number): boolean {
   const opening = call.arguments[0]?.start ?? call.end!;
-  return offset === calledName(call)?.start || (call.callee.end! <= offset && offset < opening);
+  return offset === calleeIdentifier(call)?.start || (call.callee.end! <= offset && offset < opening);
 }

@@ -6,7 +6,7 @@ import { pluggedPackage } from '../../common/plug-n-play';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
-import { Variable, type Watch } from '../calls/variables';
+import { Variable, type ObjectWatch } from '../calls/variables';
 import type { Folder } from '../folder';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
@@ -32,7 +32,7 @@ export class Catalog {
   readonly probes: Probe[] = [];
   /** The WeakMaps that a compiler made of `#private` fields, by `<class address>.#field`. */
   readonly loweredFields = new Map<string, () => unknown>();
-  readonly watches = new WeakMap<object, Watch>();
+  readonly watches = new WeakMap<object, ObjectWatch>();
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
   /** The latest script of each file. A test runner loads the same text anew for each suite. */
   private readonly latest = new Map<string, { text: string; sourceMapUrl?: string; script: Script }>();

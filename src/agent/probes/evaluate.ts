@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import type { CallExpression, Node } from '@babel/types';
 import { forEachChild, isFunction, keyName } from '../../source/walk';
 import { isObject } from '../../values/intrinsics';
-import { calledName, isPlacedAt } from './call-sites';
+import { calleeIdentifier, isPlacedAt } from './call-sites';
 import { isPureCall, mayBePure } from './pure-calls';
 
 export const unknown = Symbol('unknown');
@@ -129,7 +129,7 @@ export function formulaOf(expression: Node | null | undefined): Formula | undefi
   };
 
   const call = (node: CallExpression): Compute => {
-    const called = calledName(node);
+    const called = calleeIdentifier(node);
     const name = called && keyName(called, false);
     if (!name || node.arguments.some(({ type }) => type === 'SpreadElement')) return giveUp;
     const again = mayBePure(name) ? pureCall(node) : giveUp;

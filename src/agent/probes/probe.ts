@@ -2,7 +2,7 @@ import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
 import { isFunction, type FunctionNode } from '../../source/walk';
 import { argumentExpressions, argumentsRepair } from '../calls/arguments';
-import type { Place } from '../link/gate';
+import type { ProbePlace } from '../link/pause-policy';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
 import type { Payer } from './budget';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
@@ -13,7 +13,7 @@ import type { Target } from './target';
 export interface Code {
   locate(offset: number): Debugger.Location;
   offsetOf(location: Omit<Debugger.Location, 'scriptId'>): number;
-  place(node: Node): Place | undefined;
+  place(node: Node): ProbePlace | undefined;
   /** The function itself, if it is from Node's start-up snapshot. Only its entry can be probed. */
   builtIn?: object;
 }

@@ -5,11 +5,11 @@ import type { Edge, EdgeRecorder, OpenExchange } from '../edge';
 import type { ServedConnection } from './protocol';
 
 /** The connection ended in place of an answer: with an error, or by the server's choice. */
-export type Interruption = { closed?: StoredError | true };
+export type ConnectionEnd = { closed?: StoredError | true };
 
 /** A question on a live connection. It counts the bytes of its answer against the limit. */
 export class PendingExchange<Question extends Json, Answer extends Json> {
-  readonly exchange: OpenExchange<Answer | Interruption>;
+  readonly exchange: OpenExchange<Answer | ConnectionEnd>;
   private size = 0;
 
   constructor(
@@ -17,7 +17,7 @@ export class PendingExchange<Question extends Json, Answer extends Json> {
     private readonly edge: Edge<Question, Answer>,
     question: Question,
   ) {
-    this.exchange = recorder.ask<Question, Answer | Interruption>(edge as Edge<Question>, question);
+    this.exchange = recorder.ask<Question, Answer | ConnectionEnd>(edge as Edge<Question>, question);
   }
 
   /** Whether `count` more bytes may be kept. */

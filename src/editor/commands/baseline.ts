@@ -8,11 +8,11 @@ import { countOf, escapeControls } from '../../values/print-text';
 import { mention, notify, Refusal, withoutIcons } from '../messages';
 import type { Project } from '../project';
 import { givenSubject, recordedSubject, scheme, type Ref, type Subject } from '../subject';
-import { nameOf } from '../views/documents';
+import { functionNameOf } from '../views/documents';
 import { damageOf } from '../views/lenses';
 import type { Commands, Parts } from './parts';
 import {
-  acceptSteps,
+  acceptChosenSteps,
   changedStepsOf,
   deleteSteps,
   refreshSteps,
@@ -69,7 +69,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
       }
       await project.reload();
       if (accepted.length > 0) await replays.replay(project, accepted);
-      const result = await acceptSteps(stepReplays, project, steps);
+      const result = await acceptChosenSteps(stepReplays, project, steps);
       stepCount += result.accepted;
       refused.push(...result.refused);
     }
@@ -87,7 +87,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
   async function merge(project: Project): Promise<void> {
     const { mergeTraces } = await import('../../store/conflicts');
     const { merged, damaged } = await mergeTraces(project.root);
-    const scenarios = await project.clerk.thread.mergeScenarios();
+    const scenarios = await project.folderThread.thread.mergeScenarios();
     await project.reload();
     const [damage] = [...damaged, ...scenarios.damaged];
     if (damage) notify('warn', damage.message);
@@ -140,7 +140,9 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
       const items = [...new Map(fields.map((each) => [`${each.label} ${each.detail}`, each])).values()];
       if (items.length === 0) throw new Refusal('No field differs, so there is none to ignore.');
       const chosen = await vscode.window.showQuickPick(items, {
-        placeHolder: isOfCalls ? `The field to ignore in every call of ${nameOf(id)}` : 'The field to ignore',
+        placeHolder: isOfCalls
+          ? `The field to ignore in every call of ${functionNameOf(id)}`
+          : 'The field to ignore',
       });
       if (!chosen) return;
       if (project.unsavedFiles().includes(configFile)) throw new Refusal(`Save ${configFile} first.`);
@@ -154,7 +156,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
         stepReplays.replay(project, () => played),
       ]);
       mention(
-        `${configFile} now ignores ${path} in ${typeof rule === 'string' ? nameOf(rule) : rule.steps}.`,
+        `${configFile} now ignores ${path} in ${typeof rule === 'string' ? functionNameOf(rule) : rule.steps}.`,
       );
     },
 
@@ -166,7 +168,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
       const single = subjects.filter(({ call }) => call).length;
       const all =
         whole.length > 0 &&
-        `all calls of ${whole.length === 1 && whole[0] ? nameOf(whole[0]) : countOf(whole.length, 'function')}`;
+        `all calls of ${whole.length === 1 && whole[0] ? functionNameOf(whole[0]) : countOf(whole.length, 'function')}`;
       const played = subjects.filter(({ scenario }) => scenario);
       const scenarios = new Set(played.filter(takesScenario).map(({ scenario }) => scenario));
       const steps = played.filter(({ scenario }) => !scenarios.has(scenario)).length;

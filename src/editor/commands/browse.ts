@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { breathe } from '../../common/pace';
+import { yieldToEventLoop } from '../../common/pace';
 import type { Call, FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import { isFailure } from '../../model/report';
@@ -21,7 +21,7 @@ import {
 import type { StepSummary } from '../threads/stored-scenarios';
 import { verdictNames } from '../verdicts';
 import { callItems, callSubject, type CallItem } from '../views/call-picker';
-import { nameOf } from '../views/documents';
+import { functionNameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 import { showSource } from './steps';
 
@@ -77,7 +77,7 @@ export function browseCommands({ projects, documents, history }: Parts): Command
       const subject = await functionSubject(projects, argument, 'recorded');
       const { project, target: id } = subject;
       const trace = traceOf(subject);
-      const title = `History of ${nameOf(id)}`;
+      const title = `History of ${functionNameOf(id)}`;
       const versions: CallItem = { label: '$(table) All versions side by side' };
       const first = subject.call
         ? { call: findCall(trace, subject.call) }
@@ -129,7 +129,8 @@ export function browseCommands({ projects, documents, history }: Parts): Command
         (call) => call.inputsKey === caller.key,
       );
       const call = alike.find((each) => each.run === run) ?? alike[0];
-      if (!call) throw new Refusal(`${nameOf(caller.function)} made this call, in a call that was not kept.`);
+      if (!call)
+        throw new Refusal(`${functionNameOf(caller.function)} made this call, in a call that was not kept.`);
       await goTo(subject.project, caller.function, call);
     },
 
@@ -148,7 +149,7 @@ export function browseCommands({ projects, documents, history }: Parts): Command
             call,
           });
         }
-        await breathe();
+        await yieldToEventLoop();
       }
       if (made.length === 0)
         throw new Refusal(

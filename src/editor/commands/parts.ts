@@ -1,5 +1,5 @@
 import type { Projects } from '../projects';
-import type { Recorder } from '../recorder';
+import type { EditorRecorder } from '../recorder';
 import type { Replays } from '../replays';
 import type { Selection } from '../selection';
 import type { StepReplays } from '../step-replays';
@@ -10,7 +10,7 @@ import type { History } from '../views/history';
 export interface Parts {
   projects: Projects;
   selection: Selection;
-  recorder: Recorder;
+  recorder: EditorRecorder;
   replays: Replays;
   stepReplays: StepReplays;
   documents: Documents;

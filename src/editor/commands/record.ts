@@ -19,7 +19,7 @@ export function recordCommands({ projects, selection, recorder }: Parts): Comman
     if (target !== '' && !(splitId(target).name ? scope.takes(target) : scope.mayHold(target))) {
       throw new Refusal(`${target} can't be recorded: it is in a package, or ${configFile} excludes it.`);
     }
-    project.silence.clear();
+    project.noCalls.clear();
     await selection.add(project, target);
     try {
       await recorder.sync();
@@ -66,17 +66,17 @@ export function recordCommands({ projects, selection, recorder }: Parts): Comman
     },
     async stopRecording() {
       const seen = recorder.counts.calls;
-      const [silence] = projects.all.flatMap((project) => [...project.silence.values()]);
+      const [noCalls] = projects.all.flatMap((project) => [...project.noCalls.values()]);
       await selection.clear();
       await recorder.sync();
-      if (seen > 0 || !silence) return mention(`Recording stopped after ${countOf(seen, 'call')}.`);
-      const about = silence.subject && ` ${silence.subject}:`;
-      notify('info', `No calls were recorded.${about} ${silence.message}`, { 'Show Log': () => log.show() });
+      if (seen > 0 || !noCalls) return mention(`Recording stopped after ${countOf(seen, 'call')}.`);
+      const about = noCalls.subject && ` ${noCalls.subject}:`;
+      notify('info', `No calls were recorded.${about} ${noCalls.message}`, { 'Show Log': () => log.show() });
     },
     explainSilence(argument) {
       const subject = givenSubject(projects, argument);
-      const silence = subject?.project.silenceOf(subject.target);
-      if (silence) notify('info', `${subject?.target} got no calls. ${silence.message}`);
+      const noCalls = subject?.project.whyNoCalls(subject.target);
+      if (noCalls) notify('info', `${subject?.target} got no calls. ${noCalls.message}`);
     },
   };
 }

@@ -22,7 +22,7 @@ import {
 } from '../subject';
 import { tallyAll } from '../verdicts';
 import { timeLabel } from '../views/call-labels';
-import { callText, nameOf } from '../views/documents';
+import { callText, functionNameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
 export function replayCommands({ projects, replays, stepReplays, documents, history }: Parts): Commands {
@@ -93,7 +93,7 @@ export function replayCommands({ projects, replays, stepReplays, documents, hist
     }
     notify(
       'warn',
-      `The run diverges at step ${divergence.step} of ${steps}, in ${nameOf(divergence.function)}. ${divergence.call.reason}${caveat}`,
+      `The run diverges at step ${divergence.step} of ${steps}, in ${functionNameOf(divergence.function)}. ${divergence.call.reason}${caveat}`,
       actions,
     );
   }
@@ -140,8 +140,8 @@ export function replayCommands({ projects, replays, stepReplays, documents, hist
       const run = chosen && readRun(project.root, chosen.description);
       if (!run) return;
       const traces = await readRunTraces(project.root, run);
-      const report = await replays.aside(project, 'Replaying the run', (clerk, options) =>
-        clerk.replayRun(run, traces, options),
+      const report = await replays.aside(project, 'Replaying the run', (folderThread, options) =>
+        folderThread.replayRun(run, traces, options),
       );
       if (report) await showRun(project, report, traces);
     },

@@ -9,7 +9,7 @@ import { mention, notify, Refusal } from '../messages';
 import { findNode } from '../node';
 import { refTo } from '../subject';
 import { callSubject } from '../views/call-picker';
-import { nameOf } from '../views/documents';
+import { functionNameOf } from '../views/documents';
 import type { Commands, Parts } from './parts';
 
 /** Commands that run one recorded call. */
@@ -27,18 +27,19 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       const report = await replays.aside(
         project,
         'Preparing the call',
-        async (clerk, options) => (await clerk.replay([{ id, calls: [call] }], options))[0]?.calls[0],
+        async (folderThread, options) =>
+          (await folderThread.replay([{ id, calls: [call] }], options))[0]?.calls[0],
       );
       if (!report) return;
       if (report.verdict === 'missing') throw new Refusal(report.reason);
-      const launch = await project.clerk.debugLaunch(id, call, project.replayOptions());
+      const launch = await project.folderThread.debugLaunch(id, call, project.replayOptions());
       const node = await findNode(project.folder, call.ambient.node);
       if (report.verdict === 'unreplayable')
         notify('warn', `The call may not reach the function. ${report.reason}`);
       const started = await vscode.debug.startDebugging(project.folder, {
         type: 'node',
         request: 'launch',
-        name: `Recorded call of ${nameOf(id)}`,
+        name: `Recorded call of ${functionNameOf(id)}`,
         ...launch,
         ...runtimeFor(node, launch.env),
         cwd: project.root,
@@ -59,7 +60,7 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       const params = trace.versions.find((version) => version.id === call.version)?.params ?? [];
       const { parse } = await import('../../source/parse');
       const text = await vscode.window.showInputBox({
-        title: `Run ${nameOf(id)}(${escapeControls(params.join(', '))})`,
+        title: `Run ${functionNameOf(id)}(${escapeControls(params.join(', '))})`,
         prompt: 'The arguments, in JavaScript. recorded[0] is the first one as it was recorded.',
         value:
           lastTyped?.call === call.id ? lastTyped.text : argumentsText(itemsOf(decode(call.inputs).args)),
@@ -74,17 +75,17 @@ export function runCommands({ projects, replays, documents }: Parts): Commands {
       });
       if (text === undefined) return;
       lastTyped = { call: call.id, text };
-      const report = await replays.aside(project, 'Running the call', (clerk, options) =>
-        clerk.tryCall(id, call, `[${text}\n]`, options),
+      const report = await replays.aside(project, 'Running the call', (folderThread, options) =>
+        folderThread.tryCall(id, call, `[${text}\n]`, options),
       );
       if (!report) return;
       if (!report.replayed) throw new Refusal(`The call did not run. ${report.reason}`);
       const caveat = report.verdict === 'unreplayable' ? `\n// ${escapeControls(report.reason)}\n` : '';
       await documents.showTexts(refTo(project, id, call.id), 'recorded ↔ edited', [
         `// ${describeInputs(id, call)}\n\n${behaviourDocument(call, params)}`,
-        `// ${nameOf(id)}(${escapeControls(text)})\n\n${behaviourDocument(report.replayed, params)}${caveat}`,
+        `// ${functionNameOf(id)}(${escapeControls(text)})\n\n${behaviourDocument(report.replayed, params)}${caveat}`,
       ]);
-      mention(`${nameOf(id)} → ${describeOutcome(report.replayed)}`);
+      mention(`${functionNameOf(id)} → ${describeOutcome(report.replayed)}`);
     },
   };
 }

@@ -35,7 +35,7 @@ export async function refreshSteps(
 }
 
 /** Returns how many were accepted, and the reports of those that have no result to accept. */
-export async function acceptSteps(
+export async function acceptChosenSteps(
   replays: StepReplays,
   project: Project,
   steps: StepSummary[],
@@ -45,7 +45,7 @@ export async function acceptSteps(
   const changed: string[] = [];
   let accepted = 0;
   for (const report of scenariosOf(steps).flatMap((id) => project.scenarios.reportOf(id) ?? [])) {
-    const count = await project.clerk.acceptSteps(report, stepIds, { config: project.config() });
+    const count = await project.folderThread.acceptSteps(report, stepIds, { config: project.config() });
     if (count > 0) changed.push(report.id);
     accepted += count;
   }
@@ -77,7 +77,7 @@ export async function deleteSteps(
   const judged = scenariosOf(steps).filter((id) => project.scenarios.reportOf(id));
   for (const id of scenariosOf(steps)) {
     const isWhole = subjects.some(({ scenario, step }) => scenario === id && !step);
-    await project.clerk.thread.forgetSteps(id, isWhole ? undefined : stepIds);
+    await project.folderThread.thread.forgetSteps(id, isWhole ? undefined : stepIds);
   }
   await project.reload();
   // Later requests may have depended on a deleted one.

@@ -6,7 +6,7 @@ import { callDocument } from '../../replay/verdicts/describe';
 import { findFunction } from '../outlines';
 import type { Project } from '../project';
 import { functionSubject, refTo, traceOf } from '../subject';
-import { nameOf } from '../views/documents';
+import { functionNameOf } from '../views/documents';
 import { cellCommand, versionPage, type CellLink } from '../views/version-page';
 import { buildVersionTable, type VersionTable } from '../views/version-table';
 import type { Commands, Parts } from './parts';
@@ -33,8 +33,8 @@ export function versionCommands({ projects, replays, documents }: Parts): Comman
       const trace = traceOf({ project, target: id });
       const found = await findFunction(project, id);
       const today = found && { text: found.document.getText(), fn: found.fn };
-      const table = await replays.aside(project, 'Replaying versions', (clerk, options) =>
-        buildVersionTable(trace, today, clerk, options),
+      const table = await replays.aside(project, 'Replaying versions', (folderThread, options) =>
+        buildVersionTable(trace, today, folderThread, options),
       );
       content = table ?? 'The replay was cancelled.';
     } catch (error) {
@@ -48,7 +48,7 @@ export function versionCommands({ projects, replays, documents }: Parts): Comman
   function open(key: string, project: Project, id: FunctionId): Panel {
     const view = vscode.window.createWebviewPanel(
       'reprise.versions',
-      `${nameOf(id)}: versions`,
+      `${functionNameOf(id)}: versions`,
       vscode.ViewColumn.Active,
       {
         enableCommandUris: [cellCommand],

@@ -8,9 +8,9 @@ import type { DapMessage } from '../../record/debug-link/user';
 import { escapeControls, shorten } from '../../values/print-text';
 import { log, notify, Refusal } from '../messages';
 import type { Project } from '../project';
-import type { Place } from '../threads/first-statement';
+import type { FilePosition } from '../threads/first-statement';
 import type { StepSummary } from '../threads/stored-scenarios';
-import { replayMark, rootOf } from './debugging';
+import { replayMark, rootSessionOf } from './debugging';
 import { runtimeFor } from './runtime';
 
 const isLastRequest = `globalThis[Symbol.for('${lastRequestMark}')] === true`;
@@ -33,7 +33,7 @@ export function functionsToShow({ scenarios }: Project, step: StepSummary): Func
 }
 
 /** Where the user has a breakpoint that always stops, none is needed. */
-function breakpointsAt(project: Project, places: Place[], step: StepSummary): vscode.Breakpoint[] {
+function breakpointsAt(project: Project, places: FilePosition[], step: StepSummary): vscode.Breakpoint[] {
   return places.flatMap(({ file, line, column }) => {
     const location = new vscode.Location(project.uriOf(file), new vscode.Position(line, column));
     const isTaken = vscode.debug.breakpoints.some(
@@ -58,7 +58,7 @@ async function isInStep(session: vscode.DebugSession, threadId: unknown): Promis
 }
 
 export async function debugStep(project: Project, step: StepSummary): Promise<void> {
-  const prepared = await project.clerk.debugStep(step, functionsToShow(project, step), {
+  const prepared = await project.folderThread.debugStep(step, functionsToShow(project, step), {
     config: project.config(),
   });
   if (!prepared) throw new Refusal('That step is no longer in its scenario.');
@@ -66,7 +66,8 @@ export async function debugStep(project: Project, step: StepSummary): Promise<vo
   const breakpoints = breakpointsAt(project, places, step);
   const name = `Recorded ${shorten(escapeControls(step.title), 60)}`;
   const mark = basename(launch.scratch);
-  const isOwn = (session: vscode.DebugSession): boolean => rootOf(session).configuration[replayMark] === mark;
+  const isOwn = (session: vscode.DebugSession): boolean =>
+    rootSessionOf(session).configuration[replayMark] === mark;
   let hasStopped = false;
 
   async function noteStop(session: vscode.DebugSession, { body }: DapMessage): Promise<void> {

@@ -4,7 +4,7 @@ import { configuredOptions, queuePreload } from '../../record/debug-link/preload
 import type { DebugSession } from '../../record/debug-link/session';
 import { UserActivity, type DapMessage } from '../../record/debug-link/user';
 import { log } from '../messages';
-import type { Recorder } from '../recorder';
+import type { EditorRecorder } from '../recorder';
 
 /** js-debug turns `node` into `pwa-node` while it resolves a configuration. */
 const nodeTypes = ['pwa-node', 'node-terminal'];
@@ -13,7 +13,7 @@ const nodeTypes = ['pwa-node', 'node-terminal'];
 export const replayMark = '__repriseReplay';
 
 /** Brings the agent into what js-debug starts, and tells the recorder of each thread that js-debug attaches to. */
-export function followDebugging(recorder: Recorder, subscriptions: vscode.Disposable[]): void {
+export function followDebugging(recorder: EditorRecorder, subscriptions: vscode.Disposable[]): void {
   const launches: vscode.DebugConfigurationProvider = {
     async resolveDebugConfigurationWithSubstitutedVariables(_folder, launch) {
       const wanted = launch.request === 'launch' && !launch[replayMark] && !launch.__pendingTargetId;
@@ -37,19 +37,22 @@ export function followDebugging(recorder: Recorder, subscriptions: vscode.Dispos
  * attaches. js-debug lets the process run once the editor has answered its `initialized` event. This request is sent
  * before the editor sees that event, and so it reaches the process first.
  */
-function preloadInTerminal(session: vscode.DebugSession, recorder: Recorder): void {
-  if (!recorder.isOn || rootOf(session).type !== 'node-terminal') return;
+function preloadInTerminal(session: vscode.DebugSession, recorder: EditorRecorder): void {
+  if (!recorder.isOn || rootSessionOf(session).type !== 'node-terminal') return;
   const request = { expression: queuePreload(recorder.preload()), context: 'watch' };
   session.customRequest('evaluate', request).then(undefined, (error: Error) => {
     log.warn(`The first calls in ${session.name} may be missed: ${error.message}`);
   });
 }
 
-export function rootOf(session: vscode.DebugSession): vscode.DebugSession {
-  return session.parentSession ? rootOf(session.parentSession) : session;
+export function rootSessionOf(session: vscode.DebugSession): vscode.DebugSession {
+  return session.parentSession ? rootSessionOf(session.parentSession) : session;
 }
 
-function track(session: vscode.DebugSession, recorder: Recorder): vscode.DebugAdapterTracker | undefined {
+function track(
+  session: vscode.DebugSession,
+  recorder: EditorRecorder,
+): vscode.DebugAdapterTracker | undefined {
   // Only a child session has a thread, and asking any other for its proxy never returns.
   if (!session.configuration.__pendingTargetId || isReplay(session)) return undefined;
   const user = new UserActivity();

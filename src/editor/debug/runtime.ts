@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { replaceFile } from '../../common/files';
 import { cacheFolder } from '../../replay/loader/cache';
 
-export interface Runtime {
+export interface DebugRuntime {
   runtimeExecutable: string;
   env: Record<string, string>;
 }
@@ -22,7 +22,7 @@ export function runtimeFor(
   node: string,
   env: Record<string, string>,
   isElectron = 'electron' in process.versions,
-): Runtime {
+): DebugRuntime {
   if (!isElectron || node !== process.execPath) return { runtimeExecutable: node, env };
   const runtimeExecutable = join(cacheFolder(), script.name);
   mkdirSync(cacheFolder(), { recursive: true, mode: 0o700 });

@@ -6,14 +6,14 @@ import { parse } from '../../source/parse';
 import { forEachChild, isFunction, isTypeOnly, type FunctionNode } from '../../source/walk';
 
 /** A place in a file of the workspace. Both numbers count from 0. */
-export interface Place {
+export interface FilePosition {
   file: string;
   line: number;
   column: number;
 }
 
 /** Where a breakpoint stops a function at its top. Nothing if the function is gone. */
-export function firstStatementOf(outlines: Outlines, id: FunctionId): Place | undefined {
+export function firstStatementOf(outlines: Outlines, id: FunctionId): FilePosition | undefined {
   const { file } = splitId(id);
   const span = outlines.functionOf(id)?.span;
   const text = outlines.textOf(file);

@@ -5,7 +5,7 @@ import { tolerantOutline } from '../../source/find';
 import type { NamedFunction } from '../../source/outline';
 import { parse } from '../../source/parse';
 
-export interface Answers {
+export interface OutlineAnswers {
   /** Asked after each edit. */
   declarations: Declaration[];
   outline: NamedFunction[];
@@ -13,7 +13,7 @@ export interface Answers {
 }
 
 export interface Question {
-  wanted: keyof Answers;
+  wanted: keyof OutlineAnswers;
   text: string;
   file: string;
 }
@@ -21,24 +21,25 @@ export interface Question {
 const rememberedFiles = 8;
 const latest = new Map<string, Declarations>();
 
-const answers: { [Wanted in keyof Answers]: (text: string, file: string) => Answers[Wanted] } = {
-  declarations(text, file) {
-    const found = declarationsOf(text, file, latest.get(file));
-    latest.delete(file);
-    latest.set(file, found);
-    if (latest.size > rememberedFiles) latest.delete(latest.keys().next().value!);
-    return found.functions;
-  },
-  outline: (text, file) => tolerantOutline(text, file).functions,
-  hasSyntaxError(text, file) {
-    try {
-      parse(text, file);
-      return false;
-    } catch {
-      return true;
-    }
-  },
-};
+const answers: { [Wanted in keyof OutlineAnswers]: (text: string, file: string) => OutlineAnswers[Wanted] } =
+  {
+    declarations(text, file) {
+      const found = declarationsOf(text, file, latest.get(file));
+      latest.delete(file);
+      latest.set(file, found);
+      if (latest.size > rememberedFiles) latest.delete(latest.keys().next().value!);
+      return found.functions;
+    },
+    outline: (text, file) => tolerantOutline(text, file).functions,
+    hasSyntaxError(text, file) {
+      try {
+        parse(text, file);
+        return false;
+      } catch {
+        return true;
+      }
+    },
+  };
 
 parentPort?.on('message', ({ wanted, text, file }: Question) =>
   parentPort?.postMessage(answers[wanted](text, file)),

@@ -80,7 +80,12 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
     if (!report?.reason && !report?.replayed) {
       await vscode.window.showTextDocument(recorded, { preview: true, ...options });
     } else {
-      await showDiff(recorded, callUri(project, id, call, 'now'), `${nameOf(id)}: recorded ↔ now`, options);
+      await showDiff(
+        recorded,
+        callUri(project, id, call, 'now'),
+        `${functionNameOf(id)}: recorded ↔ now`,
+        options,
+      );
     }
   }
 
@@ -110,8 +115,8 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
         : `${versionLabel(trace, call.version)}, ${timeLabel(call.accepted ?? call.time)}`;
     const title =
       left.id === right.id
-        ? `${nameOf(left.id)}: ${label(left)} ↔ ${label(right)}`
-        : `${nameOf(left.id)} ↔ ${nameOf(right.id)}`;
+        ? `${functionNameOf(left.id)}: ${label(left)} ↔ ${label(right)}`
+        : `${functionNameOf(left.id)} ↔ ${functionNameOf(right.id)}`;
     const uri = ({ project, id, call }: CallSubject): vscode.Uri => callUri(project, id, call, 'recorded');
     await showDiff(uri(left), uri(right), title);
   }
@@ -127,7 +132,7 @@ export class Documents implements vscode.TextDocumentContentProvider, vscode.Dis
       this.fixed.set(++this.serial, text);
       return uriOf({ ...ref, side: 'fixed', serial: this.serial });
     }) as [vscode.Uri, vscode.Uri];
-    await showDiff(left, right, `${nameOf(ref.target)}: ${title}`, options);
+    await showDiff(left, right, `${functionNameOf(ref.target)}: ${title}`, options);
   }
 
   dispose(): void {
@@ -145,7 +150,7 @@ async function textOfStep(
   return (step && (await stepText(project, step, report))) ?? '# This step is no longer in its scenario.\n';
 }
 
-export function nameOf(id: FunctionId): string {
+export function functionNameOf(id: FunctionId): string {
   return escapeControls(splitId(id).name);
 }
 
@@ -155,7 +160,7 @@ function addressOf(uri: vscode.Uri): Address {
 
 /** The extension picks the language, and the menus of the title bar. */
 function uriOf(address: Address): vscode.Uri {
-  const name = nameOf(address.target).replaceAll('/', ' ');
+  const name = functionNameOf(address.target).replaceAll('/', ' ');
   return vscode.Uri.from({ scheme, path: `/${name}.${address.side}-call`, query: JSON.stringify(address) });
 }
 

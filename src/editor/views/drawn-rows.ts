@@ -2,7 +2,7 @@
 // open menu loses its target. So a redraw that would show the same is left out.
 import type * as vscode from 'vscode';
 import { idOf } from './history-items';
-import type { Row } from './history-rows';
+import type { HistoryRow } from './history-rows';
 
 function textOf({ resourceUri, ...item }: vscode.TreeItem): string {
   return JSON.stringify([item, resourceUri?.path]);
@@ -10,17 +10,17 @@ function textOf({ resourceUri, ...item }: vscode.TreeItem): string {
 
 export class DrawnRows {
   /** The rows that the editor has asked for, by the id of their parent. */
-  private readonly children = new Map<string | undefined, Row[]>();
+  private readonly children = new Map<string | undefined, HistoryRow[]>();
   private readonly items = new Map<string, string>();
   /** Lists that are still being worked out, perhaps from data that is out of date. */
   private pending = 0;
 
   constructor(
-    private readonly rowsBelow: (parent: Row | undefined) => Promise<Row[]>,
-    private readonly itemOf: (row: Row) => vscode.TreeItem,
+    private readonly rowsBelow: (parent: HistoryRow | undefined) => Promise<HistoryRow[]>,
+    private readonly itemOf: (row: HistoryRow) => vscode.TreeItem,
   ) {}
 
-  async draw(parent: Row | undefined): Promise<Row[]> {
+  async draw(parent: HistoryRow | undefined): Promise<HistoryRow[]> {
     this.pending++;
     try {
       const rows = await this.rowsBelow(parent);
@@ -31,7 +31,7 @@ export class DrawnRows {
     }
   }
 
-  drawItem(row: Row): vscode.TreeItem {
+  drawItem(row: HistoryRow): vscode.TreeItem {
     const item = this.itemOf(row);
     this.items.set(idOf(row), textOf(item));
     return item;
@@ -43,13 +43,13 @@ export class DrawnRows {
   }
 
   /** True if the view would look the same. Its rows then take over today's data, for when they are opened. */
-  async isUpToDate(parent?: Row): Promise<boolean> {
+  async isUpToDate(parent?: HistoryRow): Promise<boolean> {
     const drawn = this.children.get(parent && idOf(parent));
     if (!drawn) return parent !== undefined;
     const today = await this.rowsBelow(parent);
     if (this.pending > 0 || today.length !== drawn.length) return false;
     for (const [at, row] of drawn.entries()) {
-      const fresh = today[at] as Row;
+      const fresh = today[at] as HistoryRow;
       if (textOf(this.itemOf(fresh)) !== this.items.get(idOf(row))) return false;
       Object.assign(row, fresh);
       if (!(await this.isUpToDate(row))) return false;

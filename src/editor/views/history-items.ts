@@ -9,20 +9,20 @@ import { markOf, standingOf, stepStanding, type Standing } from '../standing';
 import { causeName } from '../step-tally';
 import { refTo, refToStep, stepsOf } from '../subject';
 import { timeLabel } from './call-labels';
-import { nameOf } from './documents';
-import type { Row } from './history-rows';
+import { functionNameOf } from './documents';
+import type { HistoryRow } from './history-rows';
 import { stepLabel, stepRemark } from './step-text';
 
 const { Collapsed, Expanded, None } = vscode.TreeItemCollapsibleState;
 
 /** The same for a row on each redraw, so that what the user has opened stays open. */
-export function idOf(row: Row): string {
+export function idOf(row: HistoryRow): string {
   const own = row.kind === 'group' ? row.group.key : (row.step ?? row.call ?? row.target);
   return `${row.parent ? idOf(row.parent) : row.folder}\n${row.kind} ${own}`;
 }
 
 /** Labels and tooltips are plain strings, in which the editor sees no markup. */
-export function itemOf(row: Row, filtered: boolean): vscode.TreeItem {
+export function itemOf(row: HistoryRow, filtered: boolean): vscode.TreeItem {
   const item: vscode.TreeItem = {
     contextValue: row.kind === 'steps' ? 'group' : row.kind,
     collapsibleState: Expanded,
@@ -36,7 +36,7 @@ function verdictIcon(verdict: Verdict, stale: boolean, isChangedElsewhere?: bool
   return new vscode.ThemeIcon(icon, new vscode.ThemeColor(stale ? 'disabledForeground' : color));
 }
 
-function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
+function appearanceOf(row: HistoryRow, filtered: boolean): vscode.TreeItem {
   const { project, target } = row;
   const icon = (name: string): vscode.ThemeIcon => new vscode.ThemeIcon(name);
   switch (row.kind) {
@@ -51,7 +51,7 @@ function appearanceOf(row: Row, filtered: boolean): vscode.TreeItem {
     case 'consequences':
       return {
         label: `Also changes ${countOf(row.consequences.length, 'caller')}`,
-        description: row.consequences.map(({ id }) => nameOf(id)).join(', '),
+        description: row.consequences.map(({ id }) => functionNameOf(id)).join(', '),
         iconPath: icon('call-incoming'),
         collapsibleState: Collapsed,
       };
@@ -107,7 +107,7 @@ function iconOf({ verdict, isStale, isChangedElsewhere }: Standing, otherwise: s
 }
 
 /** A cause may be a file as well. */
-function functionItem(row: Row, filtered: boolean): vscode.TreeItem {
+function functionItem(row: HistoryRow, filtered: boolean): vscode.TreeItem {
   const { kind, project, target, parent } = row;
   const { file, name } = splitId(target);
   const standing = name ? standingOf(project, target) : stepStanding(project, stepsOf(row), target);
@@ -124,7 +124,7 @@ function functionItem(row: Row, filtered: boolean): vscode.TreeItem {
   };
 }
 
-function stepsItem(row: Row & { kind: 'scenario' | 'steps' }, filtered: boolean): vscode.TreeItem {
+function stepsItem(row: HistoryRow & { kind: 'scenario' | 'steps' }, filtered: boolean): vscode.TreeItem {
   const { kind, project, target } = row;
   const standing = stepStanding(project, stepsOf(row), target);
   if (kind === 'steps')
@@ -139,7 +139,7 @@ function stepsItem(row: Row & { kind: 'scenario' | 'steps' }, filtered: boolean)
   };
 }
 
-function stepItem({ project, summary }: Row & { kind: 'step' }): vscode.TreeItem {
+function stepItem({ project, summary }: HistoryRow & { kind: 'step' }): vscode.TreeItem {
   const report = project.scenarios.reportOn(summary);
   const verdict = report ? [`${report.verdict}${report.reason && `: ${report.reason}`}`] : [];
   const questions = report?.unanswered.flatMap((question) => question.split('\n')) ?? [];
@@ -155,7 +155,7 @@ function stepItem({ project, summary }: Row & { kind: 'step' }): vscode.TreeItem
   };
 }
 
-function callItem({ project, target, recorded, replaced }: Row & { kind: 'call' }): vscode.TreeItem {
+function callItem({ project, target, recorded, replaced }: HistoryRow & { kind: 'call' }): vscode.TreeItem {
   const report = replaced ? undefined : project.verdicts.ofCall(target, recorded.id);
   const [first] = report?.differences ?? [];
   const label = describeCall(target, recorded);

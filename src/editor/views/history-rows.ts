@@ -1,4 +1,4 @@
-import { breathe } from '../../common/pace';
+import { yieldToEventLoop } from '../../common/pace';
 import { byText } from '../../common/paths';
 import type { Call, FunctionId, Trace } from '../../model/call';
 import { splitId } from '../../model/id';
@@ -13,7 +13,7 @@ import { groupCalls, type CallGroup } from './call-labels';
 import { textMatcher, type Filter } from './filter';
 
 /** A row of the History view. Each is a `Ref`, so that commands take it as they take a lens's argument. */
-export type Row = Ref & { project: Project; parent?: Row } & (
+export type HistoryRow = Ref & { project: Project; parent?: HistoryRow } & (
     | { kind: 'folder' | 'changes' | 'file' | 'function' }
     /** Under `changes`: a function or file that changed, with the functions and steps that changed because it did. */
     | { kind: 'cause'; consequences: FunctionReport[]; steps: StepSummary[] }
@@ -40,7 +40,7 @@ export class HistoryRows {
     return this.filter.text !== '' || this.filter.verdicts.length > 0;
   }
 
-  async top(projects: Project[]): Promise<Row[]> {
+  async top(projects: Project[]): Promise<HistoryRow[]> {
     await Promise.all(projects.map((project) => project.listed()));
     if (projects.length === 1 && projects[0]) return this.ofProject(projects[0]);
     return projects
@@ -48,16 +48,16 @@ export class HistoryRows {
       .map((project) => ({ ...refTo(project, ''), project, kind: 'folder' }));
   }
 
-  async below(parent: Row): Promise<Row[]> {
+  async below(parent: HistoryRow): Promise<HistoryRow[]> {
     const { project, target } = parent;
-    const row = (id: string, call?: string): Ref & { project: Project; parent: Row } => ({
+    const row = (id: string, call?: string): Ref & { project: Project; parent: HistoryRow } => ({
       ...refTo(project, id, call),
       project,
       parent,
     });
-    const callRows = (calls: Call[], replaced: boolean): Row[] =>
+    const callRows = (calls: Call[], replaced: boolean): HistoryRow[] =>
       calls.map((recorded) => ({ ...row(target, recorded.id), kind: 'call', recorded, replaced }));
-    const stepRows = (steps: StepSummary[]): Row[] =>
+    const stepRows = (steps: StepSummary[]): HistoryRow[] =>
       steps.map((summary) => ({ ...refToStep(project, summary), project, parent, kind: 'step', summary }));
 
     switch (parent.kind) {
@@ -96,7 +96,7 @@ export class HistoryRows {
       }
       case 'function': {
         const steps = this.passing(project, stepsToList(project, target));
-        const groups = this.groupsOf(project, target).map((group): Row => ({
+        const groups = this.groupsOf(project, target).map((group): HistoryRow => ({
           ...row(target),
           kind: 'group',
           group,
@@ -114,13 +114,16 @@ export class HistoryRows {
     }
   }
 
-  private async ofProject(project: Project, parent?: Row): Promise<Row[]> {
+  private async ofProject(project: Project, parent?: HistoryRow): Promise<HistoryRow[]> {
     const base = { project, parent };
     if (this.filter.text !== '' && project.scenarios.all.length > 0)
-      this.stepsWithText.set(project, new Set(await project.clerk.thread.matchingSteps(this.filter.text)));
+      this.stepsWithText.set(
+        project,
+        new Set(await project.folderThread.thread.matchingSteps(this.filter.text)),
+      );
     const ids = await this.matching(project, project.knownFunctions());
     const files = [...new Set(ids.map((id) => splitId(id).file))].sort(byText);
-    const rows: Row[] = project.damaged.map(({ file, message }) => ({
+    const rows: HistoryRow[] = project.damaged.map(({ file, message }) => ({
       ...refTo(project, file),
       ...base,
       kind: 'damage',
@@ -154,7 +157,7 @@ export class HistoryRows {
     for (const id of ids) {
       if (this.filter.verdicts.length > 0 && !project.verdicts.of(id)) continue;
       if (this.groupsOf(project, id).length > 0) found.push(id);
-      await breathe();
+      await yieldToEventLoop();
     }
     return found;
   }

@@ -8,12 +8,12 @@ import type { Projects } from '../projects';
 import { DrawnRows } from './drawn-rows';
 import type { Filter } from './filter';
 import { itemOf } from './history-items';
-import { HistoryRows, type Row } from './history-rows';
+import { HistoryRows, type HistoryRow } from './history-rows';
 
 /** The History view: scenario and step; file, function, run and version, call. */
-export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable {
+export class History implements vscode.TreeDataProvider<HistoryRow>, vscode.Disposable {
   private readonly changes = new vscode.EventEmitter<void>();
-  private readonly view: vscode.TreeView<Row>;
+  private readonly view: vscode.TreeView<HistoryRow>;
   private readonly following: vscode.Disposable;
   private rows = new HistoryRows({ text: '', verdicts: [] });
   private filterText?: string;
@@ -33,7 +33,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     return this.rows.filter;
   }
 
-  get selection(): readonly Row[] {
+  get selection(): readonly HistoryRow[] {
     return this.view.selection;
   }
 
@@ -48,15 +48,15 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     this.redraw();
   }
 
-  getChildren(row?: Row): Promise<Row[]> {
+  getChildren(row?: HistoryRow): Promise<HistoryRow[]> {
     return this.drawn.draw(row);
   }
 
-  getParent(row: Row): Row | undefined {
+  getParent(row: HistoryRow): HistoryRow | undefined {
     return row.parent;
   }
 
-  getTreeItem(row: Row): vscode.TreeItem {
+  getTreeItem(row: HistoryRow): vscode.TreeItem {
     return this.drawn.drawItem(row);
   }
 
@@ -74,11 +74,11 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     return this.revealPath(project, (row) => row.kind === 'scenario' && row.scenario === id);
   }
 
-  private async revealPath(project: Project, isWanted: (row: Row) => boolean): Promise<void> {
+  private async revealPath(project: Project, isWanted: (row: HistoryRow) => boolean): Promise<void> {
     if (this.rows.isFiltered) this.setFilter({ text: '', verdicts: [] });
-    const isOnPath = (row: Row): boolean =>
+    const isOnPath = (row: HistoryRow): boolean =>
       row.project === project && (row.kind === 'folder' || isWanted(row));
-    let found: Row | undefined;
+    let found: HistoryRow | undefined;
     for (let next; (next = (await this.rowsBelow(found)).find(isOnPath));) found = next;
     if (found) await this.view.reveal(found, { select: true, expand: true });
   }
@@ -88,7 +88,7 @@ export class History implements vscode.TreeDataProvider<Row>, vscode.Disposable 
     this.view.dispose();
   }
 
-  private async rowsBelow(row?: Row): Promise<Row[]> {
+  private async rowsBelow(row?: HistoryRow): Promise<HistoryRow[]> {
     if (row) return this.rows.below(row);
     const top = await this.rows.top(this.projects.all);
     // A view with a message shows no welcome text, which is what offers to clear the filter.

@@ -3,7 +3,7 @@ import type { FunctionId } from '../../model/call';
 import { isInlineId } from '../../model/id';
 import { isFailure } from '../../model/report';
 import { createScope } from '../../model/scope';
-import type { Silence } from '../../record/silence';
+import type { NoCallsReason } from '../../record/no-calls';
 import { DamagedTrace, summaryOf } from '../../store/store';
 import { countOf } from '../../values/print-text';
 import { causesIn } from '../causes';
@@ -11,14 +11,14 @@ import { withoutIcons } from '../messages';
 import { functionsOf, headOf } from '../outlines';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
-import type { Recorder } from '../recorder';
+import type { EditorRecorder } from '../recorder';
 import type { Replays } from '../replays';
 import { scenariosOf } from '../scenarios';
 import type { Selection } from '../selection';
 import { markOf, standingOf } from '../standing';
 import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
-import { nameOf } from './documents';
+import { functionNameOf } from './documents';
 import type { LensRefresh } from './lens-refresh';
 import { uncheckedLens } from './unchecked';
 
@@ -33,7 +33,7 @@ export class Lenses implements vscode.CodeLensProvider {
   constructor(
     private readonly projects: Projects,
     private readonly selection: Selection,
-    private readonly recorder: Recorder,
+    private readonly recorder: EditorRecorder,
     private readonly replays: Replays,
     private readonly stepReplays: StepReplays,
     private readonly refresh: LensRefresh,
@@ -61,7 +61,7 @@ export class Lenses implements vscode.CodeLensProvider {
       const [before, first] = [functions[at - 1], lenses[0]];
       if (first && before?.line === fn.line && isInlineId(id)) {
         const [title, ...rest] = first;
-        lenses[0] = [`${withoutIcons(nameOf(id))}: ${title}`, ...rest];
+        lenses[0] = [`${withoutIcons(functionNameOf(id))}: ${title}`, ...rest];
       }
       const own = lenses.map(
         ([title, command, tooltip]) =>
@@ -100,7 +100,7 @@ export class Lenses implements vscode.CodeLensProvider {
       ];
     }
     if (!chosen) return [];
-    const silence = project.silenceOf(id);
+    const noCalls = project.whyNoCalls(id);
     const lenses: Lens[] = [
       [
         '$(record) Recording',
@@ -108,7 +108,7 @@ export class Lenses implements vscode.CodeLensProvider {
         'Run your program. Click to stop recording this function.',
       ],
     ];
-    if (silence) lenses.push([`No calls: ${silenceWords[silence.cause]}`, 'explainSilence', silence.message]);
+    if (noCalls) lenses.push([`No calls: ${noCallsWords[noCalls.cause]}`, 'explainSilence', noCalls.message]);
     return lenses;
   }
 
@@ -152,7 +152,7 @@ const recordLens: Lens = [
   'Record the calls of this function when your program runs',
 ];
 
-const silenceWords: Record<Silence['cause'], string> = {
+const noCallsWords: Record<NoCallsReason['cause'], string> = {
   'never-called': 'never called',
   'not-examined': 'never called',
   'never-loaded': 'its file never loaded',

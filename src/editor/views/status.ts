@@ -1,11 +1,15 @@
 import * as vscode from 'vscode';
 import { countOf } from '../../values/print-text';
 import type { Projects } from '../projects';
-import type { Recorder } from '../recorder';
+import type { EditorRecorder } from '../recorder';
 import type { Selection } from '../selection';
 
 /** Shows that recording is on, counts its calls, and stops it. */
-export function showStatus(projects: Projects, selection: Selection, recorder: Recorder): vscode.Disposable {
+export function showStatus(
+  projects: Projects,
+  selection: Selection,
+  recorder: EditorRecorder,
+): vscode.Disposable {
   const item = vscode.window.createStatusBarItem('reprise.recording', vscode.StatusBarAlignment.Left, 10);
   item.name = 'Reprise Recording';
   item.command = 'reprise.stopRecording';

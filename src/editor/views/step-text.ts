@@ -32,10 +32,10 @@ function remarksOn({ verdict, reason, differences, unanswered }: StepReport): st
 
 /** A step as text: as it was recorded or, with a report, as that replay saw it. Nothing if it is gone. */
 export async function stepText(
-  { clerk }: Project,
+  { folderThread }: Project,
   { scenario, id }: StepSummary,
   report?: StepReport,
 ): Promise<string | undefined> {
-  const text = await clerk.thread.stepText(scenario, id, report?.shown ?? report?.replayed);
+  const text = await folderThread.thread.stepText(scenario, id, report?.shown ?? report?.replayed);
   return text !== undefined && report ? remarksOn(report) + text : text;
 }

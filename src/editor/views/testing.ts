@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { breathe } from '../../common/pace';
+import { yieldToEventLoop } from '../../common/pace';
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import { isFailure, type FunctionReport } from '../../model/report';
@@ -12,7 +12,7 @@ import type { Projects } from '../projects';
 import type { ReplayWatcher, Replays } from '../replays';
 import { findCall, refTo } from '../subject';
 import { tally } from '../verdicts';
-import { callText, nameOf } from './documents';
+import { callText, functionNameOf } from './documents';
 
 /** More would bury the peek view; the History view has them all. */
 const shownFailures = 20;
@@ -88,7 +88,7 @@ export class Testing implements vscode.Disposable {
         if (calls === 0) continue;
         const item = this.tests.get(keyOf(project, id))?.item ?? this.add(project, id);
         item.description = countOf(calls, 'call');
-        await breathe();
+        await yieldToEventLoop();
       }
     }
     this.placeVisible();
@@ -103,7 +103,7 @@ export class Testing implements vscode.Disposable {
       if (this.projects.all.length > 1) parent.description = project.folder.name;
       this.controller.items.add(parent);
     }
-    const item = this.controller.createTestItem(keyOf(project, id), withoutIcons(nameOf(id)), uri);
+    const item = this.controller.createTestItem(keyOf(project, id), withoutIcons(functionNameOf(id)), uri);
     parent.children.add(item);
     this.tests.set(item.id, { project, id, item });
     return item;

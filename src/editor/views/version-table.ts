@@ -4,10 +4,10 @@ import type { Behaviour, CallReport } from '../../model/report';
 import type { ReplayOptions } from '../../replay/host/replayer';
 import { behaviourDocument, describeInputs, describeOutcome } from '../../replay/verdicts/describe';
 import type { NamedFunction } from '../../source/outline';
-import type { Clerk } from '../threads/clerk';
+import type { FolderThread } from '../threads/folder-thread';
 import { timeLabel, versionLabel } from './call-labels';
 
-export interface Cell {
+export interface VersionCell {
   /** The outcome on one line, or the verdict where there is none. */
   text: string;
   origin: 'recorded' | 'replayed' | 'unknown';
@@ -20,7 +20,7 @@ export interface Cell {
 
 export interface VersionTable {
   columns: { title: string; when: string; source: string }[];
-  rows: { inputs: string; call: Call; cells: Cell[] }[];
+  rows: { inputs: string; call: Call; cells: VersionCell[] }[];
   /** Inputs beyond `mostRows`. */
   omitted: number;
 }
@@ -34,7 +34,7 @@ export interface Today {
 }
 
 /** Whether a cell's behaviour differs from that of the nearest known one to its left. */
-export function changesAt(cells: Cell[], column: number): boolean {
+export function changesAt(cells: VersionCell[], column: number): boolean {
   const before = cells.slice(0, column).findLast(({ signature }) => signature !== undefined);
   const signature = cells[column]?.signature;
   return before !== undefined && signature !== undefined && before.signature !== signature;
@@ -47,7 +47,7 @@ export function changesAt(cells: Cell[], column: number): boolean {
 export async function buildVersionTable(
   trace: Trace,
   today: Today | undefined,
-  clerk: Clerk,
+  folderThread: FolderThread,
   options: ReplayOptions,
 ): Promise<VersionTable> {
   const everyCall = [...trace.history, ...trace.calls];
@@ -65,7 +65,7 @@ export async function buildVersionTable(
     const text =
       source === undefined ? today.text : today.text.slice(0, start) + source + today.text.slice(end);
     const overlays = { ...options.overlays, [splitId(trace.id).file]: text };
-    const [report] = await clerk.replay([{ id: trace.id, calls: some }], { ...options, overlays });
+    const [report] = await folderThread.replay([{ id: trace.id, calls: some }], { ...options, overlays });
     return new Map(report?.calls.map((each) => [each.id, each]));
   }
 
@@ -100,12 +100,12 @@ export async function buildVersionTable(
   return table;
 }
 
-function cellOf(behaviour: Behaviour, origin: Cell['origin']): Cell {
+function cellOf(behaviour: Behaviour, origin: VersionCell['origin']): VersionCell {
   const signature = behaviourDocument(behaviour);
   return { text: describeOutcome(behaviour), origin, behaviour, signature };
 }
 
-function replayedCell(call: Call, report: CallReport | undefined): Cell {
+function replayedCell(call: Call, report: CallReport | undefined): VersionCell {
   if (report?.verdict === 'same') return cellOf(call, 'replayed');
   if ((report?.verdict === 'changed' || report?.verdict === 'refactored') && report.replayed)
     return cellOf(report.replayed, 'replayed');

@@ -39,7 +39,7 @@ const sessionDeadline = 3000;
 const preloadDeadline = 2000;
 
 /** The editor's end of the link, for the length of one recording. */
-export class Link {
+export class DebugLink {
   private plan?: Plan;
   private readonly agents = new Set<Agent>();
   private readonly listeners = new Set<Socket>();
@@ -59,8 +59,8 @@ export class Link {
     private readonly events: LinkEvents,
   ) {}
 
-  static async open(preload: string, events: LinkEvents): Promise<Link> {
-    const link = new Link(preload, events);
+  static async open(preload: string, events: LinkEvents): Promise<DebugLink> {
+    const link = new DebugLink(preload, events);
     await once(link.server.listen(link.path), 'listening');
     return link;
   }

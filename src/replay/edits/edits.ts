@@ -1,6 +1,6 @@
 // What was edited since the recording, and where a replay can see that it ran.
 import type * as t from '@babel/types';
-import { breathe } from '../../common/pace';
+import { yieldToEventLoop } from '../../common/pace';
 import type { FunctionId } from '../../model/call';
 import type { Config } from '../../model/config';
 import { placeName, type Watch } from '../../model/edits';
@@ -155,7 +155,7 @@ async function editsSince(
       const line = (error as { loc?: { line: number } }).loc?.line ?? 1;
       edits.list.push({ file, lines: [line], places: [], functions: [], names: [], lostBranch: false });
     }
-    await breathe();
+    await yieldToEventLoop();
   }
   return edits;
 }

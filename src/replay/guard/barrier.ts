@@ -31,7 +31,7 @@ export class ExitSignal extends Error {
   }
 }
 
-export type Operation = (this: unknown, ...args: unknown[]) => unknown;
+export type GuardedFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 export interface Rule {
   /** The phrase for these arguments, or undefined if they do no harm. */
@@ -39,7 +39,7 @@ export interface Rule {
   /** How the API reports a failure. By default it throws. */
   style?: 'callback' | 'promise';
   /** What to do instead while modules load. Without it, the operation fails then too. */
-  inert?(self: unknown, args: unknown[], real: Operation): unknown;
+  inert?(self: unknown, args: unknown[], real: GuardedFunction): unknown;
 }
 
 let lifted = 0;
@@ -80,7 +80,7 @@ export function createBarrier(options: GuardOptions): Block {
       return what === undefined ? undefined : refusal(options, what);
     };
     // A proxy keeps the name, the length and what `promisify` looks for.
-    const guarded = new Proxy(real as Operation, {
+    const guarded = new Proxy(real as GuardedFunction, {
       apply(target, self, args: unknown[]) {
         const error = refuse(args);
         if (!error) return Reflect.apply(target, self, args);

@@ -9,7 +9,7 @@ import {
   createBarrier,
   type Block,
   type GuardOptions,
-  type Operation,
+  type GuardedFunction,
   type Rule,
 } from './barrier';
 
@@ -88,7 +88,7 @@ export function guardFiles(options: GuardOptions): void {
   // Even a handle that is open for reading can change its file's mode and times.
   fs.promises.open = new Proxy(fs.promises.open, {
     async apply(open, self, args: unknown[]) {
-      const handle = (await Reflect.apply(open as Operation, self, args)) as object;
+      const handle = (await Reflect.apply(open as GuardedFunction, self, args)) as object;
       for (const name of byHandle) {
         block(handle, name, {
           what: () => `write the file ${nameOf(args[0])}`,

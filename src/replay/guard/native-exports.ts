@@ -1,7 +1,7 @@
 // Puts a check before every function that a native module exports, in a way that lets packages go on subclassing its
 // classes and patching their prototypes.
 import { types } from 'node:util';
-import type { Operation } from './barrier';
+import type { GuardedFunction } from './barrier';
 
 /** Throws to refuse a call. */
 export type CallCheck = () => void;
@@ -16,7 +16,7 @@ export function guardExports(exported: unknown, check: CallCheck): unknown {
     if (typeof value !== 'function' && !isContainer(value)) return value;
     const known = guarded.get(value);
     if (known) return known;
-    return typeof value === 'function' ? guardFunction(value as Operation) : guardObject(value);
+    return typeof value === 'function' ? guardFunction(value as GuardedFunction) : guardObject(value);
   }
 
   function remember(original: object, replacement: object): void {
@@ -26,7 +26,7 @@ export function guardExports(exported: unknown, check: CallCheck): unknown {
   }
 
   // Not a Proxy, which would have to give out a read-only static method as it is.
-  function guardFunction(real: Operation): object {
+  function guardFunction(real: GuardedFunction): object {
     function replacement(this: unknown, ...args: unknown[]): unknown {
       check();
       if (!new.target) return guardResult(Reflect.apply(real, originals.get(this as object) ?? this, args));

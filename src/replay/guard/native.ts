@@ -3,7 +3,7 @@ import crypto from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
 import { callSites } from '../../edges/stack';
 import { identifyAddon, isEffectFree, listsNative, packageAround, type Addon } from './addon-names';
-import { createBarrier, refusal, type GuardOptions, type Operation } from './barrier';
+import { createBarrier, refusal, type GuardOptions, type GuardedFunction } from './barrier';
 import { optionalBuiltIn } from './built-ins';
 import { guardExports } from './native-exports';
 
@@ -26,7 +26,7 @@ export function guardNativeBuiltIns(options: GuardOptions): void {
 function guardBindings(options: GuardOptions): void {
   const block = createBarrier(options);
   block(crypto, 'setEngine', { what: () => 'load an OpenSSL engine' });
-  const apply = (binding: Operation, self: unknown, args: unknown[]): unknown => {
+  const apply = (binding: GuardedFunction, self: unknown, args: unknown[]): unknown => {
     const real = Reflect.apply(binding, self, args) as object;
     const name = String(args[0]);
     if (!bindingsWithEffects.test(name)) return real;
@@ -35,13 +35,13 @@ function guardBindings(options: GuardOptions): void {
     for (const key of Object.keys(copy)) block(copy, key, { what: () => `call process.binding('${name}')` });
     return copy;
   };
-  Reflect.set(process, 'binding', new Proxy(Reflect.get(process, 'binding') as Operation, { apply }));
+  Reflect.set(process, 'binding', new Proxy(Reflect.get(process, 'binding') as GuardedFunction, { apply }));
 }
 
 /** Refuses calls into the addons that load from now on. Loading one is not refused. */
 export function guardAddons(options: GuardOptions): void {
   const root = options.root ?? process.cwd();
-  const apply = (dlopen: Operation, self: unknown, args: unknown[]): unknown => {
+  const apply = (dlopen: GuardedFunction, self: unknown, args: unknown[]): unknown => {
     const result = Reflect.apply(dlopen, self, args);
     const [module, file] = args as [{ exports: unknown }, string];
     // On Windows, Node passes the path with the prefix for long names.
@@ -53,7 +53,7 @@ export function guardAddons(options: GuardOptions): void {
     });
     return result;
   };
-  process.dlopen = new Proxy(process.dlopen as Operation, { apply });
+  process.dlopen = new Proxy(process.dlopen as GuardedFunction, { apply });
 }
 
 function isAllowed(options: GuardOptions, name: string): boolean {

@@ -10,7 +10,7 @@ import {
   type Task,
 } from '../../model/protocol';
 import type { CallReport } from '../../model/report';
-import { findNode } from '../scenario/nodes';
+import { findRecordedNode } from '../scenario/nodes';
 import { failureReport, plainReport } from '../verdicts/verdicts';
 import { WorkerProcess, type Interruption, type WorkerOptions } from './worker-process';
 
@@ -46,7 +46,7 @@ export class Workers {
 
   private nodeFor(version: string | undefined): string | undefined {
     if (!version || !this.options.prefersRecordedNode) return this.options.node;
-    const node = this.nodes.get(version) ?? findNode(version);
+    const node = this.nodes.get(version) ?? findRecordedNode(version);
     if (node) this.nodes.set(version, node);
     return node ?? this.options.node;
   }

@@ -3,7 +3,7 @@ import type * as t from '@babel/types';
 import { parse } from '../../source/parse';
 import { analyseScopes, type Binding, type Scopes } from '../../source/scopes';
 import { boundIdentifiers, isField, isFunction, keyName, walk } from '../../source/walk';
-import { Edits, quote, topOf } from './edits';
+import { TextEdits, quote, topOf } from './text-edits';
 
 /** How an ES module is wired to others. */
 export interface Wiring {
@@ -22,7 +22,7 @@ export interface Wiring {
 
 export interface Assembly {
   /** An expression: a function of the hooks that gives the module's function. For an ES module that is a generator. */
-  edits: Edits;
+  edits: TextEdits;
   /** Absent for CommonJS. */
   wiring?: Wiring;
 }
@@ -39,7 +39,7 @@ const commonNames = 'exports,require,module,__filename,__dirname';
 export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOptions): Assembly {
   const ast = parse(text, 'module.js');
   const scopes = analyseScopes(ast);
-  const edits = new Edits(text);
+  const edits = new TextEdits(text);
   const wiring: Wiring = {
     requests: [],
     imports: [],
@@ -231,7 +231,7 @@ function canLoosen(node: t.VariableDeclaration, scopes: Scopes): boolean {
  * Importers hold plain variables under the names in their source, so that error messages and a debugger show those
  * names. Each assignment to an export therefore has to pass the new value on.
  */
-function publishWrites({ name, references }: Binding, scopes: Scopes, edits: Edits, hooks: string): void {
+function publishWrites({ name, references }: Binding, scopes: Scopes, edits: TextEdits, hooks: string): void {
   for (const { node, write } of references) {
     if (!write) continue;
     let writer = scopes.parentOf(node)!;

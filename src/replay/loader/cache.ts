@@ -18,12 +18,12 @@ export function cacheFolder(): string {
   return join(process.env.XDG_CACHE_HOME || process.env.LOCALAPPDATA || join(homedir(), '.cache'), 'reprise');
 }
 
-export function keyOf(...parts: string[]): string {
+export function cacheKeyOf(...parts: string[]): string {
   return createHash('sha256').update(parts.join('\0')).digest('hex').slice(0, 40);
 }
 
 /** Tells one build of a file of Reprise from the next. */
-export function stampOf(path: string): string {
+export function buildStampOf(path: string): string {
   const { size, mtimeMs } = statSync(path);
   return `${path} ${size} ${mtimeMs}`;
 }

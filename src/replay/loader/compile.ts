@@ -6,11 +6,11 @@ import { isTypeScript, parse } from '../../source/parse';
 import { survey, type Survey } from '../../source/survey';
 import { walk } from '../../source/walk';
 import { assemble, type Wiring } from './assemble';
-import { keyOf, readCached, stampOf, writeCached } from './cache';
+import { cacheKeyOf, readCached, buildStampOf, writeCached } from './cache';
 import { instrument } from './instrument';
 import { LoadError } from './program';
-import type { Settings } from './project';
-import { findFences, type Statement } from './statements';
+import type { Settings } from './source-files';
+import { findFences, type TopLevelStatement } from './statements';
 import { loadCompiler } from './typescript';
 
 export interface Source {
@@ -31,29 +31,29 @@ interface Output {
   mapComment: string;
   hooks: string;
   outline: Outline;
-  statements: Statement[];
+  statements: TopLevelStatement[];
   wiring?: Wiring;
 }
 
-export interface Compiled extends Output {
+export interface CompiledFile extends Output {
   /** Makes the module's function. It holds no state, so all programs share it. */
   factory(...args: unknown[]): (...args: unknown[]) => unknown;
 }
 
 /** Unbundled, no one file says which loader this is, so nothing is kept on disk. */
-const build = __filename.endsWith('.ts') ? undefined : stampOf(__filename);
+const build = __filename.endsWith('.ts') ? undefined : buildStampOf(__filename);
 /** The last few versions of each file, latest first: comparing versions goes back and forth between them. */
-const recent = new Map<string, { text: string; variant: string; compiled: Compiled }[]>();
+const recent = new Map<string, { text: string; variant: string; compiled: CompiledFile }[]>();
 
 /** Throws a `LoadError` for a syntax error. */
-export function compile(source: Source): Compiled {
+export function compile(source: Source): CompiledFile {
   const { path, file, text, settings, stopIn, watched } = source;
   const variant = JSON.stringify([file, settings, stopIn, watched]);
   const known = recent.get(path) ?? [];
   const found = known.find((entry) => entry.text === text && entry.variant === variant);
   if (found) return found.compiled;
   try {
-    const key = build && !stopIn ? keyOf(build, variant, text) : undefined;
+    const key = build && !stopIn ? cacheKeyOf(build, variant, text) : undefined;
     let output = key ? cachedOutput(key) : undefined;
     if (!output) {
       output = rewrite(source);
@@ -85,27 +85,27 @@ function rewrite({ path, file, text, settings, stopIn, watched }: Source): Outpu
   while (text.includes(hooks)) hooks += '$';
   const fences = findFences(source);
   const withMap = stopIn !== undefined;
-  const stages = [instrument({ source, fences, file, hooks, stopIn, watched }).finish(withMap)];
+  const loadedPrograms = [instrument({ source, fences, file, hooks, stopIn, watched }).finish(withMap)];
   const isTyped = isTypeScript(file);
   if (isTyped || needsLowering(source)) {
     const extension = isTyped ? (/x$/i.test(file) ? '.tsx' : '.ts') : '.jsx';
     const options = { ...settings.compilerOptions, jsx: settings.compilerOptions.jsx ?? defaultJsx(source) };
-    stages.push(loadCompiler().transpile(stages[0]!.code, extension, options, withMap));
+    loadedPrograms.push(loadCompiler().transpile(loadedPrograms[0]!.code, extension, options, withMap));
   }
   // Dropping imports of types may leave nothing to show that the text was a module.
   const isStrict = source.ast.program.sourceType === 'module' || (isTyped && settings.isStrict);
   const isNative = settings.isNative && !isTyped;
-  const { edits, wiring } = assemble(stages.at(-1)!.code, { hooks, isNative, isStrict });
-  stages.push(edits.finish(withMap));
+  const { edits, wiring } = assemble(loadedPrograms.at(-1)!.code, { hooks, isNative, isStrict });
+  loadedPrograms.push(edits.finish(withMap));
 
   let mapComment = '';
   if (withMap) {
-    const map = remapping(stages.map((stage) => stage.map!).reverse(), () => null);
+    const map = remapping(loadedPrograms.map((loadedProgram) => loadedProgram.map!).reverse(), () => null);
     const json = JSON.stringify({ ...map, sources: [pathToFileURL(path).href], sourcesContent: [text] });
     mapComment = `\n//# source${'MappingURL'}=data:application/json;base64,${Buffer.from(json).toString('base64')}`;
   }
   return {
-    code: stages.at(-1)!.code,
+    code: loadedPrograms.at(-1)!.code,
     mapComment,
     hooks,
     outline: source.outline,

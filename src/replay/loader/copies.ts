@@ -7,8 +7,8 @@ import { analyseScopes, type Scopes } from '../../source/scopes';
 import { definitionOf } from '../../source/variables';
 import { contains, isClass, isField, isFunction, keyName, walk, type FunctionNode } from '../../source/walk';
 import { hookArgument } from './assemble';
-import type { Compiled } from './compile';
-import { inferredName, quote } from './edits';
+import type { CompiledFile } from './compile';
+import { inferredName, quote } from './text-edits';
 
 /**
  * Evaluated at `anchor`, `code` gives an object with a method `build(closure)`. Called on the receiver, that returns
@@ -27,9 +27,9 @@ interface Anchor {
   node: t.Node;
 }
 
-const known = new WeakMap<Compiled, Copies>();
+const known = new WeakMap<CompiledFile, Copies>();
 
-export function copiesOf(compiled: Compiled): Copies {
+export function copiesOf(compiled: CompiledFile): Copies {
   if (!known.has(compiled)) known.set(compiled, new Copies(compiled));
   return known.get(compiled)!;
 }
@@ -43,7 +43,7 @@ class Copies {
   private readonly anchors = new Map<t.Node, Anchor>();
   private readonly made = new Map<t.Node, Copy>();
 
-  constructor(private readonly compiled: Compiled) {
+  constructor(private readonly compiled: CompiledFile) {
     const { code, hooks } = compiled;
     const ast = parse(code, 'compiled.js', true);
     const scopes = (this.scopes = analyseScopes(ast));

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import type { Settings } from './project';
+import type { Settings } from './source-files';
 
 /** One exported variable. Importers hear of each new value. */
-export class Cell {
+export class ExportedVariable {
   private value: unknown;
   private readonly listeners: ((value: unknown) => void)[] = [];
 

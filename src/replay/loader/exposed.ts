@@ -1,7 +1,7 @@
 import type { NamedFunction, Outline } from '../../source/outline';
-import type { Compiled } from './compile';
+import type { CompiledFile } from './compile';
 import { copiesOf, type Copy } from './copies';
-import { hollow, ownClasses } from './hollow';
+import { makeBlank, ownClasses } from './blank-instance';
 import type { LoadedClass, LoadFault, WorkspaceModule } from './program';
 
 type Callable = (...args: unknown[]) => unknown;
@@ -27,7 +27,7 @@ export class Exposed implements WorkspaceModule {
 
   constructor(
     readonly file: string,
-    private readonly compiled: Compiled,
+    private readonly compiled: CompiledFile,
     readonly faults: LoadFault[],
     private readonly hasRun: (statement: number) => boolean,
   ) {
@@ -56,7 +56,7 @@ export class Exposed implements WorkspaceModule {
     own: (cls: Class): void => void ownClasses.add((this.lastClass = cls)),
     defineClass: (index: number, cls: Class, accessors: Accessor[]): void => {
       const { name, privateFields } = this.outline.classes[index]!;
-      const loaded: LoadedClass = this.addClass(name, cls, () => hollow(cls, loaded.value), index, -1);
+      const loaded: LoadedClass = this.addClass(name, cls, () => makeBlank(cls, loaded.value), index, -1);
       accessors.forEach(([get, set], at) => loaded.privates.set(privateFields[at]!, { get, set }));
       this.held.push(...membersOf(cls), ...membersOf(cls.prototype));
     },
@@ -167,7 +167,7 @@ export class Exposed implements WorkspaceModule {
       );
     const loaded: LoadedClass = {
       value,
-      hollow: make,
+      makeBlank: make,
       privates: new Map(),
       get fields() {
         return (fields ??= findFields());

@@ -2,7 +2,7 @@ import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { BlockedError, blockedSoFar, ExitSignal } from '../guard/barrier';
 import { LoadError, type LoadFault, type ProgramOptions } from './program';
-import type { Statement } from './statements';
+import type { TopLevelStatement } from './statements';
 import { StuckError } from './waiting';
 
 /** Errors that `require` threw for a `LoadError`. Code may catch them; if it doesn't, the load fails. */
@@ -20,7 +20,7 @@ export class Faults {
 
   constructor(
     private readonly file: string,
-    private readonly statements: Statement[],
+    private readonly statements: TopLevelStatement[],
     private readonly options: ProgramOptions,
   ) {}
 

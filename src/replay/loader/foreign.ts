@@ -3,7 +3,7 @@ import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
 import { LoadError } from './program';
 import type { Registry } from './registry';
-import { isInPackage, isInside, packageOf, realPath } from './resolve';
+import { isInPackage, isInside, packageOfSpecifier, realPath } from './resolve';
 
 const barredKeys = new Set(['__proto__', 'prototype', 'constructor']);
 
@@ -27,7 +27,7 @@ export async function loadForeign(address: string, from: string, registry: Regis
 function fileOf(place: string, from: string, registry: Registry): string {
   const { root } = registry.options;
   const inPackage = place.slice('npm:'.length);
-  const name = place.startsWith('npm:') ? packageOf(inPackage) : undefined;
+  const name = place.startsWith('npm:') ? packageOfSpecifier(inPackage) : undefined;
   if (!name || /(^|\/)\.\.?(\/|$)|[\\\0]/.test(inPackage)) throw outside(place);
   const folder = registry.resolver.packageFolder(name, from) ?? registry.loadedPackage(name);
   if (!folder) throw new LoadError('unresolved', place, `The package ${name} is not installed.`, true);

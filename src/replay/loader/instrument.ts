@@ -3,10 +3,10 @@ import type * as t from '@babel/types';
 import { forEachPart, partsOf, type Place } from '../../source/parts';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { contains, isClass, isField, isFunction, isTypeOnly, unwrap } from '../../source/walk';
-import { Edits, inferredName, quote, topOf } from './edits';
+import { TextEdits, inferredName, quote, topOf } from './text-edits';
 import type { Fences } from './statements';
 
-export interface Subject {
+export interface InstrumentedSource {
   source: Survey;
   fences: Fences;
   file: string;
@@ -23,9 +23,9 @@ function markOf(hooks: string, index: number): string {
   return `${hooks}.enter(${index})`;
 }
 
-export function instrument(subject: Subject): Edits {
+export function instrument(subject: InstrumentedSource): TextEdits {
   const { source, fences, hooks } = subject;
-  const edits = new Edits(source.text);
+  const edits = new TextEdits(source.text);
   if (source.text.startsWith('#!')) edits.replace(0, 2, '//');
   source.functions.forEach((site, index) => watchFunction(subject, edits, site, index));
   exposeFunctions(subject, edits);
@@ -39,7 +39,7 @@ export function instrument(subject: Subject): Edits {
   return edits;
 }
 
-function watchPlaces({ source, hooks, watched }: Subject, edits: Edits): void {
+function watchPlaces({ source, hooks, watched }: InstrumentedSource, edits: TextEdits): void {
   if (!watched) return;
   const places = new Map<number, Place>();
   forEachPart(partsOf(source), ({ place }) => places.set(place.offset, place));
@@ -60,8 +60,8 @@ function isHoisted(node: t.Node): boolean {
 }
 
 function watchFunction(
-  { source, file, hooks, stopIn }: Subject,
-  edits: Edits,
+  { source, file, hooks, stopIn }: InstrumentedSource,
+  edits: TextEdits,
   site: FunctionSite,
   index: number,
 ): void {
@@ -73,17 +73,17 @@ function watchFunction(
     // The function's own wrap, if it gets one, begins earlier and so closes later.
     return edits.wrap({ start, end: node.end }, `{${enter}${hooks}.exit(${index},0);return `, '}');
   }
-  const hollow = fn.kind === 'constructor' ? hollowReturn(source, hooks, node) : '';
-  edits.insert(topOf(node.body), `;${hollow}${enter}`);
+  const blank = fn.kind === 'constructor' ? blankReturn(source, hooks, node) : '';
+  edits.insert(topOf(node.body), `;${blank}${enter}`);
   exits.forEach((exit, at) => edits.wrap(exit, `{${hooks}.exit(${index},${at});`, '}'));
 }
 
-function hollowReturn({ scopes }: Survey, hooks: string, constructor: t.Node): string {
+function blankReturn({ scopes }: Survey, hooks: string, constructor: t.Node): string {
   const { superClass } = scopes.parentOf(scopes.parentOf(constructor)!) as t.Class;
-  return `if(${hooks}.hollowing){${superClass ? `super(...${hooks}.hollowing);` : ''}return}`;
+  return `if(${hooks}.blankArguments){${superClass ? `super(...${hooks}.blankArguments);` : ''}return}`;
 }
 
-function exposeFunctions({ source, hooks }: Subject, edits: Edits): void {
+function exposeFunctions({ source, hooks }: InstrumentedSource, edits: TextEdits): void {
   const held = new Set<t.Node>();
   source.functions.forEach(({ node, fn }, index) => {
     if (fn.inner) return;
@@ -118,7 +118,7 @@ function bodyOf(owner: t.Node): t.Node {
   return isFunction(owner) ? owner.body : owner;
 }
 
-function exposeVariables({ source, fences, hooks }: Subject, edits: Edits): void {
+function exposeVariables({ source, fences, hooks }: InstrumentedSource, edits: TextEdits): void {
   const { scopes, variables } = source;
   const assigned = new Set(
     scopes.bindings.filter((binding) => binding.reassigned).map(({ node }) => scopes.parentOf(node)),
@@ -142,12 +142,13 @@ function exposeVariables({ source, fences, hooks }: Subject, edits: Edits): void
 }
 
 /** A static block is the one place that sees the class before its decorators do, and its `#private` names. */
-function exposeClass({ source, hooks }: Subject, edits: Edits, node: t.Class): void {
+function exposeClass({ source, hooks }: InstrumentedSource, edits: TextEdits, node: t.Class): void {
   const members = node.body.body.filter((member) => !isTypeOnly(member));
   for (const member of members) {
     if (!isField(member) || member.static || !member.value) continue;
     const value = unwrap(member.value);
-    if (!isFunction(value) && !isClass(value)) edits.wrap(member.value, `${hooks}.hollowing?void 0:(`, ')');
+    if (!isFunction(value) && !isClass(value))
+      edits.wrap(member.value, `${hooks}.blankArguments?void 0:(`, ')');
   }
   const index = source.classes.findIndex((site) => site.node === node);
   const lines = [`${hooks}.own(this)`];
@@ -188,7 +189,7 @@ function anchor(hooks: string, node: t.Node): string {
   return `${hooks}.anchor(${node.type === 'Program' ? 0 : node.start! + 1},${hooks}s=>eval(${hooks}s))`;
 }
 
-function anchorScopes({ source, hooks }: Subject, edits: Edits): void {
+function anchorScopes({ source, hooks }: InstrumentedSource, edits: TextEdits): void {
   const owners = new Set([source.ast.program, ...[...source.moduleLevel].map(({ scope }) => scope.node)]);
   for (const owner of owners) {
     const body = bodyOf(owner);

@@ -3,18 +3,18 @@ import { isSourceFile } from '../../source/parse';
 import { loadFailures } from './faults';
 import { loadForeign } from './foreign';
 import { LoadError, type Program, type ProgramOptions } from './program';
-import { Project } from './project';
+import { SourceFiles } from './source-files';
 import { Registry } from './registry';
 import { isInPackage, isInside, realPath, Resolver } from './resolve';
 
 export { warmCompiler } from './typescript';
 
-const views = new WeakMap<object, { root: string; project: Project; resolver: Resolver }>();
+const views = new WeakMap<object, { root: string; project: SourceFiles; resolver: Resolver }>();
 
 export function createProgram(options: ProgramOptions): Program {
   const { root, view = {} } = options;
   if (views.get(view)?.root !== root) {
-    const project = new Project();
+    const project = new SourceFiles();
     views.set(view, { root, project, resolver: new Resolver(root, project) });
   }
   const { project, resolver } = views.get(view)!;

@@ -1,7 +1,7 @@
-import type { Compiled } from './compile';
-import { Cell, emptyNamespace, importFrom } from './exports';
+import type { CompiledFile } from './compile';
+import { ExportedVariable, emptyNamespace, importFrom } from './exports';
 import type { Faults } from './faults';
-import type { Settings } from './project';
+import type { Settings } from './source-files';
 
 /** A module of any kind in one program. */
 export class ModuleRecord {
@@ -15,13 +15,13 @@ export class ModuleRecord {
   readonly dependencies = new Set<ModuleRecord>();
   /** Set for workspace code and JSON. */
   hash?: string;
-  own?: { compiled: Compiled; settings: Settings; faults: Faults };
+  own?: { compiled: CompiledFile; settings: Settings; faults: Faults };
   /** Runs it. A promise means that it has not finished. */
   run: (canWait: boolean) => Promise<unknown> | undefined = () => undefined;
   /** Settles when a run that had to wait has ended. */
   finished?: Promise<void>;
   failure?: { error: unknown };
-  private readonly cells = new Map<string, Cell>();
+  private readonly cells = new Map<string, ExportedVariable>();
   private readonly whenDone: (() => void)[] = [];
   private namespace?: Record<string, unknown>;
 
@@ -32,13 +32,13 @@ export class ModuleRecord {
   ) {}
 
   /** The wiring of an ES module that exports by `export`. */
-  private get wiring(): Compiled['wiring'] {
+  private get wiring(): CompiledFile['wiring'] {
     const wiring = this.own?.compiled.wiring;
     return wiring?.assignsExports ? undefined : wiring;
   }
 
-  cellOf(local: string): Cell {
-    if (!this.cells.has(local)) this.cells.set(local, new Cell());
+  cellOf(local: string): ExportedVariable {
+    if (!this.cells.has(local)) this.cells.set(local, new ExportedVariable());
     return this.cells.get(local)!;
   }
 

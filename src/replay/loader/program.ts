@@ -62,7 +62,7 @@ export interface LoadedClass {
   /** The class as the program sees it, after decorators. */
   value: { prototype: object };
   /** An instance that has the `#private` fields and methods of the class and its bases, made without running constructor bodies. */
-  hollow(): object;
+  makeBlank(): object;
   /** This class's own instance `#private` fields, by name with the `#`. */
   privates: Map<string, { get(self: object): unknown; set(self: object, value: unknown): void }>;
   /**

@@ -8,7 +8,7 @@ import { Faults } from './faults';
 import { ModuleRecord } from './modules';
 import { builtInAsRecorded } from './platform';
 import { LoadError, type ProgramOptions, type WorkspaceModule } from './program';
-import type { Project } from './project';
+import type { SourceFiles } from './source-files';
 import { isInPackage, isInside, type Condition, type Resolver } from './resolve';
 import { prepare } from './runtime';
 import { Waiting } from './waiting';
@@ -26,7 +26,7 @@ export class Registry {
 
   constructor(
     readonly options: ProgramOptions,
-    private readonly project: Project,
+    private readonly project: SourceFiles,
     readonly resolver: Resolver,
   ) {
     this.waiting = new Waiting(options.onIdle);

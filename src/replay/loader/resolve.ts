@@ -6,7 +6,7 @@ import { pluggedPackage } from '../../common/plug-n-play';
 import { linesOf } from '../../source/lines';
 import { isSourceFile, isTypeScript } from '../../source/parse';
 import { readSourceMap, sourceMapUrlOf } from '../../source/source-map';
-import type { Project } from './project';
+import type { SourceFiles } from './source-files';
 
 const { lstatSync, readFileSync, readlinkSync, statSync } = fs;
 const { native: realpathSync } = fs.realpathSync;
@@ -61,7 +61,7 @@ export function isInside(path: string, folder: string): boolean {
 }
 
 /** `pg` for `pg/lib/client`, `@acme/db` for `@acme/db/pool`. Undefined for a path or an alias such as `@/db`. */
-export function packageOf(specifier: string): string | undefined {
+export function packageOfSpecifier(specifier: string): string | undefined {
   return /^(@\w[\w.-]*\/)?\w[\w.-]*(?=\/|$)/.exec(specifier)?.[0];
 }
 
@@ -71,7 +71,7 @@ export class Resolver {
 
   constructor(
     private readonly root: string,
-    private readonly project: Project,
+    private readonly project: SourceFiles,
   ) {}
 
   /** A real path. For build output in the workspace, it is that of the source. */
@@ -97,7 +97,7 @@ export class Resolver {
 
   /** Whether a specifier names a package that is not there, rather than a file or an alias. */
   isMissingPackage(specifier: string, from: string): boolean {
-    const name = packageOf(specifier);
+    const name = packageOfSpecifier(specifier);
     if (!name || this.packageFolder(name, from)) return false;
     // `baseUrl` offers a path for every specifier, so only one that leads somewhere counts.
     return !this.project
@@ -158,7 +158,7 @@ export class Resolver {
 
   /** The source of a workspace package that has not been built, as in a fresh clone. */
   private unbuilt(specifier: string, from: string): string | undefined {
-    const name = packageOf(specifier);
+    const name = packageOfSpecifier(specifier);
     const folder = name && this.packageFolder(name, from);
     const layout = folder && !isInPackage(folder, this.root) && this.project.layoutOf(folder);
     if (!layout) return undefined;

@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isTypeScript } from '../../source/parse';
 import { Exposed } from './exposed';
 import { loadFailures } from './faults';
-import { hollowing } from './hollow';
+import { blankArguments } from './blank-instance';
 import type { ModuleRecord } from './modules';
 import { LoadError } from './program';
 import type { Registry } from './registry';
@@ -30,8 +30,8 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     exit: file ? (index: number, exit: number) => onExit(ids[index]!, exit) : () => {},
     reach: (offset: number, isLoad: boolean) => watch?.onReach(file ?? path, offset, isLoad),
     armed: () => debug?.armed(),
-    get hollowing() {
-      return hollowing();
+    get blankArguments() {
+      return blankArguments();
     },
     begin: (index: number) => faults.begin(index),
     fault: (index: number, error: unknown) => faults.fault(index, error),

@@ -5,7 +5,7 @@ import { contains, isFunction, isTypeOnly, walk } from '../../source/walk';
 import { isCallee } from '../../source/wrappers';
 
 /** What the runtime knows of a top-level statement. */
-export interface Statement {
+export interface TopLevelStatement {
   line: number;
   mayHang: boolean;
   /** It calls a function of its own file. */
@@ -19,7 +19,7 @@ export interface Fences {
   bodies: (t.Program | t.BlockStatement)[];
   /** In the order of their indexes. */
   nodes: t.Node[];
-  statements: Statement[];
+  statements: TopLevelStatement[];
   /** The innermost fenced statement around a node, or -1. */
   indexAround(node: t.Node): number;
 }
@@ -40,7 +40,7 @@ export function findFences(source: Survey): Fences {
   const indexAround = (node: t.Node | undefined): number =>
     node ? (indexes.get(node) ?? indexAround(scopes.parentOf(node))) : -1;
 
-  const statements = nodes.map((statement, index): Statement => {
+  const statements = nodes.map((statement, index): TopLevelStatement => {
     const facts = { mayHang: false, drives: false };
     const needs = new Set<number>();
     walk(statement, (node) => {

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Script } from 'node:vm';
 import { unguarded } from '../guard/barrier';
-import { keyOf, readCached, stampOf, writeCached } from './cache';
+import { cacheKeyOf, readCached, buildStampOf, writeCached } from './cache';
 import type * as Compiler from './compiler';
 
 const { existsSync, readFileSync } = fs;
@@ -30,7 +30,7 @@ function exercise({ transpile }: typeof Compiler): void {
 
 /** With V8's code cache, which saves most of the time that parsing several megabytes takes. */
 function runBundle(path: string): typeof Compiler {
-  const key = keyOf(stampOf(path), process.version, process.arch);
+  const key = cacheKeyOf(buildStampOf(path), process.version, process.arch);
   const cachedData = readCached(key);
   const code = `(function(module,exports,require,__filename,__dirname){${readFileSync(path, 'utf8')}\n})`;
   const script = new Script(code, { filename: path, cachedData });

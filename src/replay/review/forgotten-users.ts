@@ -5,7 +5,7 @@ import { hasOtherSignature, isEdited, type Judged, type ReviewContext } from './
 import { calledAs, usersOf, type User } from './users';
 
 /** What the replay has shown of other functions. */
-export interface Evidence {
+export interface UserVerdicts {
   /** Some call or step that ran it is the same. */
   works(id: FunctionId): boolean;
   /** Some call of it differs, so that it is reported by itself. */
@@ -23,7 +23,7 @@ function isStillDefined(
   context: ReviewContext,
   name: string,
   { id, isBare }: User,
-  evidence: Evidence,
+  evidence: UserVerdicts,
 ): boolean {
   const { file } = splitId(id);
   const isAtHome = declares(context, file, name, isBare) || evidence.works(id);
@@ -42,7 +42,7 @@ export function forgottenUser(
   context: ReviewContext,
   id: FunctionId,
   failures: Judged[],
-  evidence: Evidence,
+  evidence: UserVerdicts,
 ): FunctionId | undefined {
   const unedited = usersOf(context, id).filter((user) => !isEdited(context, user.id));
   if (!context.outlines.functionOf(id))

@@ -13,7 +13,7 @@ import {
 import type { StepResult } from '../../model/scenario-messages';
 import type { StepReport } from '../../model/scenario-report';
 import { nameMatcher } from '../../model/scope';
-import { commandOf } from '../../store/scenarios';
+import { recordedCommandOf } from '../../store/scenarios';
 import type { Rules } from '../../values/compare';
 import { isAtOrBelow } from '../../values/path';
 import { combineRules, differenceOf, unstableExcuse } from '../verdicts/differences';
@@ -26,7 +26,7 @@ const mostDifferences = 50;
 export const decisivePaths = ['response', 'response.status', 'exitCode', 'crash'];
 
 export function rulesForStep(scenario: Scenario, step: ScenarioStep, all: CompareRule[]): Rules {
-  const names = [stepTitle(scenario, step), scenario.id, commandOf(scenario.id)];
+  const names = [stepTitle(scenario, step), scenario.id, recordedCommandOf(scenario.id)];
   const rules = combineRules(
     all.filter(({ functions, steps }) => (steps === undefined ? !functions : names.some(nameMatcher(steps)))),
   );

@@ -20,7 +20,7 @@ export function rememberNode(version: string, executable: string): void {
 }
 
 /** Where that version ran a recorded program, or else where a version manager has it. */
-export function findNode(version: string): string | undefined {
+export function findRecordedNode(version: string): string | undefined {
   try {
     const executable = readFileSync(fileFor(version), 'utf8');
     if (statOf(executable)?.isFile()) return executable;

@@ -10,7 +10,7 @@ import { coverageOf, describeCode } from './check';
 import { WorkspaceCode } from './code';
 import { FunctionsRun } from './functions-run';
 import { judgeStep } from './judge';
-import { findNode } from './nodes';
+import { findRecordedNode } from './nodes';
 import { placesRunBy, stepsToMeasureAfter } from './places-run';
 import {
   makeScratch,
@@ -74,7 +74,7 @@ export async function replayScenario(
   const compared = steps.flatMap((step) => (step.compared && results.get(step.id)) || []);
   const places = run ? placesRunBy(options.root, watch, run.scripts, compared) : [];
   const { launch } = scenario;
-  const node = (findNode(launch.node) ?? options.node) ? launch.node : thisSystem.node;
+  const node = (findRecordedNode(launch.node) ?? options.node) ? launch.node : thisSystem.node;
   const explained = steps.map((step) => withSystemChange(step, launch, { ...thisSystem, node }));
   return { id: scenario.id, steps: explained, code: fingerprint, places };
 }

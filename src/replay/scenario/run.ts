@@ -24,7 +24,7 @@ import { saltOf } from '../../store/salt';
 import { setDeadline } from '../host/deadline';
 import { workerEnvironment, type WorkerOptions } from '../host/worker-process';
 import { withSmallResponse } from './compare';
-import { findNode } from './nodes';
+import { findRecordedNode } from './nodes';
 
 export interface RunOptions extends WorkerOptions {
   config: Config;
@@ -83,7 +83,7 @@ export function prepareLaunch(
       ? path.join(root, inside)
       : root;
   return {
-    node: findNode(launch.node) ?? options.node ?? process.execPath,
+    node: findRecordedNode(launch.node) ?? options.node ?? process.execPath,
     options: [`--require=${path.join(dist, 'scenario.js')}`, ...own],
     program,
     cwd,

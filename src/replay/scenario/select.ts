@@ -5,7 +5,7 @@ import type { FunctionId } from '../../model/call';
 import type { Scenario, ScenarioStep } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { matchesTarget } from '../../model/scope';
-import { commandOf, scenarioPath } from '../../store/scenarios';
+import { recordedCommandOf, scenarioPath } from '../../store/scenarios';
 
 function holdsFile(target: string, file: string): boolean {
   return matchesTarget(`${file}#`, target) && !target.includes('#');
@@ -13,7 +13,7 @@ function holdsFile(target: string, file: string): boolean {
 
 /** Whether a target names the scenario itself: by its id, its entry file or a folder around that. */
 export function namesScenario({ id, launch }: Scenario, target: string): boolean {
-  return target === id || target === commandOf(id) || holdsFile(target, launch.entry);
+  return target === id || target === recordedCommandOf(id) || holdsFile(target, launch.entry);
 }
 
 /** The steps that get a verdict: those that ran any of the targets, or all if there are none. */

@@ -9,7 +9,7 @@ import { differenceOf, unstableExcuse } from './differences';
 import { notCalled } from './exchanges';
 
 /** Something that the code asked for and the recording does not hold. */
-export interface Lack {
+export interface MissingData {
   /** A sentence. */
   message: string;
   /**
@@ -21,7 +21,7 @@ export interface Lack {
 
 export interface Evidence {
   comparison: Comparison;
-  lacks: Lack[];
+  lacks: MissingData[];
   notes: string[];
   /** The code is the same that the call was recorded from. */
   unchanged: boolean;
@@ -56,7 +56,7 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
       verdict === 'unreplayable' ? [] : mismatches.slice(0, mostDifferences).map(differenceOf);
     return { id: call.id, verdict, reason, differences, notes, compared };
   };
-  const reasonOf = ({ message }: Lack): string =>
+  const reasonOf = ({ message }: MissingData): string =>
     unchanged || call.check?.lacks?.includes(message) ? onRecordedCode(message) : message;
   const refuse = (reason: string) => report('unreplayable', reason, false);
 

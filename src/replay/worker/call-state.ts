@@ -7,7 +7,7 @@ import { isUnchanged, patchOf } from '../../values/patch';
 import type { Reviver } from '../../values/revive';
 import type { Snapshot } from '../../values/value';
 import type { ModuleState, Observed } from './module-state';
-import type { Act } from './world';
+import type { ActiveCall } from './surroundings';
 
 export class CallState {
   /** As the call found them. */
@@ -16,7 +16,7 @@ export class CallState {
   constructor(private readonly state: ModuleState) {}
 
   /** Returns the recorded variables that today's code no longer has. */
-  putBack({ call: { state: recorded = {}, check }, note }: Act, reviver: () => Reviver): string[] {
+  putBack({ call: { state: recorded = {}, check }, note }: ActiveCall, reviver: () => Reviver): string[] {
     const { state } = this;
     state.restore();
     for (const [id, snapshot] of Object.entries(recorded)) {

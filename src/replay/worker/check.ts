@@ -9,30 +9,30 @@ import { rootOf, type Comparison } from '../../values/compare';
 import { hasUnreadExports } from '../../values/namespaces';
 import { isUnchanged, patchOf } from '../../values/patch';
 import { forEachNode, type Snapshot, type Value } from '../../values/value';
-import type { Rehearsal } from './rehearsal';
-import type { Stage } from './stage';
+import type { CallReplay } from './call-replay';
+import type { LoadedProgram } from './loaded-program';
 
 const mostUnstablePaths = 20;
 
-const patches = new WeakMap<Stage, WeakMap<Snapshot, Snapshot | undefined>>();
+const patches = new WeakMap<LoadedProgram, WeakMap<Snapshot, Snapshot | undefined>>();
 /** Namespaces whose exports the agent could not read. Replay can, so it must not watch them for changes. */
 const partlyRead = new WeakSet<Snapshot>();
 
 /** Reduces each recorded variable to what the program had changed in it. The rest is for the source to say. */
-export function withoutConstants(stage: Stage, call: Call, code: string): Call {
-  const known = patches.get(stage) ?? patches.set(stage, new WeakMap()).get(stage)!;
+export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code: string): Call {
+  const known = patches.get(loadedProgram) ?? patches.set(loadedProgram, new WeakMap()).get(loadedProgram)!;
   const state: Record<string, Snapshot> = {};
   const constants: string[] = [];
-  stage.state.restore();
+  loadedProgram.state.restore();
   for (const [id, recorded] of Object.entries(call.state ?? {})) {
-    if (!stage.state.variable(id)) continue;
+    if (!loadedProgram.state.variable(id)) continue;
     if (!known.has(recorded)) {
-      const touched = (stage.session.touched[id] ?? []).map((patch): Value => decode(patch).value);
-      const base = stage.state.observe(id);
+      const touched = (loadedProgram.session.touched[id] ?? []).map((patch): Value => decode(patch).value);
+      const base = loadedProgram.state.observe(id);
       const seen = decode(recorded).value;
       forEachNode([seen], (node) => {
         // An anchor into a module that this load lacks says nothing, and would keep a constant from the source.
-        if (node.is && !stage.state.variable(rootOf(node.is))) delete node.is;
+        if (node.is && !loadedProgram.state.variable(rootOf(node.is))) delete node.is;
       });
       if (hasUnreadExports(seen)) partlyRead.add(recorded);
       const value = patchOf(base.value, seen, { keep: touched, anchors: true, tellsStandIns: true });
@@ -42,7 +42,7 @@ export function withoutConstants(stage: Stage, call: Call, code: string): Call {
     if (patch) state[id] = patch;
     else if (!partlyRead.has(recorded) || call.stateAfter?.[id]) constants.push(id);
   }
-  const stateAfter = Object.entries(call.stateAfter ?? {}).filter(([id]) => stage.state.variable(id));
+  const stateAfter = Object.entries(call.stateAfter ?? {}).filter(([id]) => loadedProgram.state.variable(id));
   return {
     ...call,
     state: orNothing(state),
@@ -69,8 +69,13 @@ export function withPrinted(call: Call, first: Printed, second: Printed | undefi
 }
 
 /** The call with what the replay showed. `comparison` is between the two. */
-export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, comparison: Comparison): Call {
-  const { lacks, player, casting } = rehearsal;
+export function checked(
+  call: Call,
+  callReplay: CallReplay,
+  replayed: Behaviour,
+  comparison: Comparison,
+): Call {
+  const { lacks, player, inputBuilder } = callReplay;
   const isUnseen =
     call.outcome.kind === 'unobserved' ||
     (call.outcome.kind === 'pending' && replayed.outcome.kind !== 'pending');
@@ -81,7 +86,7 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
     lacks.find(({ kind }) => kind === 'blocked') ?? lacks.find(({ kind }) => isUnseen || kind === 'value');
   const isHindered = hindrance && (isUnseen || hindrance.kind === 'blocked' || mismatches.length > 0);
   const native = lacks.find(({ kind }) => kind === 'native');
-  const unreplayable = native?.message ?? rehearsal.crashed ?? (isHindered ? hindrance.message : undefined);
+  const unreplayable = native?.message ?? callReplay.crashed ?? (isHindered ? hindrance.message : undefined);
 
   // The real collaborator changed its own fields, and its stand-in does not. Only the call's own writes count.
   const adopts = !unreplayable && (isUnseen || (mismatches.length === 0 && comparison.mismatches.length > 0));
@@ -90,17 +95,17 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
   const paths = [...new Set((adopts ? mismatches : comparison.mismatches).map(({ path }) => path))];
   const unstable = paths.length > mostUnstablePaths ? [...new Set(paths.map(startOf))] : paths;
 
-  const { isNeeded, isUsed } = variableUses(rehearsal, call);
+  const { isNeeded, isUsed } = variableUses(callReplay, call);
   const state = Object.entries(call.state ?? {}).filter(([id]) => isNeeded(id));
   const check: Check = {
     code: call.check!.code,
     unstable: unreplayable ? undefined : orNothing(unstable),
     unreplayable,
     lacks: orNothing(lacks.map(({ message }) => message)),
-    absent: orNothing([...new Set(casting.gained.map(({ name }) => name))]),
-    packageChance: rehearsal.packageChance || undefined,
+    absent: orNothing([...new Set(inputBuilder.gained.map(({ name }) => name))]),
+    packageChance: callReplay.packageChance || undefined,
     constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
-    reached: [...rehearsal.reached].sort((a, b) => a - b),
+    reached: [...callReplay.reached].sort((a, b) => a - b),
   };
   // A read that the replay did not repeat was some package's one-off work.
   const isWhole =
@@ -129,7 +134,7 @@ export function checked(call: Call, rehearsal: Rehearsal, replayed: Behaviour, c
  * as an edit may lead to more of that file; a constant is watched only if a function that ran reads it.
  */
 function variableUses(
-  { ran, variablesRead }: Rehearsal,
+  { ran, variablesRead }: CallReplay,
   call: Call,
 ): Record<'isNeeded' | 'isUsed', (id: string) => boolean> {
   const files = new Set([...ran].map((id) => splitId(id).file));

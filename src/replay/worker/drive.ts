@@ -1,6 +1,6 @@
 import { lingerMilliseconds } from '../../model/capture';
 import { realTimers } from './timers';
-import type { Act, World } from './world';
+import type { ActiveCall, Surroundings } from './surroundings';
 
 /** Stops a timer that repeats for ever. */
 const mostTimers = 5000;
@@ -13,13 +13,13 @@ const callPatience = 20_000;
  * their recorded order; timers fire only when there is nothing else to do.
  */
 export async function drive(
-  world: World,
-  act: Act,
+  surroundings: Surroundings,
+  activeCall: ActiveCall,
   outcome: Promise<void> | undefined,
   isOver: () => boolean,
 ): Promise<void> {
-  const { timers } = world;
-  const { player, call } = act;
+  const { timers } = surroundings;
+  const { player, call } = activeCall;
   const never = new Promise<void>(() => {});
   let fired = 0;
   let overAt: number | undefined;
@@ -39,13 +39,13 @@ export async function drive(
       const patience = hasTimer || overAt !== undefined ? timerPatience + 2 * call.duration : callPatience;
       const asked = player.log.length;
       const wasOver = isOver();
-      await world.drained(patience, wasOver ? never : (outcome ?? never));
+      await surroundings.drained(patience, wasOver ? never : (outcome ?? never));
       if (isOver() !== wasOver || player.log.length > asked || (timers.next ?? Infinity) < next) continue;
       if (!hasTimer) return;
       fired++;
       timers.fire();
     } catch (error) {
-      world.onUncaught(error);
+      surroundings.onUncaught(error);
     }
   }
 }

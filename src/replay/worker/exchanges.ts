@@ -11,7 +11,7 @@ import { wrap } from '../../edges/wrap';
 import type { Exchange } from '../../model/scenario';
 import { unguarded } from '../guard/guard';
 import { realTimers } from './timers';
-import type { World } from './world';
+import type { Surroundings } from './surroundings';
 
 const socketOpeners = [
   [net.Socket.prototype, 'connect'],
@@ -24,7 +24,7 @@ export class Exchanges implements EdgePlayer {
   /** Counts the questions, and apart from that those whose answers come later. */
   readonly asked = { all: 0, later: 0 };
 
-  constructor(private readonly world: World) {}
+  constructor(private readonly surroundings: Surroundings) {}
 
   /** Goes in over the guard. */
   install(): void {
@@ -40,7 +40,7 @@ export class Exchanges implements EdgePlayer {
     for (const key of ['spawn', 'exec', 'execFile', 'fork', 'spawnSync', 'execSync', 'execFileSync']) {
       wrap(childProcess, key, (real, self, args) => {
         const call = (): unknown => Reflect.apply(real, self, args);
-        return this.world.act && !findCaller(30).isTool ? unguarded(call) : call();
+        return this.surroundings.activeCall && !findCaller(30).isTool ? unguarded(call) : call();
       });
     }
   }
@@ -49,11 +49,11 @@ export class Exchanges implements EdgePlayer {
     edge: Edge<Question, Answer>,
     question: Question,
   ): Answer | undefined {
-    const { act } = this.world;
+    const { activeCall } = this.surroundings;
     this.asked.all++;
     if (edge.roleOf(question) === 'setup') return this.setUpAnswer(edge, question) as Answer | undefined;
-    if (!act) return edge.emptyAnswer as Answer | undefined;
-    return this.world.aside(() => act.player.exchangeNow(edge, question)) as Answer | undefined;
+    if (!activeCall) return edge.emptyAnswer as Answer | undefined;
+    return this.surroundings.aside(() => activeCall.player.exchangeNow(edge, question)) as Answer | undefined;
   }
 
   askLater<Question extends Json, Answer extends Json>(
@@ -61,17 +61,19 @@ export class Exchanges implements EdgePlayer {
     question: Question,
     answered: (answer: Answer | undefined) => void,
   ): void {
-    const { act } = this.world;
+    const { activeCall } = this.surroundings;
     this.asked.later++;
-    if (!act || edge.roleOf(question) === 'setup') {
+    if (!activeCall || edge.roleOf(question) === 'setup') {
       return void realTimers.setImmediate(answered, this.askNow(edge, question));
     }
     this.asked.all++;
-    this.world.aside(() => act.player.exchangeLater(edge, question, answered as (answer?: Json) => void));
+    this.surroundings.aside(() =>
+      activeCall.player.exchangeLater(edge, question, answered as (answer?: Json) => void),
+    );
   }
 
   blocked(what: string): void {
-    this.world.onBlocked(what);
+    this.surroundings.onBlocked(what);
   }
 
   private setUpAnswer(edge: Edge, question: Json): Json | undefined {

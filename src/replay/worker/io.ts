@@ -27,7 +27,7 @@ import { placeholderPattern } from '../../values/secrets/secrets';
 import { localPath } from '../loader/platform';
 import { inspector } from './inspector';
 import { realTimers } from './timers';
-import type { Act, World } from './world';
+import type { ActiveCall, Surroundings } from './surroundings';
 
 /** Taken before the guard replaces them. */
 const { ClientRequest: RealRequest } = http;
@@ -35,29 +35,36 @@ const { readFileSync, statSync } = fs;
 /** The worker starts in the workspace. */
 const root = process.cwd();
 
-export function serveIo(world: World): void {
+export function serveIo(surroundings: Surroundings): void {
   /** Outside a call, and for the modules that a call loads, the guard's own rules apply. */
-  const serve = (owner: object, key: string, answer: (act: Act, args: unknown[]) => unknown) => {
+  const serve = (
+    owner: object,
+    key: string,
+    answer: (activeCall: ActiveCall, args: unknown[]) => unknown,
+  ) => {
     const apply = (guarded: AnyFunction, self: unknown, args: unknown[]): unknown => {
-      const { act } = world;
-      const isOfCall = act && !world.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
+      const { activeCall } = surroundings;
+      const isOfCall =
+        activeCall && !surroundings.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
-      if (isOfCall) return answer(act, args);
+      if (isOfCall) return answer(activeCall, args);
       const isPathOfLoad =
-        !world.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';
+        !surroundings.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';
       const local = isPathOfLoad ? args.with(0, localPath(args[0])) : args;
-      if (!act && !world.hidden && key.startsWith('readFile') && typeof args[0] !== 'number')
-        world.onLoadRead(String(local[0]));
-      return world.aside(() => Reflect.apply(guarded, self, local));
+      if (!activeCall && !surroundings.hidden && key.startsWith('readFile') && typeof args[0] !== 'number')
+        surroundings.onLoadRead(String(local[0]));
+      return surroundings.aside(() => Reflect.apply(guarded, self, local));
     };
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };
-  for (const io of ioFunctions) serve(io.owner, io.key, (act, args) => answerFile(world, io, act, args));
+  for (const io of ioFunctions)
+    serve(io.owner, io.key, (activeCall, args) => answerFile(surroundings, io, activeCall, args));
   for (const io of formerProcessFunctions) {
     wrap(io.owner, io.key, (played, self, args) => {
-      const { act } = world;
-      const isFormer = act && formerProcessFunctions.some(({ target }) => act.player.has(target, 'call'));
-      return isFormer ? answerFile(world, io, act, args) : Reflect.apply(played, self, args);
+      const { activeCall } = surroundings;
+      const isFormer =
+        activeCall && formerProcessFunctions.some(({ target }) => activeCall.player.has(target, 'call'));
+      return isFormer ? answerFile(surroundings, io, activeCall, args) : Reflect.apply(played, self, args);
     });
   }
   serve(fs, 'createReadStream', streamFrom);
@@ -67,20 +74,20 @@ export function serveIo(world: World): void {
     [http, 'http:', 80],
     [https, 'https:', 443],
   ] as const) {
-    serve(owner, 'request', (act, args) => request(act, args, protocol, port));
-    serve(owner, 'get', (act, args) => request(act, args, protocol, port).end());
+    serve(owner, 'request', (activeCall, args) => request(activeCall, args, protocol, port));
+    serve(owner, 'get', (activeCall, args) => request(activeCall, args, protocol, port).end());
   }
 }
 
 function answerFile(
-  world: World,
+  surroundings: Surroundings,
   { target, style, key }: IoFunction,
-  { player, note }: Act,
+  { player, note }: ActiveCall,
   args: unknown[],
 ): unknown {
   const asked = ioArguments(target, args);
   const restore = (stored: unknown) => {
-    if (target === 'fs.readFile' && world.aside(() => isStale(args[0], stored)))
+    if (target === 'fs.readFile' && surroundings.aside(() => isStale(args[0], stored)))
       note(`${String(args[0])} differs on disk from the recorded file that it was given.`);
     return restoreFsResult(stored);
   };
@@ -112,7 +119,7 @@ function isStale(file: unknown, recorded: unknown): boolean {
   }
 }
 
-function streamFrom({ player }: Act, args: unknown[]): Readable {
+function streamFrom({ player }: ActiveCall, args: unknown[]): Readable {
   const [file, options] = args;
   const encoding = (
     typeof options === 'string' ? options : (options as { encoding?: string } | undefined)?.encoding
@@ -129,7 +136,7 @@ function streamFrom({ player }: Act, args: unknown[]): Readable {
   return stream;
 }
 
-function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writable {
+function streamTo({ player, limit, onEnd, note }: ActiveCall, args: unknown[]): Writable {
   let answer: Promise<unknown> = Promise.resolve();
   const stream = new Writable({
     write: (_chunk, _encoding, done) => done(),
@@ -149,10 +156,10 @@ function streamTo({ player, limit, onEnd, note }: Act, args: unknown[]): Writabl
   return Object.assign(stream, { path: args[0], close: (done?: () => void) => stream.end(done) });
 }
 
-async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<unknown> {
+async function fetchFrom(activeCall: ActiveCall, [input, init]: unknown[]): Promise<unknown> {
   const asked = describeFetch(input, init as RequestInit, (object) => inspector().privatesOf(object));
   const { signal } = (init ?? {}) as RequestInit;
-  const answer = (await act.player.later('fetch', [asked])) as HttpAnswer | FakeAnswer;
+  const answer = (await activeCall.player.later('fetch', [asked])) as HttpAnswer | FakeAnswer;
   if ('fake' in answer) return answer.fake;
   const { status, statusText, headers, body, chunks, url } = answer;
   signal?.throwIfAborted();
@@ -161,7 +168,10 @@ async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<unknown> {
       body === undefined ? { isPartial: true } : answer,
       () => new Promise((resolve) => realTimers.setImmediate(resolve)),
       () =>
-        act.lack('value', `It reads the body of ${asked.url}, which the recorded call did not read whole.`),
+        activeCall.noteMissing(
+          'value',
+          `It reads the body of ${asked.url}, which the recorded call did not read whole.`,
+        ),
     );
   const isEmpty = [101, 204, 205, 304].includes(status);
   const content = isEmpty ? null : body === undefined || chunks ? streamed() : Buffer.from(body);
@@ -173,7 +183,12 @@ async function fetchFrom(act: Act, [input, init]: unknown[]): Promise<unknown> {
 }
 
 /** A real ClientRequest on a socket that only pretends, so that Node itself parses the recorded response. */
-function request(act: Act, args: unknown[], protocol: string, defaultPort: number): ClientRequest {
+function request(
+  activeCall: ActiveCall,
+  args: unknown[],
+  protocol: string,
+  defaultPort: number,
+): ClientRequest {
   const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
   for (const key of ['setTimeout', 'setNoDelay', 'setKeepAlive', 'ref', 'unref'])
     replace(socket, key, () => socket);
@@ -189,7 +204,7 @@ function request(act: Act, args: unknown[], protocol: string, defaultPort: numbe
   const client = Reflect.construct(RealRequest, [...url, options, ...callback]) as ClientRequest;
   const respond = ({ status, statusText, headers, body }: HttpAnswer) => {
     if (body === undefined)
-      act.lack('value', `The body of the response from ${client.host} was not recorded whole.`);
+      activeCall.noteMissing('value', `The body of the response from ${client.host} was not recorded whole.`);
     const bytes = Buffer.from(body ?? '');
     const isChunked = headers.some(([name]) => /^transfer-encoding$/i.test(name));
     // Replacing a secret changes the length of the body.
@@ -207,8 +222,8 @@ function request(act: Act, args: unknown[], protocol: string, defaultPort: numbe
     );
     socket.push(null);
   };
-  onRequestSent(client, act.limit, (sent) => {
-    act.player.later('http', [sent]).then(
+  onRequestSent(client, activeCall.limit, (sent) => {
+    activeCall.player.later('http', [sent]).then(
       (answer) => respond(answer as HttpAnswer),
       (error: Error) => socket.destroy(error),
     );

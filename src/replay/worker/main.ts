@@ -4,9 +4,9 @@ import fs from 'node:fs';
 import { answerDescriptor, type Answer, type Job, type Request } from '../../model/protocol';
 import { warmCompiler } from '../loader/load';
 import { Tasks } from './tasks';
-import { World } from './world';
+import { Surroundings } from './surroundings';
 
-// Taken before the world replaces them.
+// Taken before `Surroundings` replaces them.
 const { readFileSync, writeSync } = fs;
 const { stringify } = JSON;
 const exit = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
@@ -41,7 +41,7 @@ function serve(): void {
   process.on('SIGINT', () => {});
   // Code that finds `process.send` takes itself for the child of some other program.
   process.send = undefined;
-  const tasks = new Tasks(new World(false), send);
+  const tasks = new Tasks(new Surroundings(false), send);
   send({ type: 'loading' });
 }
 
@@ -50,7 +50,7 @@ function debug(file: string): void {
   const print = (answer: Answer) => {
     if (answer.type === 'result') console.log(`${answer.report.verdict}. ${answer.report.reason}`.trim());
   };
-  void new Tasks(new World(true), print).run(job).then(() => exit(0));
+  void new Tasks(new Surroundings(true), print).run(job).then(() => exit(0));
 }
 
 const [, , jobFile] = process.argv;

@@ -4,7 +4,7 @@ import { isJsonObject } from '../../common/json';
 import { exchangesIn } from '../../edges/effects';
 import { onModuleLoaded } from '../../edges/wrap';
 import type { Call } from '../../model/call';
-import type { World } from './world';
+import type { Surroundings } from './surroundings';
 
 interface Connection {
   readyState: number;
@@ -59,7 +59,7 @@ export class MongooseStates {
   private readonly copies: Copy[] = [];
   private load: object = {};
 
-  constructor(private readonly world: World) {
+  constructor(private readonly surroundings: Surroundings) {
     onModuleLoaded(/\/node_modules\/mongoose\/lib\/index\.js$/, (module) => {
       const mongoose = module.exports as Mongoose;
       if (Array.isArray(mongoose.connections) && Array.isArray(mongoose.plugins))
@@ -92,11 +92,11 @@ export class MongooseStates {
         // The driver answers for any address. If this fails, so does the call, which reports it.
         mongoose.connect('mongodb://127.0.0.1/?directConnection=true', options).catch(() => {});
       }
-      await this.world.settled();
+      await this.surroundings.settled();
       // Some versions of the client wait for a timer before they connect.
       for (let fired = 0; connection.readyState === readyStates.connecting && fired < mostTimers; fired++) {
-        this.world.timers.fire();
-        await this.world.settled();
+        this.surroundings.timers.fire();
+        await this.surroundings.settled();
       }
     }
   }

@@ -1,7 +1,7 @@
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { Reviver } from '../../values/revive';
 import { isNode, type Roots } from '../../values/value';
-import type { Casting } from './casting';
+import type { InputBuilder } from './input-builder';
 import { nodeAt, relabel, RunObjects } from './run-objects';
 
 /**
@@ -9,8 +9,13 @@ import { nodeAt, relabel, RunObjects } from './run-objects';
  * them stays as recorded, so nothing that the stored calls left out can cause a difference.
  */
 export class RebuiltObjects extends RunObjects {
-  override cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver, casting: Casting): void {
-    const { classes, session } = this.stage;
+  override useObjects(
+    objects: Record<string, number>,
+    inputs: Roots,
+    reviver: Reviver,
+    inputBuilder: InputBuilder,
+  ): void {
+    const { classes, session } = this.loadedProgram;
     // Arguments may refer to the receiver, so it comes first.
     for (const name of ['this', 'args']) reviver.revive(inputs[name], name);
     for (const [root, identity] of Object.entries(objects)) {
@@ -20,7 +25,7 @@ export class RebuiltObjects extends RunObjects {
       const object = reviver.revive(node, root);
       if (!made || !isObject(object)) continue;
       for (const key of session.reshaped?.[node.type ?? ''] ?? []) {
-        casting.skipGained(object, key);
+        inputBuilder.skipGained(object, key);
         if (key.startsWith('#')) classes.copyPrivate(made, object, key);
         else if (!Object.hasOwn(made, key)) Reflect.deleteProperty(object, key);
         else {
@@ -33,7 +38,7 @@ export class RebuiltObjects extends RunObjects {
 
   /** See `newInstance`. */
   private construct(type = ''): object | undefined {
-    const cls = this.stage.classes.at(type)?.value as (new () => object) | undefined;
+    const cls = this.loadedProgram.classes.at(type)?.value as (new () => object) | undefined;
     return cls && new cls();
   }
 }

@@ -5,19 +5,24 @@ import { fieldStep } from '../../values/path';
 import type { Reviver } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isNode, type Roots, type Value } from '../../values/value';
-import type { Casting } from './casting';
-import type { Rehearsal } from './rehearsal';
-import type { Stage } from './stage';
+import type { InputBuilder } from './input-builder';
+import type { CallReplay } from './call-replay';
+import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
 
 /** The objects that the calls of a run have made so far, by their recorded identity. */
 export class RunObjects {
   protected readonly live = new Map<number, object>();
 
-  constructor(protected readonly stage: Stage) {}
+  constructor(protected readonly loadedProgram: LoadedProgram) {}
 
   /** Has a call run on these objects, and not on copies. */
-  cast(objects: Record<string, number>, inputs: Roots, reviver: Reviver, _casting: Casting): void {
+  useObjects(
+    objects: Record<string, number>,
+    inputs: Roots,
+    reviver: Reviver,
+    _inputBuilder: InputBuilder,
+  ): void {
     for (const [root, identity] of Object.entries(objects)) {
       const node = nodeAt(root, inputs);
       if (!isNode(node)) continue;
@@ -28,14 +33,18 @@ export class RunObjects {
       const fields = node.fields ?? [];
       const values = fields.map((field) => reviver.revive(field.value, root + fieldStep(field), object));
       // Every call so far behaved as recorded, so a field that differs now was set by code that was not recorded.
-      const now = snapshot({ object }, this.stage.classes.copying).object;
+      const now = snapshot({ object }, this.loadedProgram.classes.copying).object;
       fields.forEach(({ key, value, flag }, at) => {
         const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
         if (typeof key !== 'string') return;
         relabel(ownValue(object, key), values[at]);
-        if (current ? !this.differ(node.type, value, current.value) : !this.stage.classes.uses(object, key))
+        if (
+          current
+            ? !this.differ(node.type, value, current.value)
+            : !this.loadedProgram.classes.uses(object, key)
+        )
           return;
-        if (flag === 'private') this.stage.classes.setPrivate(object, key, values[at]);
+        if (flag === 'private') this.loadedProgram.classes.setPrivate(object, key, values[at]);
         else if (!flag)
           Reflect.defineProperty(object, key, {
             value: values[at],
@@ -47,7 +56,7 @@ export class RunObjects {
     }
   }
 
-  remember(objects: Record<string, number>, { live, result }: Rehearsal): void {
+  remember(objects: Record<string, number>, { live, result }: CallReplay): void {
     for (const [root, identity] of Object.entries(objects)) {
       const object = root === 'this' ? live.this : root === 'result' ? result : live.args[indexIn(root)];
       if (isObject(object)) this.live.set(identity, object);

@@ -1,6 +1,6 @@
 import { nameOf, type ValueNode } from '../../values/value';
 import { isLogger, isLogLevel } from '../verdicts/printed';
-import type { Act } from './world';
+import type { ActiveCall } from './surroundings';
 
 /** The node that each stand-in and placeholder was made from. */
 export const madeFrom = new WeakMap<object, ValueNode>();
@@ -9,12 +9,15 @@ export const madeFrom = new WeakMap<object, ValueNode>();
  * Plays a callback or a collaborator. Its data are own fields, which the caller adds; its methods and getters
  * sit behind its prototype. `role` gives the running call, and the label and members that it knows this one by.
  */
-export function makeStandIn(node: ValueNode, role: () => { act: Act; node: ValueNode } | undefined): object {
+export function makeStandIn(
+  node: ValueNode,
+  role: () => { activeCall: ActiveCall; node: ValueNode } | undefined,
+): object {
   const self: object =
     node.type === 'Function'
       ? (...args: unknown[]) => {
           const now = role();
-          return now?.act.player.play(String(now.node.data), 'call', args);
+          return now?.activeCall.player.play(String(now.node.data), 'call', args);
         }
       : {};
   const { data, members, type } = node;
@@ -31,28 +34,28 @@ export function makeStandIn(node: ValueNode, role: () => { act: Act; node: Value
   const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
     const now = role();
     if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
-      return () => chunksOf(now.act, String(now.node.data));
+      return () => chunksOf(now.activeCall, String(now.node.data));
     // A debug line may use a level that the recorded code never named.
     const level = now && isLogLevel(key) && isLogger(now.node) ? `${key}()` : undefined;
     const member = now && (memberOf(key, now.node) ?? level);
     if (!member) return Reflect.get(base, key, receiver);
-    const { player, lack } = now.act;
+    const { player, noteMissing } = now.activeCall;
     const target = `${String(now.node.data)}.${member.replace(/^.*=|\(\)$/g, '')}`;
     // A method that was never called before gives the stand-in back, so that a chain of calls goes on.
     if (member.endsWith('()'))
-      return (...args: unknown[]) => role()?.act.player.play(target, 'call', args, self);
+      return (...args: unknown[]) => role()?.activeCall.player.play(target, 'call', args, self);
     if (player.has(target, 'get')) return player.play(target, 'get', []);
-    lack('value', `It reads ${target}, which the recording lacks; record again to capture it.`);
+    noteMissing('value', `It reads ${target}, which the recording lacks; record again to capture it.`);
     return undefined;
   };
   const has = (_: object, key: string | symbol) => memberOf(key, node) !== undefined || key in base;
   return Object.setPrototypeOf(self, new Proxy(Object.create(base) as object, { get, has })) as object;
 }
 
-async function* chunksOf({ player, lack }: Act, label: string): AsyncGenerator<unknown> {
+async function* chunksOf({ player, noteMissing }: ActiveCall, label: string): AsyncGenerator<unknown> {
   const target = `${label}.read`;
   if (!player.has(target, 'call'))
-    lack('value', `It iterates over ${label}, which the recorded call did not; record again.`);
+    noteMissing('value', `It iterates over ${label}, which the recorded call did not; record again.`);
   while (player.hasUnused(target)) {
     const chunk = player.play(target, 'call', []);
     if (chunk !== null) yield chunk;
@@ -60,7 +63,11 @@ async function* chunksOf({ player, lack }: Act, label: string): AsyncGenerator<u
 }
 
 /** Stands for a value that could not be copied. Passing it on is fine; looking into it is a lack. */
-export function makePlaceholder(node: ValueNode, path: string, lack: (message: string) => void): object {
+export function makePlaceholder(
+  node: ValueNode,
+  path: string,
+  noteMissing: (message: string) => void,
+): object {
   const what =
     node.kind === 'asLoaded' ? 'something that its module no longer makes as it loads' : describe(node);
   const remedy =
@@ -69,7 +76,7 @@ export function makePlaceholder(node: ValueNode, path: string, lack: (message: s
       : 'replay a caller that makes it';
   const message = `${path} is ${what}, which the recording does not hold; ${remedy}.`;
   const touch = (): never => {
-    lack(message);
+    noteMissing(message);
     throw new Error(message);
   };
   const isPromise = node.kind === 'promise';
@@ -92,13 +99,13 @@ function describe({ kind, data, type }: ValueNode): string {
 }
 
 /** The prototype of an object that was rebuilt from a destructuring pattern: any other key of it is unknown. */
-export function patternPrototype(path: string, lack: (message: string) => void): object {
+export function patternPrototype(path: string, noteMissing: (message: string) => void): object {
   return new Proxy(
     {},
     {
       get(base, key, receiver) {
         if (typeof key === 'string' && !(key in base) && key !== 'then') {
-          lack(
+          noteMissing(
             `It reads ${path}.${key}, which the recorded arrow function did not destructure; record again.`,
           );
         }

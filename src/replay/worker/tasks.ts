@@ -17,39 +17,40 @@ import { checked, printingVaries, withoutConstants, withPrinted, withResolvers }
 import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
 import { RebuiltObjects } from './rebuilt-objects';
-import { Rehearsal, type Direction } from './rehearsal';
+import { CallReplay, type ReplayHooks } from './call-replay';
 import { withTodaysVariables } from './renames';
 import { RunObjects } from './run-objects';
-import { Stage } from './stage';
-import type { World } from './world';
+import { LoadedProgram } from './loaded-program';
+import type { Surroundings } from './surroundings';
 
 type Result = { report: CallReport; call?: Call };
 
 /** Loads that are kept for later tasks of the same session. */
-const mostStages = 8;
+const mostPrograms = 8;
 
 export class Tasks {
-  private readonly stages = new Map<string, Stage>();
+  private readonly loadedPrograms = new Map<string, LoadedProgram>();
   private readonly mongoose: MongooseStates;
-  private readonly objects = new WeakMap<Stage, RunObjects>();
+  private readonly objects = new WeakMap<LoadedProgram, RunObjects>();
   private session = '';
-  private stagesMade = 0;
+  private programsLoaded = 0;
   private announced?: Loaded;
   private isDebugging = false;
 
   constructor(
-    private readonly world: World,
+    private readonly surroundings: Surroundings,
     private readonly send: (answer: Answer, mayWait?: boolean) => void,
   ) {
-    this.mongoose = new MongooseStates(world);
+    this.mongoose = new MongooseStates(surroundings);
   }
 
   async run(job: Job): Promise<void> {
     const { allowNative } = job.session.config;
-    this.world.allowNative ??= allowNative;
-    if (this.world.allowNative.join('\0') !== allowNative.join('\0')) return this.send({ type: 'restart' });
+    this.surroundings.allowNative ??= allowNative;
+    if (this.surroundings.allowNative.join('\0') !== allowNative.join('\0'))
+      return this.send({ type: 'restart' });
     const session = `${job.session.id} ${job.session.skip.length}`;
-    if (session !== this.session) this.stages.clear();
+    if (session !== this.session) this.loadedPrograms.clear();
     this.session = session;
     this.announced = undefined;
     const tasks = unpackTasks(job);
@@ -87,21 +88,22 @@ export class Tasks {
   }
 
   /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
-  private stageFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): Stage {
+  private programFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): LoadedProgram {
     const { zone, platform, cwd, argv, loadEnv } = call.ambient;
     const isOneLoad = mode === 'run' || mode === 'rebuild';
     const key = isOneLoad ? '' : JSON.stringify([files, zone, platform, cwd, argv, loadEnv, call.setUp]);
-    let stage = this.stages.get(key);
-    this.stages.delete(key);
-    if (!stage || ((stage.state.hasGrown || stage.hasUsedClients) && !isOneLoad)) {
+    let loadedProgram = this.loadedPrograms.get(key);
+    this.loadedPrograms.delete(key);
+    if (!loadedProgram || ((loadedProgram.state.hasGrown || loadedProgram.hasUsedClients) && !isOneLoad)) {
       const debug =
         mode === 'debug' ? { id, armed: () => this.isDebugging && !(this.isDebugging = false) } : undefined;
-      stage = new Stage(session, this.world, call.ambient, this.tell, debug);
-      this.stagesMade++;
+      loadedProgram = new LoadedProgram(session, this.surroundings, call.ambient, this.tell, debug);
+      this.programsLoaded++;
     }
-    this.stages.set(key, stage);
-    if (this.stages.size > mostStages) this.stages.delete(this.stages.keys().next().value!);
-    return stage;
+    this.loadedPrograms.set(key, loadedProgram);
+    if (this.loadedPrograms.size > mostPrograms)
+      this.loadedPrograms.delete(this.loadedPrograms.keys().next().value!);
+    return loadedProgram;
   }
 
   /** `lazyFiles` are those that the call's module variables name, and that its own files don't import. */
@@ -110,32 +112,34 @@ export class Tasks {
     const { file, name } = splitId(id);
     const needs = needsOf(id, call);
     needs.files.push(...lazyFiles);
-    const stage = this.stageFor(job, task, needs.files);
-    this.mongoose.switchTo(stage);
-    const { exchanges } = this.world;
+    const loadedProgram = this.programFor(job, task, needs.files);
+    this.mongoose.switchTo(loadedProgram);
+    const { exchanges } = this.surroundings;
     // In a run, the modules that one call loads serve the later ones.
     const setUp = job.mode === 'run' ? job.tasks.find((each) => each.call.setUp)?.call.setUp : undefined;
-    exchanges.setUp = (call.setUp ?? setUp) && setUpIn(call.setUp ?? setUp, stage.paths.restore);
+    exchanges.setUp = (call.setUp ?? setUp) && setUpIn(call.setUp ?? setUp, loadedProgram.paths.restore);
     try {
-      await stage.load(needs.files, needs.foreign);
+      await loadedProgram.load(needs.files, needs.foreign);
     } catch (error) {
       if (!(error instanceof LoadError)) throw error;
       this.announce(job, { code: '', unchanged: false, files: [...new Set([file, error.file])] });
       return { report: loadErrorReport(call, file, error) };
     }
-    const own = Object.entries(call.state ?? {}).filter(([variable]) => stage.state.variable(variable));
+    const own = Object.entries(call.state ?? {}).filter(([variable]) =>
+      loadedProgram.state.variable(variable),
+    );
     const forState = needsOfSnapshots(
       file,
       own.map(([, snapshot]) => snapshot),
     );
-    const imported = stage.fingerprint(needs.files).files;
+    const imported = loadedProgram.fingerprint(needs.files).files;
     const lazy = forState.files.filter((each) => !(each in imported) && !needs.files.includes(each));
     if (lazy.length > 0 && lazyFiles.length === 0) return this.take(job, task, lazy);
-    await stage.load([file], forState.foreign);
+    await loadedProgram.load([file], forState.foreign);
     await this.mongoose.connectFor(call);
 
-    const fn = stage.program.modules.get(file)!.outline.functions.find((each) => each.name === name);
-    const { code, files } = stage.fingerprint(needs.files);
+    const fn = loadedProgram.program.modules.get(file)!.outline.functions.find((each) => each.name === name);
+    const { code, files } = loadedProgram.fingerprint(needs.files);
     const asRun =
       task.files &&
       file in task.files &&
@@ -149,20 +153,20 @@ export class Tasks {
       job.mode === 'check' || job.mode === 'debug' ? undefined : reasonFromCheck(call, job.session.config);
     if (unchecked) return { report: plainReport(call, 'unreplayable', unchecked) };
 
-    const faults = stage.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
+    const faults = loadedProgram.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
     if (job.mode === 'check') {
       if (!unchanged)
         return {
           report: plainReport(call, 'unreplayable', ''),
           call: { ...call, state: Object.fromEntries(own) },
         };
-      return this.check(stage, task, fn, needs.files, faults);
+      return this.check(loadedProgram, task, fn, needs.files, faults);
     }
     const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
-    if (fresh.length > 0 && this.stagesMade > 1) return 'restart';
+    if (fresh.length > 0 && this.programsLoaded > 1) return 'restart';
     // An entry file runs the program as it loads. Those calls get verdicts of their own.
     const fatal = fresh.find((fault) => !(call.entry && fault.drives && fault.file === file));
-    const refused = fatal && stage.refusals.behindFile(fatal.file);
+    const refused = fatal && loadedProgram.refusals.behindFile(fatal.file);
     if (refused) return { report: plainReport(call, 'unreplayable', refused) };
     if (fatal)
       return {
@@ -174,101 +178,113 @@ export class Tasks {
       };
 
     const { objects } = this;
-    if ((job.mode === 'run' || job.mode === 'rebuild') && !objects.has(stage))
-      objects.set(stage, job.mode === 'run' ? new RunObjects(stage) : new RebuiltObjects(stage));
+    if ((job.mode === 'run' || job.mode === 'rebuild') && !objects.has(loadedProgram))
+      objects.set(
+        loadedProgram,
+        job.mode === 'run' ? new RunObjects(loadedProgram) : new RebuiltObjects(loadedProgram),
+      );
     const recorded = call.check
-      ? withTodaysVariables(call, file, fn, stage.state)
+      ? withTodaysVariables(call, file, fn, loadedProgram.state)
       : { ...call, state: Object.fromEntries(own) };
-    const rehearsal = new Rehearsal(stage, id, fn, recorded);
+    const callReplay = new CallReplay(loadedProgram, id, fn, recorded);
     for (const fault of fresh)
-      rehearsal.note(`Line ${fault.line} of ${fault.file} now fails as the file loads: ${fault.message}`);
+      callReplay.note(`Line ${fault.line} of ${fault.file} now fails as the file loads: ${fault.message}`);
     if (!call.check && own.length > 0)
-      rehearsal.note('Its module variables were put back whole, so an edit to a constant is not seen.');
+      callReplay.note('Its module variables were put back whole, so an edit to a constant is not seen.');
     return {
-      report: await this.replay(job, stage, task, rehearsal, unchanged, needs.files, objects.get(stage)),
+      report: await this.replay(
+        job,
+        loadedProgram,
+        task,
+        callReplay,
+        unchanged,
+        needs.files,
+        objects.get(loadedProgram),
+      ),
     };
   }
 
   private async replay(
     job: Job,
-    stage: Stage,
+    loadedProgram: LoadedProgram,
     task: Task,
-    rehearsal: Rehearsal,
+    callReplay: CallReplay,
     wasUnchanged: boolean,
     files: string[],
     objects?: RunObjects,
   ): Promise<CallReport> {
     const { function: id, argsSource } = task;
-    const { call } = rehearsal;
-    const direction: Direction = {
+    const { call } = callReplay;
+    const replayHooks: ReplayHooks = {
       unchanged: wasUnchanged,
-      cast:
+      useObjects:
         objects &&
-        ((inputs, reviver) => objects.cast(task.objects ?? {}, inputs, reviver, rehearsal.casting)),
+        ((inputs, reviver) =>
+          objects.useObjects(task.objects ?? {}, inputs, reviver, callReplay.inputBuilder)),
       rewrite: argsSource === undefined ? undefined : (args) => argumentsFrom(argsSource, args),
       onStart: () => (this.isDebugging = job.mode === 'debug'),
     };
-    stage.places.beginCall();
-    const replayed = await rehearsal.perform(direction);
-    objects?.remember(task.objects ?? {}, rehearsal);
+    loadedProgram.places.beginCall();
+    const replayed = await callReplay.perform(replayHooks);
+    objects?.remember(task.objects ?? {}, callReplay);
     // A call may have loaded more code.
-    const { code, files: loaded } = stage.fingerprint(files);
+    const { code, files: loaded } = loadedProgram.fingerprint(files);
     const unchanged = argsSource === undefined && (call.check ? call.check.code === code : wasUnchanged);
-    if (stage.state.hasGrown)
+    if (loadedProgram.state.hasGrown)
       this.announce(job, { ...this.announced!, code, unchanged, files: Object.keys(loaded) });
-    const native = rehearsal.lacks.find(({ kind }) => kind === 'native');
+    const native = callReplay.lacks.find(({ kind }) => kind === 'native');
     if (native) return plainReport(call, 'unreplayable', native.message);
-    if (rehearsal.crashed) return failureReport(call, rehearsal.crashed, unchanged);
+    if (callReplay.crashed) return failureReport(call, callReplay.crashed, unchanged);
 
     const rules = {
       ...rulesFor(id, job.session.config.compare),
-      moved: stage.classes.moved.bind(stage.classes),
+      moved: loadedProgram.classes.moved.bind(loadedProgram.classes),
       renames: job.mode === 'run',
       reshaped: job.session.reshaped,
-      isLogCall: (target: string) => isLogCall(target, rehearsal.roles),
+      isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),
     };
-    const comparison = compareBehaviour(call, replayed, rehearsal.inputs, rules);
+    const comparison = compareBehaviour(call, replayed, callReplay.inputs, rules);
     const isPrintingKnown = call.check && !call.gaps?.includes(printingVaries);
     const printed = isPrintingKnown ? comparePrinted(call.printed, replayed.printed, comparison) : [];
     if (!call.check && replayed.printed) printed.push('What it prints is not compared.');
     const report = judge(call, {
       comparison,
-      lacks: rehearsal.lacks,
-      notes: [...rehearsal.notes, ...printed],
+      lacks: callReplay.lacks,
+      notes: [...callReplay.notes, ...printed],
       unchanged,
     });
     const entry = call.entry ? splitId(id).file : undefined;
-    report.places = stage.places.ofCall(
+    report.places = loadedProgram.places.ofCall(
       id,
       report.verdict === 'same',
       Object.keys(loaded).filter((file) => file !== entry),
     );
-    const ran = [...rehearsal.ran].filter((each) => each !== id);
+    const ran = [...callReplay.ran].filter((each) => each !== id);
     if (job.mode === 'rebuild')
-      return { ...report, replayed, code, ran, rebuilt: { inputs: rehearsal.storedInputs } };
+      return { ...report, replayed, code, ran, rebuilt: { inputs: callReplay.storedInputs } };
     if (report.verdict === 'same' && argsSource === undefined) return report;
     return { ...report, replayed, code, ran: report.verdict === 'changed' ? ran : undefined };
   }
 
   private async check(
-    stage: Stage,
+    loadedProgram: LoadedProgram,
     task: Task,
     fn: NamedFunction,
     files: string[],
     faults: LoadFault[],
   ): Promise<Result> {
-    let call = withoutConstants(stage, task.call, stage.fingerprint(files).code);
-    const rehearsal = new Rehearsal(stage, task.function, fn, call);
+    let call = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code);
+    const callReplay = new CallReplay(loadedProgram, task.function, fn, call);
     try {
-      const replayed = await rehearsal.perform({ unchanged: true });
+      const replayed = await callReplay.perform({ unchanged: true });
       if (replayed.effects?.some(({ target }) => isResolver(target)))
         call = withResolvers(call, replayed.effects);
-      call = checked(call, rehearsal, replayed, compareBehaviour(call, replayed, rehearsal.inputs, {}));
+      call = checked(call, callReplay, replayed, compareBehaviour(call, replayed, callReplay.inputs, {}));
       if (replayed.printed && !call.check?.unreplayable) {
         // Only a second replay shows text that differs each time, as a duration does.
-        const again = stage.hasUsedClients
+        const again = loadedProgram.hasUsedClients
           ? replayed
-          : await new Rehearsal(stage, task.function, fn, call).perform({ unchanged: true });
+          : await new CallReplay(loadedProgram, task.function, fn, call).perform({ unchanged: true });
         call = withPrinted(call, replayed.printed, again.printed);
       }
     } catch (error) {
@@ -278,7 +294,7 @@ export class Tasks {
     // The check drops the variables that the call does not use, and with them the files that only they name.
     const named = needsOfSnapshots(files[0]!, Object.values(call.state ?? {})).files;
     const own = needsOf(task.function, task.call).files;
-    call.check!.code = stage.fingerprint(
+    call.check!.code = loadedProgram.fingerprint(
       files.filter((each) => own.includes(each) || named.includes(each)),
     ).code;
     if (faults.length > 0) call.check!.loadFaults = faults.map(({ message }) => message);

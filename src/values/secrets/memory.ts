@@ -1,4 +1,4 @@
-import type { Stretch } from './text';
+import type { SecretSpan } from './text';
 
 const mostSecrets = 4000;
 const mostCharacters = 4_000_000;
@@ -48,8 +48,8 @@ export class SecretMemory {
   }
 
   /** The longest secret that starts at each place. */
-  find(text: string): Stretch[] {
-    const found: Stretch[] = [];
+  find(text: string): SecretSpan[] {
+    const found: SecretSpan[] = [];
     for (let at = 0; at + 4 <= text.length; at++) {
       const slot = slotAt(text, at);
       if (!this.used[slot]) continue;

@@ -88,7 +88,7 @@ export const keyPrefix = /^([srp]k_(test|live)_|whsec_|gh[pousr]_|xox[a-z]-|SG\.
 const keyTypes = ['pkcs8', 'pkcs1', 'sec1'] as const;
 
 /** The length of a secret and the kinds of character in it, as in `12 aA0`. For a private key, its kind. */
-export function shapeOf(secret: string): string {
+export function secretShapeOf(secret: string): string {
   for (const type of secret.length > 60 && secret.startsWith('M') ? keyTypes : []) {
     try {
       const der = Buffer.from(secret.replaceAll('\\n', ''), 'base64');

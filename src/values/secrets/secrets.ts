@@ -5,7 +5,7 @@ import { SecretMemory } from './memory';
 import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
 import { placeholdersFor } from './placeholders';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
-import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
+import { placeholderPattern, settle, spansOfText, spansOfValue, type SecretSpan } from './text';
 
 /** `REDACTED-<4 hex digits that name the salt>-<10 of the secret's keyed hash>`. Unanchored, without flags. */
 export { placeholderPattern };
@@ -42,7 +42,7 @@ type Leaf = string | number | bigint;
 
 /** One call's own findings: where its texts hold secrets, and those too short to hunt for in other calls. */
 interface Nearby {
-  whole: Map<Leaf, Stretch[]>;
+  whole: Map<Leaf, SecretSpan[]>;
   words: Set<string>;
 }
 
@@ -88,10 +88,10 @@ export function createRedactor(
     return secrets.length > 0;
   }
 
-  function cover(text: string, stretches: Stretch[]): string {
+  function cover(text: string, spans: SecretSpan[]): string {
     let result = '';
     let from = 0;
-    for (const [start, end] of settle(text, stretches)) {
+    for (const [start, end] of settle(text, spans)) {
       result += text.slice(from, start) + placeholderOf(text.slice(start, end));
       from = end;
     }
@@ -104,11 +104,11 @@ export function createRedactor(
       if (leaf >= 1000) nearby.whole.set(leaf, [[0, String(leaf).length]]);
       return;
     }
-    const found = stretchesOfText(leaf, names, custom);
-    if (secrecy) found.push(...stretchesOfValue(leaf, secrecy));
+    const found = spansOfText(leaf, names, custom);
+    if (secrecy) found.push(...spansOfValue(leaf, secrecy));
     if (found.length === 0) return;
-    const stretches = settle(leaf, found);
-    for (const [start, end] of stretches) {
+    const spans = settle(leaf, found);
+    for (const [start, end] of spans) {
       const written = leaf.slice(start, end);
       const secret = written === leaf ? leaf : unescaped(written);
       if (secret.length >= 6 && !ordinary.test(secret)) {
@@ -121,7 +121,7 @@ export function createRedactor(
       if (secret.length >= 4 && !ordinary.test(secret) && nearby.words.size < mostWords)
         nearby.words.add(secret);
     }
-    if (stretches.length > 0) nearby.whole.set(leaf, stretches);
+    if (spans.length > 0) nearby.whole.set(leaf, spans);
   }
 
   function replace(leaf: Leaf, isKey: boolean | undefined, around: Nearby[]): Leaf {
@@ -129,8 +129,8 @@ export function createRedactor(
     if (isKey && /^[a-z]{0,12}$/i.test(String(leaf))) return leaf;
     let result = leaf;
     for (const { whole } of isKey && String(leaf).length < 6 ? [] : around) {
-      const stretches = whole.get(leaf);
-      if (stretches) result = cover(String(leaf), stretches);
+      const spans = whole.get(leaf);
+      if (spans) result = cover(String(leaf), spans);
     }
     if (typeof result !== 'string' || result.length < 4) return result;
     let found = memory.isEmpty ? [] : memory.find(result);
@@ -167,7 +167,7 @@ export function createRedactor(
   }
 
   function study(roots: Roots, params: string[] = []): Nearby {
-    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, Stretch[]>(), words: new Set<string>() };
+    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, SecretSpan[]>(), words: new Set<string>() };
     visitLeaves(roots, params, names, (leaf, secrecy) => meet(leaf, secrecy, nearby));
     learned.set(roots, nearby);
     return nearby;
@@ -193,7 +193,7 @@ export function createRedactor(
         replaceLeaves(roots, (leaf, isKey) => replace(leaf, isKey, around));
       return roots;
     },
-    text: (text) => cover(text, [...stretchesOfText(text, names, custom), ...memory.find(text)]),
+    text: (text) => cover(text, [...spansOfText(text, names, custom), ...memory.find(text)]),
     reading(text) {
       if (memory.isEmpty) return text;
       if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;

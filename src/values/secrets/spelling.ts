@@ -1,5 +1,5 @@
 // How a secret is written in the texts that hold it.
-import type { Stretch } from './text';
+import type { SecretSpan } from './text';
 
 /** Words that serve as a password in development, and occur elsewhere with their plain meaning. */
 export const ordinary =
@@ -27,8 +27,8 @@ export function unescaped(secret: string): string {
   }
 }
 
-export function wholeWords(text: string, word: string): Stretch[] {
-  const found: Stretch[] = [];
+export function wholeWords(text: string, word: string): SecretSpan[] {
+  const found: SecretSpan[] = [];
   for (let at = text.indexOf(word); at >= 0; at = text.indexOf(word, at + word.length)) {
     const neighbours = (text[at - 1] ?? '') + (text[at + word.length] ?? '');
     if (!/[a-z\d]/i.test(neighbours)) found.push([at, at + word.length]);

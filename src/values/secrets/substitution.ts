@@ -10,13 +10,13 @@ import {
   isSubstitute,
   keyPrefix,
   placeholdersFor,
-  shapeOf,
+  secretShapeOf,
   valueOfShape,
   type Placeholders,
 } from './placeholders';
 import type { SecretRules } from './secrets';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
-import { placeholderPattern, settle, stretchesOfText, stretchesOfValue, type Stretch } from './text';
+import { placeholderPattern, settle, spansOfText, spansOfValue, type SecretSpan } from './text';
 
 /** Secrets that are too short or too plain to be looked for beyond the step that showed them. */
 export type WeakSecrets = Set<string>;
@@ -70,7 +70,7 @@ export class Substitution {
   learn(value: unknown, weak: WeakSecrets): string[] {
     const passwords: string[] = [];
     this.mapNamed(value, '', undefined, (text, name, secrecy) => {
-      for (const [start, end] of this.stretchesIn(text, secrecy)) {
+      for (const [start, end] of this.spansIn(text, secrecy)) {
         const written = text.slice(start, end);
         const context = start === 0 ? name : text.slice(Math.max(0, start - 40), start).replace(/\W+$/, '');
         const isPassword = passwordName.test(context) && !/\$|[\w+/]{32}/.test(written);
@@ -226,15 +226,15 @@ export class Substitution {
     const known = this.substitutes.get(secret) ?? this.memory.get(secret);
     if (known) return known;
     const placeholder = this.placeholders.placeholder(secret);
-    if (!this.shapes.has(placeholder)) this.shapes.set(placeholder, shapeOf(secret));
+    if (!this.shapes.has(placeholder)) this.shapes.set(placeholder, secretShapeOf(secret));
     return placeholder;
   }
 
-  private stretchesIn(text: string, secrecy: Secrecy): Stretch[] {
+  private spansIn(text: string, secrecy: Secrecy): SecretSpan[] {
     // The rest of a signed AWS request says what was signed.
     const signed = /^AWS4-\S+ Credential=(\w+)\/.*Signature=(\w+)$/d.exec(text)?.indices;
     if (signed) return [signed[1]!, signed[2]!];
-    const found = [...stretchesOfText(text, this.names, this.custom), ...stretchesOfValue(text, secrecy)];
+    const found = [...spansOfText(text, this.names, this.custom), ...spansOfValue(text, secrecy)];
     // Of a PEM block only the key is secret, and not its frame or the line break before its end.
     const withoutFrames = found.filter(([start, end]) => !text.slice(start, end).includes('-----BEGIN'));
     return settle(text, withoutFrames).map(([start, end]) => {
@@ -249,8 +249,8 @@ export class Substitution {
       if (!text.includes(secret)) continue;
       // Anywhere else, `postgres` or `abc` is more likely the word than the password.
       const isDistinct = secret.length >= 4 && !ordinary.test(secret);
-      const named = isDistinct ? [] : this.stretchesIn(text, secrecy);
-      const isSecret = ([start, end]: Stretch): boolean =>
+      const named = isDistinct ? [] : this.spansIn(text, secrecy);
+      const isSecret = ([start, end]: SecretSpan): boolean =>
         isDistinct ||
         named.some(([from, to]) => from === start && to === end) ||
         (!ordinary.test(secret) && (text === secret || (text[start - 1] === "'" && text[end] === "'")));

@@ -1,7 +1,7 @@
 import { looksLikeCredential, type NameRules, type Secrecy } from './names';
 
 /** Where a secret sits in a text; `end` is exclusive. */
-export type Stretch = [start: number, end: number];
+export type SecretSpan = [start: number, end: number];
 
 export const placeholderPattern = /REDACTED-[0-9a-f]{4}-[0-9a-f]{10}/;
 
@@ -56,12 +56,12 @@ const cookieAttribute = /^(path|domain|expires|max-age|samesite|priority)$/i;
 const setting = /^(include|omit|same-origin|true|false|null|undefined)$/;
 
 /** The secret parts of a value that is held under a secret name. */
-export function stretchesOfValue(value: string, secrecy: Secrecy): Stretch[] {
+export function spansOfValue(value: string, secrecy: Secrecy): SecretSpan[] {
   if (!secrecy || value.trim() === '' || setting.test(value)) return [];
   if (secrecy === 'cookie' && /^[^=;\s]+=[^=]/.test(value)) {
     return [...value.matchAll(cookiePair)].flatMap((pair) => {
-      const stretch = pair.indices?.[2];
-      return stretch && pair[2] && !cookieAttribute.test(pair[1] ?? '') ? [stretch] : [];
+      const span = pair.indices?.[2];
+      return span && pair[2] && !cookieAttribute.test(pair[1] ?? '') ? [span] : [];
     });
   }
   const start = scheme.exec(value)?.[0].length ?? 0;
@@ -75,7 +75,7 @@ function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | n
 }
 
 /** Where the value of `name: value` or `name=value` is, unless it reads as code or prose. */
-function valueAfter(text: string, match: RegExpExecArray): Stretch | undefined {
+function valueAfter(text: string, match: RegExpExecArray): SecretSpan | undefined {
   const [whole, name = '', closer, operator = ''] = match;
   const at = match.index + whole.length;
   const inQuotes = matchAt(quoted, text, at)?.indices;
@@ -93,7 +93,7 @@ function valueAfter(text: string, match: RegExpExecArray): Stretch | undefined {
   return isHeader || /^[^\s(]*[^\s,;({[]$/.test(line) ? [at, at + line.length] : undefined;
 }
 
-function assignedSecrets(text: string, names: NameRules, found: Stretch[]): void {
+function assignedSecrets(text: string, names: NameRules, found: SecretSpan[]): void {
   assignment.lastIndex = 0;
   for (let match; (match = assignment.exec(text));) {
     const name = match[1] ?? '';
@@ -102,14 +102,14 @@ function assignedSecrets(text: string, names: NameRules, found: Stretch[]): void
     const value = secrecy && valueAfter(text, match);
     if (!value) continue;
     const [offset, limit] = value;
-    for (const [start, end] of stretchesOfValue(text.slice(offset, limit), secrecy)) {
+    for (const [start, end] of spansOfValue(text.slice(offset, limit), secrecy)) {
       found.push([offset + start, offset + end]);
     }
     assignment.lastIndex = limit;
   }
 }
 
-function addMatches(text: string, pattern: RegExp, found: Stretch[]): void {
+function addMatches(text: string, pattern: RegExp, found: SecretSpan[]): void {
   pattern.lastIndex = 0;
   for (let match; (match = pattern.exec(text));) {
     if (match[0] === '') pattern.lastIndex++;
@@ -118,8 +118,8 @@ function addMatches(text: string, pattern: RegExp, found: Stretch[]): void {
 }
 
 /** The secrets that a text gives away by itself: by their shape, or by a name that precedes them. */
-export function stretchesOfText(text: string, names: NameRules, custom: RegExp[]): Stretch[] {
-  const found: Stretch[] = [];
+export function spansOfText(text: string, names: NameRules, custom: RegExp[]): SecretSpan[] {
+  const found: SecretSpan[] = [];
   for (const pattern of custom) addMatches(text, pattern, found);
   if (text.length < 6) return found;
   if (text.length >= 14) addMatches(text, shapes, found);
@@ -133,10 +133,10 @@ export function stretchesOfText(text: string, names: NameRules, custom: RegExp[]
 }
 
 /** In order and without overlaps. What already holds a placeholder is left out, so redacting twice is safe. */
-export function settle(text: string, stretches: Stretch[]): Stretch[] {
-  const merged: Stretch[] = [];
-  for (const [start, end] of stretches.sort((a, b) => a[0] - b[0])) {
-    // A placeholder has 24 characters, so any that fits in this window overlaps the stretch.
+export function settle(text: string, spans: SecretSpan[]): SecretSpan[] {
+  const merged: SecretSpan[] = [];
+  for (const [start, end] of spans.sort((a, b) => a[0] - b[0])) {
+    // A placeholder has 24 characters, so any that fits in this window overlaps the span.
     if (start === end || placeholderPattern.test(text.slice(Math.max(0, start - 23), end + 23))) continue;
     const last = merged.at(-1);
     if (last && start < last[1]) last[1] = Math.max(last[1], end);

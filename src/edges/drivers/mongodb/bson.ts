@@ -163,7 +163,7 @@ function writeTyped(value: JsonObject): Written {
     case '$bsonType':
       return [Number(inner), Buffer.from(String(value.$bytes), 'base64')];
     default:
-      return [codes.document, writeDocument(parts)];
+      return [codes.document, writeBson(parts)];
   }
 }
 
@@ -173,11 +173,11 @@ function writeValue(value: Json): Written {
   if (typeof value === 'number') return isInt32(value) ? [codes.int32, intLE(value, 4)] : writeDouble(value);
   if (typeof value === 'string')
     return [codes.string, intLE(Buffer.byteLength(value) + 1, 4), zeroEnded(value)];
-  if (Array.isArray(value)) return [codes.array, writeDocument(Object.fromEntries(value.entries()))];
-  return isDocument(value) ? [codes.document, writeDocument(value)] : writeTyped(value);
+  if (Array.isArray(value)) return [codes.array, writeBson(Object.fromEntries(value.entries()))];
+  return isDocument(value) ? [codes.document, writeBson(value)] : writeTyped(value);
 }
 
-export function writeDocument(document: JsonObject): Buffer {
+export function writeBson(document: JsonObject): Buffer {
   const parts = Object.entries(document).flatMap(([key, value]) => {
     if (value === undefined) return [];
     const [code, ...bytes] = writeValue(value);

@@ -1,14 +1,14 @@
 // The questions and answers of MongoDB, as they are stored.
 import { isJsonObject, type Json, type JsonObject } from '../../../common/json';
 import type { Edge, Role } from '../../edge';
-import type { Interruption } from '../../sockets/pending';
+import type { ConnectionEnd } from '../../sockets/pending';
 import { isDocument } from './bson';
 
 /** The fields of a command, such as `filter`, stand beside its name and its collection. */
 export type Question = JsonObject & { command: string; collection?: string; $db?: string };
 
 /** A write that asks for no acknowledgement has no reply. */
-export type Answer = Interruption & { reply?: JsonObject };
+export type Answer = ConnectionEnd & { reply?: JsonObject };
 
 const setUp = /^(hello|ping|buildInfo)$/i;
 const reads =

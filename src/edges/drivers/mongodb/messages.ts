@@ -2,7 +2,7 @@
 import { inflateSync } from 'node:zlib';
 import type { Json, JsonObject } from '../../../common/json';
 import { ByteQueue, FieldReader, intLE } from '../../sockets/bytes';
-import { readDocument, writeDocument } from './bson';
+import { readDocument, writeBson } from './bson';
 
 /** Clients open a connection with `query`, and use `message` from then on. */
 const opcodes = { reply: 1, query: 2004, compressed: 2012, message: 2013 };
@@ -19,7 +19,7 @@ export interface Message {
   body: Buffer;
 }
 
-export interface Content {
+export interface MessageContent {
   document: JsonObject;
   /** False for a write that asks for no acknowledgement. */
   wantsReply: boolean;
@@ -44,7 +44,7 @@ export function splitMessages(found: (message: Message) => void): (bytes: Buffer
   };
 }
 
-function readSections(body: Buffer): Content {
+function readSections(body: Buffer): MessageContent {
   const bits = body.readUInt32LE(0);
   const fields = new FieldReader(body.subarray(4, bits & flags.hasChecksum ? -4 : undefined));
   let main: JsonObject = {};
@@ -69,7 +69,7 @@ export function unknownCompression({ opcode, body }: Message): string | undefine
   return name === 'noop' || name === 'zlib' ? undefined : name;
 }
 
-export function contentOf({ opcode, body }: Pick<Message, 'opcode' | 'body'>): Content {
+export function contentOf({ opcode, body }: Pick<Message, 'opcode' | 'body'>): MessageContent {
   if (opcode === opcodes.message) return readSections(body);
   const fields = new FieldReader(body);
   if (opcode === opcodes.compressed) {
@@ -95,7 +95,7 @@ export function writeReply(command: Message, reply: JsonObject): Buffer {
   const isQuery = command.opcode === opcodes.query;
   // No flags, and then either no cursor and a count of one, or the section that holds the document.
   const start = isQuery ? Buffer.concat([Buffer.alloc(16), intLE(1, 4)]) : Buffer.alloc(5);
-  const document = writeDocument(reply);
+  const document = writeBson(reply);
   const size = headerSize + start.length + document.length;
   const header = [size, 0, command.id, isQuery ? opcodes.reply : opcodes.message];
   return Buffer.concat([...header.map((number) => intLE(number, 4)), start, document]);

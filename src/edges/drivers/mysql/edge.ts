@@ -1,7 +1,7 @@
 // The questions and answers of MySQL and MariaDB, as they are stored.
 import type { StoredBytes } from '../../data';
 import type { Edge } from '../../edge';
-import type { Interruption } from '../../sockets/pending';
+import type { ConnectionEnd } from '../../sockets/pending';
 import type { Row } from '../../sockets/rows';
 import { stagedSqlEdge, type StagedQuestion } from '../../sql';
 
@@ -25,7 +25,7 @@ export type Result = {
 export type Failure = { errno: number; sqlState: string; message: string };
 
 export type Answer = Result &
-  Interruption & {
+  ConnectionEnd & {
     /** The results before the last, from several statements or a procedure. */
     earlier?: Result[];
     error?: Failure;

@@ -4,7 +4,7 @@ import { FieldReader, intLE, zeroEnded } from '../../sockets/bytes';
 import { interrupt } from '../../sockets/pending';
 import type { ServedConnection } from '../../sockets/protocol';
 import { keysOf } from '../../sockets/rows';
-import { connectQuestion, tokensOf, usualSetUpResult } from '../../sql';
+import { connectQuestion, sqlTokensOf, usualSetUpResult } from '../../sql';
 import { columnPacket, plainColumn, restoreColumns, storeColumns } from './columns';
 import { mysqlEdge, type Answer, type Failure, type Question, type Result } from './edge';
 import { asksForTls, capability, command, count, endPacket, errorPacket, joinPackets } from './packets';
@@ -85,7 +85,7 @@ export class MysqlServer {
   private prepare(sql: string): Buffer[] {
     const { error, of } = this.connection.lookUp({ stage: 'describe', sql }) ?? {};
     if (error && of === sql) return [errorPacket(error)];
-    const parameterCount = tokensOf(sql).filter((part) => part.startsWith('?')).length;
+    const parameterCount = sqlTokensOf(sql).filter((part) => part.startsWith('?')).length;
     this.lastId++;
     this.statements.set(this.lastId, { sql, parameterCount });
     const counts = [intLE(this.lastId, 4), intLE(0, 2), intLE(parameterCount, 2)];

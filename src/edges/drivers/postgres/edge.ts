@@ -1,6 +1,6 @@
 // The questions and answers of PostgreSQL, as they are stored.
 import type { Edge } from '../../edge';
-import type { Interruption } from '../../sockets/pending';
+import type { ConnectionEnd } from '../../sockets/pending';
 import type { Row } from '../../sockets/rows';
 import { stagedSqlEdge, type StagedQuestion } from '../../sql';
 
@@ -13,7 +13,7 @@ export type Result = { columns?: string; rows?: Row[]; tag?: string };
 export type Report = Record<string, string>;
 
 export type Answer = Result &
-  Interruption & {
+  ConnectionEnd & {
     /** The results before the last, if the text has several statements. */
     earlier?: Result[];
     error?: Report;

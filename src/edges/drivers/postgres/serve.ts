@@ -4,7 +4,7 @@ import { intBE, zeroEnded, type FieldReader } from '../../sockets/bytes';
 import { interrupt } from '../../sockets/pending';
 import type { ServedConnection } from '../../sockets/protocol';
 import { keysOf, readColumns, writeColumns, type Row } from '../../sockets/rows';
-import { connectQuestion, tokensOf, usualSetUpResult } from '../../sql';
+import { connectQuestion, sqlTokensOf, usualSetUpResult } from '../../sql';
 import { postgresEdge, type Answer, type Question, type Report, type Result } from './edge';
 import { isBinaryAt, message, questionOf, readBind, readTarget, readTypes } from './messages';
 import { reportMessage, rowDescription, splitMessages, type Column, type Message } from './messages';
@@ -57,7 +57,7 @@ function dataRows(result: Result, rows: Row[], formats: number[]): Buffer {
 }
 
 function countParameters(sql: string): number {
-  const numbers = tokensOf(sql).filter((part) => /^\$\d+$/.test(part));
+  const numbers = sqlTokensOf(sql).filter((part) => /^\$\d+$/.test(part));
   return numbers.reduce((most, part) => Math.max(most, Number(part.slice(1))), 0);
 }
 

@@ -1,14 +1,14 @@
 // The questions and answers of Redis, as they are stored.
 import type { Json } from '../../../common/json';
 import type { Edge, Role } from '../../edge';
-import type { Interruption } from '../../sockets/pending';
-import { itemsOf } from './resp';
+import type { ConnectionEnd } from '../../sockets/pending';
+import { replyItemsOf } from './resp';
 
 /** `db` is absent for database 0. */
 export type Question = { command: string; args?: Json[]; db?: number };
 
 /** A command in a transaction has the reply that EXEC brought for it. `refused` marks one that was not queued. */
-export type Answer = Interruption & { reply?: Json; refused?: true };
+export type Answer = ConnectionEnd & { reply?: Json; refused?: true };
 
 /** The INFO with which a client finds out whether the server has loaded its data. */
 export const readyCheck = 'INFO (ready check)';
@@ -45,7 +45,7 @@ function keyedValues(
   { command, args = [] }: Question,
   reply: Json | undefined,
 ): [Json | undefined, Json | undefined][] {
-  const replies = itemsOf(reply) ?? [];
+  const replies = replyItemsOf(reply) ?? [];
   if (/^(SET|SETNX|GETSET|APPEND)$/.test(command)) return pairsOf(args.slice(0, 2));
   if (/^P?SETEX$/.test(command)) return [[args[0], args[2]]];
   if (/^MSET(NX)?$/.test(command)) return pairsOf(args);
@@ -53,7 +53,7 @@ function keyedValues(
   if (/^GET(DEL|EX)?$/.test(command)) return [[args[0], reply]];
   if (command === 'HGET') return [[args[1], reply]];
   if (command === 'HGETALL') return pairsOf(replies);
-  if (command === 'HSCAN') return pairsOf(itemsOf(replies[1]) ?? []);
+  if (command === 'HSCAN') return pairsOf(replyItemsOf(replies[1]) ?? []);
   if (command === 'MGET') return args.map((key, at) => [key, replies[at]]);
   if (command === 'HMGET') return args.slice(1).map((field, at) => [field, replies[at]]);
   return [];

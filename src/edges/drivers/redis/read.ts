@@ -4,7 +4,7 @@ import type { EdgeRecorder } from '../../edge';
 import { PendingExchange, questionFits } from '../../sockets/pending';
 import type { ConnectionReader } from '../../sockets/protocol';
 import { readyCheck, redisEdge, type Answer, type Question } from './edge';
-import { isError, itemsOf, splitValues } from './resp';
+import { isError, replyItemsOf, splitValues } from './resp';
 import { followCommands, subscription, type Command } from './session';
 
 interface Awaited extends Command {
@@ -24,7 +24,7 @@ function storedReply({ command }: Question, reply: Json): Json {
       (text.match(/.*\r\n/g) ?? []).filter((line) => actedOn.test(line)).join(''),
     );
   }
-  const items = command === 'HELLO' ? itemsOf(reply) : undefined;
+  const items = command === 'HELLO' ? replyItemsOf(reply) : undefined;
   if (items?.includes('id')) items[items.indexOf('id') + 1] = 1;
   return reply;
 }
@@ -51,7 +51,7 @@ export function readRedis(recorder: EdgeRecorder): ConnectionReader {
   /** Whether the value belongs to publish and subscribe. In RESP 2 that looks like any list. */
   function tookPushed(value: Json): boolean {
     const [head] = awaited;
-    const [first, , count] = itemsOf(value) ?? [];
+    const [first, , count] = replyItemsOf(value) ?? [];
     const kind = typeof first === 'string' ? first.toUpperCase() : '';
     const isPush = isJsonObject(value) && '$push' in value;
     const isAwaited = subscription.test(kind) && head?.question.command === kind;

@@ -117,7 +117,7 @@ export function writeValue(value: Json | undefined, version: number): Buffer {
 }
 
 /** The items of a list, a map, a set or a pushed message. */
-export function itemsOf(value: Json | undefined): Json[] | undefined {
+export function replyItemsOf(value: Json | undefined): Json[] | undefined {
   const items = isJsonObject(value) ? (value.$map ?? value.$set ?? value.$push) : value;
   return Array.isArray(items) ? items : undefined;
 }

@@ -1,7 +1,7 @@
 // better-sqlite3, at its addon. Its JavaScript, with transactions and pragmas, runs above that unchanged.
 import { restoreError, storeData, type StoredError } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
-import { interceptClass, methodInterceptor, watchCall, type Outcome } from '../../intercept';
+import { interceptClass, methodInterceptor, watchCall, type InterceptedOutcome } from '../../intercept';
 import { onModuleLoaded, type Wrapper } from '../../wrap';
 import { recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
@@ -79,7 +79,7 @@ function record(recorder: EdgeRecorder, addon: object): void {
     }),
   });
 
-  function prepared(database: object, [sql, , isPragma]: unknown[], outcome: Outcome): void {
+  function prepared(database: object, [sql, , isPragma]: unknown[], outcome: InterceptedOutcome): void {
     if (typeof sql !== 'string' || !(database as LiveDatabase).open) return;
     if ('error' in outcome) return recordAttempt(recorder, { about: 'prepare', sql }, outcome.error);
     const statement = outcome.result as LiveStatement;

@@ -2,7 +2,7 @@
 // the handle of a database, a statement or a cursor as `this`.
 import { restoreError, storeData, storeError } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
-import { watchCall, type Outcome } from '../../intercept';
+import { watchCall, type InterceptedOutcome } from '../../intercept';
 import type { AnyFunction } from '../../readings';
 import { onModuleLoaded, wrap } from '../../wrap';
 import { recordAttempt, refusal, sqliteEdge, type Answer, type Question } from './edge';
@@ -35,7 +35,10 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
   const readsBigInts = new WeakSet<object>();
   const isInTransaction = (database: object): boolean => real.databaseInTransaction?.(database) === true;
 
-  const after = (key: string, ended: (self: object, args: unknown[], outcome: Outcome) => unknown): void =>
+  const after = (
+    key: string,
+    ended: (self: object, args: unknown[], outcome: InterceptedOutcome) => unknown,
+  ): void =>
     wrap(addon, key, (call, self, args) =>
       watchCall(
         () => Reflect.apply(call, self, args),

@@ -3,7 +3,13 @@ import { resolve } from 'node:path';
 import type { Json } from '../../../common/json';
 import { restoreError, storeData } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
-import { interceptClass, methodInterceptor, onBuiltInLoaded, watchCall, type Outcome } from '../../intercept';
+import {
+  interceptClass,
+  methodInterceptor,
+  onBuiltInLoaded,
+  watchCall,
+  type InterceptedOutcome,
+} from '../../intercept';
 import { replace } from '../../readings';
 import type { Wrapper } from '../../wrap';
 import { executionOf, recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
@@ -46,7 +52,7 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
   const { prepare } = Reflect.get(sqlite, 'DatabaseSync').prototype as { prepare(sql: string): object };
 
   const watching =
-    (ended: (self: object, args: unknown[], outcome: Outcome) => void): Wrapper =>
+    (ended: (self: object, args: unknown[], outcome: InterceptedOutcome) => void): Wrapper =>
     (real, self, args) =>
       watchCall(
         () => Reflect.apply(real, self, args),
@@ -57,7 +63,7 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
       const statement = statements.get(self);
       if (statement && 'result' in outcome) statement.form = formOf({ [option]: isOn }, statement.form);
     });
-  const errorIn = (outcome: Outcome): unknown => ('error' in outcome ? outcome.error : undefined);
+  const errorIn = (outcome: InterceptedOutcome): unknown => ('error' in outcome ? outcome.error : undefined);
   const isClosed = (database: LiveDatabase): boolean => database.isOpen === false;
   const inTransaction = (database: LiveDatabase) => () => !!(database.isOpen && database.isTransaction);
 
@@ -86,7 +92,7 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
     }),
   });
 
-  function adopt(database: object, outcome: Outcome, sql?: string, options?: unknown): void {
+  function adopt(database: object, outcome: InterceptedOutcome, sql?: string, options?: unknown): void {
     if ('error' in outcome) return;
     const form = formOf(options, databases.get(database)?.form);
     statements.set(outcome.result as object, { sql, form, database });

@@ -1,7 +1,7 @@
 // Records and plays `run`, `get`, `all` and `iterate`, which better-sqlite3 and node:sqlite have in common.
 import { storeData, storeError, type StoredError } from '../../data';
 import { noAnswer, type EdgePlayer, type EdgeRecorder } from '../../edge';
-import { methodInterceptor, watchCall, type Outcome } from '../../intercept';
+import { methodInterceptor, watchCall, type InterceptedOutcome } from '../../intercept';
 import { normaliseSql } from '../../sql';
 import type { Wrapper } from '../../wrap';
 import { sqliteEdge, type Answer, type Question } from './edge';
@@ -33,7 +33,7 @@ const interceptCursor = methodInterceptor({ next: advanceCursor, return: closeCu
 
 function advanceCursor(...[real, cursor, args]: Parameters<Wrapper>): unknown {
   const rows = cursors.get(cursor as object);
-  const ended = (outcome: Outcome): void => {
+  const ended = (outcome: InterceptedOutcome): void => {
     const step = 'result' in outcome ? (outcome.result as IteratorResult<unknown>) : undefined;
     if (step && !step.done) {
       rows?.add([step.value]);
@@ -57,7 +57,11 @@ export function recordingMethods(
   methods: Method[],
   describe: (self: object, args: unknown[], method: Method) => Execution | undefined,
 ): Record<string, Wrapper> {
-  const begin = (method: Method, self: object, args: unknown[]): ((outcome: Outcome) => void) | undefined => {
+  const begin = (
+    method: Method,
+    self: object,
+    args: unknown[],
+  ): ((outcome: InterceptedOutcome) => void) | undefined => {
     const execution = describe(self, args, method);
     if (!execution) return undefined;
     const { question, form, columnNames, inTransaction, dataOf = (result) => result } = execution;

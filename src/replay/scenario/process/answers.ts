@@ -31,7 +31,7 @@ export function likeness(a: string, b: string): number {
   return start + end;
 }
 
-export class Answers {
+export class RecordedAnswers {
   private readonly byKey = new Map<string, Entry[]>();
   private readonly byStep = new Map<ScenarioStep | undefined, Entry[]>();
 

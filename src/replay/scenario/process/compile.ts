@@ -4,10 +4,10 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import type ts from 'typescript';
 import { statOf } from '../../../common/files';
-import { keyOf, readCached, writeCached } from '../../loader/cache';
+import { cacheKeyOf, readCached, writeCached } from '../../loader/cache';
 
 /** Paths are absolute. */
-export interface Compiled {
+export interface CompiledProject {
   config: string;
   outDir?: string;
   sources: string[];
@@ -16,7 +16,7 @@ export interface Compiled {
 }
 
 function stampsOf(files: string[]): string {
-  return keyOf(...files.map((file) => `${statOf(file)?.size} ${statOf(file)?.mtimeMs}`));
+  return cacheKeyOf(...files.map((file) => `${statOf(file)?.size} ${statOf(file)?.mtimeMs}`));
 }
 
 /** The program gets a module cache without the compiler in it. */
@@ -35,7 +35,7 @@ function parseConfig(compiler: typeof ts, config: string): ts.ParsedCommandLine 
   return parsed;
 }
 
-function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLine): Compiled {
+function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLine): CompiledProject {
   const { fileNames, projectReferences } = parsed;
   const options: ts.CompilerOptions = {
     ...parsed.options,
@@ -56,15 +56,15 @@ function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLi
       mapRoot: undefined,
     },
   };
-  const key = keyOf('tsc', compiler.version, config, JSON.stringify([options, fileNames]));
+  const key = cacheKeyOf('tsc', compiler.version, config, JSON.stringify([options, fileNames]));
   const cached = JSON.parse(readCached(key)?.toString() ?? 'null') as
-    (Compiled & { inputs: string[]; stamps: string }) | null;
+    (CompiledProject & { inputs: string[]; stamps: string }) | null;
   if (cached && cached.stamps === stampsOf(cached.inputs)) return cached;
 
   // The whole program and not file by file: the metadata of decorators and `const enum` need the types.
   const began = Date.now();
   const program = compiler.createProgram({ rootNames: fileNames, options, projectReferences });
-  const outputs: Compiled['outputs'] = {};
+  const outputs: CompiledProject['outputs'] = {};
   program.emit(undefined, (file, text) => (outputs[path.resolve(file)] = text));
   const read = program.getSourceFiles().map(({ fileName }) => path.resolve(fileName));
   const sources = read.filter((file) => !file.includes(`${path.sep}node_modules${path.sep}`));
@@ -77,7 +77,7 @@ function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLi
 }
 
 /** Throws if the workspace has no TypeScript with a JavaScript API, or if the configuration can't be read. */
-export function compileProject(config: string): Compiled {
+export function compileProject(config: string): CompiledProject {
   const compiler = loadTypeScript(config);
   return compile(compiler, config, parseConfig(compiler, config));
 }
@@ -105,7 +105,7 @@ function isOnDisk([file, text]: [string, string]): boolean {
 }
 
 /** The project whose output is on the disk just as `tsc` writes it. What another tool built or rewrote has none. */
-export function findProject(entry: string, root: string): Compiled | undefined {
+export function findProject(entry: string, root: string): CompiledProject | undefined {
   for (const config of /\.[cm]?js$/.test(entry) ? configsAround(entry, root) : []) {
     try {
       const compiler = loadTypeScript(config);

@@ -9,7 +9,7 @@ import { findModule } from '../../../model/launch';
 import { answerDescriptor } from '../../../model/protocol';
 import { jobVariable, type ScenarioJob, type ScenarioMessage } from '../../../model/scenario-messages';
 import { claimBuildFolder } from './build-folder';
-import { compileProject, findProject, type Compiled } from './compile';
+import { compileProject, findProject, type CompiledProject } from './compile';
 import { Coverage } from './coverage';
 import { guardMainThread, guardOtherThread } from './guard';
 import { reportIdleLoad } from './load';
@@ -36,7 +36,10 @@ function sendToHost(message: ScenarioMessage): void {
 }
 
 /** The first check finds out whether the program runs what `tsc` wrote. */
-function compileForJob({ root, scenario, mode }: ScenarioJob, send: typeof sendToHost): Compiled | undefined {
+function compileForJob(
+  { root, scenario, mode }: ScenarioJob,
+  send: typeof sendToHost,
+): CompiledProject | undefined {
   const { tsconfig, steps, launch } = scenario;
   const isFirst = mode === 'check' && !steps[0]?.check && !launch.entry.startsWith('npm:');
   if (!tsconfig && !isFirst) return undefined;

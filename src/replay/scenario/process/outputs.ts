@@ -5,7 +5,7 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { FileOverlay } from '../../../edges/files/overlay';
 import { wrap } from '../../../edges/wrap';
-import type { Compiled } from './compile';
+import type { CompiledProject } from './compile';
 
 /** By path or by URL. `null` is the output of a source that is gone. */
 type Outputs = Record<string, string | null>;
@@ -13,7 +13,7 @@ type Outputs = Record<string, string | null>;
 const moduleSyntax = /^(import[ {*"']|export[ {*])/m;
 
 /** `tsc` leaves the output of a source that was renamed or removed. A script that was copied there has an original. */
-function leftOver({ outDir, outputs, config }: Compiled): string[] {
+function leftOver({ outDir, outputs, config }: CompiledProject): string[] {
   const project = path.dirname(config);
   if (!outDir || !fs.existsSync(outDir) || (project + path.sep).startsWith(outDir + path.sep)) return [];
   const hasOriginal = (name: string): boolean =>
@@ -75,7 +75,7 @@ function hookImport(outputs: Outputs): void {
   Module.register(`data:text/javascript,${encodeURIComponent(text)}`, { data: byUrl });
 }
 
-export function serveOutputs(compiled: Compiled, overlay: FileOverlay): void {
+export function serveOutputs(compiled: CompiledProject, overlay: FileOverlay): void {
   const outputs: Outputs = { ...compiled.outputs };
   for (const file of leftOver(compiled)) outputs[file] = null;
   // In the overlay too, for the loader of CommonJS and for a program that looks for its modules by a pattern.

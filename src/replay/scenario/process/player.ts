@@ -16,14 +16,14 @@ import { tapTemporal } from '../../../edges/temporal';
 import { isServer, type Exchange, type ScenarioStep } from '../../../model/scenario';
 import type { ScenarioJob, StepResult } from '../../../model/scenario-messages';
 import { Substitution } from '../../../values/secrets/substitution';
-import { Answers } from './answers';
+import { RecordedAnswers } from './answers';
 import { PlayedStep } from './played-step';
 import { ReplaySecrets } from './secrets';
 import { realTimers, ReplayTimers } from './timers';
 
 export class ScenarioPlayer implements EdgePlayer, Reader {
   readonly codec: StepCodec;
-  readonly answers: Answers;
+  readonly answers: RecordedAnswers;
   readonly timers = new ReplayTimers(() => this.current);
   readonly main: PlayedStep;
   /** The request that is being played. */
@@ -46,7 +46,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       this.overlay.original(text),
     );
     this.secrets = new ReplaySecrets(scenario, this.codec);
-    this.answers = new Answers(scenario);
+    this.answers = new RecordedAnswers(scenario);
     if (!isServer(scenario) && scenario.steps.length > 1) this.context = new AsyncLocalStorage();
     this.main = this.begin(scenario.steps[0]!);
   }

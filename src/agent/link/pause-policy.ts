@@ -1,5 +1,5 @@
 /** Where a probe sits in the original source. Absent for code outside the workspace. */
-export interface Place {
+export interface ProbePlace {
   /** Absolute path. */
   file: string;
   /** First and last line of the probed statement, from 1. */
@@ -7,9 +7,9 @@ export interface Place {
 }
 
 /** Decides whether the agent may pause the program, which depends on who else is debugging it. */
-export interface Gate {
+export interface PausePolicy {
   /** Asked inside a probe's condition. True means that the pause which follows stays hidden from the user. */
-  admit(place: Place | undefined): boolean;
+  admit(place: ProbePlace | undefined): boolean;
   /** Called at the end of the agent's handler for a pause that `admit` allowed. */
   release(): void;
   /** The user has asked for Pause, which V8 drops where a condition yields false. That pause is the user's. */

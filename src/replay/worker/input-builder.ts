@@ -6,9 +6,9 @@ import { isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
-import type { Stage } from './stage';
+import type { LoadedProgram } from './loaded-program';
 import { madeFrom, makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
-import type { Act } from './world';
+import type { ActiveCall } from './surroundings';
 
 /** A field that an object's class declares and the recorded object lacks. */
 interface Gained {
@@ -21,9 +21,9 @@ interface Gained {
   initial?: Value;
 }
 
-export class Casting implements Reviving {
+export class InputBuilder implements Reviving {
   /** The stand-ins of this call, as recorded. */
-  readonly roles: ValueNode[] = [];
+  readonly standInNodes: ValueNode[] = [];
   /** What to do as the call begins. */
   readonly onStart: (() => void)[] = [];
   readonly gained: Gained[] = [];
@@ -31,26 +31,26 @@ export class Casting implements Reviving {
   private readonly dropped: string[] = [];
 
   constructor(
-    private readonly stage: Stage,
-    private readonly act: Act,
+    private readonly loadedProgram: LoadedProgram,
+    private readonly activeCall: ActiveCall,
   ) {}
 
-  text = (text: string): string => this.stage.paths.restore(text);
+  text = (text: string): string => this.loadedProgram.paths.restore(text);
 
   instance(type: string, make: () => object, path: string): object {
-    const { classes, foreign } = this.stage;
+    const { classes, foreign } = this.loadedProgram;
     const cls = isWorkspaceAddress(type) ? classes.at(type) : undefined;
     const found = cls?.value ?? foreign.get(type);
     const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
     if (!isObject(prototype))
-      throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type, this.stage)}`);
+      throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type, this.loadedProgram)}`);
     if (!cls || !classes.hasPrivates(prototype)) {
       return Object.setPrototypeOf(make(), prototype) as object;
     }
     try {
-      const hollow = cls.hollow();
-      for (const key of Reflect.ownKeys(hollow)) if (key !== 'stack') Reflect.deleteProperty(hollow, key);
-      return hollow;
+      const blank = cls.makeBlank();
+      for (const key of Reflect.ownKeys(blank)) if (key !== 'stack') Reflect.deleteProperty(blank, key);
+      return blank;
     } catch (error) {
       throw new Unrevivable(
         `${path} is a ${nameOf(type)}, whose field initialisers throw: ${String((error as Error)?.message)}`,
@@ -59,11 +59,11 @@ export class Casting implements Reviving {
   }
 
   setPrivate(object: object, key: string, value: unknown, path: string): void {
-    if (!this.stage.classes.setPrivate(object, key, value)) this.dropped.push(path);
+    if (!this.loadedProgram.classes.setPrivate(object, key, value)) this.dropped.push(path);
   }
 
   reference(address: string, holder: object | undefined, path: string): unknown {
-    const { classes, foreign, program } = this.stage;
+    const { classes, foreign, program } = this.loadedProgram;
     const { file, name } = splitId(address);
     const module = isWorkspaceAddress(address) ? program.modules.get(file) : undefined;
     const fn = module?.outline.functions.find((each) => each.name === name);
@@ -74,12 +74,15 @@ export class Casting implements Reviving {
         foreign.get(address));
     if (isObject(found) && !classes.addresses.has(found)) classes.addresses.set(found, address);
     const gone = () =>
-      this.act.lack('value', `${path} is ${nameOf(address)}, ${whereIsIt(address, this.stage)}`);
+      this.activeCall.noteMissing(
+        'value',
+        `${path} is ${nameOf(address)}, ${whereIsIt(address, this.loadedProgram)}`,
+      );
     return found ?? makePlaceholder({ kind: 'reference', type: 'Function', data: address }, path, gone);
   }
 
   innerFunction(address: string, closure: Record<string, unknown>): object | undefined {
-    const { classes, program } = this.stage;
+    const { classes, program } = this.loadedProgram;
     const { file, name } = splitId(address);
     const module = isWorkspaceAddress(address) ? program.modules.get(file) : undefined;
     const fn = module?.outline.functions.find((each) => each.name === name && each.inner);
@@ -87,7 +90,10 @@ export class Casting implements Reviving {
     if (!target) return undefined;
     const made = target.callable;
     for (const variable of fn.closure.filter((each) => !Object.hasOwn(closure, each)))
-      this.act.lack('value', `${name} uses ${variable}, which the recording lacks; record again.`);
+      this.activeCall.noteMissing(
+        'value',
+        `${name} uses ${variable}, which the recording lacks; record again.`,
+      );
     classes.addresses.set(made, address);
     classes.rebuilt.set(made, target);
     return made;
@@ -98,17 +104,19 @@ export class Casting implements Reviving {
     const label = String(node.data);
     const known = node.type !== 'Function' && this.standIns.get(label);
     if (known) return known;
-    this.roles.push(node);
-    const { world } = this.stage;
+    this.standInNodes.push(node);
+    const { surroundings } = this.loadedProgram;
     // In the replay of a run, an object may keep its stand-in for a later call, which knows it by another label.
-    const role = (): { act: Act; node: ValueNode } | undefined => {
-      const { act } = world;
+    const role = (): { activeCall: ActiveCall; node: ValueNode } | undefined => {
+      const { activeCall } = surroundings;
       const alike =
-        act === this.act
+        activeCall === this.activeCall
           ? [node]
-          : act?.roles.filter(({ type, members }) => type === node.type && members === node.members);
+          : activeCall?.standInNodes.filter(
+              ({ type, members }) => type === node.type && members === node.members,
+            );
       const now = alike?.find(({ data }) => data === madeFrom.get(standIn)?.data) ?? alike?.[0];
-      return act && { act, node: now ?? node };
+      return activeCall && { activeCall, node: now ?? node };
     };
     const standIn = makeStandIn(node, role);
     this.standIns.set(label, standIn);
@@ -116,7 +124,7 @@ export class Casting implements Reviving {
   }
 
   placeholder(node: ValueNode, path: string): object {
-    const { player } = this.act;
+    const { player } = this.activeCall;
     if (node.kind === 'promise' && player.has(path, 'get')) {
       const promise = new Promise((resolve) =>
         this.onStart.push(() => resolve(player.play(path, 'get', []))),
@@ -124,25 +132,28 @@ export class Casting implements Reviving {
       promise.catch(() => {});
       return promise;
     }
-    return makePlaceholder(node, path, (message) => this.stage.world.act?.lack('value', message));
+    return makePlaceholder(node, path, (message) =>
+      this.loadedProgram.surroundings.activeCall?.noteMissing('value', message),
+    );
   }
 
   finish(object: object, node: ValueNode, path: string): void {
     if (node.members === '*' && node.kind === 'object') {
       Object.setPrototypeOf(
         object,
-        patternPrototype(path, (message) => this.act.lack('value', message)),
+        patternPrototype(path, (message) => this.activeCall.noteMissing('value', message)),
       );
     }
     if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
-    const { classes } = this.stage;
+    const { classes } = this.loadedProgram;
     const recorded = new Set(node.fields?.map(({ key }) => key));
     const owners = classes.of(object).reverse();
     const before = this.gained.length;
     for (const { address, cls } of owners) {
       for (const [key, initialise] of cls.fields) {
         const name = `${address}.${key}`;
-        if (recorded.has(key) || key in object || this.act.call.check?.absent?.includes(name)) continue;
+        if (recorded.has(key) || key in object || this.activeCall.call.check?.absent?.includes(name))
+          continue;
         this.gained.push({ object, key, name, path, initialise });
         if (key.startsWith('#'))
           classes.gainedPrivates.set(object, [...(classes.gainedPrivates.get(object) ?? []), key]);
@@ -159,14 +170,14 @@ export class Casting implements Reviving {
   skipGained(object: object, key: string): void {
     const at = this.gained.findIndex((each) => each.object === object && each.key === key);
     if (at >= 0) this.gained.splice(at, 1);
-    const { gainedPrivates } = this.stage.classes;
+    const { gainedPrivates } = this.loadedProgram.classes;
     gainedPrivates.set(object, gainedPrivates.get(object)?.filter((each) => each !== key) ?? []);
   }
 
   /** Gives objects the fields that their classes have gained. Call it once the inputs are copied. */
   addGained(): void {
     if (this.dropped.length > 0 && this.gained.length > 0) {
-      this.act.lack(
+      this.activeCall.noteMissing(
         'value',
         `${this.dropped[0]} is gone from its class, which has new fields since the recording; record again.`,
       );
@@ -176,13 +187,13 @@ export class Casting implements Reviving {
       const define = (value: unknown) =>
         Reflect.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
       const get = () =>
-        this.act.lack(
+        this.activeCall.noteMissing(
           'value',
           `${path}.${key} is new since the recording, and only its constructor can set it; record again.`,
         );
       if (key.startsWith('#')) {
-        this.act.note(`${path}.${key} is new since the recording, and is not compared.`);
-        if (initialise) this.stage.classes.setPrivate(object, key, initialise(object));
+        this.activeCall.note(`${path}.${key} is new since the recording, and is not compared.`);
+        if (initialise) this.loadedProgram.classes.setPrivate(object, key, initialise(object));
         else get();
       } else if (!initialise) Reflect.defineProperty(object, key, { get, set: define, configurable: true });
       else if (define(initialise(object))) gained.initial = this.copyOf(ownValue(object, key));
@@ -201,11 +212,11 @@ export class Casting implements Reviving {
   }
 
   private copyOf(value: unknown): Value {
-    return snapshot({ value }, this.stage.classes.copying).value;
+    return snapshot({ value }, this.loadedProgram.classes.copying).value;
   }
 }
 
-function whereIsIt(address: string, { uninstalled }: Stage): string {
+function whereIsIt(address: string, { uninstalled }: LoadedProgram): string {
   if (isWorkspaceAddress(address)) return `which ${splitId(address).file} no longer defines; record again.`;
   const source = address.slice(0, address.lastIndexOf('#')).replace(/^npm:/, '');
   if (uninstalled.has(address)) return `which is from ${source}; install that package.`;

@@ -13,25 +13,25 @@ import { installGuard } from '../guard/guard';
 import { showPlatform } from '../loader/platform';
 import { nativeCallReason } from '../verdicts/native-reasons';
 import { loggerPackages } from '../verdicts/printed';
-import type { Lack } from '../verdicts/verdicts';
+import type { MissingData } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
-import type { Player } from './player';
+import type { EffectPlayer } from './effect-player';
 import { realTimers, Timers } from './timers';
 
 /** The call that is being replayed. */
-export interface Act {
+export interface ActiveCall {
   call: Call;
-  player: Player;
+  player: EffectPlayer;
   /** Its stand-ins, as recorded. */
-  roles: ValueNode[];
+  standInNodes: ValueNode[];
   /** The most bytes of a stream that are compared. */
   limit: number;
   /** What to do once the call is over. */
   onEnd: (() => unknown)[];
   /** As in `Check.packageChance`. */
   packageChance?: boolean;
-  lack(kind: Lack['kind'], message: string): void;
+  noteMissing(kind: MissingData['kind'], message: string): void;
   note(sentence: string): void;
   print(stream: 'stdout' | 'stderr', text: string): void;
   /** The process would have ended here. */
@@ -44,12 +44,12 @@ const loadTime = Date.UTC(2001, 0, 1);
 const clientPatience = 1000;
 const realEnv = process.env;
 
-export class World implements Reader {
+export class Surroundings implements Reader {
   readonly timers = new Timers();
   readonly exchanges = new Exchanges(this);
   readonly active = true;
   /** Absent while modules load and between calls. */
-  act?: Act;
+  activeCall?: ActiveCall;
   /** Above 0 while the worker's own code runs during a call. */
   hidden = 0;
   /** Called for each file that a module reads as it loads. */
@@ -66,10 +66,10 @@ export class World implements Reader {
 
   constructor(showsOutput: boolean) {
     installGuard({
-      phase: () => (this.act ? 'call' : 'load'),
+      phase: () => (this.activeCall ? 'call' : 'load'),
       onBlocked: (what, native) => this.onBlocked(what, native),
       allowNative: () => this.allowNative ?? [],
-      onExit: (code) => this.act?.crash(`It ends the process with process.exit(${code ?? ''}).`),
+      onExit: (code) => this.activeCall?.crash(`It ends the process with process.exit(${code ?? ''}).`),
     });
     this.exchanges.install();
     serveIo(this);
@@ -83,7 +83,7 @@ export class World implements Reader {
     for (const name of ['stdout', 'stderr'] as const) this.takeOutput(name, showsOutput);
     process.on('uncaughtException', (error) => this.onUncaught(error));
     process.on('unhandledRejection', () =>
-      this.act?.note('It leaves a rejection unhandled, which is not compared.'),
+      this.activeCall?.note('It leaves a rejection unhandled, which is not compared.'),
     );
     process.on('beforeExit', () => this.onDrained?.());
     // Replayed code must not take over the process's own events.
@@ -103,13 +103,17 @@ export class World implements Reader {
   }
 
   onUncaught(error: unknown): void {
-    this.act?.crash(
+    this.activeCall?.crash(
       `It throws from a callback, which would crash the program: ${String((error as Error)?.message ?? error)}`,
     );
   }
 
-  /** Sets the scene for a load or a call. A load goes on to fill `env`. */
-  enter(root: string, { zone, locale, platform, cwd = '', argv = [] }: Ambient, env: World['env']): void {
+  /** Prepares for a load or a call. A load goes on to fill `env`. */
+  enter(
+    root: string,
+    { zone, locale, platform, cwd = '', argv = [] }: Ambient,
+    env: Surroundings['env'],
+  ): void {
     useLocale(locale);
     showPlatform(platform, root);
     if (this.zone !== zone) realEnv.TZ = this.zone = zone;
@@ -122,39 +126,41 @@ export class World implements Reader {
     this.timers.reset();
   }
 
-  begin(act: Act): void {
-    const recorded = Object.entries(act.call.ambient.env ?? {}).map(([name, text]) => [
+  begin(activeCall: ActiveCall): void {
+    const recorded = Object.entries(activeCall.call.ambient.env ?? {}).map(([name, text]) => [
       name,
-      text === null ? undefined : act.restore(text),
+      text === null ? undefined : activeCall.restore(text),
     ]);
-    this.env = { ...this.env, ...(Object.fromEntries(recorded) as World['env']) };
-    this.act = act;
+    this.env = { ...this.env, ...(Object.fromEntries(recorded) as Surroundings['env']) };
+    this.activeCall = activeCall;
   }
 
   end(): void {
-    this.act?.onEnd.forEach((step) => step());
-    if (process.exitCode !== undefined) this.act?.note('The exit code that it sets is not compared.');
-    if (this.timers.started > 0) this.act?.note('How long its timers wait is not compared.');
-    this.act = undefined;
+    this.activeCall?.onEnd.forEach((step) => step());
+    if (process.exitCode !== undefined) this.activeCall?.note('The exit code that it sets is not compared.');
+    if (this.timers.started > 0) this.activeCall?.note('How long its timers wait is not compared.');
+    this.activeCall = undefined;
     this.timers.reset();
   }
 
   read<T extends Reading>(source: string, real: () => T): T {
     if (this.hidden > 0) return real();
-    const { act } = this;
+    const { activeCall } = this;
     const at = this.taken.get(source) ?? 0;
     this.taken.set(source, at + 1);
-    if (act && at === 0 && source === 'Math.random') {
-      act.packageChance = callSites(World.prototype.read, 2)[1]?.getFileName()?.includes('node_modules');
+    if (activeCall && at === 0 && source === 'Math.random') {
+      activeCall.packageChance = callSites(Surroundings.prototype.read, 2)[1]
+        ?.getFileName()
+        ?.includes('node_modules');
     }
-    const recorded = act?.call.ambient.readings?.[source] ?? [];
+    const recorded = activeCall?.call.ambient.readings?.[source] ?? [];
     if (at < recorded.length) return recorded[at] as T;
     if (source === clockFraction) return 0 as T;
     // A loop may read by the million, and saying so once is enough.
-    const told = at === recorded.length ? act : undefined;
+    const told = at === recorded.length ? activeCall : undefined;
     if (source === 'Date' || source === 'performance.now') {
       // The clock goes on from its last reading, and creeps forward so that a loop which waits for it ends.
-      const start = source === 'Date' ? (act ? Date.parse(act.call.time) : loadTime) : 0;
+      const start = source === 'Date' ? (activeCall ? Date.parse(activeCall.call.time) : loadTime) : 0;
       told?.note(
         `It reads ${source} more often than the recording did, so the recorded time was carried on.`,
       );
@@ -162,7 +168,7 @@ export class World implements Reader {
         this.timers.now +
         Math.floor((at - recorded.length) / 50)) as T;
     }
-    told?.lack(
+    told?.noteMissing(
       'ambient',
       `It reads ${source} more often than the recording did; record again to capture that.`,
     );
@@ -195,12 +201,12 @@ export class World implements Reader {
 
   onBlocked(what: string, native?: string): void {
     if (native === undefined) {
-      this.act?.lack(
+      this.activeCall?.noteMissing(
         'blocked',
         `It tries to ${what}, which replay blocks and the recording has no answer for.`,
       );
-    } else if (this.act) {
-      this.act.lack('native', nativeCallReason(native));
+    } else if (this.activeCall) {
+      this.activeCall.noteMissing('native', nativeCallReason(native));
     } else {
       this.onLoadRefusal(native);
     }
@@ -211,9 +217,9 @@ export class World implements Reader {
       if (typeof name !== 'string') return undefined;
       if (Object.hasOwn(this.env, name)) return this.env[name];
       if (name in Object.prototype) return Reflect.get(Object.prototype, name);
-      const reader = this.act && !this.hidden && callSites(trap, 1)[0]?.getFileName();
+      const reader = this.activeCall && !this.hidden && callSites(trap, 1)[0]?.getFileName();
       if (reader && !/^node:|node_modules/.test(reader) && reader !== __filename) {
-        this.act!.lack(
+        this.activeCall!.noteMissing(
           'ambient',
           `It reads process.env.${name}, which the recording lacks; record again to capture it.`,
         );
@@ -221,7 +227,7 @@ export class World implements Reader {
       return undefined;
     };
     const write = (name: string | symbol, value: string | undefined) => {
-      this.act?.note(`It changes process.env.${String(name)}, which is not compared.`);
+      this.activeCall?.note(`It changes process.env.${String(name)}, which is not compared.`);
       this.env[String(name)] = value;
       return true;
     };
@@ -250,8 +256,8 @@ export class World implements Reader {
     const show = stream.write.bind(stream) as (...args: unknown[]) => boolean;
     const write = (...args: unknown[]): boolean => {
       const isLog = () => callSites(write, 20).some((site) => loggerPackages.test(site.getFileName() ?? ''));
-      if (this.act && isLog()) this.act.note('What its logger writes is not compared.');
-      else this.act?.print(name, Buffer.from(args[0] as string).toString());
+      if (this.activeCall && isLog()) this.activeCall.note('What its logger writes is not compared.');
+      else this.activeCall?.print(name, Buffer.from(args[0] as string).toString());
       if (isShown) return show(...args);
       const callback = args.at(-1);
       if (typeof callback === 'function') process.nextTick(callback);

@@ -12,21 +12,21 @@ import { Reviver, Unrevivable } from '../../values/revive';
 import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
-import type { Lack } from '../verdicts/verdicts';
+import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
 import { CallState } from './call-state';
-import { Casting } from './casting';
+import { InputBuilder } from './input-builder';
 import { drive } from './drive';
-import { Player } from './player';
+import { EffectPlayer } from './effect-player';
 import { closureNames } from './renames';
-import type { Stage } from './stage';
+import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
 import { realTimers } from './timers';
-import type { Act } from './world';
+import type { ActiveCall } from './surroundings';
 
-export interface Direction {
+export interface ReplayHooks {
   /** Gives the live objects to use for some of the inputs, before the others are rebuilt. */
-  cast?(inputs: Roots, reviver: Reviver): void;
+  useObjects?(inputs: Roots, reviver: Reviver): void;
   /** Gives other arguments. */
   rewrite?(args: unknown[]): unknown[];
   /** Called just before the function. */
@@ -37,11 +37,11 @@ export interface Direction {
 
 type Settled = { kind: Outcome['kind']; value?: unknown };
 
-export class Rehearsal implements Act {
-  readonly player: Player;
-  readonly casting: Casting;
-  readonly lacks: Lack[] = [];
-  readonly onEnd: Act['onEnd'] = [];
+export class CallReplay implements ActiveCall {
+  readonly player: EffectPlayer;
+  readonly inputBuilder: InputBuilder;
+  readonly lacks: MissingData[] = [];
+  readonly onEnd: ActiveCall['onEnd'] = [];
   readonly notes = new Set<string>();
   readonly ran = new Set<FunctionId>();
   readonly reached = new Set<number>();
@@ -55,40 +55,41 @@ export class Rehearsal implements Act {
   private readonly state: CallState;
 
   constructor(
-    private readonly stage: Stage,
+    private readonly loadedProgram: LoadedProgram,
     private readonly id: FunctionId,
     private readonly fn: NamedFunction,
     readonly call: Call,
   ) {
-    this.state = new CallState(stage.state);
-    this.casting = new Casting(stage, this);
-    this.player = new Player(call.effects ?? [], {
-      copy: (args) => this.stage.world.aside(() => this.capture.asked(args)),
-      copyAnswer: (values, index) => stage.world.aside(() => this.capture.answer(values, index)),
+    this.state = new CallState(loadedProgram.state);
+    this.inputBuilder = new InputBuilder(loadedProgram, this);
+    this.player = new EffectPlayer(call.effects ?? [], {
+      copy: (args) => this.loadedProgram.surroundings.aside(() => this.capture.asked(args)),
+      copyAnswer: (values, index) =>
+        loadedProgram.surroundings.aside(() => this.capture.answer(values, index)),
       storeQuestion: (edge, question) => {
-        stage.redactor.learn(namedRoots(edge, question));
-        return this.store({ question: valueOfJson(question, stage.paths.store) });
+        loadedProgram.redactor.learn(namedRoots(edge, question));
+        return this.store({ question: valueOfJson(question, loadedProgram.paths.store) });
       },
       restore: this.restore,
       inputs: () => ({ ...this.live }),
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
-      lack: this.lack,
-      isLogCall: (target) => isLogCall(target, this.roles),
+      noteMissing: this.noteMissing,
+      isLogCall: (target) => isLogCall(target, this.standInNodes),
     });
   }
 
   get limit(): number {
-    return this.stage.session.config.limits.bytes;
+    return this.loadedProgram.session.config.limits.bytes;
   }
 
-  get roles(): ValueNode[] {
-    return this.casting.roles;
+  get standInNodes(): ValueNode[] {
+    return this.inputBuilder.standInNodes;
   }
 
   /** The module variables that the functions which ran refer to. */
   get variablesRead(): Set<string> {
-    return new Set([...this.ran].flatMap((id) => this.stage.classes.reads.get(id) ?? []));
+    return new Set([...this.ran].flatMap((id) => this.loadedProgram.classes.reads.get(id) ?? []));
   }
 
   /** What it threw, where the recorded call did not throw. */
@@ -110,41 +111,42 @@ export class Rehearsal implements Act {
     if (before.length < 2 * mostPrinted) this.printed[stream] = before + text;
   }
 
-  restore = (text: string): string => this.stage.paths.restore(text);
-  note = (sentence: string): void => void this.notes.add(this.stage.paths.store(sentence));
-  crash = (reason: string): void => void (this.crashed ??= this.stage.paths.store(reason));
-  lack = (kind: Lack['kind'], text: string): void => {
-    const message = this.stage.redactor.text(this.stage.paths.store(text));
+  restore = (text: string): string => this.loadedProgram.paths.restore(text);
+  note = (sentence: string): void => void this.notes.add(this.loadedProgram.paths.store(sentence));
+  crash = (reason: string): void => void (this.crashed ??= this.loadedProgram.paths.store(reason));
+  noteMissing = (kind: MissingData['kind'], text: string): void => {
+    const message = this.loadedProgram.redactor.text(this.loadedProgram.paths.store(text));
     const hasRoom = this.lacks.length < 20 || kind === 'native';
     if (hasRoom && !this.lacks.some((each) => each.message === message)) this.lacks.push({ kind, message });
   };
 
   /** Throws `Unrevivable` if the inputs can't be rebuilt. */
-  async perform(direction: Direction): Promise<Behaviour> {
+  async perform(replayHooks: ReplayHooks): Promise<Behaviour> {
     try {
-      return await this.callFunction(direction);
+      return await this.callFunction(replayHooks);
     } catch (error) {
-      const refused = error instanceof Unrevivable && this.stage.refusals.behindFile(splitId(this.id).file);
+      const refused =
+        error instanceof Unrevivable && this.loadedProgram.refusals.behindFile(splitId(this.id).file);
       throw refused ? new Unrevivable(refused) : error;
     }
   }
 
-  private async callFunction(direction: Direction): Promise<Behaviour> {
-    const { stage, call, fn } = this;
-    const { world, session } = stage;
-    world.enter(session.root, call.ambient, stage.env);
+  private async callFunction(replayHooks: ReplayHooks): Promise<Behaviour> {
+    const { loadedProgram, call, fn } = this;
+    const { surroundings, session } = loadedProgram;
+    surroundings.enter(session.root, call.ambient, loadedProgram.env);
     const inputs = decode(call.inputs);
     for (const id of this.state.putBack(this, () => this.reviver())) {
-      this.lack('value', `${id} held state when the call was recorded and is gone now; record again.`);
+      this.noteMissing('value', `${id} held state when the call was recorded and is gone now; record again.`);
     }
     const reviver = this.reviver();
-    direction.cast?.(inputs, reviver);
+    replayHooks.useObjects?.(inputs, reviver);
     const [self, given, closure, newTarget] = ['this', 'args', 'closure', 'newTarget'].map((name) =>
       reviver.revive(inputs[name], name),
     );
     if (!Array.isArray(given))
       throw new Unrevivable(`args is ${String((inputs.args as ValueNode | undefined)?.data ?? 'damaged')}.`);
-    const args = direction.rewrite?.(given) ?? given;
+    const args = replayHooks.rewrite?.(given) ?? given;
     const variables = (closure ?? {}) as Record<string, unknown>;
     this.live = {
       ...('this' in inputs && { this: self }),
@@ -156,27 +158,27 @@ export class Rehearsal implements Act {
       Object.keys(variables).filter((name) => name !== ownKey),
     );
     for (const name of fn.closure.filter((each) => !names.some(([today]) => today === each))) {
-      this.lack(
+      this.noteMissing(
         'value',
         `closure.${name} is a variable of the enclosing function that the recording lacks; record again.`,
       );
     }
     const todays = Object.fromEntries(names.map(([today, recorded]) => [today, variables[recorded]]));
     const target =
-      stage.classes.rebuilt.get(variables[ownKey] as object) ??
-      stage.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
+      loadedProgram.classes.rebuilt.get(variables[ownKey] as object) ??
+      loadedProgram.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
-    if (!direction.unchanged) this.casting.addGained();
+    if (!replayHooks.unchanged) this.inputBuilder.addGained();
 
     let behaviour: Behaviour | undefined;
     const yields: Value[] = [];
     const finish = ({ kind, value }: Settled) => {
       const now = target.closure();
       const closure = Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
-      for (const target of behaviour || call.lingers || direction.unchanged ? [] : this.player.unawaited)
+      for (const target of behaviour || call.lingers || replayHooks.unchanged ? [] : this.player.unawaited)
         this.note(`It ends without waiting for ${target}. Whether the recorded call waited is not compared.`);
-      behaviour ??= world.aside(() => this.behaviourAt(kind, value, closure, yields));
+      behaviour ??= surroundings.aside(() => this.behaviourAt(kind, value, closure, yields));
     };
     const invoke = () =>
       call.constructs
@@ -186,29 +188,33 @@ export class Rehearsal implements Act {
             (newTarget as typeof Object | undefined) ?? target.callable,
           ) as unknown)
         : Reflect.apply(target.callable, self, args);
-    stage.hooks = {
+    loadedProgram.hooks = {
       onEnter: (id) => this.ran.add(id),
       onExit: (id, exit) => id === this.id && this.reached.add(exit),
     };
-    const askedBefore = world.exchanges.asked.later;
-    world.begin(this);
+    const askedBefore = surroundings.exchanges.asked.later;
+    surroundings.begin(this);
     try {
-      for (const step of this.casting.onStart) step();
-      direction.onStart?.();
-      await drive(world, this, this.start(invoke, yields, finish), () => behaviour !== undefined);
+      for (const step of this.inputBuilder.onStart) step();
+      replayHooks.onStart?.();
+      await drive(surroundings, this, this.start(invoke, yields, finish), () => behaviour !== undefined);
       finish({ kind: 'pending' });
     } finally {
-      world.end();
-      stage.hooks = undefined;
+      surroundings.end();
+      loadedProgram.hooks = undefined;
     }
-    if (world.exchanges.asked.later > askedBefore) {
-      stage.hasUsedClients = true;
-      await world.settled();
+    if (surroundings.exchanges.asked.later > askedBefore) {
+      loadedProgram.hasUsedClients = true;
+      await surroundings.settled();
     }
-    const refused = stage.refusals.behindCall(splitId(this.id).file, this.variablesRead, this.newError);
-    if (refused) this.lack('native', refused);
-    const absent = direction.unchanged && absentSurroundings(this.newError);
-    if (absent) this.lack('value', absent);
+    const refused = loadedProgram.refusals.behindCall(
+      splitId(this.id).file,
+      this.variablesRead,
+      this.newError,
+    );
+    if (refused) this.noteMissing('native', refused);
+    const absent = replayHooks.unchanged && absentSurroundings(this.newError);
+    if (absent) this.noteMissing('value', absent);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
     // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
     await new Promise((resolve) => realTimers.nextTick(resolve));
@@ -220,7 +226,7 @@ export class Rehearsal implements Act {
   }
 
   private storedPrinting(): Printed | undefined {
-    const { paths, redactor } = this.stage;
+    const { paths, redactor } = this.loadedProgram;
     const streams = Object.entries(this.printed).map(([stream, text]: [string, string]) => {
       const stored = redactor.text(paths.store(stableText(text, process.pid)));
       if (stored.length > mostPrinted)
@@ -267,7 +273,7 @@ export class Rehearsal implements Act {
     for (let left = this.pulls; left > 0; left--) {
       const { done, value } = iterator.next() as IteratorResult<unknown, unknown>;
       if (done) return { kind: 'returned', value };
-      yields.push(this.stage.world.aside(() => this.capture.handed(value)));
+      yields.push(this.loadedProgram.surroundings.aside(() => this.capture.handed(value)));
     }
     return { kind: 'suspended' };
   }
@@ -276,7 +282,7 @@ export class Rehearsal implements Act {
     for (let left = this.pulls; left > 0; left--) {
       const { done, value } = (await iterator.next()) as IteratorResult<unknown, unknown>;
       if (done) return { kind: 'returned', value };
-      yields.push(this.stage.world.aside(() => this.capture.handed(value)));
+      yields.push(this.loadedProgram.surroundings.aside(() => this.capture.handed(value)));
     }
     return { kind: 'suspended' };
   }
@@ -295,7 +301,7 @@ export class Rehearsal implements Act {
       return { outcome: { kind }, outputs: this.store(yielded), effects };
 
     this.result = value;
-    this.casting.removeGained();
+    this.inputBuilder.removeGained();
     const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
     const outputs = this.store({ ...this.capture.outputs(results, closure), ...yielded });
@@ -305,7 +311,7 @@ export class Rehearsal implements Act {
   private copying(): Copying {
     const anchorOf = (value: object | symbol) =>
       typeof value === 'function' || madeFrom.has(value as object) ? undefined : this.state.anchorOf(value);
-    return { ...this.stage.classes.copying, anchorOf };
+    return { ...this.loadedProgram.classes.copying, anchorOf };
   }
 
   private reviver(asked?: Asked): Reviver {
@@ -314,12 +320,12 @@ export class Rehearsal implements Act {
       if (root.includes('#')) return objectAt(this.state.pathsIn(root), anchor);
       return objectAt(anchor.startsWith('asked') ? asked?.paths : this.capture?.paths, anchor);
     };
-    return new Reviver(this.casting, anchored);
+    return new Reviver(this.inputBuilder, anchored);
   }
 
   private store(roots: Roots): Snapshot {
-    this.stage.redactor.learn(roots, this.fn.params, this.fn.name);
-    return encode(this.stage.redactor.apply(roots));
+    this.loadedProgram.redactor.learn(roots, this.fn.params, this.fn.name);
+    return encode(this.loadedProgram.redactor.apply(roots));
   }
 }
 

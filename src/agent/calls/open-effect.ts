@@ -9,7 +9,7 @@ import type { Runtime } from '../runtime';
 import type { OpenCall } from './open-call';
 
 /** An effect of an open call, from the asking to the answer. */
-export class Ask {
+export class OpenEffect {
   outcome: Effect['outcome'] = 'unobserved';
   answer?: Roots;
   turn?: number;

@@ -18,7 +18,7 @@ import { ModuleState } from './module-state';
 import { findInPackage, isUninstalled } from './packages';
 import { PlacesRun } from './places-run';
 import { realTimers } from './timers';
-import type { World } from './world';
+import type { Surroundings } from './surroundings';
 
 const { readFileSync } = fs;
 /** They say which packages the code runs with, so they count as code. */
@@ -30,7 +30,7 @@ export interface Fingerprint {
   files: Record<string, string>;
 }
 
-export class Stage {
+export class LoadedProgram {
   readonly program: Program;
   readonly classes: Classes;
   readonly state: ModuleState;
@@ -55,7 +55,7 @@ export class Stage {
 
   constructor(
     readonly session: Session,
-    readonly world: World,
+    readonly surroundings: Surroundings,
     private readonly ambient: Ambient,
     private readonly tell: (answer: Answer) => void,
     debug?: { id: string; armed(): boolean },
@@ -74,15 +74,15 @@ export class Stage {
       skip,
       debug,
       view: viewOf(session),
-      aside: (work) => world.aside(work),
-      onStatement: (statement) => world.act ?? this.announce(statement),
+      aside: (work) => surroundings.aside(work),
+      onStatement: (statement) => surroundings.activeCall ?? this.announce(statement),
       onEnter: (id) => this.hooks?.onEnter(id),
       onExit: (id, exit) => this.hooks?.onExit(id, exit),
       watch: {
         places: session.watch,
         onReach: (file, offset, isLoad) => this.places.add(file, offset, isLoad),
       },
-      onIdle: () => idleTimers++ < 200 && world.timers.fire(),
+      onIdle: () => idleTimers++ < 200 && surroundings.timers.fire(),
     });
     this.classes = new Classes(this.program, config.limits, this.paths.store);
     this.state = new ModuleState(this.program, this.classes, this.redactor);
@@ -95,11 +95,11 @@ export class Stage {
     const addresses = foreign.filter((address) => !this.foreign.has(address));
     if (this.tried.has(files[0]!) && others.length + addresses.length === 0) return;
     this.tell({ type: 'loading' });
-    const askedBefore = this.world.exchanges.asked.all;
+    const askedBefore = this.surroundings.exchanges.asked.all;
     this.state.restore();
-    this.world.enter(this.session.root, this.ambient, this.env);
-    this.world.onLoadRead = (read) => this.noteDataFile(read);
-    this.world.onLoadRefusal = (native) => this.refusals.add(native);
+    this.surroundings.enter(this.session.root, this.ambient, this.env);
+    this.surroundings.onLoadRead = (read) => this.noteDataFile(read);
+    this.surroundings.onLoadRefusal = (native) => this.refusals.add(native);
     try {
       await this.program.load(files[0]!);
       for (const file of others) await this.program.load(file).catch(() => {});
@@ -111,13 +111,13 @@ export class Stage {
         if (typeof value === 'function') this.classes.addresses.set(value, address);
       }
     } finally {
-      this.world.onLoadRead = () => {};
+      this.surroundings.onLoadRead = () => {};
     }
     this.classes.index();
     if (this.state.hasGrown) this.state.save();
     // What the load has queued, such as the opening of a stream, must not happen during a call.
     await new Promise((resolve) => realTimers.setImmediate(resolve));
-    if (this.world.exchanges.asked.all > askedBefore) await this.world.settled();
+    if (this.surroundings.exchanges.asked.all > askedBefore) await this.surroundings.settled();
   }
 
   /** The workspace files that `entries` run on, and one hash for all of them. */

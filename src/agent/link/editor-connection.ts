@@ -10,7 +10,7 @@ const clock = process.hrtime.bigint;
 const { wait } = Atomics;
 
 /** A connection to the editor that works without the event loop, as a breakpoint's condition needs. */
-export interface Line {
+export interface EditorConnection {
   readonly open: boolean;
   send(message: AgentMessage): void;
   /** The next answer, or nothing after `milliseconds` or once the line is closed. */
@@ -18,7 +18,7 @@ export interface Line {
   close(): void;
 }
 
-export function openLine(path: string): Line {
+export function openLine(path: string): EditorConnection {
   let end = dial(path);
   const read = messageReader<Answer>();
   const decoder = new StringDecoder();

@@ -5,13 +5,13 @@ import type { Call, FunctionId } from '../../model/call';
 import type { FunctionReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
 import type { Replayer, ReplayOptions } from '../../replay/host/replayer';
-import type { Host, Order, ReportFacts, Services } from './clerk-thread';
+import type { Host, Order, ReportFacts, Services } from './folder-services';
 import type { StepSummary } from './stored-scenarios';
 
 type OnReport = (report: FunctionReport, facts: ReportFacts) => void;
 
-/** The extension host's end of one folder's thread, which starts when it is first needed. See clerk-thread.ts. */
-export class Clerk {
+/** The extension host's end of one folder's thread, which starts when it is first needed. See folder-services.ts. */
+export class FolderThread {
   private connected?: BirpcReturn<Services, Host>;
   private readonly listeners = new Map<number, OnReport | undefined>();
   private jobs = 0;
@@ -103,7 +103,7 @@ export class Clerk {
   }
 
   private connect(): BirpcReturn<Services, Host> {
-    const worker = new Worker(join(this.folders.dist, 'clerk.js'), {
+    const worker = new Worker(join(this.folders.dist, 'folder-services.js'), {
       execArgv: [],
       workerData: this.folders,
     });

@@ -11,7 +11,7 @@ import { printLine } from '../../values/print';
 import type { Reviver } from '../../values/revive';
 import type { Roots, Snapshot, Value } from '../../values/value';
 import { visibleArguments } from '../verdicts/differences';
-import type { Lack } from '../verdicts/verdicts';
+import type { MissingData } from '../verdicts/verdicts';
 
 export interface Playing {
   /** Copies arguments as the agent would have. */
@@ -24,7 +24,7 @@ export interface Playing {
   inputs(): object;
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
-  lack(kind: Lack['kind'], message: string): void;
+  noteMissing(kind: MissingData['kind'], message: string): void;
   isLogCall(target: string): boolean;
 }
 
@@ -35,7 +35,7 @@ interface Recorded {
   used?: boolean;
 }
 
-export class Player {
+export class EffectPlayer {
   /** What today's code asked, with the answers that it was given. */
   readonly log: Effect[] = [];
   private readonly recorded: Recorded[];
@@ -164,7 +164,11 @@ export class Player {
         isRepeatable,
       );
     if (found) found.used = true;
-    else this.host.lack('value', `It asks for ${kind}, which the recording has no answer for; record again.`);
+    else
+      this.host.noteMissing(
+        'value',
+        `It asks for ${kind}, which the recording has no answer for; record again.`,
+      );
     const logged = found ? { ...found.effect, asked } : unknown;
     this.log.push(logged);
     return logged;
@@ -198,7 +202,7 @@ export class Player {
       this.log.push({ target, how, asked: stored, outcome: isResolver(target) ? 'returned' : 'unobserved' });
       if (isResolver(target) || this.host.isLogCall(target)) return undefined;
       const shown = printLine(asked.roots.args, 120).slice(1).replace(/]$/, '');
-      this.host.lack(
+      this.host.noteMissing(
         'value',
         `It calls ${target}(${shown}), which the recording has no answer for; record again.`,
       );
@@ -212,7 +216,7 @@ export class Player {
 
     const answer = () => {
       if (effect.outcome === 'unobserved')
-        this.host.lack('value', `What ${target} answered could not be recorded.`);
+        this.host.noteMissing('value', `What ${target} answered could not be recorded.`);
       const roots = effect.answer ? decode(effect.answer) : {};
       const reviver = this.host.reviver(asked);
       if ('args' in roots) reviver.pour(roots.args, args, 'asked');

@@ -1,4 +1,4 @@
-// The entry of dist/clerk.js: one thread for each workspace folder, which reads its traces and scenarios, stores
+// The entry of dist/folder-services.js: one thread for each workspace folder, which reads its traces and scenarios, stores
 // new ones and runs their replays. In the extension host itself, that much JSON would hold up every other extension.
 import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
@@ -10,7 +10,7 @@ import type { StepBehaviour } from '../../model/scenario';
 import type { ScenarioReport } from '../../model/scenario-report';
 import { collect } from '../../record/collect';
 import { collectScenarios } from '../../record/collect-scenarios';
-import { explainSilence } from '../../record/silence';
+import { explainNoCalls } from '../../record/no-calls';
 import { Replayer, type ReplayOptions } from '../../replay/host/replayer';
 import { followMoves } from '../../replay/moves';
 import { Outlines } from '../../replay/outlines';
@@ -154,7 +154,7 @@ const services = {
     const run = readRun(root, id);
     const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((a, b) => a + b, 0);
     const count = run && { seen: sum(run.seen), kept: sum(run.added), skipped: run.skipped };
-    return { count, silent: await explainSilence(root, run, scope) };
+    return { count, silent: await explainNoCalls(root, run, scope) };
   },
 
   /** Reports each function through `Host.onReport`. False if a trace was found damaged. */

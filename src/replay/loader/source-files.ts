@@ -34,8 +34,8 @@ const emitOptions = [
   'jsxImportSource',
 ] as const;
 
-/** One reading of the disk: each file is read once. A new `Project` sees all edits. */
-export class Project {
+/** One reading of the disk: each file is read once. A new `SourceFiles` sees all edits. */
+export class SourceFiles {
   private readonly texts = new Map<string, string | undefined>();
   private readonly configCache = new Map<string, string>();
   private readonly configs = new Map<string, TsConfigResult>();

@@ -1,6 +1,6 @@
 import { join, posix } from 'node:path';
 import { statOf } from '../common/files';
-import { breathe } from '../common/pace';
+import { yieldToEventLoop } from '../common/pace';
 import { workspaceFiles } from '../common/workspace-files';
 import type { FunctionId, Notice, Run } from '../model/call';
 import { splitId } from '../model/id';
@@ -13,7 +13,7 @@ import { readSource } from '../source/text';
 type Fault = Notice & { kind: Exclude<Notice['kind'], 'overruled'> };
 
 /** Why something that was chosen for recording has no calls. */
-export interface Silence {
+export interface NoCallsReason {
   /** A function id, a file, or an entry of `include`. Empty if it concerns the whole run. */
   subject: string;
   cause: Fault['kind'] | keyof typeof messages;
@@ -21,7 +21,7 @@ export interface Silence {
   message: string;
 }
 
-type Reason = Omit<Silence, 'subject'>;
+type Reason = Omit<NoCallsReason, 'subject'>;
 
 /** Characters of source to parse. Taking everything is the default, and must not make a recording slow to end. */
 const budgets = { everything: 400_000, chosen: 8_000_000 };
@@ -96,11 +96,11 @@ function functionsIn(root: string, file: string): { ids: FunctionId[]; size: num
 }
 
 /** One entry per chosen function without calls, or per file where all of its functions share the cause. */
-export async function explainSilence(
+export async function explainNoCalls(
   root: string,
   run: Run | undefined,
   choice: { include: string[]; exclude: string[] },
-): Promise<Silence[]> {
+): Promise<NoCallsReason[]> {
   if (!run) return [{ subject: '', ...reasonOf('no-process') }];
   const scope = createScope(choice);
   const isChoice = choice.include.length > 0;
@@ -114,11 +114,11 @@ export async function explainSilence(
   const chosen = Object.keys(run.seen);
   const called = new Set(chosen.map((id) => splitId(id).file));
   const unexamined: string[] = [];
-  const found: Silence[] = [];
+  const found: NoCallsReason[] = [];
   let budget = isChoice ? budgets.chosen : budgets.everything;
 
   for (const file of [...files].filter(scope.mayHold)) {
-    await breathe();
+    await yieldToEventLoop();
     const loaded = file in run.files;
     if (budget <= 0) {
       unexamined.push(file);

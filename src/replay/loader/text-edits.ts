@@ -10,7 +10,7 @@ interface Wrap {
 }
 
 /** Edits to one text that nest properly, in whatever order they are made. None adds a line. */
-export class Edits {
+export class TextEdits {
   private readonly wraps: Wrap[] = [];
   private readonly output: MagicString;
   private frame: [open: string, close: string] = ['', ''];

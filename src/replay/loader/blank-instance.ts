@@ -1,11 +1,11 @@
 type Constructor = new (...args: unknown[]) => object;
 
-/** Classes whose constructors and field initialisers do nothing while `hollowing()`. */
+/** Classes whose constructors and field initialisers do nothing while `blankArguments()`. */
 export const ownClasses = new WeakSet<object>();
 let depth = 0;
 
-/** While a hollow instance is being made: the arguments to call a constructor with. */
-export function hollowing(): unknown[] | undefined {
+/** While a blank instance is being made: the arguments to call a constructor with. */
+export function blankArguments(): unknown[] | undefined {
   return depth > 0 ? Array(32).fill(anything) : undefined;
 }
 
@@ -26,7 +26,7 @@ const anything: object = new Proxy(
  * An instance of `final` with the `#private` members of `declared` and its bases. Only construction can add those,
  * so the constructors run, but return at once.
  */
-export function hollow(declared: object, final: object): object {
+export function makeBlank(declared: object, final: object): object {
   let top = declared;
   while (ownClasses.has(Object.getPrototypeOf(top))) top = Object.getPrototypeOf(top);
   const base: object = Object.getPrototypeOf(top);
@@ -40,7 +40,7 @@ export function hollow(declared: object, final: object): object {
   }
   depth++;
   try {
-    const instance = Reflect.construct(declared as Constructor, hollowing()!, final as Constructor);
+    const instance = Reflect.construct(declared as Constructor, blankArguments()!, final as Constructor);
     for (const key of Reflect.ownKeys(instance)) if (!builtIn.has(key)) Reflect.deleteProperty(instance, key);
     return instance;
   } finally {
