@@ -6,6 +6,9 @@ import { namesIn } from '../../common/files';
 import type { AnyFunction } from '../readings';
 import { onModuleLoaded, wrap } from '../wrap';
 
+// Taken before a replay's own timers replace it.
+const { setTimeout: realTimeout } = globalThis;
+
 /** The last two hold keys that go into the compiled code. */
 const compilerCaches = ['webpack', 'turbopack', '.rscinfo', '.previewinfo'];
 
@@ -31,8 +34,20 @@ interface WebpackReloader {
   multiCompiler?: { close(done: () => void): void };
 }
 
+/**
+ * The Turbopack of Next 15 writes nothing as it shuts down, but only after two idle seconds. That is worth waiting for
+ * while it has no cache at all. Shutting down then waits for the writing to end.
+ */
+async function waitForFirstCache(build: string): Promise<void> {
+  const cache = path.join(build, 'cache', 'turbopack');
+  const hasTables = (version: string): boolean =>
+    namesIn(path.join(cache, version)).some((name) => name.endsWith('.sst'));
+  for (let waited = 0; waited < 15_000 && !namesIn(cache).some(hasTables); waited += 100)
+    await new Promise((resolve) => realTimeout(resolve, 100));
+}
+
 /** The compilers write their caches when they are idle, which they never are in a replay. The result has them do it. */
-export function watchCompilers(): () => Promise<unknown> | undefined {
+export function watchCompilers(buildFolder: () => string | undefined): () => Promise<unknown> | undefined {
   let save: (() => Promise<unknown>) | undefined;
   onModuleLoaded(/\/next\/dist\/server\/dev\/hot-reloader-webpack\.js$/, ({ exports }) =>
     wrap((exports as { default: AnyFunction }).default.prototype as object, 'start', (real, self, args) => {
@@ -50,13 +65,18 @@ export function watchCompilers(): () => Promise<unknown> | undefined {
         .nextConfig;
       // Later versions have it on by default.
       if (/^15\.[4-9]\./.test(version)) experimental.turbopackPersistentCaching ??= true;
+      const savesOnlyWhenIdle = version.startsWith('15.') && experimental.turbopackPersistentCaching === true;
       const swc = module.require('../../build/swc') as { loadBindings(): Promise<Bindings> };
       wrap((await swc.loadBindings()).turbo, 'createProject', async (real, self, given) => {
         // Next 16 gives it together with its warnings.
         const made = (await Reflect.apply(real, self, given)) as TurbopackProject & {
           value?: TurbopackProject;
         };
-        save = () => (made.value ?? made).shutdown();
+        save = async () => {
+          const build = buildFolder();
+          if (savesOnlyWhenIdle && build) await waitForFirstCache(build);
+          await (made.value ?? made).shutdown();
+        };
         return made;
       });
       return exported.createHotReloaderTurbopack(...args);

@@ -203,5 +203,5 @@ export function playNext(
     end() {},
     shutdown() {},
   }));
-  return watchCompilers();
+  return watchCompilers(() => build?.folder);
 }
