@@ -150,22 +150,42 @@ export class Folder {
     try {
       if (!this.spool) {
         this.spool = openSpool(this.root, this.run);
-        const [time, { maxCalls }] = [new real.Date().toISOString(), this.limits];
-        this.spool.write({
-          type: 'start',
-          run: this.run,
-          pid: process.pid,
-          thread: threadId,
-          time,
-          maxCalls,
-        });
+        this.spool.write(this.startRecord());
       }
       this.spool.write(record);
     } catch (error) {
       // Any other fault than the system's costs only this record.
       if (codeOf(error) === undefined) throw error;
       this.failed = true;
-      this.onFull(explainWriteFailure(error));
+      const why = explainWriteFailure(error);
+      this.noteStopInNewSpool(why);
+      this.onFull(why);
+    }
+  }
+
+  private startRecord(): SpoolRecord {
+    const time = new real.Date().toISOString();
+    return {
+      type: 'start',
+      run: this.run,
+      pid: process.pid,
+      thread: threadId,
+      time,
+      maxCalls: this.limits.maxCalls,
+    };
+  }
+
+  /** Without this, the summary would say of every later function that it was never called. */
+  private noteStopInNewSpool(why: string): void {
+    try {
+      const spool = openSpool(this.root, this.run);
+      const message = this.paths.store(`The recording stopped early. ${why}`);
+      spool.write(this.startRecord());
+      spool.write({ type: 'notice', notice: { kind: 'stopped', message } });
+      spool.write({ type: 'end' });
+      spool.close();
+    } catch {
+      // The disk takes nothing more. The program's stderr still gets the cause.
     }
   }
 

@@ -181,6 +181,18 @@ test(
   },
 );
 
+test('the summary of a recording that stopped early does not say "Never called"', posixOnly, (t) => {
+  const app = workspace(t, {
+    'main.js': `function size(text) { return text.length; }
+      function late() { return 1; }
+      for (let n = 0; n < 40; n++) size('x'.repeat(2000 + n));
+      late();`,
+  });
+  const { stderr } = app.record('sh', '-c', 'ulimit -f 40; exec node main.js');
+  assert.match(stderr, /main\.js#late: The recording stopped early\./);
+  assert.doesNotMatch(stderr, /Never called/);
+});
+
 test('values past the limits are cut or refused under a memory cap', (t) => {
   const app = workspace(
     t,
