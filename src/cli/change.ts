@@ -1,9 +1,9 @@
 // The commands that change traces: accept, forget and merge.
-import { isFailure } from '../model/report';
+import { isAcceptable, isFailure } from '../model/report';
 import type { ScenarioReport } from '../model/scenario-report';
 import { acceptSteps } from '../replay/scenario/replayer';
 import { namesScenario } from '../replay/scenario/select';
-import { acceptChanges, isAcceptable } from '../replay/verdicts/accept';
+import { acceptChanges } from '../replay/verdicts/accept';
 import { mergeTraces } from '../store/conflicts';
 import { recordedCodeFile } from '../store/folders';
 import { mergeRecordedCode } from '../store/recorded-code';

@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
-import { isAbsolute, posix, relative, sep } from 'node:path';
+import { isAbsolute, posix } from 'node:path';
 import { statOf } from '../common/files';
+import { relativeIfInside } from '../common/paths';
 import type { Config } from '../model/config';
 import { splitId } from '../model/id';
 import { collect } from '../record/collect';
@@ -23,7 +24,8 @@ export class Workspace {
   private started: Replayer | undefined;
 
   get replayer(): Replayer {
-    return (this.started ??= new Replayer({ root: this.root, dist: __dirname }));
+    this.started ??= new Replayer({ root: this.root, dist: __dirname });
+    return this.started;
   }
 
   get runOptions(): RunOptions {
@@ -35,11 +37,8 @@ export class Workspace {
     return given.map((target) => {
       const { file } = statOf(target) ? { file: target } : splitId(target);
       if (!isAbsolute(file) && !/(^|[\\/])\.\.([\\/]|$)/.test(file)) return target;
-      const inside = relative(this.root, statOf(file) ? realpathSync.native(file) : file).replaceAll(
-        sep,
-        '/',
-      );
-      if (/^\.\.(\/|$)/.test(inside) || isAbsolute(inside)) {
+      const inside = relativeIfInside(this.root, statOf(file) ? realpathSync.native(file) : file);
+      if (inside === undefined) {
         throw new UsageError(
           `${target} is outside the workspace, which is the current folder. Run reprise in a folder that holds it.`,
         );

@@ -1,13 +1,31 @@
+// Text files as editors and shells save them: UTF-8 or UTF-16, with or without a byte-order mark.
 import { isAscii } from 'node:buffer';
 
-/** The text of a JSON file as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Without a mark, UTF-16 shows in the zero byte of its first character, since code and JSON begin with ASCII. */
+function encodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  if (first === undefined || second === undefined) return 'utf-8';
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+export function withoutByteOrderMark(text: string): string {
+  return text.startsWith('\ufeff') ? text.slice(1) : text;
+}
+
+/** Text as an editor shows it. It never throws: bytes that make no character become replacement characters. */
+export function decodeText(bytes: Uint8Array): string {
+  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const encoding = encodingOf(buffer);
+  if (encoding !== 'utf-16be') return withoutByteOrderMark(buffer.toString(encoding));
+  const wholePairs = Buffer.from(buffer.subarray(0, buffer.length - (buffer.length % 2)));
+  return withoutByteOrderMark(wholePairs.swap16().toString('utf-16le'));
+}
+
+/** Unlike `decodeText`, it throws for bytes that make no character, which would alter a stored value. */
 export function decodeJsonFile(bytes: Buffer): string {
-  const [first, second] = bytes;
-  if (first && second && isAscii(bytes)) return bytes.toString('latin1');
-  // JSON starts with an ASCII character, so a zero beside it gives UTF-16 away.
-  const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
-  const encoding = littleEndian ? 'utf-16le' : bigEndian ? 'utf-16be' : 'utf-8';
+  const encoding = encodingOf(bytes);
+  if (encoding === 'utf-8' && isAscii(bytes)) return bytes.toString('latin1');
   try {
     // Streaming lets a file that was cut in the middle of a character be reported as cut.
     return new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: true }).replace(/^\ufeff+/, '');

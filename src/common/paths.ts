@@ -1,3 +1,32 @@
+import { isAbsolute, relative, sep } from 'node:path';
+
+/** The way from a folder to a path, with forward slashes on every system. */
+export function relativePath(folder: string, path: string): string {
+  return relative(folder, path).replaceAll(sep, '/');
+}
+
+/** As `relativePath`, but nothing for a path outside the folder. The folder itself gives the empty string. */
+export function relativeIfInside(folder: string, path: string): string | undefined {
+  const way = relativePath(folder, path);
+  const isOutside = way === '..' || way.startsWith('../') || isAbsolute(way);
+  return isOutside ? undefined : way;
+}
+
+/** Whether a path names the folder or something in it, however either is spelled. Links are not followed. */
+export function isInside(path: string, folder: string): boolean {
+  return relativeIfInside(folder, path) !== undefined;
+}
+
+/** A cheaper test, by their text alone, for paths that are absolute and normalised already. */
+export function isBelow(path: string, folder: string): boolean {
+  return path.startsWith(folder + sep);
+}
+
+/** As `isBelow`, and true for the folder itself. */
+export function isAtOrBelow(path: string, folder: string): boolean {
+  return path === folder || isBelow(path, folder);
+}
+
 /** Whether a relative path with forward slashes stays below the folder that it starts from. */
 export function staysInside(file: string): boolean {
   return (

@@ -1,11 +1,12 @@
 import { messageOf } from '../common/errors';
+import { Queues } from '../common/queue';
 import type { Collected } from '../record/collect';
 import { listStepSpools } from '../store/step-spools';
 import { log, mention, notify } from './messages';
 import type { Project } from './project';
 
 const lastProblems = { calls: new WeakMap<Project, string>(), steps: new WeakMap<Project, string>() };
-const collectingSteps = new WeakMap<Project, Promise<void>>();
+const stepCollections = new Queues<Project>();
 
 /** Stores the calls that wait in spools, each after a replay on the code on disk, which is the code that ran. */
 export async function collectCalls(project: Project): Promise<Collected | undefined> {
@@ -32,12 +33,8 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
  * more, so while a recording goes on, only the `settled` ones are taken: ended, or quiet for a while.
  */
 export async function collectSteps(project: Project, which: 'all' | 'settled'): Promise<void> {
-  const earlier = collectingSteps.get(project);
-  if (earlier && which === 'settled') return;
-  const collecting = Promise.resolve(earlier).then(() => storeSteps(project, which === 'all'));
-  collectingSteps.set(project, collecting);
-  await collecting;
-  if (collectingSteps.get(project) === collecting) collectingSteps.delete(project);
+  if (which === 'settled' && stepCollections.isBusy(project)) return;
+  await stepCollections.add(project, () => storeSteps(project, which === 'all'));
 }
 
 async function storeSteps(project: Project, isEager: boolean): Promise<void> {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import * as vscode from 'vscode';
+import { Queue } from '../common/queue';
 import type { FunctionId } from '../model/call';
 import { splitId } from '../model/id';
 import type { Declaration } from '../source/declarations';
@@ -25,7 +26,8 @@ type Known = { [Wanted in keyof OutlineAnswers]?: Promise<OutlineAnswers[Wanted]
 
 const known = new WeakMap<vscode.TextDocument, { version: number; answers: Known }>();
 let thread: Worker | undefined;
-let turn: Promise<unknown> = Promise.resolve();
+/** The thread's answers do not say what they answer, so it gets one question at a time. */
+const questions = new Queue();
 
 async function askThread(question: Question): Promise<unknown> {
   // With room for a whole syntax tree, it dies young and is never copied.
@@ -49,16 +51,16 @@ async function ask<Wanted extends keyof OutlineAnswers>(
   wanted: Wanted,
 ): Promise<OutlineAnswers[Wanted]> {
   const { version } = document;
-  if (known.get(document)?.version !== version) known.set(document, { version, answers: {} });
-  const { answers } = known.get(document)!;
+  const earlier = known.get(document);
+  const answers: Known = earlier?.version === version ? earlier.answers : {};
+  known.set(document, { version, answers });
   if (!answers[wanted]) {
-    const answer = turn.then(() => {
+    const answer = questions.add(() => {
       // Typing outruns the parser in a long file, and a text that has been edited again is of no use.
       const text = document.version === version ? document.getText() : '';
       if (text === '' || text.length > longestText) return nothing[wanted];
       return askThread({ wanted, text, file: document.uri.path });
     });
-    turn = answer.catch(() => {});
     answers[wanted] = answer as Known[Wanted];
   }
   const answer = (await answers[wanted]) as OutlineAnswers[Wanted];

@@ -1,6 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
-import { isAbsolute, relative, sep } from 'node:path';
 import * as vscode from 'vscode';
+import { relativeIfInside } from '../common/paths';
+import { Queue } from '../common/queue';
 import type { FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
 import type { EditSummary } from '../model/edits';
@@ -30,7 +31,7 @@ export class Project {
   edits?: EditSummary;
   /** Why a chosen function or file got no calls in the last run. */
   noCalls = new Map<string, NoCallsReason>();
-  private loading: Promise<void> = Promise.resolve();
+  private readonly reloads = new Queue();
   private readonly opened = new Map<FunctionId, { summary: TraceSummary; trace: Trace | undefined }>();
 
   constructor(
@@ -65,52 +66,27 @@ export class Project {
   /** The path from the folder with forward slashes, if the file is inside. */
   fileOf(uri: vscode.Uri): string | undefined {
     if (uri.scheme !== 'file') return undefined;
-    return [this.folder.uri.fsPath, this.root]
-      .map((root) => relative(root, uri.fsPath))
-      .find((path) => path.split(sep)[0] !== '..' && !isAbsolute(path))
-      ?.replaceAll(sep, '/');
+    return relativeIfInside(this.folder.uri.fsPath, uri.fsPath) ?? relativeIfInside(this.root, uri.fsPath);
   }
 
   /** Catches up with the traces and scenarios on disk. */
   reload(onlyIfChanged = false): Promise<void> {
-    this.loading = this.loading.then(async () => {
+    return this.reloads.add(async () => {
       try {
-        const traces = existsSync(tracesFolder(this.root))
-          ? await this.folderThread.thread.list()
-          : undefined;
-        const scenarios = existsSync(scenariosFolder(this.root))
-          ? await this.folderThread.thread.listScenarios()
-          : undefined;
-        const functions = traces?.functions ?? [];
-        const damaged = [...(traces?.damaged ?? []), ...(scenarios?.damaged ?? [])];
-        const areScenariosNew = this.scenarios.update(scenarios?.summaries ?? []);
-        const known = new Set(this.damaged.map(({ message }) => message));
-        for (const { message } of damaged) if (!known.has(message)) log.error(message);
-        const isSame =
-          !areScenariosNew &&
-          JSON.stringify(damaged) === JSON.stringify(this.damaged) &&
-          functions.length === this.functions.size &&
-          functions.every(({ id, stamp }) => this.functions.get(id)?.stamp === stamp);
-        if (isSame && onlyIfChanged) return;
+        const { functions, damaged, hasChanged } = await this.listStore();
+        if (!hasChanged && onlyIfChanged) return;
         this.damaged = damaged;
-        // The views tell by a summary's identity whether its trace has changed.
-        const kept = (summary: TraceSummary): TraceSummary => {
-          const earlier = this.functions.get(summary.id);
-          return earlier?.stamp === summary.stamp ? earlier : summary;
-        };
-        this.functions = new Map(functions.map((summary) => [summary.id, kept(summary)]));
-        this.verdicts.keepOnly((id) => this.functions.get(id)?.roster);
+        this.setFunctions(functions);
       } catch (error) {
         log.error(error as Error);
       }
       this.changed();
     });
-    return this.loading;
   }
 
   /** Resolves once the traces that were asked for so far are listed. */
   listed(): Promise<void> {
-    return this.loading;
+    return this.reloads.finished();
   }
 
   /** The recorded functions under a file, a folder or an id. */
@@ -156,5 +132,33 @@ export class Project {
       if (file !== undefined) overlays[file] = document.getText();
     }
     return { config: this.config(), overlays, signal };
+  }
+
+  /** Also brings `scenarios` up to date, and logs damage that was not known. */
+  private async listStore(): Promise<{ functions: TraceSummary[]; damaged: Damage[]; hasChanged: boolean }> {
+    const traces = existsSync(tracesFolder(this.root)) ? await this.folderThread.thread.list() : undefined;
+    const scenarios = existsSync(scenariosFolder(this.root))
+      ? await this.folderThread.thread.listScenarios()
+      : undefined;
+    const functions = traces?.functions ?? [];
+    const damaged = [...(traces?.damaged ?? []), ...(scenarios?.damaged ?? [])];
+    const areScenariosNew = this.scenarios.update(scenarios?.summaries ?? []);
+    const known = new Set(this.damaged.map(({ message }) => message));
+    for (const { message } of damaged) if (!known.has(message)) log.error(message);
+    const isDamageNew = JSON.stringify(damaged) !== JSON.stringify(this.damaged);
+    const areTracesNew =
+      functions.length !== this.functions.size ||
+      functions.some(({ id, stamp }) => this.functions.get(id)?.stamp !== stamp);
+    return { functions, damaged, hasChanged: areScenariosNew || isDamageNew || areTracesNew };
+  }
+
+  private setFunctions(summaries: TraceSummary[]): void {
+    // The views tell by a summary's identity whether its trace has changed.
+    const kept = (summary: TraceSummary): TraceSummary => {
+      const earlier = this.functions.get(summary.id);
+      return earlier?.stamp === summary.stamp ? earlier : summary;
+    };
+    this.functions = new Map(summaries.map((summary) => [summary.id, kept(summary)]));
+    this.verdicts.keepOnly((id) => this.functions.get(id)?.roster);
   }
 }

@@ -1,5 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { Queue } from '../common/queue';
 import type { DebugLink } from '../record/debug-link/link';
 import { writePreload } from '../record/debug-link/preload';
 import type { DebugSession } from '../record/debug-link/session';
@@ -30,8 +31,9 @@ export class EditorRecorder {
   private readonly sessions = new Set<DebugSession>();
   private readonly planFile: string;
   private preloadFile?: string;
-  private switching: Promise<void> = Promise.resolve();
-  private collecting: Promise<unknown> = Promise.resolve();
+  /** Starts, changes and stops of the recording. */
+  private readonly switches = new Queue();
+  private readonly collections = new Queue();
   private timer?: NodeJS.Timeout;
 
   constructor(
@@ -64,7 +66,7 @@ export class EditorRecorder {
 
   /** Whether a launch that begins now is to be recorded. */
   async expectLaunch(): Promise<boolean> {
-    await this.switching;
+    await this.switches.finished();
     if (this.active) this.active.expecting = !this.isLive;
     return this.isOn;
   }
@@ -86,9 +88,7 @@ export class EditorRecorder {
 
   /** Starts, changes or stops the recording to match the selection. */
   sync(): Promise<void> {
-    const done = this.switching.then(() => this.apply()).finally(() => this.projects.changed());
-    this.switching = done.catch(() => {});
-    return done;
+    return this.switches.add(() => this.apply().finally(() => this.projects.changed()));
   }
 
   addSession(session: DebugSession): void {
@@ -164,7 +164,7 @@ export class EditorRecorder {
     } else if (count === 0) {
       const ended = active.recording;
       this.finish(ended);
-      this.switching = this.switching.then(() => this.beginNextRun(active)).catch(showFailure);
+      this.switches.add(() => this.beginNextRun(active)).catch(showFailure);
     }
   }
 
@@ -199,15 +199,15 @@ export class EditorRecorder {
     }, wait);
   }
 
-  private collect(recording: Recording): Promise<unknown> {
-    return (this.collecting = this.collecting.then(async () => {
+  private collect(recording: Recording): Promise<void> {
+    return this.collections.add(async () => {
       for (const { project } of this.recorded(recording)) {
         const collected = await collectCalls(project);
         if (!collected?.runs.includes(recording.run)) continue;
         this.counts.add(project, recording.run, collected);
         this.projects.changed();
       }
-    }));
+    });
   }
 
   private finish(recording: Recording): void {

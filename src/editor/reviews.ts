@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import type * as vscode from 'vscode';
+import { Queues } from '../common/queue';
 import type { FunctionId } from '../model/call';
 import type { FunctionReport } from '../model/report';
 import type { Project } from './project';
 
 /** Judges the latest replays of a folder as a whole: which calls are refactored, and which edits nothing checked. */
 export class Reviews implements vscode.Disposable {
-  private readonly running = new Map<Project, Promise<void>>();
+  private readonly queues = new Queues<Project>();
   private readonly closing = new AbortController();
 
   /** `stepsReplayed` resolves once no scenario of the folder is being replayed. */
@@ -18,20 +19,10 @@ export class Reviews implements vscode.Disposable {
     held: FunctionReport[] = [],
     signal = this.closing.signal,
   ): Promise<FunctionReport[]> {
-    const earlier = this.running.get(project);
-    const reviewing = (async () => {
-      await earlier;
+    return this.queues.add(project, async () => {
       await this.stepsReplayed(project);
       return reviewNow(project, held, signal);
-    })();
-    this.running.set(
-      project,
-      reviewing.then(
-        () => {},
-        () => {},
-      ),
-    );
-    return reviewing;
+    });
   }
 
   dispose(): void {

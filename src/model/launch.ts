@@ -3,7 +3,7 @@ import { realpathSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { statOf } from '../common/files';
-import { staysInside } from '../common/paths';
+import { isBelow, relativePath, staysInside } from '../common/paths';
 
 const takesModule = /^--(require|import|loader|experimental-loader)$/;
 const takesValue =
@@ -22,7 +22,7 @@ export function isMachineVariable(name: string): boolean {
 
 /** An absolute path as a scenario names it. Nothing if it is neither in the workspace nor in a package. */
 export function storeModulePath(file: string, root: string): string | undefined {
-  const relative = path.relative(root, file).replaceAll(path.sep, '/');
+  const relative = relativePath(root, file);
   if (staysInside(relative) && !relative.includes('node_modules/')) return relative;
   const parts = file.replaceAll(path.sep, '/').split('/node_modules/');
   const stored = parts.length > 1 ? `npm:${parts.at(-1)}` : undefined;
@@ -36,7 +36,7 @@ export function findModule(stored: string, root: string): string | undefined {
   if (!staysInside(name) || name.startsWith('.reprise/')) return undefined;
   if (name === stored) {
     const file = path.join(root, name);
-    const isInside = statOf(file)?.isFile() && realpathSync.native(file).startsWith(root + path.sep);
+    const isInside = statOf(file)?.isFile() && isBelow(realpathSync.native(file), root);
     return isInside ? file : undefined;
   }
   for (let folder = root; ; folder = path.dirname(folder)) {

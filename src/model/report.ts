@@ -1,5 +1,5 @@
 import type { Call, FunctionId } from './call';
-import { isInlineId } from './id';
+import { isPositional } from './id';
 
 export type Verdict = 'same' | 'refactored' | 'changed' | 'missing' | 'unstable' | 'unreplayable';
 
@@ -43,6 +43,11 @@ export function isFailure({ verdict }: Pick<CallReport, 'verdict'>): boolean {
   return verdict === 'changed' || verdict === 'missing';
 }
 
+/** A call that hangs, or whose code does not load, has no new behaviour to accept. */
+export function isAcceptable({ verdict, replayed }: CallReport): boolean {
+  return verdict === 'refactored' || (verdict === 'changed' && replayed !== undefined);
+}
+
 export interface FunctionReport {
   id: FunctionId;
   /** Today's version; absent if the function is gone or its file does not parse. */
@@ -54,8 +59,7 @@ export interface FunctionReport {
 
 /** Whether the function may be found under another id: it is gone, or a neighbour may have taken its number. */
 export function mayHaveMoved({ id, calls }: FunctionReport): boolean {
-  const isNumbered = isInlineId(id) || /~\d/.test(id);
-  return calls.some(({ verdict }) => verdict === 'missing' || (verdict !== 'same' && isNumbered));
+  return calls.some(({ verdict }) => verdict === 'missing' || (verdict !== 'same' && isPositional(id)));
 }
 
 export interface RunReport {

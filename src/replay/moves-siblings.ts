@@ -1,21 +1,17 @@
 // Inline functions in one place, such as several `app.use(…)`, and functions of one name differ only by a number. Adding,
 // removing or reordering them gives that number to another function, so each trace is handed to the one that has its code.
 import type { FunctionId } from '../model/call';
-import { isInlineId, splitId } from '../model/id';
+import { isPositional, splitId, withoutNumbers } from '../model/id';
 import { matchMoves, type Candidate, type Gone } from './moves-match';
 import type { Outlines } from './outlines';
-
-function withoutNumbers(id: FunctionId): string {
-  const { file, name } = splitId(id);
-  return `${file}#${name.replace(/~\d+|\[\d+\]/g, '')}`;
-}
 
 /** Tells for one of the stored functions whether its number may have gone to another. */
 export function siblingTest(outlines: Outlines, stored: FunctionId[]): (id: FunctionId) => boolean {
   const numbered = new Set(stored.filter((id) => withoutNumbers(id) !== id).map(withoutNumbers));
-  return (id) =>
-    (isInlineId(id) || numbered.has(withoutNumbers(id)) || outlines.functionOf(`${id}~2`) !== undefined) &&
-    siblingsOf(outlines, id).length > 0;
+  // The first function of a name has no number of its own.
+  const hasNamesake = (id: FunctionId): boolean =>
+    numbered.has(withoutNumbers(id)) || outlines.functionOf(`${id}~2`) !== undefined;
+  return (id) => (isPositional(id) || hasNamesake(id)) && siblingsOf(outlines, id).length > 0;
 }
 
 /** Today's functions whose ids differ from `id` by their numbers at most. */

@@ -1,3 +1,4 @@
+import { decodeText } from '../common/encoding';
 import { statOf } from '../common/files';
 import { git } from '../common/git';
 import { yieldToEventLoop } from '../common/pace';
@@ -10,7 +11,6 @@ import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
 import { hashOfText } from '../source/own-files';
 import { isSourceFile } from '../source/parse';
-import { decodeText } from '../source/text';
 import { formatTrace } from '../store/format';
 import { withLock } from '../store/lock';
 import { unite } from '../store/merge';

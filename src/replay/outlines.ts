@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { withoutByteOrderMark } from '../common/encoding';
 import type { FunctionId } from '../model/call';
 import { splitId } from '../model/id';
 import { outline } from '../source/find';
@@ -15,7 +16,7 @@ export class Outlines {
     private readonly root: string,
     private readonly overlays: Record<string, string> = {},
   ) {
-    for (const [file, text] of Object.entries(overlays)) this.texts.set(file, text.replace(/^\ufeff/, ''));
+    for (const [file, text] of Object.entries(overlays)) this.texts.set(file, withoutByteOrderMark(text));
   }
 
   isOverlaid(file: string): boolean {

@@ -1,9 +1,10 @@
 import { mkdirSync, readFileSync, rmdirSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { dirname, join } from 'node:path';
 import { LowSync } from 'lowdb';
 import { decodeJsonFile } from '../common/encoding';
 import { codeOf, messageOf } from '../common/errors';
 import { removeFile, replaceFile, statOf } from '../common/files';
+import { relativePath } from '../common/paths';
 import type { FunctionId, Trace } from '../model/call';
 import { escapeControls, shorten } from '../values/print-text';
 import { traceFileOf } from './file-name';
@@ -27,7 +28,7 @@ export class DamagedTrace extends Error implements Damage {
   readonly isNewer: boolean;
 
   constructor(root: string, path: string, cause: unknown) {
-    const file = relative(root, path).replaceAll(sep, '/');
+    const file = relativePath(root, path);
     const remedy = cause instanceof Unreadable ? '' : '. Restore it from git, or delete it and record again';
     super(escapeControls(`Can't read ${file}: ${shorten(messageOf(cause), 400)}${remedy}.`));
     this.file = file;

@@ -332,7 +332,8 @@ class ShortComparison extends Comparison {
   }
 }
 
-export function differ(a: Value, b: Value, rules: Rules): boolean {
+/** Whether `compare` would find a mismatch. It stops at the first. */
+export function differ(a: Value, b: Value, rules: Rules = {}): boolean {
   const comparison = new ShortComparison(rules);
   comparison.values(a, b, 'value');
   return comparison.mismatches.length > 0;

@@ -1,7 +1,7 @@
 import { Session, type Debugger, type Runtime } from 'node:inspector';
 import { asEvaluation } from '../common/evaluations';
 import { ownValue } from './intrinsics';
-import type { Settlement } from './snapshot';
+import type { Settlement } from './copying';
 
 /** The one global that the agent adds. Conditions reach the agent through it. */
 export const agentGlobal = '__reprise__';

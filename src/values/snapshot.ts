@@ -1,52 +1,17 @@
 import { types } from 'node:util';
+import { addTo } from '../common/maps';
 import { classifier, localClass, type ClassInfo } from './classes';
-import { chosenParentOf, isConstructor, propertiesOf, withProperties, type InnerFunction } from './functions';
+import type { Copying, GraphBuilder, Settlement } from './copying';
 import * as read from './intrinsics';
-import { nodeClassOf, nodeObjectPartsOf } from './node-objects';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, marksElement } from './react';
-import { temporalText } from './temporal';
-import {
-  defaultValueLimits,
-  nameOf,
-  type Field,
-  type Roots,
-  type Value,
-  type ValueLimits,
-  type ValueNode,
-} from './value';
+import { fillInnerFunction } from './snapshot-functions';
+import { fillHiddenState } from './snapshot-hidden-state';
+import { fillConnected, fillLive, fillRow, holdsLive } from './snapshot-live';
+import { defaultValueLimits, type Field, type Roots, type Value, type ValueNode } from './value';
 import { joinViews, type View } from './views';
-import { isResponse, partsOfResponse } from './web';
 
-/** What a snapshot can't learn from a value alone. The agent and the replay worker each supply their own. */
-export interface Copying {
-  limits: ValueLimits;
-  classOf(prototype: object, instance: object): ClassInfo;
-  /** Copy the prototypes that have no address, so that the instances can be revived. */
-  prototypes?: boolean;
-  /** A node to use instead of a copy, such as a reference. */
-  substitute?(value: object, path: string): ValueNode | undefined;
-  /**
-   * The node for a function or a live object, and the own fields to copy into it. Without one, the value
-   * becomes a labelled placeholder.
-   */
-  standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
-  /** Whether an object is live although its class is not. */
-  isLive?(value: object): boolean;
-  /** Nothing for a function that its module or a package made. */
-  innerFunction?(fn: object): InnerFunction | undefined;
-  /** As in `ValueNode.is`. */
-  anchorOf?(value: object | symbol): string | undefined;
-  privatesOf?(value: object): [string, unknown][];
-  settlementOf?(promise: object): Settlement;
-  /** Makes a string portable. */
-  text?(text: string): string;
-}
-
-export interface Settlement {
-  state: 'pending' | 'resolved' | 'rejected';
-  value?: unknown;
-}
+export type { Copying, Settlement };
 
 export const plainCopying: Copying = { limits: defaultValueLimits, classOf: classifier(localClass) };
 
@@ -57,10 +22,9 @@ const wellKnownSymbols = new Map(
 const nodeSymbols = new Set(['kCapture', 'shapeMode', 'kIsNodeError']);
 
 /** Copies values without running any of their code. One copier makes one graph. */
-export class Copier {
+export class Copier implements GraphBuilder {
   /** The path at which each object and unique symbol was first met. */
   readonly paths = new Map<object | symbol, string>();
-  /** The objects whose contents were copied, in full or as a stand-in's fields. */
   readonly copied: object[] = [];
   wasCut = false;
   private readonly nodes = new Map<object | symbol, ValueNode>();
@@ -71,7 +35,7 @@ export class Copier {
   private valuesLeft: number;
   private bytesLeft: number;
 
-  constructor(private readonly host: Copying) {
+  constructor(readonly host: Copying) {
     this.valuesLeft = host.limits.values;
     this.bytesLeft = host.limits.bytes * 4;
   }
@@ -90,7 +54,7 @@ export class Copier {
     return roots;
   }
 
-  private copy(value: unknown, path: string, depth: number): Value {
+  copy(value: unknown, path: string, depth: number): Value {
     this.valuesLeft--;
     if (typeof value === 'string') {
       if (!this.spend(value.length)) return this.cutBytes(`a string of ${value.length} characters`);
@@ -117,26 +81,18 @@ export class Copier {
 
   private fill(value: object, node: ValueNode, path: string, depth: number): unknown {
     const substitute = this.host.substitute?.(value, path);
-    if (typeof value === 'function' && this.fillInner(value, node, substitute, path, depth)) return;
+    if (typeof value === 'function' && fillInnerFunction(this, value, node, substitute, path, depth)) return;
     if (substitute) return Object.assign(node, substitute);
-    if (typeof value === 'function') return this.fillLive(value, node, 'Function', path, depth);
+    if (typeof value === 'function') return fillLive(this, value, node, 'Function', path, depth);
     if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
-    if (info.type && this.fillHidden(value, node, info.type, path, depth)) return;
-    if (info.dataKey) return this.fillRow(value, node, info, path, depth);
-    if (info.live || this.host.isLive?.(value) || (info.foreign && this.holdsLive(value, 2))) {
-      return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
-    }
-    if (
-      info.thenable &&
-      !info.client &&
-      !types.isPromise(value) &&
-      this.host.standIn?.(value, info.type ?? 'local#Object', path)
-    )
-      return this.fillLive(value, node, info.type ?? 'local#Object', path, depth);
-    if (info.client) return Object.assign(node, connected(info));
+    if (info.type && fillHiddenState(this, value, node, info.type, path, depth)) return;
+    if (info.dataKey) return fillRow(this, value, node, info, path, depth);
+    if (this.isLive(value, info, path))
+      return fillLive(this, value, node, info.type ?? 'local#Object', path, depth);
+    if (info.client) return fillConnected(node, info);
     if (info.type) node.type = info.type;
     const keys = this.fillContents(value, node, path, depth);
     if (node.kind === 'cut') return;
@@ -147,15 +103,24 @@ export class Copier {
     for (const key of keys) this.addField(value, key, node, path, depth);
     if (info.privates) {
       for (const [key, field] of this.host.privatesOf?.(value) ?? []) {
-        (node.fields ??= []).push({ key, value: this.copy(field, `${path}.${key}`, depth), flag: 'private' });
+        node.fields ??= [];
+        node.fields.push({ key, value: this.copy(field, `${path}.${key}`, depth), flag: 'private' });
       }
     }
     if (prototype && info.type?.startsWith('local#') && this.host.prototypes) {
-      (node.fields ??= []).push({ key: '', value: this.copy(prototype, path, depth), flag: 'prototype' });
+      this.addPrototype(prototype, node, path, depth);
     }
     if (!Object.isExtensible(value) && !types.isModuleNamespaceObject(value)) {
       node.lock = Object.isFrozen(value) ? 'frozen' : Object.isSealed(value) ? 'sealed' : 'closed';
     }
+  }
+
+  private isLive(value: object, info: ClassInfo, path: string): boolean {
+    const { host } = this;
+    if (info.live || host.isLive?.(value) || (info.foreign && holdsLive(host, value, 2))) return true;
+    // A thenable that is no promise, such as a query builder, does its work when it is awaited.
+    if (!info.thenable || info.client || types.isPromise(value)) return false;
+    return host.standIn?.(value, info.type ?? 'local#Object', path) !== undefined;
   }
 
   /** Copies what a built-in keeps in internal slots, and returns the own keys that are left to copy. */
@@ -209,8 +174,10 @@ export class Copier {
       return typeof data === 'string' ? keys.slice(data.length).filter((key) => key !== 'length') : keys;
     } else if (node.type) {
       const text = urlText(value);
-      if (text !== undefined) become('url', this.host.text?.(text) ?? text);
-      if (text !== undefined) return keys.filter((key) => typeof key === 'string');
+      if (text !== undefined) {
+        become('url', this.host.text?.(text) ?? text);
+        return keys.filter((key) => typeof key === 'string');
+      }
       // A prototype that is copied for its methods, or an error made without `new Error`.
       if (read.inheritsError(value)) return without('stack');
     }
@@ -230,9 +197,9 @@ export class Copier {
     node.kind = 'array';
     const keys = Reflect.ownKeys(array);
     const items = keys[length] === 'length' ? keys.slice(0, length) : undefined;
-    const descriptors = items?.map((key) => Object.getOwnPropertyDescriptor(array, key)!);
-    if (descriptors?.every((descriptor) => 'value' in descriptor)) {
-      node.items = descriptors.map(({ value }, at) => this.copy(value, `${path}[${at}]`, depth));
+    const descriptors = items?.map((key) => Object.getOwnPropertyDescriptor(array, key));
+    if (descriptors?.every((descriptor) => descriptor && 'value' in descriptor)) {
+      node.items = descriptors.map((item, at) => this.copy(item?.value, `${path}[${at}]`, depth));
       return keys.slice(length + 1);
     }
     node.data = length;
@@ -248,13 +215,12 @@ export class Copier {
     Object.assign(node, { kind: 'bytes', data: bytes.toString('base64') });
     if (types.isArrayBufferView(value)) {
       const [buffer] = read.extentOf(value);
-      if (!this.views.has(buffer)) this.views.set(buffer, []);
-      this.views.get(buffer)!.push({ node, view: value });
+      addTo(this.views, buffer, { node, view: value });
     }
     return [];
   }
 
-  private addField(owner: object, key: string | symbol, node: ValueNode, path: string, depth: number): void {
+  addField(owner: object, key: string | symbol, node: ValueNode, path: string, depth: number): void {
     if (typeof key === 'symbol' && nodeSymbols.has(key.description ?? '')) return;
     let descriptor: PropertyDescriptor | undefined;
     try {
@@ -267,102 +233,17 @@ export class Copier {
     const add = (value: unknown, flag?: Field['flag']) => {
       const field: Field = { key: name, value: this.copy(value, path + fieldStep({ key: name }), depth) };
       if (flag) field.flag = flag;
-      (node.fields ??= []).push(field);
+      node.fields ??= [];
+      node.fields.push(field);
     };
     if ('value' in descriptor) return add(descriptor.value, descriptor.enumerable ? undefined : 'hidden');
     if (descriptor.get) add(descriptor.get, 'getter');
     if (descriptor.set) add(descriptor.set, 'setter');
   }
 
-  /** Copies an inner function that serves as an object too. False for any other, and for one that is played back. */
-  private fillInner(
-    fn: object,
-    node: ValueNode,
-    known: ValueNode | undefined,
-    path: string,
-    depth: number,
-  ): boolean {
-    const { host } = this;
-    if (!host.innerFunction || types.isProxy(fn) || (known && known.kind !== 'reference')) return false;
-    const [keys, parent, constructs] = [propertiesOf(fn), chosenParentOf(fn), isConstructor(fn)];
-    const inner = (keys.length > 0 || parent || constructs) && host.innerFunction(fn);
-    if (!inner) return false;
-    if (known) Object.assign(node, known);
-    else if (host.prototypes) {
-      // A stand-in can't make instances, so a constructor is rebuilt with the variables that it closes over.
-      if (!constructs || !inner.address) return false;
-      Object.assign(node, { kind: 'reference', data: inner.address });
-      node.entries = inner
-        .closure?.()
-        .map(([name, value]) => [name, this.copy(value, `${path}[closure ${name}]`, depth)]);
-    } else if (host.standIn?.(fn, 'Function', path)) return false;
-    else Object.assign(node, { kind: 'opaque', data: 'a function' });
-    Object.assign(node, { type: 'Function', members: withProperties });
-    this.copied.push(fn);
-    for (const key of keys) this.addField(fn, key, node, path, depth);
-    if (!host.prototypes) return true;
-    if (constructs) this.addField(fn, 'prototype', node, path, depth);
-    if (parent)
-      (node.fields ??= []).push({ key: '', value: this.copy(parent, path, depth), flag: 'prototype' });
-    return true;
-  }
-
-  /** Copies a value of Temporal, or of one of Node's classes that show their state through methods alone. */
-  private fillHidden(value: object, node: ValueNode, type: string, path: string, depth: number): boolean {
-    const text = temporalText(value, type);
-    if (text !== undefined) {
-      Object.assign(node, { kind: 'date', type, data: text });
-      return true;
-    }
-    const { host } = this;
-    const known = nodeClassOf(Object.getPrototypeOf(value) as object);
-    if (!known) return false;
-    const privatesOf = (object: object) => host.privatesOf?.(object) ?? [];
-    const parts = nodeObjectPartsOf(known, value, {
-      privatesOf,
-      limit: host.limits.bytes,
-      isInput: !!host.prototypes,
-    });
-    if (!parts) return false;
-    node.type = known.type;
-    this.copied.push(value);
-    for (const key of Object.keys(parts)) this.addField(parts, key, node, path, depth);
-    return true;
-  }
-
-  private fillRow(row: object, node: ValueNode, info: ClassInfo, path: string, depth: number): void {
-    const columns = read.ownValue(row, info.dataKey ?? '');
-    // Only what will be revived is copied with its prototypes.
-    if (this.host.prototypes || !read.isObject(columns)) return void Object.assign(node, connected(info));
-    node.type = info.type;
-    this.copied.push(columns);
-    for (const key of Object.keys(columns)) this.addField(columns, key, node, path, depth);
-  }
-
-  private fillLive(value: object, node: ValueNode, type: string, path: string, depth: number): void {
-    const standIn = this.host.standIn?.(value, type, path);
-    if (!standIn && type !== 'Function' && isResponse(value)) {
-      const parts = partsOfResponse(value, (object) => this.host.privatesOf?.(object) ?? []);
-      node.type = 'node:#Response';
-      for (const key of Object.keys(parts)) this.addField(parts, key, node, path, depth);
-      return;
-    }
-    const label = type === 'Function' ? 'a function' : withArticle(nameOf(type));
-    Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
-    if (!standIn || (standIn.keys.length === 0 && type === 'Function')) return;
-    this.copied.push(value);
-    for (const key of standIn.keys) this.addField(value, key, node, path, depth);
-  }
-
-  private holdsLive(value: object, levels: number): boolean {
-    if (Array.isArray(value) || types.isArrayBufferView(value) || types.isNativeError(value)) return false;
-    return Object.keys(value).some((key) => {
-      const field = read.ownValue(value, key);
-      if (typeof field !== 'object' || field === null || types.isProxy(field)) return false;
-      const prototype = Object.getPrototypeOf(field) as object | null;
-      if (prototype && this.host.classOf(prototype, field).live) return true;
-      return levels > 1 && this.holdsLive(field, levels - 1);
-    });
+  addPrototype(prototype: object, node: ValueNode, path: string, depth: number): void {
+    node.fields ??= [];
+    node.fields.push({ key: '', value: this.copy(prototype, path, depth), flag: 'prototype' });
   }
 
   private spend(bytes: number): boolean {
@@ -407,12 +288,4 @@ function urlText(value: object): string | undefined {
     // It inherits from the class without being an instance.
   }
   return undefined;
-}
-
-function connected({ type = 'local#Object' }: ClassInfo): ValueNode {
-  return { kind: 'opaque', type, data: `${withArticle(nameOf(type))} that is tied to a connection` };
-}
-
-function withArticle(name: string): string {
-  return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
 }

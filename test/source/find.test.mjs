@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { outline, tolerantOutline } from '../../src/source/find.ts';
 import { linesOf } from '../../src/source/lines.ts';
-import { decodeText } from '../../src/source/text.ts';
+import { decodeText } from '../../src/common/encoding.ts';
 
 const namesIn = ({ functions }) => functions.map(({ name }) => name).join(', ');
 

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { isBelow } from '../../common/paths';
 import { wrap, type Wrapper } from '../wrap';
 
 /**
@@ -92,7 +93,7 @@ export function isInfrastructure(file: string): boolean {
 
 /** Source, templates and the like in the workspace. A replay reads today's, so that an edit to them shows. */
 export function isCode(file: string, root: string): boolean {
-  return file.startsWith(root + path.sep) && hasCodeName(file);
+  return isBelow(file, root) && hasCodeName(file);
 }
 
 export function hasCodeName(file: string): boolean {

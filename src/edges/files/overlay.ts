@@ -2,6 +2,7 @@
 // whole path. Everything else is read from the disk, and nothing on the disk is changed.
 import fs from 'node:fs';
 import path from 'node:path';
+import { isAtOrBelow, isBelow } from '../../common/paths';
 import type { FileState } from '../../model/scenario';
 import { restoreBytes } from '../data';
 import { hasCodeName, isCode, isInfrastructure, type Use } from './operations';
@@ -37,11 +38,11 @@ export class FileOverlay {
 
   /** A folder that the replay has made for itself, and in which the program changes the real files. */
   passThrough(folder: string): void {
-    this.passedThrough.push(folder + path.sep);
+    this.passedThrough.push(folder);
   }
 
   isPassedThrough(file: string): boolean {
-    return this.passedThrough.some((folder) => (file + path.sep).startsWith(folder));
+    return this.passedThrough.some((folder) => isAtOrBelow(file, folder));
   }
 
   isFromRecording(file: string): boolean {
@@ -51,13 +52,16 @@ export class FileOverlay {
   /** Puts a recorded state in place. */
   restore(file: string, state: FileState): void {
     const isOnDiskOnly =
-      state?.kind === 'file' && state.content === undefined && this.isInside(file) && !!statQuietly(file);
+      state?.kind === 'file' &&
+      state.content === undefined &&
+      this.isInOrAboveRoot(file) &&
+      !!statQuietly(file);
     if (isInfrastructure(file) || isOnDiskOnly) return;
     const place = this.inScratch(file);
     if (state?.kind === 'folder') {
       if (state.entries) this.listings.set(file, state.entries);
       // A folder of the workspace stays the real one, so that today's source files show in it.
-      if (this.isInside(file) && statQuietly(file)) return;
+      if (this.isInOrAboveRoot(file) && statQuietly(file)) return;
       fs.mkdirSync(place, { recursive: true });
     } else {
       fs.rmSync(place, { force: true, recursive: true });
@@ -97,8 +101,7 @@ export class FileOverlay {
 
   /** Gives a folder whose entries are those that the program should see. An entry that is read from the disk is empty there. */
   prepareListing(folder: string, isDeep: boolean): string {
-    const isAltered = (each: string): boolean =>
-      each === folder || (isDeep && each.startsWith(folder + path.sep));
+    const isAltered = (each: string): boolean => each === folder || (isDeep && isBelow(each, folder));
     if (!this.isOwned(folder) && ![...this.listings.keys()].some(isAltered)) return folder;
     const place = this.inScratch(folder);
     if (!statQuietly(this.locate(folder))?.isDirectory()) return this.locate(folder);
@@ -108,7 +111,8 @@ export class FileOverlay {
       this.isReplaced(folder) || !statQuietly(folder) ? [] : fs.readdirSync(folder, { withFileTypes: true });
     const shown = onDisk
       .filter(
-        (entry) => !recorded || (this.isInside(folder) && (entry.isDirectory() || hasCodeName(entry.name))),
+        (entry) =>
+          !recorded || (this.isInOrAboveRoot(folder) && (entry.isDirectory() || hasCodeName(entry.name))),
       )
       .map((entry) => entry.name + (entry.isDirectory() ? '/' : ''));
     for (const name of [...shown, ...(recorded ?? [])]) {
@@ -146,8 +150,8 @@ export class FileOverlay {
     return false;
   }
 
-  private isInside(file: string): boolean {
-    return (file + path.sep).startsWith(this.root + path.sep) || this.root.startsWith(file + path.sep);
+  private isInOrAboveRoot(file: string): boolean {
+    return isAtOrBelow(file, this.root) || isBelow(this.root, file);
   }
 
   private inScratch(file: string): string {

@@ -1,6 +1,7 @@
 // Notes what a live program finds at each path before it uses it. A replay builds the same files in a scratch folder.
 import fs from 'node:fs';
 import path from 'node:path';
+import { isAtOrBelow, isBelow } from '../../common/paths';
 import type { FileState } from '../../model/scenario';
 import { findCaller } from '../callers';
 import { storeBytes } from '../data';
@@ -60,12 +61,12 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
     if (size <= recorder.limit && bytes <= mostBytes)
       return { kind: 'file', content: storeBytes(readRange(file, 0, size)) };
     // A large asset of the workspace is still there at a replay.
-    if (!file.startsWith(root + path.sep)) recorder.unsupported(`reads ${file}, which is past limits.bytes`);
+    if (!isBelow(file, root)) recorder.unsupported(`reads ${file}, which is past limits.bytes`);
     return { kind: 'file', size };
   }
 
   function entriesOf(folder: string): string[] {
-    const isInside = folder === root || folder.startsWith(root + path.sep);
+    const isInside = isAtOrBelow(folder, root);
     return readdirSync(folder, { withFileTypes: true })
       .filter((entry) => !isInside || !(entry.isDirectory() || hasCodeName(entry.name)))
       .map((entry) => entry.name + (entry.isDirectory() ? '/' : ''));

@@ -3,11 +3,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { namesIn } from '../../common/files';
+import { realTimers } from '../../common/real-timers';
 import type { AnyFunction } from '../readings';
 import { onModuleLoaded, wrap } from '../wrap';
-
-// Taken before a replay's own timers replace it.
-const { setTimeout: realTimeout } = globalThis;
 
 /** The last two hold keys that go into the compiled code. */
 const compilerCaches = ['webpack', 'turbopack', '.rscinfo', '.previewinfo'];
@@ -43,7 +41,7 @@ async function waitForFirstCache(build: string): Promise<void> {
   const hasTables = (version: string): boolean =>
     namesIn(path.join(cache, version)).some((name) => name.endsWith('.sst'));
   for (let waited = 0; waited < 15_000 && !namesIn(cache).some(hasTables); waited += 100)
-    await new Promise((resolve) => realTimeout(resolve, 100));
+    await new Promise((resolve) => realTimers.setTimeout(resolve, 100));
 }
 
 /** The compilers write their caches when they are idle, which they never are in a replay. The result has them do it. */

@@ -3,6 +3,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { messageOf } from '../../common/errors';
 import type { Json } from '../../common/json';
+import { realTimers } from '../../common/real-timers';
 import { findCaller } from '../callers';
 import { bytesOfChunk, restoreError } from '../data';
 import type { EdgePlayer } from '../edge';
@@ -10,9 +11,6 @@ import { replace } from '../readings';
 import { wrap } from '../wrap';
 import { addressIn, connectEdge, optionsIn } from './protocol';
 import type { Address, ServedConnection, SocketDriver } from './protocol';
-
-// Taken before a replay replaces it.
-const { setImmediate } = globalThis;
 
 type Done = (error?: Error | null) => void;
 type AnyConstructor = Parameters<typeof Reflect.construct>[0];
@@ -112,7 +110,9 @@ class PlayedConnection implements ServedConnection<Json, Json> {
 
   close(error?: Error): void {
     // In a later turn, as over a network: the client first acts on what it was sent.
-    this.inOrder(() => setImmediate(() => (error ? this.socket.destroy(error) : this.deliver(null))));
+    this.inOrder(() =>
+      realTimers.setImmediate(() => (error ? this.socket.destroy(error) : this.deliver(null))),
+    );
   }
 
   private deliver(bytes: Uint8Array | null): void {
@@ -129,7 +129,7 @@ class PlayedConnection implements ServedConnection<Json, Json> {
   inOrder(run: () => void): void {
     if (this.isFlushing) return run();
     this.queue.push({ run });
-    setImmediate(() => this.flush());
+    realTimers.setImmediate(() => this.flush());
   }
 
   private flush(): void {
@@ -178,7 +178,7 @@ export function playSockets(player: EdgePlayer, drivers: SocketDriver[]): void {
     const isToolsPipe = caller.isTool && !/:\d+$/.test(address.name);
     const error = isToolsPipe ? { message: 'connect ENOENT', code: 'ENOENT' } : recorded?.error;
     Object.assign(socket, { connecting: true });
-    setImmediate(() => {
+    realTimers.setImmediate(() => {
       Object.assign(socket, { connecting: false });
       if (error) socket.destroy(restoreError(error));
       if (socket.destroyed) return;
@@ -213,7 +213,7 @@ function upgrade(connection: PlayedConnection, socket: net.Socket): net.Socket {
   connection.attach(socket);
   socket.once('close', () => plain.destroy());
   plain.once('close', () => socket.destroy());
-  setImmediate(() => ['secure', 'secureConnect'].forEach((event) => socket.emit(event)));
+  realTimers.setImmediate(() => ['secure', 'secureConnect'].forEach((event) => socket.emit(event)));
   return socket;
 }
 

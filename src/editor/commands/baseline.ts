@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import type { FunctionId } from '../../model/call';
-import type { Difference, FunctionReport } from '../../model/report';
+import { isAcceptable, type Difference, type FunctionReport } from '../../model/report';
 import type { StepReport } from '../../model/scenario-report';
 import { addIgnoredPath, configFile } from '../../store/config-file';
 import { forgetCalls, forgetTraces } from '../../store/store';
@@ -104,9 +104,7 @@ export function baselineCommands({ projects, replays, stepReplays }: Parts): Com
         const reports = await freshReports(project, project.idsOf(''));
         await refreshSteps(stepReplays, project, [{ project, target: '' }]);
         steps += project.scenarios.changed().length;
-        changed += reports
-          .flatMap(({ calls }) => calls)
-          .filter(({ verdict }) => verdict === 'changed' || verdict === 'refactored').length;
+        changed += reports.flatMap(({ calls }) => calls).filter(isAcceptable).length;
       }
       if (changed + steps === 0) throw new Refusal('There is no changed result to accept.');
       if (

@@ -2,7 +2,7 @@
 import { isFailure, type FunctionReport } from '../../model/report';
 import type { EditSummary } from '../../model/edits';
 import type { ScenarioReport } from '../../model/scenario-report';
-import { findEdits, type Edits } from '../../replay/edits/edits';
+import { areSpread, findEdits, type Edits } from '../../replay/edits/edits';
 import { Outlines } from '../../replay/outlines';
 import { mayBeExcusedAlone, review, type Replayed } from '../../replay/review/review';
 
@@ -12,10 +12,10 @@ export interface Reviewed {
   edits?: EditSummary;
 }
 
-/** Whether a report could raise an alarm that the review takes back. One edited function alone is no refactoring. */
-export function needsReview({ calls }: FunctionReport, { list, recorded }: Edits): boolean {
-  const isSpread = !recorded || new Set(list.map(({ file, functions }) => functions.at(-1) ?? file)).size > 1;
-  return calls.some((call) => isFailure(call) && (isSpread || mayBeExcusedAlone(call)));
+/** Whether a report could raise an alarm that the review takes back. */
+export function needsReview({ calls }: FunctionReport, edits: Edits): boolean {
+  const mayBeRefactoring = !edits.recorded || areSpread(edits);
+  return calls.some((call) => isFailure(call) && (mayBeRefactoring || mayBeExcusedAlone(call)));
 }
 
 export async function reviewReports(
@@ -41,11 +41,11 @@ export async function reviewReports(
     isWanted: () => true,
     replayOtherScenarios,
   });
-  const outlineOf = ({ calls }: FunctionReport): string =>
-    JSON.stringify(calls.map(({ verdict, reason, notes }) => [verdict, reason, notes]));
+  const verdictsOf = (report: FunctionReport | undefined): string =>
+    JSON.stringify(report?.calls.map(({ verdict, reason, notes }) => [verdict, reason, notes]));
   const changed = reviewed.functions.filter(
     (report, at) =>
-      report.calls.some(({ updated }) => updated) || outlineOf(report) !== outlineOf(functions[at]!),
+      report.calls.some(({ updated }) => updated) || verdictsOf(report) !== verdictsOf(functions[at]),
   );
   return { changed, edits: reviewed.edits };
 }

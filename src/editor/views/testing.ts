@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { yieldToEventLoop } from '../../common/pace';
+import { Queue } from '../../common/queue';
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import { isFailure, type FunctionReport } from '../../model/report';
@@ -22,7 +23,7 @@ export class Testing implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
   private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
   private lists: Project['functions'][] = [];
-  private syncing = Promise.resolve();
+  private readonly updates = new Queue();
   private readonly subscriptions: vscode.Disposable;
   private readonly runProfile: vscode.TestRunProfile;
 
@@ -66,7 +67,7 @@ export class Testing implements vscode.Disposable {
   }
 
   private sync(): Promise<void> {
-    return (this.syncing = this.syncing.then(() => this.update()).catch(showFailure));
+    return this.updates.add(() => this.update()).catch(showFailure);
   }
 
   private async update(): Promise<void> {

@@ -5,6 +5,7 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
+import { Queue } from '../../common/queue';
 import {
   encodeMessage,
   messageReader,
@@ -136,10 +137,10 @@ export class DebugLink {
   private accept(socket: Socket): void {
     const read = messageReader<AgentMessage>();
     let agent: Agent | undefined;
-    let turn = Promise.resolve();
     // In order, so that a `cancel` never overtakes the `admit` that it withdraws.
+    const steps = new Queue();
     const queue = (step: () => Promise<void> | void): void => {
-      turn = turn.then(step).catch(() => void socket.destroy());
+      steps.add(step).catch(() => socket.destroy());
     };
     const handle = async (message: AgentMessage): Promise<void> => {
       if (message.type === 'listen') {

@@ -1,8 +1,9 @@
 import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { replaceFile } from '../../common/files';
 import { parseEnv } from 'node:util';
+import { withoutByteOrderMark } from '../../common/encoding';
 import { asEvaluation } from '../../common/evaluations';
+import { replaceFile } from '../../common/files';
 import { requireOption } from '../../model/node-options';
 import { planVariable } from '../../model/plan';
 
@@ -91,7 +92,7 @@ export function configuredOptions(launch: { env?: Record<string, string | null>;
   if (launch.env && 'NODE_OPTIONS' in launch.env) return launch.env.NODE_OPTIONS ?? '';
   if (!launch.envFile) return '';
   try {
-    const text = readFileSync(launch.envFile, 'utf8').replace(/^\ufeff/, '');
+    const text = withoutByteOrderMark(readFileSync(launch.envFile, 'utf8'));
     return (parseEnv(text) as Record<string, string>).NODE_OPTIONS ?? '';
   } catch {
     // js-debug reads the same file next, and decides whether that is an error.

@@ -39,6 +39,11 @@ export interface Edits {
   damage?: Damage;
 }
 
+/** Whether the edits lie in more than one function or file. In only one, no caller can have been edited to match. */
+export function areSpread({ list }: Edits): boolean {
+  return new Set(list.map(({ file, functions }) => functions.at(-1) ?? file)).size > 1;
+}
+
 const noEdits: Edits = { files: [], list: [], watch: {} };
 
 function ownLines({ part, removal }: PartEdit, { lines }: Survey): number[] {

@@ -1,5 +1,6 @@
 // Names an addon as `allowNative` does, and knows the addons that need no entry there.
 import path from 'node:path';
+import { relativePath } from '../../common/paths';
 
 /** They compute a result from their arguments. A name also covers its builds for each platform, as `name-linux-x64`. */
 const effectFree = [
@@ -52,7 +53,7 @@ export function packageAround(file: string): string | undefined {
 /** `callers` are the files on the stack as it loads, innermost first. */
 export function identifyAddon(file: string, callers: string[], root: string): Addon {
   const holder = packageAround(file);
-  if (holder === undefined) return { name: path.relative(root, file).replaceAll(path.sep, '/') };
+  if (holder === undefined) return { name: relativePath(root, file) };
   // Prisma generates its engine into node_modules/.prisma.
   if (holder === '.prisma') return { name: '@prisma/client', holder };
   if (!platformSuffix.test(holder)) return { name: holder, holder };

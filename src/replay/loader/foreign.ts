@@ -1,9 +1,10 @@
 // Addresses come from traces, which anyone may have written. They can name an export of a package, and nothing else.
 import { isBuiltin } from 'node:module';
 import { join } from 'node:path';
+import { isInside } from '../../common/paths';
 import { LoadError } from './program';
 import type { Registry } from './registry';
-import { isInPackage, isInside, packageOfSpecifier, realPath } from './resolve';
+import { isInPackage, packageOfSpecifier, realPath } from './resolve';
 
 const barredKeys = new Set(['__proto__', 'prototype', 'constructor']);
 

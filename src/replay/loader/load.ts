@@ -1,11 +1,12 @@
 import { isAbsolute, join } from 'node:path';
+import { isInside } from '../../common/paths';
 import { isSourceFile } from '../../source/parse';
 import { loadFailures } from './faults';
 import { loadForeign } from './foreign';
 import { LoadError, type Program, type ProgramOptions } from './program';
 import { SourceFiles } from './source-files';
 import { Registry } from './registry';
-import { isInPackage, isInside, realPath, Resolver } from './resolve';
+import { isInPackage, realPath, Resolver } from './resolve';
 
 export { warmCompiler } from './typescript';
 

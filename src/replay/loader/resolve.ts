@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, parse as parsePath, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ResolverFactory, type ResolveOptions, type Resolver as PathResolver } from 'enhanced-resolve';
+import { isInside } from '../../common/paths';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { linesOf } from '../../source/lines';
 import { isSourceFile, isTypeScript } from '../../source/parse';
@@ -55,10 +56,7 @@ export function isInPackage(path: string, root: string): boolean {
   return relative(root, path).split(sep).includes('node_modules');
 }
 
-export function isInside(path: string, folder: string): boolean {
-  const way = relative(folder, path);
-  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
-}
+export { isInside };
 
 /** `pg` for `pg/lib/client`, `@acme/db` for `@acme/db/pool`. Undefined for a path or an alias such as `@/db`. */
 export function packageOfSpecifier(specifier: string): string | undefined {

@@ -8,7 +8,7 @@ import {
   type TsConfigResult,
 } from 'get-tsconfig';
 import { parse as parseJsonc } from 'jsonc-parser';
-import { decodeText } from '../../source/text';
+import { decodeText } from '../../common/encoding';
 
 const { readFileSync, statSync } = fs;
 

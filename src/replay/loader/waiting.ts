@@ -1,8 +1,5 @@
 import { createHook } from 'node:async_hooks';
-import timers from 'node:timers';
-
-// Taken now, because the worker replaces the timers.
-const { setImmediate } = timers;
+import { realTimers } from '../../common/real-timers';
 
 /** Turns of the event loop with nothing going on, after which a wait can't end. */
 const quietTurns = 3;
@@ -66,11 +63,11 @@ export class Waiting {
           if (nudges++ >= maxNudges || !this.onIdle()) return settle(reject)(new StuckError());
           quiet = 0;
         }
-        setImmediate(check);
+        realTimers.setImmediate(check);
       };
       this.open.push(self);
       Promise.resolve(value).then(settle(resolve), settle(reject));
-      setImmediate(check);
+      realTimers.setImmediate(check);
     });
   }
 

@@ -57,7 +57,7 @@ export class Refactorings {
         const what =
           judged.report.verdict === 'missing' ? 'It is gone' : judged.report.reason.replace(/\.$/, '');
         const reason = `${what}, but the code that uses it was edited to match, and the outermost calls and steps are the same.`;
-        // On the old inputs it may have run into the void, so only the callers count as having checked its lines.
+        // Today's code never gives it the old inputs, so only the callers count as having checked its lines.
         judged.report = {
           ...judged.report,
           verdict: 'refactored',

@@ -5,7 +5,7 @@ import type { EditSummary } from '../../model/edits';
 import { isFailure, type CallReport, type FunctionReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
 import { readTraces } from '../../store/store';
-import type { Edit, Edits } from '../edits/edits';
+import { areSpread, type Edit, type Edits } from '../edits/edits';
 import { placesRun, summariseEdits } from '../edits/summary';
 import type { Replayer, ReplayOptions } from '../host/replayer';
 import type { Outlines } from '../outlines';
@@ -142,12 +142,13 @@ async function reviewCalls(replayed: Replayed, context: ReviewContext): Promise<
   const needed = others.filter(
     ({ id }) => around.has(id) || owners.some((owner) => owner.includes('#') && id.startsWith(owner)),
   );
-  // With one function edited and no other, no caller can have been edited to match.
-  const isWorthIt =
-    [...traces.keys()].filter((id) => isEdited(context, id)).length > 1 || context.edits.list.length > 1;
-  if (isWorthIt && needed.length > 0) all.push(...judgedIn(await replayer.replay(needed, options), traces));
+  // The traces show which functions were edited even where no recording has noted the code.
+  const mayBeRefactoring =
+    areSpread(context.edits) || [...traces.keys()].filter((id) => isEdited(context, id)).length > 1;
+  if (mayBeRefactoring && needed.length > 0)
+    all.push(...judgedIn(await replayer.replay(needed, options), traces));
   const failing = all
-    .filter(({ report }) => isFailure(report) && (isWorthIt || mayBeExcusedAlone(report)))
+    .filter(({ report }) => isFailure(report) && (mayBeRefactoring || mayBeExcusedAlone(report)))
     .map((judged) => judged.function);
   const scenarios = [
     ...replayed.scenarios,

@@ -1,7 +1,8 @@
 // Today's code, held against the code that a scenario was checked on.
 import { createHash } from 'node:crypto';
 import { statOf } from '../../common/files';
-import { join, relative, sep } from 'node:path';
+import { join } from 'node:path';
+import { relativePath } from '../../common/paths';
 import { workspaceFiles } from '../../common/workspace-files';
 import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
@@ -33,7 +34,7 @@ export class WorkspaceCode {
   }
 
   relative(file: string): string {
-    return relative(this.root, file).replaceAll(sep, '/');
+    return relativePath(this.root, file);
   }
 
   /** As in `Scenario.sources`. It is blind to comments and formatting in source files. */

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { statOf } from '../../common/files';
-import { staysInside } from '../../common/paths';
+import { relativePath, staysInside } from '../../common/paths';
 import { isToolFolder } from '../../common/tool-folders';
 import type { FunctionId } from '../../model/call';
 import type { LoadedScript, StepResult } from '../../model/scenario-messages';
@@ -84,6 +84,6 @@ export class FunctionsRun {
   }
 
   private relative(file: string): string {
-    return path.relative(this.root, file).replaceAll(path.sep, '/');
+    return relativePath(this.root, file);
   }
 }

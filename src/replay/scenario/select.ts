@@ -1,5 +1,5 @@
 // Which scenarios and steps a target or a set of changed files concerns.
-import { relative, sep } from 'node:path';
+import { relativePath } from '../../common/paths';
 import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
 import type { Scenario, ScenarioStep } from '../../model/scenario';
@@ -40,7 +40,7 @@ export function isAffected(
   scenario: Pick<Scenario, 'id' | 'sources'>,
   changed: string[],
 ): boolean {
-  const own = relative(root, scenarioPath(root, scenario.id)).replaceAll(sep, '/');
+  const own = relativePath(root, scenarioPath(root, scenario.id));
   const matters = (file: string): boolean => hasCodeName(file) || /\.(json|lock|yaml)$/.test(file);
   return changed.some(
     (file) => file === own || file in scenario.sources || (!file.startsWith('.reprise/') && matters(file)),

@@ -2,18 +2,13 @@ import { createHash } from 'node:crypto';
 import type { Call, Version } from '../../model/call';
 import type { Config } from '../../model/config';
 import { splitId } from '../../model/id';
-import type { CallReport, FunctionReport } from '../../model/report';
+import { isAcceptable, type CallReport, type FunctionReport } from '../../model/report';
 import { uniqueById } from '../../store/format';
 import { pruneHistory } from '../../store/merge';
 import { saltOf } from '../../store/salt';
 import { updateTrace } from '../../store/store';
 import { createRedactor } from '../../values/secrets/secrets';
 import { Outlines } from '../outlines';
-
-/** A call that hangs, or whose code does not load, has no new behaviour to accept. */
-export function isAcceptable({ verdict, replayed }: CallReport): boolean {
-  return verdict === 'refactored' || (verdict === 'changed' && replayed !== undefined);
-}
 
 function todaysVersion(
   root: string,

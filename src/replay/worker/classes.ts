@@ -13,7 +13,7 @@ import {
   usesPrivates,
 } from '../../values/intrinsics';
 import { nodeClassOf } from '../../values/node-objects';
-import type { Copying } from '../../values/snapshot';
+import type { Copying } from '../../values/copying';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
 import { isResponse } from '../../values/web';
 import type { LoadedClass, Program, WorkspaceModule } from '../loader/program';

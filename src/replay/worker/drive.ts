@@ -1,5 +1,5 @@
+import { nextTurn } from '../../common/real-timers';
 import { lingerMilliseconds } from '../../model/capture';
-import { realTimers } from './timers';
 import type { ActiveCall, Surroundings } from './surroundings';
 
 /** Stops a timer that repeats for ever. */
@@ -24,7 +24,7 @@ export async function drive(
   let fired = 0;
   let overAt: number | undefined;
   while (!isOver() || call.lingers) {
-    await new Promise((resolve) => realTimers.setImmediate(resolve));
+    await nextTurn();
     if (isOver()) overAt ??= timers.now;
     if (overAt !== undefined && !call.lingers) return;
     const { next = Infinity } = timers;

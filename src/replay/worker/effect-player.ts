@@ -6,7 +6,7 @@ import { isIo, isRead } from '../../edges/io';
 import type { Effect } from '../../model/call';
 import { awaitTargetOf, isResolver, type Asked } from '../../model/capture';
 import { decode } from '../../values/codec';
-import { compare } from '../../values/compare';
+import { differ } from '../../values/compare';
 import { printLine } from '../../values/print';
 import type { Reviver } from '../../values/revive';
 import type { Roots, Snapshot, Value } from '../../values/value';
@@ -232,7 +232,7 @@ export class EffectPlayer {
     const candidates = this.recorded.filter(({ effect }) => effect.target === target && effect.how === how);
     const isSame = (each: Recorded) => {
       each.args ??= decode(each.effect.asked).args;
-      return compare(each.args, visibleArguments(args, each.effect.arity)).mismatches.length === 0;
+      return !differ(each.args, visibleArguments(args, each.effect.arity));
     };
     const unused = candidates.filter(({ used }) => !used);
     const same = unused.slice(0, 50).find(isSame);

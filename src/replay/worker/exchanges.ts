@@ -3,6 +3,7 @@ import childProcess from 'node:child_process';
 import net from 'node:net';
 import tls from 'node:tls';
 import type { Json } from '../../common/json';
+import { realTimers } from '../../common/real-timers';
 import { findCaller } from '../../edges/callers';
 import { playDrivers } from '../../edges/drivers/index';
 import { keyOf, type Edge, type EdgePlayer } from '../../edges/edge';
@@ -10,7 +11,6 @@ import type { AnyFunction } from '../../edges/readings';
 import { wrap } from '../../edges/wrap';
 import type { Exchange } from '../../model/scenario';
 import { unguarded } from '../guard/guard';
-import { realTimers } from './timers';
 import type { Surroundings } from './surroundings';
 
 const socketOpeners = [

@@ -1,6 +1,6 @@
 // Rebuilds recorded values from today's classes, for one replayed call.
 import { splitId } from '../../model/id';
-import { compare } from '../../values/compare';
+import { differ } from '../../values/compare';
 import { globalAt } from '../../values/globals';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
@@ -204,9 +204,7 @@ export class InputBuilder implements Reviving {
   removeGained(): void {
     for (const { object, key, initialise, initial } of this.gained) {
       const descriptor = Object.getOwnPropertyDescriptor(object, key);
-      const isSame =
-        descriptor?.get ||
-        (initialise && compare(initial, this.copyOf(descriptor?.value)).mismatches.length === 0);
+      const isSame = descriptor?.get || (initialise && !differ(initial, this.copyOf(descriptor?.value)));
       if (isSame) Reflect.deleteProperty(object, key);
     }
   }

@@ -4,6 +4,8 @@ import http, { type ClientRequest } from 'node:http';
 import https from 'node:https';
 import path from 'node:path';
 import { Duplex, Readable, Writable } from 'node:stream';
+import { isBelow } from '../../common/paths';
+import { nextTurn } from '../../common/real-timers';
 import { streamOf } from '../../edges/body-stream';
 import { isConnecting } from '../../edges/clients';
 import {
@@ -26,7 +28,6 @@ import { wrap } from '../../edges/wrap';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { localPath } from '../loader/platform';
 import { inspector } from './inspector';
-import { realTimers } from './timers';
 import type { ActiveCall, Surroundings } from './surroundings';
 
 /** Taken before the guard replaces them. */
@@ -108,7 +109,7 @@ function answerFile(
 
 /** Whether a file of the workspace now holds something else than was recorded. A trace can't point this elsewhere. */
 function isStale(file: unknown, recorded: unknown): boolean {
-  if (typeof file !== 'string' || !path.resolve(file).startsWith(root + path.sep)) return false;
+  if (typeof file !== 'string' || !isBelow(path.resolve(file), root)) return false;
   try {
     const content = Buffer.from(recorded as string);
     const stats = statSync(path.resolve(file));
@@ -164,14 +165,11 @@ async function fetchFrom(activeCall: ActiveCall, [input, init]: unknown[]): Prom
   const { status, statusText, headers, body, chunks, url } = answer;
   signal?.throwIfAborted();
   const streamed = (): ReadableStream =>
-    streamOf(
-      body === undefined ? { isPartial: true } : answer,
-      () => new Promise((resolve) => realTimers.setImmediate(resolve)),
-      () =>
-        activeCall.noteMissing(
-          'value',
-          `It reads the body of ${asked.url}, which the recorded call did not read whole.`,
-        ),
+    streamOf(body === undefined ? { isPartial: true } : answer, nextTurn, () =>
+      activeCall.noteMissing(
+        'value',
+        `It reads the body of ${asked.url}, which the recorded call did not read whole.`,
+      ),
     );
   const isEmpty = [101, 204, 205, 304].includes(status);
   const content = isEmpty ? null : body === undefined || chunks ? streamed() : Buffer.from(body);

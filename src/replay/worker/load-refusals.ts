@@ -1,7 +1,7 @@
 // A native module that is refused while modules load leaves their variables unset or wrong. A call that uses them
 // never meets the guard itself, so this works out which calls those are.
-import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { relativePath } from '../../common/paths';
 import { splitId } from '../../model/id';
 import { callSites } from '../../edges/stack';
 import type { Program } from '../loader/program';
@@ -56,6 +56,6 @@ export class LoadRefusals {
 
   private workspaceFile(script: string): string {
     const file = script.startsWith('file:') ? fileURLToPath(script) : script;
-    return path.relative(this.root, file).replaceAll(path.sep, '/');
+    return relativePath(this.root, file);
   }
 }

@@ -1,4 +1,5 @@
 // The entry of dist/worker.js. With a file as its argument it replays the one call in it, for a debugger.
+import { Queue } from '../../common/queue';
 import './yarn-runtime';
 import fs from 'node:fs';
 import { answerDescriptor, type Answer, type Job, type Request } from '../../model/protocol';
@@ -21,7 +22,8 @@ function send(answer: Answer, mayWait = false): void {
   waiting += `${stringify(answer)}\n`;
   if (mayWait && now() - sentAt < batchTime) return;
   const bytes = Buffer.from(waiting);
-  [waiting, sentAt] = ['', now()];
+  waiting = '';
+  sentAt = now();
   for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(answerDescriptor, bytes, written);
@@ -32,9 +34,9 @@ function send(answer: Answer, mayWait = false): void {
 }
 
 function serve(): void {
-  let queue = Promise.resolve();
+  const requests = new Queue();
   process.on('message', (request: Request) => {
-    queue = queue.then(() => (request.type === 'warm' ? warmCompiler() : tasks.run(request)));
+    void requests.add(() => (request.type === 'warm' ? warmCompiler() : tasks.run(request)));
   });
   process.on('disconnect', () => exit(0));
   // Ctrl-C reaches the whole process group. It is for the host to decide what it means.

@@ -1,10 +1,10 @@
 import { types } from 'node:util';
-import { compare } from '../../values/compare';
+import { differ } from '../../values/compare';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { fieldStep } from '../../values/path';
 import type { Reviver } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
-import { isNode, type Roots, type Value } from '../../values/value';
+import { isNode, type Roots, type Value, type ValueNode } from '../../values/value';
 import type { InputBuilder } from './input-builder';
 import type { CallReplay } from './call-replay';
 import type { LoadedProgram } from './loaded-program';
@@ -29,30 +29,7 @@ export class RunObjects {
       const object = this.live.get(identity);
       if (!object) continue;
       reviver.adopt(node, object);
-      // Its stand-ins are revived only so that this call knows them by its own labels.
-      const fields = node.fields ?? [];
-      const values = fields.map((field) => reviver.revive(field.value, root + fieldStep(field), object));
-      // Every call so far behaved as recorded, so a field that differs now was set by code that was not recorded.
-      const now = snapshot({ object }, this.loadedProgram.classes.copying).object;
-      fields.forEach(({ key, value, flag }, at) => {
-        const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
-        if (typeof key !== 'string') return;
-        relabel(ownValue(object, key), values[at]);
-        if (
-          current
-            ? !this.differ(node.type, value, current.value)
-            : !this.loadedProgram.classes.uses(object, key)
-        )
-          return;
-        if (flag === 'private') this.loadedProgram.classes.setPrivate(object, key, values[at]);
-        else if (!flag)
-          Reflect.defineProperty(object, key, {
-            value: values[at],
-            enumerable: true,
-            writable: true,
-            configurable: true,
-          });
-      });
+      this.catchUp(object, node, root, reviver);
     }
   }
 
@@ -63,10 +40,33 @@ export class RunObjects {
     }
   }
 
-  private differ(type: string | undefined, recorded: Value, now: Value): boolean {
-    const inside = (value: Value): Value => ({ kind: 'object', type, fields: [{ key: 'field', value }] });
-    return compare(inside(recorded), inside(now), 'field', { renames: true }).mismatches.length > 0;
+  /** Every call so far behaved as recorded, so a field that differs now was set by code that was not recorded. */
+  private catchUp(object: object, recorded: ValueNode, root: string, reviver: Reviver): void {
+    const { classes } = this.loadedProgram;
+    const fields = recorded.fields ?? [];
+    // Every field is revived, even one that stays, so that this call knows the stand-ins in it by its own labels.
+    const values = fields.map((field) => reviver.revive(field.value, root + fieldStep(field), object));
+    const now = snapshot({ object }, classes.copying).object;
+    for (const [at, { key, value: recordedValue, flag }] of fields.entries()) {
+      if (typeof key !== 'string') continue;
+      const value = values[at];
+      relabel(ownValue(object, key), value);
+      const current = isNode(now) ? now.fields?.find((field) => field.key === key) : undefined;
+      const isOutdated = current
+        ? fieldDiffers(recorded.type, recordedValue, current.value)
+        : classes.uses(object, key);
+      if (!isOutdated) continue;
+      if (flag === 'private') classes.setPrivate(object, key, value);
+      else if (!flag)
+        Reflect.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+    }
   }
+}
+
+/** Compares two values as fields of an instance of `type`, inside which a renamed field is no difference. */
+function fieldDiffers(type: string | undefined, recorded: Value, now: Value): boolean {
+  const inInstance = (value: Value): Value => ({ kind: 'object', type, fields: [{ key: 'field', value }] });
+  return differ(inInstance(recorded), inInstance(now), { renames: true });
 }
 
 /** Gives each stand-in inside `kept` the label of the one at the same place in `revived`. */
@@ -76,18 +76,16 @@ export function relabel(kept: unknown, revived: unknown, seen = new Set<unknown>
   const [old, now] = [madeFrom.get(kept), madeFrom.get(revived)];
   if (old?.kind === 'standIn' && now?.kind === 'standIn') old.data = now.data;
   if (old || now) return;
-  const partsOf = (object: object): Map<unknown, unknown> =>
-    types.isMap(object)
-      ? object
-      : types.isSet(object)
-        ? new Map([...object].entries())
-        : new Map(
-            types.isProxy(object) || ArrayBuffer.isView(object)
-              ? []
-              : Object.keys(object).map((key) => [key, ownValue(object, key)]),
-          );
-  const theirs = partsOf(revived);
-  for (const [key, value] of partsOf(kept)) relabel(value, theirs.get(key), seen);
+  const theirs = membersOf(revived);
+  for (const [key, value] of membersOf(kept)) relabel(value, theirs.get(key), seen);
+}
+
+/** What an object holds, by key or position, read without running any of its code. */
+function membersOf(object: object): Map<unknown, unknown> {
+  if (types.isMap(object)) return object;
+  if (types.isSet(object)) return new Map([...object].entries());
+  if (types.isProxy(object) || ArrayBuffer.isView(object)) return new Map();
+  return new Map(Object.keys(object).map((key) => [key, ownValue(object, key)]));
 }
 
 function indexIn(root: string): number {
@@ -95,5 +93,6 @@ function indexIn(root: string): number {
 }
 
 export function nodeAt(root: string, inputs: Roots): Value {
-  return root === 'this' ? inputs.this : isNode(inputs.args) ? inputs.args.items?.[indexIn(root)] : undefined;
+  if (root === 'this') return inputs.this;
+  return isNode(inputs.args) ? inputs.args.items?.[indexIn(root)] : undefined;
 }

@@ -1,6 +1,7 @@
 // The surroundings that replayed code sees: a clock, chance, an environment and I/O that all come from the recording.
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
+import { nextTurn, realTimers } from '../../common/real-timers';
 import { tapObjectIds } from '../../edges/object-ids';
 import { useLocale } from '../../edges/locale';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
@@ -17,7 +18,7 @@ import type { MissingData } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
 import type { EffectPlayer } from './effect-player';
-import { realTimers, Timers } from './timers';
+import { Timers } from './timers';
 
 /** The call that is being replayed. */
 export interface ActiveCall {
@@ -195,7 +196,7 @@ export class Surroundings implements Reader {
   /** Waits until clients have done what they can without a call, such as connecting. */
   async settled(): Promise<void> {
     // Straight after one `beforeExit`, an empty loop would end the process without another.
-    await new Promise((resolve) => realTimers.setImmediate(resolve));
+    await nextTurn();
     await this.drained(clientPatience, new Promise(() => {}));
   }
 

@@ -2,9 +2,10 @@
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { realTimers } from '../../common/real-timers';
 import { replace } from '../../edges/readings';
 
-export const realTimers = { setTimeout, clearTimeout, setImmediate, nextTick: process.nextTick };
+export { realTimers };
 
 type Callback = (...args: unknown[]) => unknown;
 

@@ -1,10 +1,8 @@
 // Divides what a program writes to a child's stdin into questions, the same way in a recording and in a replay.
 import type { Writable } from 'node:stream';
+import { realTimers } from '../../../common/real-timers';
 import { bytesOfChunk } from '../../data';
 import { observe } from '../../wrap';
-
-// Taken before a recording or a replay replaces it.
-const { nextTick } = process;
 
 export interface InputListener {
   /** `bytes` is empty if the program closed stdin with nothing more to say. */
@@ -35,7 +33,7 @@ export function followInput(stdin: Writable, { written, safely }: InputListener)
   const isOpen = (): boolean => stdin.writable;
   stdin.once('pipe', () => (isPiped = true));
   observe(stdin, 'write', isOpen, (_, args) => {
-    if (chunks.length === 0) nextTick(flushWaiting);
+    if (chunks.length === 0) realTimers.nextTick(flushWaiting);
     safely(() => take(args));
   });
   observe(stdin, 'end', isOpen, (_, args) => {

@@ -4,6 +4,7 @@ import childProcess, { ChildProcess } from 'node:child_process';
 import { syncBuiltinESMExports } from 'node:module';
 import net from 'node:net';
 import { getSystemErrorMap } from 'node:util';
+import { realTimers } from '../../../common/real-timers';
 import { findCaller } from '../../callers';
 import { restoreBytes, restoreData, storeBytes, storeData } from '../../data';
 import { noAnswer, type EdgePlayer } from '../../edge';
@@ -21,8 +22,6 @@ import {
 import type { Answer, Internals, Question, Spawning, SyncResult, SyncSpawning } from './edge';
 import { followInput } from './input';
 
-// Taken before a replay replaces it.
-const { setImmediate } = globalThis;
 /** Above the ids that systems give out, so that a signal for it can reach no real process. */
 let lastPid = 2 ** 30;
 const running = new Map<number, PlayedChild>();
@@ -155,7 +154,7 @@ class PlayedChild {
     this.isEnded = true;
     const { afterEnd } = this;
     this.afterEnd = undefined;
-    if (afterEnd) setImmediate(() => this.act(afterEnd));
+    if (afterEnd) realTimers.setImmediate(() => this.act(afterEnd));
   }
 
   private act(answer: Answer): void {
@@ -172,7 +171,7 @@ class PlayedChild {
     if (code === undefined && answer.signal === undefined) return;
     this.hasExited = true;
     // Code that waits for `spawn` or for output listens for the end only then.
-    setImmediate(() => this.finish(code ?? 0, answer.signal));
+    realTimers.setImmediate(() => this.finish(code ?? 0, answer.signal));
   }
 
   private finish(code: number, signal: string | undefined): void {

@@ -1,5 +1,6 @@
 // Stands in for the addon of sqlite3.
 import { AsyncResource } from 'node:async_hooks';
+import { realTimers } from '../../../common/real-timers';
 import { restoreError } from '../../data';
 import { noAnswer, type EdgePlayer } from '../../edge';
 import type { AnyFunction } from '../../readings';
@@ -7,8 +8,6 @@ import { refuseOtherMethods, sqliteEdge, type Answer, type Question } from './ed
 import { holdsRows, plainRows, playedRows, unreadRows } from './rows';
 import { splitArguments, type Method } from './sqlite3-arguments';
 
-// Taken before a replay replaces it.
-const { setImmediate } = globalThis;
 /** Read, write, create, and a full mutex. */
 const defaultMode = 0x10006;
 
@@ -36,7 +35,7 @@ class Schedule {
       this.advance();
     };
     this.tasks.push(task);
-    if (!question) return void setImmediate(() => answered({}));
+    if (!question) return void realTimers.setImmediate(() => answered({}));
     const unknown = sqliteEdge.roleOf(question) === 'setup' ? {} : { error: { message: noAnswer } };
     this.player.askLater(sqliteEdge, question, (answer) => answered(answer ?? unknown));
   }
@@ -48,7 +47,7 @@ class Schedule {
       const isFree = at === 0 || (statement !== undefined && !earlier.has(statement));
       if (run && isFree) {
         this.tasks.splice(at, 1);
-        if (this.tasks.length > 0) setImmediate(() => this.advance());
+        if (this.tasks.length > 0) realTimers.setImmediate(() => this.advance());
         return run();
       }
       if (!statement) return;

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import type ts from 'typescript';
 import { statOf } from '../../../common/files';
+import { isBelow } from '../../../common/paths';
 import { cacheKeyOf, readCached, writeCached } from '../../loader/cache';
 
 /** Paths are absolute. */
@@ -85,7 +86,7 @@ export function compileProject(config: string): CompiledProject {
 /** The configurations in the folders around a file, nearest first. Nest builds with `tsconfig.build.json`. */
 function configsAround(file: string, root: string): string[] {
   const configs: string[] = [];
-  for (let folder = file; folder.startsWith(root + path.sep);) {
+  for (let folder = file; isBelow(folder, root);) {
     folder = path.dirname(folder);
     const names = fs.readdirSync(folder).filter((name) => /^tsconfig(\.[\w-]+)?\.json$/.test(name));
     configs.push(...names.sort().map((name) => path.join(folder, name)));

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Session, type Debugger, type Profiler } from 'node:inspector';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { isBelow } from '../../../common/paths';
 import type { LoadedScript, StepResult } from '../../../model/scenario-messages';
 import { sourcesOfMap } from '../../../source/source-map';
 
@@ -76,7 +77,7 @@ export class Coverage {
       const module = /^webpack-internal:\/\/\/(?:\([\w-]+\)\/)?(\.[^?]*)$/.exec(url)?.[1];
       const file = module ? path.resolve(module) : url.startsWith('file:') ? fileURLToPath(url) : url;
       const isOwn =
-        file.startsWith(this.root + path.sep) &&
+        isBelow(file, this.root) &&
         !/[\\/]node_modules[\\/]/.test(file.slice(this.root.length)) &&
         file !== __filename;
       this.paths.set(url, isOwn ? file : undefined);

@@ -1,6 +1,7 @@
 // Answers for every edge of the replayed program, and gives what it does to the step that it does it in.
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Json } from '../../../common/json';
+import { realTimers } from '../../../common/real-timers';
 import { findCaller } from '../../../edges/callers';
 import { wrapCredentials } from '../../../edges/credentials/index';
 import { playDrivers } from '../../../edges/drivers/index';
@@ -19,7 +20,7 @@ import { Substitution } from '../../../values/secrets/substitution';
 import { RecordedAnswers } from './answers';
 import { PlayedStep } from './played-step';
 import { ReplaySecrets } from './secrets';
-import { realTimers, ReplayTimers } from './timers';
+import { ReplayTimers } from './timers';
 
 export class ScenarioPlayer implements EdgePlayer, Reader {
   readonly codec: StepCodec;

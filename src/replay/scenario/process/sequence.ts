@@ -1,5 +1,6 @@
 // Takes the program through its steps. Whenever it has nothing left to do, this decides what comes next: its input, a
 // timer, the next request or the end.
+import { realTimers } from '../../../common/real-timers';
 import { describeCrash } from '../../../edges/step-log';
 import { wrap } from '../../../edges/wrap';
 import { isServer, type ScenarioStep } from '../../../model/scenario';
@@ -13,7 +14,7 @@ import type { Coverage } from './coverage';
 import type { PlayedStep } from './played-step';
 import type { ScenarioPlayer } from './player';
 import type { ReplayServers, SentRequest } from './servers';
-import { realTimers, type WaitingTimer } from './timers';
+import type { WaitingTimer } from './timers';
 
 export interface SequenceParts {
   job: ScenarioJob;

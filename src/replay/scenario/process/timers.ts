@@ -3,11 +3,11 @@
 import { AsyncResource } from 'node:async_hooks';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
+import { realTimers } from '../../../common/real-timers';
 import { findCaller } from '../../../edges/callers';
 import { replace, type AnyFunction } from '../../../edges/readings';
 import { wrap } from '../../../edges/wrap';
 
-export const realTimers = { setTimeout, setInterval, setImmediate, clearTimeout };
 const never = 2 ** 31 - 1;
 
 export interface WaitingTimer {

@@ -1,0 +1,69 @@
+// Stands in for what can't be copied: functions, and live objects such as sockets, streams and database clients.
+import { types } from 'node:util';
+import type { ClassInfo } from './classes';
+import type { Copying, GraphBuilder } from './copying';
+import { isObject, ownValue } from './intrinsics';
+import { nameOf, type ValueNode } from './value';
+import { isResponse, partsOfResponse } from './web';
+
+/** Makes the node the host's stand-in for the value or, without one, a labelled placeholder. */
+export function fillLive(
+  graph: GraphBuilder,
+  value: object,
+  node: ValueNode,
+  type: string,
+  path: string,
+  depth: number,
+): void {
+  const { host } = graph;
+  const standIn = host.standIn?.(value, type, path);
+  if (!standIn && type !== 'Function' && isResponse(value)) {
+    const parts = partsOfResponse(value, (object) => host.privatesOf?.(object) ?? []);
+    node.type = 'node:#Response';
+    for (const key of Object.keys(parts)) graph.addField(parts, key, node, path, depth);
+    return;
+  }
+  const label = type === 'Function' ? 'a function' : withArticle(nameOf(type));
+  Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
+  if (!standIn || (standIn.keys.length === 0 && type === 'Function')) return;
+  graph.copied.push(value);
+  for (const key of standIn.keys) graph.addField(value, key, node, path, depth);
+}
+
+/** An ORM's row is compared by its columns. As an input it would need its connection, so it is not copied. */
+export function fillRow(
+  graph: GraphBuilder,
+  row: object,
+  node: ValueNode,
+  info: ClassInfo,
+  path: string,
+  depth: number,
+): void {
+  const columns = ownValue(row, info.dataKey ?? '');
+  const isToBeRevived = graph.host.prototypes;
+  if (isToBeRevived || !isObject(columns)) return fillConnected(node, info);
+  node.type = info.type;
+  graph.copied.push(columns);
+  for (const key of Object.keys(columns)) graph.addField(columns, key, node, path, depth);
+}
+
+export function fillConnected(node: ValueNode, { type = 'local#Object' }: ClassInfo): void {
+  const data = `${withArticle(nameOf(type))} that is tied to a connection`;
+  Object.assign(node, { kind: 'opaque', type, data });
+}
+
+/** Whether a live object is among the value's fields, down to `levels`. */
+export function holdsLive(host: Copying, value: object, levels: number): boolean {
+  if (Array.isArray(value) || types.isArrayBufferView(value) || types.isNativeError(value)) return false;
+  return Object.keys(value).some((key) => {
+    const field = ownValue(value, key);
+    if (typeof field !== 'object' || field === null || types.isProxy(field)) return false;
+    const prototype = Object.getPrototypeOf(field) as object | null;
+    if (prototype && host.classOf(prototype, field).live) return true;
+    return levels > 1 && holdsLive(host, field, levels - 1);
+  });
+}
+
+function withArticle(name: string): string {
+  return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
+}
