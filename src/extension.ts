@@ -36,7 +36,8 @@ export function activate(context: vscode.ExtensionContext): void {
   const dist = context.asAbsolutePath('dist');
   const storage = (context.storageUri ?? vscode.Uri.joinPath(context.globalStorageUri, 'no-folder')).fsPath;
 
-  const projects = (folders = new Projects(dist));
+  const projects = new Projects(dist);
+  folders = projects;
   const selection = new Selection(context.workspaceState);
   const recorder = new EditorRecorder(projects, selection, { dist, storage });
   const testing: Testing = new Testing(projects, () => replays);

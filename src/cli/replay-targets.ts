@@ -30,8 +30,10 @@ async function replayWithProgress(
 ): Promise<FunctionReport[]> {
   let done = 0;
   const total = traces.reduce((sum, { calls }) => sum + calls.length, 0);
-  const onReport = ({ id, calls }: FunctionReport): void =>
-    showProgress(`Replaying ${(done += calls.length)}/${total}  ${id}`);
+  const onReport = ({ id, calls }: FunctionReport): void => {
+    done += calls.length;
+    showProgress(`Replaying ${done}/${total}  ${id}`);
+  };
   showProgress(`Replaying 0/${total}`);
   return replayer.replay(traces, { config, watch, onReport }).finally(clearProgress);
 }

@@ -18,13 +18,14 @@ export function* linesOf(path: string, from = 0, chunkBytes = 256 * 1024): Gener
       const chunk = buffer.subarray(0, readSync(descriptor, buffer, 0, chunkBytes, position));
       if (chunk.length === 0) return;
       let at = 0;
-      for (let stop; (stop = chunk.indexOf(10, at)) >= 0; at = stop + 1) {
+      for (let stop = chunk.indexOf(10); stop >= 0; stop = chunk.indexOf(10, at)) {
         const last = chunk.subarray(at, stop);
         const text = (pieces.length > 0 ? Buffer.concat([...pieces, last]) : last).toString();
         const end = position + stop + 1;
         yield { text, start, end };
         pieces = [];
         start = end;
+        at = stop + 1;
       }
       if (at < chunk.length) pieces.push(chunk.subarray(at));
       position += chunk.length;

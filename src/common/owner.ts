@@ -18,7 +18,8 @@ function thisMachine(): string {
   } catch {
     // Only Linux has process namespaces.
   }
-  return (machine = createHash('sha256').update(`${hostname()}${namespace}`).digest('hex').slice(0, 8));
+  machine = createHash('sha256').update(`${hostname()}${namespace}`).digest('hex').slice(0, 8);
+  return machine;
 }
 
 /** A unique piece of a file name that says which process made the file. */

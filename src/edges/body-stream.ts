@@ -35,7 +35,9 @@ export function onBodyStreamed(
     });
   };
   listen('enqueue', (chunk) => {
-    if (!ArrayBuffer.isView(chunk) || (length += chunk.byteLength) > limit) return;
+    if (!ArrayBuffer.isView(chunk)) return;
+    length += chunk.byteLength;
+    if (length > limit) return;
     // A copy, since the stream takes the memory over.
     chunks.push(Buffer.from(chunk as Uint8Array));
     if (chunks.length <= mostReports) report(() => ({ ...sofar(), isPartial: true }));
@@ -55,7 +57,9 @@ export function streamOf(
   let isCancelled = false;
   return new ReadableStream({
     type: 'bytes',
-    cancel: () => void (isCancelled = true),
+    cancel() {
+      isCancelled = true;
+    },
     async pull(controller) {
       // Replacing a secret changes the length of the body, so the last chunk takes what is left.
       const end = sizes.length > 1 ? at + Math.max(1, Number(sizes.shift())) : bytes.length;

@@ -30,7 +30,8 @@ export function onWritten(
           chunk as string,
           Buffer.isEncoding(encoding as string) ? (encoding as BufferEncoding) : undefined,
         );
-      if (bytes && (length += bytes.length) <= limit) chunks.push(bytes);
+      if (bytes) length += bytes.length;
+      if (bytes && length <= limit) chunks.push(bytes);
       if (key === 'end') finish();
       return Reflect.apply(real, this, args) as unknown;
     });

@@ -202,8 +202,8 @@ export class Replays implements vscode.Disposable {
     if (held.size === 0) this.reviews.review(project).catch(logFailure);
     else {
       for (const report of await this.reviews.review(project, heldReports(), abort.signal)) {
-        const { report: unreviewed, edited } = held.get(report.id)!;
-        show(unreviewed, edited, report);
+        const unreviewed = held.get(report.id);
+        if (unreviewed) show(unreviewed.report, unreviewed.edited, report);
       }
     }
     return shown;

@@ -70,7 +70,8 @@ export class Selection {
   }
 
   async clear(): Promise<void> {
-    await this.storage.update(storageKey, (this.choices = {}));
+    this.choices = {};
+    await this.storage.update(storageKey, this.choices);
   }
 
   private async set(project: Project, choice: Choice): Promise<void> {

@@ -162,9 +162,10 @@ export function writeTestCase(subject: TestSubject, call: Call): TestCase {
   const receiver = self === undefined ? undefined : (names.this ?? literals.write(self, 'this'));
   const written = args.map((arg, at) => {
     const path = `args[${at}]`;
-    return isWatched(at)
-      ? (names[path] = literals.declare(arg, path, fn.params[at] ?? 'arg'))
-      : literals.write(arg, path);
+    if (!isWatched(at)) return literals.write(arg, path);
+    const name = literals.declare(arg, path, fn.params[at] ?? 'arg');
+    names[path] = name;
+    return name;
   });
   const run = invocation(subject, call, self, receiver, written, around);
   lines.push(...ambientLines(call, dialect, needs));

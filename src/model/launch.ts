@@ -50,7 +50,7 @@ export function findModule(stored: string, root: string): string | undefined {
 export function storeOptions(words: string[], root: string, isOwn: (module: string) => boolean): string[] {
   const options: string[] = [];
   for (let at = 0; at < words.length; at++) {
-    const word = words[at]!;
+    const word = words[at] ?? '';
     const written = word.replace(/=.*/s, '');
     const flag = shortFlags[written] ?? written;
     if (switches.test(word)) options.push(word);

@@ -85,7 +85,8 @@ function targetOf(text: string): Target {
   let target = compiled.get(text);
   if (!target) {
     if (compiled.size >= 5000) compiled.clear();
-    compiled.set(text, (target = compile(text)));
+    target = compile(text);
+    compiled.set(text, target);
   }
   return target;
 }

@@ -30,7 +30,7 @@ export function matchKnownMoves(
   function byExport(address: string): string | undefined {
     const { exports = {}, aliases = {} } = recorded ?? {};
     const isPublic = Object.hasOwn(exports, address);
-    const { file, name } = splitId(isPublic ? exports[address]! : (aliases[address] ?? address));
+    const { file, name } = splitId((isPublic ? exports[address] : aliases[address]) ?? address);
     const entries = [today(file) ?? [], isPublic ? tables.entries() : []].flat();
     return entries.map((entry) => tables.of(entry).get(name)).find(Boolean);
   }

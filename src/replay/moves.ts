@@ -113,8 +113,9 @@ async function rewrite(root: string, addresses: [string, string][], moves: Move[
     const [calls = [], history = []] = [trace.calls, trace.history].map((list) =>
       list.map((call) => {
         const moved = readdressCall(call, follow);
-        const caller = call.caller && destinations.get(call.caller.function);
-        return caller ? { ...moved, caller: { ...call.caller!, function: caller } } : moved;
+        const { caller } = call;
+        const callerId = caller && destinations.get(caller.function);
+        return callerId ? { ...moved, caller: { ...caller, function: callerId } } : moved;
       }),
     );
     const moved: Trace = { id: destinations.get(id) ?? id, versions: trace.versions, calls, history };

@@ -1,5 +1,7 @@
 import type * as t from '@babel/types';
+import { addTo, cached } from '../common/maps';
 import type { OffsetPair } from './match';
+import { startOf } from './offsets';
 import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
 import { segmentAt, type SourceMap } from './source-map';
 import type { Survey } from './survey';
@@ -11,7 +13,7 @@ export type Accessors = (binding: Binding, running: FunctionNode) => string | un
 /** For code that kept its names. */
 export function sameNames(running: Scopes, shift: number): Accessors {
   return (binding, node) =>
-    lookUp(running.byNode.get(node), binding.name)?.id.start === binding.id.start! + shift
+    lookUp(running.byNode.get(node), binding.name)?.id.start === startOf(binding.id) + shift
       ? binding.name
       : undefined;
 }
@@ -25,28 +27,31 @@ export function mappedNames(
   const uses = new Map<Binding, { root: Reference; expression: string }[]>();
   const byOffset = new Map<Survey, Map<number, Reference>>();
   for (const root of running.references) {
-    const link = linkAt(root.node.start!);
+    const link = linkAt(startOf(root.node));
     if (!link) continue;
     const { original } = link;
-    if (!byOffset.has(original)) {
-      byOffset.set(
-        original,
-        new Map(original.scopes.references.map((reference) => [reference.node.start!, reference])),
-      );
-    }
-    const source = byOffset.get(original)!.get(link.at);
+    const references = cached(
+      byOffset,
+      original,
+      () => new Map(original.scopes.references.map((reference) => [startOf(reference.node), reference])),
+    );
+    const source = references.get(link.at);
     if (!source?.binding) continue;
-    const expression = translate(source, original, root);
-    if (!expression) continue;
-    if (!uses.has(source.binding)) uses.set(source.binding, []);
-    uses.get(source.binding)!.push({ root, expression });
+    const expression = translate(source.node, source.binding, original, root);
+    if (expression) addTo(uses, source.binding, { root, expression });
   }
 
-  function translate(source: Reference, original: Survey, root: Reference): string | undefined {
+  /** How the running code spells the variable that the original refers to at `source`. */
+  function translate(
+    source: Reference['node'],
+    binding: Binding,
+    original: Survey,
+    root: Reference,
+  ): string | undefined {
     const { name } = root.node;
-    const local = source.node.name;
-    const imported = original.variables.get(source.binding!)?.imported?.name;
-    const before = membersAfter(source.node, original.scopes);
+    const local = source.name;
+    const imported = original.variables.get(binding)?.imported?.name;
+    const before = membersAfter(source, original.scopes);
     const after = membersAfter(root.node, running);
     const [member] = after;
     if (member !== undefined && after.slice(1).join('.') === before.join('.')) {
@@ -59,12 +64,12 @@ export function mappedNames(
     if (name === local) return name;
     // A helper or a temporary may borrow the position. A renamed variable has a declaration in the source.
     if (!root.binding) return undefined;
-    const start = root.binding.id.start!;
+    const start = startOf(root.binding.id);
     if (imported) return imported === '*' || segmentAt(map, start)?.offset === start ? name : undefined;
     const declared = linkAt(start);
     const isAlias =
-      source.binding!.kind === 'class' && new RegExp(`^_?${local.replace(/\$/g, '\\$')}(_\\d+)?$`).test(name);
-    return isAlias || (declared?.original === original && declared.at === source.binding!.id.start)
+      binding.kind === 'class' && new RegExp(`^_?${local.replace(/\$/g, '\\$')}(_\\d+)?$`).test(name);
+    return isAlias || (declared?.original === original && declared.at === binding.id.start)
       ? name
       : undefined;
   }
@@ -76,7 +81,7 @@ export function mappedNames(
     const use = visible?.find(({ root }) => contains(node, root.node)) ?? visible?.[0];
     if (use) return use.expression;
     const namesake = lookUp(scope?.parent, binding.name);
-    const declared = namesake && linkAt(namesake.id.start!);
+    const declared = namesake && linkAt(startOf(namesake.id));
     return declared?.at === binding.id.start && lookUp(scope, binding.name) === namesake
       ? binding.name
       : undefined;
@@ -86,14 +91,11 @@ export function mappedNames(
 /** `['b', 'c']` for the `a` of `a.b.c`. */
 function membersAfter(start: t.Node, scopes: Scopes): string[] {
   const members: string[] = [];
-  for (let node = start, parent; (parent = scopes.parentOf(node)); node = parent) {
-    if (unwrap(parent) !== parent) continue;
-    if (
-      parent.type !== 'MemberExpression' ||
-      parent.object !== node ||
-      parent.property.type === 'PrivateName'
-    )
-      break;
+  for (let node: t.Node | undefined = start; node; node = scopes.parentOf(node)) {
+    const parent = scopes.parentOf(node);
+    if (parent && unwrap(parent) !== parent) continue;
+    if (parent?.type !== 'MemberExpression' || parent.object !== node) break;
+    if (parent.property.type === 'PrivateName') break;
     const name = keyName(parent.property, parent.computed);
     if (name === undefined) break;
     members.push(name);

@@ -1,5 +1,6 @@
 import type * as t from '@babel/types';
-import type { Binding, Scopes } from './scopes';
+import { startOf } from './offsets';
+import { ancestorsOf, type Binding, type Scopes } from './scopes';
 import { definitionOf } from './variables';
 import { contains, forEachChild, walk, type FunctionNode } from './walk';
 
@@ -31,7 +32,7 @@ export function closureOf(unit: t.Node, isAtHand: (binding: Binding) => boolean,
       } else closure.variables.push(binding);
     }
   }
-  closure.siblings.sort((a, b) => a.id.start! - b.id.start!);
+  closure.siblings.sort((a, b) => startOf(a.id) - startOf(b.id));
   return closure;
 }
 
@@ -47,6 +48,5 @@ export function unitOf(node: FunctionNode, scopes: Scopes): t.Node {
     });
   });
   if (!isBound) return node;
-  const parent = scopes.parentOf(node)!;
-  return parent.type === 'ClassBody' ? scopes.parentOf(parent)! : parent;
+  return ancestorsOf(node, scopes).find(({ type }) => type !== 'ClassBody') ?? node;
 }

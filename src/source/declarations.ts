@@ -2,6 +2,7 @@
 import type * as t from '@babel/types';
 import { countBefore, linesOf } from './lines';
 import { nameFunctions } from './names';
+import { endOf, inSourceOrder, spanOf, startOf } from './offsets';
 import type { NamedFunction, Span } from './outline';
 import { blank, parseTolerantly } from './repair';
 import { analyseScopes } from './scopes';
@@ -31,20 +32,20 @@ function declarationsIn(ast: t.File, text: string): Declarations {
   const lines = linesOf(text);
   const scopes = analyseScopes(ast);
   const { functions, classes, wrappers } = nameFunctions(ast.program, scopes);
-  functions.sort((a, b) => a.node.start! - b.node.start!);
-  const starts = [...functions, ...classes].map(({ node }) => node.start!).sort((a, b) => a - b);
+  functions.sort(inSourceOrder);
+  const starts = [...functions, ...classes].map(({ node }) => startOf(node)).sort((a, b) => a - b);
   const before = (offset: number): number => countBefore(starts, offset, (start) => start);
   return {
     text,
     functions: functions.map(({ name, node, declaration }) => ({
       name,
-      span: { start: node.start!, end: node.end! },
-      declaration: { start: declaration.start!, end: declaration.end! },
-      line: lines.positionAt(declaration.start!).lineNumber + 1,
+      span: spanOf(node),
+      declaration: spanOf(declaration),
+      line: lines.positionAt(startOf(declaration)).lineNumber + 1,
     })),
     skippable: functions
       .filter(({ node }) => node.body.type === 'BlockStatement' && runsOnce(node, wrappers, scopes))
-      .map(({ node: { body } }) => ({ start: body.start! + 1, end: body.end! - 1 }))
+      .map(({ node: { body } }) => ({ start: startOf(body) + 1, end: endOf(body) - 1 }))
       // Mending may have written a closing brace that the text lacks.
       .filter(({ start, end }) => text[end] === '}' && before(start) === before(end))
       .sort((a, b) => a.start - b.start),
@@ -54,13 +55,12 @@ function declarationsIn(ast: t.File, text: string): Declarations {
 /** The earlier skippable spans that lie before or after all that differs, where they are now. */
 function untouched({ text: old, skippable }: Declarations, text: string): Span[] {
   const shorter = Math.min(old.length, text.length);
-  let [head, tail] = [0, 0];
+  let head = 0;
+  let tail = 0;
   while (head < shorter && old.charCodeAt(head) === text.charCodeAt(head)) head++;
-  while (
-    tail < shorter - head &&
-    old.charCodeAt(old.length - 1 - tail) === text.charCodeAt(text.length - 1 - tail)
-  )
-    tail++;
+  const endsAlike = (): boolean =>
+    old.charCodeAt(old.length - 1 - tail) === text.charCodeAt(text.length - 1 - tail);
+  while (tail < shorter - head && endsAlike()) tail++;
   const shift = text.length - old.length;
   return skippable.flatMap(({ start, end }) => {
     if (end < head) return { start, end };
@@ -69,7 +69,8 @@ function untouched({ text: old, skippable }: Declarations, text: string): Span[]
 }
 
 function withBlanks(text: string, spans: Span[]): string {
-  let [result, from] = ['', 0];
+  let result = '';
+  let from = 0;
   for (const { start, end } of spans) {
     result += text.slice(from, start) + blank(text.slice(start, end));
     from = end;

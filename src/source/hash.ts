@@ -1,4 +1,5 @@
 import type * as t from '@babel/types';
+import { cached } from '../common/maps';
 import {
   dataFieldsOf,
   isFunction,
@@ -42,9 +43,7 @@ export function hashText(text: string): string {
 const typeCodes = new Map<string, number>();
 
 function typeCode(type: string): number {
-  let code = typeCodes.get(type);
-  if (code === undefined) typeCodes.set(type, (code = parseInt(hashText(type).slice(9), 16)));
-  return code;
+  return cached(typeCodes, type, () => parseInt(hashText(type).slice(9), 16));
 }
 
 /**

@@ -21,7 +21,7 @@ export function linesOf(text: string): Lines {
     offsetAt: ({ lineNumber, columnNumber = 0 }) => (starts[lineNumber] ?? text.length) + columnNumber,
     positionAt(offset) {
       const lineNumber = Math.max(0, countBefore(starts, offset + 1, (start) => start) - 1);
-      return { lineNumber, columnNumber: offset - starts[lineNumber]! };
+      return { lineNumber, columnNumber: offset - (starts[lineNumber] ?? 0) };
     },
   };
 }

@@ -1,5 +1,6 @@
-import type * as t from '@babel/types';
-import type { Scopes } from './scopes';
+import { cached } from '../common/maps';
+import { endOf, startOf } from './offsets';
+import { ancestorsOf, type Scopes } from './scopes';
 import type { Survey } from './survey';
 import { isFunction, paramsOf, unwrap, type FunctionNode } from './walk';
 
@@ -18,7 +19,7 @@ export function functionIndex(scopes: Scopes, length: number): (offset: number) 
   nodes.forEach((node, index) => {
     // Decorators and a computed key run with the class, and may hold functions of their own.
     const before = 'key' in node ? (node.computed ? node.key : node.decorators?.at(-1)) : undefined;
-    owners.fill(index + 1, before?.end ?? node.start!, node.end!);
+    owners.fill(index + 1, before?.end ?? startOf(node), endOf(node));
   });
   return (offset) => nodes[(owners[offset] ?? 0) - 1];
 }
@@ -35,14 +36,13 @@ export function matchFunctions(
   const indexes = new Map<Survey, ReturnType<typeof functionIndex>>();
   const votes = new Map<FunctionNode, Map<FunctionNode, number>>();
   for (const { offset, original, at } of links) {
-    if (!indexes.has(original)) indexes.set(original, functionIndex(original.scopes, original.text.length));
-    const from = indexes.get(original)!(at);
+    const originalAt = cached(indexes, original, () => functionIndex(original.scopes, original.text.length));
+    const from = originalAt(at);
     const to = from && functionAt(offset);
     if (!from || !to) continue;
-    if (!votes.has(from)) votes.set(from, new Map());
-    const tally = votes.get(from)!;
+    const tally = cached(votes, from, () => new Map());
     // Wrappers such as `__name(…)` and decorator calls borrow positions from a function's head.
-    const weight = at >= from.body.start! ? 16 : offset < to.body.start! ? 4 : 1;
+    const weight = at >= startOf(from.body) ? 16 : offset < startOf(to.body) ? 4 : 1;
     tally.set(to, (tally.get(to) ?? 0) + weight);
   }
 
@@ -57,13 +57,18 @@ export function matchFunctions(
   for (const [from, to] of matches) {
     if (!isLowered(from, to)) continue;
     let outer = to;
-    for (let next = shellOf(outer, running); next && !claimed.has(next); next = shellOf(outer, running))
+    for (
+      let next = outerFunctionOf(outer, running);
+      next && !claimed.has(next);
+      next = outerFunctionOf(outer, running)
+    )
       outer = next;
     matches.set(from, outer);
   }
   return matches;
 }
 
+/** Whether a compiler has turned an async function or a generator into another kind of function. */
 export function isLowered(original: FunctionNode, running: FunctionNode): boolean {
   return !!original.async !== !!running.async || !!original.generator !== !!running.generator;
 }
@@ -74,11 +79,11 @@ function couldBe(original: FunctionNode, running: FunctionNode): boolean {
 }
 
 /** The function that callers call, where a compiler moved the body into `return __awaiter(this, …, function* () {})`. */
-function shellOf(body: FunctionNode, scopes: Scopes): FunctionNode | undefined {
+function outerFunctionOf(body: FunctionNode, scopes: Scopes): FunctionNode | undefined {
   const call = scopes.parentOf(body);
   if (call?.type !== 'CallExpression' || call.callee === body) return undefined;
-  let user: t.Node | undefined = scopes.parentOf(call);
-  if (user?.type === 'ReturnStatement') user = scopes.parentOf(scopes.parentOf(user)!);
+  const [parent, , aroundBlock] = ancestorsOf(call, scopes);
+  const user = parent?.type === 'ReturnStatement' ? aroundBlock : parent;
   return isFunction(user) ? user : undefined;
 }
 
@@ -88,7 +93,7 @@ export function matchInPlace(
   running: Scopes,
   shift: number,
 ): Map<FunctionNode, FunctionNode> {
-  const bodyStart = (node: FunctionNode): number => unwrap(node.body).start!;
+  const bodyStart = (node: FunctionNode): number => startOf(unwrap(node.body));
   const byBody = new Map(
     [...running.byNode.keys()].filter(isFunction).map((node) => [bodyStart(node), node]),
   );

@@ -1,5 +1,6 @@
 import type * as t from '@babel/types';
 import { nameInlineFunctions } from './inline';
+import { endOf, startOf } from './offsets';
 import { lookUp, type Scopes } from './scopes';
 import { forEachChild, isClass, isField, isFunction, keyName, unwrap, type FunctionNode } from './walk';
 import { isCallee, runsOnce, wrappersIn } from './wrappers';
@@ -23,7 +24,7 @@ export interface Names {
   wrappers: Set<t.Node>;
 }
 
-/** The name that the surroundings offer to a value. */
+/** The name that a value gets from its place, as from the variable that it is assigned to. */
 interface Hint {
   path: string[];
   declaration: t.Node;
@@ -35,7 +36,7 @@ interface Hint {
   exports?: boolean;
 }
 
-/** Calls whose result is no stand-in for the function that they are given. */
+/** In `const x = call(() => …)`, the function takes the name `x` unless the call is one of these, which only call it. */
 const takesCallback = new Set(
   `map flatMap filter reduce reduceRight find findIndex findLast findLastIndex some every forEach sort toSorted from
    groupBy replace replaceAll then catch finally setTimeout setInterval setImmediate nextTick queueMicrotask listen on
@@ -76,7 +77,7 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
     if (names.wrappers.has(node)) next.result = offered && { ...offered, weak: true };
     else if (hint) {
       const name = claim(taken.functions, hint);
-      names.functions.push({ node, name, own: hint.path.at(-1)!, declaration: hint.declaration });
+      names.functions.push(named(node, name, hint));
       const keepsSelf = node.type === 'ArrowFunctionExpression' || node.type.startsWith('Class');
       next = { prefix: [name], self: keepsSelf ? around.self : [name] };
     }
@@ -88,9 +89,12 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
 
   function visitClass(node: t.Class, offered: Hint | undefined): void {
     const hint = choose(node, offered);
-    const path = hint ? [claim(taken.classes, hint)] : around.prefix;
-    if (hint)
-      names.classes.push({ node, name: path[0]!, own: hint.path.at(-1)!, declaration: hint.declaration });
+    let path = around.prefix;
+    if (hint) {
+      const name = claim(taken.classes, hint);
+      names.classes.push(named(node, name, hint));
+      path = [name];
+    }
     forEachChild(node, (child) => child !== node.body && visit(child));
     inside({ prefix: around.prefix, self: path }, () =>
       forEachChild(node.body, (member) => visitMember(member, { path, whole: true, declaration: member })),
@@ -113,7 +117,9 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
   }
 
   function isArgument(member: t.Node): boolean {
-    return 'callee' in scopes.parentOf(scopes.parentOf(member)!)!;
+    const object = scopes.parentOf(member);
+    const user = object && scopes.parentOf(object);
+    return user !== undefined && 'callee' in user;
   }
 
   /** The name of an assignment's target: `exports.total` is `total`, `Cart.prototype.add` is `Cart.add`. */
@@ -127,7 +133,7 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
       // Compilers write `var _proto = Cart.prototype`.
       const isAlias =
         init && init.type === 'MemberExpression' && keyName(init.property, init.computed) === 'prototype';
-      if (isAlias && init.end! < node.start!) return target(init, declaration);
+      if (isAlias && endOf(init) < startOf(node)) return target(init, declaration);
       return { path: [node.name], declaration };
     }
     if (node.type !== 'MemberExpression') return undefined;
@@ -183,7 +189,9 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
   /** Inside a function, `const rows = retry(() => …)` is far more common than a wrapper. Only use tells them apart. */
   function isCalled({ path, declaration }: Hint): boolean {
     if (isField(declaration)) return true;
-    const binding = path.length === 1 ? lookUp(scopes.scopeAround(declaration), path[0]!) : undefined;
+    const [name, ...deeper] = path;
+    if (name === undefined || deeper.length > 0) return false;
+    const binding = lookUp(scopes.scopeAround(declaration), name);
     return !!binding?.references.some(({ node }) => isCallee(node, scopes));
   }
 
@@ -270,6 +278,10 @@ export function nameFunctions(program: t.Program, scopes: Scopes): Names {
   visit(program);
   names.functions = names.functions.concat(nameInlineFunctions(names.functions, names.wrappers, scopes));
   return names;
+}
+
+function named<N extends t.Node>(node: N, name: string, { path, declaration }: Hint): Named<N> {
+  return { node, name, own: path.at(-1) as string, declaration };
 }
 
 /** A key as part of a name. A computed one keeps its brackets: `[Symbol.iterator]`. */

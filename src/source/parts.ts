@@ -2,6 +2,7 @@
 // blind to comments, formatting and types.
 import type * as t from '@babel/types';
 import { hashCode, hashText } from './hash';
+import { startOf } from './offsets';
 import type { Survey } from './survey';
 import { forEachChild, isClass, isField, isFunction, unwrap, walk, type FunctionNode } from './walk';
 
@@ -43,7 +44,7 @@ function shortHash(hex: string): string {
 }
 
 function placeAt(node: t.Node, kind: Place['kind'], isLoad: boolean): Place {
-  return { node, kind, offset: node.type === 'Program' ? fileStart : node.start!, isLoad };
+  return { node, kind, offset: node.type === 'Program' ? fileStart : startOf(node), isLoad };
 }
 
 function declaresCode(node: t.Node | null | undefined): boolean {

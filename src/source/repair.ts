@@ -1,7 +1,7 @@
 import type { File } from '@babel/types';
 import { parse } from './parse';
 
-/** A text that has no tree `isBroken`, and gets one with as much of it as can be kept, if any can. */
+/** For a text that does not parse, `isBroken` is true, and `ast` holds as much of it as could be kept, if anything. */
 export function parseTolerantly(text: string, file: string): { ast?: File; isBroken: boolean } {
   try {
     return { ast: parse(text, file, true), isBroken: false };
@@ -46,8 +46,9 @@ function repair(text: string, file: string): string {
     const opening = lines.findIndex((line) => /\{\s*(\/\/.*\s*)?$/.test(line));
     const head = lines.slice(0, opening + 1).join('');
     const last = lines.findLastIndex((line) => line.trim() !== '');
+    const lastLine = lines[last] ?? '';
     const isClosed =
-      last > opening && indentOf(lines[last]!) <= indentOf(lines[0]!) && /^\s*\}/.test(lines[last]!);
+      last > opening && indentOf(lastLine) <= indentOf(lines[0] ?? '') && /^\s*\}/.test(lastLine);
     const tail = isClosed ? lines.slice(last).join('') : '}';
     if (opening < 0 || !parses(`${before}${head}${tail}\n${after}`)) return blank(lines.join(''));
     const body = mendBlock(
@@ -74,6 +75,7 @@ function indentOf(line: string): number {
 /** Splits lines into statements: each begins at the least indentation, and not with something that continues one. */
 function groupsOf(lines: string[]): string[][] {
   const groups: string[][] = [];
+  let group: string[] = [];
   let indent = Infinity;
   let isOpen = false;
   for (const line of lines) {
@@ -83,14 +85,16 @@ function groupsOf(lines: string[]): string[][] {
       indentOf(line) <= indent &&
       !/^\s*([})\]{.?:|&*>]|(else|catch|finally)\b)/.test(line);
     if (begins) indent = indentOf(line);
-    if (begins || groups.length === 0) groups.push([]);
-    groups.at(-1)!.push(line);
+    if (begins || groups.length === 0) {
+      group = [];
+      groups.push(group);
+    }
+    group.push(line);
     // A decorator belongs to the next line, and a block comment goes on until it ends.
-    isOpen =
-      /^\s*@/.test(line) ||
-      (isOpen
-        ? /^\s*\/\*/.test(groups.at(-1)![0]!) && !line.includes('*/')
-        : /^\s*\/\*(?!.*\*\/)/.test(line));
+    const isInComment: boolean = isOpen
+      ? /^\s*\/\*/.test(group[0] ?? '') && !line.includes('*/')
+      : /^\s*\/\*(?!.*\*\/)/.test(line);
+    isOpen = isInComment || /^\s*@/.test(line);
   }
   return groups;
 }

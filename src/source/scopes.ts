@@ -1,6 +1,7 @@
 import type * as t from '@babel/types';
 import { countBefore } from './lines';
-import { forEachChild, isFunction, keyName, paramsOf, type FunctionNode } from './walk';
+import { endOf, inSourceOrder, startOf } from './offsets';
+import { forEachChild, isFunction, keyName, paramsOf, saysUseStrict, type FunctionNode } from './walk';
 
 export interface Scope {
   /** A program, function, class, field, block, loop, switch, catch clause, namespace or enum. */
@@ -69,6 +70,13 @@ export function lookUp(scope: Scope | undefined, name: string): Binding | undefi
   return undefined;
 }
 
+/** The nodes around a node, innermost first. */
+export function ancestorsOf(node: t.Node, { parentOf }: Scopes): t.Node[] {
+  const ancestors: t.Node[] = [];
+  for (let at = parentOf(node); at; at = parentOf(at)) ancestors.push(at);
+  return ancestors;
+}
+
 /** Each node gets its parent under this key, which is several times faster than a Map of all nodes. */
 const up = Symbol('parent');
 type Linked = t.Node & { [up]?: t.Node };
@@ -119,7 +127,7 @@ export function analyseScopes(ast: t.File): Scopes {
 
   function visitMember(key: t.Node, computed: boolean, parent: t.Node): void {
     const name = keyName(key, computed);
-    if (name !== undefined) members.push({ name, start: key.start! });
+    if (name !== undefined) members.push({ name, start: startOf(key) });
     if (computed) visit(key, parent);
   }
 
@@ -269,10 +277,10 @@ export function analyseScopes(ast: t.File): Scopes {
 
   forEachChild(ast.program, visit);
   if (ast.program.sourceType !== 'module') blockFunctions.forEach(hoistIfSloppy);
-  references.sort((a, b) => a.node.start! - b.node.start!);
+  references.sort(inSourceOrder);
   references.forEach(resolve);
 
-  const before = (offset: number): number => countBefore(references, offset, ({ node }) => node.start!);
+  const before = (offset: number): number => countBefore(references, offset, ({ node }) => startOf(node));
   return {
     program,
     byNode,
@@ -287,12 +295,12 @@ export function analyseScopes(ast: t.File): Scopes {
       }
       return program;
     },
-    referencesIn: (node) => references.slice(before(node.start!), before(node.end!)),
+    referencesIn: (node) => references.slice(before(startOf(node)), before(endOf(node))),
   };
 }
 
 function varScope(scope: Scope): Scope {
-  return scope.holdsVars ? scope : varScope(scope.parent!);
+  return scope.holdsVars || !scope.parent ? scope : varScope(scope.parent);
 }
 
 /** Outside strict mode, a function declared in a block is visible in the whole function around it. */
@@ -300,19 +308,19 @@ function hoistIfSloppy(binding: Binding): void {
   for (let scope: Scope | undefined = binding.scope; scope; scope = scope.parent) {
     const body = isFunction(scope.node) ? scope.node.body : scope.node;
     if (body.type === 'ClassDeclaration' || body.type === 'ClassExpression') return;
-    if ('directives' in body && body.directives.some(({ value }) => value.value === 'use strict')) return;
+    if (saysUseStrict(body)) return;
   }
   const home = varScope(binding.scope);
   if (!home.bindings.has(binding.name)) home.bindings.set(binding.name, binding);
 }
 
 function resolve(reference: Reference): void {
-  const { name, start } = reference.node;
+  const { name } = reference.node;
   let binding = lookUp(reference.scope, name);
   // The default value of a parameter can't see what the body declares.
   while (binding && binding.kind !== 'param' && binding.kind !== 'self') {
     const owner = binding.scope.node;
-    if (!isFunction(owner) || start! >= owner.body.start!) break;
+    if (!isFunction(owner) || startOf(reference.node) >= startOf(owner.body)) break;
     binding = lookUp(binding.scope.parent, name);
   }
   if (!binding) return;

@@ -135,7 +135,7 @@ export function followChain(
       const next = segment.source && inner.get(segment.source);
       if (!next) return segment;
       const found = segmentAt(next.map, next.lines.offsetAt(segment));
-      const isOnLine = found && found.offset >= next.lines.starts[segment.lineNumber]!;
+      const isOnLine = found && found.offset >= (next.lines.starts[segment.lineNumber] ?? Infinity);
       return isOnLine ? { ...found, offset: segment.offset } : { ...segment, source: undefined };
     }),
   };

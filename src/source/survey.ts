@@ -3,7 +3,8 @@ import { closureOf, unitOf, type Closure } from './closure';
 import { hashCode, hashText } from './hash';
 import { countBefore, linesOf, type Lines } from './lines';
 import { nameFunctions, type Named } from './names';
-import type { ModuleVariable, NamedClass, NamedFunction, Outline, Span } from './outline';
+import { endOf, inSourceOrder, spanOf, startOf } from './offsets';
+import type { ModuleVariable, NamedClass, NamedFunction, Outline } from './outline';
 import { analyseScopes, type Binding, type Scopes } from './scopes';
 import { findVariables } from './variables';
 import {
@@ -59,7 +60,7 @@ export function survey(ast: t.File, text: string): Survey {
   const hashes = hashFunctions(ast.program, names.functions, scopes);
   const { members } = scopes;
   const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
-  const lineOf = (node: t.Node): number => lines.positionAt(node.start!).lineNumber + 1;
+  const lineOf = (node: t.Node): number => lines.positionAt(startOf(node)).lineNumber + 1;
 
   function describe({ node, name, own, declaration, inline }: Named<FunctionNode>): FunctionSite {
     const inner = !runsOnce(node, wrappers, scopes);
@@ -72,18 +73,19 @@ export function survey(ast: t.File, text: string): Survey {
     const fields = kind === 'constructor' ? dataFieldsOf(scopes.parentOf(node) as t.ClassBody) : [];
     for (const part of [node, ...fields]) {
       // A member's decorators and computed key are evaluated with the class, not in a call.
-      const from = 'key' in part ? part.key.end! : part.start!;
+      const from = 'key' in part ? endOf(part.key) : startOf(part);
       for (const { node: id, binding } of scopes.referencesIn(part)) {
-        if (id.start! < from) continue;
+        if (startOf(id) < from) continue;
         const variable = binding && variables.get(binding);
         if (variable) reads.add(variable.name);
         if (!binding || moduleLevel.has(binding) || !contains(part, binding.scope.node))
           mentions.add(id.name);
       }
-      for (const { name } of members.slice(membersBefore(from), membersBefore(part.end!))) mentions.add(name);
+      for (const { name } of members.slice(membersBefore(from), membersBefore(endOf(part))))
+        mentions.add(name);
     }
     const { exits, saysThis } = readBody(node);
-    const body = hashes.bodies.get(node)!;
+    const body = hashes.bodies.get(node) ?? '';
     const fn: NamedFunction = {
       name,
       kind,
@@ -110,7 +112,7 @@ export function survey(ast: t.File, text: string): Survey {
     return { node, fn, exits, closure };
   }
 
-  const functions = names.functions.map(describe).sort((a, b) => a.node.start! - b.node.start!);
+  const functions = names.functions.map(describe).sort(inSourceOrder);
   const classes: Survey['classes'] = [];
   for (const { node, name, declaration } of names.classes) {
     if (!runsOnce(node, wrappers, scopes)) continue;
@@ -126,7 +128,7 @@ export function survey(ast: t.File, text: string): Survey {
     if (classNames.has(fn.name) || !mayServeAsClass(node, fn, scopes)) continue;
     classes.push({ node, declaration: node, cls: { name: fn.name, span: fn.span, privateFields: [] } });
   }
-  classes.sort((a, b) => a.node.start! - b.node.start!);
+  classes.sort(inSourceOrder);
 
   const outline: Outline = {
     hash: hashes.file,
@@ -152,10 +154,6 @@ function hashFunctions(
     for (const [each, body] of bodies) hashes.bodies.set(each, body);
   }
   return hashes;
-}
-
-function spanOf(node: t.Node): Span {
-  return { start: node.start!, end: node.end! };
 }
 
 function kindOf(node: FunctionNode): NamedFunction['kind'] {

@@ -2,7 +2,7 @@ import { isBuiltin } from 'node:module';
 import type * as t from '@babel/types';
 import type { ModuleVariable } from './outline';
 import { lookUp, type Binding, type Scopes } from './scopes';
-import { isClass, isField, isFunction, keyName, unwrap, type FunctionNode } from './walk';
+import { exportName, isClass, isField, isFunction, keyName, unwrap, type FunctionNode } from './walk';
 import { invokedFunction } from './wrappers';
 
 /** The module-level bindings that may hold state, each under a name that is unique in the file. */
@@ -49,7 +49,7 @@ export function importOf(binding: Binding, scopes: Scopes): ModuleVariable['impo
   }
   if (binding.kind === 'import') {
     const from = (scopes.parentOf(node) as t.ImportDeclaration).source.value;
-    if (node.type === 'ImportSpecifier') return { from, name: keyName(node.imported, false)! };
+    if (node.type === 'ImportSpecifier') return { from, name: exportName(node.imported) };
     return { from, name: node.type === 'ImportDefaultSpecifier' ? 'default' : '*' };
   }
   if (node.type !== 'VariableDeclarator' || !node.init) return undefined;
@@ -90,11 +90,12 @@ function mayHoldState(binding: Binding, scopes: Scopes): boolean {
   return !returnsFunction(value, scopes) || getsData(binding, scopes);
 }
 
-/** A wrapper's parameter is mostly plumbing: `exports`, the global object, a factory or a base class. */
+/** A wrapper's parameter mostly holds no state, but `exports`, the global object, a factory or a base class. */
 function isStateParam(binding: Binding, scopes: Scopes): boolean {
   if (/^(exports|module|global|globalThis|window|self|root|undefined)$/.test(binding.name)) return false;
   const wrapper = binding.scope.node as FunctionNode;
-  const invoked = invokedFunction(scopes.parentOf(wrapper)!);
+  const call = scopes.parentOf(wrapper);
+  const invoked = call && invokedFunction(call);
   const arg = invoked?.node === wrapper && invoked.args[(wrapper.params as t.Node[]).indexOf(binding.node)];
   return !!arg && !isFunction(arg) && arg.type !== 'Identifier' && arg.type !== 'ThisExpression';
 }
@@ -103,9 +104,9 @@ function isStateParam(binding: Binding, scopes: Scopes): boolean {
 function returnsFunction(value: t.Node, scopes: Scopes): boolean {
   const wrapper = invokedFunction(value)?.node;
   const last = wrapper?.body.type === 'BlockStatement' ? wrapper.body.body.at(-1) : undefined;
-  if (last?.type !== 'ReturnStatement' || !last.argument) return false;
+  if (!wrapper || last?.type !== 'ReturnStatement' || !last.argument) return false;
   if (last.argument.type !== 'Identifier') return isFunction(last.argument);
-  const returned = lookUp(scopes.byNode.get(wrapper!), last.argument.name);
+  const returned = lookUp(scopes.byNode.get(wrapper), last.argument.name);
   return !!returned && !!definitionOf(returned);
 }
 

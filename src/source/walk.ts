@@ -1,4 +1,5 @@
 import type * as t from '@babel/types';
+import { endOf, startOf } from './offsets';
 
 export type FunctionNode = t.Function;
 export type FieldNode = t.ClassProperty | t.ClassPrivateProperty | t.ClassAccessorProperty;
@@ -184,6 +185,11 @@ export function dataFieldsOf({ body }: t.ClassBody): FieldNode[] {
     );
 }
 
+/** Whether a program or a block has that directive. */
+export function saysUseStrict(node: t.Node): boolean {
+  return 'directives' in node && node.directives.some(({ value }) => value.value === 'use strict');
+}
+
 /** The expression inside `as`, `satisfies`, `!` and the like. */
 export function unwrap(node: t.Node): t.Node {
   switch (node.type) {
@@ -211,6 +217,11 @@ export function keyName(key: t.Node, computed: boolean | null | undefined): stri
   return key.type === 'Identifier' && !computed ? key.name : undefined;
 }
 
+/** The name in an import or export specifier, which may be written as a string. */
+export function exportName(name: t.Identifier | t.StringLiteral): string {
+  return name.type === 'Identifier' ? name.name : name.value;
+}
+
 /** The identifiers that a pattern declares or assigns. */
 export function boundIdentifiers(pattern: t.Node | null | undefined): t.Identifier[] {
   switch (pattern?.type) {
@@ -234,5 +245,5 @@ export function boundIdentifiers(pattern: t.Node | null | undefined): t.Identifi
 }
 
 export function contains(outer: t.Node, inner: t.Node): boolean {
-  return outer.start! <= inner.start! && inner.end! <= outer.end!;
+  return startOf(outer) <= startOf(inner) && endOf(inner) <= endOf(outer);
 }

@@ -17,9 +17,11 @@ export function invokedFunction(call: t.Node): { node: FunctionNode; args: t.Nod
 export function wrappersIn(call: t.Node, scopes: Scopes): FunctionNode[] {
   const invoked = invokedFunction(call);
   if (!invoked || invoked.node.generator) return [];
-  const scope = scopes.byNode.get(invoked.node)!;
+  const scope = scopes.byNode.get(invoked.node);
   const self =
-    invoked.node.type === 'FunctionExpression' && invoked.node.id && scope.bindings.get(invoked.node.id.name);
+    invoked.node.type === 'FunctionExpression' &&
+    invoked.node.id &&
+    scope?.bindings.get(invoked.node.id.name);
   if (self && self.kind === 'self' && self.references.length > 0) return [];
   const factories = invoked.args.filter(
     (arg, index): arg is t.FunctionExpression | t.ArrowFunctionExpression => {
@@ -28,7 +30,7 @@ export function wrappersIn(call: t.Node, scopes: Scopes): FunctionNode[] {
       const isUmd = scopes
         .referencesIn(invoked.node)
         .some(({ node }) => /^(define|exports|module)$/.test(node.name));
-      return isUmd && lookUp(scope, param.name)!.references.some(({ node }) => isCallee(node, scopes));
+      return isUmd && !!lookUp(scope, param.name)?.references.some(({ node }) => isCallee(node, scopes));
     },
   );
   return [invoked.node, ...factories];

@@ -6,7 +6,7 @@ import { createFile, removeFile, replaceFile } from '../common/files';
 import { ownerTag } from '../common/owner';
 import { localFolder, makeLocalFolder } from './folders';
 
-let passing: string | undefined;
+let unstoredSalt: string | undefined;
 
 function readSalt(path: string): string | undefined {
   try {
@@ -38,5 +38,8 @@ export function saltOf(root: string): string {
   } catch {
     // A read-only checkout can still replay, with a salt that lasts as long as this process.
   }
-  return readSalt(path) ?? (passing ??= randomBytes(32).toString('hex'));
+  const stored = readSalt(path);
+  if (stored !== undefined) return stored;
+  unstoredSalt ??= randomBytes(32).toString('hex');
+  return unstoredSalt;
 }

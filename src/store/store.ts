@@ -73,7 +73,8 @@ function summaryAt(root: string, file: string): TraceSummary | undefined {
       const counts = { calls: calls.length, history: history.length, versions: versions.length };
       return { id, ...counts, file, stamp, roster: rosterOf(calls) };
     });
-    summaries.set(file, (known = { stamp, found }));
+    known = { stamp, found };
+    summaries.set(file, known);
   }
   if (known.found instanceof DamagedTrace) throw known.found;
   return known.found;

@@ -1,4 +1,5 @@
 import { diffArrays } from 'diff';
+import { addTo } from '../common/maps';
 import { isNode, type Value } from './value';
 
 /** Positions in two lists that belong together; -1 stands for no counterpart. */
@@ -22,22 +23,26 @@ export function digest(value: Value, levels = 5): string {
 
 /** Pairs two sequences so that an insertion or a removal is one difference, and not a shift of all the rest. */
 export function alignInOrder(left: string[], right: string[]): Pair[] {
-  const byPosition = zip(range(0, left.length), range(0, right.length));
+  const byPosition = pairByPosition(range(0, left.length), range(0, right.length));
   const cost = (pairs: Pair[]) => pairs.filter(([a, b]) => left[a] !== right[b]).length;
   const positionCost = cost(byPosition);
   const changes = positionCost > 1 ? diffArrays(left, right, { maxEditLength: 400 }) : undefined;
   if (!changes) return byPosition;
 
   const pairs: Pair[] = [];
-  let [a, b, fromA, fromB] = [0, 0, 0, 0];
-  const pairChanged = () => zip(range(fromA, a), range(fromB, b)).forEach((pair) => pairs.push(pair));
+  let a = 0;
+  let b = 0;
+  /** Where the last run of equal items ended. */
+  let kept = { a, b };
+  const pairChanged = () =>
+    pairByPosition(range(kept.a, a), range(kept.b, b)).forEach((pair) => pairs.push(pair));
   for (const { added, removed, count } of changes) {
     if (removed) a += count;
     else if (added) b += count;
     else {
       pairChanged();
-      for (let kept = 0; kept < count; kept++) pairs.push([a++, b++]);
-      [fromA, fromB] = [a, b];
+      for (let done = 0; done < count; done++) pairs.push([a++, b++]);
+      kept = { a, b };
     }
   }
   pairChanged();
@@ -47,11 +52,8 @@ export function alignInOrder(left: string[], right: string[]): Pair[] {
 /** Pairs equal items wherever they stand. With `pairRest`, what is left over is paired in order. */
 export function alignAnywhere(left: string[], right: string[], pairRest: boolean): Pair[] {
   const free = new Map<string, number[]>();
-  for (let b = right.length - 1; b >= 0; b--) {
-    const positions = free.get(right[b]!);
-    if (positions) positions.push(b);
-    else free.set(right[b]!, [b]);
-  }
+  // Last first, so that `pop` gives the earliest.
+  for (let b = right.length - 1; b >= 0; b--) addTo(free, right[b] as string, b);
   const pairs = left.map((key, a): Pair => [a, free.get(key)?.pop() ?? -1]);
   const rest = [...free.values()].flat().sort((x, y) => y - x);
   if (pairRest) for (const pair of pairs) if (pair[1] < 0) pair[1] = rest.pop() ?? -1;
@@ -61,13 +63,13 @@ export function alignAnywhere(left: string[], right: string[], pairRest: boolean
 /** Whether the items that have a counterpart stand in the same order on both sides. */
 export function keepsOrder(pairs: Pair[]): boolean {
   const order = pairs.filter(([a, b]) => a >= 0 && b >= 0).map(([, b]) => b);
-  return order.every((b, at) => at === 0 || b > order[at - 1]!);
+  return order.every((b, at) => b > (order[at - 1] ?? -1));
 }
 
 function range(from: number, to: number): number[] {
   return Array.from({ length: to - from }, (_, at) => from + at);
 }
 
-function zip(left: number[], right: number[]): Pair[] {
+function pairByPosition(left: number[], right: number[]): Pair[] {
   return range(0, Math.max(left.length, right.length)).map((at) => [left[at] ?? -1, right[at] ?? -1]);
 }

@@ -1,3 +1,4 @@
+import { mapBoth } from '../common/lists';
 import { alignAnywhere, alignInOrder, digest, keepsOrder, type Pair } from './align';
 import { hasProperties } from './functions';
 import { isNamespace, readableExports } from './namespaces';
@@ -67,29 +68,13 @@ export class Comparison {
   }
 
   values(a: Value, b: Value, path: string): void {
-    // Release 1 could not read the body of a Request.
-    if (
-      isNode(a) &&
-      a.kind === 'opaque' &&
-      /^asked\.fetch.*\.body$/.test(path) &&
-      /#ReadableStream$/.test(a.type ?? '')
-    )
-      return void this.leftOut.set(path, `it is ${String(a.data)}`);
+    if (isUnreadBody(a, path)) return void this.leftOut.set(path, `it is ${String(a.data)}`);
     if (isNode(a) && a.kind === 'opaque' && !isNode(b)) return this.report(path, a, b);
     if (!isNode(a) || !isNode(b)) return this.samePrimitive(a, b, path) ? undefined : this.report(path, a, b);
     if ((this.rules.renames || this.rules.reshaped) && a.kind === 'standIn' && b.kind === 'standIn') return;
     const hasMoved = this.rules.reshaped && ((a.is && b.is) || this.isInReshaped(a.is ?? b.is));
-    if (
-      !this.rules.renames &&
-      !hasMoved &&
-      a.is &&
-      b.is &&
-      a.is !== b.is &&
-      rootOf(a.is) === rootOf(b.is) &&
-      digest(a) === digest(b)
-    ) {
-      return this.report(path, new Remark(a.is), new Remark(b.is));
-    }
+    if (!this.rules.renames && !hasMoved && areLookalikes(a, b))
+      return this.report(path, new Remark(String(a.is)), new Remark(String(b.is)));
     if (a.members === '*') return this.pattern(a, b, path);
     if (a.type === 'Function' && b.type === 'Function' && (hasProperties(a) || hasProperties(b)))
       return this.functions(a, b, path);
@@ -140,11 +125,11 @@ export class Comparison {
       if (!this.sameData(a, b, path)) return this.report(path, a, b);
     } else if (a.is === undefined || a.is !== b.is) this.leftOut.set(path, 'it is a function');
     if (!hasProperties(a) || b.kind === 'standIn' || !this.pairUp(a, b, path)) return;
-    const [was, is] = [a, b].map((node) => ({
+    const [was, is] = mapBoth(a, b, (node) => ({
       ...node,
       fields: node.fields?.filter(({ key }) => key !== 'prototype'),
     }));
-    this.fields(was!, is!, path);
+    this.fields(was, is, path);
   }
 
   /** Each loader and compiler builds a namespace in its own way, so only the exports count. */
@@ -271,7 +256,7 @@ export class Comparison {
     const pairs = alignAnywhere(keys(a), keys(b), false);
     for (const [from, to] of pairs) {
       const [was, is] = [a[from], b[to]];
-      const here = path + (was ? entryStep(was[0], from) : entryStep(is![0], to));
+      const here = path + (was ? entryStep(was[0], from) : entryStep(is?.[0], to));
       if (!was || !is) this.report(here, was ? was[1] : missing, is ? is[1] : missing);
       else {
         this.values(was[0], is[0], `${path}[key ${from}]`);
@@ -293,7 +278,7 @@ export class Comparison {
     const areElements = isElement(a) && isElement(b);
     const counts = ({ key, flag }: Field): boolean =>
       flag !== 'prototype' && !reshaped.includes(key) && !(areElements && isBookkeeping(key));
-    const [left, right] = [a, b].map(({ fields }) => fields?.filter(counts) ?? []) as [Field[], Field[]];
+    const [left, right] = mapBoth(a, b, ({ fields }) => fields?.filter(counts) ?? []);
     const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
     const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);
     const pairs = inStep ? left.map((_, at): Pair => [at, at]) : alignAnywhere(leftKeys, rightKeys, false);
@@ -301,7 +286,9 @@ export class Comparison {
       !field ? missing : field.flag === 'removed' ? new Remark('(deleted)') : field.value;
     for (const [from, to] of pairs) {
       const [was, is] = [left[from], right[to]];
-      const here = path + fieldStep(was ?? is!);
+      const field = was ?? is;
+      if (!field) continue;
+      const here = path + fieldStep(field);
       if ((!was || !is) && this.instances > 0) this.leftOut.set(here, 'only one version of the class has it');
       else if (!was || !is || (was.flag === 'removed') !== (is.flag === 'removed'))
         this.report(here, shown(was), shown(is));
@@ -342,6 +329,18 @@ export function differ(a: Value, b: Value, rules: Rules = {}): boolean {
 /** The variable or input that an anchor starts from. */
 export function rootOf(anchor: string): string {
   return /^(?:args|this|closure|newTarget)(?=$|[.[])|^.*?\.\w+#[^.[]*/.exec(anchor)?.[0] ?? anchor;
+}
+
+/** Traces from release 1 have a placeholder for the body of a Request that was given to `fetch`. */
+function isUnreadBody(value: Value, path: string): value is ValueNode & { kind: 'opaque' } {
+  if (!isNode(value) || value.kind !== 'opaque') return false;
+  return /^asked\.fetch.*\.body$/.test(path) && /#ReadableStream$/.test(value.type ?? '');
+}
+
+/** Whether the two are equal values that were taken from different places of one variable or input. */
+function areLookalikes(a: ValueNode, b: ValueNode): boolean {
+  if (!a.is || !b.is || a.is === b.is) return false;
+  return rootOf(a.is) === rootOf(b.is) && digest(a) === digest(b);
 }
 
 function sameMessage(error: ValueNode, a: Value, b: Value): boolean {

@@ -29,16 +29,21 @@ export class Inspector {
   }
 
   post<Result = unknown>(method: string, params?: object): Result {
-    let outcome: [Error | null, unknown] | undefined;
-    this.session.post(method, params, (error, result) => (outcome = [error, result]));
-    if (!outcome || outcome[0]) throw outcome?.[0] ?? new Error(`${method} was not answered`);
-    return outcome[1] as Result;
+    let outcome: { error: Error | null; result: unknown } | undefined;
+    this.session.post(method, params, (error, result) => {
+      outcome = { error, result };
+    });
+    if (!outcome) throw new Error(`${method} was not answered`);
+    if (outcome.error) throw outcome.error;
+    return outcome.result as Result;
   }
 
   isPaused(): boolean {
     let message = '';
     const params = { callFrameId: '', expression: '' };
-    this.session.post('Debugger.evaluateOnCallFrame', params, (error) => (message = error?.message ?? ''));
+    this.session.post('Debugger.evaluateOnCallFrame', params, (error) => {
+      message = error?.message ?? '';
+    });
     return !/paused|not enabled/.test(message);
   }
 
@@ -46,11 +51,12 @@ export class Inspector {
   values(remotes: (Runtime.RemoteObject | undefined)[]): unknown[] {
     const handles = remotes
       .filter((remote) => remote?.objectId)
-      .map((remote) => ({ objectId: remote!.objectId }));
+      .map((remote) => ({ objectId: remote?.objectId }));
     let objects: unknown[] = [];
-    if (handles.length > 0) {
+    const [first] = handles;
+    if (first) {
       this.post('Runtime.callFunctionOn', {
-        objectId: handles[0]!.objectId,
+        objectId: first.objectId,
         functionDeclaration: asEvaluation(`function (...values) { ${agentGlobal}.handover.value = values; }`),
         arguments: handles,
         silent: false,

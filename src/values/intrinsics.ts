@@ -10,8 +10,10 @@ function method<Result>(owner: object, key: PropertyKey): (self: object, ...args
 
 const typedArray = Object.getPrototypeOf(Uint8Array.prototype) as object;
 const viewReader = (owner: object) => {
-  const [buffer, offset, length] = ['buffer', 'byteOffset', 'byteLength'].map((key) => method(owner, key));
-  return (view: object) => [buffer!(view), offset!(view), length!(view)] as [ArrayBuffer, number, number];
+  const buffer = method(owner, 'buffer');
+  const offset = method(owner, 'byteOffset');
+  const length = method(owner, 'byteLength');
+  return (view: object) => [buffer(view), offset(view), length(view)] as [ArrayBuffer, number, number];
 };
 const readTyped = viewReader(typedArray);
 const readDataView = viewReader(DataView.prototype);

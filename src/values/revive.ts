@@ -47,8 +47,8 @@ export class Reviver {
     if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
     if (this.built.has(value)) return this.built.get(value);
     // A stand-in was recorded as one, whichever variable holds the real thing.
-    const isOwn = value.is === undefined || (value.kind === 'standIn' && value.is.includes('#'));
-    const anchored = isOwn ? undefined : this.anchored(value.is!);
+    const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
+    const anchored = anchor === undefined ? undefined : this.anchored(anchor);
     const inner = anchored === undefined ? this.innerFunction(value, path) : undefined;
     if (inner) return inner;
     const live = anchored ?? this.create(value, path, holder);
@@ -79,8 +79,8 @@ export class Reviver {
       return live;
     }
     const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
-    if (!canPour(patch, live) || (anchored !== undefined && (anchored !== live || patch.is!.includes('#'))))
-      return this.revive(patch, path, holder);
+    const namesOtherObject = anchored !== undefined && (anchored !== live || patch.is?.includes('#'));
+    if (!canPour(patch, live) || namesOtherObject) return this.revive(patch, path, holder);
     this.built.set(patch, live);
     if (patch.kind === 'date') Date.prototype.setTime.call(live, Date.parse(String(patch.data)));
     if (patch.kind === 'bytes') bytesOf(live).write(String(patch.data), 'base64');
@@ -150,8 +150,10 @@ export class Reviver {
         return new Map();
       case 'set':
         return new Set();
-      case 'date':
-        return temporalName(type) ? temporalOf(type!, text, path) : new Date(text);
+      case 'date': {
+        const name = temporalName(type);
+        return name ? temporalOf(name, text, path) : new Date(text);
+      }
       case 'regexp':
         return new RegExp(text.slice(1, text.lastIndexOf('/')), text.slice(text.lastIndexOf('/') + 1));
       case 'url':
@@ -165,11 +167,13 @@ export class Reviver {
           : new Error();
       }
       case 'promise': {
-        let settle: (value: unknown) => void;
-        const promise = new Promise((resolve, reject) => (settle = data === 'rejected' ? reject : resolve));
+        let settle: ((value: unknown) => void) | undefined;
+        const promise = new Promise((resolve, reject) => {
+          settle = data === 'rejected' ? reject : resolve;
+        });
         promise.catch(() => {});
         this.built.set(node, promise);
-        settle!(this.revive(items[0], path));
+        settle?.(this.revive(items[0], path));
         return promise;
       }
       case 'bytes': {
@@ -260,8 +264,7 @@ function isStorage(live: unknown): live is object {
   );
 }
 
-function temporalOf(type: string, text: string, path: string): object {
-  const name = temporalName(type)!;
+function temporalOf(name: string, text: string, path: string): object {
   const found = temporalClass(name);
   if (!found) throw new Unrevivable(`${path} is a Temporal.${name}, which this Node version lacks.`);
   return found.from(text);

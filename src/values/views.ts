@@ -20,10 +20,11 @@ export function joinViews(buffer: object, bufferNode: ValueNode | undefined, vie
   });
   const runs: { from: number; to: number; members: typeof extents }[] = [];
   for (const extent of extents.sort((a, b) => a.start - b.start)) {
-    const last = runs.at(-1);
-    if (!last || (!whole && extent.start >= last.to))
-      runs.push({ from: extent.start, to: extent.end, members: [] });
-    const run = runs.at(-1)!;
+    let run = runs.at(-1);
+    if (!run || (!whole && extent.start >= run.to)) {
+      run = { from: extent.start, to: extent.end, members: [] };
+      runs.push(run);
+    }
     run.members.push(extent);
     run.to = Math.max(run.to, extent.end);
   }

@@ -76,10 +76,11 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
     const stats = statQuietly(file);
     const stamp = stats?.isFile() ? `${stats.size} ${stats.mtimeMs}` : String(!!stats);
     let known = seen.get(file);
-    // Something else than the program has changed it between two steps.
+    // Something other than the program has changed it between two steps.
     if (known && !known.changedBy && known.log !== log && known.stamp !== stamp) known = undefined;
     if (!known && seen.size >= mostPaths) return recorder.unsupported(`uses more than ${mostPaths} files`);
-    if (!known) seen.set(file, (known = { log, stamp }));
+    known ??= { log, stamp };
+    seen.set(file, known);
     if (stats && !stats.isFile() && !stats.isDirectory()) return;
 
     const store = (state: FileState): void => {

@@ -36,10 +36,7 @@ export function storeContent(message: HttpMessage): HttpContent {
     lists.set(name, [...(lists.get(name) ?? []), value]);
   }
   const headers = Object.fromEntries(
-    [...lists].map(([name, values]) => [
-      name,
-      values.length > 1 || name === 'set-cookie' ? values : values[0]!,
-    ]),
+    [...lists].map(([name, values]) => [name, name === 'set-cookie' ? values : oneOrAll(values)]),
   );
   const sent = Buffer.concat(message.chunks);
   if (sent.length < message.length) return { headers, cut: message.length };
@@ -100,11 +97,12 @@ export function comparedContent(content: HttpContent): JsonObject {
   return { ...compared, body: parsed ?? unbounded(body) };
 }
 
+function oneOrAll(values: string[]): string | string[] {
+  const [first, second] = values;
+  return first !== undefined && second === undefined ? first : values;
+}
+
 function formFields(text: string): JsonObject {
   const fields = new URLSearchParams(text);
-  const valuesOf = (name: string): string | string[] => {
-    const values = fields.getAll(name);
-    return values.length === 1 ? values[0]! : values;
-  };
-  return Object.fromEntries([...fields.keys()].map((name) => [name, valuesOf(name)]));
+  return Object.fromEntries([...fields.keys()].map((name) => [name, oneOrAll(fields.getAll(name))]));
 }

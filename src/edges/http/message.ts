@@ -44,12 +44,13 @@ export class MessageReader {
   }
 
   close(): void {
-    if (this.current && this.left === Infinity) this.end();
+    if (this.current && this.left === Infinity) this.end(this.current);
   }
 
   /** False if it needs more bytes. */
   private advance(): boolean {
-    if (this.state === 'body' || this.state === 'chunk') return this.readBody();
+    const message = this.current;
+    if (message && (this.state === 'body' || this.state === 'chunk')) return this.readBody(message);
     const ending = this.state === 'head' ? '\r\n\r\n' : '\r\n';
     const at = this.waiting.indexOf(ending);
     if (at < 0) return false;
@@ -60,7 +61,7 @@ export class MessageReader {
     else if (this.state === 'chunk-size') {
       this.left = parseInt(text, 16);
       this.state = this.left > 0 ? 'chunk' : 'trailers';
-    } else if (text === '') this.end();
+    } else if (message && text === '') this.end(message);
     return true;
   }
 
@@ -75,15 +76,14 @@ export class MessageReader {
     this.current = message;
     const isResponse = start.startsWith('HTTP/');
     const hasBody = this.listener.began?.(message) ?? true;
-    if (!hasBody || (isResponse && [101, 204, 304].includes(statusOf(message)))) return this.end();
+    if (!hasBody || (isResponse && [101, 204, 304].includes(statusOf(message)))) return this.end(message);
     const isChunked = /chunked/i.test(headerOf(message, 'transfer-encoding') ?? '');
     this.state = isChunked ? 'chunk-size' : 'body';
     this.left = isChunked ? 0 : Number(headerOf(message, 'content-length') ?? (isResponse ? Infinity : 0));
-    if (!isChunked && !(this.left > 0)) this.end();
+    if (!isChunked && !(this.left > 0)) this.end(message);
   }
 
-  private readBody(): boolean {
-    const message = this.current!;
+  private readBody(message: HttpMessage): boolean {
     const part = this.waiting.subarray(0, Math.min(this.left, this.waiting.length));
     this.waiting = this.waiting.subarray(part.length);
     this.left -= part.length;
@@ -91,12 +91,11 @@ export class MessageReader {
     if (message.length <= this.limit) message.chunks.push(part);
     if (this.left > 0) return false;
     if (this.state === 'chunk') this.state = 'chunk-end';
-    else this.end();
+    else this.end(message);
     return true;
   }
 
-  private end(): void {
-    const message = this.current!;
+  private end(message: HttpMessage): void {
     message.isComplete = true;
     this.current = undefined;
     this.state = 'head';

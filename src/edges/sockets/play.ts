@@ -134,7 +134,11 @@ class PlayedConnection implements ServedConnection<Json, Json> {
 
   private flush(): void {
     this.isFlushing = true;
-    while (this.queue[0]?.run) this.guarded(this.queue.shift()!.run!);
+    // An entry without `run` still waits for its answer, and holds back those behind it.
+    for (let next = this.queue[0]; next?.run; next = this.queue[0]) {
+      this.queue.shift();
+      this.guarded(next.run);
+    }
     this.isFlushing = false;
   }
 
@@ -148,7 +152,7 @@ class PlayedConnection implements ServedConnection<Json, Json> {
     const driver = this.driver ?? this.drivers.find((each) => each.recognises(bytes, 'client'));
     if (!driver) throw new Error(`Reprise does not know the protocol of ${this.client}`);
     if (!this.take) this.start(driver);
-    this.take!(bytes);
+    this.take?.(bytes);
   }
 
   private guarded(work: () => void): void {

@@ -26,12 +26,13 @@ class LiveConnection {
   ) {}
 
   follow(socket: net.Socket): void {
-    socket.once('connect', () => (this.isOpen = true));
+    socket.once('connect', () => {
+      this.isOpen = true;
+    });
     // A listener for `error` itself would keep an unhandled error from ending the program.
-    (socket as EventEmitter).on(
-      errorMonitor,
-      (error) => (this.error ??= this.recorder.safely(() => storeError(error))),
-    );
+    (socket as EventEmitter).on(errorMonitor, (error) => {
+      this.error ??= this.recorder.safely(() => storeError(error));
+    });
     socket.once('close', () => this.recorder.safely(() => this.closed('client')));
   }
 

@@ -27,7 +27,8 @@ export function versionCommands({ projects, replays, documents }: Parts): Comman
 
   async function draw(key: string, panel: Panel): Promise<void> {
     const { project, id, view } = panel;
-    const basis = (panel.basis = basisOf(panel));
+    const basis = basisOf(panel);
+    panel.basis = basis;
     let content: VersionTable | string;
     try {
       const trace = traceOf({ project, target: id });

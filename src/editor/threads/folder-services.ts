@@ -64,9 +64,10 @@ function findNode(): Promise<string> {
 }
 
 function replayer(): Promise<Replayer> {
-  return (started ??= findNode().then(
+  started ??= findNode().then(
     async (node) => new Replayer({ root, dist, node, prefersRecordedNode: !(await host.isNodeChosen()) }),
-  ));
+  );
+  return started;
 }
 
 /** A scenario runs the files on disk, so unsaved edits are not watched. */

@@ -23,7 +23,8 @@ export class FolderThread {
   ) {}
 
   get thread(): BirpcReturn<Services, Host> {
-    return (this.connected ??= this.connect());
+    this.connected ??= this.connect();
+    return this.connected;
   }
 
   replay: Replayer['replay'] = (traces, options) =>
@@ -118,7 +119,9 @@ export class FolderThread {
       timeout: -1,
     });
     let failure = new Error('The thread that reads the traces has ended. Try again.');
-    worker.on('error', (error) => (failure = error));
+    worker.on('error', (error) => {
+      failure = error;
+    });
     worker.on('exit', () => {
       if (this.connected === thread) this.connected = undefined;
       thread.$close(failure);

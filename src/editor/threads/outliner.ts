@@ -27,7 +27,7 @@ const answers: { [Wanted in keyof OutlineAnswers]: (text: string, file: string) 
       const found = declarationsOf(text, file, latest.get(file));
       latest.delete(file);
       latest.set(file, found);
-      if (latest.size > rememberedFiles) latest.delete(latest.keys().next().value!);
+      for (const oldest of latest.keys()) if (latest.size > rememberedFiles) latest.delete(oldest);
       return found.functions;
     },
     outline: (text, file) => tolerantOutline(text, file).functions,

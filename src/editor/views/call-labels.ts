@@ -43,10 +43,8 @@ export function groupCalls(trace: Trace): CallGroup[] {
       let group = groups.get(key);
       if (!group) {
         const when = `${call.accepted ? 'accepted ' : ''}${timeLabel(time)}${replaced ? ', replaced' : ''}`;
-        groups.set(
-          key,
-          (group = { key, version: versionLabel(trace, call.version), when, replaced, time, calls: [] }),
-        );
+        group = { key, version: versionLabel(trace, call.version), when, replaced, time, calls: [] };
+        groups.set(key, group);
       }
       group.calls.push(call);
     }

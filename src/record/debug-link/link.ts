@@ -86,7 +86,9 @@ export class DebugLink {
           if (this.closed || !this.sessions.has(session)) link.close();
           else this.provideAgent(link, state).catch(report);
         }, report)
-        .finally(() => (entry.opening = undefined)),
+        .finally(() => {
+          entry.opening = undefined;
+        }),
     };
     this.sessions.set(session, entry);
   }

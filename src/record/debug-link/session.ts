@@ -77,7 +77,9 @@ export class SessionLink {
     // If no pause comes after all, the user's breakpoints must not stay muted.
     this.muted = { sent, overdue: setTimeout(() => this.unmute().catch(ignore), 3000) };
     // The proxy answers this itself, after it has written what came before. From then on this process may die.
-    await this.cdp.send('JsDebug.subscribe', { events: [] }).catch(() => (failed = true));
+    await this.cdp.send('JsDebug.subscribe', { events: [] }).catch(() => {
+      failed = true;
+    });
     if (failed) this.finish();
     return !failed;
   }
@@ -99,7 +101,9 @@ export class SessionLink {
     this.unmute()
       .then(() => this.repeatPause(3))
       .catch(ignore)
-      .finally(() => (this.unsettled = false));
+      .finally(() => {
+        this.unsettled = false;
+      });
   }
 
   close(): void {

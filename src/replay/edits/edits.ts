@@ -5,6 +5,7 @@ import type { FunctionId } from '../../model/call';
 import type { Config } from '../../model/config';
 import { placeName, type Watch } from '../../model/edits';
 import { createScope } from '../../model/scope';
+import { endOf, startOf } from '../../source/offsets';
 import { hashOfText, ownFiles } from '../../source/own-files';
 import { parse } from '../../source/parse';
 import { diffParts, type PartEdit } from '../../source/part-diff';
@@ -48,12 +49,12 @@ const noEdits: Edits = { files: [], list: [], watch: {} };
 
 function ownLines({ part, removal }: PartEdit, { lines }: Survey): number[] {
   const lineAt = (offset: number): number => lines.positionAt(offset).lineNumber + 1;
-  if (removal) return [lineAt(part.node.start!)];
+  if (removal) return [lineAt(startOf(part.node))];
   const found = new Set<number>();
   walkOwn(part, (node) => {
     if (/^(Program|BlockStatement|ClassBody|JSXText)$/.test(node.type)) return;
-    const last = lineAt(node.type === 'TemplateElement' ? node.end! : node.start!);
-    for (let line = lineAt(node.start!); line <= last; line++) found.add(line);
+    const last = lineAt(node.type === 'TemplateElement' ? endOf(node) : startOf(node));
+    for (let line = lineAt(startOf(node)); line <= last; line++) found.add(line);
   });
   return [...found];
 }
@@ -100,7 +101,7 @@ function editsOfFile(file: string, text: string, stored: string | undefined): Pi
     const declared = part.kind === 'declaration' && part.children.length === 1 ? part.children[0] : undefined;
     const places = uses.get(part) ?? [declared?.kind === 'branch' ? declared.place : part.place];
     for (const place of places) watched.add(place);
-    const at = part.node.start!;
+    const at = startOf(part.node);
     const around = source.outline.functions.filter(
       ({ declaration }) => declaration.start <= at && at < declaration.end,
     );
@@ -113,7 +114,7 @@ function editsOfFile(file: string, text: string, stored: string | undefined): Pi
       lostBranch: removal === 'branch',
     };
   });
-  const places = [...watched].map(({ offset, node }) => ({ start: offset, end: node.end! }));
+  const places = [...watched].map(({ offset, node }) => ({ start: offset, end: endOf(node) }));
   return { list, watch: { [file]: { textHash, places } } };
 }
 

@@ -84,7 +84,8 @@ export function createBarrier(options: GuardOptions): Block {
       apply(target, self, args: unknown[]) {
         const error = refuse(args);
         if (!error) return Reflect.apply(target, self, args);
-        if (rule.inert && options.phase() === 'load') return unguarded(() => rule.inert!(self, args, target));
+        const { inert } = rule;
+        if (inert && options.phase() === 'load') return unguarded(() => inert(self, args, target));
         if (rule.style === 'promise') return Promise.reject(error);
         if (rule.style === 'callback' && callBack(args, error)) return undefined;
         throw error;

@@ -43,7 +43,7 @@ export function guardExports(exported: unknown, check: CallCheck): unknown {
 
   function guardObject(object: object): object {
     const isLocked = Reflect.ownKeys(object).some((key) => {
-      const { value, configurable, writable } = Reflect.getOwnPropertyDescriptor(object, key)!;
+      const { value, configurable, writable } = Reflect.getOwnPropertyDescriptor(object, key) ?? {};
       return typeof value === 'function' && !configurable && !writable;
     });
     const replacement = isLocked ? (Object.create(Object.getPrototypeOf(object)) as object) : object;
@@ -66,14 +66,14 @@ export function guardExports(exported: unknown, check: CallCheck): unknown {
     const prototype: unknown = Object.getPrototypeOf(instance);
     if (!isContainer(prototype)) return;
     for (const key of Reflect.ownKeys(prototype)) {
-      const { value } = Reflect.getOwnPropertyDescriptor(prototype, key)!;
+      const { value } = Reflect.getOwnPropertyDescriptor(prototype, key) ?? {};
       if (Object.hasOwn(instance, key) || !isNativeFunction(value)) continue;
       Reflect.defineProperty(instance, key, { value: guard(value), writable: true, configurable: true });
     }
   }
 
   function guardedDescriptor(owner: object, key: string | symbol): PropertyDescriptor {
-    const descriptor = Reflect.getOwnPropertyDescriptor(owner, key)!;
+    const descriptor = Reflect.getOwnPropertyDescriptor(owner, key) ?? {};
     for (const part of ['value', 'get', 'set'] as const) {
       if (part in descriptor) Reflect.set(descriptor, part, guard(Reflect.get(descriptor, part)));
     }

@@ -20,11 +20,9 @@ export function setDeadline(pid: number | undefined, milliseconds: number, expir
   let starved: number | undefined;
   let isOff = false;
   const tick = () => {
-    const [before, now] = [starved, (starved = starvedFor(pid))];
-    const lost =
-      now === undefined
-        ? step * (1 - 1 / Math.max(1, loadavg()[0]! / availableParallelism()))
-        : now - (before ?? now);
+    const before = starved;
+    starved = starvedFor(pid);
+    const lost = starved === undefined ? step * shareLostToLoad() : starved - (before ?? starved);
     left -= step - lost;
     // If this process was the one that stalled, the answer is waiting: one more turn of the loop reads it.
     if (left < 1) setImmediate(() => isOff || expire());
@@ -35,4 +33,10 @@ export function setDeadline(pid: number | undefined, milliseconds: number, expir
     isOff = true;
     clearTimeout(timer);
   };
+}
+
+/** An estimate, for systems that do not say how long a process has waited for a core. */
+function shareLostToLoad(): number {
+  const [load = 0] = loadavg();
+  return 1 - 1 / Math.max(1, load / availableParallelism());
 }

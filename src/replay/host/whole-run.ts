@@ -1,3 +1,5 @@
+import { zip } from '../../common/lists';
+import { addTo } from '../../common/maps';
 import type { FunctionId, Run, Thread, Trace } from '../../model/call';
 import type { Task } from '../../model/protocol';
 import { isFailure, type FunctionReport, type RunReport } from '../../model/report';
@@ -32,14 +34,12 @@ export async function replayThreads(
     if (lost > 0) report.gaps.push(`${lost} of the run's calls are no longer stored, and were left out.`);
 
     const results = report.divergence ? [] : await perform(stored.map(({ task }) => task));
-    results.forEach((result, index) => {
-      const { at, task } = stored[index]!;
-      if (!byFunction.has(task.function)) byFunction.set(task.function, []);
-      byFunction.get(task.function)!.push(result);
+    for (const [{ at, task }, result] of zip(stored, results)) {
+      addTo(byFunction, task.function, result);
       if (isFailure(result.report)) {
         report.divergence ??= { step: earlier + at + 1, function: task.function, call: result.report };
       }
-    });
+    }
     report.replayed += results.length;
     earlier += thread.steps.length;
   }

@@ -59,10 +59,9 @@ export class WorkerProcess {
       stdio: ['ignore', 'ignore', 'pipe', 'pipe', 'ipc'],
       windowsHide: true,
     });
-    this.child.stderr?.on(
-      'data',
-      (text: Buffer) => (this.errors = (this.errors + text.toString()).slice(-4000)),
-    );
+    this.child.stderr?.on('data', (text: Buffer) => {
+      this.errors = (this.errors + text.toString()).slice(-4000);
+    });
     const input = this.child.stdio?.[answerDescriptor] as Readable | undefined;
     if (input) createInterface({ input }).on('line', (line) => this.receive(line));
     this.child.on('close', (code, signal) => {
@@ -102,12 +101,13 @@ export class WorkerProcess {
       const finish = (outcome?: Interruption, failure?: unknown) => {
         callOff();
         signal?.removeEventListener('abort', abort);
-        this.onAnswer = this.onExit = undefined;
+        this.onAnswer = undefined;
+        this.onExit = undefined;
         if (outcome || failure) this.kill();
         if (failure) reject(failure);
         else resolve(outcome);
       };
-      const abort = () => finish(undefined, signal!.reason);
+      const abort = () => finish(undefined, signal?.reason);
       const hear = (answer?: Answer) => {
         callOff();
         const milliseconds = listen(answer);

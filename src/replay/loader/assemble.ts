@@ -1,8 +1,10 @@
-// The last of three rewrites. It works on plain JavaScript, and makes a module into a function that the loader can run.
+// Makes a module into a function that the loader can run. By now its hooks are in place and its types are gone. Each
+// top-level statement gets a `try` of its own, so that one which fails does not stop the rest.
 import type * as t from '@babel/types';
+import { endOf, startOf } from '../../source/offsets';
 import { parse } from '../../source/parse';
-import { analyseScopes, type Binding, type Scopes } from '../../source/scopes';
-import { boundIdentifiers, isField, isFunction, keyName, walk } from '../../source/walk';
+import { analyseScopes, ancestorsOf, type Binding, type Scopes } from '../../source/scopes';
+import { boundIdentifiers, exportName, isField, isFunction, keyName, walk } from '../../source/walk';
 import { TextEdits, quote, topOf } from './text-edits';
 
 /** How an ES module is wired to others. */
@@ -34,6 +36,7 @@ export interface AssemblyOptions {
   isStrict: boolean;
 }
 
+const writingTypes = /^(AssignmentExpression|UpdateExpression|For(In|Of)Statement)$/;
 const commonNames = 'exports,require,module,__filename,__dirname';
 
 export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOptions): Assembly {
@@ -54,9 +57,9 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
   const markIndex = (node: t.Node): number | undefined => hookArgument(node, hooks, 'at');
   walk(ast.program, (node, parent) => {
     if (parent?.type === 'BlockStatement' && markIndex(node) !== undefined) bodies.add(parent);
-    else if (node.type === 'Import') edits.replace(node.start!, node.end!, `${hooks}.import`);
+    else if (node.type === 'Import') edits.replace(startOf(node), endOf(node), `${hooks}.import`);
     else if (node.type === 'MetaProperty' && node.meta.name === 'import')
-      edits.replace(node.start!, node.end!, `${hooks}.meta`);
+      edits.replace(startOf(node), endOf(node), `${hooks}.meta`);
     else if (
       (node.type === 'AwaitExpression' || (node.type === 'ForOfStatement' && node.await)) &&
       isTopLevel(node, scopes)
@@ -69,7 +72,9 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
 
   function request(source: t.StringLiteral, statement: number): number {
     const known = wiring.requests.findIndex(({ specifier }) => specifier === source.value);
-    return known >= 0 ? known : wiring.requests.push({ specifier: source.value, statement }) - 1;
+    if (known >= 0) return known;
+    wiring.requests.push({ specifier: source.value, statement });
+    return wiring.requests.length - 1;
   }
 
   /** Notes what a statement imports or exports, and returns the part of it that is left to run. */
@@ -81,7 +86,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
         locals.push(specifier.local.name);
         wiring.imports.push({
           request: from,
-          name: 'imported' in specifier ? keyName(specifier.imported, false)! : whole,
+          name: 'imported' in specifier ? exportName(specifier.imported) : whole,
         });
       }
     } else if (node.type === 'ExportAllDeclaration') wiring.stars.push(request(node.source, statement));
@@ -89,31 +94,31 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
     else if (node.type !== 'ExportNamedDeclaration') return node;
     else if (node.declaration) {
       for (const name of declaredNames(node.declaration)) wiring.exports.push([name, name]);
-      edits.replace(node.start!, node.declaration.start!, '');
+      edits.replace(startOf(node), startOf(node.declaration), '');
       return node.declaration;
     } else {
       const from = node.source ? request(node.source, statement) : undefined;
       for (const specifier of node.specifiers) {
-        const name = 'local' in specifier ? keyName(specifier.local, false)! : '*';
+        const name = 'local' in specifier ? exportName(specifier.local) : '*';
         wiring.exports.push([
-          keyName(specifier.exported, false)!,
+          exportName(specifier.exported),
           from === undefined ? name : { request: from, name },
         ]);
       }
     }
-    edits.replace(node.start!, node.end!, ';');
+    edits.replace(startOf(node), endOf(node), ';');
     return undefined;
   }
 
   function unwireDefault(node: t.ExportDefaultDeclaration): t.Node {
     const { declaration } = node;
-    const start = (declaration.extra?.parenStart as number | undefined) ?? declaration.start!;
-    edits.replace(node.start!, start, '');
+    const start = (declaration.extra?.parenStart as number | undefined) ?? startOf(declaration);
+    edits.replace(startOf(node), start, '');
     const [name = `${hooks}default`] = declaredNames(declaration);
     wiring.exports.push(['default', name]);
     if (declaredNames(declaration).length > 0) return declaration;
     // As a property's value, an anonymous function or class is named `default`.
-    const end = text[node.end! - 1] === ';' ? node.end! - 1 : node.end!;
+    const end = text[endOf(node) - 1] === ';' ? endOf(node) - 1 : endOf(node);
     edits.wrap({ start, end }, `${hooks}.publish(${quote(name)},{default:`, '}.default);');
     return node;
   }
@@ -123,7 +128,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
     let statement = -1;
     for (const whole of body.body) {
       const index = markIndex(whole);
-      if (index !== undefined) edits.replace(whole.start!, whole.end!, ';');
+      if (index !== undefined) edits.replace(startOf(whole), endOf(whole), ';');
       statement = index ?? statement;
       const node = index === undefined ? unwire(whole, statement) : undefined;
       if (node && statement >= 0 && node.type !== 'EmptyStatement')
@@ -139,11 +144,11 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
       ([, origin]) => (typeof origin === 'string' && scopes.program.bindings.get(origin)) || [],
     ),
   );
+  const exportedNames = new Set([...exported].map(({ name }) => name));
   const publish = (names: string[]): string =>
     names
-      .map((name) =>
-        exported.has(scopes.program.bindings.get(name)!) ? `${hooks}.publish(${quote(name)},${name});` : '',
-      )
+      .filter((name) => exportedNames.has(name))
+      .map((name) => `${hooks}.publish(${quote(name)},${name});`)
       .join('');
 
   for (const { node, whole, statement, body } of steps) {
@@ -151,7 +156,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
     const names = declaredNames(node);
     const after = body === ast.program ? publish(names) : '';
     if (node.type === 'VariableDeclaration' && !canLoosen(node, scopes)) {
-      edits.insert(whole.end!, `;${after}`);
+      edits.insert(endOf(whole), `;${after}`);
       continue;
     }
     let before = '';
@@ -167,7 +172,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
     );
     if (node.type === 'ClassDeclaration') edits.wrap(node, `${names[0]}=`, '');
     else if (node.type === 'VariableDeclaration' && node.kind !== 'var') {
-      edits.replace(node.start!, node.start! + node.kind.length, '0,');
+      edits.replace(startOf(node), startOf(node) + node.kind.length, '0,');
     }
   }
   for (const binding of exported) publishWrites(binding, scopes, edits, hooks);
@@ -207,9 +212,7 @@ export function hookArgument(node: t.Node, hooks: string, hook: string): number 
 }
 
 function isTopLevel(node: t.Node, scopes: Scopes): boolean {
-  for (let at = scopes.parentOf(node); at; at = scopes.parentOf(at))
-    if (isFunction(at) || isField(at)) return false;
-  return true;
+  return !ancestorsOf(node, scopes).some((each) => isFunction(each) || isField(each));
 }
 
 function declaredNames(node: t.Node): string[] {
@@ -220,7 +223,10 @@ function declaredNames(node: t.Node): string[] {
     : [];
 }
 
-/** A fence turns a declaration into `let` and an assignment, which a constant that is assigned to must not become. */
+/**
+ * To put a declaration inside `try`, it is split into a `let` outside and an assignment inside. That is wrong for a
+ * constant that is assigned to elsewhere, since that assignment would no longer throw.
+ */
 function canLoosen(node: t.VariableDeclaration, scopes: Scopes): boolean {
   if (node.kind !== 'const') return node.kind === 'let' || node.kind === 'var';
   const { bindings } = scopes.scopeAround(node);
@@ -234,9 +240,8 @@ function canLoosen(node: t.VariableDeclaration, scopes: Scopes): boolean {
 function publishWrites({ name, references }: Binding, scopes: Scopes, edits: TextEdits, hooks: string): void {
   for (const { node, write } of references) {
     if (!write) continue;
-    let writer = scopes.parentOf(node)!;
-    while (!/^(AssignmentExpression|UpdateExpression|For(In|Of)Statement)$/.test(writer.type))
-      writer = scopes.parentOf(writer)!;
+    const writer = ancestorsOf(node, scopes).find(({ type }) => writingTypes.test(type));
+    if (!writer) continue;
     if ('body' in writer)
       edits.wrap(writer.body as t.Node, `{${hooks}.publish(${quote(name)},${name});`, '}');
     else edits.wrap(writer, ` ${hooks}.assigned(`, `,${quote(name)},${name})`);

@@ -40,7 +40,7 @@ export function makeBlank(declared: object, final: object): object {
   }
   depth++;
   try {
-    const instance = Reflect.construct(declared as Constructor, blankArguments()!, final as Constructor);
+    const instance = Reflect.construct(declared as Constructor, blankArguments() ?? [], final as Constructor);
     for (const key of Reflect.ownKeys(instance)) if (!builtIn.has(key)) Reflect.deleteProperty(instance, key);
     return instance;
   } finally {

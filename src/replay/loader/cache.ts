@@ -29,14 +29,15 @@ export function buildStampOf(path: string): string {
 }
 
 export function readCached(key: string): Buffer | undefined {
-  return attempt(() => readFileSync(join(folder!, key)));
+  return folder ? attempt(() => readFileSync(join(folder, key))) : undefined;
 }
 
 export function writeCached(key: string, data: string | Buffer): void {
+  if (!folder) return;
   attempt(() => {
-    mkdirSync(folder!, { recursive: true, mode: 0o700 });
-    if (!isTrimmed) trim(folder!);
-    replaceFile(join(folder!, key), data, { mode: 0o600 });
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    if (!isTrimmed) trim(folder);
+    replaceFile(join(folder, key), data, { mode: 0o600 });
   });
 }
 

@@ -1,11 +1,22 @@
 // Source text for functions that no variable holds: inner functions, field arrows, and those whose statement failed.
 import type * as t from '@babel/types';
+import { cached } from '../../common/maps';
 import { closureOf, unitOf } from '../../source/closure';
 import { linesOf, type Lines } from '../../source/lines';
+import { endOf, startOf } from '../../source/offsets';
 import { parse } from '../../source/parse';
-import { analyseScopes, type Scopes } from '../../source/scopes';
+import { analyseScopes, ancestorsOf, type Scopes } from '../../source/scopes';
 import { definitionOf } from '../../source/variables';
-import { contains, isClass, isField, isFunction, keyName, walk, type FunctionNode } from '../../source/walk';
+import {
+  contains,
+  isClass,
+  isField,
+  isFunction,
+  keyName,
+  saysUseStrict,
+  walk,
+  type FunctionNode,
+} from '../../source/walk';
 import { hookArgument } from './assemble';
 import type { CompiledFile } from './compile';
 import { inferredName, quote } from './text-edits';
@@ -21,6 +32,7 @@ export interface Copy {
   home?: 'instance' | 'static';
 }
 
+/** A place in the running module at which code can be evaluated, with the names that are visible there. */
 interface Anchor {
   id: number;
   /** The block or class whose names it sees. */
@@ -30,8 +42,7 @@ interface Anchor {
 const known = new WeakMap<CompiledFile, Copies>();
 
 export function copiesOf(compiled: CompiledFile): Copies {
-  if (!known.has(compiled)) known.set(compiled, new Copies(compiled));
-  return known.get(compiled)!;
+  return cached(known, compiled, () => new Copies(compiled));
 }
 
 /** Reads the compiled code, in which the types are gone and the hooks are in place. */
@@ -46,12 +57,14 @@ class Copies {
   constructor(private readonly compiled: CompiledFile) {
     const { code, hooks } = compiled;
     const ast = parse(code, 'compiled.js', true);
-    const scopes = (this.scopes = analyseScopes(ast));
+    this.scopes = analyseScopes(ast);
     this.lines = linesOf(code);
     walk(ast.program, (node, parent) => {
       if (node.type !== 'ExpressionStatement' || !parent) return;
-      const outer = scopes.parentOf(parent)!;
-      const owner = parent.type === 'StaticBlock' ? scopes.parentOf(outer)! : parent;
+      const outer = this.scopes.parentOf(parent);
+      // The parent of a static block is the body of its class.
+      const owner = parent.type === 'StaticBlock' ? outer && this.scopes.parentOf(outer) : parent;
+      if (!owner) return;
       const [fn, cls, id] = ['enter', 'defineClass', 'anchor'].map((hook) => hookArgument(node, hooks, hook));
       if (fn !== undefined && isFunction(outer)) this.functions.set(fn, outer);
       if (cls !== undefined && isClass(owner)) this.classes.set(cls, owner);
@@ -98,32 +111,36 @@ class Copies {
   }
 
   private copy(unit: t.Node, name?: string): Copy {
-    if (!this.made.has(unit)) this.made.set(unit, this.write(unit, name));
-    return this.made.get(unit)!;
+    return cached(this.made, unit, () => this.write(unit, name));
+  }
+
+  /** The nearest anchor around a unit, the outermost node below it, and whether the code between them is strict. */
+  private placeOf(unit: t.Node): { anchor: Anchor; member: t.Node; isStrict: boolean } {
+    let member = unit;
+    let isStrict = false;
+    for (const node of ancestorsOf(unit, this.scopes)) {
+      isStrict ||= isClass(node) || saysUseStrict(node);
+      const anchor = this.anchors.get(node);
+      if (anchor) return { anchor, member, isStrict };
+      if (node.type !== 'ClassBody') member = node;
+    }
+    throw new Error('The compiled module has no anchor at its top level.');
   }
 
   private write(unit: t.Node, name: string | undefined): Copy {
     const { code, hooks, mapComment } = this.compiled;
-    let anchor: Anchor | undefined;
-    let member = unit;
-    let isStrict = false;
-    for (let at = this.scopes.parentOf(unit); !anchor; at = this.scopes.parentOf(at!)) {
-      anchor = this.anchors.get(at!);
-      if (!anchor && at!.type !== 'ClassBody') member = at!;
-      isStrict ||=
-        isClass(at) ||
-        ('directives' in at! && at.directives.some(({ value }) => value.value === 'use strict'));
-    }
+    const { anchor, member, isStrict } = this.placeOf(unit);
     const { node: home } = anchor;
     const { variables, siblings } = closureOf(unit, ({ scope }) => contains(scope.node, home), this.scopes);
     const names = variables.map((binding) => binding.name);
 
-    const text = (node: t.Node): string => code.slice(node.start!, node.end!);
-    const pieces = siblings.map((binding) => {
-      const node = definitionOf(binding)!;
+    const text = (node: t.Node): string => code.slice(startOf(node), endOf(node));
+    const pieces = siblings.flatMap((binding) => {
+      const node = definitionOf(binding);
+      if (!node) return [];
       const isHoisted = node.type === 'FunctionDeclaration';
       return {
-        start: node.start!,
+        start: startOf(node),
         open: isHoisted ? '' : `let ${binding.name}=`,
         text: text(node),
         close: ';',
@@ -132,14 +149,14 @@ class Copies {
     const open = `const ${hooks}unit=()=>`;
     if (isFunction(unit) && 'key' in unit) {
       // A method alone, under a key that needs nothing from outside.
-      const start = unit.computed ? code.indexOf(']', unit.key.end!) + 1 : unit.key.end!;
+      const start = unit.computed ? code.indexOf(']', endOf(unit.key)) + 1 : endOf(unit.key);
       const key = quote(keyName(unit.key, unit.computed) ?? '');
       const head = `${open}({${unit.async ? 'async ' : ''}${unit.generator ? '*' : ''}${key}`;
-      pieces.push({ start, open: head, text: code.slice(start, unit.end!), close: `})[${key}];` });
+      pieces.push({ start, open: head, text: code.slice(start, endOf(unit)), close: `})[${key}];` });
     } else {
-      const key = quote(name ?? inferredName(this.scopes.parentOf(unit)!));
+      const key = quote(name ?? inferredName(this.scopes.parentOf(unit)));
       pieces.push({
-        start: unit.start!,
+        start: startOf(unit),
         open: `${open}({[${key}]:(`,
         text: text(unit),
         close: `)})[${key}];`,

@@ -35,7 +35,7 @@ export function importFrom(exported: unknown, name: string, importer: Settings):
   for (const key of Object.keys(members)) {
     if (key === 'default' || key === '__esModule') continue;
     // Reading some members of a package loads code or prints a warning.
-    const isPlain = 'value' in Object.getOwnPropertyDescriptor(members, key)!;
+    const isPlain = 'value' in (Object.getOwnPropertyDescriptor(members, key) ?? {});
     if (isPlain) namespace[key] = members[key];
     else Object.defineProperty(namespace, key, { enumerable: true, get: () => members[key] });
   }

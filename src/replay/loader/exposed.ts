@@ -1,3 +1,5 @@
+import { zip } from '../../common/lists';
+import { cached } from '../../common/maps';
 import type { NamedFunction, Outline } from '../../source/outline';
 import type { CompiledFile } from './compile';
 import { copiesOf, type Copy } from './copies';
@@ -13,7 +15,7 @@ type Accessor = [get: (self: object) => unknown, set: (self: object, value: unkn
 
 const { toString } = Function.prototype;
 
-/** What a running module hands over about its insides. Instrumented code calls `hooks`. */
+/** The functions, classes and variables of a running module, exported or not. Its instrumented code calls `hooks`. */
 export class Exposed implements WorkspaceModule {
   readonly outline: Outline;
   readonly classes = new Map<string, LoadedClass>();
@@ -40,9 +42,10 @@ export class Exposed implements WorkspaceModule {
     define: (index: number, fn: Callable, name?: string): Callable => {
       if (name !== undefined) Object.defineProperty(fn, 'name', { value: name });
       // In `function f() {} var f = 1`, or after a second declaration, the name may mean something else.
-      if (typeof fn !== 'function') return fn;
+      const declared = this.outline.functions[index];
+      if (typeof fn !== 'function' || !declared) return fn;
       this.functions.set(index, fn);
-      const { name: qualified, span } = this.outline.functions[index]!;
+      const { name: qualified, span } = declared;
       const isClass = this.outline.classes.some(
         (cls) => cls.span.start === span.start && cls.name === qualified,
       );
@@ -53,18 +56,25 @@ export class Exposed implements WorkspaceModule {
       this.held.push(...membersOf(owner));
       return owner;
     },
-    own: (cls: Class): void => void ownClasses.add((this.lastClass = cls)),
+    own: (cls: Class): void => {
+      this.lastClass = cls;
+      ownClasses.add(cls);
+    },
     defineClass: (index: number, cls: Class, accessors: Accessor[]): void => {
-      const { name, privateFields } = this.outline.classes[index]!;
+      const declared = this.outline.classes[index];
+      if (!declared) return;
+      const { name, privateFields } = declared;
       const loaded: LoadedClass = this.addClass(name, cls, () => makeBlank(cls, loaded.value), index, -1);
-      accessors.forEach(([get, set], at) => loaded.privates.set(privateFields[at]!, { get, set }));
+      for (const [field, [get, set]] of zip(privateFields, accessors))
+        loaded.privates.set(field, { get, set });
       this.held.push(...membersOf(cls), ...membersOf(cls.prototype));
     },
     decorated: (index: number, cls: Class | undefined): void => {
-      const loaded = this.classes.get(this.outline.classes[index]!.name);
+      const declared = this.outline.classes[index];
+      const loaded = declared && this.classes.get(declared.name);
       if (loaded && typeof cls === 'function') loaded.value = cls;
     },
-    /** In a class, it follows `own`. */
+    /** Inside a class, `own` has been called just before, so `lastClass` is that class. */
     anchor: (id: number, evaluate: (code: string) => Builder): void =>
       void this.anchors.set(id, { evaluate, cls: this.lastClass }),
     variable: (name: string, statement: number, get: () => unknown, set?: (value: unknown) => void): void => {
@@ -72,9 +82,8 @@ export class Exposed implements WorkspaceModule {
       this.variables.set(name, {
         get: () => {
           const value = get();
-          return value !== undefined || wasSet || statement < 0 || this.hasRun(statement)
-            ? value
-            : this.uninitialised(name);
+          const isInitialised = value !== undefined || wasSet || statement < 0 || this.hasRun(statement);
+          return isInitialised ? value : this.uninitialised(name);
         },
         set: (value) => {
           set?.(value);
@@ -116,12 +125,12 @@ export class Exposed implements WorkspaceModule {
   }
 
   private indexOf({ name }: NamedFunction): number {
-    let indexes = indexesByName.get(this.outline);
-    if (!indexes)
-      indexesByName.set(
-        this.outline,
-        (indexes = new Map(this.outline.functions.map((fn, at) => [fn.name, at]))),
-      );
+    const { outline } = this;
+    const indexes = cached(
+      indexesByName,
+      outline,
+      () => new Map(outline.functions.map((fn, at) => [fn.name, at])),
+    );
     return indexes.get(name) ?? -1;
   }
 
@@ -134,20 +143,24 @@ export class Exposed implements WorkspaceModule {
   }
 
   private build(copy: Copy, closure: object, receiver: unknown): ReturnType<Builder['build']> | undefined {
+    return this.builderOf(copy)?.build.call(receiver, Object.assign(Object.create(null), closure));
+  }
+
+  private builderOf(copy: Copy): Builder | undefined {
     const anchor = this.anchors.get(copy.anchor);
     if (!anchor) return undefined;
     try {
-      if (!this.builders.has(copy)) {
+      return cached(this.builders, copy, () => {
         const builder = anchor.evaluate(copy.code);
-        const home = copy.home && (copy.home === 'static' ? anchor.cls : anchor.cls!.prototype);
+        // The copy's `super` looks at the prototype of the builder.
+        const home = copy.home && (copy.home === 'static' ? anchor.cls : anchor.cls?.prototype);
         if (home) Object.setPrototypeOf(builder, Object.getPrototypeOf(home));
-        this.builders.set(copy, builder);
-      }
+        return builder;
+      });
     } catch {
       // It names a `#private` member of a class that exists only during a call.
       return undefined;
     }
-    return this.builders.get(copy)!.build.call(receiver, Object.assign(Object.create(null), closure));
   }
 
   private addClass(
@@ -170,7 +183,8 @@ export class Exposed implements WorkspaceModule {
       makeBlank: make,
       privates: new Map(),
       get fields() {
-        return (fields ??= findFields());
+        fields ??= findFields();
+        return fields;
       },
     };
     this.classes.set(name, loaded);
@@ -186,7 +200,7 @@ const indexesByName = new WeakMap<Outline, Map<string, number>>();
 
 function membersOf(owner: object): Callable[] {
   return Reflect.ownKeys(owner).flatMap((key) => {
-    const { value, get, set } = Object.getOwnPropertyDescriptor(owner, key)!;
+    const { value, get, set } = Object.getOwnPropertyDescriptor(owner, key) ?? {};
     return [value, get, set].filter((member) => typeof member === 'function');
   });
 }

@@ -39,7 +39,10 @@ export class Faults {
     if (this.wasThwarted(this.current)) this.thwarted.add(this.current);
     this.current = index;
     this.begun.set(index, { blockedBefore: blockedSoFar() });
-    if (this.statements[index]?.mayHang) this.options.onStatement((this.announced = name));
+    if (this.statements[index]?.mayHang) {
+      this.announced = name;
+      this.options.onStatement(name);
+    }
     return true;
   }
 
@@ -75,9 +78,8 @@ export class Faults {
     }
     const { root } = this.options;
     const prefixes = [`${pathToFileURL(root).href}/`, root + sep];
-    return prefixes
-      .reduce((rest, prefix) => rest.replaceAll(prefix, ''), text.split('\n')[0]!)
-      .replaceAll(root, '.');
+    const [firstLine = ''] = text.split('\n');
+    return prefixes.reduce((rest, prefix) => rest.replaceAll(prefix, ''), firstLine).replaceAll(root, '.');
   }
 }
 

@@ -14,11 +14,13 @@ const views = new WeakMap<object, { root: string; project: SourceFiles; resolver
 
 export function createProgram(options: ProgramOptions): Program {
   const { root, view = {} } = options;
-  if (views.get(view)?.root !== root) {
+  let sources = views.get(view);
+  if (sources?.root !== root) {
     const project = new SourceFiles();
-    views.set(view, { root, project, resolver: new Resolver(root, project) });
+    sources = { root, project, resolver: new Resolver(root, project) };
+    views.set(view, sources);
   }
-  const { project, resolver } = views.get(view)!;
+  const { project, resolver } = sources;
   const registry = new Registry(options, project, resolver);
 
   /** The name comes from a trace, so it may point anywhere. */

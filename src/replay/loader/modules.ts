@@ -1,3 +1,4 @@
+import { cached } from '../../common/maps';
 import type { CompiledFile } from './compile';
 import { ExportedVariable, emptyNamespace, importFrom } from './exports';
 import type { Faults } from './faults';
@@ -37,9 +38,13 @@ export class ModuleRecord {
     return wiring?.assignsExports ? undefined : wiring;
   }
 
+  /** The modules of its `export * from`. */
+  private get starSources(): ModuleRecord[] {
+    return this.wiring?.stars.flatMap((request) => this.requests[request] ?? []) ?? [];
+  }
+
   cellOf(local: string): ExportedVariable {
-    if (!this.cells.has(local)) this.cells.set(local, new ExportedVariable());
-    return this.cells.get(local)!;
+    return cached(this.cells, local, () => new ExportedVariable());
   }
 
   finish(): void {
@@ -50,7 +55,7 @@ export class ModuleRecord {
 
   /** What `require` returns. */
   required(): unknown {
-    return this.wiring ? this.namespaceObject() : this.common.exports;
+    return this.wiring && this.own ? this.namespaceObject(this.own.settings) : this.common.exports;
   }
 
   /** Whether it has, or may turn out to have, an export. */
@@ -60,9 +65,7 @@ export class ModuleRecord {
     if (seen.has(this)) return false;
     seen.add(this);
     if (wiring.exports.some(([exported]) => exported === name)) return true;
-    return (
-      name !== 'default' && wiring.stars.some((request) => this.requests[request]!.mayExport(name, seen))
-    );
+    return name !== 'default' && this.starSources.some((source) => source.mayExport(name, seen));
   }
 
   /** Gives `listener` the value of an export, or of the namespace for `*`, now or once there is one, and after each change. */
@@ -72,17 +75,18 @@ export class ModuleRecord {
     listener: (value: unknown) => void,
     seen = new Set<string>(),
   ): void {
-    const { wiring } = this;
-    if (!wiring) return this.afterRun(() => listener(importFrom(this.common.exports, name, importer)));
-    if (name === '*') return listener(this.namespaceObject());
+    const { wiring, own } = this;
+    if (!wiring || !own)
+      return this.afterRun(() => listener(importFrom(this.common.exports, name, importer)));
+    if (name === '*') return listener(this.namespaceObject(own.settings));
     if (seen.has(`${this.path}\0${name}`)) return;
     seen.add(`${this.path}\0${name}`);
-    const { settings } = this.own!;
+    const { settings } = own;
     const origin = wiring.exports.find(([exported]) => exported === name)?.[1];
     if (typeof origin === 'string') return this.cellOf(origin).follow(listener);
-    if (origin) return this.requests[origin.request]!.follow(origin.name, settings, listener, seen);
-    for (const request of name === 'default' ? [] : wiring.stars) {
-      const source = this.requests[request]!;
+    if (origin) return this.requests[origin.request]?.follow(origin.name, settings, listener, seen);
+    if (name === 'default') return;
+    for (const source of this.starSources) {
       const unlessAbsent = source.wiring
         ? listener
         : (value: unknown) => value !== undefined && listener(value);
@@ -95,14 +99,16 @@ export class ModuleRecord {
     else if (!this.failure) listener();
   }
 
-  private namespaceObject(): Record<string, unknown> {
+  private namespaceObject(settings: Settings): Record<string, unknown> {
     if (this.namespace) return this.namespace;
-    const namespace = (this.namespace = emptyNamespace());
-    const { settings } = this.own!;
+    const namespace = emptyNamespace();
+    this.namespace = namespace;
     const add = (name: string): void => {
       if (name in namespace) return;
       namespace[name] = undefined;
-      this.follow(name, settings, (value) => (namespace[name] = value));
+      this.follow(name, settings, (value) => {
+        namespace[name] = value;
+      });
     };
     const sources = new Set<ModuleRecord>([this]);
     const names: string[] = [];
@@ -111,7 +117,7 @@ export class ModuleRecord {
       if (!source.wiring)
         source.afterRun(() => Object.keys(Object(source.common.exports)).filter(isVisible).forEach(add));
       names.push(...(source.wiring?.exports ?? []).map(([name]) => name).filter(isVisible));
-      for (const request of source.wiring?.stars ?? []) sources.add(source.requests[request]!);
+      for (const further of source.starSources) sources.add(further);
     }
     // Node sorts a namespace's keys. Compiled to CommonJS, they keep their order.
     (settings.isNative ? names.sort() : names).forEach(add);

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, parse as parsePath, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ResolverFactory, type ResolveOptions, type Resolver as PathResolver } from 'enhanced-resolve';
+import { cached } from '../../common/maps';
 import { isInside } from '../../common/paths';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { linesOf } from '../../source/lines';
@@ -28,10 +29,9 @@ const fileSystem = {
 const resolvers = new Map<string, PathResolver>();
 
 function resolverFor(condition: Condition, prefersTypes: boolean): PathResolver {
-  const key = `${condition} ${prefersTypes}`;
-  if (!resolvers.has(key)) {
+  return cached(resolvers, `${condition} ${prefersTypes}`, () => {
     const aliases = Object.entries(twins).map(([js, ts]) => [js, prefersTypes ? [...ts, js] : [js, ...ts]]);
-    const resolver = ResolverFactory.createResolver({
+    return ResolverFactory.createResolver({
       fileSystem,
       useSyncFileSystemCalls: true,
       conditionNames: ['node', condition, 'module-sync'],
@@ -39,9 +39,7 @@ function resolverFor(condition: Condition, prefersTypes: boolean): PathResolver 
       extensionAlias: Object.fromEntries(aliases),
       symlinks: false,
     });
-    resolvers.set(key, resolver);
-  }
-  return resolvers.get(key)!;
+  });
 }
 
 export function realPath(path: string): string | undefined {

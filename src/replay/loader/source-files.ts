@@ -9,6 +9,7 @@ import {
 } from 'get-tsconfig';
 import { parse as parseJsonc } from 'jsonc-parser';
 import { decodeText } from '../../common/encoding';
+import { cached } from '../../common/maps';
 
 const { readFileSync, statSync } = fs;
 
@@ -134,16 +135,13 @@ export class SourceFiles {
   }
 
   private parse(path: string): TsConfigResult {
-    if (!this.configs.has(path)) {
-      let config: TsConfigResult['config'];
+    return cached(this.configs, path, () => {
       try {
-        config = parseTsconfig(path, this.configCache);
+        return { path, config: parseTsconfig(path, this.configCache) };
       } catch {
         // What it extends is not installed. Its own options are still the best guide.
-        config = { compilerOptions: parseJsonc(this.read(path) ?? '')?.compilerOptions };
+        return { path, config: { compilerOptions: parseJsonc(this.read(path) ?? '')?.compilerOptions } };
       }
-      this.configs.set(path, { path, config });
-    }
-    return this.configs.get(path)!;
+    });
   }
 }

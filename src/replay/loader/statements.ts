@@ -1,4 +1,5 @@
 import type * as t from '@babel/types';
+import { startOf } from '../../source/offsets';
 import type { Survey } from '../../source/survey';
 import { definitionOf } from '../../source/variables';
 import { contains, isFunction, isTypeOnly, walk } from '../../source/walk';
@@ -55,7 +56,7 @@ export function findFences(source: Survey): Fences {
         for (const use of binding.references) if (use.write) needs.add(indexAround(use.node));
       return true;
     });
-    const line = lines.positionAt(statement.start!).lineNumber + 1;
+    const line = lines.positionAt(startOf(statement)).lineNumber + 1;
     return { line, ...facts, needs: [...needs].filter((other) => other >= 0 && other !== index) };
   });
   return { bodies, nodes, statements, indexAround };

@@ -1,5 +1,6 @@
 import MagicString from 'magic-string';
 import type { Node } from '@babel/types';
+import { endOf, spanOf, startOf, type Located } from '../../source/offsets';
 import { keyName } from '../../source/walk';
 
 interface Wrap {
@@ -20,8 +21,8 @@ export class TextEdits {
   }
 
   /** Of two wraps around the same range, the earlier is the outer. */
-  wrap({ start, end }: Pick<Node, 'start' | 'end'>, open: string, close: string): void {
-    this.wraps.push({ start: start!, end: end!, open, close });
+  wrap(range: Located, open: string, close: string): void {
+    this.wraps.push({ ...spanOf(range), open, close });
   }
 
   /** Inserts after all that closes at `offset`, and before all that opens there. */
@@ -40,10 +41,10 @@ export class TextEdits {
   }
 
   finish(withMap: boolean): { code: string; map?: string } {
+    // At one offset, insertions come first, and then the wraps from the widest to the narrowest.
     const reach = ({ start, end }: Wrap): number => (start === end ? Number.MAX_SAFE_INTEGER : end);
-    for (const { start, end, open, close } of this.wraps.sort(
-      (a, b) => a.start - b.start || reach(b) - reach(a),
-    )) {
+    this.wraps.sort((a, b) => a.start - b.start || reach(b) - reach(a));
+    for (const { start, end, open, close } of this.wraps) {
       this.output.appendRight(start, open);
       if (close) this.output.prependLeft(end, close);
     }
@@ -58,16 +59,17 @@ export class TextEdits {
 /** The first offset in a body at which a statement may go without ending its directives. */
 export function topOf(body: Node): number {
   const directive = 'directives' in body ? body.directives.at(-1) : undefined;
-  if (directive) return directive.end!;
-  if (body.type !== 'Program') return body.start! + 1;
+  if (directive) return endOf(directive);
+  if (body.type !== 'Program') return startOf(body) + 1;
   // After the leading comments, which may hold a JSX pragma.
-  return body.body[0]?.start ?? body.end!;
+  return body.body[0]?.start ?? endOf(body);
 }
 
 export const quote: (value: unknown) => string = JSON.stringify;
 
 /** The name that an anonymous function takes from what it is assigned to. */
-export function inferredName(parent: Node): string {
+export function inferredName(parent: Node | undefined): string {
+  if (!parent) return '';
   if (parent.type === 'ExportDefaultDeclaration') return 'default';
   if ('key' in parent) return keyName(parent.key, 'computed' in parent && parent.computed) ?? '';
   const target =

@@ -11,10 +11,13 @@ let compiler: typeof Compiler | undefined;
 
 /** The compiler, loaded on first use. */
 export function loadCompiler(): typeof Compiler {
-  return (compiler ??= unguarded(() => {
+  compiler ??= unguarded(() => {
     const bundle = join(__dirname, 'compiler.js');
-    return existsSync(bundle) ? runBundle(bundle) : createRequire(__filename)('./compiler');
-  }));
+    return existsSync(bundle)
+      ? runBundle(bundle)
+      : (createRequire(__filename)('./compiler') as typeof Compiler);
+  });
+  return compiler;
 }
 
 /** Loads the compiler ahead of need, so that the first edit to a TypeScript file is answered quickly. */

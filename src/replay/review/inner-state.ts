@@ -91,7 +91,8 @@ async function replayRebuilt(context: ReviewContext, all: Judged[], reshaped: Re
   let end = 0;
   return concerned.map((judged, at) => {
     const chain = tasks[at] ?? [];
-    const own = reports.slice(end, (end += chain.length));
+    const own = reports.slice(end, end + chain.length);
+    end += chain.length;
     const isMade =
       chains[at] && own.slice(0, -1).every(({ verdict }) => verdict === 'same' || verdict === 'unstable');
     const makers = isMade ? chain.slice(0, -1).map((task) => task.function) : undefined;
@@ -145,8 +146,9 @@ function applyRebuilt(
   }
   for (const each of rebuilt) {
     const { judged, report, makers } = each;
-    const refuse = (reason: string): unknown =>
-      (judged.report = plainReport(judged.call, 'unreplayable', reason));
+    const refuse = (reason: string): void => {
+      judged.report = plainReport(judged.call, 'unreplayable', reason);
+    };
     const onlyWrites = needsReader && judged.report.verdict === 'changed' && !givesResult(judged, report);
     if (!makers && !isDisturbed(judged)) continue;
     if (!makers && report.verdict !== 'same' && touches(each))

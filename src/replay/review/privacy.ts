@@ -90,9 +90,10 @@ export class FieldUses {
   private outsideFiles(): Promise<string[]> {
     const own = new Set(this.context.edits.files);
     const speaksOfCode = (file: string): boolean => isSourceFile(file) || /\.(d\.[cm]?ts|md)$/.test(file);
-    return (this.outside ??= workspaceFiles(this.context.root).then((files) =>
+    this.outside ??= workspaceFiles(this.context.root).then((files) =>
       files.filter((file) => speaksOfCode(file) && !own.has(file)).slice(0, mostFiles),
-    ));
+    );
+    return this.outside;
   }
 }
 

@@ -107,7 +107,9 @@ export class RebuildPlans {
         continue;
       }
       const used = this.make(maker.needs, tasks);
-      objects[root] = used[maker.root] ??= ++this.identities;
+      const identity = used[maker.root] ?? ++this.identities;
+      used[maker.root] = identity;
+      objects[root] = identity;
       tasks.push({ function: maker.function, call: maker.call, objects: used });
     }
     return objects;

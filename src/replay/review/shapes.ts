@@ -1,4 +1,5 @@
 // Finds the private fields in which today's code leaves something else than the recorded code did.
+import { mapBoth, zip } from '../../common/lists';
 import { splitId } from '../../model/id';
 import { digest } from '../../values/align';
 import { decode } from '../../values/codec';
@@ -21,30 +22,26 @@ export interface ShapeChanges {
 
 const deepest = 8;
 
-function pairsOf<Item>(left: Item[] = [], right: Item[] = []): [Item, Item][] {
-  return left.slice(0, right.length).map((item, at) => [item, right[at] as Item]);
-}
-
 /** The values at the same places of two nodes. */
 function childPairs(a: Value, b: Value): [Value, Value][] {
   if (!isNode(a) || !isNode(b)) return [];
   const theirs = new Map(namedFields(b).map(({ key, value }) => [key, value]));
   return [
-    ...pairsOf(a.items, b.items),
-    ...pairsOf(a.entries, b.entries).map(([was, is]): [Value, Value] => [was[1], is[1]]),
+    ...zip(a.items ?? [], b.items ?? []),
+    ...zip(a.entries ?? [], b.entries ?? []).map(([was, is]): [Value, Value] => [was[1], is[1]]),
     ...namedFields(a).flatMap(({ key, value }): [Value, Value][] =>
       theirs.has(key) ? [[value, theirs.get(key)]] : [],
     ),
   ];
 }
 
-/** A missing value is no other kind: that is how a bug looks. */
+/** `undefined` and `null` never count as another kind, since a value that goes missing is more likely a bug. */
 function differsInKind(a: Value, b: Value, levels = deepest): boolean {
   if (a === undefined || a === null || b === undefined || b === null || levels === 0) return false;
   if (!isNode(a) || !isNode(b)) return typeof a !== typeof b;
   if (a.kind !== b.kind || a.type !== b.type) return true;
   if (isInstance(a)) return false;
-  const [was, is] = [a, b].map((node) => namedFields(node).map(({ key }) => key)) as [string[], string[]];
+  const [was, is] = mapBoth(a, b, (node) => namedFields(node).map(({ key }) => key));
   const hasOtherKeys = was.some((key) => !is.includes(key)) && is.some((key) => !was.includes(key));
   return hasOtherKeys || childPairs(a, b).some(([left, right]) => differsInKind(left, right, levels - 1));
 }
@@ -52,24 +49,28 @@ function differsInKind(a: Value, b: Value, levels = deepest): boolean {
 /** Contents count only in the fields that are `differing`, since a comparison passes over functions and the like. */
 function noteChanges(recorded: Value[], replayed: Value[], found: ShapeChanges, differing: string[]): void {
   const seen = new Set<Value>();
-  const pending = pairsOf(recorded, replayed);
+  const pending = zip(recorded, replayed);
   for (const [a, b] of pending) {
     if (!isNode(a) || seen.has(a)) continue;
     seen.add(a);
     for (const pair of childPairs(a, b)) pending.push(pair);
     if (!isInstance(a) || !isInstance(b) || a.type !== b.type) continue;
-    const [was, is] = [a, b].map((node) => new Map(namedFields(node).map(({ key, value }) => [key, value])));
-    for (const key of is!.keys()) if (!was!.has(key)) addTo(found.gained, a.type, key);
-    for (const [key, value] of was!) {
-      if (!is!.has(key)) addTo(found.lost, a.type, key);
+    const [was, is] = mapBoth(
+      a,
+      b,
+      (node) => new Map(namedFields(node).map(({ key, value }) => [key, value])),
+    );
+    for (const key of is.keys()) if (!was.has(key)) addTo(found.gained, a.type, key);
+    for (const [key, value] of was) {
+      if (!is.has(key)) addTo(found.lost, a.type, key);
       else if (!differing.includes(key)) continue;
-      else if (differsInKind(value, is!.get(key))) addTo(found.retyped, a.type, key);
-      else if (digest(value) !== digest(is!.get(key))) addTo(found.revalued, a.type, key);
+      else if (differsInKind(value, is.get(key))) addTo(found.retyped, a.type, key);
+      else if (digest(value) !== digest(is.get(key))) addTo(found.revalued, a.type, key);
     }
   }
 }
 
-/** A rebuilt object has the recorded fields whatever today's class says, so only the source shows these. */
+/** Finds gained and lost fields in the source, since a revived input has the recorded fields whatever its class says. */
 function noteDeclarations(
   { edits, traces }: ReviewContext,
   uses: FieldUses,
@@ -113,11 +114,11 @@ export async function findShapeChanges(
   for (const { call, report } of judged) {
     if (!report.replayed || call.check?.unstable) continue;
     const [inputs, was, is] = [call.inputs, call.outputs, report.replayed.outputs].map(decode);
-    const [left, right] = [was, is].map((outputs) =>
+    const [left, right] = mapBoth(was, is, (outputs) =>
       ['result', 'this', 'args'].map((name) => ({ ...inputs, ...outputs })[name]),
     );
     const differing = report.differences.flatMap(({ path }) => path.split(/[.[]/));
-    noteChanges(left!, right!, found, differing);
+    noteChanges(left, right, found, differing);
   }
   noteDeclarations(context, uses, judged, found);
   const changes: ShapeChanges = { gained: {}, lost: {}, retyped: {}, revalued: {} };

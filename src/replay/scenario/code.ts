@@ -30,7 +30,8 @@ export class WorkspaceCode {
 
   /** The files that people wrote. */
   written(): Promise<string[]> {
-    return (this.files ??= workspaceFiles(this.root));
+    this.files ??= workspaceFiles(this.root);
+    return this.files;
   }
 
   relative(file: string): string {

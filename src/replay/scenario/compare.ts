@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import { canonicalJson, isJsonObject, parseStructure, type Json } from '../../common/json';
+import { zip } from '../../common/lists';
 import { edgeNamed } from '../../edges/drivers/index';
 import { keyOf, type Edge } from '../../edges/edge';
 import { comparedContent } from '../../edges/http/content';
@@ -103,22 +104,27 @@ function askedIn(exchanges: ReplayedExchange[] = [], group: string): Asked[] {
   });
 }
 
-/** Equal questions wherever they stand, and then the likest of one kind. */
+/** Pairs equal questions wherever they stand, and then each that is left with the most similar one of its kind. */
 function pairUp(was: Asked[], is: Asked[]): Pair[] {
-  const free = new Set(is.keys());
-  const take = (at: number | undefined): number => (at !== undefined && free.delete(at) ? at : -1);
+  const free = new Map(is.entries());
+  const take = ([to]: [number, Asked?] = [-1]): number => {
+    free.delete(to);
+    return to;
+  };
   const kindOf = ({ edge, exchange }: Asked): string => `${edge.name} ${edge.kindOf(exchange.question)}`;
-  const pairs = was.map(({ key }, from): Pair => [from, take([...free].find((to) => is[to]!.key === key))]);
-  for (const pair of pairs.filter(([, to]) => to < 0)) {
-    const asked = was[pair[0]]!;
+  const takeEqual = (asked: Asked): number => take([...free].find(([, other]) => other.key === asked.key));
+  const takeMostSimilar = (asked: Asked): number => {
     const alike = [...free].filter(
-      (to) => is[to]!.exchange.match !== 'repeat' && kindOf(is[to]!) === kindOf(asked),
+      ([, other]) => other.exchange.match !== 'repeat' && kindOf(other) === kindOf(asked),
     );
-    pair[1] = take(
-      alike.toSorted((a, b) => likeness(is[b]!.key, asked.key) - likeness(is[a]!.key, asked.key))[0],
-    );
-  }
-  return [...pairs, ...[...free].map((to): Pair => [-1, to])];
+    return take(alike.sort(([, a], [, b]) => likeness(b.key, asked.key) - likeness(a.key, asked.key))[0]);
+  };
+  const equal = was.map(takeEqual);
+  const pairs = zip(was, equal).map(([asked, to], from): Pair => [
+    from,
+    to < 0 ? takeMostSimilar(asked) : to,
+  ]);
+  return [...pairs, ...[...free.keys()].map((to): Pair => [-1, to])];
 }
 
 /** The exchanges of a group as they are compared, the recorded ones first. */
@@ -154,15 +160,19 @@ function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, no
     } else if (now) {
       if (now.exchange.match !== 'repeat')
         comparison.report(path, new Remark('(not asked)'), oneLine(now.exchange));
-    } else if (isWrite(before!))
-      comparison.report(path, oneLine(before!.exchange), new Remark('(not asked)'));
-    else if (!is.some(({ key }) => key === before!.key))
-      notes.push(`It no longer reads ${oneLine(before!.exchange).text}.`);
+    } else if (before && isWrite(before)) {
+      comparison.report(path, oneLine(before.exchange), new Remark('(not asked)'));
+    } else if (before && !is.some(({ key }) => key === before.key)) {
+      notes.push(`It no longer reads ${oneLine(before.exchange).text}.`);
+    }
   }
   if (keepsOrder(writes)) return;
+  // Shows the first write that another has overtaken, and the write that now comes first of those left.
   const at = writes.findIndex(([, to], index) => writes.slice(index + 1).some(([, later]) => later < to));
-  const first = Math.min(...writes.slice(at).map(([, to]) => to));
-  comparison.report(`${group}.order`, oneLine(was[writes[at]![0]]!.exchange), oneLine(is[first]!.exchange));
+  const overtaken = was[writes[at]?.[0] ?? -1];
+  const first = is[Math.min(...writes.slice(at).map(([, to]) => to))];
+  if (overtaken && first)
+    comparison.report(`${group}.order`, oneLine(overtaken.exchange), oneLine(first.exchange));
 }
 
 function compareWrites(
@@ -199,7 +209,7 @@ function differsByReadings({ recorded, replayed }: Mismatch, step: ScenarioStep)
   const distinct = [...new Set(times)].slice(0, 200);
   const gaps = new Set(distinct.flatMap((a) => distinct.map((b) => a - b)));
   const now = timesIn(is);
-  return now.length > 0 && timesIn(was).every((time, at) => gaps.has(time - now[at]!));
+  return now.length > 0 && timesIn(was).every((time, at) => gaps.has(time - (now[at] ?? NaN)));
 }
 
 /** `keepsRunning` says that it is a step of a server, whose output is a log. */
@@ -225,13 +235,13 @@ export function compareStep(
     if (line !== undefined)
       found.notes.push(`It logs a new line, which is not compared: ${shorten(line.trim(), 120)}`);
   } else {
-    const endOf = ({ stdout, stderr, exitCode, crash }: StepBehaviour): Record<string, Json> => ({
+    const endingOf = ({ stdout, stderr, exitCode, crash }: StepBehaviour): Record<string, Json> => ({
       exitCode: exitCode ?? null,
       crash: crash ?? null,
       stdout: printedLines(stdout),
       stderr: printedLines(stderr),
     });
-    const [was, is] = [endOf(recorded), endOf(replayed)];
+    const [was, is] = [endingOf(recorded), endingOf(replayed)];
     for (const name of Object.keys(was)) comparison.values(toValue(was[name]), toValue(is[name]), name);
   }
   const real = comparison.mismatches.filter((mismatch) => !differsByReadings(mismatch, recorded));

@@ -6,6 +6,7 @@ import { relativePath, staysInside } from '../../common/paths';
 import { isToolFolder } from '../../common/tool-folders';
 import type { FunctionId } from '../../model/call';
 import type { LoadedScript, StepResult } from '../../model/scenario-messages';
+import { startOf } from '../../source/offsets';
 import { readScript, type Script } from '../../source/script';
 import type { ScenarioRun } from './run';
 
@@ -41,12 +42,13 @@ export class FunctionsRun {
     const branches: string[] = [];
     for (const [id, functions] of Object.entries(coverage)) {
       const script = this.scripts.get(id);
-      for (const [start = 0, end = 0, ...skipped] of script ? functions : []) {
+      if (!script) continue;
+      for (const [start = 0, end = 0, ...skipped] of functions) {
         // A method's range begins at its name in V8 and at `static` in the syntax tree, so only the end is compared.
-        const running = script!.functions.findLast(
-          ({ node }) => node.end === end && node.start! <= start + 10 && start <= node.body.start!,
+        const running = script.functions.findLast(
+          ({ node }) => node.end === end && startOf(node) <= start + 10 && start <= startOf(node.body),
         );
-        const place = script!.originalLine(running?.node.body.start ?? start);
+        const place = script.originalLine(running?.node.body.start ?? start);
         if (!place) continue;
         const name = running && `${this.relative(running.path)}#${running.fn.name}`;
         if (name) ran.add(name);

@@ -48,7 +48,11 @@ export function behaviourOf({ behaviour }: StepResult): StepBehaviour {
   const isRepeat = ({ edge, question }: Exchange, at: number): boolean => {
     const start = JSON.stringify([edge, question]).slice(0, -1);
     const isConstant = (): boolean => texts.every((text) => text === texts[at] || !text.startsWith(start));
-    return texts.indexOf(texts[at]!) < at && edgeNamed(edge)?.roleOf(question) === 'read' && isConstant();
+    return (
+      texts.findIndex((text) => text === texts[at]) < at &&
+      edgeNamed(edge)?.roleOf(question) === 'read' &&
+      isConstant()
+    );
   };
   const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }, at) =>
     match === 'repeat' || isRepeat(exchange, at) ? [] : exchange,

@@ -1,6 +1,7 @@
 // Works out from V8's counters which edited places the steps of a replay ran.
 import path from 'node:path';
 import { placeName, type Watch } from '../../model/edits';
+import { startOf } from '../../source/offsets';
 import { decisivePaths } from './judge';
 import type { ScenarioStep } from '../../model/scenario';
 import type { LoadedScript, StepResult } from '../../model/scenario-messages';
@@ -30,14 +31,16 @@ export function stepsToMeasureAfter(played: ScenarioStep[], wanted: ScenarioStep
 function hasRun(script: Script, functions: number[][], offset: number): boolean {
   let owner = script.functionAt(offset);
   // A function that begins at the offset is only made there.
-  while (owner && offset <= owner.start!) owner = script.functionAt(owner.start! - 1);
+  while (owner && offset <= startOf(owner)) owner = script.functionAt(startOf(owner) - 1);
   const around = functions.filter(([start = 0, end = 0]) => start <= offset && offset < end);
   const own = owner ? around.filter(([, end]) => end === owner.end) : around;
   return own.some((ranges) => {
     let count = 0;
     // V8 lists a block after the blocks around it.
-    for (let at = 0; at < ranges.length; at += 3)
-      if (ranges[at]! <= offset && offset < ranges[at + 1]!) count = ranges[at + 2]!;
+    for (let at = 0; at < ranges.length; at += 3) {
+      const [start = 0, end = 0, runs = 0] = ranges.slice(at, at + 3);
+      if (start <= offset && offset < end) count = runs;
+    }
     return count > 0;
   });
 }

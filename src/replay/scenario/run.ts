@@ -172,7 +172,9 @@ function play(
 
     watch(current);
     signal?.addEventListener('abort', stop);
-    child.stderr?.on('data', (text: Buffer) => (errors = (errors + text.toString()).slice(-4000)));
+    child.stderr?.on('data', (text: Buffer) => {
+      errors = (errors + text.toString()).slice(-4000);
+    });
     const lines = createInterface({ input: child.stdio[answerDescriptor] as Readable });
     lines.on('line', (line) => {
       try {

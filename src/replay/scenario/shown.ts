@@ -49,8 +49,8 @@ export function shownBehaviour(was: StepBehaviour, is: StepBehaviour, rules: Rul
     const pairs = pairedExchanges(was.exchanges, is.exchanges, group);
     const today = (is.exchanges ?? []).filter(({ edge }) => edgeNamed(edge)?.group === group);
     const shown = today.flatMap((now) => {
-      const { before, path } = pairs.find((pair) => pair.now === now)!;
-      return mergeExchange(before, now, path);
+      const pair = pairs.find((each) => each.now === now);
+      return pair ? mergeExchange(pair.before, now, pair.path) : [];
     });
     for (const [at, { before, now, path }] of pairs.entries())
       if (!now) shown.splice(at, 0, ...mergeExchange(before, now, path));

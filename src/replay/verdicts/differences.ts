@@ -1,4 +1,5 @@
 // Compares what a call did when it was recorded with what it does now.
+import { mapBoth, zip } from '../../common/lists';
 import { isRead } from '../../edges/io';
 import type { Call, Effect, FunctionId } from '../../model/call';
 import type { CompareRule } from '../../model/config';
@@ -53,7 +54,8 @@ export function compareBehaviour(
 
   // A side that changed none of its inputs stored none of them again.
   if ('args' in was || 'args' in is) {
-    const [left, right] = ['args' in was ? was : decode(recorded.inputs), 'args' in is ? is : inputs];
+    const left = 'args' in was ? was : decode(recorded.inputs);
+    const right = 'args' in is ? is : inputs;
     const isSeen = (kind: string) => !['pending', 'suspended', 'unobserved'].includes(kind);
     const names = isSeen(recorded.outcome.kind) && isSeen(replayed.outcome.kind) ? inputNames : [];
     for (const name of names)
@@ -124,66 +126,79 @@ export function visibleArguments(args: Value, arity: number | undefined): Value 
 
 function compareEffects(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
   if (recorded.length + replayed.length === 0) return;
-  const [left, right] = [recorded, replayed].map((effects) =>
+  const [left, right] = mapBoth(recorded, replayed, (effects) =>
     effects.filter(({ how, target }) => how === 'call' && !isRead(target)),
-  ) as [Effect[], Effect[]];
+  );
   const order: Pair[] = [];
   for (const target of new Set([...left, ...right].map((effect) => effect.target))) {
-    const [was, is] = [left, right].map((side) => side.filter((effect) => effect.target === target)) as [
-      Effect[],
-      Effect[],
-    ];
-    const arity = was[0]?.arity;
-    const [a, b] = [was, is].map((side) =>
-      side.map(({ asked }) => visibleArguments(decode(asked).args, arity)),
-    ) as [Value[], Value[]];
-    const keys = (side: Value[]) =>
-      side.map((args) => (was.length === is.length && arity !== undefined ? '' : digest(args)));
-    const shown = (args: Value) =>
-      new Remark(`${target}(${printLine(args, 200).slice(1).replace(/]$/, '')})`);
-    for (const [from, to] of alignAnywhere(keys(a), keys(b), true)) {
-      const path = `asked.${target}[${from < 0 ? to : from}]`;
-      if (to < 0) comparison.report(path, shown(a[from]), new Remark(notCalled));
-      else if (from < 0) comparison.report(path, new Remark(notCalled), shown(b[to]));
-      else {
-        comparison.nextGraph().values(a[from], b[to], `${path}.args`);
-        if (is[to]!.outcome === 'pending' && was[from]!.answer)
-          comparison.report(path, new Remark('(done before the call ends)'), new Remark('(not waited for)'));
-        order.push([left.indexOf(was[from]!), right.indexOf(is[to]!)]);
-      }
+    const [was, is] = mapBoth(left, right, (side) => side.filter((effect) => effect.target === target));
+    for (const [before, now] of compareCallsTo(target, was, is, comparison))
+      order.push([left.indexOf(before), right.indexOf(now)]);
+  }
+  if (!keepsOrder(order.sort(([x], [y]) => x - y))) reportOrder(left, right, comparison);
+}
+
+/** Compares the calls of one callback or collaborator. Gives the pairs of those that both sides made. */
+function compareCallsTo(
+  target: string,
+  was: Effect[],
+  is: Effect[],
+  comparison: Comparison,
+): [Effect, Effect][] {
+  const arity = was[0]?.arity;
+  const [a, b] = mapBoth(was, is, (side) =>
+    side.map(({ asked }) => visibleArguments(decode(asked).args, arity)),
+  );
+  const pairsInOrder = was.length === is.length && arity !== undefined;
+  const keys = (side: Value[]) => side.map((args) => (pairsInOrder ? '' : digest(args)));
+  const shown = (args: Value) => new Remark(`${target}(${printLine(args, 200).slice(1).replace(/]$/, '')})`);
+  const pairs: [Effect, Effect][] = [];
+  for (const [from, to] of alignAnywhere(keys(a), keys(b), true)) {
+    const path = `asked.${target}[${from < 0 ? to : from}]`;
+    const before = was[from];
+    const now = is[to];
+    if (!now) comparison.report(path, shown(a[from]), new Remark(notCalled));
+    else if (!before) comparison.report(path, new Remark(notCalled), shown(b[to]));
+    else {
+      comparison.nextGraph().values(a[from], b[to], `${path}.args`);
+      if (now.outcome === 'pending' && before.answer)
+        comparison.report(path, new Remark('(done before the call ends)'), new Remark('(not waited for)'));
+      pairs.push([before, now]);
     }
   }
-  if (!keepsOrder(order.sort(([x], [y]) => x - y))) {
-    const [was, is] = [left, right].map((side) =>
-      side.map(({ target, asked }) => target + printLine(decode(asked).args, 30)),
-    );
-    const first = Math.max(
-      0,
-      was!.findIndex((each, at) => each !== is![at]),
-    );
-    const shown = (side: string[]) => new Remark(side.slice(first, first + 3).join(', then '));
-    if (was!.join() !== is!.join()) comparison.report('asked.order', shown(was!), shown(is!));
-  }
+  return pairs;
+}
+
+/** Shows three calls of each side, from where the two first differ. */
+function reportOrder(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
+  const [was, is] = mapBoth(recorded, replayed, (side) =>
+    side.map(({ target, asked }) => target + printLine(decode(asked).args, 30)),
+  );
+  if (was.join() === is.join()) return;
+  const differing = was.findIndex((each, at) => each !== is[at]);
+  const first = Math.max(0, differing);
+  const shown = (side: string[]) => new Remark(side.slice(first, first + 3).join(', then '));
+  comparison.report('asked.order', shown(was), shown(is));
 }
 
 /** What the call's own functions returned to the collaborators that called them. */
 function compareHandedBack(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
-  const [left, right] = [recorded, replayed].map((side) =>
-    side.filter(({ how, answer }) => how === 'back' && answer),
+  const [left, right] = mapBoth(recorded, replayed, (side) =>
+    side.flatMap(({ how, target, outcome, answer }) =>
+      how === 'back' && answer ? { target, outcome, answer } : [],
+    ),
   );
-  left!.forEach((was, at) => {
-    const is = right![at];
-    if (is?.target !== was.target) return;
-    const [a, b] = [decode(was.answer!), decode(is.answer!)];
+  for (const [at, [was, is]] of zip(left, right).entries()) {
+    if (is.target !== was.target) continue;
+    const [a, b] = mapBoth(was.answer, is.answer, decode);
     const path = `asked.${was.target}.answers[${at}]`;
-    if ('error' in a !== 'error' in b)
-      comparison.report(path, outcomeOf(was.outcome, a), outcomeOf(is.outcome, b));
+    const didOnlyOneThrow = 'error' in a !== 'error' in b;
+    if (didOnlyOneThrow) comparison.report(path, outcomeOf(was.outcome, a), outcomeOf(is.outcome, b));
     else comparison.nextGraph().values(a.error ?? a.result, b.error ?? b.result, path);
-  });
+  }
 }
 
-export function differenceOf({ path, recorded, replayed }: Mismatch): Difference {
-  const [was, is] = [recorded, replayed];
+export function differenceOf({ path, recorded: was, replayed: is }: Mismatch): Difference {
   if (typeof was === 'string' && typeof is === 'string' && Math.max(was.length, is.length) > 150) {
     // Two long texts are shown from just before the place where they part.
     let at = 0;

@@ -1,5 +1,6 @@
 // Turns a comparison into a verdict. Two rules decide every doubtful case: unchanged code is never `changed`,
 // and `same` names whatever it did not compare.
+import { addTo } from '../../common/maps';
 import type { Call } from '../../model/call';
 import { resolverMark } from '../../model/capture';
 import { onRecordedCode, type CallReport, type Verdict } from '../../model/report';
@@ -109,10 +110,7 @@ function isNotCalled(value: unknown): boolean {
 
 export function leftOutNotes({ leftOut }: Comparison): string[] {
   const byReason = new Map<string, string[]>();
-  for (const [path, why] of leftOut) {
-    if (byReason.has(why)) byReason.get(why)!.push(path);
-    else byReason.set(why, [path]);
-  }
+  for (const [path, why] of leftOut) addTo(byReason, why, path);
   return [...byReason].map(([why, paths]) => `Not compared: ${listOf(paths)} (${why}).`);
 }
 

@@ -57,8 +57,11 @@ export class CallState {
     let changes: Record<string, Snapshot> | undefined;
     for (const [id, before] of this.watched) {
       const now = isUnchanged(before.value) ? before : this.state.observe(id);
-      const value = now === before ? undefined : patchOf(before.value, now.value);
-      if (now !== before && !isUnchanged(value)) (changes ??= {})[id] = encode({ value });
+      if (now === before) continue;
+      const value = patchOf(before.value, now.value);
+      if (isUnchanged(value)) continue;
+      changes ??= {};
+      changes[id] = encode({ value });
     }
     return changes;
   }

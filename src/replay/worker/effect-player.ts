@@ -93,12 +93,16 @@ export class EffectPlayer {
   }
 
   deliverNext(): void {
-    const [next] = this.due.sort((a, b) => a.turn - b.turn).splice(0, 1);
-    this.turns.delete(next!.turn);
-    next!.run();
+    const next = this.due.sort((a, b) => a.turn - b.turn).shift();
+    if (!next) return;
+    this.turns.delete(next.turn);
+    next.run();
   }
 
-  /** Answers a stand-in the way that the real one did: at once, or with a promise. `otherwise` is for an unknown ask. */
+  /**
+   * Answers a stand-in the way that the real one did: at once, or with a promise. `otherwise` is given if the recording
+   * has no answer.
+   */
   play(target: string, how: Effect['how'], args: unknown[], otherwise?: unknown): unknown {
     const awaited = awaitTargetOf(target, args);
     if (awaited && this.has(awaited, 'call'))

@@ -70,7 +70,7 @@ export class InputBuilder implements Reviving {
     const found = address.startsWith('global#')
       ? globalAt(address)
       : (classes.at(address)?.value ??
-        (fn && module!.target(fn, {}, holder)?.callable) ??
+        (fn && module?.target(fn, {}, holder)?.callable) ??
         foreign.get(address));
     if (isObject(found) && !classes.addresses.has(found)) classes.addresses.set(found, address);
     const gone = () =>

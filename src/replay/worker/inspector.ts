@@ -4,5 +4,6 @@ let session: Inspector | undefined;
 
 /** Most replays never need one, so it connects on first use. */
 export function inspector(): Inspector {
-  return (session ??= new Inspector());
+  session ??= new Inspector();
+  return session;
 }

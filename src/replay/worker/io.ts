@@ -143,11 +143,9 @@ function streamTo({ player, limit, onEnd, note }: ActiveCall, args: unknown[]): 
     write: (_chunk, _encoding, done) => done(),
     final: (done) => void answer.then(() => done(), done),
   });
-  onWritten(
-    stream,
-    limit,
-    (content) => (answer = player.later(writeStream, [...ioArguments(writeStream, args), content])),
-  );
+  onWritten(stream, limit, (content) => {
+    answer = player.later(writeStream, [...ioArguments(writeStream, args), content]);
+  });
   onEnd.push(
     () =>
       stream.writableEnded ||

@@ -52,7 +52,7 @@ export class ModuleState {
     this.latest.clear();
     this.saved = [...program.modules.values()]
       .flatMap(({ file, variables }) =>
-        [...variables.keys()].map((name) => this.variable(`${file}#${name}`)!),
+        [...variables.keys()].flatMap((name) => this.variable(`${file}#${name}`) ?? []),
       )
       .map((variable) => ({ ...variable, value: variable.get() }));
     // One graph for all variables, since many of them are imports of the same objects.
@@ -88,17 +88,17 @@ export class ModuleState {
     const { file, name } = splitId(id);
     const module = this.program.modules.get(file);
     const variable = module?.variables.get(name);
+    if (!module || !variable) return undefined;
     const get = () => {
       try {
-        return variable!.get();
+        return variable.get();
       } catch {
         // The statement that declares it failed.
         return undefined;
       }
     };
-    if (!variable) return undefined;
     const { reassigned = false, imported } =
-      module!.outline.variables.find((each) => each.name === name) ?? {};
+      module.outline.variables.find((each) => each.name === name) ?? {};
     const accessor: Accessor = {
       get,
       set: (value) => variable.set(value),
@@ -121,7 +121,7 @@ export class ModuleState {
       substitute: (each, path) =>
         this.isClient(each)
           ? asLoaded()
-          : (copying.substitute!(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined)),
+          : (copying.substitute?.(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined)),
       standIn(each) {
         const node = madeFrom.get(each);
         return node ? { node, keys: Object.keys(each) } : { node: asLoaded(), keys: [] };

@@ -31,7 +31,8 @@ export function needsOfSnapshots(file: string, snapshots: Snapshot[]): Needs {
 function addressesIn(snapshot: Snapshot): string[] {
   let addresses = addressesBySnapshot.get(snapshot);
   if (addresses) return addresses;
-  addressesBySnapshot.set(snapshot, (addresses = []));
+  addresses = [];
+  addressesBySnapshot.set(snapshot, addresses);
   for (const pending: unknown[] = [snapshot.json]; pending.length > 0;) {
     const tree = pending.pop();
     if (typeof tree !== 'object' || tree === null) continue;

@@ -26,11 +26,12 @@ export class RebuiltObjects extends RunObjects {
       if (!made || !isObject(object)) continue;
       for (const key of session.reshaped?.[node.type ?? ''] ?? []) {
         inputBuilder.skipGained(object, key);
+        const descriptor = Object.getOwnPropertyDescriptor(made, key);
         if (key.startsWith('#')) classes.copyPrivate(made, object, key);
-        else if (!Object.hasOwn(made, key)) Reflect.deleteProperty(object, key);
+        else if (!descriptor) Reflect.deleteProperty(object, key);
         else {
           relabel(ownValue(made, key), ownValue(object, key));
-          Reflect.defineProperty(object, key, Object.getOwnPropertyDescriptor(made, key)!);
+          Reflect.defineProperty(object, key, descriptor);
         }
       }
     }

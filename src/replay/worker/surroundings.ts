@@ -117,7 +117,10 @@ export class Surroundings implements Reader {
   ): void {
     useLocale(locale);
     showPlatform(platform, root);
-    if (this.zone !== zone) realEnv.TZ = this.zone = zone;
+    if (this.zone !== zone) {
+      this.zone = zone;
+      realEnv.TZ = zone;
+    }
     this.cwd = cwd ? path.join(root, cwd) : root;
     if (argv.length > 0 || process.argv.length > 2)
       process.argv.splice(2, Infinity, ...argv.map((word) => portablePaths(root).restore(word)));
@@ -220,7 +223,7 @@ export class Surroundings implements Reader {
       if (name in Object.prototype) return Reflect.get(Object.prototype, name);
       const reader = this.activeCall && !this.hidden && callSites(trap, 1)[0]?.getFileName();
       if (reader && !/^node:|node_modules/.test(reader) && reader !== __filename) {
-        this.activeCall!.noteMissing(
+        this.activeCall?.noteMissing(
           'ambient',
           `It reads process.env.${name}, which the recording lacks; record again to capture it.`,
         );

@@ -57,7 +57,8 @@ export class Timers {
   /** Forgets every timer, so that nothing of one call runs during the next. */
   reset(): void {
     if (this.waiting.size > 0) this.waiting.clear();
-    this.now = this.started = 0;
+    this.now = 0;
+    this.started = 0;
     this.epoch++;
   }
 

@@ -165,8 +165,14 @@ export function replaceLeaves(roots: Roots, replace: (leaf: Leaf, isKey?: boolea
     else if (typeof node.data === 'string' && textual.has(node.kind)) node.data = replace(node.data);
     if (node.is) node.is = String(replace(node.is, true));
     if (node.kind === 'view') swap(node.items?.[0]);
-    else node.items?.forEach((item, index, items) => (items[index] = swap(item)));
-    for (const entry of node.entries ?? []) [entry[0], entry[1]] = [swap(entry[0]), swap(entry[1])];
+    else
+      node.items?.forEach((item, index, items) => {
+        items[index] = swap(item);
+      });
+    for (const entry of node.entries ?? []) {
+      entry[0] = swap(entry[0]);
+      entry[1] = swap(entry[1]);
+    }
     for (const field of node.fields ?? []) {
       if (typeof field.key === 'string') field.key = String(replace(field.key, true));
       else nodes.add(field.key);

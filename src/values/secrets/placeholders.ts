@@ -50,7 +50,7 @@ export function placeholdersFor(salt: string): Placeholders {
       // The dashes, the version and the variant stay.
       const digits = [...hexMark, ...hash(secret)];
       return secret.replace(/[^-]/g, (digit, at: number) =>
-        at === 14 || at === 19 ? digit : digits.shift()!,
+        at === 14 || at === 19 ? digit : (digits.shift() ?? '0'),
       );
     }
     if (/^([\da-f]{2})+$/i.test(secret)) {

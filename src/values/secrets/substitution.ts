@@ -3,6 +3,7 @@
 // a value of the same shape. Recording and replay both pass what the program does through `hide`.
 import { isUtf8 } from 'node:buffer';
 import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
+import { zip } from '../../common/lists';
 import { SecretMemory } from './memory';
 import { createNameRules, isSaltName, type NameRules, type Secrecy } from './names';
 import { mapBytes } from './packed';
@@ -79,7 +80,7 @@ export class Substitution {
         const secret =
           isPassword && text[start - 1] === '=' ? unescaped(written.replaceAll('+', '%20')) : decoded;
         // `role=admin` or `lang=en` is a setting that the program branches on, and opens no session.
-        const cookie = secrecy === 'cookie' ? /[^;,\s]*$/.exec(context)![0] : undefined;
+        const cookie = secrecy === 'cookie' ? /[^;,\s]*$/.exec(context)?.[0] : undefined;
         if (cookie && isWeak(secret) && !this.names.secrecyOf(cookie) && !/sess/i.test(cookie)) continue;
         if (isPassword) passwords.push(secret);
         this.learnSecret(secret, weak, isPassword, written);
@@ -100,8 +101,8 @@ export class Substitution {
       const [hex, base64] = [each.toString('hex'), each.toString('base64')];
       return [hex.toUpperCase(), hex, base64, base64.replace(/=+$/, ''), each.toString('base64url')];
     };
-    const others = forms(other);
-    if (bytes.length >= 8) forms(bytes).forEach((form, at) => this.remember(form, others[at]!));
+    if (bytes.length >= 8)
+      for (const [form, substitute] of zip(forms(bytes), forms(other))) this.remember(form, substitute);
     return other;
   }
 
@@ -205,12 +206,12 @@ export class Substitution {
 
   /** A program decodes such a run, so its bytes are secret in any other encoding too. */
   private learnRun(run: string): void {
-    const isKnown = this.knownAs(run) !== undefined;
+    const known = this.knownAs(run);
     const { onFound } = this;
     this.onFound = undefined;
-    if (!isKnown) this.learnBytes(Buffer.from(run, /^[\da-f]+$/i.test(run) ? 'hex' : 'base64'));
+    if (known === undefined) this.learnBytes(Buffer.from(run, /^[\da-f]+$/i.test(run) ? 'hex' : 'base64'));
     this.onFound = onFound;
-    this.remember(run, isKnown ? this.knownAs(run)! : this.placeholders.encoded(run));
+    this.remember(run, known ?? this.placeholders.encoded(run));
   }
 
   private remember(secret: string, substitute: string, isBound = false): void {
@@ -233,13 +234,14 @@ export class Substitution {
   private spansIn(text: string, secrecy: Secrecy): SecretSpan[] {
     // The rest of a signed AWS request says what was signed.
     const signed = /^AWS4-\S+ Credential=(\w+)\/.*Signature=(\w+)$/d.exec(text)?.indices;
-    if (signed) return [signed[1]!, signed[2]!];
+    if (signed) return signed.slice(1);
     const found = [...spansOfText(text, this.names, this.custom), ...spansOfValue(text, secrecy)];
     // Of a PEM block only the key is secret, and not its frame or the line break before its end.
     const withoutFrames = found.filter(([start, end]) => !text.slice(start, end).includes('-----BEGIN'));
     return settle(text, withoutFrames).map(([start, end]) => {
-      const trailing = end - start > 60 ? /(\s|\\[rn])*$/.exec(text.slice(end - 8, end))![0].length : 0;
-      return [start, end - trailing];
+      if (end - start <= 60) return [start, end];
+      const [trailing = ''] = /(\s|\\[rn])*$/.exec(text.slice(end - 8, end)) ?? [];
+      return [start, end - trailing.length];
     });
   }
 

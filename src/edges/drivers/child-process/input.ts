@@ -31,7 +31,9 @@ export function followInput(stdin: Writable, { written, safely }: InputListener)
     if (bytes && bytes.length > 0) chunks.push(bytes);
   };
   const isOpen = (): boolean => stdin.writable;
-  stdin.once('pipe', () => (isPiped = true));
+  stdin.once('pipe', () => {
+    isPiped = true;
+  });
   observe(stdin, 'write', isOpen, (_, args) => {
     if (chunks.length === 0) realTimers.nextTick(flushWaiting);
     safely(() => take(args));

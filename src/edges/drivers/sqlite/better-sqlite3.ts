@@ -71,8 +71,12 @@ function record(recorder: EdgeRecorder, addon: object): void {
     pluck: setting((settings, [isOn]) => setShape(settings, shapes.pluck, isOn)),
     raw: setting((settings, [isOn]) => setShape(settings, shapes.raw, isOn)),
     expand: setting((settings, [isOn]) => setShape(settings, shapes.expand, isOn)),
-    safeIntegers: setting((settings, [isOn]) => (settings.bigInts = isOn !== false)),
-    bind: setting((settings, args, sql) => (settings.bound = questionOf(sql, args))),
+    safeIntegers: setting((settings, [isOn]) => {
+      settings.bigInts = isOn !== false;
+    }),
+    bind: setting((settings, args, sql) => {
+      settings.bound = questionOf(sql, args);
+    }),
     columns: after((statement, _, result) => {
       const sql = (statement as LiveStatement).source;
       note({ about: 'columns', sql }, { columns: storeData(result) });
@@ -267,7 +271,9 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
 
   refuseOtherMethods(player, Database, addon.Database, 'better-sqlite3');
   refuseOtherMethods(player, Statement, addon.Statement, 'better-sqlite3');
-  const initialize = (errorClass: typeof SqliteError): void => void (SqliteError = errorClass);
+  const initialize = (errorClass: typeof SqliteError): void => {
+    SqliteError = errorClass;
+  };
   // Version 13 renamed that function.
   return { ...addon, Database, Statement, initialize, setErrorConstructor: initialize };
 }
@@ -275,5 +281,8 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
 export const betterSqlite3: FunctionDriver<Question, Answer> = {
   ...sqliteEdge,
   record: (recorder) => onModuleLoaded(addonFile, ({ exports }) => record(recorder, exports)),
-  play: (player) => onModuleLoaded(addonFile, (module) => (module.exports = play(player, module.exports))),
+  play: (player) =>
+    onModuleLoaded(addonFile, (module) => {
+      module.exports = play(player, module.exports);
+    }),
 };

@@ -77,8 +77,12 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
     statements.set(handle, { sql, database, form: { shape: 'object', bigInts: readsBigInts.has(database) } });
     recordPrepared(recorder, sql, { reader: real.statementIsReader!.call(handle) === true });
   });
-  setting('statementRaw', (form, isOn) => (form.shape = isOn ? 'array' : 'object'));
-  setting('statementSafeIntegers', (form, isOn) => (form.bigInts = isOn));
+  setting('statementRaw', (form, isOn) => {
+    form.shape = isOn ? 'array' : 'object';
+  });
+  setting('statementSafeIntegers', (form, isOn) => {
+    form.bigInts = isOn;
+  });
   after('statementColumns', (handle, _, outcome) => {
     const sql = statements.get(handle)?.sql;
     if (sql === undefined || !recorder.active || 'error' in outcome) return;
@@ -92,9 +96,9 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
     form: plainRows,
     inTransaction: () => isInTransaction(database),
   }));
-  wrap(addon, 'statementRun', run!);
-  wrap(addon, 'statementGet', get!);
-  wrap(addon, 'databaseExecSync', exec!);
+  wrap(addon, 'statementRun', run);
+  wrap(addon, 'statementGet', get);
+  wrap(addon, 'databaseExecSync', exec);
 
   after('statementRowsSync', (handle, args, outcome) => {
     if (!recorder.active) return;
@@ -208,5 +212,8 @@ function play(player: EdgePlayer, addon: Addon): object {
 export const libsql: FunctionDriver<Question, Answer> = {
   ...sqliteEdge,
   record: (recorder) => onModuleLoaded(addonFile, ({ exports }) => record(recorder, exports)),
-  play: (player) => onModuleLoaded(addonFile, (module) => (module.exports = play(player, module.exports))),
+  play: (player) =>
+    onModuleLoaded(addonFile, (module) => {
+      module.exports = play(player, module.exports);
+    }),
 };

@@ -150,5 +150,7 @@ export const sqlite3: FunctionDriver<Question, Answer> = {
   ...sqliteEdge,
   record: (recorder) => onModuleLoaded(addonFile, ({ exports }) => record(recorder, exports)),
   play: (player) =>
-    onModuleLoaded(addonFile, (module) => (module.exports = playSqlite3(player, module.exports))),
+    onModuleLoaded(addonFile, (module) => {
+      module.exports = playSqlite3(player, module.exports);
+    }),
 };

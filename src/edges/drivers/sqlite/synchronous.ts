@@ -52,11 +52,11 @@ function closeCursor(...[real, cursor, args]: Parameters<Wrapper>): unknown {
 }
 
 /** Wrappers that record these methods. `describe` gives nothing for a call that can't reach the database. */
-export function recordingMethods(
+export function recordingMethods<Name extends Method>(
   recorder: EdgeRecorder,
-  methods: Method[],
+  methods: Name[],
   describe: (self: object, args: unknown[], method: Method) => Execution | undefined,
-): Record<string, Wrapper> {
+): Record<Name, Wrapper> {
   const begin = (
     method: Method,
     self: object,
@@ -88,7 +88,7 @@ export function recordingMethods(
         (outcome) => ended && recorder.safely(() => ended(outcome)),
       );
     };
-  return Object.fromEntries(methods.map((method) => [method, wrapperOf(method)]));
+  return Object.fromEntries(methods.map((method) => [method, wrapperOf(method)])) as Record<Name, Wrapper>;
 }
 
 function storeChanges(result: unknown): Answer {

@@ -1,5 +1,6 @@
 // Finds the recorded answer to each question that today's code asks.
 import type { Json } from '../../../common/json';
+import { addTo } from '../../../common/maps';
 import { edgeNamed } from '../../../edges/drivers/index';
 import { keyOf, type Edge } from '../../../edges/edge';
 import type { Exchange, Scenario, ScenarioStep } from '../../../model/scenario';
@@ -72,8 +73,8 @@ export class RecordedAnswers {
       exact.isUsed = true;
       return { exchange: exact.exchange };
     }
-    if (own.length > 0 && edge.roleOf(question) === 'read')
-      return { exchange: own.at(-1)!.exchange, match: 'repeat' };
+    const last = own.at(-1);
+    if (last && edge.roleOf(question) === 'read') return { exchange: last.exchange, match: 'repeat' };
 
     const kind = `${edge.name} ${edge.kindOf(question)}`;
     const candidates = [...this.entriesOf(step), ...(step.check ? [] : this.entriesOf(undefined))];
@@ -101,10 +102,8 @@ export class RecordedAnswers {
       kind: `${edge.name} ${edge.kindOf(question)}`,
       isWrite: edge.roleOf(question) === 'write',
     };
-    if (!this.byKey.has(key)) this.byKey.set(key, []);
-    if (!this.byStep.has(step)) this.byStep.set(step, []);
-    this.byKey.get(key)!.push(entry);
-    this.byStep.get(step)!.push(entry);
+    addTo(this.byKey, key, entry);
+    addTo(this.byStep, step, entry);
   }
 }
 

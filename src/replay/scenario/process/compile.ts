@@ -66,7 +66,9 @@ function compile(compiler: typeof ts, config: string, parsed: ts.ParsedCommandLi
   const began = Date.now();
   const program = compiler.createProgram({ rootNames: fileNames, options, projectReferences });
   const outputs: CompiledProject['outputs'] = {};
-  program.emit(undefined, (file, text) => (outputs[path.resolve(file)] = text));
+  program.emit(undefined, (file, text) => {
+    outputs[path.resolve(file)] = text;
+  });
   const read = program.getSourceFiles().map(({ fileName }) => path.resolve(fileName));
   const sources = read.filter((file) => !file.includes(`${path.sep}node_modules${path.sep}`));
   const compiled = { config, outDir: options.outDir && path.resolve(options.outDir), sources, outputs };

@@ -14,7 +14,7 @@ function countedRanges({ ranges }: Profiler.FunctionCoverage): number[] {
 /** How often a loop turns is no other branch, so only the blocks that did not run are listed. */
 function skippedBlocks({ ranges: [whole, ...blocks] }: Profiler.FunctionCoverage): number[] {
   const skipped = blocks.filter(({ count }) => count === 0).map(({ startOffset }) => startOffset);
-  return [whole!.startOffset, whole!.endOffset, ...skipped];
+  return whole ? [whole.startOffset, whole.endOffset, ...skipped] : [];
 }
 
 export class Coverage {
@@ -88,7 +88,9 @@ export class Coverage {
   /** In the program's own thread, every command is answered before `post` returns. */
   private post<Result>(method: string, params?: object): Result {
     let answer: unknown;
-    this.session.post(method, params, (_, result) => (answer = result));
+    this.session.post(method, params, (_, result) => {
+      answer = result;
+    });
     return answer as Result;
   }
 }

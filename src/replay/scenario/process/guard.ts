@@ -67,10 +67,9 @@ export function guardOtherThread(onBlocked: (what: string) => void): void {
 function preloadInWorkers(): void {
   const construct: ProxyHandler<typeof threads.Worker>['construct'] = (Worker, args, newTarget) => {
     const [file, given] = args as [string, WorkerOptions | undefined];
-    const needsPreload = given?.execArgv && !findCaller().isTool;
-    const options = needsPreload
-      ? { ...given, execArgv: [`--require=${__filename}`, ...given.execArgv!] }
-      : given;
+    const execArgv = given?.execArgv;
+    const needsPreload = execArgv && !findCaller().isTool;
+    const options = needsPreload ? { ...given, execArgv: [`--require=${__filename}`, ...execArgv] } : given;
     return Reflect.construct(Worker, [file, options], newTarget) as object;
   };
   replace(threads, 'Worker', new Proxy(threads.Worker, { construct }));

@@ -42,7 +42,7 @@ export class PlayedStep extends StepLog {
     const { readings = {} } = this.recorded;
     const own = `${source} ${caller}`;
     const others = Object.keys(readings).filter((key) => key.startsWith(`${source} `));
-    const hasMore = (key: string): boolean => (this.taken.get(key) ?? 0) < readings[key]!.length;
+    const hasMore = (key: string): boolean => (this.taken.get(key) ?? 0) < (readings[key]?.length ?? 0);
     // Code that now gets its random numbers through a package, or no longer does, gets the same ones.
     const key = others.includes(own) || isClock(source) ? own : (others.find(hasMore) ?? own);
     const at = this.taken.get(key) ?? 0;

@@ -119,14 +119,12 @@ export class ReplaySecrets {
     let isBound = false;
     for (const substitute of is.filter((each) => !was.includes(each))) {
       const value = this.produced.get(substitute) ?? secrets.weakSecretOf(substitute, step.weak);
-      const at = Math.max(
-        0,
-        open.findIndex(({ length }) => length === substitute.length),
-      );
-      if (value === undefined || open.length === 0) continue;
-      const password = passwordOfHash(open[at]!, recorded.digests ?? [], secrets);
+      const placeholder = open.find(({ length }) => length === substitute.length) ?? open[0];
+      if (value === undefined || placeholder === undefined) continue;
+      const password = passwordOfHash(placeholder, recorded.digests ?? [], secrets);
       if (password !== undefined && !compareSync(password, value)) continue;
-      secrets.bind(open.splice(at, 1)[0]!, value);
+      open.splice(open.indexOf(placeholder), 1);
+      secrets.bind(placeholder, value);
       isBound = true;
     }
     return isBound;

@@ -53,7 +53,12 @@ export class ReplayServers {
     if (!server?.listening) return undefined;
     let response: HttpResponse | undefined;
     const reader = new MessageReader(
-      { began: () => request.method !== 'HEAD', ended: (message) => (response = responseOf(message)) },
+      {
+        began: () => request.method !== 'HEAD',
+        ended: (message) => {
+          response = responseOf(message);
+        },
+      },
       limit,
     );
     const socket = new net.Socket();

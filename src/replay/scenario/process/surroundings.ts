@@ -34,7 +34,9 @@ export function restoreLaunch(launch: Launch, root: string, codec: StepCodec, we
   let cwd = codec.restorePath(launch.cwd);
   process.env.PWD = cwd;
   replace(process, 'cwd', () => cwd);
-  replace(process, 'chdir', (folder: string) => void (cwd = path.resolve(folder)));
+  replace(process, 'chdir', (folder: string) => {
+    cwd = path.resolve(folder);
+  });
   replace(os, 'tmpdir', () => codec.restorePath(launch.temporary));
 
   const { streams = [], columns = 80 } = launch.terminal ?? {};
@@ -83,7 +85,11 @@ export function serveInput(
   }
 
   let isWanted = false;
-  const stream = new Readable({ read: () => (isWanted = true) });
+  const stream = new Readable({
+    read() {
+      isWanted = true;
+    },
+  });
   const isTTY = launch.terminal?.streams.includes(0) || undefined;
   const itself = (): Readable => stream;
   Object.assign(stream, { fd: 0, isTTY, ref: itself, unref: itself, ...(isTTY && { setRawMode: itself }) });
