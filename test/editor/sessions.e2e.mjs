@@ -62,10 +62,9 @@ async function expectFamily(app) {
     (stored) => stored.length === 3,
   );
   assert.deepEqual(calls.map(({ outputs }) => outputs.json.result).sort(), [2, 4, 6]);
-  // js-debug now and then starts no session for a worker in time. Its pause is then refused, and its result derived.
   assert.deepEqual(
-    calls.filter(({ thread }) => thread === 0).map(({ outcome }) => outcome),
-    Array(2).fill({ kind: 'returned' }),
+    calls.map(({ outcome }) => outcome),
+    Array(3).fill({ kind: 'returned' }),
   );
   assert.equal(new Set(calls.map(({ pid, thread }) => `${pid} ${thread}`)).size, 3);
 }

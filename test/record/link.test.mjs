@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { withPreload } from '../../src/model/node-options.ts';
 import { configuredOptions, writePreload } from '../../src/record/debug-link/preload.ts';
+import { SessionLink } from '../../src/record/debug-link/session.ts';
 import { UserActivity } from '../../src/record/debug-link/user.ts';
 import { DebugLink } from '../../src/record/debug-link/link.ts';
 import { startRecording } from '../../src/record/recording.ts';
@@ -96,6 +97,21 @@ test('the program runs to its end when the editor is gone, or never answers', as
   t.after(() => silent.close());
   await run('--inspect=127.0.0.1:0');
   assert.deepEqual(await outcomes(app), Array(3).fill('derived'));
+});
+
+test('a thread that does not know its id yet is asked again', async (t) => {
+  // The first reading finds what it would while Node is still loading that module in a worker.
+  const script = `const answers = [undefined, 7];
+    Object.defineProperty(require('node:worker_threads'), 'threadId', { get: () => answers.shift() });
+    console.log(require('node:inspector').url());
+    process.stdin.resume();`;
+  const child = spawn(process.execPath, ['--inspect=127.0.0.1:0', '--eval', script]);
+  t.after(() => child.kill());
+  const { hostname: host, port, pathname: path } = new URL(String(await once(child.stdout, 'data')));
+  const proxy = async () => ({ host, port, path });
+  const link = await SessionLink.open({ name: 'worker', user: new UserActivity(), proxy });
+  link.close();
+  assert.deepEqual(link.address, { pid: child.pid, thread: 7 });
 });
 
 test("a launch's own NODE_OPTIONS come from env, or else from envFile", (t) => {

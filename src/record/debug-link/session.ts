@@ -13,14 +13,17 @@ export interface DebugSession {
 
 const ignore = (): void => {};
 
-/** js-debug attaches to a worker before Node has set it up, and until then `require` can't be used. */
+/**
+ * js-debug attaches to a worker before Node has set it up, and an evaluation can interrupt that at any point. At first
+ * `require` can't be used. Later it may give a `worker_threads` that is still loading, and has no `threadId` yet.
+ */
 async function identify(cdp: Cdp): Promise<ThreadAddress> {
   for (let wait = 10, failures = 0; ; wait = Math.min(wait * 1.5, 250)) {
     try {
-      const address = await cdp.evaluate<ThreadAddress | undefined>(
+      const address = await cdp.evaluate<{ pid: number; thread?: number } | undefined>(
         `globalThis.process?.argv && { pid: process.pid, thread: require('node:worker_threads').threadId }`,
       );
-      if (address) return address;
+      if (address?.thread !== undefined) return { pid: address.pid, thread: address.thread };
     } catch (error) {
       if (++failures === 10) throw error;
     }
