@@ -4,6 +4,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium as playwright } from 'playwright-core';
 import { chromium, codeServer } from './install.mjs';
+import { descendantsOf, killAll } from './processes.mjs';
 
 /** Everything that an editor stores goes under `profile`, so the user's own editor is never touched. */
 export function profileArguments(profile) {
@@ -58,8 +59,9 @@ export async function startServer({ profile, vsix, password, args = [] }) {
     ended,
     async stop() {
       process.off('exit', kill);
+      const started = descendantsOf(server.pid);
       kill();
-      await ended;
+      await Promise.all([ended, killAll(started)]);
     },
   };
 }

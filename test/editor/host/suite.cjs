@@ -54,6 +54,9 @@ const checks = {
     await eventually(() => lenses('src/cart.js'), ['4 calls', '13 calls', '6 calls']);
     const selection = new vscode.Range(11, 4, 11, 4);
     await vscode.window.showTextDocument(fileUri('src/cart.js'), { selection });
+    // A menu passes `undefined` for a row that a redraw has removed. The function at the cursor must not stand in.
+    await executeCommand('reprise.replayRow', undefined);
+    assert.deepEqual(await lenses('src/cart.js'), ['4 calls', '13 calls', '6 calls']);
     await executeCommand('reprise.replayFunction');
     assert.deepEqual(await lenses('src/cart.js'), ['4 calls', '13 same', '6 calls']);
     await executeCommand('reprise.replayFile');

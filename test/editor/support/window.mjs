@@ -14,12 +14,22 @@ export { until } from '../../../scripts/editor/workbench.mjs';
 export function editorSuite(options) {
   let editor;
   before(async () => (editor = await startEditor(options)));
-  after(() => editor?.stop());
+  // A window's extension host and its programs go on writing to `.reprise/local` for a while after it has closed.
+  // So the workspaces are removed only once the editor and all that it started have ended.
+  const removals = [];
+  after(async () => {
+    await editor?.stop();
+    for (const remove of removals) remove();
+  });
 
-  async function attempt(t, name, files, body, workspaceOptions) {
+  async function run(t, name, files, body, workspaceOptions) {
     const windows = [];
-    const app = workspace(t, files, workspaceOptions);
-    const open = async (folder = app.root) => windows[windows.push(await editor.open(folder)) - 1];
+    const app = workspace({ after: (remove) => removals.push(remove) }, files, workspaceOptions);
+    const open = async (folder = app.root) => {
+      const window = await editor.open(folder);
+      windows.push(window);
+      return window;
+    };
     try {
       await body({ t, app, open, profile: editor.profile });
     } catch (error) {
@@ -36,14 +46,7 @@ export function editorSuite(options) {
     }
   }
 
-  // On a busy machine the workbench now and then loses a key or a click. A second failure fails the test.
-  return (name, ...rest) =>
-    test(name, { timeout: 600_000 }, (t) =>
-      attempt(t, name, ...rest).catch((error) => {
-        t.diagnostic(`The first attempt failed, so the test ran again: ${error.stack}`);
-        return attempt(t, name, ...rest);
-      }),
-    );
+  return (name, ...rest) => test(name, { timeout: 600_000 }, (t) => run(t, name, ...rest));
 }
 
 function newestLog(profile, name) {
