@@ -23,7 +23,7 @@ export function isBelow(path: string, folder: string): boolean {
 }
 
 /** As `isBelow`, and true for the folder itself. */
-export function isAtOrBelow(path: string, folder: string): boolean {
+export function isSameOrBelow(path: string, folder: string): boolean {
   return path === folder || isBelow(path, folder);
 }
 

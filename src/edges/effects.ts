@@ -20,7 +20,7 @@ export function valueOfJson(json: Json | undefined, convert: Convert = (text) =>
   };
 }
 
-export function jsonOfValue(value: Value, convert: Convert = (text) => text): Json {
+function jsonOfValue(value: Value, convert: Convert = (text) => text): Json {
   if (typeof value === 'string') return convert(value);
   if (!isNode(value)) return typeof value === 'bigint' ? String(value) : (value ?? null);
   if (value.kind === 'array') return (value.items ?? []).map((item) => jsonOfValue(item, convert));

@@ -21,7 +21,7 @@ const longestLog = 600;
 const frames =
   /(?:(?:\r?\n|\\n|<br>|<\/li>\s*<li>|<li>)(?: |&nbsp;|\x1b\[\d+m)+at (?:(?!\\n|<br>|<\/li>|")[^\n])*)+/g; // eslint-disable-line no-control-regex
 
-export function withoutStackFrames(text: string): string {
+function withoutStackFrames(text: string): string {
   if (!/at [^\n]*:\d+:\d+/.test(text)) return text;
   if (/^\s*at .*:\d+:\d+\)?$/.test(text)) return 'at …';
   return text.replace(frames, (found) => (/:\d+:\d+/.test(found) ? '' : found));

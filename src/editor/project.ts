@@ -159,6 +159,6 @@ export class Project {
       return earlier?.stamp === summary.stamp ? earlier : summary;
     };
     this.functions = new Map(summaries.map((summary) => [summary.id, kept(summary)]));
-    this.verdicts.keepOnly((id) => this.functions.get(id)?.roster);
+    this.verdicts.keepOnly((id) => this.functions.get(id)?.callsHash);
   }
 }

@@ -18,7 +18,7 @@ export interface ReplayWatcher {
   end(): void;
 }
 
-export interface ReplayHooks {
+export interface ReplayListeners {
   watch(project: Project, ids: FunctionId[], cancel: () => void): Promise<ReplayWatcher>;
   onMove(project: Project, from: FunctionId, to: FunctionId): Promise<void>;
 }
@@ -49,7 +49,7 @@ export class Replays implements vscode.Disposable {
   constructor(
     private readonly projects: Projects,
     private readonly reviews: Reviews,
-    private readonly hooks: ReplayHooks,
+    private readonly hooks: ReplayListeners,
   ) {
     this.subscriptions = vscode.Disposable.from(
       // A save is no request, so a failure goes to the log and the verdicts stay stale.

@@ -1,7 +1,7 @@
 import type { FunctionId } from '../model/call';
 import { isFailure, type CallReport, type FunctionReport, type Verdict } from '../model/report';
 import { groupByCause, type Cause } from '../replay/verdicts/causes';
-import { rosterOf } from '../store/store';
+import { hashOfIds } from '../store/store';
 
 export const verdictNames: Verdict[] = [
   'changed',
@@ -39,7 +39,7 @@ export function tallyAll(reports: { calls: CallReport[] }[]): string {
 }
 
 /** The verdict that stands for several calls or steps: the one that most needs the user's eye. */
-export function gravest(calls: { verdict: Verdict }[]): Verdict {
+export function worstVerdict(calls: { verdict: Verdict }[]): Verdict {
   return verdictNames.find((verdict) => calls.some((call) => call.verdict === verdict)) ?? 'same';
 }
 
@@ -59,7 +59,7 @@ interface Replayed {
   began: number;
   edited: boolean;
   failed: boolean;
-  roster: string;
+  callsHash: string;
 }
 
 /** The latest replay of each function of one workspace folder, and whether the code has moved on since. */
@@ -79,7 +79,7 @@ export class Verdicts {
       began,
       edited,
       failed: report.calls.some(isFailure),
-      roster: rosterOf(report.calls),
+      callsHash: hashOfIds(report.calls),
     });
     // A load that failed has not seen all its files, and one that doesn't exist yet may mend it.
     if (report.calls.some((call) => isFailure(call) && !call.replayed)) this.loaded.delete(report.id);
@@ -99,8 +99,8 @@ export class Verdicts {
   }
 
   /** A report speaks for a function only while it covers exactly the calls that are stored. */
-  keepOnly(storedRoster: (id: FunctionId) => string | undefined): void {
-    for (const [id, { roster }] of this.latest) if (storedRoster(id) !== roster) this.latest.delete(id);
+  keepOnly(storedHash: (id: FunctionId) => string | undefined): void {
+    for (const [id, { callsHash }] of this.latest) if (storedHash(id) !== callsHash) this.latest.delete(id);
   }
 
   of(id: FunctionId): FunctionReport | undefined {
@@ -115,7 +115,7 @@ export class Verdicts {
   causes(): Cause[] {
     const all = [...this.latest.values()].flatMap(({ report, failed }) => (failed ? report : []));
     const gone = all
-      .filter(({ calls }) => gravest(calls) === 'missing')
+      .filter(({ calls }) => worstVerdict(calls) === 'missing')
       .map((report) => ({ report, consequences: [] }));
     return [...groupByCause(all, ({ id }) => this.isEdited(id)), ...gone];
   }

@@ -8,7 +8,7 @@ import { temporalName } from '../values/temporal';
 import { forEachNode, isNode, nameOf, type Field, type Value, type ValueNode } from '../values/value';
 import { Unwritable } from './imports';
 
-export interface Surroundings {
+export interface LiteralContext {
   /** The expression for a workspace address. Throws `Unwritable`. */
   expressionFor(address: string): string;
   /** Whether the object at this address is a constant, which the test must import rather than copy. */
@@ -71,7 +71,7 @@ export class Literals {
   /** An `expected` value is compared by structure, so its locks don't matter and a unique symbol can't match. */
   constructor(
     values: Value[],
-    private readonly around: Surroundings,
+    private readonly around: LiteralContext,
     private readonly role: 'input' | 'expected',
   ) {
     this.shared = sharedNodes(values);

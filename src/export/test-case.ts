@@ -11,7 +11,7 @@ import { isIdentifier, printPrimitive, quote } from '../values/print-text';
 import { placeholderPattern } from '../values/secrets/secrets';
 import { isNode, nameOf, type Roots, type Value } from '../values/value';
 import { Unwritable, type Import, type Imports } from './imports';
-import { enclose, Literals, type Surroundings } from './literals';
+import { enclose, Literals, type LiteralContext } from './literals';
 import type { Dialect, Need } from './runners';
 
 export interface TestCase {
@@ -84,7 +84,7 @@ function invocation(
   self: Value,
   receiver: string | undefined,
   args: string[],
-  around: Surroundings,
+  around: LiteralContext,
 ): string {
   const { file } = splitId(id);
   const dot = fn.name.lastIndexOf('.');
@@ -121,7 +121,7 @@ export function writeTestCase(subject: TestSubject, call: Call): TestCase {
   const { lines, needs } = test;
   const locals = new Set<string>();
   const given = JSON.stringify([call.inputs, call.ambient.env]);
-  const around: Surroundings = {
+  const around: LiteralContext = {
     lines,
     claim: (wish) => subject.imports.claimLocal(wish, locals),
     needs: (helper) => needs.add(helper),
@@ -188,7 +188,7 @@ interface Scene {
 function writeExpectations(
   test: TestCase,
   { run, names, call, outputs, fn, dialect }: Scene,
-  around: Surroundings,
+  around: LiteralContext,
 ): void {
   const { lines, needs } = test;
   const { kind } = call.outcome;

@@ -1,5 +1,5 @@
-// Finds where a function that is gone from its address lives now. A wrong match would move a history to a
-// stranger, so any doubt means no match.
+// Finds where a function that is gone from its address lives now. A wrong match would give its calls to an
+// unrelated function, so any doubt means no match.
 import type { FunctionId, Version } from '../model/call';
 import { splitId } from '../model/id';
 import type { NamedFunction } from '../source/outline';
@@ -17,8 +17,9 @@ export interface Candidate {
   source: string;
 }
 
-/** Below these many tokens, two functions may be alike by chance. */
-const telling = { same: 14, near: 24 };
+/** For an equal body, and for a similar one. Shorter functions may be alike by chance. */
+const fewestTokens = { same: 14, near: 24 };
+/** The least likeness of a similar body, and how far it must be ahead of the next best. */
 const nearEnough = 0.75;
 const clearLead = 0.15;
 
@@ -54,6 +55,7 @@ export function mayContain({ id, version }: Gone): (text: string) => boolean {
     text.includes(ownName(name)) || words.filter((word) => text.includes(word)).length >= 0.8 * words.length;
 }
 
+/** Applies each preference in turn, unless it would leave nothing. */
 function narrow<T>(items: T[], ...preferences: ((item: T) => boolean)[]): T[] {
   return preferences.reduce((left, prefers) => (left.some(prefers) ? left.filter(prefers) : left), items);
 }
@@ -68,17 +70,19 @@ function bestFor(
   const sameOwnName = (candidate: Candidate): boolean => ownName(candidate.fn.name) === ownName(name);
   const isRelated = (candidate: Candidate): boolean => candidate.file === file || sameName(candidate);
 
-  const twins = candidates.filter(({ fn }) => fn.body === version.body);
-  const [twin, rival] = narrow(
-    tokens.length >= telling.same ? twins : twins.filter(isRelated),
+  const sameBodies = candidates.filter(({ fn }) => fn.body === version.body);
+  const [best, runnerUp] = narrow(
+    tokens.length >= fewestTokens.same ? sameBodies : sameBodies.filter(isRelated),
     sameName,
     sameOwnName,
     (candidate) => candidate.file === file,
   );
-  if (twin)
-    return rival ? undefined : { to: twin.id, score: 1 + Number(sameName(twin)) + Number(sameOwnName(twin)) };
+  if (best)
+    return runnerUp
+      ? undefined
+      : { to: best.id, score: 1 + Number(sameName(best)) + Number(sameOwnName(best)) };
 
-  if (tokens.length < telling.near) return undefined;
+  if (tokens.length < fewestTokens.near) return undefined;
   const [first, second] = candidates
     .filter(isRelated)
     .map((candidate) => ({
@@ -99,13 +103,12 @@ export function matchMoves(
     const best = bestFor(each, candidatesFor(each));
     return best ? [{ from: each.id, ...best }] : [];
   });
+  type Claim = (typeof claims)[number];
+  // Only an equal body scores 1 or more, and there any lead decides.
+  const beats = (claim: Claim, other: Claim): boolean =>
+    other.score <= claim.score - (claim.score < 1 ? clearLead : 0.001);
   const wins = claims.filter((claim) =>
-    claims.every(
-      (other) =>
-        other === claim ||
-        other.to !== claim.to ||
-        other.score <= claim.score - (claim.score < 1 ? clearLead : 0.001),
-    ),
+    claims.every((other) => other === claim || other.to !== claim.to || beats(claim, other)),
   );
   return new Map(wins.map(({ from, to }) => [from, to]));
 }

@@ -63,7 +63,7 @@ export function decodeOwnSegments(
   return segments;
 }
 
-/** The stretches of a bundle that come from the workspace. Bundlers put an empty line between two modules. */
+/** The parts of a bundle that come from the workspace. Bundlers put an empty line between two modules. */
 export function ownSpans(text: string, segments: Segment[]): Span[] {
   const spans: Span[] = [];
   let start = 0;

@@ -48,7 +48,7 @@ function quote(text: string): string {
 function patternOf(wrapped: t.Node): string {
   const node = unwrap(wrapped);
   if (node.type === 'BinaryExpression') return patternOf(node.left) + patternOf(node.right);
-  if (node.type !== 'TemplateLiteral') return textOf(node) ?? `\${${pathOf(node)}}`;
+  if (node.type !== 'TemplateLiteral') return textOf(node) ?? `\${${dottedPathOf(node)}}`;
   const parts = node.expressions.map(patternOf);
   return node.quasis.map(({ value }, at) => (value.cooked ?? '') + (parts[at] ?? '')).join('');
 }
@@ -93,21 +93,21 @@ function subjectsOf(call: CallNode, isNarrowed: boolean): string[] {
   if (literals[0]) return literals.filter((literal) => literal !== undefined);
   const isVariable = first && (first.type === 'Identifier' || isMember(first));
   const isRouted = isNarrowed && !/^(on|once)$/.test(name);
-  if (isVariable && !isRouted && !takesNoSubject.test(name)) return [pathOf(first)];
+  if (isVariable && !isRouted && !takesNoSubject.test(name)) return [dottedPathOf(first)];
   return tellingOptions(args);
 }
 
 /** `this.router` or `program.command('x')`. Calls that only return their receiver are left out. */
-export function pathOf(wrapped: t.Node): string {
+export function dottedPathOf(wrapped: t.Node): string {
   const node = unwrap(wrapped);
   if (node.type === 'ThisExpression') return 'this';
   if (node.type === 'Super') return 'super';
-  if (node.type === 'AwaitExpression') return pathOf(node.argument);
-  if (node.type === 'AssignmentExpression') return pathOf(node.left);
+  if (node.type === 'AwaitExpression') return dottedPathOf(node.argument);
+  if (node.type === 'AssignmentExpression') return dottedPathOf(node.left);
   if (isMember(node)) {
     const key = keyName(node.property, node.computed);
-    const owner = pathOf(node.object);
-    if (key === undefined) return `${owner}[${pathOf(node.property)}]`;
+    const owner = dottedPathOf(node.object);
+    if (key === undefined) return `${owner}[${dottedPathOf(node.property)}]`;
     return owner ? `${owner}.${key}` : key;
   }
   if (!isCall(node)) return node.type === 'Identifier' ? node.name : '';
@@ -115,11 +115,13 @@ export function pathOf(wrapped: t.Node): string {
   const callee = unwrap(node.callee);
   if (name === 'require') return textOf(node.arguments[0])?.replace(/^node:|^.*\//, '') ?? name;
   if (narrowing.test(name)) return labelOf(node);
-  return isMember(callee) && node.type !== 'NewExpression' ? pathOf(callee.object) : pathOf(callee);
+  return isMember(callee) && node.type !== 'NewExpression'
+    ? dottedPathOf(callee.object)
+    : dottedPathOf(callee);
 }
 
 export function labelOf(call: CallNode): string {
-  const callee = pathOf(call.callee);
+  const callee = dottedPathOf(call.callee);
   const subjects = subjectsOf(call, callee.includes('('));
   return `${call.type === 'NewExpression' ? 'new ' : ''}${callee}(${subjects.join(', ')})`;
 }

@@ -1,5 +1,5 @@
 // Judges from the syntax alone whether a call keeps the function that it is given, or uses it up.
-import { calledName, isMember, pathOf, textOf, type CallNode } from './call-labels';
+import { calledName, isMember, dottedPathOf, textOf, type CallNode } from './call-labels';
 import { paramsOf, unwrap, type FunctionNode } from './walk';
 
 /**
@@ -56,8 +56,8 @@ function isRoute(call: CallNode, receiver: string): boolean {
 export function useOf(call: CallNode, fn: FunctionNode): CallbackUse {
   const name = calledName(call);
   const callee = unwrap(call.callee);
-  const receiver = isMember(callee) ? pathOf(callee.object) : '';
-  if (testRunner.test(pathOf(callee)) && !keeping.has(name)) return 'consumes';
+  const receiver = isMember(callee) ? dottedPathOf(callee.object) : '';
+  if (testRunner.test(dottedPathOf(callee)) && !keeping.has(name)) return 'consumes';
   if (routing.has(name)) {
     const isHandler = looksLikeHandler(fn) || (isRoute(call, receiver) && !awaitsResult(fn));
     return isHandler ? 'routes' : 'consumes';

@@ -1,7 +1,7 @@
 // Names the anonymous functions that outlive their statement, after the place that they are handed to.
 // These names come second and are no prefix of any other, so that the ids in stored traces stay as they are.
 import type * as t from '@babel/types';
-import { calledName, isCall, labelOf, pathOf, textOf, type CallNode } from './call-labels';
+import { calledName, isCall, labelOf, dottedPathOf, textOf, type CallNode } from './call-labels';
 import { looksLikeHandler, useOf } from './callback-use';
 import type { Named } from './names';
 import type { Scopes } from './scopes';
@@ -128,7 +128,7 @@ function carries(parent: t.Node, child: t.Node): boolean {
 
 function stepName(parent: t.Node, child: t.Node): string {
   if (parent.type === 'ObjectProperty')
-    return `.${keyName(parent.key, parent.computed) ?? pathOf(parent.key)}`;
+    return `.${keyName(parent.key, parent.computed) ?? dottedPathOf(parent.key)}`;
   if (parent.type !== 'ArrayExpression') return '';
   // In `new Map([['add', fn]])`, the key says more than the position.
   const key = parent.elements.length === 2 ? textOf(parent.elements[0] ?? undefined) : undefined;
@@ -154,9 +154,9 @@ function isReturn({ parent, child }: Step): boolean {
 
 /** The name of the variable, field or export that a value is stored in. */
 function holderOf({ parent }: Step): string | undefined {
-  if (parent.type === 'VariableDeclarator') return pathOf(parent.id) || undefined;
+  if (parent.type === 'VariableDeclarator') return dottedPathOf(parent.id) || undefined;
   if (parent.type === 'ExportDefaultDeclaration' || parent.type === 'TSExportAssignment') return 'default';
   if (isField(parent)) return keyName(parent.key, 'computed' in parent && parent.computed);
   if (parent.type !== 'AssignmentExpression') return undefined;
-  return pathOf(parent.left).replace(/^(module\.)?exports(\.|$)/, '') || 'default';
+  return dottedPathOf(parent.left).replace(/^(module\.)?exports(\.|$)/, '') || 'default';
 }

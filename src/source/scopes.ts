@@ -1,3 +1,6 @@
+// Finds what each name in a file refers to. This runs in every recorded process, so speed rules out `@babel/traverse`:
+// it takes about 90 ms to load and 730 ms for a file of 530 kB, against 2 and 100 ms here, and adds 750 kB to each
+// bundle. `eslint-scope` is about as quick as this, but reads only ESTree, and knows no TypeScript.
 import type * as t from '@babel/types';
 import { countBefore } from './lines';
 import { endOf, inSourceOrder, startOf } from './offsets';

@@ -1,3 +1,5 @@
+// Walks Babel's syntax trees. `@babel/types` could do that, but this code loads in every recorded process, and that
+// package takes about 60 ms to load and adds 390 kB to each bundle. Its `VISITOR_KEYS` also lead into type annotations.
 import type * as t from '@babel/types';
 import { endOf, startOf } from './offsets';
 

@@ -32,12 +32,12 @@ export interface TraceSummary {
   file: string;
   /** Changes whenever the file does. */
   stamp: string;
-  /** As `rosterOf` gives it. */
-  roster: string;
+  /** As `hashOfIds` gives it. */
+  callsHash: string;
 }
 
 /** The same for two lists of the same calls, in any order. */
-export function rosterOf(calls: { id: string }[]): string {
+export function hashOfIds(calls: { id: string }[]): string {
   const ids = calls.map(({ id }) => id).sort();
   return createHash('sha256').update(ids.join()).digest('base64');
 }
@@ -71,7 +71,7 @@ function summaryAt(root: string, file: string): TraceSummary | undefined {
       if (!trace) return undefined;
       const { id, calls, history, versions } = trace;
       const counts = { calls: calls.length, history: history.length, versions: versions.length };
-      return { id, ...counts, file, stamp, roster: rosterOf(calls) };
+      return { id, ...counts, file, stamp, callsHash: hashOfIds(calls) };
     });
     known = { stamp, found };
     summaries.set(file, known);

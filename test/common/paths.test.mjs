@@ -1,17 +1,20 @@
 import assert from 'node:assert/strict';
 import { join, resolve } from 'node:path';
 import { test } from 'node:test';
-import { isAtOrBelow, isBelow, isInside, relativeIfInside } from '../../src/common/paths.ts';
+import { isSameOrBelow, isBelow, isInside, relativeIfInside } from '../../src/common/paths.ts';
 
 const root = resolve('/projects/app');
 
 test('a neighbour whose name begins alike is outside, and a name that begins with two dots is inside', () => {
-  for (const isIn of [isInside, isBelow, isAtOrBelow]) {
+  for (const isIn of [isInside, isBelow, isSameOrBelow]) {
     assert.equal(isIn(`${root}-old`, root), false);
     assert.equal(isIn(join(root, '..'), root), false);
     assert.equal(isIn(join(root, '..data', 'a.js'), root), true);
   }
-  assert.deepEqual([isInside(root, root), isAtOrBelow(root, root), isBelow(root, root)], [true, true, false]);
+  assert.deepEqual(
+    [isInside(root, root), isSameOrBelow(root, root), isBelow(root, root)],
+    [true, true, false],
+  );
 });
 
 test('the way into a folder is found for a path that is not normalised', () => {

@@ -2,7 +2,7 @@
 // whole path. Everything else is read from the disk, and nothing on the disk is changed.
 import fs from 'node:fs';
 import path from 'node:path';
-import { isAtOrBelow, isBelow } from '../../common/paths';
+import { isSameOrBelow, isBelow } from '../../common/paths';
 import type { FileState } from '../../model/scenario';
 import { restoreBytes } from '../data';
 import { hasCodeName, isCode, isInfrastructure, type Use } from './operations';
@@ -42,7 +42,7 @@ export class FileOverlay {
   }
 
   isPassedThrough(file: string): boolean {
-    return this.passedThrough.some((folder) => isAtOrBelow(file, folder));
+    return this.passedThrough.some((folder) => isSameOrBelow(file, folder));
   }
 
   isFromRecording(file: string): boolean {
@@ -151,7 +151,7 @@ export class FileOverlay {
   }
 
   private isInOrAboveRoot(file: string): boolean {
-    return isAtOrBelow(file, this.root) || isBelow(this.root, file);
+    return isSameOrBelow(file, this.root) || isBelow(this.root, file);
   }
 
   private inScratch(file: string): string {

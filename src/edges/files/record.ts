@@ -1,7 +1,7 @@
 // Notes what a live program finds at each path before it uses it. A replay builds the same files in a scratch folder.
 import fs from 'node:fs';
 import path from 'node:path';
-import { isAtOrBelow, isBelow } from '../../common/paths';
+import { isSameOrBelow, isBelow } from '../../common/paths';
 import type { FileState } from '../../model/scenario';
 import { findCaller } from '../callers';
 import { storeBytes } from '../data';
@@ -66,7 +66,7 @@ export function recordFiles({ recorder, root, current, temporaryName, input }: F
   }
 
   function entriesOf(folder: string): string[] {
-    const isInside = isAtOrBelow(folder, root);
+    const isInside = isSameOrBelow(folder, root);
     return readdirSync(folder, { withFileTypes: true })
       .filter((entry) => !isInside || !(entry.isDirectory() || hasCodeName(entry.name)))
       .map((entry) => entry.name + (entry.isDirectory() ? '/' : ''));

@@ -30,7 +30,7 @@ export function readColumns(text: string): ColumnText[] {
 }
 
 /** The key of each column in a row. The second column `id` is `id#2`. */
-export function keysOf(columns: { name: string }[]): string[] {
+export function columnKeys(columns: { name: string }[]): string[] {
   const keys = new Set<string>();
   for (const { name } of columns) {
     let key = name;

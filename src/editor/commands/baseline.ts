@@ -248,17 +248,17 @@ async function confirm(question: string, detail: string, action: string): Promis
   return (await vscode.window.showWarningMessage(question, { modal: true, detail }, action)) === action;
 }
 
+function shownIn(input: unknown): vscode.Uri | undefined {
+  if (input instanceof vscode.TabInputTextDiff) return input.modified;
+  return input instanceof vscode.TabInputText ? input.uri : undefined;
+}
+
 /** Closes the editors of calls and steps that have just been replaced or deleted. */
 async function closeCalls(subjects: Subject[]): Promise<void> {
   const tabs = vscode.window.tabGroups.all
     .flatMap((group) => group.tabs)
     .filter(({ input }) => {
-      const uri =
-        input instanceof vscode.TabInputTextDiff
-          ? input.modified
-          : input instanceof vscode.TabInputText
-            ? input.uri
-            : undefined;
+      const uri = shownIn(input);
       if (uri?.scheme !== scheme) return false;
       const { target, call, scenario, step } = JSON.parse(uri.query) as Ref;
       if (scenario)

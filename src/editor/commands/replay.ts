@@ -7,7 +7,7 @@ import { countOf } from '../../values/print-text';
 import { log, mention, notify, Refusal } from '../messages';
 import type { Project } from '../project';
 import { scenariosOf } from '../scenarios';
-import { standingOf } from '../standing';
+import { functionStatus } from '../function-status';
 import { tallySteps } from '../step-tally';
 import {
   fileSubject,
@@ -117,7 +117,7 @@ export function replayCommands({ projects, replays, stepReplays, documents, hist
         project.verdicts.isStale(id) && replays.replay(project, [id]),
         stepReplays.refresh(project, outdated),
       ]);
-      if (standingOf(project, id).from === 'steps') await showSteps(project, id);
+      if (functionStatus(project, id).from === 'steps') await showSteps(project, id);
       else await showCalls(project, id);
     },
     async showChangedCall(argument) {

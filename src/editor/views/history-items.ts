@@ -5,7 +5,7 @@ import type { Verdict } from '../../model/report';
 import { describeCall } from '../../replay/verdicts/describe';
 import { countOf, escapeControls } from '../../values/print-text';
 import { causesIn } from '../causes';
-import { markOf, standingOf, stepStanding, type Standing } from '../standing';
+import { markOf, functionStatus, statusOfSteps, type Status } from '../function-status';
 import { causeName } from '../step-tally';
 import { refTo, refToStep, stepsOf } from '../subject';
 import { timeLabel } from './call-labels';
@@ -93,7 +93,7 @@ function appearanceOf(row: HistoryRow, filtered: boolean): vscode.TreeItem {
   }
 }
 
-function describe({ text, isStale }: Standing, place?: string): string {
+function describe({ text, isStale }: Status, place?: string): string {
   return escapeControls([text, isStale && 'before the edit', place].filter(Boolean).join(' · '));
 }
 
@@ -102,7 +102,7 @@ function acceptable(verdict: Verdict | undefined): string | false {
   return (verdict === 'changed' || verdict === 'refactored') && verdict;
 }
 
-function iconOf({ verdict, isStale, isChangedElsewhere }: Standing, otherwise: string): vscode.ThemeIcon {
+function iconOf({ verdict, isStale, isChangedElsewhere }: Status, otherwise: string): vscode.ThemeIcon {
   return verdict ? verdictIcon(verdict, isStale, isChangedElsewhere) : new vscode.ThemeIcon(otherwise);
 }
 
@@ -110,31 +110,29 @@ function iconOf({ verdict, isStale, isChangedElsewhere }: Standing, otherwise: s
 function functionItem(row: HistoryRow, filtered: boolean): vscode.TreeItem {
   const { kind, project, target, parent } = row;
   const { file, name } = splitId(target);
-  const standing = name ? standingOf(project, target) : stepStanding(project, stepsOf(row), target);
+  const status = name ? functionStatus(project, target) : statusOfSteps(project, stepsOf(row), target);
   const type = project.functions.has(target) ? 'function' : 'untraced';
   return {
     label: causeName(target),
-    description: describe(standing, kind === 'cause' && name ? file : undefined),
+    description: describe(status, kind === 'cause' && name ? file : undefined),
     tooltip: escapeControls(target),
-    iconPath: iconOf(standing, 'symbol-function'),
-    contextValue: [type, !standing.isChangedElsewhere && acceptable(standing.verdict)]
-      .filter(Boolean)
-      .join(' '),
+    iconPath: iconOf(status, 'symbol-function'),
+    contextValue: [type, !status.isChangedElsewhere && acceptable(status.verdict)].filter(Boolean).join(' '),
     collapsibleState: filtered || parent?.kind === 'changes' ? Expanded : Collapsed,
   };
 }
 
 function stepsItem(row: HistoryRow & { kind: 'scenario' | 'steps' }, filtered: boolean): vscode.TreeItem {
   const { kind, project, target } = row;
-  const standing = stepStanding(project, stepsOf(row), target);
+  const status = statusOfSteps(project, stepsOf(row), target);
   if (kind === 'steps')
-    return { label: 'Steps', description: describe(standing), iconPath: iconOf(standing, 'list-ordered') };
+    return { label: 'Steps', description: describe(status), iconPath: iconOf(status, 'list-ordered') };
   return {
     label: escapeControls(target),
-    description: describe(standing),
+    description: describe(status),
     tooltip: `The scenario ${escapeControls(target)}, recorded ${timeLabel(row.steps[0]?.time ?? '')}`,
-    iconPath: iconOf(standing, 'server-process'),
-    contextValue: standing.verdict === 'changed' ? 'scenario changed' : 'scenario',
+    iconPath: iconOf(status, 'server-process'),
+    contextValue: status.verdict === 'changed' ? 'scenario changed' : 'scenario',
     collapsibleState: filtered ? Expanded : Collapsed,
   };
 }
@@ -148,7 +146,7 @@ function stepItem({ project, summary }: HistoryRow & { kind: 'step' }): vscode.T
     label: stepLabel(summary),
     description: report && stepRemark(report),
     tooltip: [stepLabel(summary), ...verdict, ...questions, facts].map(escapeControls).join('\n'),
-    iconPath: iconOf(stepStanding(project, [summary]), 'circle-small-filled'),
+    iconPath: iconOf(statusOfSteps(project, [summary]), 'circle-small-filled'),
     contextValue: report?.verdict === 'changed' ? 'step changed' : 'step',
     collapsibleState: None,
     command: { title: 'Open', command: 'reprise.openStep', arguments: [refToStep(project, summary)] },

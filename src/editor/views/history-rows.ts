@@ -6,7 +6,7 @@ import { isFailure, type FunctionReport } from '../../model/report';
 import { DamagedTrace } from '../../store/store';
 import { aroundCalls, causesIn } from '../causes';
 import type { Project } from '../project';
-import { stepsToList } from '../standing';
+import { stepsToList } from '../function-status';
 import { refTo, refToScenario, refToStep, type Ref } from '../subject';
 import type { StepSummary } from '../threads/stored-scenarios';
 import { groupCalls, type CallGroup } from './call-labels';

@@ -79,7 +79,11 @@ export class History implements vscode.TreeDataProvider<HistoryRow>, vscode.Disp
     const isOnPath = (row: HistoryRow): boolean =>
       row.project === project && (row.kind === 'folder' || isWanted(row));
     let found: HistoryRow | undefined;
-    for (let next; (next = (await this.rowsBelow(found)).find(isOnPath));) found = next;
+    for (;;) {
+      const next = (await this.rowsBelow(found)).find(isOnPath);
+      if (!next) break;
+      found = next;
+    }
     if (found) await this.view.reveal(found, { select: true, expand: true });
   }
 

@@ -7,7 +7,7 @@ import { countOf, escapeControls, shorten } from '../../values/print-text';
 import { functionsOf, outlineOf } from '../outlines';
 import type { Project } from '../project';
 import type { Projects } from '../projects';
-import { stepsToList } from '../standing';
+import { stepsToList } from '../function-status';
 import { countSteps } from '../step-tally';
 import type { StepSummary } from '../threads/stored-scenarios';
 import { stepLabel } from './step-text';

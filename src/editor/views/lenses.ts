@@ -15,7 +15,7 @@ import type { EditorRecorder } from '../recorder';
 import type { Replays } from '../replays';
 import { scenariosOf } from '../scenarios';
 import type { Selection } from '../selection';
-import { markOf, standingOf } from '../standing';
+import { markOf, functionStatus } from '../function-status';
 import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
 import { functionNameOf } from './documents';
@@ -115,15 +115,15 @@ export class Lenses implements vscode.CodeLensProvider {
   private stateLenses(project: Project, id: FunctionId, chosen: boolean, cause?: FunctionId): Lens[] {
     const { scenarios } = project;
     const steps = scenarios.stepsOf(id);
-    const standing = standingOf(project, id, cause);
-    const { verdict, from } = standing;
+    const status = functionStatus(project, id, cause);
+    const { verdict, from } = status;
     const areStepsRunning = this.stepReplays.isRunning(project, scenariosOf(steps));
     const isOwnVerdict = from === 'calls' && verdict !== undefined && verdict !== 'unreplayable';
     if (this.replays.isRunning(project, id) || (areStepsRunning && !isOwnVerdict))
       return [['$(loading~spin) Replaying', 'cancelReplay', 'Click to cancel']];
-    const text = withoutIcons(standing.text);
+    const text = withoutIcons(status.text);
     if (!verdict) return [[`${chosen ? '$(record) ' : ''}${text}`, 'showResult', 'Show what was recorded']];
-    if (standing.isStale) {
+    if (status.isStale) {
       const unsaved = from === 'steps' && scenarios.unsavedIn(scenariosOf(steps));
       const why = unsaved
         ? `Save ${unsaved}: a scenario runs the files on disk`
@@ -134,8 +134,8 @@ export class Lenses implements vscode.CodeLensProvider {
     const icon =
       areStepsRunning && verdict !== 'changed'
         ? 'loading~spin'
-        : markOf(verdict, standing.isChangedElsewhere).icon;
-    const lenses: Lens[] = [[`$(${icon}) ${text}`, 'showResult', standing.reason ?? '']];
+        : markOf(verdict, status.isChangedElsewhere).icon;
+    const lenses: Lens[] = [[`$(${icon}) ${text}`, 'showResult', status.reason ?? '']];
     const calls = project.verdicts.of(id)?.calls ?? [];
     const failed = calls.filter(isFailure);
     if (from === 'steps' && failed[0] && !project.verdicts.isStale(id)) {

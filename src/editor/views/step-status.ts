@@ -4,7 +4,7 @@ import { withoutIcons } from '../messages';
 import type { Projects } from '../projects';
 import type { StepReplays } from '../step-replays';
 import { causedBy, tallySteps } from '../step-tally';
-import { gravest, verdictIcons } from '../verdicts';
+import { worstVerdict, verdictIcons } from '../verdicts';
 
 /** Shows the verdicts of the scenarios: `3 of 45 requests changed by findNote`. */
 export function showStepStatus(projects: Projects, replays: StepReplays): vscode.Disposable {
@@ -35,7 +35,7 @@ export function showStepStatus(projects: Projects, replays: StepReplays): vscode
     const lines = reports.slice(0, 10).map((report) => `${report.id}: ${tallySteps(report.steps)}`);
     const waiting = all.length - reports.length;
     const rest = waiting > 0 ? `, ${waiting} of ${all.length} scenarios not replayed` : '';
-    show(verdictIcons[gravest(steps)].icon, text + rest, 'showSteps', lines);
+    show(verdictIcons[worstVerdict(steps)].icon, text + rest, 'showSteps', lines);
   }
 
   return vscode.Disposable.from(item, projects.onDidChange(draw));

@@ -25,8 +25,11 @@ export function setDeadline(pid: number | undefined, milliseconds: number, expir
     const lost = starved === undefined ? step * shareLostToLoad() : starved - (before ?? starved);
     left -= step - lost;
     // If this process was the one that stalled, the answer is waiting: one more turn of the loop reads it.
-    if (left < 1) setImmediate(() => isOff || expire());
-    else timer = setTimeout(tick, step);
+    if (left < 1) {
+      setImmediate(() => {
+        if (!isOff) expire();
+      });
+    } else timer = setTimeout(tick, step);
   };
   let timer = setTimeout(tick, step);
   return () => {

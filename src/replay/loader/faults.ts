@@ -15,7 +15,8 @@ export class Faults {
   announced?: string;
   private readonly begun = new Map<number, { blockedBefore: number }>();
   private readonly failed = new Map<number, LoadFault>();
-  private readonly thwarted = new Set<number>();
+  /** The statements during which the guard refused something, even if they caught the error. */
+  private readonly metGuard = new Set<number>();
   private current = -1;
 
   constructor(
@@ -28,7 +29,7 @@ export class Faults {
     return this.begun.has(index) && !this.failed.has(index);
   }
 
-  /** Whether the statement is to run. A compiler may have made several of one. */
+  /** Whether the statement is to run. It is asked again for each part that a compiler has split it into. */
   begin(index: number): boolean {
     const name = `${this.file}:${index}`;
     if (this.options.skip.includes(name)) {
@@ -36,7 +37,7 @@ export class Faults {
       return false;
     }
     if (this.begun.has(index)) return true;
-    if (this.wasThwarted(this.current)) this.thwarted.add(this.current);
+    if (this.hasMetGuard(this.current)) this.metGuard.add(this.current);
     this.current = index;
     this.begun.set(index, { blockedBefore: blockedSoFar() });
     if (this.statements[index]?.mayHang) {
@@ -51,13 +52,13 @@ export class Faults {
     const failure = error instanceof LoadError ? error : loadFailures.get(error as object);
     if (failure) throw error;
     const at = index ?? this.current;
-    const follows = this.statements[at]?.needs.some(
-      (other) => this.thwarted.has(other) || this.failed.get(other)?.blocked,
+    const needsBlocked = this.statements[at]?.needs.some(
+      (other) => this.metGuard.has(other) || this.failed.get(other)?.blocked,
     );
-    this.note(at, this.describe(error), isBlocked(error) || this.wasThwarted(at) || !!follows);
+    this.note(at, this.describe(error), isBlocked(error) || this.hasMetGuard(at) || !!needsBlocked);
   }
 
-  private wasThwarted(index: number): boolean {
+  private hasMetGuard(index: number): boolean {
     return index === this.current && (this.begun.get(index)?.blockedBefore ?? Infinity) < blockedSoFar();
   }
 

@@ -17,7 +17,7 @@ export type Condition = 'import' | 'require';
 
 const typed = ['.ts', '.tsx', '.mts', '.cts'];
 const plain = ['.js', '.jsx', '.json', '.node', '.mjs', '.cjs'];
-const twins = { '.js': ['.ts', '.tsx'], '.jsx': ['.tsx'], '.mjs': ['.mts'], '.cjs': ['.cts'] };
+const typedExtensions = { '.js': ['.ts', '.tsx'], '.jsx': ['.tsx'], '.mjs': ['.mts'], '.cjs': ['.cts'] };
 const fileSystem = {
   lstatSync,
   readFileSync,
@@ -30,7 +30,10 @@ const resolvers = new Map<string, PathResolver>();
 
 function resolverFor(condition: Condition, prefersTypes: boolean): PathResolver {
   return cached(resolvers, `${condition} ${prefersTypes}`, () => {
-    const aliases = Object.entries(twins).map(([js, ts]) => [js, prefersTypes ? [...ts, js] : [js, ...ts]]);
+    const aliases = Object.entries(typedExtensions).map(([js, ts]) => [
+      js,
+      prefersTypes ? [...ts, js] : [js, ...ts],
+    ]);
     return ResolverFactory.createResolver({
       fileSystem,
       useSyncFileSystemCalls: true,

@@ -1,5 +1,6 @@
 import type * as t from '@babel/types';
 import { startOf } from '../../source/offsets';
+import { ancestorsOf } from '../../source/scopes';
 import type { Survey } from '../../source/survey';
 import { definitionOf } from '../../source/variables';
 import { contains, isFunction, isTypeOnly, walk } from '../../source/walk';
@@ -15,6 +16,7 @@ export interface TopLevelStatement {
   needs: number[];
 }
 
+/** The statements that each get a `try` of their own, called a fence, so that a load goes on after one fails. */
 export interface Fences {
   /** The statement lists whose members are fenced. */
   bodies: (t.Program | t.BlockStatement)[];
@@ -31,9 +33,7 @@ export function findFences(source: Survey): Fences {
   const bodies: Fences['bodies'] = [ast.program];
   for (const wrapper of wrappers) {
     if (!isFunction(wrapper) || wrapper.body.type !== 'BlockStatement') continue;
-    let isCaught = false;
-    for (let at = scopes.parentOf(wrapper); at; at = scopes.parentOf(at))
-      isCaught ||= at.type === 'TryStatement';
+    const isCaught = ancestorsOf(wrapper, scopes).some(({ type }) => type === 'TryStatement');
     if (!isCaught && functions.some(({ node }) => contains(wrapper, node))) bodies.push(wrapper.body);
   }
   const nodes: t.Node[] = bodies.flatMap(({ body }) => body.filter((node) => !isTypeOnly(node)));

@@ -3,8 +3,8 @@ import { realTimers } from '../../common/real-timers';
 
 /** Turns of the event loop with nothing going on, after which a wait can't end. */
 const quietTurns = 3;
-/** An interval makes progress for ever. */
-const maxNudges = 1000;
+/** How often `onIdle` may fire a timer for one wait. An interval would otherwise keep it going for ever. */
+const mostRetries = 1000;
 
 export class StuckError extends Error {
   constructor() {
@@ -24,14 +24,16 @@ export class Waiting {
 
   constructor(private readonly onIdle: () => boolean) {}
 
-  /** Runs a module that awaits, and sees the hashing and compressing that it starts. */
+  /** Runs a module that has a top-level `await`, and keeps track of the hashing and compressing that it starts. */
   watching<T>(run: () => Promise<T>): Promise<T> {
     const hook = createHook({
       init: (id, type, _trigger, resource) => {
         if (type === 'ZLIB') this.streams.add(id);
         if (type === 'ZLIB' || type.endsWith('REQUEST')) this.jobs.set(id, resource);
       },
-      before: (id) => void (this.streams.has(id) || this.jobs.delete(id)),
+      before: (id) => {
+        if (!this.streams.has(id)) this.jobs.delete(id);
+      },
     }).enable();
     return run().finally(() => hook.disable());
   }
@@ -51,16 +53,18 @@ export class Waiting {
     return new Promise((resolve, reject) => {
       const self = {};
       let quiet = 0;
-      let nudges = 0;
+      let retries = 0;
       const settle = (finish: (outcome: unknown) => void) => (outcome: unknown) => {
         if (this.open.includes(self)) this.open.splice(this.open.indexOf(self), 1);
         finish(outcome);
       };
       const check = (): void => {
         if (!this.open.includes(self)) return;
-        if (this.busy > 0 || this.open.at(-1) !== self || isReading() || this.isComputing()) quiet = 0;
-        else if (++quiet > quietTurns) {
-          if (nudges++ >= maxNudges || !this.onIdle()) return settle(reject)(new StuckError());
+        const mayStillEnd = this.busy > 0 || this.open.at(-1) !== self || isReading() || this.isComputing();
+        quiet = mayStillEnd ? 0 : quiet + 1;
+        if (quiet > quietTurns) {
+          if (retries >= mostRetries || !this.onIdle()) return settle(reject)(new StuckError());
+          retries++;
           quiet = 0;
         }
         realTimers.setImmediate(check);

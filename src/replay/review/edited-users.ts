@@ -37,7 +37,10 @@ function isChangeMatched(context: ReviewContext, judged: Judged, excused: Set<Fu
   return !looksLikeBug || hasEditNearCall(context, user, id);
 }
 
-/** False for a middleware or a handler. It runs inside the call of the one before it, which knows nothing of it. */
+/**
+ * Whether workspace code called it by name. A middleware or a handler has the one before it as its recorded caller,
+ * although the framework made the call.
+ */
 function wasCalledByOwnCode({ traces }: ReviewContext, { function: id, call }: Judged): boolean {
   // A callback that ran while the function around it did is a part of that function.
   if (traces.get(id)?.calls.some(({ caller }) => caller && isWrittenIn(caller.function, id))) return true;
@@ -51,7 +54,10 @@ function wasCalledByOwnCode({ traces }: ReviewContext, { function: id, call }: J
   return namesIt(user) || (isNeighbour && [...traces.keys()].some(namesIt));
 }
 
-/** A framework goes on without a middleware that is gone, so only new code with most of its members shows that it moved. */
+/**
+ * Whether the edits name most of the properties that a removed function used. A server still answers when a middleware
+ * is deleted, so only this shows that its code has moved and not gone.
+ */
 function isWrittenElsewhere(context: ReviewContext, judged: Judged): boolean {
   const tokens = tokensOf(versionOf(context, judged)?.source ?? '');
   const members = [...new Set(tokens.filter((_, at) => tokens[at - 1] === '.'))];
@@ -59,16 +65,13 @@ function isWrittenElsewhere(context: ReviewContext, judged: Judged): boolean {
   return members.length > 0 && members.filter((name) => written.has(name)).length >= 0.75 * members.length;
 }
 
-/** Another number or text in place of the recorded one is how a bug looks, more than a new convention. */
+/** Whether only numbers, texts or flags differ. That is more likely a bug than a new way of returning a result. */
 function differsOnlyInValue({ differences }: CallReport): boolean {
-  const kindOf = (text: string): string | undefined =>
-    /^['"`…]/.test(text)
-      ? 'text'
-      : /^-?\d/.test(text)
-        ? 'number'
-        : /^(true|false)$/.test(text)
-          ? 'flag'
-          : undefined;
+  const kindOf = (text: string): string | undefined => {
+    if (/^['"`…]/.test(text)) return 'text';
+    if (/^-?\d/.test(text)) return 'number';
+    return /^(true|false)$/.test(text) ? 'flag' : undefined;
+  };
   return differences.every(
     ({ recorded, replayed }) => kindOf(recorded) && kindOf(recorded) === kindOf(replayed),
   );

@@ -46,6 +46,7 @@ function replacedIn({ outlines }: ReviewContext, { id, calls, versions }: Trace)
     : [];
 }
 
+/** Evidence from the edited methods that a field of a class went from one name to another. */
 interface Vote {
   type: string;
   from: string;
@@ -53,8 +54,8 @@ interface Vote {
   weight: number;
 }
 
-/** Several fields that give way to one were merged, and not renamed. */
-function hasRival(votes: Iterable<Vote>, type: string, from: string, to: string): boolean {
+/** Whether another old field has as many votes for the same new name. Then they were merged, and not renamed. */
+function isMerged(votes: Iterable<Vote>, type: string, from: string, to: string): boolean {
   const alike = [...votes].filter((vote) => vote.type === type && vote.to === to);
   const own = alike.find((vote) => vote.from === from)?.weight ?? 0;
   return alike.some((vote) => vote.from !== from && vote.weight >= own);
@@ -88,7 +89,7 @@ export async function findFieldRenames(context: ReviewContext, uses: FieldUses):
   for (const { type, from, to } of [...votes.values()].sort((a, b) => b.weight - a.weight)) {
     const known = renames.get(type) ?? { names: new Map(), aliases: new Set(), keys: keysOf.get(type) ?? [] };
     if (known.names.has(from) || [...known.names.values()].includes(to)) continue;
-    if (!uses.isAssigned(type, to) || hasRival(votes.values(), type, from, to)) continue;
+    if (!uses.isAssigned(type, to) || isMerged(votes.values(), type, from, to)) continue;
     const isAlias = uses.isAlias(type, from, to);
     if (!isAlias && uses.isStillUsed(type, from)) continue;
     // A private field may become a public one, but not the other way round.
@@ -105,9 +106,9 @@ export async function findFieldRenames(context: ReviewContext, uses: FieldUses):
 function renamesFor(node: ValueNode, renames: FieldRenames): ClassRenames | undefined {
   if (!node.type || !node.fields) return undefined;
   const keys = new Set(node.fields.map(({ key }) => key));
-  const isHeir = (each: ClassRenames): boolean =>
+  const isOfSubclass = (each: ClassRenames): boolean =>
     each.keys.length > 2 && each.keys.filter((key) => keys.has(key)).length >= 0.8 * each.keys.length;
-  return renames.get(node.type) ?? [...renames.values()].find(isHeir);
+  return renames.get(node.type) ?? [...renames.values()].find(isOfSubclass);
 }
 
 /** The very call that was passed in, if it has none of the fields. */

@@ -14,7 +14,7 @@ import {
   withFieldRenames,
   type FieldRenames,
 } from './field-renames';
-import { addTo, holdsAny } from './instances';
+import { addField, holdsAny } from './instances';
 import { FieldUses } from './privacy';
 import { RebuildPlans } from './rebuild';
 import { findShapeChanges } from './shapes';
@@ -24,6 +24,11 @@ interface Rebuilt {
   report: CallReport;
   /** The functions whose calls made its objects. Absent if the stored calls don't lead to them. */
   makers?: FunctionId[];
+}
+
+/** Whether the call differs even on objects that today's code has made. */
+function hasChanged({ makers, report }: Rebuilt): boolean {
+  return makers !== undefined && report.verdict === 'changed';
 }
 
 function asRefactored({ call, report: before }: Judged, report: CallReport, reason: string): CallReport {
@@ -71,7 +76,7 @@ async function followRenames(context: ReviewContext, uses: FieldUses, all: Judge
 function joined(...tables: Reshaped[]): Reshaped {
   const all: Reshaped = {};
   for (const [type, keys] of tables.flatMap((table) => Object.entries(table)))
-    for (const key of keys) addTo(all, type, key);
+    for (const key of keys) addField(all, type, key);
   return all;
 }
 
@@ -96,7 +101,7 @@ async function replayRebuilt(context: ReviewContext, all: Judged[], reshaped: Re
     const isMade =
       chains[at] && own.slice(0, -1).every(({ verdict }) => verdict === 'same' || verdict === 'unstable');
     const makers = isMade ? chain.slice(0, -1).map((task) => task.function) : undefined;
-    // With no object rebuilt, this replay has nothing to add to a first one that was in order.
+    // If no object was rebuilt and the first replay found nothing wrong, the first report stays.
     const isRepeat = Object.keys(chain.at(-1)?.objects ?? {}).length === 0 && !isDisturbed(judged);
     return { judged, report: (!isRepeat && own.at(-1)) || judged.report, makers };
   });
@@ -109,7 +114,7 @@ function usesAny({ outlines }: ReviewContext, id: FunctionId, keys: string[]): b
   );
 }
 
-/** A method that uses a field of another kind now, and that was neither edited nor seen to work. */
+/** Whether some method uses a field that now holds another kind of value, and was neither edited nor seen to work. */
 function hasForgottenMethod(context: ReviewContext, retyped: Reshaped, rebuilt: Rebuilt[]): boolean {
   const working = rebuilt.filter(({ makers, report }) => makers && report.compared);
   const seen = new Set(working.flatMap(({ judged, report }) => [judged.function, ...(report.ran ?? [])]));
@@ -170,7 +175,7 @@ function applyRebuilt(
   }
 }
 
-/** Whether a caller gets anything of the call but its object. */
+/** Whether the call throws, or returns something other than an object that it was given, such as `this`. */
 function givesResult({ call }: Judged, { replayed }: CallReport): boolean {
   const { result } = (replayed ?? call).outputs.json as { result?: { $?: string } | null };
   return call.outcome.kind === 'threw' || (result !== undefined && result !== null && result.$ !== 'ref');
@@ -206,17 +211,14 @@ async function followShapes(context: ReviewContext, uses: FieldUses, all: Judged
       judged.report.differences.some(({ path }) => /^(outcome|error|yields|result$|result[.[])/.test(path)) &&
       !judged.call.constructs &&
       Object.values(revalued).some((keys) => usesAny(context, judged.function, keys));
-    if (
-      rebuilt.some(isMended) &&
-      !rebuilt.some(({ makers, report }) => makers && report.verdict === 'changed')
-    )
+    if (rebuilt.some(isMended) && !rebuilt.some(hasChanged))
       return applyRebuilt(context, rebuilt, reshaped, true);
   }
   if (Object.keys(restructured).length === 0) return;
   const rebuilt = await replayRebuilt(context, all, restructured);
   const isReplaced =
     Object.keys({ ...retyped, ...shared }).length > 0 || Object.keys(lost).some((type) => type in gained);
-  const isBroken = rebuilt.some(({ makers, report }) => makers && report.verdict === 'changed');
+  const isBroken = rebuilt.some(hasChanged);
   if (isBroken || !hasForgottenMethod(context, retyped, rebuilt))
     applyRebuilt(context, rebuilt, restructured, isReplaced);
 }

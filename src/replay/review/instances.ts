@@ -12,7 +12,7 @@ import {
 
 export type Instance = ValueNode & { type: string };
 
-/** An error's fields are what its catcher reads, so it has no inner state. */
+/** Errors don't count: whoever catches one may read any of its fields, so none of them is private. */
 export function isInstance(value: Value): value is Instance {
   return typeof value === 'object' && value?.kind === 'object' && isWorkspaceAddress(value.type);
 }
@@ -35,7 +35,7 @@ export function holdsAny(call: Call, names: string[]): boolean {
   return names.some((name) => text.includes(JSON.stringify(name)));
 }
 
-/** Adds to the list that a table has under a key. */
-export function addTo(table: Record<string, string[]>, key: string, item: string): void {
-  table[key] = [...new Set([...(table[key] ?? []), item])];
+/** Adds a key, once, to the fields that a table lists for a class. */
+export function addField(table: Record<string, string[]>, type: string, key: string): void {
+  table[type] = [...new Set([...(table[type] ?? []), key])];
 }

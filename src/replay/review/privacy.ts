@@ -1,4 +1,4 @@
-// Which fields are a class's own business, and whether any code still uses one that is gone.
+// Which fields are private to their class, and whether any code still uses one that is gone.
 import { workspaceFiles } from '../../common/workspace-files';
 import { splitId } from '../../model/id';
 import { isSourceFile } from '../../source/parse';
@@ -52,13 +52,13 @@ export class FieldUses {
     if (key.startsWith('#')) return false;
     return edits.files.some((each) => {
       const receivers = this.accesses(each, key);
-      const isRelated =
-        receivers.length > 0 && (each === file || outlines.textOf(each)?.includes(nameOf(type)));
-      const isHeir = outlines.textOf(each)?.includes(`extends ${nameOf(type)}`);
-      return (
-        isRelated &&
-        receivers.some((receiver) => (receiver === 'this' ? isHeir : key.startsWith('_') || each !== file))
-      );
+      if (receivers.length === 0) return false;
+      const source = outlines.textOf(each) ?? '';
+      if (each !== file && !source.includes(nameOf(type))) return false;
+      const hasSubclass = source.includes(`extends ${nameOf(type)}`);
+      // In the class's own file, `other.key` is more likely a field of something else, unless it is spelled as private.
+      const countsOthers = key.startsWith('_') || each !== file;
+      return receivers.some((receiver) => (receiver === 'this' ? hasSubclass : countsOthers));
     });
   }
 

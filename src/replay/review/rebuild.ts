@@ -78,7 +78,7 @@ export class RebuildPlans {
     for (let isShorter = true; isShorter;) {
       isShorter = false;
       for (const { gives, ...step } of steps) {
-        // An inner call may be of a helper that has another signature now.
+        // A call from other recorded code counts as three, since it may be of a helper whose signature has changed.
         const length = this.lengthOf(step.needs) + (step.call.caller ? 3 : 1);
         for (const [root, state] of gives) {
           if (length >= Math.min(this.lengthTo(state), longestChain)) continue;

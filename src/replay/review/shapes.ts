@@ -6,7 +6,7 @@ import { decode } from '../../values/codec';
 import type { Reshaped } from '../../values/compare';
 import { isNode, type Value } from '../../values/value';
 import { isEdited, type Judged, type ReviewContext } from './context';
-import { addTo, instancesIn, isInstance, namedFields } from './instances';
+import { addField, instancesIn, isInstance, namedFields } from './instances';
 import type { FieldUses } from './privacy';
 
 export interface ShapeChanges {
@@ -60,12 +60,12 @@ function noteChanges(recorded: Value[], replayed: Value[], found: ShapeChanges, 
       b,
       (node) => new Map(namedFields(node).map(({ key, value }) => [key, value])),
     );
-    for (const key of is.keys()) if (!was.has(key)) addTo(found.gained, a.type, key);
+    for (const key of is.keys()) if (!was.has(key)) addField(found.gained, a.type, key);
     for (const [key, value] of was) {
-      if (!is.has(key)) addTo(found.lost, a.type, key);
+      if (!is.has(key)) addField(found.lost, a.type, key);
       else if (!differing.includes(key)) continue;
-      else if (differsInKind(value, is.get(key))) addTo(found.retyped, a.type, key);
-      else if (digest(value) !== digest(is.get(key))) addTo(found.revalued, a.type, key);
+      else if (differsInKind(value, is.get(key))) addField(found.retyped, a.type, key);
+      else if (digest(value) !== digest(is.get(key))) addField(found.revalued, a.type, key);
     }
   }
 }
@@ -79,7 +79,7 @@ function noteDeclarations(
 ): void {
   const recorded: Reshaped = {};
   for (const node of instancesIn(judged.map(({ call }) => call.inputs)))
-    for (const { key } of namedFields(node)) addTo(recorded, node.type, key);
+    for (const { key } of namedFields(node)) addField(recorded, node.type, key);
   for (const [type, keys] of Object.entries(recorded)) {
     const sources = [...traces.values()].flatMap(({ id, versions }) =>
       id.startsWith(`${type}.`) ? versions : [],
@@ -89,11 +89,11 @@ function noteDeclarations(
     );
     for (const key of inClassBody.flatMap(({ names }) => names.flatMap((name) => [name, `#${name}`])))
       if (!keys.includes(key) && uses.isStillUsed(type, key) && uses.isAssigned(type, key))
-        addTo(found.gained, type, key);
+        addField(found.gained, type, key);
     for (const key of keys.filter((each) => sources.some(({ source }) => source.includes(`this.${each}`)))) {
-      if (!uses.isStillUsed(type, key)) addTo(found.lost, type, key);
+      if (!uses.isStillUsed(type, key)) addField(found.lost, type, key);
       else if (inClassBody.some(({ names }) => names.includes(key.replace('#', ''))))
-        addTo(found.revalued, type, key);
+        addField(found.revalued, type, key);
     }
   }
 }
@@ -128,7 +128,7 @@ export async function findShapeChanges(
       for (const key of keys) {
         // A field that is no longer set, while other code still reads it, is a bug.
         const isForgotten = kind === 'lost' && uses.isStillUsed(type, key);
-        if (!isForgotten && (await uses.isPrivate(type, key))) addTo(changes[kind], type, key);
+        if (!isForgotten && (await uses.isPrivate(type, key))) addField(changes[kind], type, key);
       }
     }
   }

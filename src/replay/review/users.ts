@@ -58,11 +58,13 @@ function scopeOf(context: ReviewContext, id: FunctionId): FunctionId | undefined
   return isDeclared && !isStored ? outer : undefined;
 }
 
+/** The tokens of a function, without those of the named functions inside it. */
 function ownTokens({ outlines }: ReviewContext, file: string, fn: NamedFunction): string[] {
   const text = outlines.textOf(file) ?? '';
   const isInside = ({ span }: NamedFunction): boolean =>
     span.start > fn.span.start && span.end <= fn.span.end;
-  let [own, from] = ['', fn.span.start];
+  let own = '';
+  let from = fn.span.start;
   for (const { span } of outlines.of(file)?.functions.filter(isInside) ?? []) {
     if (span.start >= from) own += text.slice(from, span.start);
     from = Math.max(from, span.end);

@@ -39,7 +39,7 @@ export function withSmallResponse<Behaviour extends StepBehaviour>(behaviour: Be
   return { ...behaviour, response: { ...rest, body: `(a large body with the hash ${hash})` } };
 }
 
-export function toValue(json: Json | undefined): Value {
+function toValue(json: Json | undefined): Value {
   if (Array.isArray(json)) return { kind: 'array', items: json.map(toValue) };
   if (!isJsonObject(json)) return json;
   const fields = Object.entries(json).flatMap(([key, value]) =>
@@ -48,7 +48,7 @@ export function toValue(json: Json | undefined): Value {
   return { kind: 'object', fields };
 }
 
-export function comparedResponse(response: HttpResponse): Json {
+function comparedResponse(response: HttpResponse): Json {
   return { status: response.status, ...comparedContent(response), ...(response.open && { open: true }) };
 }
 

@@ -25,7 +25,7 @@ const mostDifferences = 50;
 /** If one of these varies, the step as a whole does. */
 export const decisivePaths = ['response', 'response.status', 'exitCode', 'crash'];
 
-export function rulesForStep(scenario: Scenario, step: ScenarioStep, all: CompareRule[]): Rules {
+function rulesForStep(scenario: Scenario, step: ScenarioStep, all: CompareRule[]): Rules {
   const names = [stepTitle(scenario, step), scenario.id, recordedCommandOf(scenario.id)];
   const rules = combineRules(
     all.filter(({ functions, steps }) => (steps === undefined ? !functions : names.some(nameMatcher(steps)))),
@@ -48,11 +48,8 @@ export function behaviourOf({ behaviour }: StepResult): StepBehaviour {
   const isRepeat = ({ edge, question }: Exchange, at: number): boolean => {
     const start = JSON.stringify([edge, question]).slice(0, -1);
     const isConstant = (): boolean => texts.every((text) => text === texts[at] || !text.startsWith(start));
-    return (
-      texts.findIndex((text) => text === texts[at]) < at &&
-      edgeNamed(edge)?.roleOf(question) === 'read' &&
-      isConstant()
-    );
+    const cameBefore = texts.findIndex((text) => text === texts[at]) < at;
+    return cameBefore && edgeNamed(edge)?.roleOf(question) === 'read' && isConstant();
   };
   const exchanges = behaviour.exchanges.flatMap(({ match, ...exchange }, at) =>
     match === 'repeat' || isRepeat(exchange, at) ? [] : exchange,
@@ -68,7 +65,10 @@ export function behaviourOf({ behaviour }: StepResult): StepBehaviour {
   };
 }
 
-/** Without a check, a query may be stored with another request than made it. So those that some step asked are left out. */
+/**
+ * Until a scenario is checked, a query may be stored with another request than the one that made it. So both sides
+ * lose the questions that any step of the replay asked just as they were recorded.
+ */
 function withoutSharedQuestions(
   step: ScenarioStep,
   result: StepResult,
@@ -135,8 +135,8 @@ export function judgeStep(
   // The step that stopped the program is the change. Of those after it, nothing is known.
   const isExplained =
     result.wasSkipped && [...results.values()].some((other) => other.failure && !other.wasSkipped);
-  if (failure && (isUnchanged || isExplained || (!step.check && result.blocked.length > 0)))
-    return { ...plain, reason: failure };
+  const mayAlwaysBeBlocked = !step.check && result.blocked.length > 0;
+  if (failure && (isUnchanged || isExplained || mayAlwaysBeBlocked)) return { ...plain, reason: failure };
 
   const { comparison, notes: found } = differencesOf(
     scenario,

@@ -142,7 +142,7 @@ export class Classes {
       : undefined;
   }
 
-  /** The loader marks the text of each workspace function, and those of a module have their addresses from `index`. */
+  /** The loader puts an `enter` hook in every workspace function. One that `index` gave no address was made by a call. */
   private innerFunction(fn: object): InnerFunction | undefined {
     if (this.rebuilt.has(fn)) return { address: this.addresses.get(fn) };
     this.index();
@@ -158,13 +158,9 @@ export class Classes {
     const name = (constructor && functionName(constructor)) || className(prototype);
     const isError = inheritsError(prototype);
     const hasPrivates = usesPrivates(constructor);
-    const live =
-      !isError &&
-      (prototype === Timeout.prototype ||
-        hasPrivates ||
-        isEmitter(prototype) ||
-        isResponse(prototype) ||
-        !!nodeClassOf(prototype));
+    const isTimer = prototype === Timeout.prototype;
+    const isOfNode = (): boolean => isEmitter(prototype) || isResponse(prototype) || !!nodeClassOf(prototype);
+    const live = !isError && (isTimer || hasPrivates || isOfNode());
     const address =
       constructor && !this.rebuilt.has(constructor) ? this.addresses.get(constructor) : undefined;
     return { type: address ?? `local#${name}`, live };

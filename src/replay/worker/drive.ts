@@ -4,8 +4,9 @@ import type { ActiveCall, Surroundings } from './surroundings';
 
 /** Stops a timer that repeats for ever. */
 const mostTimers = 5000;
-/** How long real work, such as hashing in the thread pool, may hold up a timer, and how long the call itself. */
+/** Milliseconds that real work, such as hashing in the thread pool, gets before the next timer fires. */
 const timerPatience = 200;
+/** The same when there is no timer, before the call counts as stuck. */
 const callPatience = 20_000;
 
 /**
@@ -28,11 +29,12 @@ export async function drive(
     if (isOver()) overAt ??= timers.now;
     if (overAt !== undefined && !call.lingers) return;
     const { next = Infinity } = timers;
-    const hasTimer =
-      fired < mostTimers && next <= (overAt === undefined ? Number.MAX_VALUE : overAt + lingerMilliseconds);
+    const latestTimer = overAt === undefined ? Number.MAX_VALUE : overAt + lingerMilliseconds;
+    const hasTimer = fired < mostTimers && next <= latestTimer;
     try {
       // An earlier answer that was not asked for yet may be waiting behind a timer.
-      if (player.hasDue && !(player.isAhead && hasTimer && next <= call.duration)) {
+      const timerGoesFirst = (): boolean => player.isAhead && hasTimer && next <= call.duration;
+      if (player.hasDue && !timerGoesFirst()) {
         player.deliverNext();
         continue;
       }
@@ -40,7 +42,8 @@ export async function drive(
       const asked = player.log.length;
       const wasOver = isOver();
       await surroundings.drained(patience, wasOver ? never : (outcome ?? never));
-      if (isOver() !== wasOver || player.log.length > asked || (timers.next ?? Infinity) < next) continue;
+      const hasMoved = isOver() !== wasOver || player.log.length > asked || (timers.next ?? Infinity) < next;
+      if (hasMoved) continue;
       if (!hasTimer) return;
       fired++;
       timers.fire();

@@ -19,14 +19,14 @@ const socketOpeners = [
 ] as const;
 
 export class Exchanges implements EdgePlayer {
-  /** Of the call that is being loaded or replayed. Absent if it used no driver. */
+  /** The recorded connection set-up of the call that is being loaded or replayed. Absent if it used no driver. */
   setUp?: Exchange[];
-  /** Counts the questions, and apart from that those whose answers come later. */
+  /** How many questions were asked, and how many of them asynchronously. */
   readonly asked = { all: 0, later: 0 };
 
   constructor(private readonly surroundings: Surroundings) {}
 
-  /** Goes in over the guard. */
+  /** To be called after the guard is installed, since it wraps the guard's functions. */
   install(): void {
     const guarded = socketOpeners.map(([owner, key]) => Reflect.get(owner, key) as AnyFunction);
     playDrivers(this);
@@ -36,7 +36,8 @@ export class Exchanges implements EdgePlayer {
         Reflect.apply(this.setUp ? played : (guarded[at] ?? played), self, args),
       ),
     );
-    // Within a call, the driver stands under these functions. While modules load, the guard refuses them.
+    // In a call these may pass the guard, because the driver answers for the Node internals that they use.
+    // While modules load, the guard refuses them.
     for (const key of ['spawn', 'exec', 'execFile', 'fork', 'spawnSync', 'execSync', 'execFileSync']) {
       wrap(childProcess, key, (real, self, args) => {
         const call = (): unknown => Reflect.apply(real, self, args);

@@ -100,14 +100,14 @@ export class InputBuilder implements Reviving {
   }
 
   standIn(node: ValueNode): object {
-    // Several variables may hold one collaborator. Functions that share a label are twins, and stay apart.
+    // Several variables may hold one collaborator. Two functions may share a label, so each gets its own.
     const label = String(node.data);
     const known = node.type !== 'Function' && this.standIns.get(label);
     if (known) return known;
     this.standInNodes.push(node);
     const { surroundings } = this.loadedProgram;
     // In the replay of a run, an object may keep its stand-in for a later call, which knows it by another label.
-    const role = (): { activeCall: ActiveCall; node: ValueNode } | undefined => {
+    const currentUse = (): { activeCall: ActiveCall; node: ValueNode } | undefined => {
       const { activeCall } = surroundings;
       const alike =
         activeCall === this.activeCall
@@ -118,7 +118,7 @@ export class InputBuilder implements Reviving {
       const now = alike?.find(({ data }) => data === madeFrom.get(standIn)?.data) ?? alike?.[0];
       return activeCall && { activeCall, node: now ?? node };
     };
-    const standIn = makeStandIn(node, role);
+    const standIn = makeStandIn(node, currentUse);
     this.standIns.set(label, standIn);
     return standIn;
   }

@@ -98,8 +98,10 @@ function answerFile(
   if (style === 'promise' || typeof callback !== 'function') return answer;
   // From a tick of its own, so that a throw in the callback is an uncaught exception, as it would be.
   const answered = (...results: unknown[]) => process.nextTick(callback, ...results);
-  const spread = (result: unknown) =>
-    /^(read|write)$/.test(key) ? [result].flat() : result === undefined ? [] : [result];
+  const spread = (result: unknown): unknown[] => {
+    if (key === 'read' || key === 'write') return [result].flat();
+    return result === undefined ? [] : [result];
+  };
   void answer.then(
     (result) => (key === 'exists' ? answered(result) : answered(null, ...spread(result))),
     answered,
@@ -107,7 +109,7 @@ function answerFile(
   return undefined;
 }
 
-/** Whether a file of the workspace now holds something else than was recorded. A trace can't point this elsewhere. */
+/** Whether a file of the workspace differs from what was recorded. A path from a trace is read only in there. */
 function isStale(file: unknown, recorded: unknown): boolean {
   if (typeof file !== 'string' || !isBelow(path.resolve(file), root)) return false;
   try {
@@ -146,11 +148,10 @@ function streamTo({ player, limit, onEnd, note }: ActiveCall, args: unknown[]): 
   onWritten(stream, limit, (content) => {
     answer = player.later(writeStream, [...ioArguments(writeStream, args), content]);
   });
-  onEnd.push(
-    () =>
-      stream.writableEnded ||
-      note(`What it writes to ${String(args[0])} is not compared, as it leaves that stream open.`),
-  );
+  onEnd.push(() => {
+    if (!stream.writableEnded)
+      note(`What it writes to ${String(args[0])} is not compared, as it leaves that stream open.`);
+  });
   process.nextTick(() => ['open', 'ready'].forEach((event) => stream.emit(event)));
   return Object.assign(stream, { path: args[0], close: (done?: () => void) => stream.end(done) });
 }

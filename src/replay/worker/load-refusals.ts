@@ -39,7 +39,7 @@ export class LoadRefusals {
   /** The reason, if a call may have used what a refused native module would have given. */
   behindCall(file: string, variablesRead: Set<string>, error: unknown): string | undefined {
     if (this.natives.size === 0 && !this.unplaced) return undefined;
-    // What an imported function reads is among these too, if it ran.
+    // An imported function says nothing by itself. If it ran, the variables that it reads are in the set too.
     const data = [...variablesRead].filter((id) => !this.isImportedFunction(id));
     const files = new Set(data.map((id) => splitId(id).file));
     // These are what a missing value throws when it is reached some other way, as through `exports`.

@@ -121,7 +121,7 @@ export class ModuleState {
       substitute: (each, path) =>
         this.isClient(each)
           ? asLoaded()
-          : (copying.substitute?.(each, path) ?? (this.isOutOfSight(each) ? asLoaded() : undefined)),
+          : (copying.substitute?.(each, path) ?? (this.hidesItsState(each) ? asLoaded() : undefined)),
       standIn(each) {
         const node = madeFrom.get(each);
         return node ? { node, keys: Object.keys(each) } : { node: asLoaded(), keys: [] };
@@ -141,7 +141,8 @@ export class ModuleState {
     );
   }
 
-  private isOutOfSight(value: object): boolean {
+  /** A Proxy, or an object of no known class whose own methods may close over state. A copy would miss that. */
+  private hidesItsState(value: object): boolean {
     if (types.isProxy(value)) return true;
     const prototype = typeof value === 'function' ? null : (Object.getPrototypeOf(value) as object | null);
     const { type, live } = (prototype && this.classes.copying.classOf(prototype, value)) ?? {};

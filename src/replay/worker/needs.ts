@@ -37,9 +37,9 @@ function addressesIn(snapshot: Snapshot): string[] {
     const tree = pending.pop();
     if (typeof tree !== 'object' || tree === null) continue;
     const { $: kind, type, data } = tree as Record<string, unknown>;
-    const address =
-      kind === 'reference' ? data : kind && kind !== 'standIn' && kind !== 'opaque' ? type : undefined;
-    if (typeof address === 'string') addresses.push(address);
+    if (kind === 'reference' && typeof data === 'string') addresses.push(data);
+    const needsClass = kind && kind !== 'reference' && kind !== 'standIn' && kind !== 'opaque';
+    if (needsClass && typeof type === 'string') addresses.push(type);
     for (const child of Object.values(tree)) pending.push(child);
   }
   return addresses;

@@ -18,7 +18,7 @@ export class PlacesRun {
     else byFile.set(file, new Set([offset]));
   }
 
-  /** What functions did before a call, as the file loaded, was compared with nothing. */
+  /** Forgets the places that functions ran while the files loaded, since nothing compared their results. */
   beginCall(): void {
     this.inCall = new Map();
   }

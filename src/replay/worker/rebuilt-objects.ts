@@ -37,7 +37,7 @@ export class RebuiltObjects extends RunObjects {
     }
   }
 
-  /** See `newInstance`. */
+  /** A negative identity stands for an object that `new` gives without arguments. */
   private construct(type = ''): object | undefined {
     const cls = this.loadedProgram.classes.at(type)?.value as (new () => object) | undefined;
     return cls && new cls();

@@ -6,17 +6,18 @@ import type { ActiveCall } from './surroundings';
 export const madeFrom = new WeakMap<object, ValueNode>();
 
 /**
- * Plays a callback or a collaborator. Its data are own fields, which the caller adds; its methods and getters
- * sit behind its prototype. `role` gives the running call, and the label and members that it knows this one by.
+ * Makes an object that answers for a callback or a collaborator. The caller adds its data as own fields, and a Proxy in
+ * its prototype serves its methods and getters. `currentUse` gives the running call, and the node that this stand-in
+ * has in that call's recording.
  */
 export function makeStandIn(
   node: ValueNode,
-  role: () => { activeCall: ActiveCall; node: ValueNode } | undefined,
+  currentUse: () => { activeCall: ActiveCall; node: ValueNode } | undefined,
 ): object {
   const self: object =
     node.type === 'Function'
       ? (...args: unknown[]) => {
-          const now = role();
+          const now = currentUse();
           return now?.activeCall.player.play(String(now.node.data), 'call', args);
         }
       : {};
@@ -32,7 +33,7 @@ export function makeStandIn(
       ? members.split(' ').find((each) => each === key || each === `${key}()` || each.startsWith(`${key}=`))
       : undefined;
   const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
-    const now = role();
+    const now = currentUse();
     if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
       return () => chunksOf(now.activeCall, String(now.node.data));
     // A debug line may use a level that the recorded code never named.
@@ -43,7 +44,7 @@ export function makeStandIn(
     const target = `${String(now.node.data)}.${member.replace(/^.*=|\(\)$/g, '')}`;
     // A method that was never called before gives the stand-in back, so that a chain of calls goes on.
     if (member.endsWith('()'))
-      return (...args: unknown[]) => role()?.activeCall.player.play(target, 'call', args, self);
+      return (...args: unknown[]) => currentUse()?.activeCall.player.play(target, 'call', args, self);
     if (player.has(target, 'get')) return player.play(target, 'get', []);
     noteMissing('value', `It reads ${target}, which the recording lacks; record again to capture it.`);
     return undefined;
@@ -62,7 +63,7 @@ async function* chunksOf({ player, noteMissing }: ActiveCall, label: string): As
   }
 }
 
-/** Stands for a value that could not be copied. Passing it on is fine; looking into it is a lack. */
+/** Stands for a value that could not be copied. It may be passed on, but any other use is noted as missing data. */
 export function makePlaceholder(
   node: ValueNode,
   path: string,

@@ -40,8 +40,12 @@ export interface ActiveCall {
   restore(text: string): string;
 }
 
-/** Modules load at a date on which nothing was recorded, so what they derive from it is seen as state and put back. */
+/**
+ * The date that modules see as they load. No recording has it, so a variable that is derived from the clock differs
+ * from its recorded value, and is therefore stored as state and not taken for a constant.
+ */
 const loadTime = Date.UTC(2001, 0, 1);
+/** Milliseconds that clients get to connect, before the first call. */
 const clientPatience = 1000;
 const realEnv = process.env;
 
@@ -60,6 +64,7 @@ export class Surroundings implements Reader {
   /** Set by the first job. Packages keep what they got from an addon, so another list needs another process. */
   allowNative?: string[];
   private env: Record<string, string | undefined> = {};
+  /** How often each source of time or chance has been read. */
   private taken = new Map<string, number>();
   private cwd = process.cwd();
   private zone?: string;
@@ -109,7 +114,7 @@ export class Surroundings implements Reader {
     );
   }
 
-  /** Prepares for a load or a call. A load goes on to fill `env`. */
+  /** Prepares for a load or a call. What loading modules write to `process.env` lands in the `env` object. */
   enter(
     root: string,
     { zone, locale, platform, cwd = '', argv = [] }: Ambient,
@@ -161,18 +166,18 @@ export class Surroundings implements Reader {
     if (at < recorded.length) return recorded[at] as T;
     if (source === clockFraction) return 0 as T;
     // A loop may read by the million, and saying so once is enough.
-    const told = at === recorded.length ? activeCall : undefined;
+    const callToTell = at === recorded.length ? activeCall : undefined;
     if (source === 'Date' || source === 'performance.now') {
       // The clock goes on from its last reading, and creeps forward so that a loop which waits for it ends.
-      const start = source === 'Date' ? (activeCall ? Date.parse(activeCall.call.time) : loadTime) : 0;
-      told?.note(
+      const date = activeCall ? Date.parse(activeCall.call.time) : loadTime;
+      const last = Number(recorded.at(-1) ?? (source === 'Date' ? date : 0));
+      const drift = Math.floor((at - recorded.length) / 50);
+      callToTell?.note(
         `It reads ${source} more often than the recording did, so the recorded time was carried on.`,
       );
-      return (Number(recorded.at(-1) ?? start) +
-        this.timers.now +
-        Math.floor((at - recorded.length) / 50)) as T;
+      return (last + this.timers.now + drift) as T;
     }
-    told?.noteMissing(
+    callToTell?.noteMissing(
       'ambient',
       `It reads ${source} more often than the recording did; record again to capture that.`,
     );

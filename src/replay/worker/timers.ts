@@ -16,6 +16,7 @@ export class Timers {
   /** How many were set since the last reset. */
   started = 0;
   private count = 0;
+  /** Rises with each reset, so that an immediate from before it does not run. */
   private epoch = 0;
 
   install(): void {
@@ -33,7 +34,9 @@ export class Timers {
     const [setTimeout, setInterval] = [start(false), start(true)];
     const setImmediate = (callback: Callback, ...args: unknown[]) => {
       const { epoch } = this;
-      return realTimers.setImmediate(() => epoch === this.epoch && callback(...args));
+      return realTimers.setImmediate(() => {
+        if (epoch === this.epoch) callback(...args);
+      });
     };
     const sleep = (delay?: number, value?: unknown, options?: { signal?: AbortSignal }) =>
       new Promise((resolve, reject) => {

@@ -4,7 +4,7 @@ import type { EdgeRecorder, OpenExchange } from '../../edge';
 import { FieldReader } from '../../sockets/bytes';
 import { PendingExchange, questionFits } from '../../sockets/pending';
 import type { ConnectionReader } from '../../sockets/protocol';
-import { keysOf, rowOf, type Row } from '../../sockets/rows';
+import { columnKeys, rowOf, type Row } from '../../sockets/rows';
 import { connectQuestion } from '../../sql';
 import { readColumn, storeColumns, type Column } from './columns';
 import { mysqlEdge, type Answer, type Question, type Result } from './edge';
@@ -174,7 +174,7 @@ export class MysqlReader implements ConnectionReader {
     }
 
     const columns = yield* this.columns(readCount(new FieldReader(packet)));
-    const keys = keysOf(columns);
+    const keys = columnKeys(columns);
     const rows: Row[] = [];
     const table = { columns: storeColumns(columns), rows };
     // A row begins with the same byte as the end only if its first value is very long.

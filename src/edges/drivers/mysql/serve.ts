@@ -3,7 +3,7 @@ import { noAnswer } from '../../edge';
 import { FieldReader, intLE, zeroEnded } from '../../sockets/bytes';
 import { interrupt } from '../../sockets/pending';
 import type { ServedConnection } from '../../sockets/protocol';
-import { keysOf } from '../../sockets/rows';
+import { columnKeys } from '../../sockets/rows';
 import { connectQuestion, sqlTokensOf, usualSetUpResult } from '../../sql';
 import { columnPacket, plainColumn, restoreColumns, storeColumns } from './columns';
 import { mysqlEdge, type Answer, type Failure, type Question, type Result } from './edge';
@@ -119,7 +119,7 @@ export class MysqlServer {
   private packetsOf(result: Result, isBinary: boolean, hasMore: boolean): Buffer[] {
     if (result.columns === undefined) return [okPacket(result)];
     const columns = restoreColumns(result.columns);
-    const keys = keysOf(columns);
+    const keys = columnKeys(columns);
     const rows = (result.rows ?? []).map((row) => keys.map((key) => row[key]));
     return [
       count(columns.length),

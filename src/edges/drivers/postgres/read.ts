@@ -4,7 +4,7 @@ import type { EdgeRecorder, OpenExchange } from '../../edge';
 import type { FieldReader } from '../../sockets/bytes';
 import { PendingExchange, questionFits } from '../../sockets/pending';
 import type { ConnectionReader } from '../../sockets/protocol';
-import { keysOf, rowOf, writeColumns } from '../../sockets/rows';
+import { columnKeys, rowOf, writeColumns } from '../../sockets/rows';
 import { connectQuestion } from '../../sql';
 import { postgresEdge, type Answer, type Question, type Report, type Result } from './edge';
 import { isBinaryAt, questionOf, readBind, readReport, readRowDescription } from './messages';
@@ -240,7 +240,7 @@ export class PostgresReader implements ConnectionReader {
     const statement = 'statement' in head ? head.statement : runOf(head)?.statement;
     if (!statement) return;
     statement.columns = columns;
-    statement.keys = columns && keysOf(columns);
+    statement.keys = columns && columnKeys(columns);
     if (head.kind === 'describe statement') {
       const answer = { takes: head.takes?.join(' '), ...(columns && { columns: storeColumns(columns) }) };
       statement.description?.answer(answer);

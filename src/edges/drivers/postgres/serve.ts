@@ -3,7 +3,7 @@ import { noAnswer } from '../../edge';
 import { intBE, zeroEnded, type FieldReader } from '../../sockets/bytes';
 import { interrupt } from '../../sockets/pending';
 import type { ServedConnection } from '../../sockets/protocol';
-import { keysOf, readColumns, writeColumns, type Row } from '../../sockets/rows';
+import { columnKeys, readColumns, writeColumns, type Row } from '../../sockets/rows';
 import { connectQuestion, sqlTokensOf, usualSetUpResult } from '../../sql';
 import { postgresEdge, type Answer, type Question, type Report, type Result } from './edge';
 import { isBinaryAt, message, questionOf, readBind, readTarget, readTypes } from './messages';
@@ -50,7 +50,7 @@ function description(columns: string | undefined, formats: number[] = []): Buffe
 
 function dataRows(result: Result, rows: Row[], formats: number[]): Buffer {
   const columns = columnsOf(result.columns ?? '');
-  const keys = keysOf(columns);
+  const keys = columnKeys(columns);
   const cellsOf = (row: Row): Buffer[] =>
     columns.map(({ type }, at) => sized(restoreCell(row[keys[at] ?? ''], type, isBinaryAt(formats, at))));
   return Buffer.concat(rows.map((row) => message('D', intBE(columns.length, 2), ...cellsOf(row))));

@@ -66,7 +66,7 @@ export function recordAttempt(recorder: EdgeRecorder, question: Question, error:
 }
 
 /** Tells the player of something that no recording answers, and gives the error to fail it with. */
-export function refusal(player: EdgePlayer, what: string): Error {
+export function refusalError(player: EdgePlayer, what: string): Error {
   player.blocked(what);
   return new Error(`Replay does not let code ${what}.`);
 }
@@ -85,7 +85,7 @@ export function refuseOtherMethods(
   for (const key of Object.getOwnPropertyNames(prototype)) {
     if (key in standIn.prototype) continue;
     const value = (): never => {
-      throw refusal(player, `call ${key}() of ${module}`);
+      throw refusalError(player, `call ${key}() of ${module}`);
     };
     Object.defineProperty(standIn.prototype, key, { value, writable: true, configurable: true });
   }

@@ -5,7 +5,7 @@ import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
 import { watchCall, type InterceptedOutcome } from '../../intercept';
 import type { AnyFunction } from '../../readings';
 import { onModuleLoaded, wrap } from '../../wrap';
-import { recordAttempt, refusal, sqliteEdge, type Answer, type Question } from './edge';
+import { recordAttempt, refusalError, sqliteEdge, type Answer, type Question } from './edge';
 import { plainRows, RecordedRows, type RowForm } from './rows';
 import { likelyTraits, questionOf, recordPrepared } from './statements';
 import { PlayedConnection, recordingMethods, type Execution } from './synchronous';
@@ -204,7 +204,7 @@ function play(player: EdgePlayer, addon: Addon): object {
     },
   };
   const refused = (key: string) => (): never => {
-    throw refusal(player, `call ${key}() of libsql`);
+    throw refusalError(player, `call ${key}() of libsql`);
   };
   return Object.fromEntries(Object.keys(addon).map((key) => [key, Reflect.get(served, key) ?? refused(key)]));
 }

@@ -3,7 +3,7 @@ import type { JsonObject } from '../../../common/json';
 import { restoreData, storeData } from '../../data';
 import type { EdgePlayer, EdgeRecorder, OpenExchange } from '../../edge';
 import { normaliseSql, sqlEdge } from '../../sql';
-import { refusal, sqliteEdge, type Answer, type Question } from './edge';
+import { refusalError, sqliteEdge, type Answer, type Question } from './edge';
 
 export interface RowForm {
   shape: 'object' | 'array' | 'plucked' | 'expanded';
@@ -151,5 +151,5 @@ function withUnknownEnd(known: unknown[], fail: () => never): unknown[] {
 }
 
 export function unreadRows(player: EdgePlayer, question: Question): Error {
-  return refusal(player, `read more of ${sqlEdge.kindOf(question)} than the recorded code did`);
+  return refusalError(player, `read more of ${sqlEdge.kindOf(question)} than the recorded code did`);
 }

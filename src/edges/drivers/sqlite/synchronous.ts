@@ -85,7 +85,9 @@ export function recordingMethods<Name extends Method>(
       const ended = recorder.active ? recorder.safely(() => begin(method, self as object, args)) : undefined;
       return watchCall(
         () => Reflect.apply(real, self, args),
-        (outcome) => ended && recorder.safely(() => ended(outcome)),
+        (outcome) => {
+          if (ended) recorder.safely(() => ended(outcome));
+        },
       );
     };
   return Object.fromEntries(methods.map((method) => [method, wrapperOf(method)])) as Record<Name, Wrapper>;

@@ -8,7 +8,7 @@ import type { ReplayedExchange } from '../../../model/scenario-messages';
 
 interface Entry {
   exchange: Exchange;
-  /** Absent for a spare exchange. */
+  /** Absent for an exchange that the scenario keeps apart from its steps. */
   step?: ScenarioStep;
   key: string;
   kind: string;
@@ -26,10 +26,15 @@ export interface Found {
 /** How many characters two texts share at their start and their end. */
 export function likeness(a: string, b: string): number {
   const shorter = Math.min(a.length, b.length);
-  let [start, end] = [0, 0];
+  let start = 0;
+  let end = 0;
   while (start < shorter && a[start] === b[start]) start++;
   while (start + end < shorter && a.at(-1 - end) === b.at(-1 - end)) end++;
   return start + end;
+}
+
+function mostSimilar(entries: Entry[], key: string): Entry | undefined {
+  return entries.toSorted((a, b) => likeness(b.key, key) - likeness(a.key, key))[0];
 }
 
 export class RecordedAnswers {
@@ -58,7 +63,7 @@ export class RecordedAnswers {
     // A client writes the parameters of an edited statement by the types in its description.
     const kind = `${edge.name} ${edge.kindOf(question)}`;
     const alike = this.entriesOf(undefined).filter((each) => each.kind === kind);
-    return alike.toSorted((a, b) => likeness(b.key, key) - likeness(a.key, key))[0]?.exchange;
+    return mostSimilar(alike, key)?.exchange;
   }
 
   find(edge: Edge, question: Json, step: ScenarioStep): Found {
@@ -79,10 +84,10 @@ export class RecordedAnswers {
     const kind = `${edge.name} ${edge.kindOf(question)}`;
     const candidates = [...this.entriesOf(step), ...(step.check ? [] : this.entriesOf(undefined))];
     const alike = candidates.filter((entry) => entry.kind === kind && !entry.isUsed && !entry.isLent);
-    const [likest] = alike.toSorted((a, b) => likeness(b.key, key) - likeness(a.key, key));
-    if (likest) likest.isLent = true;
+    const similar = mostSimilar(alike, key);
+    if (similar) similar.isLent = true;
     const other =
-      likest ?? own.at(-1) ?? same.findLast((entry) => (entry.step?.time ?? '') <= step.time) ?? same[0];
+      similar ?? own.at(-1) ?? same.findLast((entry) => (entry.step?.time ?? '') <= step.time) ?? same[0];
     return other ? { exchange: other.exchange, match: 'other' } : { match: 'none' };
   }
 

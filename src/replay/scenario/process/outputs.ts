@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import Module from 'node:module';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { isAtOrBelow } from '../../../common/paths';
+import { isSameOrBelow } from '../../../common/paths';
 import type { FileOverlay } from '../../../edges/files/overlay';
 import { wrap } from '../../../edges/wrap';
 import type { CompiledProject } from './compile';
@@ -16,7 +16,7 @@ const moduleSyntax = /^(import[ {*"']|export[ {*])/m;
 /** `tsc` leaves the output of a source that was renamed or removed. A script that was copied there has an original. */
 function leftOver({ outDir, outputs, config }: CompiledProject): string[] {
   const project = path.dirname(config);
-  if (!outDir || !fs.existsSync(outDir) || isAtOrBelow(project, outDir)) return [];
+  if (!outDir || !fs.existsSync(outDir) || isSameOrBelow(project, outDir)) return [];
   const hasOriginal = (name: string): boolean =>
     ['', 'src'].some((folder) => fs.existsSync(path.join(project, folder, name)));
   // Another tool may build into a folder of its own there.

@@ -35,7 +35,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   readonly context?: AsyncLocalStorage<PlayedStep>;
   readonly overlay: FileOverlay;
   private readonly secrets: ReplaySecrets;
-  /** Answers that came only after so many requests. */
+  /** Answers that are held back until `after` requests have been served, as in the recording. */
   private held: { after: number; give(): void }[] = [];
   private served = 0;
   private busy = 0;
@@ -77,7 +77,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
       overlay: this.overlay,
       isBusy: () => !this.active,
       privately: (work) => this.privately(work),
-      writes: () => this.working().writes,
+      writes: () => this.noteActivity().writes,
       readCode,
       temporaryName: () => String(this.current.read('fs.mkdtemp', 'workspace', 0, () => '')),
     });
@@ -90,10 +90,12 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
         this.privately(() =>
           operation.name === 'hash' && findCaller().isTool
             ? undefined
-            : this.secrets.answer(operation, this.working()),
+            : this.secrets.answer(operation, this.noteActivity()),
         ),
     });
-    watchOutput((stream, bytes) => this.active && this.current.print(stream, bytes));
+    watchOutput((stream, bytes) => {
+      if (this.active) this.current.print(stream, bytes);
+    });
     this.timers.install();
     tapProcess(this);
     tapObjectIds(this);
@@ -187,7 +189,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   }
 
   blocked(what: string): void {
-    this.working().blocked.add(what);
+    this.noteActivity().blocked.add(what);
   }
 
   read<T extends Reading>(source: string, real: () => T): T {
@@ -199,13 +201,14 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
     });
   }
 
-  private working(): PlayedStep {
+  /** Gives the step that the activity belongs to. */
+  private noteActivity(): PlayedStep {
     this.activity++;
     return this.current;
   }
 
   private find(edge: Edge, question: Json): Exchange | undefined {
-    const step = this.working();
+    const step = this.noteActivity();
     return this.privately(() => {
       this.codec.learn([{ edge: edge.name, question }], step.weak);
       const stored = this.codec.store(question, step.weak);

@@ -33,6 +33,8 @@ const realNow = Date.now;
 const exitNow = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
 
 const pollInterval = 5;
+/** The most polls for which a program that does nothing is waited for. */
+const longestQuiet = 200;
 /** How much longer than in the recording, on the replay's own clock, a step may wait for its timers. */
 const patience = 120_000;
 const mostTimers = 100_000;
@@ -77,8 +79,13 @@ export class Sequence {
   private poll(): void {
     const { activity } = this.parts.player;
     if (activity !== this.quiet.activity) this.quiet = { activity, polls: 0, since: realNow() };
-    const needed = this.runsDry ? 200 : this.phase === 'start-up' ? 20 : 2;
-    if (++this.quiet.polls >= needed) this.advance(false);
+    this.quiet.polls++;
+    if (this.quiet.polls >= this.pollsToWait()) this.advance(false);
+  }
+
+  private pollsToWait(): number {
+    if (this.runsDry) return longestQuiet;
+    return this.phase === 'start-up' ? 20 : 2;
   }
 
   /** False if there is nothing more to do for the program, which may then end. `isDry` says that nothing is under way. */
@@ -88,26 +95,26 @@ export class Sequence {
     if (this.sent?.isOver && !this.hasCountedResponse) {
       this.hasCountedResponse = true;
       player.noteServed();
-      return this.stirred();
+      return this.noteProgress();
     }
-    if (giveInput()) return this.stirred();
+    if (giveInput()) return this.noteProgress();
     const timer = this.nextTimer();
     // Work that can't be seen may still be under way, so a timer has to wait for as long as it was set to.
     const hasWaited = this.parts.job.mode !== 'debug' && timer && realNow() - this.quiet.since >= timer.delay;
     if (timer && (isDry || hasWaited)) {
       this.firedTimers++;
       timer.fire();
-      return this.stirred();
+      return this.noteProgress();
     }
     if (this.phase === 'rest') return isDry && this.finishScript();
-    if (!isDry && (timer || !this.hasOutcome() || (this.expectsWrite() && this.quiet.polls < 200)))
-      return true;
+    const awaitsWrite = (): boolean => this.expectsWrite() && this.quiet.polls < longestQuiet;
+    if (!isDry && (timer || !this.hasOutcome() || awaitsWrite())) return true;
     this.runsDry = isDry;
     this.finishStep();
-    return this.stirred();
+    return this.noteProgress();
   }
 
-  private stirred(): true {
+  private noteProgress(): true {
     this.parts.player.activity++;
     return true;
   }
@@ -187,7 +194,7 @@ export class Sequence {
   /** False if the script may end. */
   private finishScript(): boolean {
     const { player } = this.parts;
-    if (player.releaseAnswers()) return this.stirred();
+    if (player.releaseAnswers()) return this.noteProgress();
     if (!player.timers.first(({ isReferenced }) => isReferenced)) return false;
     player.main.failure = 'It never ends: its timers keep it running.';
     this.report(player.main);
@@ -216,8 +223,9 @@ export class Sequence {
     const { job, player, coverage, send } = this.parts;
     const isMeasured = step.failure || (job.measureAfter?.includes(step.recorded.id) ?? true);
     const ran = isMeasured ? player.privately(() => coverage?.take()) : undefined;
-    for (const [script, functions] of Object.entries((step === player.main && this.ranAtStart) || {})) {
-      if (ran) ran[script] = [...functions, ...(ran[script] ?? [])];
+    if (ran && step === player.main) {
+      for (const [script, functions] of Object.entries(this.ranAtStart ?? {}))
+        ran[script] = [...functions, ...(ran[script] ?? [])];
     }
     send({ type: 'result', result: { ...player.resultOf(step), coverage: ran } });
   }
@@ -225,7 +233,9 @@ export class Sequence {
   private endWithCache(): void {
     this.phase = 'over';
     const end = (): never => this.end();
-    void (this.parts.saveCache()?.then(end, end) ?? end());
+    const saving = this.parts.saveCache();
+    if (saving) saving.then(end, end);
+    else end();
   }
 
   private end(): never {

@@ -6,9 +6,9 @@ import type { Project } from './project';
 import { scenariosOf } from './scenarios';
 import { causedBy, causeName, countSteps, tallySteps } from './step-tally';
 import type { StepSummary } from './threads/stored-scenarios';
-import { gravest, tally, verdictIcons } from './verdicts';
+import { worstVerdict, tally, verdictIcons } from './verdicts';
 
-export interface Standing {
+export interface Status {
   /** `12 calls`, `2 of 12 changed`, `7 requests same`. */
   text: string;
   /** Absent until a replay. */
@@ -22,12 +22,12 @@ export interface Standing {
 }
 
 /** `cause` is the function that made this one's calls change, if that is another. */
-export function standingOf(project: Project, id: FunctionId, cause?: FunctionId): Standing {
+export function functionStatus(project: Project, id: FunctionId, cause?: FunctionId): Status {
   const calls = project.verdicts.of(id)?.calls;
   const steps = project.scenarios.stepsOf(id);
   const reports = project.scenarios.reportsOn(steps);
-  const ofCalls = callStanding(project, id, cause);
-  const ofSteps = stepStanding(project, steps, id);
+  const ofCalls = statusOfCalls(project, id, cause);
+  const ofSteps = statusOfSteps(project, steps, id);
   const hasChangedRequest = project.scenarios.changed(steps).some(({ isRequest }) => isRequest);
   // Unsaved edits reach calls but not steps, so the calls may have the only verdict on the present code.
   if (calls?.some(isFailure) && (!hasChangedRequest || (ofSteps.isStale && !ofCalls.isStale))) return ofCalls;
@@ -59,10 +59,10 @@ export function standingOf(project: Project, id: FunctionId, cause?: FunctionId)
 }
 
 /** `own` is the function that they are shown for, which need not be named as their cause. */
-export function stepStanding({ scenarios }: Project, steps: StepSummary[], own?: string): Standing {
+export function statusOfSteps({ scenarios }: Project, steps: StepSummary[], own?: string): Status {
   const reports = scenarios.reportsOn(steps);
   if (reports.length === 0) return { text: countSteps(steps), isStale: false, from: 'steps' };
-  const verdict = gravest(reports);
+  const verdict = worstVerdict(reports);
   const worst = reports.find((step) => step.verdict === verdict && step.reason);
   return {
     text: tallySteps(reports) + causedBy(reports, own),
@@ -73,11 +73,11 @@ export function stepStanding({ scenarios }: Project, steps: StepSummary[], own?:
   };
 }
 
-function callStanding(project: Project, id: FunctionId, cause?: FunctionId): Standing {
+function statusOfCalls(project: Project, id: FunctionId, cause?: FunctionId): Status {
   const calls = project.verdicts.of(id)?.calls;
   if (!calls)
     return { text: countOf(project.functions.get(id)?.calls ?? 0, 'call'), isStale: false, from: 'calls' };
-  const verdict = gravest(calls);
+  const verdict = worstVerdict(calls);
   const isStale = project.verdicts.isStale(id);
   return {
     text: cause && !isStale ? `${tally(calls)} by ${causeName(cause)}` : tally(calls),
@@ -98,6 +98,6 @@ export function markOf(verdict: Verdict, isChangedElsewhere = false): { icon: st
 /** The steps to list with a function. A script's run adds nothing to calls that can be replayed alone. */
 export function stepsToList(project: Project, id: FunctionId): StepSummary[] {
   const steps = project.scenarios.stepsOf(id);
-  const isWanted = steps.some(({ isRequest }) => isRequest) || standingOf(project, id).from === 'steps';
+  const isWanted = steps.some(({ isRequest }) => isRequest) || functionStatus(project, id).from === 'steps';
   return isWanted ? steps : [];
 }
