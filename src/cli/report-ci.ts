@@ -42,16 +42,21 @@ function countsOf(calls: Judged[], errors = 0, unchecked = 0): Record<string, nu
   return { tests: calls.length + errors + unchecked, failures, errors, skipped: skipped + unchecked };
 }
 
+/** Empty for a case that passes with nothing to say. */
+function outcomeElement(call: Judged): string {
+  const { verdict, reason } = call;
+  if (isFailure(call))
+    return `<${tag('failure', { type: verdict, message: reason })}>${detailLines(call).map(xml).join('\n')}</failure>`;
+  if (verdict !== 'same' && verdict !== 'refactored')
+    return `<${tag('skipped', { message: `${verdict}: ${reason}` })}/>`;
+  return reason && `<system-out>${xml(reason)}</system-out>`;
+}
+
 /** A suite per function or scenario, and a case per call or step. Unstable and unreplayable ones are skipped cases. */
 export function junitReport(results: Results): string[] {
   function testCase(id: string, title: string, call: Judged, file?: string): string {
     const open = tag('testcase', { name: `${title} [${call.id}]`, classname: id, ...(file && { file }) });
-    const { verdict, reason } = call;
-    const inside = isFailure(call)
-      ? `<${tag('failure', { type: verdict, message: reason })}>${detailLines(call).map(xml).join('\n')}</failure>`
-      : verdict !== 'same' && verdict !== 'refactored'
-        ? `<${tag('skipped', { message: `${verdict}: ${reason}` })}/>`
-        : reason && `<system-out>${xml(reason)}</system-out>`;
+    const inside = outcomeElement(call);
     return inside ? `    <${open}>\n      ${inside}\n    </testcase>` : `    <${open}/>`;
   }
   const { functions, scenarios, damaged } = results;

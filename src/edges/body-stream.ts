@@ -6,7 +6,10 @@ import { replace, type AnyFunction } from './readings';
 
 type Streamed = Pick<HttpAnswer, 'body' | 'chunks' | 'isPartial'>;
 
-/** A call may stop reading at any chunk, so each of the first is reported. Each report copies all so far. */
+/**
+ * A call may stop reading at any chunk, so the body so far is reported after each of the first so many. Each report
+ * copies it whole, hence the limit.
+ */
 const mostReports = 500;
 
 /**
@@ -45,11 +48,11 @@ export function onBodyStreamed(
   listen('close', () => length <= limit && report(sofar));
 }
 
-/** `onLack` is called if it is read further than the recording goes. `turn` resolves once pending promises have run. */
+/** `onMissing` is called if it is read further than the recording goes. `turn` resolves once pending promises have run. */
 export function streamOf(
   { body = '', chunks = [], isPartial }: Streamed,
   turn: () => Promise<unknown>,
-  onLack: () => void,
+  onMissing: () => void,
 ): ReadableStream {
   const bytes = Buffer.from(body);
   const sizes = [...chunks];
@@ -66,10 +69,10 @@ export function streamOf(
       const chunk = new Uint8Array(bytes.subarray(at, end));
       at = end;
       if (chunk.length > 0) return controller.enqueue(chunk);
-      // A pipe reads ahead of a program that is about to cancel.
+      // A pipe reads ahead of the program. The program gets a turn to cancel before that read counts as missing data.
       if (isPartial) await turn();
       if (isCancelled) return;
-      if (isPartial) onLack();
+      if (isPartial) onMissing();
       controller.close();
       (controller.byobRequest as { respond(written: number): void } | null | undefined)?.respond(0);
     },

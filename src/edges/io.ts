@@ -31,7 +31,7 @@ export const ioFunctions: IoFunction[] = [
   ...osReads.map((key) => sync(os, key, `os.${key}`)),
 ].filter(({ owner, key }) => key in owner);
 
-/** Release 1 recorded these as it does files. Its calls are still answered so. */
+/** Traces from release 1 hold these as plain effects, like file operations, and not as exchanges. They still replay. */
 export const formerProcessFunctions = ['execSync', 'execFileSync', 'spawnSync'].map((key) =>
   sync(childProcess, key, `child_process.${key}`),
 );

@@ -7,11 +7,15 @@ import { callSites } from './stack';
 import { onModuleLoaded } from './wrap';
 
 /** An id is four bytes of the clock, five that are random for the process, and three of the counter. */
-const [processAt, counterAt] = [4, 9];
+const processAt = 4;
+const counterAt = 9;
 
 const mongooseCollection = /[\\/]mongoose[\\/]lib[\\/]drivers[\\/].*collection\.js$/;
 
-/** Mongoose names each operation with an id, for its own events. As readings, one query fewer would shift the rest. */
+/**
+ * Mongoose makes an id for each operation, for its own events. If those were recorded, an edit that drops one query
+ * would shift every later id.
+ */
 function isOperationId(): boolean {
   const files = callSites(isOperationId, 8).map((site) => site.getFileName() ?? '');
   const maker = files.find((file) => file !== '' && file !== __filename && packageOf(file) !== 'bson');

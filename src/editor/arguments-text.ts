@@ -9,8 +9,8 @@ const longest = 400;
 function isPlain(value: Value, seen: Set<Value>): boolean {
   if (typeof value === 'string') return !value.includes('<workspace>') && !placeholderPattern.test(value);
   if (!isNode(value)) return true;
-  if (seen.has(value) || value.type || value.lock || value.is || value.members || value.data !== undefined)
-    return false;
+  const hasMoreThanFields = value.type || value.lock || value.is || value.members || value.data !== undefined;
+  if (seen.has(value) || hasMoreThanFields) return false;
   seen.add(value);
   if (value.kind === 'array')
     return !value.fields?.length && (value.items ?? []).every((item) => isPlain(item, seen));

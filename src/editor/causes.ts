@@ -10,7 +10,7 @@ export interface ChangeCause {
   steps: StepSummary[];
 }
 
-/** A request says more than a function's own calls and comes before them. A script's whole run says less. */
+/** Orders steps for display: requests go before a function's own calls, and the other steps after them. */
 export function aroundCalls(steps: StepSummary[]): { first: StepSummary[]; last: StepSummary[] } {
   return {
     first: steps.filter(({ isRequest }) => isRequest),

@@ -30,7 +30,7 @@ let thread: Worker | undefined;
 const questions = new Queue();
 
 async function askThread(question: Question): Promise<unknown> {
-  // With room for a whole syntax tree, it dies young and is never copied.
+  // With a young generation that holds a whole syntax tree, the garbage collector never has to copy the tree.
   thread ??= new Worker(join(__dirname, 'outliner.js'), {
     execArgv: [],
     resourceLimits: { maxYoungGenerationSizeMb: 96 },

@@ -141,7 +141,7 @@ export class Projects implements vscode.Disposable {
     };
     watcher.onDidCreate((uri) => {
       see(uri);
-      // On Linux the editor can stay deaf to folders that were made inside a new one, as those of traces are.
+      // On Linux the editor's watcher can miss folders that were made inside a new one, as those of traces are.
       if (process.platform !== 'linux' || !mayHoldTraces(project.fileOf(uri) ?? '')) return;
       poll ??= setInterval(() => vscode.window.state.active && project.reload(true), 4000);
     });

@@ -52,9 +52,9 @@ export class Replays implements vscode.Disposable {
     private readonly hooks: ReplayListeners,
   ) {
     this.subscriptions = vscode.Disposable.from(
-      // A save is no request, so a failure goes to the log and the verdicts stay stale.
+      // The user did not ask for this replay, so a failure only goes to the log, and the verdicts stay stale.
       vscode.workspace.onDidSaveTextDocument((document) => this.replayAfterSave(document).catch(logFailure)),
-      // The first edit is the cue to have a worker ready for the first save.
+      // The worker starts at the first edit, so that it is ready for the first save.
       vscode.workspace.onDidChangeTextDocument(({ document }) =>
         this.replayedOnSave(document)?.project.folderThread.thread.warm().catch(logFailure),
       ),
@@ -124,7 +124,7 @@ export class Replays implements vscode.Disposable {
     if (await hasSyntaxError(document))
       return log.info(`${file} has a syntax error, so it was not replayed.`);
 
-    // What the older replay had not reached is still owed.
+    // The new replay takes over what the older one had not reached.
     const older = this.onSave.get(project);
     const waiting = new Set([...project.idsIn(file), ...affected, ...(older?.waiting ?? [])]);
     older?.abort.abort();

@@ -137,7 +137,7 @@ export class Scenarios {
     return judged.some((id) => this.isOutdated(id)) || this.unsavedIn(judged) !== undefined;
   }
 
-  /** A report speaks for a scenario only while its file is the one that was replayed. */
+  /** A report is valid only while the scenario's file is the one that was replayed. */
   private replayed(id: string): Replayed | undefined {
     const latest = this.latest.get(id);
     return latest?.stamp === this.get(id)?.stamp ? latest : undefined;

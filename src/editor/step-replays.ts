@@ -38,7 +38,7 @@ export class StepReplays implements vscode.Disposable {
     private readonly reviews: Reviews,
     private readonly watch: Watch,
   ) {
-    // A save is no request, so a failure goes to the log and the verdicts stay stale.
+    // The user did not ask for this replay, so a failure only goes to the log, and the verdicts stay stale.
     this.saving = vscode.workspace.onDidSaveTextDocument((document) =>
       this.replayAfterSave(document).catch((error: Error) => log.error(error)),
     );
@@ -90,7 +90,7 @@ export class StepReplays implements vscode.Disposable {
     if (isBrokenJson || (await hasSyntaxError(document)))
       return log.info(`${file} has a syntax error, so no scenario was replayed.`);
 
-    // What the older replay had not reached is still owed.
+    // The new replay takes over what the older one had not reached.
     const older = this.onSave.get(project);
     const owed = [...(older?.waiting ?? [])];
     older?.abort.abort();

@@ -5,7 +5,7 @@ import { countOf, escapeControls } from '../values/print-text';
 
 type Titled = Pick<StepReport, 'title' | 'isRequest'>;
 
-/** A server's start-up goes without saying beside its requests, and a script's run beside either. */
+/** The steps worth counting: the requests if there are any, or else all. */
 function foremost<Step extends Titled>(steps: Step[]): Step[] {
   const requests = steps.filter(({ isRequest }) => isRequest);
   return requests.length > 0 ? requests : steps;

@@ -13,7 +13,7 @@ export const scheme = 'reprise';
 /** What a lens, a row of the History view or a document stands for. Plain JSON, so that links can carry it. */
 export interface Ref {
   folder: string;
-  /** A function id, a file, or nothing for the whole folder. With `scenario`, it only names that. */
+  /** A function id, a file, or the empty string for the whole folder. With `scenario`, it is that scenario's id. */
   target: string;
   call?: string;
   /** The id of a scenario. */

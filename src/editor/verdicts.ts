@@ -19,7 +19,8 @@ export function tally(calls: CallReport[]): string {
 
 export function tallyAll(reports: { calls: CallReport[] }[]): string {
   const counts = { same: 0, refactored: 0, changed: 0, missing: 0, unstable: 0, unreplayable: 0 };
-  let [total, partly] = [0, 0];
+  let total = 0;
+  let partly = 0;
   for (const { calls } of reports) {
     total += calls.length;
     for (const { verdict, notes } of calls) {
@@ -65,7 +66,9 @@ interface Replayed {
 /** The latest replay of each function of one workspace folder, and whether the code has moved on since. */
 export class Verdicts {
   private readonly latest = new Map<FunctionId, Replayed>();
-  /** Outlives a report, whose calls may change while its files stay the same. */
+  /**
+   * The files that each function's last replay loaded. They are kept when its report is dropped, as after a new call.
+   */
   private readonly loaded = new Map<FunctionId, string[]>();
   private readonly edited = new Map<string, number>();
   private allEdited = 0;
@@ -98,7 +101,7 @@ export class Verdicts {
     return [...this.latest].flatMap(([id, { unreviewed }]) => (this.isStale(id) ? [] : unreviewed));
   }
 
-  /** A report speaks for a function only while it covers exactly the calls that are stored. */
+  /** Drops the reports that no longer cover exactly the calls that are stored. */
   keepOnly(storedHash: (id: FunctionId) => string | undefined): void {
     for (const [id, { callsHash }] of this.latest) if (storedHash(id) !== callsHash) this.latest.delete(id);
   }

@@ -30,11 +30,9 @@ export function enclose(open: string, parts: string[], close: string): string {
   const pad = open.endsWith('{') && parts.length > 0 ? ' ' : '';
   const line = `${open}${pad}${parts.join(', ')}${pad}${close}`;
   const [only = ''] = parts;
-  if (
-    (line.length <= width && !line.includes('\n')) ||
-    (parts.length === 1 && open.endsWith('(') && only.includes('\n'))
-  )
-    return line;
+  const fits = line.length <= width && !line.includes('\n');
+  const isOneLongArgument = parts.length === 1 && open.endsWith('(') && only.includes('\n');
+  if (fits || isOneLongArgument) return line;
   return `${open}\n${parts.map((part) => `  ${part.replaceAll('\n', '\n  ')},\n`).join('')}${close}`;
 }
 

@@ -38,7 +38,7 @@ function namesIn(outlines: Outlines, file: string, withImports = false): Set<str
   );
 }
 
-/** A file in the middle of an edit says nothing about its functions. */
+/** A function does not count as gone while its file has a syntax error. */
 function isGone(outlines: Outlines, id: FunctionId): boolean {
   const { file } = splitId(id);
   return outlines.textOf(file) === undefined || (outlines.of(file) !== undefined && !outlines.functionOf(id));

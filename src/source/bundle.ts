@@ -10,7 +10,8 @@ const digits = new Uint8Array(128);
 [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/'].forEach((digit, value) => {
   digits[digit.charCodeAt(0)] = value;
 });
-const [comma, semicolon] = [44, 59];
+const comma = 44;
+const semicolon = 59;
 
 /**
  * Decodes the segments of `sources`, where a package's source is undefined. Of a run of other segments it gives only
@@ -25,7 +26,10 @@ export function decodeOwnSegments(
   const segments: Segment[] = [];
   /** The column, the source, its line and column, and the name. Each counts on from the segment before. */
   const fields = new Int32Array(5);
-  let [line, field, value, bits] = [0, 0, 0, 0];
+  let line = 0;
+  let field = 0;
+  let value = 0;
+  let bits = 0;
   let runEnd: Segment | undefined;
 
   function endSegment(): void {

@@ -18,7 +18,10 @@ function stringsIn(value: unknown): string[] {
   return typeof value === 'object' && value !== null ? Object.values(value).flatMap(stringsIn) : [];
 }
 
-/** For one task's duration. Files are relative to the workspace, and `textOf` gives nothing for one that is gone. */
+/**
+ * What each file exports. It keeps what it has read, so each task makes its own. Files are relative to the workspace,
+ * and `textOf` gives nothing for one that is gone.
+ */
 export class ExportTables {
   private readonly tables = new Map<string, Map<string, string>>();
 

@@ -45,7 +45,8 @@ export function exportsOf(text: string, file: string): ModuleExports {
     if (from !== undefined) return { from, name: wholeModule };
     if (node.type === 'Identifier') return importNamed(node.name);
     if (node.type !== 'MemberExpression') return undefined;
-    const [whole, name] = [importIn(node.object), keyName(node.property, node.computed)];
+    const whole = importIn(node.object);
+    const name = keyName(node.property, node.computed);
     return whole?.name === wholeModule && name !== undefined ? { from: whole.from, name } : undefined;
   }
 
@@ -82,11 +83,8 @@ export function exportsOf(text: string, file: string): ModuleExports {
     const isMember =
       left.type === 'MemberExpression' &&
       (keyName(left.object, false) === 'exports' || isModuleExports(left.object));
-    const exported = isModuleExports(left)
-      ? wholeModule
-      : isMember
-        ? keyName(left.property, left.computed)
-        : undefined;
+    const member = isMember ? keyName(left.property, left.computed) : undefined;
+    const exported = isModuleExports(left) ? wholeModule : member;
     if (exported === undefined) return visitAssignment(right, local);
     offer(local, exported);
     offerValue(right, exported);

@@ -1,5 +1,6 @@
 // Finds the parts of a file that are not as they were.
 import { diffArrays } from 'diff';
+import { zip } from '../common/lists';
 import { forEachPart, printParts, type Part, type PartHash } from './parts';
 
 export interface PartEdit {
@@ -31,17 +32,18 @@ function align(
 ): Gap[] {
   const changes = diffArrays(removed.map(keyOf), added.map(keyOf), { maxEditLength: mostDifferences });
   if (!changes) return [{ removed, added, before, after }];
-  const [olds, parts] = [[...removed], [...added]];
+  const oldLeft = [...removed];
+  const newLeft = [...added];
   const gaps: Gap[] = [];
   let gap: Gap = { removed: [], added: [], before };
   for (const change of changes) {
-    const [fromOld, fromNew] = [change.added ? [] : olds, change.removed ? [] : parts];
-    const [someOld, some] = [fromOld.splice(0, change.count), fromNew.splice(0, change.count)];
+    const someOld = change.added ? [] : oldLeft.splice(0, change.count);
+    const some = change.removed ? [] : newLeft.splice(0, change.count);
     if (change.added || change.removed) {
       gap = { ...gap, removed: gap.removed.concat(someOld), added: gap.added.concat(some) };
       continue;
     }
-    someOld.forEach((old, at) => onPair(old, some[at] as Part));
+    for (const [old, part] of zip(someOld, some)) onPair(old, part);
     gaps.push({ ...gap, after: some[0] });
     gap = { removed: [], added: [], before: some.at(-1) };
   }

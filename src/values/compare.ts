@@ -84,7 +84,8 @@ export class Comparison {
 
     const bytes = (node: ValueNode) => node.kind === 'bytes' || node.kind === 'view';
     if (bytes(a) && bytes(b) && a.kind !== b.kind) {
-      const [shared, own] = [new Remark('bytes shared with another value'), new Remark('bytes of its own')];
+      const shared = new Remark('bytes shared with another value');
+      const own = new Remark('bytes of its own');
       return a.kind === 'view' ? this.report(path, shared, own) : this.report(path, own, shared);
     }
     if (a.kind !== b.kind || !this.sameType(a, b) || !this.sameData(a, b, path))

@@ -101,7 +101,8 @@ interface BlobReader {
 function contentOfBlob(blob: object, size: number): Buffer | undefined {
   const reader = (internalOf(blob, 'kHandle') as { getReader?(): BlobReader } | undefined)?.getReader?.();
   const chunks: Buffer[] = [];
-  let [length, goesOn] = [0, reader !== undefined];
+  let length = 0;
+  let goesOn = reader !== undefined;
   while (goesOn && length < size) {
     goesOn = false;
     reader?.pull((status, chunk) => {
@@ -124,7 +125,8 @@ export function partsOfBlob(blob: object, limit: number): Parts | undefined {
 }
 
 export function buildBlob({ name, type, content }: Parts): Blob {
-  const [pieces, options] = [[content as string], { type: String(type) }];
+  const pieces = [content as string];
+  const options = { type: String(type) };
   return typeof name === 'string' ? new File(pieces, name, options) : new Blob(pieces, options);
 }
 

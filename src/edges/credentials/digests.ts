@@ -10,7 +10,10 @@ import type { Operation, OperationResult } from './operations';
 // Taken before the edge wraps it.
 const { createHash } = crypto;
 
-/** Stands for a bcrypt hash that is known to be of a password, though no call of a package showed it. */
+/**
+ * The name of a digest that pairs a bcrypt hash with its password, where the pair was found by trying and not seen in a
+ * call.
+ */
 const bcryptFact = 'bcrypt of';
 const costliestChecked = 12;
 

@@ -8,7 +8,7 @@ import { onModuleLoaded, withResult, wrap } from '../wrap';
 export interface Operation {
   /** Such as `hmac sha256`. */
   name: string;
-  /** A key or a password: secret by its use. */
+  /** The key or password, which counts as a secret whatever it looks like. */
   key?: Buffer;
   data: Buffer[];
   /** The result is the plain text, and not something to be replaced as a whole. */

@@ -57,7 +57,7 @@ export class StepWrites {
     const changes: Record<string, FileChange> = {};
     for (const [file, before] of this.before) {
       const change = this.changeOf(this.locate(file), before);
-      // What a deleted folder held goes without saying.
+      // The files of a deleted folder are not listed one by one.
       if (change && statQuietly(this.locate(dirname(file)))) changes[file] = change;
     }
     return changes;

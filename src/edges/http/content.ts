@@ -5,7 +5,7 @@ import type { HttpContent } from '../../model/scenario';
 import { restoreBytes, storeBytes } from '../data';
 import { headerOf, writeMessage, type HttpMessage } from './message';
 
-/** They describe one transfer, and are made anew for another. */
+/** Headers that describe one connection. They are not stored, and a replay writes its own. */
 const ofTransfer = /^(connection|keep-alive|transfer-encoding|expect)$/;
 const largestInflated = 64_000_000;
 

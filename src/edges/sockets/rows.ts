@@ -15,7 +15,10 @@ function quote(word: string): string {
   return /^[^\s,"]+$/.test(word) ? word : JSON.stringify(word);
 }
 
-/** `id int4, "full name" text`. In an object by name, the type of a column `password` would pass for a secret. */
+/**
+ * Writes columns as `id int4, "full name" text`. In an object keyed by name, the type of a column called `password`
+ * would be replaced as a secret.
+ */
 export function writeColumns(columns: ColumnText[]): string {
   return columns.map(({ name, words }) => [name, ...words].map(quote).join(' ')).join(', ');
 }

@@ -54,13 +54,16 @@ export async function acceptChosenSteps(
   return { accepted, refused };
 }
 
-/** What a rule names to hold for every request to a step's route, or for its whole scenario. */
+/** The `steps` value of a compare rule that covers every request to the step's route, or else its whole scenario. */
 export function ruleTitleOf({ route, title, scenario }: StepSummary): string {
   if (!route) return scenario;
   return title.includes('?') && !route.endsWith('*') ? `${route}?*` : route;
 }
 
-/** Whether to delete it is to delete its scenario, which needs its first step and, for a server, a request. */
+/**
+ * Whether deleting the subject deletes its whole scenario. A scenario needs its first step and, for a server, a
+ * request.
+ */
 export function takesScenario(subject: Subject): boolean {
   const requests = stepsOf({ ...subject, step: undefined }).filter(({ isRequest }) => isRequest);
   return requests.length < 2 || stepsOf(subject).some(({ isRequest }) => !isRequest) || !subject.step;

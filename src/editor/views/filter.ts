@@ -16,7 +16,7 @@ export interface Filter {
 function someValue(roots: [string, Value][], found: (path: string, value: Value) => boolean): boolean {
   const seen = new Set<Value>();
   const pending = [...roots];
-  for (let next; (next = pending.pop());) {
+  for (let next = pending.pop(); next; next = pending.pop()) {
     const [path, value] = next;
     if (found(path, value)) return true;
     if (!isNode(value) || seen.has(value)) continue;

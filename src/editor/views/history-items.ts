@@ -158,13 +158,10 @@ function callItem({ project, target, recorded, replaced }: HistoryRow & { kind: 
   const [first] = report?.differences ?? [];
   const label = describeCall(target, recorded);
   const facts = `${timeLabel(recorded.time)}, ${recorded.duration.toFixed(1)} ms, process ${recorded.pid}, thread ${recorded.thread}`;
+  const reason = report?.verdict === 'same' && !report.reason ? undefined : report?.reason;
   return {
     label,
-    description: first
-      ? `${first.path} is now ${first.replayed}`
-      : report?.verdict === 'same' && !report.reason
-        ? undefined
-        : report?.reason,
+    description: first ? `${first.path} is now ${first.replayed}` : reason,
     tooltip: [label, report && `${report.verdict}${report.reason && `: ${report.reason}`}`, facts]
       .filter(Boolean)
       .join('\n'),

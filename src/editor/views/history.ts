@@ -104,7 +104,7 @@ export class History implements vscode.TreeDataProvider<HistoryRow>, vscode.Disp
   private async update(): Promise<void> {
     const causes = this.projects.all.reduce((sum, project) => sum + causesIn(project).length, 0);
     this.view.badge = causes > 0 ? { value: causes, tooltip: `Causes of changes: ${causes}` } : undefined;
-    // The redraw meets the same fault, and the editor shows it.
+    // If the comparison fails, so will the redraw, and the editor then shows the error.
     const isUpToDate = this.view.visible && (await this.drawn.isUpToDate().catch(() => false));
     if (!isUpToDate) this.redraw();
   }

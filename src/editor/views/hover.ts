@@ -79,7 +79,7 @@ function describe(document: vscode.TextDocument, fn: NamedFunction, trace: Trace
     byOutcome.set(outcome, [...(byOutcome.get(outcome) ?? []), call]);
   }
   const outcomes = [...byOutcome].sort(([, a], [, b]) => b.length - a.length);
-  // One call for each outcome says more than three alike.
+  // The examples are one call for each outcome, before several with the same.
   const examples = new Set([...outcomes.flatMap(([, calls]) => calls.slice(0, 1)), ...counted]);
 
   hover.appendMarkdown(`**${countOf(trace.calls.length, 'recorded call')}**\n`);

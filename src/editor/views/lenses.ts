@@ -58,7 +58,8 @@ export class Lenses implements vscode.CodeLensProvider {
       if (lenses.length === 0 && offersRecord) lenses.push(recordLens);
       const range = headOf(document, fn);
       // The lenses of `(role) => (req, res) => …` share a line.
-      const [before, first] = [functions[at - 1], lenses[0]];
+      const before = functions[at - 1];
+      const first = lenses[0];
       if (first && before?.line === fn.line && isInlineId(id)) {
         const [title, ...rest] = first;
         lenses[0] = [`${withoutIcons(functionNameOf(id))}: ${title}`, ...rest];
@@ -90,7 +91,7 @@ export class Lenses implements vscode.CodeLensProvider {
     }
     const damage = project.damaged.length > 0 ? damageOf(project, id) : undefined;
     if (damage) return [['$(warning) Damaged trace', 'showDamage', damage]];
-    // A script runs most of its functions, which is worth a lens on each only once there is a verdict.
+    // A script's run covers most of its functions, so those get a lens for it only once there is a verdict.
     const steps = project.scenarios.stepsOf(id);
     if (steps.some((step) => step.isRequest || project.scenarios.reportOn(step))) {
       return [
@@ -130,7 +131,7 @@ export class Lenses implements vscode.CodeLensProvider {
         : 'The code has changed since this replay';
       return [[`$(history) Before the edit: ${text}`, 'showResult', why]];
     }
-    // Calls that are the same are no all-clear until the steps have been played too.
+    // The spinner stays until the steps have been played too, since they may still show a change.
     const icon =
       areStepsRunning && verdict !== 'changed'
         ? 'loading~spin'

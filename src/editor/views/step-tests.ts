@@ -10,6 +10,7 @@ import type { ScenarioWatcher, StepReplays } from '../step-replays';
 import { causedBy, countSteps, tallySteps } from '../step-tally';
 import { refToScenario, refToStep } from '../subject';
 import type { ScenarioSummary, StepSummary } from '../threads/stored-scenarios';
+import { QuietRuns } from './quiet-runs';
 import { stepText } from './step-text';
 
 /** Each diff is two documents. The History view has those of the other steps. */
@@ -18,7 +19,7 @@ const mostDiffs = 50;
 /** Scenarios as tests, with a test for each step. The id of each is its `Ref`, so that commands can take it. */
 export class StepTests implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise.steps', 'Recorded Scenarios');
-  private readonly runProfile: vscode.TestRunProfile;
+  private readonly quietRuns: QuietRuns;
   private readonly subscriptions: vscode.Disposable;
   private lists: ScenarioSummary[][] = [];
 
@@ -28,7 +29,8 @@ export class StepTests implements vscode.Disposable {
   ) {
     const { Run, Debug } = vscode.TestRunProfileKind;
     const { controller } = this;
-    this.runProfile = controller.createRunProfile('Replay', Run, (...args) => this.run(...args), true);
+    const runProfile = controller.createRunProfile('Replay', Run, (...args) => this.run(...args), true);
+    this.quietRuns = new QuietRuns(controller, runProfile);
     controller.createRunProfile('Debug a Step', Debug, (request) => this.debug(request), true);
     this.subscriptions = vscode.Disposable.from(
       controller,
@@ -40,10 +42,7 @@ export class StepTests implements vscode.Disposable {
   /** Shows a replay that began elsewhere, without taking the focus. */
   watch(project: Project, ids: string[], cancel: () => void): ScenarioWatcher {
     this.sync();
-    const items = this.itemsIn(project, ids);
-    const run = this.startQuietRun(items, 'Replay');
-    run.token.onCancellationRequested(cancel);
-    for (const item of items) run.started(item);
+    const run = this.quietRuns.startReplay(this.itemsIn(project, ids), cancel);
     return { report: (report) => this.show(run, project, report), end: () => run.end() };
   }
 
@@ -89,16 +88,7 @@ export class StepTests implements vscode.Disposable {
 
   private markStale(project: Project, ids: string[]): void {
     const idle = ids.filter((id) => !this.replays().isRunning(project, [id]));
-    const items = this.itemsIn(project, idle);
-    if (items.length === 0) return;
-    const run = this.startQuietRun(items, 'Edited since the replay');
-    for (const item of items) run.skipped(item);
-    run.end();
-  }
-
-  private startQuietRun(items: vscode.TestItem[], name: string): vscode.TestRun {
-    const request = new vscode.TestRunRequest(items, undefined, this.runProfile, false, true);
-    return this.controller.createTestRun(request, name, false);
+    this.quietRuns.markStale(this.itemsIn(project, idle));
   }
 
   private requested(project: Project, { include, exclude = [] }: vscode.TestRunRequest): StepSummary[] {

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { addTo } from '../../common/maps';
 import { yieldToEventLoop } from '../../common/pace';
 import { Queue } from '../../common/queue';
 import type { FunctionId } from '../../model/call';
@@ -14,6 +15,7 @@ import type { ReplayWatcher, Replays } from '../replays';
 import { findCall, refTo } from '../subject';
 import { tally } from '../verdicts';
 import { callText, functionNameOf } from './documents';
+import { QuietRuns } from './quiet-runs';
 
 /** More would bury the peek view; the History view has them all. */
 const shownFailures = 20;
@@ -25,19 +27,20 @@ export class Testing implements vscode.Disposable {
   private lists: Project['functions'][] = [];
   private readonly updates = new Queue();
   private readonly subscriptions: vscode.Disposable;
-  private readonly runProfile: vscode.TestRunProfile;
+  private readonly quietRuns: QuietRuns;
 
   constructor(
     private readonly projects: Projects,
     private readonly replays: () => Replays,
   ) {
     const { Run, Debug } = vscode.TestRunProfileKind;
-    this.runProfile = this.controller.createRunProfile(
+    const runProfile = this.controller.createRunProfile(
       'Replay',
       Run,
       (request, token) => this.run(request, token),
       true,
     );
+    this.quietRuns = new QuietRuns(this.controller, runProfile);
     this.controller.createRunProfile('Debug a Call', Debug, (request) => this.debug(request), true);
     this.subscriptions = vscode.Disposable.from(
       this.controller,
@@ -51,10 +54,7 @@ export class Testing implements vscode.Disposable {
   /** Shows a replay that began elsewhere, without taking the focus. */
   async watch(project: Project, ids: FunctionId[], cancel: () => void): Promise<ReplayWatcher> {
     await this.sync();
-    const items = this.itemsOf(project, ids);
-    const run = this.startQuietRun(items, 'Replay');
-    run.token.onCancellationRequested(cancel);
-    for (const item of items) run.started(item);
+    const run = this.quietRuns.startReplay(this.itemsOf(project, ids), cancel);
     return { report: (report) => this.show(run, project, report), end: () => run.end() };
   }
 
@@ -123,21 +123,9 @@ export class Testing implements vscode.Disposable {
     }
   }
 
-  /** The gutter goes on drawing an invalidated result as passed or failed. A skipped one is grey. */
   private markStale(project: Project, ids: FunctionId[]): void {
-    const items = this.itemsOf(
-      project,
-      ids.filter((id) => !this.replays().isRunning(project, id)),
-    );
-    if (items.length === 0) return;
-    const run = this.startQuietRun(items, 'Edited since the replay');
-    for (const item of items) run.skipped(item);
-    run.end();
-  }
-
-  private startQuietRun(items: vscode.TestItem[], name: string): vscode.TestRun {
-    const request = new vscode.TestRunRequest(items, undefined, this.runProfile, false, true);
-    return this.controller.createTestRun(request, name, false);
+    const idle = ids.filter((id) => !this.replays().isRunning(project, id));
+    this.quietRuns.markStale(this.itemsOf(project, idle));
   }
 
   private requested({ include, exclude = [] }: vscode.TestRunRequest): Map<Project, FunctionId[]> {
@@ -146,7 +134,7 @@ export class Testing implements vscode.Disposable {
     const chosen = new Map<Project, FunctionId[]>();
     for (const { project, id, item } of this.tests.values()) {
       if ((include && !covers(include, item)) || covers(exclude, item)) continue;
-      if (!chosen.get(project)?.push(id)) chosen.set(project, [id]);
+      addTo(chosen, project, id);
     }
     return chosen;
   }

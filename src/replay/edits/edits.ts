@@ -19,7 +19,7 @@ import type { Outlines } from '../outlines';
 export interface Edit {
   file: string;
   lines: number[];
-  /** The names of the places of which any one shows that it ran. */
+  /** The names of watched places. If any of them ran, so did this edit. */
   places: string[];
   /** The named functions around it, outermost first. */
   functions: FunctionId[];
@@ -70,7 +70,7 @@ function placeAround(node: t.Node, part: Part): Place {
   return inner ? placeAround(node, inner) : part.place;
 }
 
-/** Loading a constant says nothing of it. If only functions use it, one of those uses has to run. */
+/** A changed constant is not checked merely by loading. If only functions use it, one of those uses has to run. */
 function usesOfConstants(root: Part, { scopes }: Survey): Map<Part, Place[]> {
   const uses = new Map<Part, Place[]>();
   for (const statement of root.children) {

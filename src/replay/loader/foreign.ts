@@ -11,7 +11,8 @@ const barredKeys = new Set(['__proto__', 'prototype', 'constructor']);
 /** `from` is the absolute path of the workspace file from which packages are looked for. */
 export async function loadForeign(address: string, from: string, registry: Registry): Promise<unknown> {
   const at = address.includes('#') ? address.lastIndexOf('#') : address.length;
-  const [place, member] = [address.slice(0, at), address.slice(at + 1)];
+  const place = address.slice(0, at);
+  const member = address.slice(at + 1);
   const keys = member ? member.split('.') : [];
   if (keys.some((key) => barredKeys.has(key))) throw outside(address);
   const record = registry.obtain(

@@ -35,7 +35,7 @@ const emitOptions = [
   'jsxImportSource',
 ] as const;
 
-/** One reading of the disk: each file is read once. A new `SourceFiles` sees all edits. */
+/** Reads each file at most once, so it shows the disk at one moment. A new `SourceFiles` sees later edits. */
 export class SourceFiles {
   private readonly texts = new Map<string, string | undefined>();
   private readonly configCache = new Map<string, string>();

@@ -19,7 +19,7 @@ function hashOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
-/** For one task's duration. */
+/** Today's code, as scenarios need it. It keeps what it has read, so each task makes its own. */
 export class WorkspaceCode {
   readonly outlines: Outlines;
   private files?: Promise<string[]>;

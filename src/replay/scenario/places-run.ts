@@ -30,7 +30,7 @@ export function stepsToMeasureAfter(played: ScenarioStep[], wanted: ScenarioStep
 /** `functions` has a list for each function that ran: the start, end and count of itself, and then of its blocks. */
 function hasRun(script: Script, functions: number[][], offset: number): boolean {
   let owner = script.functionAt(offset);
-  // A function that begins at the offset is only made there.
+  // A function that begins right at the offset is created there, and it is the code around it that runs.
   while (owner && offset <= startOf(owner)) owner = script.functionAt(startOf(owner) - 1);
   const around = functions.filter(([start = 0, end = 0]) => start <= offset && offset < end);
   const own = owner ? around.filter(([, end]) => end === owner.end) : around;

@@ -96,7 +96,8 @@ function compareState(recorded: Behaviour, replayed: Behaviour, comparison: Comp
     });
     const before = comparison.mismatches.length;
     comparison.nextGraph().values(was, is, name);
-    // A function in a variable is known by its place there on one side, and by where it came from on the other.
+    // A function in a variable is named by that variable on one side and by its origin on the other, so it can't be
+    // compared.
     const isFunction = (value: Mismatch['recorded']) =>
       !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
     for (const mismatch of comparison.mismatches.splice(before)) {

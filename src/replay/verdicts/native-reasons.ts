@@ -17,7 +17,10 @@ export function nativeLoadReason(native: string): string {
   return `It depends on top-level code that calls the native module ${native}, which replay blocks. ${remedy(native)}`;
 }
 
-/** The reason for a call whose check met a refused native module. Such a check is no basis for a verdict. */
+/**
+ * If the call's check met a refused native module, the reason to report. Nothing that such a check found can be
+ * trusted.
+ */
 export function reasonFromCheck(call: Call, { allowNative }: Config): string | undefined {
   const reason = call.check?.unreplayable;
   const native = namedModule.exec(reason ?? '')?.[1];

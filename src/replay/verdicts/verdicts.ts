@@ -44,7 +44,8 @@ export function failureReport(call: Call, reason: string, unchanged: boolean): C
 }
 
 export function judge(call: Call, { comparison, lacks, notes: given, unchanged }: Evidence): CallReport {
-  // Only a check can tell what a call did to its stand-ins' fields, or to a promise's resolver.
+  // Without a check, differences in a stand-in's fields or at a promise's resolver don't count: the recording alone
+  // can't show that the call caused them.
   const mismatches = comparison.mismatches.filter(
     ({ inStandIn, path }) => call.check || !(inStandIn || path.includes(resolverMark)),
   );
@@ -70,7 +71,7 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
   const blocked = lacks.find(({ kind }) => kind === 'blocked');
   if (call.check?.unreplayable && (blocked || mismatches.length > 0))
     return refuse(onRecordedCode(call.check.unreplayable));
-  // What the call asked of others is known for sure, whatever it was told in return.
+  // A different question to a collaborator is a change even if data is missing, since it does not depend on the answer.
   const asksDiffer =
     !unchanged &&
     mismatches.some(({ path, replayed }) => path.startsWith('asked.') && !isNotCalled(replayed));

@@ -31,7 +31,8 @@ export class Timers {
           repeats,
         ).refresh();
     const clear = (timer: unknown) => void this.waiting.delete(Number(timer));
-    const [setTimeout, setInterval] = [start(false), start(true)];
+    const setTimeout = start(false);
+    const setInterval = start(true);
     const setImmediate = (callback: Callback, ...args: unknown[]) => {
       const { epoch } = this;
       return realTimers.setImmediate(() => {

@@ -92,7 +92,7 @@ export function visitLeaves(
     });
   }
 
-  for (let next; (next = pending.pop());) {
+  for (let next = pending.pop(); next; next = pending.pop()) {
     const [node, secrecy, level] = next;
     const inherited = level < reach ? secrecy : undefined;
     const hasSalt = node.fields?.some(({ key }) => isSaltName(key)) ?? false;

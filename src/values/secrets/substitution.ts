@@ -98,7 +98,8 @@ export class Substitution {
     const bytes = Buffer.from(secret);
     const other = this.placeholders.bytes(bytes);
     const forms = (each: Buffer): string[] => {
-      const [hex, base64] = [each.toString('hex'), each.toString('base64')];
+      const hex = each.toString('hex');
+      const base64 = each.toString('base64');
       return [hex.toUpperCase(), hex, base64, base64.replace(/=+$/, ''), each.toString('base64url')];
     };
     if (bytes.length >= 8)

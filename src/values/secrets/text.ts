@@ -95,7 +95,7 @@ function valueAfter(text: string, match: RegExpExecArray): SecretSpan | undefine
 
 function assignedSecrets(text: string, names: NameRules, found: SecretSpan[]): void {
   assignment.lastIndex = 0;
-  for (let match; (match = assignment.exec(text));) {
+  for (let match = assignment.exec(text); match; match = assignment.exec(text)) {
     const name = match[1] ?? '';
     const inQuery = /[?&]/.test(text[match.index - 1] ?? '') && /^(key|sig|(.*-)?signature)$/i.test(name);
     const secrecy = inQuery && !names.allows(name) ? 'likely' : names.secrecyOf(name);
@@ -111,7 +111,7 @@ function assignedSecrets(text: string, names: NameRules, found: SecretSpan[]): v
 
 function addMatches(text: string, pattern: RegExp, found: SecretSpan[]): void {
   pattern.lastIndex = 0;
-  for (let match; (match = pattern.exec(text));) {
+  for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
     if (match[0] === '') pattern.lastIndex++;
     else found.push(match.indices?.[1] ?? [match.index, pattern.lastIndex]);
   }

@@ -5,7 +5,8 @@ const digitBits = 113n;
 const signBit = 1n << 127n;
 /** The five bits after the sign. */
 const specialShift = 122n;
-const [infinity, notANumber] = [0b11110n, 0b11111n];
+const infinity = 0b11110n;
+const notANumber = 0b11111n;
 
 export function readDecimal(bytes: Buffer): string {
   const bits = (bytes.readBigUInt64LE(8) << 64n) | bytes.readBigUInt64LE(0);

@@ -38,7 +38,9 @@ export function splitMessages(found: (message: Message) => void): (bytes: Buffer
     for (let start = queue.peek(headerSize); start; start = queue.peek(headerSize)) {
       const whole = queue.take(Math.max(headerSize, start.readInt32LE(0)));
       if (!whole) return;
-      const [id, replyTo, opcode] = [whole.readInt32LE(4), whole.readInt32LE(8), whole.readInt32LE(12)];
+      const id = whole.readInt32LE(4);
+      const replyTo = whole.readInt32LE(8);
+      const opcode = whole.readInt32LE(12);
       found({ id, replyTo, opcode, body: whole.subarray(headerSize) });
     }
   };

@@ -60,7 +60,7 @@ export class RecordedAnswers {
       entry.isUsed = true;
       return entry.exchange;
     }
-    // A client writes the parameters of an edited statement by the types in its description.
+    // An edited statement gets the description of the most similar one, since a client needs its parameters' types.
     const kind = `${edge.name} ${edge.kindOf(question)}`;
     const alike = this.entriesOf(undefined).filter((each) => each.kind === kind);
     return mostSimilar(alike, key)?.exchange;
