@@ -1,9 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { threadId } from 'node:worker_threads';
-import { codeOf } from '../common/errors';
 import { isToolFolder } from '../common/tool-folders';
-import type { FunctionId, Notice, SpoolRecord } from '../model/call';
+import type { FunctionId, Notice, SpoolRecord, Version } from '../model/call';
 import { defaultConfig, type Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
@@ -11,22 +9,23 @@ import { createScope, type RecordingScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf, sourcesOfMap } from '../source/source-map';
 import { readSource } from '../source/text';
-import { explainWriteFailure } from '../store/folders';
-import { openSpool, type Spool } from '../store/spool';
 import { createRedactor, type Redactor } from '../values/secrets/secrets';
-import { FolderCopying } from './calls/copying';
+import { FolderSpool } from './folder-spool';
 import type { Budget } from './probes/budget';
 import { BuildOutput } from './probes/build-output';
-import { Catalog } from './probes/catalog';
-import type { Allowance } from './probes/quota';
-import type { Scripts } from './probes/scripts';
-import type { Target } from './probes/target';
-import { real, type Runtime } from './runtime';
+import { StoredSoFar } from './probes/stored-calls';
 import type { ScenarioRecorder } from './scenario/recorder';
+import { real, type AgentThread } from './thread';
 
 const { existsSync } = fs;
 /** How many builds may lie between a script and its source. */
 const longestChain = 3;
+
+interface Versioned {
+  id: FunctionId;
+  fn: { version: string };
+  version(): Version;
+}
 
 /** One workspace folder of a recording, as one thread sees it. */
 export class Folder {
@@ -35,8 +34,7 @@ export class Folder {
   readonly redactor: Redactor;
   readonly paths: ReturnType<typeof portablePaths>;
   readonly budget: Budget;
-  readonly catalog: Catalog;
-  readonly copying: FolderCopying;
+  readonly stored: StoredSoFar;
   /** The files that the program's entry point was made from. */
   readonly entryFiles = new Set<string>();
   /** As in `Ambient.loadEnv`. */
@@ -46,29 +44,26 @@ export class Folder {
   scope: RecordingScope;
   private scenario?: ScenarioRecorder;
   private readonly output: BuildOutput;
-  private spool?: Spool;
+  private readonly spool: FolderSpool;
   private flushTimer?: NodeJS.Timeout;
-  private failed = false;
   private seen: Record<FunctionId, number> = {};
   private readonly written = new Set<string>();
 
   constructor(
     plan: WorkspacePlan,
     readonly run: string,
-    private readonly runtime: Runtime,
-    scripts: Scripts,
-    allowance: Allowance,
-    private readonly onFull: (message: string) => void,
+    private readonly thread: AgentThread,
+    onFull: (message: string) => void,
   ) {
     this.root = plan.root;
     this.limits = plan.limits;
-    this.budget = runtime.budget;
+    this.budget = thread.budget;
     this.scope = createScope(plan);
     this.output = new BuildOutput(plan.root);
     this.redactor = createRedactor(plan.secrets, plan.salt, (secret) => this.scenario?.noteSecret(secret));
     this.paths = portablePaths(plan.root);
-    this.catalog = new Catalog(this, scripts, allowance);
-    this.copying = new FolderCopying(this, runtime, scripts);
+    this.spool = new FolderSpool(plan, run, this.paths.store, onFull);
+    this.stored = new StoredSoFar(plan.root);
   }
 
   /** This process is recorded as a scenario too. */
@@ -82,10 +77,6 @@ export class Folder {
     };
   }
 
-  get turn(): number {
-    return this.runtime.turn;
-  }
-
   relative(file: string): string {
     if (file === this.root) return '';
     const isBelow = file.startsWith(this.root + path.sep);
@@ -93,6 +84,15 @@ export class Folder {
       path.sep,
       '/',
     );
+  }
+
+  isWorkspaceCode(absolute: string): boolean {
+    return this.scope.isWorkspaceCode(this.relative(absolute));
+  }
+
+  isTestOrEntry(absolute: string): boolean {
+    const isInside = absolute.startsWith(this.root + path.sep) && absolute !== __filename;
+    return isInside && (isEntry(absolute) || !this.isWorkspaceCode(absolute));
   }
 
   /** Whether people wrote this file, as a part of the program. */
@@ -138,67 +138,30 @@ export class Folder {
     }
   }
 
-  /** The spool opens with the first record, so a process that runs no workspace code leaves nothing behind. */
   write(record: SpoolRecord): void {
     if (record.type === 'call' && this.scenario)
-      this.scenario.passOn(record.call, (call) => this.append({ ...record, call }));
-    else this.append(record);
-  }
-
-  private append(record: SpoolRecord): void {
-    if (this.failed) return;
-    try {
-      if (!this.spool) {
-        this.spool = openSpool(this.root, this.run);
-        this.spool.write(this.startRecord());
-      }
-      this.spool.write(record);
-    } catch (error) {
-      // Any other fault than the system's costs only this record.
-      if (codeOf(error) === undefined) throw error;
-      this.failed = true;
-      const why = explainWriteFailure(error);
-      this.noteStopInNewSpool(why);
-      this.onFull(why);
-    }
-  }
-
-  private startRecord(): SpoolRecord {
-    const time = new real.Date().toISOString();
-    return {
-      type: 'start',
-      run: this.run,
-      pid: process.pid,
-      thread: threadId,
-      time,
-      maxCalls: this.limits.maxCalls,
-    };
-  }
-
-  /** Without this, the summary would say of every later function that it was never called. */
-  private noteStopInNewSpool(why: string): void {
-    try {
-      const spool = openSpool(this.root, this.run);
-      const message = this.paths.store(`The recording stopped early. ${why}`);
-      spool.write(this.startRecord());
-      spool.write({ type: 'notice', notice: { kind: 'stopped', message } });
-      spool.write({ type: 'end' });
-      spool.close();
-    } catch {
-      // The disk takes nothing more. The program's stderr still gets the cause.
-    }
+      this.scenario.passOn(record.call, (call) => this.spool.append({ ...record, call }));
+    else this.spool.append(record);
   }
 
   noteFile(file: string, hash: string, script: string): void {
     if (isEntry(script)) this.entryFiles.add(file);
     if (!this.isNew(`file ${file} ${hash}`)) return;
     this.write({ type: 'file', file, hash });
+    this.stored.noteFile(file, hash);
     this.scenario?.noteSource(file, hash);
   }
 
-  noteVersion(target: Target): void {
+  noteVersion(target: Versioned): void {
     if (!this.isNew(`version ${target.id} ${target.fn.version}`)) return;
     this.write({ type: 'version', function: target.id, version: target.version() });
+  }
+
+  /** Has the collector look for this function's inner calls in the replays of the calls around them. */
+  noteSampled(target: Versioned): void {
+    if (this.budget.isServing || !this.isNew(`sampled ${target.id} ${target.fn.version}`)) return;
+    this.noteVersion(target);
+    this.write({ type: 'sampled', function: target.id, version: target.fn.version });
   }
 
   notice(kind: Notice['kind'], subject: string | undefined, text: string): void {
@@ -217,7 +180,12 @@ export class Folder {
   count(id: FunctionId): void {
     this.seen[id] = (this.seen[id] ?? 0) + 1;
     // The editor shows the count while the program runs.
-    this.flushTimer ??= real.setTimeout(() => this.runtime.guarded(() => this.flush()), 250).unref();
+    this.flushTimer ??= real.setTimeout(() => this.thread.guarded(() => this.exchangeCounts()), 250).unref();
+  }
+
+  private exchangeCounts(): void {
+    this.flush();
+    this.stored.refresh();
   }
 
   /** Writes what was only counted so far. */
@@ -229,18 +197,14 @@ export class Folder {
 
   close(): void {
     this.flush();
-    if (this.spool) this.write({ type: 'end' });
-    try {
-      this.spool?.close();
-    } catch {
-      // Nothing was waiting to be written.
-    }
-    this.spool = undefined;
+    this.spool.close();
     this.written.clear();
   }
 
   private isNew(key: string): boolean {
-    return !this.written.has(key) && !!this.written.add(key);
+    const isNew = !this.written.has(key);
+    this.written.add(key);
+    return isNew;
   }
 }
 

@@ -10,21 +10,26 @@ import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf } from '../source/source-map';
 import { agentGlobal } from '../values/inspector';
 import { Entries } from './calls/entries';
+import { partsFor, type FolderParts } from './calls/folder-parts';
+import { Mocks } from './calls/mocks';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
 import { Folder } from './folder';
+import { stoppedEarly } from './folder-spool';
 import type { PausePolicy } from './link/pause-policy';
 import type { Hit } from './probes/breakpoints';
 import { correctCoverage } from './probes/coverage';
 import { MeteredInspector } from './probes/metered-inspector';
-import { withoutOptimiser } from './probes/optimiser';
 import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
 import { RestingProbes } from './probes/resting';
+import { Retiring } from './probes/retiring';
 import { bundleOnDisk, pathOf, realPathOf } from './probes/script-files';
 import { Scripts, type ScriptInfo } from './probes/scripts';
-import { real, Runtime } from './runtime';
+import { TestWords } from './probes/test-words';
+import { Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
+import { real } from './thread';
 
 export interface CallRecorder {
   update(plan: Plan): void;
@@ -54,6 +59,9 @@ class ThreadRecorder implements CallRecorder {
   private readonly scripts: Scripts;
   private readonly scenario?: ScenarioRecorder;
   private readonly folders: Folder[] = [];
+  private readonly parts = new Map<Folder, FolderParts>();
+  private readonly mocks: Mocks;
+  private readonly testWords = new TestWords();
   private readonly allowance = new Allowance();
   private readonly realms = new Set<number>();
   /** Scripts from files, kept for a folder that a later plan adds. */
@@ -62,19 +70,19 @@ class ThreadRecorder implements CallRecorder {
   private stopped = false;
 
   constructor(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean) {
-    const runtime = (this.runtime = new Runtime(new MeteredInspector(bridge), pausePolicy, (error) =>
-      this.fault(error),
-    ));
-    this.tracker = new Tracker(runtime);
-    this.scripts = new Scripts(runtime, this.tracker);
-    this.tracker.entries = new Entries(runtime, this.scripts);
+    const runtime = new Runtime(new MeteredInspector(bridge), pausePolicy, (error) => this.fault(error));
+    this.runtime = runtime;
     const resting = new RestingProbes(runtime, (probe) => this.stopped || this.arm(probe));
-    this.tracker.onRetired = (probe) => resting.add(probe);
+    const retiring = new Retiring(runtime.budget, resting, this.testWords, () => runtime.nextOrder());
+    this.tracker = new Tracker(runtime, retiring);
+    this.scripts = new Scripts(runtime, this.tracker);
+    this.mocks = new Mocks(this.scripts, runtime.inspector);
+    this.tracker.entries = new Entries(runtime, this.scripts, (folder) => this.partsOf(folder));
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
     this.scenario = taps || !isPreloaded ? undefined : startScenario(plan, runtime);
     taps ??= new Taps(this.scenario);
-    const listening = { runtime, scripts: this.scripts, folders: this.folders };
+    const listening = { runtime, scripts: this.scripts, mocks: this.mocks, folders: this.folders };
     const { fakes } = taps;
     taps.listening = listening;
     runtime.onCallBegins = () => fakes.cover(listening);
@@ -103,14 +111,12 @@ class ThreadRecorder implements CallRecorder {
         folder.scope = createScope(
           plan.workspaces.find(({ root }) => root === folder.root) ?? { include: [], exclude: ['**'] },
         );
-        for (const probe of folder.catalog.probes) this.choose(probe);
+        for (const probe of this.partsOf(folder).catalog.probes) this.choose(probe);
       }
       for (const workspace of plan.workspaces.filter(
         ({ root }) => !this.folders.some((each) => each.root === root),
       )) {
-        const folder = new Folder(workspace, plan.run, this.runtime, this.scripts, this.allowance, (why) =>
-          this.giveUp(why),
-        );
+        const folder = new Folder(workspace, plan.run, this.runtime, (why) => this.giveUp(why));
         if (folder.root === this.scenario?.root) folder.join(this.scenario, workspace);
         this.folders.push(folder);
         for (const [info, event] of this.parsed) this.probeScript(folder, info, event);
@@ -128,21 +134,30 @@ class ThreadRecorder implements CallRecorder {
     this.runtime.promises.setHooks('none');
     // Disconnecting removes every breakpoint of the session.
     this.runtime.inspector.session.disconnect();
-    if (taps?.listening?.runtime === this.runtime) taps.listening = onHit = undefined;
+    if (taps?.listening?.runtime !== this.runtime) return;
+    taps.listening = undefined;
+    onHit = undefined;
   }
 
   private readonly onExit = (): void => {
     this.flush();
-    const catalogs = this.folders.map(({ catalog }) => catalog).filter(({ probes }) => probes.length > 0);
+    const catalogs = [...this.parts.values()]
+      .map(({ catalog }) => catalog)
+      .filter(({ probes }) => probes.length > 0);
     if (catalogs.length === 0) return;
     this.runtime.guarded(() => correctCoverage((scriptId) => catalogs.some((each) => each.has(scriptId))));
   };
 
+  private partsOf(folder: Folder): FolderParts {
+    const { runtime: thread, scripts, mocks, allowance } = this;
+    const parts = this.parts.get(folder) ?? partsFor(folder, { thread, scripts, mocks, allowance });
+    this.parts.set(folder, parts);
+    return parts;
+  }
+
   private flush(): void {
     this.runtime.tidy();
-    // Only a constructor's prelude has no key.
-    for (const call of [...this.runtime.openCalls].reverse())
-      if (call.inputsKey) this.runtime.guarded(() => call.close());
+    for (const call of [...this.runtime.openCalls].reverse()) this.runtime.guarded(() => call.close());
     this.runtime.guarded(() => {
       this.scenario?.releaseCalls();
       for (const folder of this.folders) folder.close();
@@ -168,7 +183,10 @@ class ThreadRecorder implements CallRecorder {
       // An inline map is too large to keep. It is found again in the script's text.
       const isInline = event.sourceMapURL?.startsWith('data:');
       this.parsed.push([file, isInline ? { ...event, sourceMapURL: undefined } : event]);
-      withoutOptimiser(() => this.folders.forEach((folder) => this.probeScript(folder, file, event)));
+      if (this.folders.some((folder) => folder.isTestOrEntry(file.path))) this.testWords.addFile(file.path);
+      this.runtime.breakpoints.withoutOptimiser(() =>
+        this.folders.forEach((folder) => this.probeScript(folder, file, event)),
+      );
     });
   }
 
@@ -183,7 +201,7 @@ class ThreadRecorder implements CallRecorder {
       if (!folder.admits(info.path, mapUrl)) return;
       const text = bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
       taps?.noteScript(text);
-      const probes = folder.catalog.add(info, text, event.sourceMapURL);
+      const probes = this.partsOf(folder).catalog.add(info, text, event.sourceMapURL);
       this.enterRealm(event);
       for (const probe of probes) this.choose(probe);
     } catch (error) {
@@ -218,9 +236,9 @@ class ThreadRecorder implements CallRecorder {
   private choose(probe: Probe): void {
     const target = probe.target!;
     target.chosen = target.folder.scope.takes(target.id);
-    const showsState = target.loweredFields.length > 0 || target.variables.some((variable) => !variable.read);
-    // A test runner loads a file anew for each suite.
-    if ((target.chosen && !target.quota.isSpent) || showsState) this.arm(probe);
+    const { quota, variables, loweredFields } = target;
+    const showsState = !probe.hasShownVariables && variables.length + loweredFields.length > 0;
+    if ((target.chosen && !quota.isSpent) || showsState) this.arm(probe);
     else if (probe.users.size === 0) probe.disarm();
   }
 
@@ -258,8 +276,7 @@ class ThreadRecorder implements CallRecorder {
     onHit = undefined;
     try {
       writeSync(2, `reprise: recording stopped. ${why}\n`);
-      for (const folder of this.folders)
-        folder.notice('stopped', undefined, `The recording stopped early. ${why}`);
+      for (const folder of this.folders) folder.notice('stopped', undefined, stoppedEarly(why));
     } catch {
       // There is nowhere left to say it.
     }

@@ -1,26 +1,17 @@
-import { Context, type Activation } from './calls/context';
-import type { OpenCall } from './calls/open-call';
+import { advance, Context, type Activation } from './calls/context';
+import type { CallThread, OpenCall } from './calls/open-call';
 import { Promises } from './calls/promises';
 import type { PausePolicy } from './link/pause-policy';
 import { Breakpoints } from './probes/breakpoints';
 import type { Budget } from './probes/budget';
 import type { MeteredInspector } from './probes/metered-inspector';
 import type { Probe } from './probes/probe';
-
-// Taken before a test runner's fake timers, or the agent's own taps, replace them.
-export const real = {
-  queueMicrotask,
-  setTimeout,
-  setImmediate,
-  now: Date.now,
-  Date,
-  hrtime: process.hrtime.bigint,
-};
+import { real } from './thread';
 
 const mostExceptions = 300;
 
 /** What the parts of one recording share in a thread. */
-export class Runtime {
+export class Runtime implements CallThread {
   readonly breakpoints: Breakpoints;
   readonly budget: Budget;
   readonly context = new Context((activation) => this.onGone(activation));
@@ -28,9 +19,7 @@ export class Runtime {
   readonly openCalls = new Set<OpenCall>();
   /** The async functions that are probed. */
   readonly asyncProbes = new Set<Probe>();
-  /** The agent's own code is running: whatever it touches is not the program's doing. */
   busy = false;
-  /** Counts the times that the agent has run. */
   turn = 0;
   /** Pauses at exceptions under the outermost call. */
   exceptions = 0;
@@ -73,7 +62,17 @@ export class Runtime {
     return ++this.order;
   }
 
-  /** Runs the agent's code so that no fault in it reaches the program. Undefined if it is running already. */
+  opened(call: OpenCall): void {
+    this.openCalls.add(call);
+    this.updateHooks();
+  }
+
+  closed(call: OpenCall): void {
+    this.openCalls.delete(call);
+    if (this.openCalls.size === 0) this.onCallsOver();
+    this.tidySoon();
+  }
+
   guarded<Result>(work: () => Result): Result | undefined {
     if (this.busy) return undefined;
     this.busy = true;
@@ -138,7 +137,7 @@ export class Runtime {
   noteException(): void {
     if (++this.exceptions <= mostExceptions) return;
     this.watchExceptions(false);
-    for (const activation of this.context.activations) activation.thrown = undefined;
+    for (const activation of this.context.activations) advance(activation, { kind: 'throwForgotten' });
   }
 
   watchExceptions(wanted: boolean): void {

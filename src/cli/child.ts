@@ -17,17 +17,24 @@ function comesFromKeyboard(signal: NodeJS.Signals): boolean {
   return [0, 1, 2].some(isatty);
 }
 
-/** Runs a command on our own stdin, stdout and stderr, and passes signals on to it. */
+/**
+ * Runs a command on our own stdin, stdout and stderr, and passes signals on to it. `byKeyboard` says that
+ * someone stopped it with Ctrl-C, and is waiting at the terminal.
+ */
 export function runCommand(
   [command = '', ...args]: string[],
   env: NodeJS.ProcessEnv,
-): Promise<ChildExit & { started: boolean }> {
+): Promise<ChildExit & { started: boolean; byKeyboard: boolean }> {
   return new Promise((resolve) => {
     const child = spawn(command, args, { stdio: 'inherit', env });
-    const passOn = (signal: NodeJS.Signals): unknown => comesFromKeyboard(signal) || child.kill(signal);
+    let byKeyboard = false;
+    const passOn = (signal: NodeJS.Signals): void => {
+      if (comesFromKeyboard(signal)) byKeyboard = isatty(2);
+      else child.kill(signal);
+    };
     const end = (ending: ChildExit, started: boolean): void => {
       for (const signal of passedOn) process.off(signal, passOn);
-      resolve({ ...ending, started });
+      resolve({ ...ending, started, byKeyboard });
     };
     for (const signal of passedOn) process.on(signal, passOn);
     child.on('exit', (code, signal) => end(signal ? { signal } : { code: code ?? 0 }, true));

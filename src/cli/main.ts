@@ -5,6 +5,7 @@ import { version } from '../../package.json';
 import { codeOf, messageOf } from '../common/errors';
 import { runners } from '../export/export';
 import { limitRanges } from '../store/config-file';
+import { backgroundCommand } from './background';
 import { accept, forget, merge } from './change';
 import type { ChildExit } from './child';
 import { exportCommand } from './export';
@@ -132,6 +133,10 @@ program
   .command('merge')
   .description('resolve git conflicts in traces, keeping the calls of both sides')
   .action(inWorkspace(merge));
+
+program
+  .command(backgroundCommand, { hidden: true })
+  .action(inWorkspace((workspace) => workspace.collectInBackground()));
 
 // `reprise list | head` closes the pipe early, which is no failure.
 for (const stream of [process.stdout, process.stderr]) {

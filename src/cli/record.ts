@@ -1,14 +1,16 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../common/errors';
+import { statOf } from '../common/files';
 import type { Config } from '../model/config';
-import { collect, noteCodeEarly } from '../record/collect';
-import { collectScenarios, type CollectedScenario } from '../record/collect-scenarios';
+import { collect, LeftForLater, noteCodeEarly } from '../record/collect';
+import { collectScenarios, hasRecentSteps, type CollectedScenario } from '../record/collect-scenarios';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainNoCalls } from '../record/no-calls';
 import { scenarioJudge } from '../replay/scenario/collecting';
 import { explainWriteFailure } from '../store/folders';
 import { readRun } from '../store/runs';
+import { collectInBackground } from './background';
 import { runCommand, type ChildExit } from './child';
 import { summarise } from './record-summary';
 import { clearProgress, say, showProgress } from './terminal';
@@ -21,8 +23,12 @@ export interface RecordOptions {
   verbose?: boolean;
 }
 
-/** A server's calls are stored and checked while it runs, before its code is edited. */
-const collectEvery = 10_000;
+/** Calls and steps are checked while the program runs, so that little is left when it ends. */
+const collectEvery = 500;
+/** A server that is in use is left alone for this long, since a check takes a processor from it. */
+const longestWait = 10_000;
+/** How long the prompt may be kept waiting after Ctrl-C. */
+const promptWait = 1300;
 
 function withOptions(workspace: Workspace, { include, exclude = [], maxCalls }: RecordOptions): Config {
   const { config } = workspace;
@@ -32,6 +38,10 @@ function withOptions(workspace: Workspace, { include, exclude = [], maxCalls }: 
     exclude: [...config.exclude, ...workspace.targets(exclude)],
     limits: { ...config.limits, maxCalls: maxCalls ?? config.limits.maxCalls },
   };
+}
+
+async function endsWithin(work: Promise<unknown>, milliseconds: number): Promise<boolean> {
+  return Promise.race([work.then(() => true), sleep(milliseconds, false, { ref: false })]);
 }
 
 export async function record(
@@ -68,13 +78,21 @@ export async function record(
 
   // On a busy machine a worker that starts at once would slow a short program down.
   const isLong = await lasts(1000);
-  if (isLong) workspace.replayer.warm();
+  if (isLong) workspace.replayer.warm(statOf(join(root, 'tsconfig.json')) !== undefined);
   // Before new calls give a renamed function a trace of its own.
   await workspace.followMoves();
-  for (let tries = 0; isLong && tries < 10; tries++)
+  for (let tries = 0; isLong && tries < 10; tries++) {
     if ((await noteCodeEarly(root, recording.run)) || !(await lasts(500))) break;
+  }
   const problems = new Set<string>();
-  while (await lasts(collectEvery)) for (const problem of await store()) problems.add(problem);
+  const storeMeanwhile = async (): Promise<void> => {
+    for (let storedAt = Date.now(); await lasts(collectEvery);) {
+      if (hasRecentSteps(root) && Date.now() - storedAt < longestWait) continue;
+      for (const problem of await store()) problems.add(problem);
+      storedAt = Date.now();
+    }
+  };
+  const storing = storeMeanwhile();
 
   const ending = await running;
   if (!ending.started) {
@@ -87,7 +105,15 @@ export async function record(
   try {
     recording.end();
     showProgress('Replaying the new calls on the unchanged code…');
-    for (const problem of await store()) problems.add(problem);
+    const finishing = storing.then(store);
+    if (ending.byKeyboard && !(await endsWithin(finishing, promptWait))) {
+      interrupted.abort(new LeftForLater());
+      await finishing;
+      clearProgress();
+      collectInBackground(root);
+      return ending;
+    }
+    for (const problem of await finishing) problems.add(problem);
     clearProgress();
     const run = readRun(root, recording.run);
     if (run || problems.size === 0)
@@ -99,8 +125,9 @@ export async function record(
       );
   } catch (error) {
     problems.add(messageOf(error));
+  } finally {
+    process.off('SIGINT', interrupt);
   }
   for (const problem of problems) say(problem, 'red');
-  process.off('SIGINT', interrupt);
   return ending;
 }

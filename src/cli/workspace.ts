@@ -15,6 +15,7 @@ import { explainWriteFailure } from '../store/folders';
 import { listSpools } from '../store/spool-reader';
 import { listTraces } from '../store/store';
 import { countOf } from '../values/print-text';
+import { asBackgroundCollector, waitForBackgroundCollector } from './background';
 import { say, someOf, UsageError } from './terminal';
 
 /** The current folder with its config, and a replayer that starts only if it is used. */
@@ -49,6 +50,16 @@ export class Workspace {
 
   /** Stores what killed or still running recordings left in their spools. */
   async foldSpools(): Promise<void> {
+    await waitForBackgroundCollector(this.root);
+    await this.collectSpools();
+  }
+
+  async collectInBackground(): Promise<number> {
+    await asBackgroundCollector(this.root, () => this.collectSpools());
+    return 0;
+  }
+
+  private async collectSpools(): Promise<void> {
     const steps = await collectScenarios(this.root, scenarioJudge(this.runOptions), true);
     for (const { scenario } of steps.collected.filter(({ isStored }) => isStored)) {
       say(`Picked up the scenario ${scenario.id} from an earlier recording.`);

@@ -21,7 +21,7 @@ export interface Call {
     /** The caller's version when this call was accepted. */
     version?: string;
   };
-  /** It has no `caller`, but workspace code made it: top-level code, or a function that was not being recorded. */
+  /** Workspace code other than its `caller` made it: top-level code, or a function that was not being recorded. */
   inner?: true;
   /** Hash of the inputs alone, which is known as soon as the call begins. */
   inputsKey: string;
@@ -132,6 +132,8 @@ export interface Check {
   constants?: string[];
   /** Indexes into the function's `exits` of the `return` and `throw` statements that the call reached. */
   reached?: number[];
+  /** Hashes of the branches that it was the first call of its function to reach, with spaces between them. */
+  branches?: string;
 }
 
 /** One version of a function's code. */
@@ -204,6 +206,8 @@ export type SpoolRecord =
   | { type: 'file'; file: string; hash: string }
   /** Comes before the first call of that version in the same spool. */
   | { type: 'version'; function: FunctionId; version: Version }
+  /** Its inner calls are no longer recorded, so the check looks for them in the replays of the calls around them. */
+  | { type: 'sampled'; function: FunctionId; version: string }
   | { type: 'call'; function: FunctionId; call: Call }
   | { type: 'step'; step: Step }
   | { type: 'gap'; function: FunctionId; order: number }
@@ -222,4 +226,8 @@ export interface Batch {
   calls: Call[];
   /** `Run.files` of the thread that made them. */
   files: Record<string, string>;
+  /** The functions whose inner calls that thread has stopped recording. */
+  sampled?: Map<FunctionId, Version>;
+  /** The agent did not record these calls. The check found them inside others. */
+  isFromReplay?: boolean;
 }

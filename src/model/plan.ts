@@ -1,3 +1,4 @@
+import type { FunctionId } from './call';
 import type { Limits, SecretRules } from './config';
 
 /** The environment variable that holds the path of a plan's JSON file. */
@@ -22,4 +23,25 @@ export interface WorkspacePlan {
   secrets: SecretRules;
   /** Keys the hashes that replace secrets. It stays on this machine. */
   salt: string;
+}
+
+/** What is stored of one version of a function. */
+export interface StoredCalls {
+  version: string;
+  calls: number;
+  /** How many of them another recorded call made. */
+  innerCalls: number;
+  /** There are several, and none can be replayed. */
+  isUnreplayable: boolean;
+  /** `stampOf` its trace when it was counted. */
+  stamp?: string;
+}
+
+/** What the collector has stored since the code last changed. */
+export interface StoredCounts {
+  /** The run in which these counts began, because it was the first or met edited code. */
+  since: string;
+  /** As `Run.files`. */
+  files: Record<string, string>;
+  functions: Record<FunctionId, StoredCalls>;
 }

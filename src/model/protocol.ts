@@ -28,6 +28,8 @@ export interface Session {
   careful: boolean;
   /** In a check: some of the patches that the new calls made to each module variable. */
   touched: Record<string, Snapshot[]>;
+  /** In a check: the functions whose inner calls are to be collected, each with its version. */
+  sampled: Record<FunctionId, string>;
 }
 
 export interface Task {
@@ -40,7 +42,12 @@ export interface Task {
   objects?: Step['objects'];
   /** JavaScript for other arguments, typed by the user. */
   argsSource?: string;
+  /** As in `Batch`. */
+  isFromReplay?: boolean;
 }
+
+/** A call that a check found inside another. */
+export type InnerCall = Pick<Task, 'function' | 'call'>;
 
 /** In `Task.objects`, stands for an object that is made by `new` without arguments before its first use. */
 export function newInstance(identity: number): number {
@@ -75,7 +82,7 @@ export type Answer =
   /** Holds for the tasks that follow, until the next one. */
   | { type: 'loaded'; loaded: Loaded }
   /** One for each task, in order. `call` is the checked call. */
-  | { type: 'result'; report: CallReport; call?: Call }
+  | { type: 'result'; report: CallReport; call?: Call; inner?: InnerCall[] }
   /** Packages that earlier loads have changed may be at fault, so the task needs a new process. */
   | { type: 'restart' }
   | { type: 'done' };

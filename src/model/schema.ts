@@ -112,6 +112,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
       absent: v.optional(texts),
       packageChance: v.optional(v.literal(true)),
       reached: v.optional(v.array(number)),
+      branches: v.optional(text),
     }),
   ),
   accepted: v.optional(text),
@@ -142,6 +143,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
   }),
   v.object({ type: v.literal('file'), file: text, hash: text }),
   v.object({ type: v.literal('version'), function: functionId, version }),
+  v.object({ type: v.literal('sampled'), function: functionId, version: text }),
   v.object({ type: v.literal('call'), function: functionId, call: callSchema }),
   v.object({
     type: v.literal('step'),

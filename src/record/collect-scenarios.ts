@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { codeOf } from '../common/errors';
 import { statOf } from '../common/files';
 import { ownerOf } from '../common/owner';
+import { Queues } from '../common/queue';
 import { isServer, routeOf, type Scenario, type ScenarioStep } from '../model/scenario';
 import type { ScenarioReport } from '../model/scenario-report';
 import { explainWriteFailure } from '../store/folders';
@@ -32,12 +33,16 @@ export interface CollectedScenario {
 const mostPerCommand = 5;
 const mostPerEntry = 20;
 /** A running server's steps are checked once it has been quiet for a while, and not too often. */
-const quietFor = 3000;
-const checkEvery = 20_000;
+const quietFor = 1500;
+/** The pause after a check, as a multiple of the time that it took. */
+const restFactor = 3;
+const longestRest = 20_000;
 const longestQuiet = 300_000;
 const abandonedAfter = 24 * 3600_000;
 
-const queues = new Map<string, Promise<unknown>>();
+const queues = new Queues<string>();
+/** By spool: when its next check may begin. */
+const restsUntil = new Map<string, number>();
 
 /** A recording that could not be checked has no branches to show, so its routes stand for them. */
 function coverageOf({ coverage, steps }: Scenario): string[] {
@@ -162,6 +167,15 @@ function quietNeededBy(steps: ScenarioStep[]): number {
   return Math.min(2 * Math.max(0, ...durations), longestQuiet);
 }
 
+function ageOf(file: string): number {
+  return Date.now() - (statOf(file)?.mtimeMs ?? 0);
+}
+
+/** Whether a recorded program is starting or serving requests just now. */
+export function hasRecentSteps(root: string): boolean {
+  return listStepSpools(root).some((path) => ageOf(path) < quietFor);
+}
+
 async function collectOne(
   root: string,
   path: string,
@@ -170,9 +184,10 @@ async function collectOne(
 ): Promise<CollectedScenario | undefined> {
   // It holds how much of a running process has been stored.
   const mark = `${path}.stored`;
-  const ageOf = (file: string): number => Date.now() - (statOf(file)?.mtimeMs ?? 0);
   const isGone = ownerOf(basename(path)) === 'gone' || ageOf(path) > abandonedAfter;
-  if (!isGone && !isEager && (ageOf(path) < quietFor || ageOf(mark) < checkEvery)) return undefined;
+  const isDue = ageOf(path) >= quietFor && Date.now() >= (restsUntil.get(path) ?? 0);
+  if (!isGone && !isEager && !isDue) return undefined;
+  const began = Date.now();
   const spooled = readStepSpool(path);
   const isOver = isGone || spooled?.hasEnded === true;
   const steps = spooled?.scenario.steps ?? [];
@@ -183,6 +198,10 @@ async function collectOne(
   const collected = spooled && isNew ? await store(root, spooled, judge) : undefined;
   if (isOver) for (const file of [path, mark]) rmSync(file, { force: true });
   else if (isNew) writeFileSync(mark, progress);
+  // Reading a long spool takes time too, even if it has nothing new.
+  const rest = Math.min(Math.max(quietFor, restFactor * (Date.now() - began)), longestRest);
+  if (isOver) restsUntil.delete(path);
+  else restsUntil.set(path, Date.now() + rest);
   return collected;
 }
 
@@ -195,7 +214,7 @@ export function collectScenarios(
   judge: ScenarioJudge,
   isEager: boolean,
 ): Promise<{ collected: CollectedScenario[]; problems: string[] }> {
-  const result = (queues.get(root) ?? Promise.resolve()).then(async () => {
+  return queues.add(root, async () => {
     const collected: CollectedScenario[] = [];
     const problems: string[] = [];
     for (const path of listStepSpools(root)) {
@@ -212,6 +231,4 @@ export function collectScenarios(
     }
     return { collected, problems };
   });
-  queues.set(root, result);
-  return result;
 }

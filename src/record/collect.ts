@@ -2,28 +2,21 @@ import { codeOf, messageOf } from '../common/errors';
 import { stampOf, statOf } from '../common/files';
 import { yieldToEventLoop } from '../common/pace';
 import { byText } from '../common/paths';
-import type { Batch, Call, FunctionId, Notice } from '../model/call';
+import { Queues } from '../common/queue';
+import type { FunctionId, Notice } from '../model/call';
 import type { Config } from '../model/config';
 import { explainWriteFailure } from '../store/folders';
 import { progressOf, type ChunkEntry } from '../store/journal';
 import { withLock } from '../store/lock';
 import { pruneRuns } from '../store/runs';
 import { addCounts, listSpools, readSpool, type SpoolFile, type SpoolChunk } from '../store/spool-reader';
-import { DamagedTrace, readTrace, tracePath } from '../store/store';
+import { DamagedTrace, tracePath } from '../store/store';
+import { checkRound, type CheckCalls } from './check-round';
 import { noteRecordedCode } from './recorded-code';
-import {
-  arrivalsOf,
-  emptyTrace,
-  isHeld,
-  progressByRun,
-  spareRoom,
-  storeCalls,
-  storeRound,
-  worthChecking,
-} from './round';
+import { arrivalsOf, isHeld, progressByRun, storeCalls, storeRound, type Arrival } from './round';
 
-/** Replays new calls on the code that they were recorded from. See `Replayer.check`. */
-export type CheckCalls = (batches: Batch[]) => Promise<Batch[]>;
+/** Aborting a check with this leaves its calls and steps in their spools. Any other abort stores them unchecked. */
+export class LeftForLater extends Error {}
 
 /** What one `collect` did. Another process may have collected a part of the same run: `readRun` has the whole. */
 export interface Collected {
@@ -46,19 +39,14 @@ export interface Collected {
 const roundBytes = 16_000_000;
 /** Enough of a spool to show that its program has begun to load the workspace. */
 const firstBytes = 20_000;
-const queues = new Map<string, Promise<unknown>>();
+const queues = new Queues<string>();
 /** Spools that wait for a damaged trace, with that trace's state: they are not read again until it changes. */
 const waiting = new Map<string, { trace: string; stamp?: string; problem: string }>();
 
 async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<string>): Promise<SpoolChunk[]> {
-  const spools = [...unread];
-  const progress = await progressByRun(
-    root,
-    spools.map(({ run }) => run),
-  );
   const chunks: SpoolChunk[] = [];
   let budget = roundBytes;
-  for (const spool of spools) {
+  for (const spool of [...unread]) {
     if (budget <= 0) break;
     const wait = waiting.get(spool.path);
     if (wait && stampOf(wait.trace) === wait.stamp) {
@@ -67,7 +55,8 @@ async function readRound(unread: Set<SpoolFile>, root: string, problems: Set<str
     }
     waiting.delete(spool.path);
     try {
-      const chunk = await readSpool(spool, progress.get(spool.run)?.cursors.get(spool.name) ?? 0, budget);
+      const { cursors } = await progressOf(root, spool.run);
+      const chunk = await readSpool(spool, cursors.get(spool.name) ?? 0, budget);
       if (chunk.to > chunk.from || chunk.last) chunks.push(chunk);
       budget -= chunk.to - chunk.from;
       if (!chunk.more) unread.delete(spool);
@@ -114,53 +103,12 @@ export async function noteCodeEarly(root: string, run: string): Promise<boolean>
   }
 }
 
-/** Replaces, in the chunks, each call that is worth it by its checked form. */
-async function checkRound(
-  root: string,
-  config: Config,
-  chunks: SpoolChunk[],
-  check: CheckCalls,
-): Promise<void> {
-  const progress = await progressByRun(
-    root,
-    chunks.map(({ spool }) => spool.run),
-  );
-  const mayBeSpare = spareRoom(progress);
-  const batches: Batch[] = [];
-  for (const [id, arrivals] of await arrivalsOf(chunks, progress, config)) {
-    await yieldToEventLoop();
-    let trace;
-    try {
-      trace = readTrace(root, id) ?? emptyTrace(id);
-    } catch (error) {
-      if (!(error instanceof DamagedTrace)) throw error;
-      const path = tracePath(root, id);
-      const problem = `${error.message} The new calls of ${id} wait in a spool until then.`;
-      for (const chunk of new Set(arrivals.map((arrival) => arrival.chunk))) {
-        if (isHeld(chunk)) waiting.set(chunk.spool.path, { trace: path, stamp: stampOf(path), problem });
-      }
-      continue;
-    }
-    const byChunk = new Map<SpoolChunk, Batch>();
-    const taken = new Set<string>();
-    for (const { call, chunk } of worthChecking(trace, arrivals, mayBeSpare)) {
-      if (taken.has(call.id)) continue;
-      taken.add(call.id);
-      if (!byChunk.has(chunk)) byChunk.set(chunk, { function: id, calls: [], files: chunk.loaded });
-      byChunk.get(chunk)?.calls.push(call);
-    }
-    batches.push(...byChunk.values());
-  }
-  if (batches.length === 0) return;
-  const checked = new Map<string, Call>();
-  for (const batch of await check(batches)) {
-    for (const call of batch.calls) checked.set(`${call.id} ${batch.function}`, call);
-  }
-  for (const spooled of chunks.flatMap(({ calls }) => calls)) {
-    const call = checked.get(`${spooled.call.id} ${spooled.function}`);
-    const { run, order, pid, thread, time, duration, receiver, caller, inner } = spooled.call;
-    // The same call may have come from several threads, and was checked once for all.
-    if (call) spooled.call = { ...call, run, order, pid, thread, time, duration, receiver, caller, inner };
+/** Notes the spools that hold nothing but calls of a damaged trace, so that they are not read until it changes. */
+function waitForTrace(root: string, id: FunctionId, error: DamagedTrace, arrivals: Arrival[]): void {
+  const trace = tracePath(root, id);
+  const problem = `${error.message} The new calls of ${id} wait in a spool until then.`;
+  for (const chunk of new Set(arrivals.map((arrival) => arrival.chunk))) {
+    if (isHeld(chunk)) waiting.set(chunk.spool.path, { trace, stamp: stampOf(trace), problem });
   }
 }
 
@@ -190,18 +138,18 @@ async function collectAlone(root: string, config: Config, check: CheckCalls): Pr
   try {
     // Spools that appear from here on are left to the next call, so that this one ends.
     const unread = new Set(listSpools(root));
-    for (let chunks; (chunks = await readRound(unread, root, problems)).length > 0;) {
-      const read = chunks;
+    for (;;) {
+      const read = await readRound(unread, root, problems);
+      if (read.length === 0) break;
       await noteCode(root, read).catch((error: unknown) => problems.add(explainWriteFailure(error)));
-      await checkRound(root, config, read, check).catch((error: unknown) => {
+      const onDamaged = waitForTrace.bind(undefined, root);
+      await checkRound({ root, config, chunks: read, onDamaged }, check).catch((error: unknown) => {
+        if (error instanceof LeftForLater) throw error;
         if (error instanceof Error && error.name === 'AbortError') return;
         problems.add(`New calls were stored without a replay on the unchanged code: ${messageOf(error)}`);
       });
       await withLock(root, async () => {
-        const progress = await progressByRun(
-          root,
-          read.map(({ spool }) => spool.run),
-        );
+        const progress = await progressByRun(root, read);
         const ours = read.filter(({ spool, from }) => {
           const isOurs =
             (progress.get(spool.run)?.cursors.get(spool.name) ?? 0) === from && statOf(spool.path);
@@ -226,9 +174,7 @@ async function collectAlone(root: string, config: Config, check: CheckCalls): Pr
  * Safe to call at any time and from several processes. It never rejects: see `problems`.
  */
 export function collect(root: string, config: Config, check: CheckCalls): Promise<Collected> {
-  const result = (queues.get(root) ?? Promise.resolve()).then(() => collectAlone(root, config, check));
-  queues.set(root, result);
-  return result;
+  return queues.add(root, () => collectAlone(root, config, check));
 }
 
 /**
@@ -243,7 +189,7 @@ export async function storeUnchecked(root: string, config: Config): Promise<stri
   const birthOf = ({ path }: SpoolFile): number => statOf(path)?.birthtimeMs ?? 0;
   for (const spool of listSpools(root).sort((a, b) => birthOf(a) - birthOf(b))) {
     await withLock(root, async () => {
-      const progress = await progressByRun(root, [spool.run]);
+      const progress = new Map([[spool.run, await progressOf(root, spool.run)]]);
       let next = { to: progress.get(spool.run)?.cursors.get(spool.name) ?? 0, more: true };
       while (next.more) {
         const chunk = await readSpool(spool, next.to, roundBytes);

@@ -8,6 +8,7 @@ import { hasPreload, requireOption } from '../model/node-options';
 import { planVariable, type Plan } from '../model/plan';
 import { makeLocalFolder } from '../store/folders';
 import { saltOf } from '../store/salt';
+import { dropStaleCounts } from './counts';
 
 export interface WorkspaceChoice {
   root: string;
@@ -79,6 +80,7 @@ export function startRecording(options: {
     return plan;
   }
 
+  for (const { root } of options.workspaces) dropStaleCounts(root);
   update(options.workspaces);
   return {
     run,

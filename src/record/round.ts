@@ -4,6 +4,7 @@ import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
 import { onRecordedCode } from '../model/report';
+import { writeCounts } from '../store/counts';
 import { explainWriteFailure } from '../store/folders';
 import {
   appendEntries,
@@ -14,11 +15,12 @@ import {
   type Progress,
   type ChunkEntry,
 } from '../store/journal';
-import { fitTrace, mayImprove, mergeCalls, slotOf, type Incoming, type Merged } from '../store/merge';
-import { openSpool } from '../store/spool';
+import { fitTrace, mergeCalls, slotOf, type Incoming, type Merged } from '../store/merge';
+import { writeWholeSpool } from '../store/spool';
 import { addCounts, type SpoolChunk } from '../store/spool-reader';
 import { DamagedTrace, readTrace } from '../store/store';
 import { writeTraceFile } from '../store/trace-file';
+import { countsFor, countTrace } from './counts';
 
 export interface Arrival extends Incoming {
   chunk: SpoolChunk;
@@ -34,9 +36,10 @@ export function emptyTrace(id: FunctionId): Trace {
   return { id, versions: [], calls: [], history: [] };
 }
 
-export async function progressByRun(root: string, runs: string[]): Promise<Map<string, Progress>> {
+export async function progressByRun(root: string, chunks: SpoolChunk[]): Promise<Map<string, Progress>> {
   const progress = new Map<string, Progress>();
-  for (const run of new Set(runs)) progress.set(run, await progressOf(root, run));
+  for (const run of new Set(chunks.map(({ spool }) => spool.run)))
+    progress.set(run, await progressOf(root, run));
   return progress;
 }
 
@@ -51,7 +54,7 @@ export async function arrivalsOf(
   for (const chunk of chunks) {
     const { run } = chunk.spool;
     const maxCalls = chunk.start?.maxCalls ?? config.limits.maxCalls;
-    for (const { function: id, call, version } of chunk.calls) {
+    for (const { function: id, call, version, isFromReplay } of chunk.calls) {
       const slot = `${slotOf(call)} ${id}`;
       if (!met.has(run + slot)) met.set(run + slot, [...(progress.get(run)?.met.get(slot) ?? [])]);
       if (!arrivals.has(id)) arrivals.set(id, []);
@@ -61,7 +64,8 @@ export async function arrivalsOf(
         maxCalls,
         isSample: chunk.isServer,
         isAfterEdit: chunk.isAfterEdit,
-        ordinal: noteMet(met, run + slot, call.id),
+        isFromReplay,
+        ordinal: isFromReplay ? 1 : noteMet(met, run + slot, call.id),
         chunk,
       });
       await yieldToEventLoop();
@@ -87,24 +91,6 @@ export function spareRoom(
   };
 }
 
-/** The arrivals that may end up in the trace or in a run's log. Checking the others would be wasted. */
-export function worthChecking(
-  trace: Trace,
-  arrivals: Arrival[],
-  mayBeSpare: ReturnType<typeof spareRoom>,
-): Arrival[] {
-  const added = new Set(mergeCalls(trace, arrivals).added);
-  const stored = new Map(trace.calls.map((call) => [call.id, call]));
-  const runsByKey = new Map(trace.calls.map((call) => [call.key, call.run]));
-  return arrivals.filter(({ call, chunk }) => {
-    const twin = stored.get(call.id);
-    if (twin) return mayImprove(twin);
-    // Only a check tells whether another outcome for stored inputs comes from an edited callee.
-    const mayReplace = (runsByKey.get(call.key) ?? call.run) !== call.run;
-    return added.has(call) || mayReplace || mayBeSpare(trace.id, call, chunk.spool.run);
-  });
-}
-
 /** A server's sample takes no call that the check found unstable. One that was not checked must not take its place. */
 function withoutUncheckedSamples(arrivals: Arrival[]): Arrival[] {
   const wasChecked = arrivals.some(({ call }) => call.check);
@@ -114,19 +100,14 @@ function withoutUncheckedSamples(arrivals: Arrival[]): Arrival[] {
 /** Moves calls that can't be stored now into a spool of their own, so that the rest of theirs can go. */
 function hold(root: string, id: FunctionId, arrivals: Arrival[]): void {
   for (const chunk of new Set(arrivals.map((arrival) => arrival.chunk))) {
-    const spool = openSpool(root, chunk.spool.run);
-    try {
-      if (chunk.start) spool.write(chunk.start);
-      for (const [file, hash] of Object.entries(chunk.loaded)) spool.write({ type: 'file', file, hash });
-      const own = arrivals.filter((arrival) => arrival.chunk === chunk);
-      for (const version of new Set(own.map((arrival) => arrival.version))) {
-        if (version) spool.write({ type: 'version', function: id, version });
-      }
-      for (const { call } of own) spool.write({ type: 'call', function: id, call });
-      spool.write({ type: 'end' });
-    } finally {
-      spool.close();
-    }
+    const own = arrivals.filter((arrival) => arrival.chunk === chunk);
+    const versions = new Set(own.flatMap(({ version }) => version ?? []));
+    writeWholeSpool(root, chunk.spool.run, [
+      ...(chunk.start ? [chunk.start] : []),
+      ...Object.entries(chunk.loaded).map(([file, hash]) => ({ type: 'file', file, hash }) as const),
+      ...[...versions].map((version) => ({ type: 'version', function: id, version }) as const),
+      ...own.map(({ call }) => ({ type: 'call', function: id, call }) as const),
+    ]);
   }
 }
 
@@ -143,7 +124,11 @@ function flag(flagged: Flagged[], id: FunctionId, { check }: Call): void {
 
 function entryOf({ spool, to, start, runEvents, calls }: SpoolChunk, progress?: Progress): ChunkEntry {
   const met: ChunkEntry['met'] = {};
-  for (const { function: id, call } of calls) (met[id] ??= []).push([slotOf(call), call.id]);
+  for (const { function: id, call, isFromReplay } of calls) {
+    if (isFromReplay) continue;
+    met[id] ??= [];
+    met[id].push([slotOf(call), call.id]);
+  }
   const { pid = 0, thread = 0 } = start ?? {};
   const entry: ChunkEntry = {
     type: 'stretch',
@@ -211,9 +196,16 @@ export async function storeRound(
   const spares = new Map(chunks.map((chunk): [SpoolChunk, Entry[]] => [chunk, []]));
   const mayBeSpare = spareRoom(progress);
   const untouched = new Set<SpoolChunk>();
+  const counts = countsFor(root, chunks);
 
   function storeFunction(id: FunctionId, arrivals: Arrival[]): void {
     const merged = storeCalls(root, config, id, withoutUncheckedSamples(arrivals), problems);
+    countTrace(
+      root,
+      counts,
+      merged.trace,
+      arrivals.map(({ call }) => call),
+    );
     if (merged.overruled)
       entries.get(arrivals[0]!.chunk)?.notices.push({ kind: 'overruled', subject: id, message: overruled });
     const kept = new Map(merged.trace.calls.map((call) => [call.id, call]));
@@ -250,6 +242,8 @@ export async function storeRound(
     }
     await yieldToEventLoop();
   }
+
+  if (chunks.some(({ calls }) => calls.length > 0)) writeCounts(root, counts);
 
   const started = new Set([...progress].filter(([, { offset }]) => offset > 0).map(([run]) => run));
   for (const [chunk, entry] of entries) {

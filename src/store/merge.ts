@@ -15,6 +15,8 @@ export interface Incoming {
   isSample?: boolean;
   /** Its program was restarted after an edit, within one recording. That is no sign that the user meant the edit. */
   isAfterEdit?: boolean;
+  /** It was found in the replay of another call, and is wanted only for a new branch. */
+  isFromReplay?: boolean;
 }
 
 /** What one function of a server may keep. Its steps check the rest, and its calls differ in every recording. */
@@ -66,6 +68,15 @@ function outdates(call: Call, stored: Call): boolean {
   return behaviourOf(stored) !== behaviourOf(call);
 }
 
+function branchesOf({ check }: Call): string[] {
+  return check?.branches?.split(' ') ?? [];
+}
+
+/** All that sets a call apart from others of its function. */
+function marksOf(call: Call): string[] {
+  return [...call.traits, ...branchesOf(call)];
+}
+
 class Baselines {
   readonly byId = new Map<string, Call>();
   private readonly byKey = new Map<string, Call[]>();
@@ -90,13 +101,28 @@ class Baselines {
     this.count(call, -1);
   }
 
-  /** The latest call that `call` would make redundant, provided that `call` brings an unseen trait. */
+  /** The latest call that `call` would make redundant, provided that `call` brings an unseen trait or branch. */
   redundantBeside(call: Call): Call | undefined {
-    if (call.traits.every((trait) => this.holders(call, trait) > 0)) return undefined;
-    const isCovered = (trait: string): boolean =>
-      this.holders(call, trait) > 1 || call.traits.includes(trait);
+    const marks = new Set(marksOf(call));
+    if ([...marks].every((mark) => this.holders(call, mark) > 0)) return undefined;
+    const isCovered = (mark: string): boolean => this.holders(call, mark) > 1 || marks.has(mark);
     return [...this.byId.values()].findLast(
-      (other) => other.version === call.version && !other.accepted && other.traits.every(isCovered),
+      (other) => other.version === call.version && !other.accepted && marksOf(other).every(isCovered),
+    );
+  }
+
+  reachesNewBranch(call: Call): boolean {
+    return branchesOf(call).some((branch) => this.holders(call, branch) === 0);
+  }
+
+  /** Keeps the call's place in the order. */
+  replace(stored: Call, call: Call): void {
+    this.count(stored, -1);
+    this.count(call, 1);
+    this.byId.set(call.id, call);
+    this.byKey.set(
+      call.key,
+      this.withKey(call.key).map((other) => (other === stored ? call : other)),
     );
   }
 
@@ -105,7 +131,7 @@ class Baselines {
   }
 
   private count(call: Call, change: number): void {
-    for (const trait of new Set(call.traits)) {
+    for (const trait of new Set(marksOf(call))) {
       this.traits.set(`${call.version} ${trait}`, this.holders(call, trait) + change);
     }
   }
@@ -141,7 +167,7 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     if (stored.filter((other) => other.version === call.version || !other.accepted).length < maxCalls)
       return true;
     const redundant = baselines.redundantBeside(call);
-    if (!redundant) return false;
+    if (!redundant) return baselines.reachesNewBranch(call);
     baselines.remove(redundant);
     if (!added.delete(redundant)) displaced.push(redundant);
     return true;
@@ -155,13 +181,21 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     return fits && isWanted && kept.every(({ run }) => run === call.run);
   }
 
+  /** The same call may reach branches that are new since it was stored. */
+  function withNewBranches(stored: Call, call: Call): Call | undefined {
+    if (!stored.check || stored.accepted || !baselines.reachesNewBranch(call)) return undefined;
+    const branches = [...new Set([...branchesOf(stored), ...branchesOf(call)])].join(' ');
+    return { ...stored, check: { ...stored.check, branches } };
+  }
+
   /** False if the call was left out for lack of room. */
   function offer(item: Incoming): boolean {
     const { call, version, ordinal } = item;
     const stored = baselines.byId.get(call.id);
     if (stored) {
-      if (!improves(call, stored)) return true;
-      baselines.byId.set(call.id, call);
+      const better = improves(call, stored) ? call : withNewBranches(stored, call);
+      if (!better) return true;
+      baselines.replace(stored, better);
       changes++;
       return true;
     }
@@ -177,6 +211,7 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
       );
       outdated.forEach(retire);
       if (outdated.length === 0 && ordinal <= baselines.withKey(call.key).length) return true;
+      if (outdated.length === 0 && item.isFromReplay && !baselines.reachesNewBranch(call)) return true;
       if (outdated.length === 0 && item.isSample && !addsToSample(call)) return true;
       if (outdated.length === 0 && !makeRoom(item)) return false;
       history.delete(call.id);
@@ -234,7 +269,8 @@ export function fitTrace(
   if (fits(text)) return { trace: pruned, text, refused: [] };
   const past = pruned.history.filter((call) => !call.accepted);
   const spare = [...past, ...added.toReversed()];
-  let [tooFew, enough] = [0, spare.length];
+  let tooFew = 0;
+  let enough = spare.length;
   while (enough - tooFew > 1) {
     const middle = (tooFew + enough) >> 1;
     if (fits(formatTrace(without(pruned, spare.slice(0, middle))))) enough = middle;

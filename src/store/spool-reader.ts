@@ -14,6 +14,8 @@ export interface SpooledCall {
   function: FunctionId;
   call: Call;
   version?: Version;
+  /** As in `Batch`. */
+  isFromReplay?: boolean;
 }
 
 /** What a chunk of a spool adds to its run's log. */
@@ -40,6 +42,8 @@ export interface SpoolChunk {
   isAfterEdit?: boolean;
   /** Every file that the thread has loaded so far. */
   loaded: Record<string, string>;
+  /** As in `Batch`. */
+  sampled: Map<FunctionId, Version>;
   /** In the order that they began. */
   calls: SpooledCall[];
   runEvents: RunEvents;
@@ -59,6 +63,7 @@ interface Context {
   start?: Start;
   files: Record<string, string>;
   versions: Map<string, Version>;
+  sampled: Map<FunctionId, Version>;
   /** Where each shared snapshot's line lies. The snapshots themselves may be large and many. */
   shared: Map<number, { start: number; end: number }>;
 }
@@ -97,11 +102,17 @@ function take(record: SpoolRecord, context: Context, { calls, runEvents }: Spool
       context.start = record;
       break;
     case 'file':
-      context.files[record.file] = runEvents.files[record.file] = record.hash;
+      context.files[record.file] = record.hash;
+      runEvents.files[record.file] = record.hash;
       break;
     case 'version':
       context.versions.set(`${record.version.id} ${record.function}`, record.version);
       break;
+    case 'sampled': {
+      const version = context.versions.get(`${record.version} ${record.function}`);
+      if (version) context.sampled.set(record.function, version);
+      break;
+    }
     case 'call': {
       const version = context.versions.get(`${record.call.version} ${record.function}`);
       calls.push({ function: record.function, call: record.call, version });
@@ -145,7 +156,14 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   const abandoned = ownerOf(spool.name) === 'gone' || idle > abandonedAfter;
   let known = contexts.get(spool.path);
   if (!known) {
-    known = { offset: 0, ended: false, files: {}, versions: new Map(), shared: new Map() };
+    known = {
+      offset: 0,
+      ended: false,
+      files: {},
+      versions: new Map(),
+      sampled: new Map(),
+      shared: new Map(),
+    };
     contexts.set(spool.path, known);
   }
   const context = known;
@@ -156,6 +174,7 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     last: false,
     more: false,
     loaded: {},
+    sampled: context.sampled,
     calls: [],
     runEvents: nothingYet(),
   };

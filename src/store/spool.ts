@@ -18,6 +18,17 @@ export interface Spool {
 
 const waitingLimit = 16_384;
 
+/** Writes a spool that nothing will be added to. */
+export function writeWholeSpool(root: string, run: string, records: SpoolRecord[]): void {
+  const spool = openSpool(root, run);
+  try {
+    for (const record of records) spool.write(record);
+    spool.write({ type: 'end' });
+  } finally {
+    spool.close();
+  }
+}
+
 /**
  * An append-only file of JSON lines, for one thread. In a call, `state` and `stateAfter` hold numbers: each
  * stands for a snapshot that an earlier line of type `shared` spelled out.
@@ -54,7 +65,8 @@ export function openSpool(root: string, run: string): Spool {
     const numberOf = (snapshot: Snapshot): number => {
       let number = numbers.get(snapshot);
       if (number === undefined) {
-        numbers.set(snapshot, (number = ++count));
+        number = ++count;
+        numbers.set(snapshot, number);
         shared += `${stringify({ type: 'shared', number, snapshot })}\n`;
       }
       return number;
@@ -76,8 +88,7 @@ export function openSpool(root: string, run: string): Spool {
       const target = file();
       const lines = record ? linesOf(record) : '';
       writeAll(target, waiting + lines);
-      if (record?.type === 'start' || record?.type === 'file' || record?.type === 'version')
-        preamble += lines;
+      if (record && ['start', 'file', 'version', 'sampled'].includes(record.type)) preamble += lines;
     } catch (error) {
       // The file may now end in half a line, so nothing more goes into it.
       release();

@@ -68,7 +68,7 @@ test("a server's sample takes no unchecked call in place of the unstable ones", 
   assert.deepEqual(idsIn(app), ['v1-2']);
 });
 
-test('only calls that may be kept are checked, and a failed check loses none', async (t) => {
+test('a stored call is checked once, one that may reach a new branch always, and a failed check loses none', async (t) => {
   const app = workspace(t);
   const caller = { function: 'a.js#g', key: 'k' };
   const calls = [1, 2, 3].map((n) => callOf(n, { caller }));
@@ -88,7 +88,7 @@ test('only calls that may be kept are checked, and a failed check loses none', a
     end(spoolOf(app.root, run, id, calls, 2));
     await fold(app, check);
   }
-  assert.deepEqual(asked, ['v1-1', 'v1-2']);
+  assert.deepEqual(asked, ['v1-1', 'v1-2', 'v1-3', 'v1-3']);
 });
 
 test("a run's log keeps the outermost calls that the quota left out, and only the latest runs are kept", async (t) => {

@@ -17,7 +17,7 @@ test('compiled code is cached for this user alone, and a damaged or unwritable c
   if (process.platform !== 'win32') assert.equal(fs.statSync(folder).mode & 0o777, 0o700);
 
   const entries = fs.readdirSync(folder);
-  assert.equal(entries.length, 2, 'the module and the compiler');
+  assert.equal(entries.length, 3, 'the module for the check, the module for replays, and the compiler');
   for (const name of entries) fs.truncateSync(path.join(folder, name), 100);
   assert.equal(app.replay().totals.same, 1);
 

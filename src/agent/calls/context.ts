@@ -4,6 +4,7 @@ import { executionAsyncId } from 'node:async_hooks';
 import { callSites, functionKey } from '../../edges/stack';
 import type { Returned } from '../probes/evaluate';
 import type { Probe } from '../probes/probe';
+import { nextState, type FrameEvent, type FrameState } from './frame-state';
 import type { OpenEffect } from './open-effect';
 import type { Ending, OpenCall } from './open-call';
 
@@ -18,6 +19,12 @@ export interface Frame {
   asks?: OpenEffect[];
 }
 
+interface Throw {
+  error: unknown;
+  /** The call's state as the exception passed, unless a `finally` block may still change it. */
+  ending?: Ending;
+}
+
 /** A call of a probed function. */
 export interface Activation extends Frame {
   probe: Probe;
@@ -27,25 +34,27 @@ export interface Activation extends Frame {
   /** Where its caller stands. */
   site: string;
   call?: OpenCall;
+  /** It is an inner call that is left to the replay of a call around it. */
+  isPassed?: boolean;
   /** The effects that this very activation answers. */
   answers: OpenEffect[];
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;
   /** The latest result of each place at which it has called a probed function. */
   returned?: Map<string, Returned>;
+  /** How often it has been compared with the real stack. */
   checks?: number;
-  /** It began a `return` whose end V8 doesn't show. */
-  leaving?: boolean;
-  /** The last exception that passed through it. That is its outcome, if it is gone without a `return`. */
-  thrown?: { error: unknown; ending?: Ending };
+  state: FrameState<Throw>;
   /** The result of a method of Node's start-up snapshot, whose exits V8 doesn't show. */
   foreseen?: { result: unknown };
   /** What a constructor has made. */
   instance?: unknown;
   /** Its leading loop runs with the entry's breakpoint off. */
   restoresEntry?: boolean;
-  /** It has no outcome left to show: that was recorded, or its promise will tell. */
-  ended?: boolean;
+}
+
+export function advance(activation: Activation, event: FrameEvent<Throw>): void {
+  activation.state = nextState(activation.state, event);
 }
 
 export function isActivation(frame: Frame | undefined): frame is Activation {

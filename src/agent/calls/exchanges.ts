@@ -1,39 +1,19 @@
 // Adds what drivers hear to the effects of the open calls.
 import net from 'node:net';
-import { isJsonObject, type Json } from '../../common/json';
-import { edgeNamed } from '../../edges/drivers/index';
-import { keyOf, type Edge, type EdgeRecorder, type OpenExchange } from '../../edges/edge';
+import type { Json } from '../../common/json';
+import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
 import { observe } from '../../edges/wrap';
 import type { Exchange } from '../../model/scenario';
 import type { Runtime } from '../runtime';
 import { listeners, type Frame } from './context';
 import type { OpenCall } from './open-call';
-import type { Taps } from './taps';
+import type { Listener } from './listening';
+import { noteSetUp } from './set-ups';
 
-const mostSetUps = 1000;
-/** The latest answer to each question that sets up a connection of this thread. */
-const setUps = new Map<string, Exchange>();
 const unheard: OpenExchange<Json> = { answer() {}, within: (work) => work() };
 
-/** The set-up that a replay of a call's exchanges may ask for, since it opens connections of its own. */
-export function setUpFor(asked: Exchange[]): Exchange[] {
-  const sqlOf = ({ question }: Exchange): Json | undefined =>
-    isJsonObject(question) ? question.sql : undefined;
-  const edges = new Set(asked.map(({ edge }) => edge));
-  const statements = new Set(asked.map(sqlOf));
-  return [...setUps.values()].filter((exchange) => {
-    const { edge, answer } = exchange;
-    if (edge === 'connect')
-      return asked.includes(exchange) || (isJsonObject(answer) && edges.has(String(answer.protocol)));
-    if (!edges.has(edge) || answer === undefined) return false;
-    // What describes a statement is of use only to the calls that run it.
-    const sql = sqlOf(exchange);
-    return typeof sql !== 'string' || statements.has(sql) || edgeNamed(edge)?.roleOf({ sql }) === 'setup';
-  });
-}
-
 export class CallExchanges implements EdgeRecorder {
-  constructor(private readonly taps: Taps) {
+  constructor(private readonly taps: Listener) {
     observe(
       net.Socket.prototype,
       'connect',
@@ -91,13 +71,11 @@ export class CallExchanges implements EdgeRecorder {
 
   private setUp(edge: Edge, question: Json, calls: OpenCall[]): OpenExchange<Json>['answer'] {
     const exchange: Exchange = { edge: edge.name, question };
-    const key = keyOf(edge, question);
-    if (setUps.size < mostSetUps || setUps.has(key)) setUps.set(key, { ...setUps.get(key), ...exchange });
+    const noteAnswer = noteSetUp(edge, exchange);
     const releases = calls.map((call) => call.hold());
     for (const call of calls) call.ownSetUp.push(exchange);
     return (answer) => {
-      exchange.answer = answer;
-      if (setUps.has(key)) setUps.set(key, exchange);
+      noteAnswer(answer);
       this.safely(() => releases.forEach((release) => release()));
     };
   }

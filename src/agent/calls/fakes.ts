@@ -6,9 +6,10 @@ import type { AnyFunction, Reading } from '../../edges/readings';
 import { bytesOf, isObject, ownValue, timeOf } from '../../values/intrinsics';
 import type { Frame } from './context';
 import { ioTaps } from './io-taps';
-import { tapped, type Listener } from './io-wrapper';
+import { tapped } from './io-wrapper';
+import type { Listener, Listening } from './listening';
+import { fakeDates } from './mocks';
 import type { OpenCall } from './open-call';
-import type { Listening, Taps } from './taps';
 
 /** A property that may hold a fake. */
 interface Place {
@@ -16,9 +17,6 @@ interface Place {
   key: string;
   tap(fake: AnyFunction): unknown;
 }
-
-/** The prototypes of the fakes of `Date` that were met. */
-export const fakeDates = new WeakSet<object>();
 
 /** Replay runs the file of a function, so the fakes of an entry file are there again for its own functions. */
 function isAwayFromEntry({ target }: OpenCall): boolean {
@@ -34,7 +32,7 @@ export class Fakes implements Listener {
   private readonly genuine = new WeakSet<object>();
   private readonly covered: (() => void)[] = [];
 
-  constructor(private readonly taps: Taps) {
+  constructor(private readonly taps: Listener) {
     const io = ioTaps()
       .filter(({ owner }) => owner !== globalThis)
       .map(({ owner, key, tap }): Place => ({
@@ -185,12 +183,12 @@ export class Fakes implements Listener {
 }
 
 /** What the workspace or an ordinary package puts there, such as a `fetch` that retries, is put there in replay too. */
-function isFake(fn: object, { scripts, folders, runtime }: Listening): boolean {
-  if (folders.some(({ copying }) => copying.mocks.isOfLibrary(fn))) return true;
+function isFake(fn: object, { scripts, mocks, folders, runtime }: Listening): boolean {
+  if (mocks.isOfLibrary(fn)) return true;
   const handler = types.isProxy(fn) ? runtime.inspector.handlerOf(fn) : undefined;
   const code = isObject(handler) ? (ownValue(handler, 'apply') ?? ownValue(handler, 'construct')) : fn;
   if (typeof code !== 'function' || types.isProxy(code)) return false;
-  if (folders.some(({ copying }) => copying.mocks.isOfLibrary(code))) return true;
+  if (mocks.isOfLibrary(code)) return true;
   const path = scripts.find(code)?.script?.path;
   if (!path || path === __filename || /[\\/]node_modules[\\/]/.test(path)) return false;
   return folders.every((folder) => {

@@ -6,13 +6,13 @@ import { edgeNamed } from '../../edges/drivers/index';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { isIo } from '../../edges/io';
 import type { Ambient, Call, Effect } from '../../model/call';
+import { hashOf, traitsOf } from '../../model/fingerprint';
 import { thisSystem } from '../../model/system';
 import { encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
-import { isNode, isWorkspaceAddress, type Roots, type ValueNode } from '../../values/value';
-import { real } from '../runtime';
-import { setUpFor } from './exchanges';
-import { hashOf, shapeOf } from './fingerprint';
+import { isWorkspaceAddress, type Roots, type ValueNode } from '../../values/value';
+import { real } from '../thread';
+import { setUpFor } from './set-ups';
 import type { Ending, OpenCall } from './open-call';
 
 const { stringify } = JSON;
@@ -76,7 +76,9 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   const traits = traitsOf(inputRoots, ending);
   const heard = open.heard + Object.keys(open.env).length;
 
-  if (quota.offer({ id, inputsKey, traits }, heard, open.size)) {
+  const isInner = open.start.isCovered;
+
+  if (quota.offer({ id, inputsKey, traits, isInner, effects: heard, values: open.size })) {
     if (open.callStandIns.hasTwins)
       open.gaps.add('Some callbacks share their code, so which of them was called is not compared.');
     const state = [...open.state].sort(([a], [b]) => (a.id < b.id ? -1 : 1));
@@ -96,7 +98,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       duration: Math.round(open.duration * 10) / 10,
       ...(isObject(capture.live.this) && { receiver: identityOf(capture.live.this) }),
       ...(open.constructs && { constructs: true }),
-      ...(open.lingers && { lingers: true }),
+      ...(open.life.lingered && { lingers: true }),
       ...(folder.entryFiles.has(target.file) && { entry: true }),
       traits,
       inputs,
@@ -123,7 +125,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     folder.noteVersion(target);
     folder.write({ type: 'call', function: target.id, call });
   }
-  if (open.isOutermost) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
+  if (open.start.isOutermost) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
 }
 
 /** Notes the secrets in a call's exchanges, and gives the set-up that they need. Nothing if it used no driver. */
@@ -143,12 +145,12 @@ function learnExchanges({ target: { folder }, asks, ownSetUp }: OpenCall): Roots
 
 /** Logs an outermost call for the replay of a whole run. Without `id`, the call was not kept, which is a gap. */
 export function spoolStep(
-  { target, capture, order }: OpenCall,
+  { target, parts, capture, order }: OpenCall,
   id: string | undefined,
   result?: unknown,
 ): void {
   if (id === undefined) return target.folder.write({ type: 'gap', function: target.id, order });
-  const { host } = target.folder.copying;
+  const { host } = parts.copying;
   const named = [
     ['this', capture.live.this],
     ['result', result],
@@ -174,16 +176,6 @@ function identityOf(object: object): number {
   return identities.get(object)!;
 }
 
-function traitsOf(inputs: Roots, { kind, exit, outputs }: Ending): string[] {
-  const brief = (text: string) => hashOf(text).slice(0, 6);
-  const args = isNode(inputs.args) ? (inputs.args.items ?? []) : [];
-  const outcome = 'error' in outputs ? outputs.error : outputs.result;
-  return [
-    `in:${brief([inputs.this, ...args].map((value) => shapeOf(value, 2)).join())}`,
-    `out:${brief(`${kind} ${exit} ${shapeOf(outcome, 1)}`)}`,
-  ];
-}
-
 /** Call it once the call's secrets are learned: the random bytes behind a token give it away. */
 function readingsOf({ target: { folder }, readings }: OpenCall): Ambient['readings'] {
   const safe = Object.entries(readings).map(([source, values]) => {
@@ -195,7 +187,10 @@ function readingsOf({ target: { folder }, readings }: OpenCall): Ambient['readin
   return safe.length > 0 ? Object.fromEntries(safe) : undefined;
 }
 
-function ambientOf({ target: { folder }, env: read }: OpenCall, readings: Ambient['readings']): Ambient {
+function ambientOf(
+  { parts: { folder, catalog }, env: read }: OpenCall,
+  readings: Ambient['readings'],
+): Ambient {
   if (!region || region.tz !== env.TZ) {
     const { timeZone: zone, locale } = new DateTimeFormat().resolvedOptions();
     region = { tz: env.TZ, zone: zone ?? env.TZ ?? 'UTC', locale };
@@ -205,7 +200,7 @@ function ambientOf({ target: { folder }, env: read }: OpenCall, readings: Ambien
     const clean = (name: string, text: Text) => text && folder.redactor.named(name, folder.paths.store(text));
     return Object.fromEntries(entries.map(([name, text]) => [name, clean(name, text) as Text]));
   };
-  const items = folder.catalog.members.has('argv')
+  const items = catalog.members.has('argv')
     ? process.argv.slice(2).map((word) => folder.paths.store(String(word)))
     : [];
   const words: ValueNode = { kind: 'array', items };

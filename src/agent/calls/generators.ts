@@ -5,8 +5,9 @@ import { isObject } from '../../values/intrinsics';
 import type { Hit } from '../probes/breakpoints';
 import { unknown } from '../probes/evaluate';
 import type { Probe } from '../probes/probe';
-import { real, type Runtime } from '../runtime';
-import type { Activation } from './context';
+import type { Runtime } from '../runtime';
+import { real } from '../thread';
+import { advance, type Activation } from './context';
 
 export class Generators {
   private readonly running = new Map<Probe, { activation: Activation; objects: object[]; yields: number }>();
@@ -52,7 +53,7 @@ export class Generators {
 
   /** Records the call with the values that it has yielded so far. */
   private close(activation: Activation): void {
-    activation.ended = true;
+    advance(activation, { kind: 'ended' });
     activation.call?.close();
     this.runtime.context.suspended.delete(activation);
   }

@@ -23,7 +23,7 @@ import { onRequestSent, onWritten } from '../../edges/requests';
 import { isObject } from '../../values/intrinsics';
 import { isResponse } from '../../values/web';
 import { tapped, type Heard, type Tap } from './io-wrapper';
-import type { Taps } from './taps';
+import type { Listener } from './listening';
 
 export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
   return [
@@ -35,7 +35,7 @@ export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
   ];
 }
 
-export function tapIo(taps: Taps): void {
+export function tapIo(taps: Listener): void {
   for (const { owner, key, tap } of ioTaps())
     replace(owner, key, tapped(taps, Reflect.get(owner, key) as AnyFunction, key, tap));
 }

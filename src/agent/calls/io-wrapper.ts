@@ -7,7 +7,7 @@ import type { Runtime } from '../runtime';
 import type { OpenEffect } from './open-effect';
 import type { Frame } from './context';
 import type { OpenCall } from './open-call';
-import type { Taps } from './taps';
+import type { Listener } from './listening';
 
 /** An I/O call that some open calls are listening to. */
 export interface Heard {
@@ -28,8 +28,6 @@ export interface Tap {
   before(heard: Heard, args: unknown[]): unknown[] | void;
   after(heard: Heard, result: unknown, args: unknown[]): void;
 }
-
-export type Listener = Pick<Taps, 'active' | 'listening' | 'withCalls'>;
 
 /** `key` is the name that the function goes by. */
 export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): AnyFunction {

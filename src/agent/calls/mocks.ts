@@ -2,19 +2,13 @@
 import { types } from 'node:util';
 import type { Inspector } from '../../values/inspector';
 import { isObject, ownValue, sourceOf } from '../../values/intrinsics';
+import { isMockingCode } from '../probes/mocking-code';
 import type { Scripts } from '../probes/scripts';
 
-const packages =
-  'jest-mock jest-fetch-mock vitest @vitest vitest-fetch-mock tinyspy sinon @sinonjs ' +
-  'nock msw @mswjs fetch-mock @fetch-mock mockdate timekeeper';
-const mockingCode = new RegExp(
-  `[\\\\/]node_modules[\\\\/](${packages.replaceAll(' ', '|')})[\\\\/]|^node:internal/test_runner/mock`,
-);
 const mostMarks = 3;
 
-export function isMockingCode(url: string): boolean {
-  return mockingCode.test(url);
-}
+/** The prototypes of the fakes of `Date` that were met. */
+export const fakeDates = new WeakSet<object>();
 
 export class Mocks {
   private readonly traps = new WeakMap<object, object | undefined>();

@@ -7,16 +7,41 @@ import type { Effect, Outcome } from '../../model/call';
 import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
 import { isObject } from '../../values/intrinsics';
-import type { Copying } from '../../values/snapshot';
+import { snapshot, type Copying } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Probe } from '../probes/probe';
-import type { Target } from '../probes/target';
-import { real, type Runtime } from '../runtime';
-import { OpenEffect } from './open-effect';
-import { spoolCall } from './finished-call';
-import { CallStandIns } from './stand-ins';
+import type { DeclaredVariable, Target } from '../probes/target';
+import { real, type AgentThread } from '../thread';
+import { CallLife, type NextStep } from './call-life';
+import { CallStandIns } from './call-stand-ins';
+import type { FolderParts } from './folder-parts';
+import { OpenEffect, type EffectOwner, type PromiseWatcher } from './open-effect';
 import type { Observation, Variable } from './variables';
+
+/** What a call needs of its thread. */
+export interface CallThread extends AgentThread {
+  readonly promises: PromiseWatcher;
+  readonly asyncProbes: Set<Probe>;
+  nextOrder(): number;
+  opened(call: OpenCall): void;
+  closed(call: OpenCall): void;
+}
+
+export interface CallStart {
+  target: Target;
+  parts: FolderParts;
+  live: LiveInputs;
+  readClosure(): Record<string, unknown> | undefined;
+  /** No probed function is around it, so it is a step of a whole run. */
+  isOutermost: boolean;
+  /** A replay of a call around it runs it too. */
+  isCovered: boolean;
+  /** What the field initialisers of a constructor heard before its body began. */
+  prelude?: OpenCall;
+  /** Spools the finished call. Absent for the call that only listens to field initialisers. */
+  onFinished?(call: OpenCall, ending: Ending): void;
+}
 
 /** How a call ended, copied at that moment. */
 export interface Ending {
@@ -32,7 +57,10 @@ export interface Ending {
 const innerWeight = 2;
 
 /** A call from its entry until it is spooled. */
-export class OpenCall implements Payer {
+export class OpenCall implements Payer, EffectOwner {
+  readonly target: Target;
+  readonly parts: FolderParts;
+  readonly life = new CallLife();
   readonly order: number;
   readonly time = real.now();
   readonly began = real.hrtime();
@@ -56,32 +84,25 @@ export class OpenCall implements Payer {
   madePromise = false;
   /** It has called `fetch` or `http.request`. */
   hasRequestTap = false;
-  lingers = false;
-  isClosed = false;
   ending?: Ending;
   duration = 0;
   inputsKey = '';
   /** Effects and readings so far. */
   heard = 0;
-  private readonly pendingInputs: object[] = [];
+  private readonly pendingInputs = new Set<object>();
   private work = 0;
-  private isDropped = false;
-  private holds = 0;
-  private firmHolds = 0;
   private turns = 0;
   private readonly using = new Set<Probe>();
 
   constructor(
-    private readonly runtime: Runtime,
-    readonly target: Target,
-    live: LiveInputs,
-    private readonly readClosure: () => Record<string, unknown> | undefined,
-    readonly isOutermost: boolean,
-    /** What the field initialisers of a constructor heard before its body began. */
-    prelude?: OpenCall,
+    private readonly thread: CallThread,
+    readonly start: CallStart,
   ) {
-    this.order = runtime.nextOrder();
-    runtime.budget.payer = this;
+    const { target, parts, live, prelude } = start;
+    this.target = target;
+    this.parts = parts;
+    this.order = thread.nextOrder();
+    thread.budget.payer = this;
     if (prelude) {
       for (const [variable, observation] of prelude.state) this.keep(variable, observation);
       Object.assign(this, {
@@ -91,31 +112,27 @@ export class OpenCall implements Payer {
         heard: prelude.heard,
       });
     }
-    const { copying, catalog } = target.folder;
-    this.reach(catalog.reachOf(target).variables);
-    const settlementOf = (promise: object) => {
-      const settlement = runtime.inspector.settlementOf(promise);
-      if (settlement.state === 'pending' && !this.inputsKey) this.pendingInputs.push(promise);
-      return settlement;
-    };
-    const host: Copying = {
-      ...this.metered(copying.host),
-      settlementOf,
-      anchorOf: (value) => this.anchorOf(value),
-    };
-    const adopt: Copying['standIn'] = (value, type, path) => {
-      if (!this.inputsKey && !runtime.budget.admitsStandIns(target.folder.limits)) this.drop();
-      if (this.isDropped) return undefined;
-      const standIn = this.callStandIns.get(value) ?? copying.standIns.describe(value, type, path);
-      const added = standIn && this.callStandIns.add(standIn);
-      if (this.callStandIns.callbacks > runtime.budget.mostCallbacks(target.folder.limits)) this.drop();
-      return added;
-    };
+    // Module variables are costly to copy, so a call that is given up for its inputs should be given up first.
+    if (!thread.budget.admitsStandIns(target.folder.limits))
+      snapshot({ ...live }, { ...this.copyingHost(), standIn: this.adopt });
+    this.reach(parts.catalog.reachOf(target).variables);
     const known: Copying['standIn'] = (value, _type, path) => {
       const standIn = this.callStandIns.get(value);
       return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
     };
-    this.capture = new Capture(host, { adopt, known }, live);
+    this.capture = new Capture(
+      this.copyingHost(),
+      { adopt: this.adopt, known },
+      this.isDropped ? { args: [] } : live,
+    );
+  }
+
+  get isClosed(): boolean {
+    return this.life.isClosed;
+  }
+
+  private get isDropped(): boolean {
+    return this.life.phase === 'dropped';
   }
 
   /** How many values it took to copy the inputs and check the state. */
@@ -126,22 +143,21 @@ export class OpenCall implements Payer {
   }
 
   get isListening(): boolean {
-    return (
-      !this.isClosed && (!this.ending || this.lingers) && this.heard <= this.target.folder.limits.effects
-    );
+    return this.life.isListening && this.heard <= this.target.folder.limits.effects;
   }
 
   pay(work: number): void {
     const { quota, folder } = this.target;
     this.work += work;
-    quota.pay(this.isOutermost ? work : work * innerWeight);
+    quota.pay(this.start.isOutermost ? work : work * innerWeight);
     if (this.work > folder.budget.callShare(folder.limits)) this.drop();
   }
 
   /** Commits to recording the call, which was only copied so far. */
   open(): void {
-    this.runtime.openCalls.add(this);
-    this.runtime.updateHooks();
+    if (this.isClosed) return;
+    this.life.begin();
+    this.thread.opened(this);
     this.useStandIns();
     for (const promise of this.pendingInputs) {
       this.ask({ target: this.capture.paths.get(promise)!, how: 'get' }, [])?.await(promise, false);
@@ -155,24 +171,25 @@ export class OpenCall implements Payer {
     probe.users.add(this);
     try {
       probe.arm();
-      if (probe.isAsync) this.runtime.asyncProbes.add(probe);
+      if (probe.isAsync) this.thread.asyncProbes.add(probe);
     } catch {
       // Replay will find that the recording lacks this function's calls, and say so.
     }
   }
 
   /** Adds module variables that the call turns out to use. */
-  reach(variables: Iterable<Variable>): void {
-    this.runtime.budget.payer = this;
-    for (const variable of variables) {
+  reach(variables: Iterable<DeclaredVariable>): void {
+    this.thread.budget.payer = this;
+    for (const declared of variables) {
       if (this.isDropped) return;
+      const variable = this.parts.variables.of(declared);
       const observation = this.state.has(variable) ? undefined : variable.observe();
       // Another file's name for an object that the call has had all along, and may have changed by now.
       const earlier =
         isObject(observation?.live) && [...this.state.values()].find(({ live }) => live === observation.live);
       if (observation) this.keep(variable, earlier || observation);
     }
-    if (this.runtime.openCalls.has(this)) this.useStandIns();
+    if (this.life.phase !== 'copying') this.useStandIns();
   }
 
   ask(head: OpenEffect['head'], args: unknown[], isCallback = false): OpenEffect | undefined {
@@ -182,16 +199,16 @@ export class OpenCall implements Payer {
       head.how === 'back'
         ? { roots: this.copyAnswer({ args }, index) }
         : this.capture.asked(args, isCallback);
-    const ask = new OpenEffect(this.runtime, this, index, head, asked);
+    const ask = new OpenEffect(this.thread.promises, this, index, head, asked);
     this.asks.push(ask);
     return ask;
   }
 
   askEdge(edge: Edge, question: Json): OpenEffect | undefined {
     if (!this.hear()) return undefined;
-    const roots = { question: valueOfJson(question, this.target.folder.paths.store) };
+    const roots = { question: this.copyJson(question) };
     const ask = new OpenEffect(
-      this.runtime,
+      this.thread.promises,
       this,
       this.asks.length,
       { target: edge.name, how: 'ask' },
@@ -209,6 +226,10 @@ export class OpenCall implements Payer {
     return roots;
   }
 
+  copyJson(json: Json): Value {
+    return valueOfJson(json, this.target.folder.paths.store);
+  }
+
   noteReading(source: string, reading: Reading): void {
     if (this.hear()) (this.readings[source] ??= []).push(reading);
   }
@@ -222,22 +243,18 @@ export class OpenCall implements Payer {
    * A `firm` hold is the agent's own unfinished work, for which an async call waits too.
    */
   hold(firm = false): () => void {
-    this.holds++;
-    if (firm) this.firmHolds++;
-    let held = true;
+    this.life.hold(firm);
+    let isHeld = true;
     return () => {
-      if (!held) return;
-      held = false;
-      this.holds--;
-      if (this.lingers) this.closeWhenQuiet();
-      if (firm && --this.firmHolds === 0 && this.ending && !this.lingers) this.close();
+      if (isHeld) this.take(this.life.release(firm));
+      isHeld = false;
     };
   }
 
   /** Copies the outcome and the state as they are now. The call may yet end another way. */
   endingNow(kind: Outcome['kind'], value?: unknown, exit?: number): Ending {
     const stateAfter: Record<string, Roots> = {};
-    this.runtime.budget.payer = this;
+    this.thread.budget.payer = this;
     if (kind === 'unobserved' || kind === 'pending' || this.isDropped)
       return { kind, outputs: {}, stateAfter };
     const yields: Roots = this.yields ? { yields: { kind: 'array', items: this.yields } } : {};
@@ -249,7 +266,7 @@ export class OpenCall implements Payer {
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
     return {
       kind,
-      outputs: { ...this.capture.outputs(results, this.readClosure()), ...yields },
+      outputs: { ...this.capture.outputs(results, this.start.readClosure()), ...yields },
       stateAfter,
       result: value,
       exit,
@@ -262,60 +279,64 @@ export class OpenCall implements Payer {
   }
 
   await(promise: object, mayBeSettled: boolean): void {
-    this.awaits = true;
+    this.life.awaitPromise();
     const onSettled = (state: 'resolved' | 'rejected', value: unknown) => {
       if (!this.ending) this.end(this.endingNow(state, value));
     };
-    this.runtime.promises.watch(promise, onSettled, mayBeSettled);
+    this.thread.promises.watch(promise, onSettled, mayBeSettled);
   }
-
-  private awaits = false;
 
   end(ending: Ending): void {
     if (this.ending || this.isDropped) return;
     this.ending = ending;
     this.duration = Number(real.hrtime() - this.began) / 1e6;
-    // A function in the callback style does its work after it has returned.
-    this.lingers = !this.awaits && (this.holds > 0 || (this.madePromise && this.callStandIns.size > 0));
-    if (!this.lingers && this.firmHolds === 0) return this.close();
-    if (this.lingers) this.closeWhenQuiet();
-    real.setTimeout(() => this.runtime.guarded(() => this.close()), lingerMilliseconds).unref();
+    this.take(this.life.end(this.madePromise && this.callStandIns.size > 0));
+    if (this.isClosed) return;
+    real.setTimeout(() => this.thread.guarded(() => this.close()), lingerMilliseconds).unref();
   }
 
   /** Spools the call as it stands. */
   close(): void {
     if (this.isClosed) return;
-    this.ending ??= this.endingNow(this.awaits ? 'pending' : this.yields ? 'suspended' : 'unobserved');
-    if (this.isDropped) return;
-    this.discard();
-    spoolCall(this, this.ending);
+    const unfinished = this.yields ? 'suspended' : 'unobserved';
+    this.ending ??= this.endingNow(this.life.phase === 'awaiting' ? 'pending' : unfinished);
+    if (!this.stopListening('closed')) return;
+    this.start.onFinished?.(this, this.ending);
     this.caller = undefined;
   }
 
   /** Stops listening, and spools nothing. */
   discard(): void {
-    if (this.isClosed) return;
-    this.isClosed = true;
-    this.runtime.openCalls.delete(this);
-    if (this.runtime.openCalls.size === 0) this.runtime.onCallsOver();
-    for (const probe of this.using) probe.users.delete(this);
-    this.runtime.tidySoon();
+    this.stopListening('closed');
   }
 
   /** Gives up a call that costs too much. Its probes come off at their next hit. */
   private drop(): void {
-    if (this.isClosed) return;
+    if (!this.stopListening('dropped')) return;
     const { id, folder, quota } = this.target;
-    this.isDropped = true;
-    quota.hasDropped = true;
-    this.discard();
-    folder.noteOverBudget(id);
-    if (this.isOutermost) folder.write({ type: 'gap', function: id, order: this.order });
+    quota.drops++;
+    if (this.start.isCovered) folder.noteSampled(this.target);
+    else folder.noteOverBudget(id);
+    if (this.start.isOutermost) folder.write({ type: 'gap', function: id, order: this.order });
   }
 
-  /** Pays for each value that is copied, and cuts the copy short once the call is given up. */
-  private metered(host: Copying): Copying {
-    const { budget } = this.runtime;
+  private stopListening(phase: 'closed' | 'dropped'): boolean {
+    if (!this.life.close(phase)) return false;
+    for (const probe of this.using) probe.users.delete(this);
+    this.thread.closed(this);
+    return true;
+  }
+
+  private take(step: NextStep): void {
+    if (step === 'close') this.close();
+    if (step !== 'closeWhenQuiet') return;
+    real.setImmediate(() => this.life.isHeld || this.thread.guarded(() => this.close())).unref();
+  }
+
+  /** It pays for each value that is copied, and cuts the copy short once the call is given up. */
+  private copyingHost(): Copying {
+    const { budget, inspector } = this.thread;
+    const { host } = this.parts.copying;
     const pay = (work: number): void => {
       budget.payer = this;
       budget.spend(work);
@@ -330,16 +351,29 @@ export class OpenCall implements Payer {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
+      settlementOf: (promise) => {
+        const settlement = inspector.settlementOf(promise);
+        if (settlement.state === 'pending' && this.life.phase === 'copying') this.pendingInputs.add(promise);
+        return settlement;
+      },
+      anchorOf: (value) => this.anchorOf(value),
     };
   }
+
+  /** Makes a stand-in of a function or a live object that comes from outside the call. */
+  private readonly adopt: NonNullable<Copying['standIn']> = (value, type, path) => {
+    const { budget, limits } = this.target.folder;
+    if (this.life.phase === 'copying' && !budget.admitsStandIns(limits)) this.drop();
+    if (this.isDropped) return undefined;
+    const standIn = this.callStandIns.get(value) ?? this.parts.copying.standIns.describe(value, type, path);
+    const added = standIn && this.callStandIns.add(standIn);
+    if (this.callStandIns.callbacks > budget.mostCallbacks(limits)) this.drop();
+    return added;
+  };
 
   private keep(variable: Variable, observation: Observation): void {
     this.state.set(variable, observation);
     for (const standIn of observation.standIns) this.callStandIns.add(standIn);
-  }
-
-  private closeWhenQuiet(): void {
-    real.setImmediate(() => this.holds === 0 && this.runtime.guarded(() => this.close())).unref();
   }
 
   private hear(): boolean {
@@ -351,10 +385,10 @@ export class OpenCall implements Payer {
 
   private useStandIns(): void {
     if (this.callStandIns.size === 0 || this.isClosed) return;
-    const { budget, catalog, limits } = this.target.folder;
+    const { budget, limits } = this.target.folder;
     // On a tight budget, the methods that only other workspace code names go unheard.
     const probes = this.callStandIns.probes(
-      budget.isTight(limits) ? catalog.reachOf(this.target).names : undefined,
+      budget.isTight(limits) ? this.parts.catalog.reachOf(this.target).names : undefined,
     );
     const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
     const work = shared.length * prices.sharedProbe;

@@ -1,12 +1,27 @@
 import { types } from 'node:util';
 import type { Json } from '../../common/json';
-import { valueOfJson } from '../../edges/effects';
 import type { Effect } from '../../model/call';
 import type { Asked } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
-import type { Roots } from '../../values/value';
-import type { Runtime } from '../runtime';
-import type { OpenCall } from './open-call';
+import type { Roots, Value } from '../../values/value';
+
+export type OnSettled = (state: 'resolved' | 'rejected', value: unknown) => void;
+
+export interface PromiseWatcher {
+  /** With `mayBeSettled`, the promise is read at once. */
+  watch(promise: object, onSettled: OnSettled, mayBeSettled: boolean): void;
+  /** Is told before those that watch the promise already. */
+  watchFirst(promise: object, onSettled: OnSettled): void;
+}
+
+/** What an effect needs of the call that it belongs to. `OpenCall` describes each. */
+export interface EffectOwner {
+  readonly isClosed: boolean;
+  hold(firm?: boolean): () => void;
+  nextTurn(): Effect['turn'];
+  copyAnswer(values: Record<string, unknown>, index: number, asked?: Asked): Roots;
+  copyJson(json: Json): Value;
+}
 
 /** An effect of an open call, from the asking to the answer. */
 export class OpenEffect {
@@ -19,8 +34,8 @@ export class OpenEffect {
   private isFollowing = false;
 
   constructor(
-    private readonly runtime: Runtime,
-    readonly call: OpenCall,
+    private readonly promises: PromiseWatcher,
+    readonly call: EffectOwner,
     readonly index: number,
     readonly head: Pick<Effect, 'target' | 'how' | 'of' | 'arity'>,
     readonly asked: Pick<Asked, 'roots'> & Partial<Asked>,
@@ -38,7 +53,7 @@ export class OpenEffect {
     this.defer();
     const onSettled = (state: 'resolved' | 'rejected', value: unknown) =>
       this.settle(state, state === 'resolved' ? convert(value) : value);
-    this.runtime.promises.watch(promise, onSettled, mayBeSettled);
+    this.promises.watch(promise, onSettled, mayBeSettled);
   }
 
   /** The answer is what this promise settles with, whatever the asked function returns. */
@@ -46,7 +61,7 @@ export class OpenEffect {
     this.isFollowing = true;
     this.defer();
     // It may be the call's own promise, whose end closes the call.
-    this.runtime.promises.watchFirst(promise, (state, value) => this.settle(state, value));
+    this.promises.watchFirst(promise, (state, value) => this.settle(state, value));
   }
 
   /** The answer will come later. */
@@ -61,7 +76,7 @@ export class OpenEffect {
   answerEdge(answer: Json, isPartial: boolean): void {
     if (this.call.isClosed || !this.exchange) return;
     this.exchange.answer = answer;
-    this.answer = { result: valueOfJson(answer, this.call.target.folder.paths.store) };
+    this.answer = { result: this.call.copyJson(answer) };
     this.turn = this.call.nextTurn();
     if (isPartial) return;
     this.outcome = 'resolved';

@@ -2,12 +2,18 @@
 // they add no property that `console.log` would print.
 import { promiseHooks } from 'node:v8';
 import type { Settlement } from '../../values/snapshot';
-import type { Runtime } from '../runtime';
+import type { AgentThread } from '../thread';
 import type { Context, Frame } from './context';
+import type { OnSettled, PromiseWatcher } from './open-effect';
 
-type OnSettled = (state: 'resolved' | 'rejected', value: unknown) => void;
+interface TidyingThread extends AgentThread {
+  /** Some call is open. */
+  readonly isListening: boolean;
+  tidy(): void;
+  tidySoon(): void;
+}
 
-export class Promises {
+export class Promises implements PromiseWatcher {
   /** The promise that the running reaction, or the running `then` of a thenable, will settle. */
   resolving?: object;
   private readonly origins = new WeakMap<object, Frame>();
@@ -20,7 +26,7 @@ export class Promises {
   private stopHooks?: () => void;
 
   constructor(
-    private readonly runtime: Runtime,
+    private readonly runtime: TidyingThread,
     private readonly context: Context,
   ) {}
 
@@ -35,7 +41,9 @@ export class Promises {
       this.inReaction = false;
       this.resolving = undefined;
       context.resume(undefined);
-      const onInit = (promise: object, parent?: object) => (this.newest = parent ? undefined : promise);
+      const onInit = (promise: object, parent?: object): void => {
+        this.newest = parent ? undefined : promise;
+      };
       if (level === 'newest') this.stopHooks = promiseHooks.onInit(onInit) as () => void;
       else this.newest = undefined;
       return;
@@ -80,7 +88,6 @@ export class Promises {
     return promise;
   }
 
-  /** With `mayBeSettled`, the promise is read at once. */
   watch(promise: object, onSettled: OnSettled, mayBeSettled: boolean): void {
     this.watched.set(promise, [...(this.watched.get(promise) ?? []), onSettled]);
     if (mayBeSettled) this.read(promise);

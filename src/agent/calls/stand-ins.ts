@@ -3,12 +3,12 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../../model/capture';
+import type { Inspector } from '../../values/inspector';
 import { chainOf, functionName, isNative, isResolverFunction, ownValue } from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
-import type { Folder } from '../folder';
+import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
-import type { Runtime } from '../runtime';
 import type { Mocks } from './mocks';
 
 /** How a function shows in the probe of its code, which other functions may share. */
@@ -36,8 +36,8 @@ export interface StandIn {
 
 export class StandIns {
   constructor(
-    private readonly folder: Folder,
-    private readonly runtime: Runtime,
+    private readonly catalog: Catalog,
+    private readonly inspector: Inspector,
     private readonly scripts: Scripts,
     private readonly mocks: Mocks,
   ) {}
@@ -84,14 +84,12 @@ export class StandIns {
   probeOf(fn: object): Probe | undefined {
     if (types.isProxy(fn) || isNative(fn)) {
       const target =
-        types.isProxy(fn) || functionName(fn).startsWith('bound ')
-          ? this.runtime.inspector.targetOf(fn)
-          : undefined;
+        types.isProxy(fn) || functionName(fn).startsWith('bound ') ? this.inspector.targetOf(fn) : undefined;
       return typeof target === 'function' ? this.probeOf(target) : undefined;
     }
     const location = this.scripts.find(fn)?.location;
     if (!location) return undefined;
-    const { catalog } = this.folder;
+    const { catalog } = this;
     if (catalog.covers(location)) return catalog.probeAt(location);
     const probe = this.scripts.foreignProbe(fn, location);
     if (probe && !probe.isArmed && this.mocks.isOfLibrary(fn))
@@ -102,14 +100,14 @@ export class StandIns {
   /** A router tells handlers apart by these. */
   private signatureOf(fn: object): string[] {
     return ['length', 'name'].flatMap((key) => {
-      const value = this.folder.catalog.members.has(key) && ownValue(fn, key);
+      const value = this.catalog.members.has(key) && ownValue(fn, key);
       const isPlain = typeof value === 'string' || typeof value === 'number';
       return isPlain && value ? `.${key}=${String(value).replace(/\s/g, '+')}` : [];
     });
   }
 
   private calleeOf(fn: object): Callee | undefined {
-    const { inspector } = this.runtime;
+    const { inspector } = this;
     const trap = this.mocks.trapOf(fn);
     const code = trap ?? fn;
     const probe = this.probeOf(code);
@@ -124,7 +122,7 @@ export class StandIns {
 
   private boundTo(fn: unknown): unknown[] {
     if (typeof fn !== 'function' || types.isProxy(fn) || !isNative(fn)) return [];
-    const { inspector } = this.runtime;
+    const { inspector } = this;
     return [...this.boundTo(inspector.targetOf(fn)), ...inspector.boundArgumentsOf(fn)];
   }
 
@@ -132,7 +130,7 @@ export class StandIns {
   private member(standIn: StandIn, owner: object, name: string): string | undefined {
     // `for await` reads a stream through `read`, and `await` calls `then`.
     const isImplied = name === 'then' || (name === 'read' && owner === Readable.prototype);
-    const isUsed = isImplied || this.folder.catalog.members.has(name);
+    const isUsed = isImplied || this.catalog.members.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
     // Mocks share their code, and only as functions of their own can they be told apart.
@@ -149,94 +147,4 @@ export class StandIns {
     }
     return isMethod ? `${name}()` : name;
   }
-}
-
-/** The stand-ins of one call, and which of them a probed function belongs to. */
-export class CallStandIns {
-  private readonly byObject = new Map<object, StandIn>();
-  private readonly byProbe = new Map<Probe, StandIn[]>();
-  /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */
-  hasTwins = false;
-  /** How many are functions with code of their own. */
-  callbacks = 0;
-
-  /** With `names`, only those of functions and of the methods that have one of the names. */
-  probes(names?: Set<string>): Probe[] {
-    const isWanted = (probe: Probe, { probe: own, methods }: StandIn): boolean =>
-      !names ||
-      own === probe ||
-      methods.get(probe)?.name === 'then' ||
-      names.has(methods.get(probe)?.name ?? '');
-    return [...this.byProbe]
-      .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
-      .map(([probe]) => probe);
-  }
-
-  get size(): number {
-    return this.byObject.size;
-  }
-
-  get(object: object): StandIn | undefined {
-    return this.byObject.get(object);
-  }
-
-  isFunction(probe: Probe): boolean {
-    return this.byProbe.get(probe)?.some((standIn) => standIn.probe === probe) ?? false;
-  }
-
-  add(standIn: StandIn): StandIn {
-    const known = this.byObject.get(standIn.object);
-    if (known) return known;
-    const siblings = (standIn.probe && this.byProbe.get(standIn.probe)) ?? [];
-    const twin = siblings.find(({ callee }) => callee && looksAlike(callee, standIn.callee));
-    // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
-    const isTold =
-      !twin || (/\.[\w$]+$/.test(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
-    const added = isTold
-      ? standIn
-      : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
-    this.hasTwins ||= !isTold;
-    if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
-    this.byObject.set(added.object, added);
-    for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
-      this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
-    }
-    return added;
-  }
-
-  /** What a call of `probe` asks, if it asks anything of these stand-ins. */
-  targetOf(
-    probe: Probe,
-    receiver: () => unknown,
-    isRunning: (callee: Callee) => boolean,
-    [site, caller]: NodeJS.CallSite[],
-  ): { target: string; how: 'call' | 'get'; callee?: Callee } | undefined {
-    const candidates = this.byProbe.get(probe);
-    if (!candidates) return undefined;
-    const functions = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
-    if (functions.length > 0) {
-      const name = functions.length > 1 ? site?.getMethodName() : undefined;
-      const { label, callee } = functions.find((each) => lastStep(each.label) === name) ?? functions[0]!;
-      return { target: label, how: 'call', callee };
-    }
-    const self = receiver();
-    const isArrow = probe.node.type === 'ArrowFunctionExpression';
-    const owner = candidates.find(({ object }) => object === self) ?? (isArrow ? candidates[0] : undefined);
-    const method = owner?.methods.get(probe);
-    const from = caller?.getFileName() ?? '';
-    const isIteration = method?.name === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
-    // The rest of what Node's stream code does to a stream is no doing of the call's.
-    if (from.startsWith('node:internal/streams/') && !isIteration) return undefined;
-    return method && { target: `${owner!.label}.${method.name}`, how: method.how };
-  }
-}
-
-function looksAlike(a: Callee, b: Callee | undefined): boolean {
-  const same = (left: unknown[], right: unknown[]): boolean =>
-    left.length === right.length && left.every((value, at) => Object.is(value, right[at]));
-  return a.probe === b?.probe && same(a.marks, b.marks) && same(a.bound, b.bound);
-}
-
-function lastStep(label: string): string {
-  return label.slice(label.lastIndexOf('.') + 1);
 }

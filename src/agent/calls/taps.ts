@@ -8,26 +8,18 @@ import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../..
 import { tapTemporal } from '../../edges/temporal';
 import { lingerMilliseconds } from '../../model/capture';
 import { isObject, ownValue } from '../../values/intrinsics';
-import type { Folder } from '../folder';
-import type { Scripts } from '../probes/scripts';
-import type { Runtime } from '../runtime';
 import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
 import { CallExchanges } from './exchanges';
 import { Fakes } from './fakes';
 import { tapIo } from './io-taps';
+import type { Listener, Listening } from './listening';
 import type { OpenCall } from './open-call';
 
-export interface Listening {
-  runtime: Runtime;
-  scripts: Scripts;
-  folders: Folder[];
-}
-
-/** The recording that the taps report to. */
-export class Taps {
-  listening?: Listening;
+export class Taps implements Listener {
+  /** The recording that the taps report to. */
+  listening: Listening | undefined;
   readonly fakes: Fakes;
   /** It hears of time, chance and the environment through the same taps as calls do. */
   private readonly scenario?: ScenarioRecorder;
@@ -61,7 +53,6 @@ export class Taps {
     return this.listening !== undefined && this.listening.runtime.active;
   }
 
-  /** Runs `work` as the agent, if the running code belongs to any call. */
   withCalls<Result>(
     work: (calls: OpenCall[], frame: Frame, listening: Listening) => Result,
   ): Result | undefined {

@@ -7,16 +7,13 @@ import { echoes, type Hit } from '../probes/breakpoints';
 import { prices } from '../probes/budget';
 import { unknown, type Formula, type Returned } from '../probes/evaluate';
 import { receiverIndex, type Exit, type Probe, type ProbeListener } from '../probes/probe';
+import type { Retiring } from '../probes/retiring';
 import type { Runtime } from '../runtime';
-import { isActivation, type Activation } from './context';
+import { advance, isActivation, type Activation } from './context';
 import { attempt, noteNewTarget, type Entries } from './entries';
+import { isReturning } from './frame-state';
 import { Generators } from './generators';
 
-/** Useless hits after which a probe comes off: one that nothing waits for, and one that an open call still needs. */
-const idleLimit = 10;
-const neededIdleLimit = 3000;
-/** The same for a chosen function's own probe, in a program that may time out. */
-const timedIdleLimit = 300;
 /** Turns of a leading loop after which it runs without the entry's breakpoint. */
 const loopLimit = 40;
 /** A pause describes every frame on the stack. Below this many, an outcome is cheaper to derive. */
@@ -24,13 +21,14 @@ const deepestPause = 300;
 
 export class Tracker implements ProbeListener {
   entries!: Entries;
-  /** Called when a chosen function's probe comes off for its quota. */
-  onRetired: (probe: Probe) => void = () => {};
   /** What to do in the pause that a condition has just asked for. */
   private onPause?: (frame: Debugger.CallFrame) => void;
   private readonly generators: Generators;
 
-  constructor(private readonly runtime: Runtime) {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly retiring: Retiring,
+  ) {
     this.generators = new Generators(runtime);
     runtime.onGone = (activation) => this.gone(activation);
   }
@@ -52,8 +50,7 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
-    const isUnheard = !probe.target && activation.owningCalls.length + activation.answers.length === 0;
-    if (isUnheard && runtime.pausePolicy.exceptions() !== 'user') return false;
+    if (isOfNoInterest(activation) && runtime.pausePolicy.exceptions() !== 'user') return false;
     const result =
       probe.sole && !activation.call?.constructs
         ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
@@ -70,7 +67,7 @@ export class Tracker implements ProbeListener {
       promises.assign(promise, activation);
       const mayBeSettled = probe.exitAtEntry !== undefined;
       for (const each of [activation.call, ...activation.answers]) each?.await(promise, mayBeSettled);
-      activation.ended = true;
+      advance(activation, { kind: 'ended' });
     } else if (probe.node.generator || probe.target?.loweredGenerator) this.generators.begin(activation, hit);
     else runtime.watchExceptions(true);
 
@@ -78,7 +75,7 @@ export class Tracker implements ProbeListener {
     else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
     // Replay can derive the outcome of a call whose throw was muted, but not the answer of a callback.
     const mustSee = probe.pausesAtEntry || (activation.answers.length > 0 && probe.opensWithEffect);
-    return this.unmute(probe, probe.opening.statement, hit, mustSee && !activation.ended);
+    return this.unmute(probe, probe.opening.statement, hit, mustSee && activation.state.kind !== 'ended');
   }
 
   exit(probe: Probe, exit: Exit, hit: Hit): boolean {
@@ -89,9 +86,8 @@ export class Tracker implements ProbeListener {
     promises.flush();
     context.current(hit.frames);
     const activation = this.activationAt(probe, hit) ?? this.generators.of(probe);
-    const isWanted = activation && !activation.ended && (activation.call || activation.answers.length > 0);
-    if (activation && exit.kind === 'deferred')
-      Object.assign(activation, { leaving: true, thrown: undefined });
+    const isWanted = activation && activation.state.kind !== 'ended' && isRecorded(activation);
+    if (activation && exit.kind === 'deferred') advance(activation, { kind: 'returnBegan' });
     // The entry's condition has other expressions than the exit's formula needs.
     const formula = isAtEntry && exit.formula?.names.length ? undefined : exit.formula;
     const isEvaluated = exit.kind === 'return' && !exit.mayRepeat;
@@ -99,7 +95,8 @@ export class Tracker implements ProbeListener {
       formula ? valueOf(formula, hit, 0, isEvaluated ? returned?.values() : []) : unknown;
     if (!isWanted) {
       if (activation && exit.kind === 'return') {
-        if (!activation.ended && !activation.leaving) this.handBack(activation, resultOf(activation));
+        const { state } = activation;
+        if (state.kind !== 'ended' && !isReturning(state)) this.handBack(activation, resultOf(activation));
         this.finish(activation);
       }
       this.staysOn(probe, hit);
@@ -111,7 +108,7 @@ export class Tracker implements ProbeListener {
       activation.instance = attempt(hit, isAtEntry ? receiverIndex : (exit.formula?.names.length ?? 0));
     }
     if (exit.kind === 'yield') this.generators.yielded(activation, value);
-    else if (exit.kind === 'deferred' ? exit.beforeFinally : activation.leaving) return false;
+    else if (exit.kind === 'deferred' ? exit.beforeFinally : isReturning(activation.state)) return false;
     else if (value !== unknown) this.returned(activation, value, exit);
     else if (exit.kind === 'return') return this.pauseForValue(activation, exit);
     return exit.kind !== 'return' && value === unknown && this.unmute(probe, exit.node, hit, false);
@@ -170,10 +167,16 @@ export class Tracker implements ProbeListener {
       return isResumed || (!promise && this.runtime.asyncProbes.has(probe));
     }
     if (this.generators.isResuming(probe, hit)) return true;
-    if (!earlier || earlier.leaving || probe.code.builtIn || earlier.site !== positionKey(hit.frames[1]))
+    if (
+      !earlier ||
+      isReturning(earlier.state) ||
+      probe.code.builtIn ||
+      earlier.site !== positionKey(hit.frames[1])
+    )
       return false;
-    if (probe.opening.loops) return !earlier.thrown || probe.body.catches;
-    return echoes && this.runtime.seesThrows && !earlier.thrown && !probe.node.generator;
+    const hasThrown = earlier.state.kind === 'throwing';
+    if (probe.opening.loops) return !hasThrown || probe.body.catches;
+    return echoes && this.runtime.seesThrows && !hasThrown && !probe.node.generator;
   }
 
   private again(probe: Probe, hit: Hit, activation: Activation | undefined): boolean {
@@ -189,19 +192,11 @@ export class Tracker implements ProbeListener {
 
   /** Takes a probe off once it costs more than it brings. */
   private staysOn(probe: Probe, hit: Hit, activation?: Activation): boolean {
-    if (activation?.call || activation?.answers.length) return true;
-    const { target, isTaking } = probe;
-    if (isTaking && activation) return true;
-    const { isTimed } = this.runtime.budget;
-    const neededLimit = isTimed && target?.chosen ? timedIdleLimit : neededIdleLimit;
-    const limit = probe.users.size > 0 || isTaking ? neededLimit : target ? 0 : idleLimit;
-    // Each hit reads the whole stack.
-    probe.idleHits += 1 + (hit.frames.length >> 5);
-    if (probe.idleHits <= limit) return true;
-    probe.disarm();
+    if (activation && isRecorded(activation)) return true;
+    if (activation && probe.isTaking && !activation.isPassed) return true;
+    if (this.retiring.staysOn(probe, hit.frames.length, activation?.isPassed ?? false)) return true;
     this.runtime.asyncProbes.delete(probe);
     this.runtime.tidySoon();
-    if (target?.chosen) this.onRetired(probe);
     return false;
   }
 
@@ -238,7 +233,7 @@ export class Tracker implements ProbeListener {
     if (isNear && this.pause(activation.probe, exit.node, read)) return true;
     const target = isNear ? activation.call?.target : undefined;
     target?.folder.write({ type: 'skipped', function: target.id });
-    Object.assign(activation, { leaving: true, thrown: undefined });
+    advance(activation, { kind: 'returnBegan' });
     this.runtime.context.drop(activation);
     return false;
   }
@@ -264,7 +259,7 @@ export class Tracker implements ProbeListener {
   }
 
   private finish(activation: Activation): void {
-    activation.ended = true;
+    advance(activation, { kind: 'ended' });
     this.runtime.context.drop(activation);
     this.generators.end(activation);
   }
@@ -281,12 +276,10 @@ export class Tracker implements ProbeListener {
     const position = `${top.location.lineNumber}:${top.location.columnNumber}`;
     let certainAt = isThrow ? sites.length - sites.findIndex((site) => positionKey(site) === position) : -1;
     for (const activation of context.activations.reverse()) {
-      if (activation.ended) break;
+      if (activation.state.kind === 'ended') break;
       const { call, probe, depth } = activation;
-      activation.thrown = {
-        error,
-        ending: probe.body.hasFinally ? undefined : call?.endingNow('threw', error),
-      };
+      const ending = probe.body.hasFinally ? undefined : call?.endingNow('threw', error);
+      advance(activation, { kind: 'threw', thrown: { error, ending } });
       // With nothing in between that could catch it, the call is over: spool it before the program can die.
       if (depth !== certainAt || probe.body.catches) continue;
       this.gone(activation);
@@ -296,24 +289,39 @@ export class Tracker implements ProbeListener {
 
   /** A frame has left the stack with no `return` seen, or has yielded. */
   private gone(activation: Activation): void {
-    const { call, answers, probe, thrown } = activation;
+    const { call, answers, probe, state, foreseen } = activation;
     if (activation.restoresEntry && probe.hasExits) probe.arm();
-    if (activation.ended) return;
-    if (this.generators.of(probe) === activation && !(thrown && !probe.body.catches)) {
-      activation.thrown = undefined;
+    if (probe.target && this.runtime.context.isEmpty) this.retiring.outermostEnded();
+    if (state.kind === 'ended') return;
+    const thrown = state.kind === 'throwing' ? state.thrown : undefined;
+    const mayHaveYielded = this.generators.of(probe) === activation && (!thrown || probe.body.catches);
+    if (mayHaveYielded) {
+      advance(activation, { kind: 'throwForgotten' });
       if (call) this.runtime.context.suspended.add(activation);
       return;
     }
-    activation.ended = true;
+    advance(activation, { kind: 'ended' });
     this.generators.end(activation);
     if (!thrown) {
-      for (const ask of activation.foreseen ? answers : []) ask.returned(activation.foreseen!.result);
-      probe.pausesAtEntry ||= !activation.leaving && probe.isArmed;
+      if (foreseen) for (const ask of answers) ask.returned(foreseen.result);
+      probe.pausesAtEntry ||= !isReturning(state) && probe.isArmed;
       return call?.end(call.endingNow('unobserved'));
     }
     call?.end(thrown.ending ?? call.endingNow('threw', thrown.error));
     for (const ask of answers) ask.settle('threw', thrown.error);
   }
+}
+
+function isRecorded({ call, answers }: Activation): boolean {
+  return call !== undefined || answers.length > 0;
+}
+
+/** Whether nothing would be learned from following a frame to its end. */
+function isOfNoInterest({ probe, isPassed, owningCalls, answers }: Activation): boolean {
+  if (answers.length > 0) return false;
+  // The `yield`s of a generator that is not followed would be taken for those of one that is.
+  if (isPassed) return !probe.node.generator && !probe.hasExits;
+  return !probe.target && owningCalls.length === 0;
 }
 
 function valueOf(formula: Formula, hit: Hit, firstIndex: number, returned: Iterable<Returned> = []): unknown {

@@ -1,4 +1,5 @@
 import { checkpointOf, copyVariable, variableValues } from '../../model/capture';
+import { hashOf } from '../../model/fingerprint';
 import type { Checkpoint } from '../../values/checkpoint';
 import { encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
@@ -6,34 +7,57 @@ import { isUnchanged, patchOf } from '../../values/patch';
 import { isNode, type Snapshot, type Value } from '../../values/value';
 import type { Folder } from '../folder';
 import { prices } from '../probes/budget';
-import { hashOf } from './fingerprint';
+import type { DeclaredVariable } from '../probes/target';
+import type { AgentThread } from '../thread';
+import type { Mocks } from './mocks';
 import type { StandIn } from './stand-ins';
+import type { CopiedVariable, VariableCopying } from './variable-copying';
 
 /** A module variable at one time. Calls share it for as long as the variable stays the same. */
-export interface Observation {
-  live: unknown;
+export interface Observation extends CopiedVariable {
   value: Value;
   snapshot: Snapshot;
   /** The `Redactor.generation` that the snapshot was made in. */
   generation: number;
   hash: string;
-  paths: Map<object | symbol, string>;
-  standIns: StandIn[];
   /** Sentences on the parts that were left out. */
   gaps: string[];
   watch: ObjectWatch;
 }
 
 /** Tells whether some objects have changed. Variables that import one object share it. */
-export interface ObjectWatch {
+interface ObjectWatch {
   checkpoint: Checkpoint;
-  /** The `Runtime.turn` in which they were last found unchanged. The program does not run within a turn. */
+  /** The `AgentThread.turn` in which they were last found unchanged. */
   intactAt: number;
 }
 
-export class Variable {
+/** The module variables of one workspace folder. */
+export class Variables {
+  readonly watches = new WeakMap<object, ObjectWatch>();
+  private readonly known = new Map<DeclaredVariable, Variable>();
+
+  constructor(
+    readonly folder: Folder,
+    readonly thread: AgentThread,
+    readonly copying: VariableCopying,
+    readonly mocks: Mocks,
+  ) {}
+
+  of(declared: DeclaredVariable): Variable {
+    const variable = this.known.get(declared) ?? new Variable(declared, this);
+    this.known.set(declared, variable);
+    return variable;
+  }
+}
+
+export class Variable implements DeclaredVariable {
+  readonly id: string;
+  readonly file: string;
+  readonly reassigned: boolean;
+  readonly origin: DeclaredVariable['origin'];
   /** Known once a function that refers to the variable has run: only there can a condition see it. */
-  read?: () => unknown;
+  private read?: () => unknown;
   private readIn?: object;
   private fixed?: { live: unknown };
   private firstHash?: string;
@@ -42,13 +66,14 @@ export class Variable {
   private stateless?: { live: unknown };
 
   constructor(
-    readonly id: string,
-    readonly file: string,
-    readonly reassigned: boolean,
-    /** Where its value is from. An import of a package is state only while a test has mocked it. */
-    readonly origin: 'own' | 'workspace' | 'package',
-    private readonly folder: Folder,
-  ) {}
+    declared: DeclaredVariable,
+    private readonly all: Variables,
+  ) {
+    this.id = declared.id;
+    this.file = declared.file;
+    this.reassigned = declared.reassigned;
+    this.origin = declared.origin;
+  }
 
   /** It is neither assigned to nor imported, so it holds one value for good. */
   private get isFixed(): boolean {
@@ -57,13 +82,16 @@ export class Variable {
 
   /** A module that is loaded again has new variables, and `script` is another. */
   showIn(script: object, read: () => unknown): void {
-    if (script !== this.readIn) [this.readIn, this.read, this.fixed] = [script, read, undefined];
+    if (script === this.readIn) return;
+    this.readIn = script;
+    this.read = read;
+    this.fixed = undefined;
   }
 
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */
   observe(): Observation | undefined {
-    if (!this.read || (this.stateless && !this.folder.copying.mayBeMocked(this))) return undefined;
-    const { mocks } = this.folder.copying;
+    if (!this.read || (this.stateless && !this.all.copying.mayBeMocked(this))) return undefined;
+    const { mocks } = this.all;
     let live: unknown;
     try {
       live = this.fixed ? this.fixed.live : this.read();
@@ -86,7 +114,7 @@ export class Variable {
       isNode(value) &&
       gaps.length === 0 &&
       (value.kind === 'reference' || isUnchanged(value));
-    if (this.firstHash === undefined && !this.reassigned) this.folder.copying.claim(this, observation);
+    if (this.firstHash === undefined && !this.reassigned) this.all.copying.claim(this, observation);
     this.firstHash ??= observation.hash;
     this.stateless = isStateless ? { live } : undefined;
     if (isStateless) return undefined;
@@ -115,7 +143,7 @@ export class Variable {
 
   /** What was observed, without the secrets that have been learned since. */
   stored(observation: Observation): Snapshot {
-    const { redactor } = this.folder;
+    const { redactor } = this.all.folder;
     if (observation.generation !== redactor.generation) {
       observation.value = redactor.apply({ [this.id]: observation.value })[this.id];
       observation.snapshot = encode({ value: observation.value });
@@ -127,9 +155,9 @@ export class Variable {
   private copy(live: unknown): Observation {
     const standIns: StandIn[] = [];
     const gaps: string[] = [];
-    const host = this.folder.copying.forVariable(this, live, standIns, gaps);
+    const host = this.all.copying.hostFor(this, live, standIns, gaps);
     const copied = copyVariable(this.id, live, host, this.spiedKeys(live));
-    this.folder.budget.spend(copied.copier.size * prices.value);
+    this.all.thread.budget.spend(copied.copier.size * prices.variableValue);
     let { value } = copied;
     let objects = copied.copier.copied.filter(
       (object) => !standIns.some((standIn) => standIn.object === object),
@@ -138,17 +166,18 @@ export class Variable {
       gaps.push(
         `${this.id} has more than ${variableValues} values, so replay starts from its value at load.`,
       );
-      [value, objects] = [{ kind: 'asLoaded' }, []];
+      value = { kind: 'asLoaded' };
+      objects = [];
     }
-    const { redactor } = this.folder;
+    const { redactor } = this.all.folder;
     const named = { [this.id]: value };
     redactor.learn(named);
     value = redactor.apply(named)[this.id];
     const snapshot = encode({ value });
-    const { watches } = this.folder.catalog;
+    const { watches } = this.all;
     let watch = isObject(live) ? watches.get(live) : undefined;
     if (!watch || watch.checkpoint.size !== objects.length || !this.isIntact(watch)) {
-      watch = { checkpoint: checkpointOf(objects, host), intactAt: this.folder.turn };
+      watch = { checkpoint: checkpointOf(objects, host), intactAt: this.all.thread.turn };
       if (isObject(live)) watches.set(live, watch);
     }
     return {
@@ -166,16 +195,16 @@ export class Variable {
 
   /** The static methods of a class that a test spies on. */
   private spiedKeys(live: unknown): string[] {
-    const { mocks } = this.folder.copying;
+    const { mocks } = this.all;
     return typeof live === 'function' && this.origin !== 'package' && !mocks.has(live)
       ? mocks.keysIn(live)
       : [];
   }
 
   private isIntact(watch: ObjectWatch): boolean {
-    const { turn } = this.folder;
+    const { turn } = this.all.thread;
     if (watch.intactAt === turn) return true;
-    this.folder.budget.spend(watch.checkpoint.size * prices.check);
+    this.all.thread.budget.spend(watch.checkpoint.size * prices.check);
     if (watch.checkpoint.isIntact()) watch.intactAt = turn;
     return watch.intactAt === turn;
   }

@@ -2,6 +2,7 @@ import type { Debugger } from 'node:inspector';
 import { asEvaluation } from '../../common/evaluations';
 import { callSites, positionKey } from '../../edges/stack';
 import { agentGlobal, type Inspector } from '../../values/inspector';
+import { Optimiser } from './optimiser';
 
 /** One evaluation of a probe's condition. */
 export interface Hit {
@@ -30,7 +31,24 @@ export class Breakpoints {
   private readonly handlers = new Map<number, { onHit: OnHit; position?: string }>();
   private count = 0;
 
-  constructor(private readonly inspector: Inspector) {}
+  private readonly optimiser: Optimiser;
+
+  constructor(private readonly inspector: Inspector) {
+    this.optimiser = new Optimiser(inspector);
+  }
+
+  /** Work that sets many breakpoints is far quicker inside this. */
+  withoutOptimiser(work: () => void): void {
+    this.optimiser.hold(work);
+  }
+
+  /** A function's first breakpoint must be set inside this. */
+  whileOptimiserIsIdle(work: () => void): void {
+    this.optimiser.hold(() => {
+      this.optimiser.makeIdle();
+      work();
+    });
+  }
 
   /** `first` is code that the condition starts with. */
   set(location: Debugger.Location, expressions: string[], onHit: OnHit, first = ''): Required<Breakpoint> {

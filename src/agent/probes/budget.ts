@@ -18,6 +18,8 @@ export const prices = {
   warmProbe: 15_000,
   /** An object or a string that is copied, searched for secrets and encoded. */
   value: 12,
+  /** One in a module variable is also hashed, watched, and compared with its earlier copy. */
+  variableValue: 30,
   character: 0.02,
   /** An object that is compared with its copy. */
   check: 0.5,
@@ -26,21 +28,29 @@ export const prices = {
 interface Bounds {
   /** No function is limited until the thread has done this much. */
   free: number;
+  /** When the free work is used up, one function may have had this part of it. */
+  firstShare: number;
   call: number;
+  /** What a call may cost however little is left, so that a function which first runs late still gets one. */
+  leastCall: number;
   turn: number;
   /** Distinct functions without an address in one call's inputs. More make an object of a framework. */
   callbacks: number;
 }
 
-const untimed: Bounds = { free: 10_000_000, call: 5_000_000, turn: Infinity, callbacks: Infinity };
-const timed: Bounds = { free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
+const untimed: Bounds = {
+  free: 10_000_000,
+  firstShare: 1 / 20,
+  call: 5_000_000,
+  leastCall: 25_000,
+  turn: Infinity,
+  callbacks: Infinity,
+};
+const timed: Bounds = { ...untimed, free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
 /** A server's requests are judged by its scenario, so its calls are only a sample. */
-const serving: Bounds = { ...timed, free: 400_000 };
-
-/** When the free work is used up, one function may have had this part of it. */
-const firstShare = 1 / 20;
-/** What a call may cost however little is left, so that a function which first runs late still gets one. */
-const leastCall = 25_000;
+const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
+/** A server with more functions than this gets far less free work. Its steps are what judges it. */
+const smallServer = 30;
 
 const { nodeTiming } = performance;
 const activeResources = process.getActiveResourcesInfo.bind(process);
@@ -57,6 +67,8 @@ export class Budget {
   isServing = false;
   /** Something in the program may time out. A test runner times even a test that sets no timer. */
   isTimed = process.env.NODE_TEST_CONTEXT !== undefined;
+  /** How many workspace functions have loaded. */
+  functions = 0;
   private spent = 0;
   private turn = { number: -1, spentBefore: 0 };
 
@@ -76,17 +88,21 @@ export class Budget {
 
   /** The free work is used up. */
   isTight(limits: Limits): boolean {
-    return this.spent > this.bounds.free * scaleOf(limits);
+    return this.spent > this.freeWork(limits);
   }
 
   /** What one function may cost. It shrinks as the thread spends, so the total grows with the root of their number. */
   functionShare(limits: Limits): number {
-    const free = this.bounds.free * scaleOf(limits);
-    return this.spent > free ? (free * free * firstShare) / this.spent : Infinity;
+    const free = this.freeWork(limits);
+    if (this.spent <= free) return Infinity;
+    const share = (free * free * this.bounds.firstShare) / this.spent;
+    return this.isServing ? Math.max(share, serving.leastCall) : share;
   }
 
   callShare(limits: Limits): number {
-    return Math.min(this.bounds.call * scaleOf(limits), Math.max(leastCall, this.functionShare(limits)));
+    const { call, leastCall } = this.bounds;
+    const most = Math.min(call * scaleOf(limits), this.freeWork(limits));
+    return Math.min(most, Math.max(leastCall, this.functionShare(limits)));
   }
 
   /** A server's handlers are costly to record, and its steps judge them. */
@@ -96,6 +112,11 @@ export class Budget {
 
   mostCallbacks(limits: Limits): number {
     return this.bounds.callbacks * scaleOf(limits);
+  }
+
+  private freeWork(limits: Limits): number {
+    const part = this.isServing ? Math.min(1, smallServer / this.functions) ** 3 : 1;
+    return this.bounds.free * part * scaleOf(limits);
   }
 
   private get bounds(): Bounds {

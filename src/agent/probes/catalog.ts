@@ -2,17 +2,17 @@
 import fs from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import path from 'node:path';
+import type { Node } from '@babel/types';
 import { pluggedPackage } from '../../common/plug-n-play';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
-import { Variable, type ObjectWatch } from '../calls/variables';
 import type { Folder } from '../folder';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
 import { codeAt, type ScriptInfo, type Scripts } from './scripts';
 import { earlyUses, initialiserOf } from './shape';
-import type { Target } from './target';
+import type { DeclaredVariable, Target } from './target';
 
 const { existsSync, realpathSync } = fs;
 
@@ -21,7 +21,7 @@ const mostVariables = 100;
 
 /** What a call may use, itself or through its callees. */
 export interface Reach {
-  variables: Set<Variable>;
+  variables: Set<DeclaredVariable>;
   /** Of functions and properties. */
   names: Set<string>;
 }
@@ -32,11 +32,11 @@ export class Catalog {
   readonly probes: Probe[] = [];
   /** The WeakMaps that a compiler made of `#private` fields, by `<class address>.#field`. */
   readonly loweredFields = new Map<string, () => unknown>();
-  readonly watches = new WeakMap<object, ObjectWatch>();
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
   /** The latest script of each file. A test runner loads the same text anew for each suite. */
   private readonly latest = new Map<string, { text: string; sourceMapUrl?: string; script: Script }>();
-  private readonly variables = new Map<string, Variable | undefined>();
+  private readonly latestProbes = new Map<string, Probe[]>();
+  private readonly variables = new Map<string, DeclaredVariable | undefined>();
   private readonly quotas = new Map<string, Quota>();
   private readonly byName = new Map<string, Map<string, Target>>();
   private readonly reaches = new Map<string, Reach>();
@@ -51,7 +51,9 @@ export class Catalog {
   /** Reads a script of this workspace, and returns the probes of its named functions. */
   add(info: ScriptInfo & { path: string }, text: string, sourceMapUrl: string | undefined): Probe[] {
     const { folder } = this;
+    const before = this.latest.get(info.path)?.script;
     const script = this.read(info.path, text, sourceMapUrl);
+    const isNew = script !== before;
     const code: Code = {
       ...codeAt(script.lines, 0, { scriptId: info.id, ...info.start }),
       place(node) {
@@ -60,7 +62,7 @@ export class Catalog {
       },
     };
     this.loaded.set(info.id, { script, code });
-    this.reaches.clear();
+    if (isNew) this.reaches.clear();
     if (script.mapProblem) folder.notice('no-source-map', folder.relative(info.path), script.mapProblem);
     for (const { path: file, outline } of script.sources) {
       folder.noteFile(folder.relative(file), outline.hash, info.path);
@@ -71,24 +73,28 @@ export class Catalog {
       this.scripts.probeFor(node, code).hazard =
         `it uses "${name}" before its declaration, and V8 would hide that error`;
     }
-    const unreferenced = new Set(
-      script.scopes.bindings
-        .filter(
-          ({ kind, references, node }) =>
-            kind === 'function' &&
-            !isExported(script.scopes.parentOf(node)) &&
-            references.every((use) => contains(node, use.node)),
-        )
-        .map(({ node }) => node),
+    const { scopes } = script;
+    const unexported = new Map(
+      scopes.bindings
+        .filter(({ kind, node }) => kind === 'function' && !isExported(scopes.parentOf(node)))
+        .map(({ node, references }) => [node, references.map((use) => use.node)]),
     );
+    const isCalled = (use: Node): boolean => {
+      const parent = scopes.parentOf(use);
+      return parent?.type === 'CallExpression' && parent.callee === use;
+    };
     const probes = script.functions.map((running) => {
       const probe = this.scripts.probeFor(running.node, code);
-      probe.isUnreferenced = unreferenced.has(running.node);
+      const uses = unexported.get(running.node);
+      probe.isUnreferenced = uses?.every((use) => contains(running.node, use)) ?? false;
+      probe.staysInFile = uses?.every(isCalled) ?? false;
       probe.initialiserAt = initialiserOf(running.node, (node) => script.scopes.parentOf(node));
       probe.target ??= this.targetOf(running, script);
       return probe;
     });
     for (const probe of probes) this.probes.push(probe);
+    for (const earlier of this.latestProbes.get(info.path) ?? []) earlier.isOutdated = true;
+    this.latestProbes.set(info.path, probes);
     return probes;
   }
 
@@ -196,8 +202,6 @@ export class Catalog {
         expression: `typeof ${typescript}=='object'?${typescript}:${others}`,
       };
     });
-    if (!this.quotas.has(id + fn.version))
-      this.quotas.set(id + fn.version, new Quota(folder.limits, this.allowance, folder.budget));
 
     const ownName = 'id' in running.node ? running.node.id : undefined;
     const namesItself =
@@ -217,7 +221,7 @@ export class Catalog {
         const source = folder.redactor.text(text.slice(fn.declaration.start, fn.declaration.end));
         return { id: fn.version, source: source.replaceAll('\r\n', '\n'), params: fn.params, body: fn.body };
       },
-      quota: this.quotas.get(id + fn.version)!,
+      quota: this.quotaOf(id, fn.version),
       chosen: false,
       expressions: [
         ...Object.values(running.closure),
@@ -234,14 +238,30 @@ export class Catalog {
     return target;
   }
 
-  private variableOf(file: string, { name, imported, reassigned }: ModuleVariable): Variable | undefined {
+  private quotaOf(id: string, version: string): Quota {
+    const { limits, budget, stored } = this.folder;
+    const quota =
+      this.quotas.get(id + version) ??
+      new Quota(limits, this.allowance, budget, {
+        own: () => stored.of(id, version),
+        innerCalls: () => stored.innerCalls,
+      });
+    if (!this.quotas.has(id + version)) budget.functions++;
+    this.quotas.set(id + version, quota);
+    return quota;
+  }
+
+  private variableOf(
+    file: string,
+    { name, imported, reassigned }: ModuleVariable,
+  ): DeclaredVariable | undefined {
     const id = `${file}#${name}`;
     if (!this.variables.has(id)) {
       const isPackage =
         imported && this.isPackage(imported.from, path.dirname(path.join(this.folder.root, file)));
       const origin = isPackage ? 'package' : imported ? 'workspace' : 'own';
       const mayMatter = !isPackage || this.scripts.hasMockingCode;
-      this.variables.set(id, mayMatter ? new Variable(id, file, reassigned, origin, this.folder) : undefined);
+      this.variables.set(id, mayMatter ? { id, file, reassigned, origin } : undefined);
     }
     return this.variables.get(id);
   }

@@ -1,4 +1,8 @@
+import type { Debugger } from 'node:inspector';
 import { setFlagsFromString } from 'node:v8';
+import { runInThisContext } from 'node:vm';
+import { asEvaluation } from '../../common/evaluations';
+import type { Inspector } from '../../values/inspector';
 
 const flag = '--max-optimized-bytecode-size';
 /** V8 complains on stderr of a flag that it doesn't know, so this is for the versions that are known to have it. */
@@ -6,15 +10,41 @@ const isAvailable =
   parseInt(process.versions.v8) <= 14 && !/max.optimized.bytecode/.test(process.execArgv.join());
 
 /**
- * Setting a breakpoint waits for V8's optimising compiler and then throws its work away. Parsing a script just
- * before would start that work anew each time, which made start-up five times slower.
+ * Holds V8's optimising compiler back while breakpoints are set, for two reasons. A function's first breakpoint
+ * waits for that compiler and then throws its work away, which made start-up five times slower. And V8 aborts the
+ * process if a function gets that breakpoint just as the compiler's thread is inlining it.
  */
-export function withoutOptimiser(work: () => void): void {
-  if (!isAvailable) return work();
-  setFlagsFromString(`${flag}=0`);
-  try {
-    work();
-  } finally {
-    setFlagsFromString(`${flag}=${60 * 1024}`);
+export class Optimiser {
+  private isHeld = false;
+  private isIdle = false;
+  /** A function that never runs, and so is never inlined. */
+  private readonly unused = runInThisContext(asEvaluation('(function () { return 0; })')) as object;
+  private unusedAt?: Debugger.Location;
+
+  constructor(private readonly inspector: Inspector) {}
+
+  /** No function begins to be optimised during `work`. */
+  hold<Result>(work: () => Result): Result {
+    if (this.isHeld) return work();
+    this.isHeld = true;
+    if (isAvailable) setFlagsFromString(`${flag}=0`);
+    try {
+      return work();
+    } finally {
+      this.isHeld = false;
+      this.isIdle = false;
+      if (isAvailable) setFlagsFromString(`${flag}=${60 * 1024}`);
+    }
+  }
+
+  /** Within `hold`, ends the work that the compiler has begun. A breakpoint in the unused function does that safely. */
+  makeIdle(): void {
+    if (this.isIdle) return;
+    this.isIdle = true;
+    this.unusedAt ??= this.inspector.locationOf(this.unused);
+    const { breakpointId } = this.inspector.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', {
+      location: this.unusedAt,
+    });
+    this.inspector.post('Debugger.removeBreakpoint', { breakpointId });
   }
 }

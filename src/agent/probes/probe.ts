@@ -65,9 +65,17 @@ export class Probe {
   private entry?: Breakpoint;
   private entryAt?: number;
   private exits?: Breakpoint[];
+  private knownExits?: [offset: number, Omit<Exit, 'index'>][];
   /** Why a probe would change what the function does. */
   hazard?: string;
+  /** Nothing but the function itself refers to it. */
   isUnreferenced = false;
+  /** Its own file only calls it, and hands it to nobody. */
+  staysInFile = false;
+  /** Its file has been loaded again since. */
+  isOutdated = false;
+  /** A call has shown the agent the module variables that the function refers to. */
+  hasShownVariables = false;
   /** For a body that only returns a formula, the entry alone can show the result. */
   sole?: { formula: Formula; firstIndex: number };
   private repair?: string;
@@ -120,6 +128,10 @@ export class Probe {
     if (this.entry) return;
     if (this.hazard) throw new Error(this.hazard);
     this.repair ??= argumentsRepair(this.node);
+    this.breakpoints.whileOptimiserIsIdle(() => this.setEntry());
+  }
+
+  private setEntry(): void {
     const expressions = [
       ...argumentExpressions(this.node),
       'this',
@@ -129,23 +141,23 @@ export class Probe {
     this.sole = formula && { formula, firstIndex: expressions.length };
     expressions.push(...(formula?.names ?? []));
     const onEnter = (hit: Hit) => this.listener.enter(this, hit);
-    if (this.code.builtIn)
-      return void (this.entry = this.breakpoints.setOnCall(this.code.builtIn, expressions, onEnter));
-    for (let from: number | undefined = this.opening.offset; from !== undefined;) {
-      this.removeEntry();
-      const { location } = (this.entry = this.breakpoints.set(
-        this.code.locate(from),
-        expressions,
-        onEnter,
-        this.repair,
-      ));
-      this.entryAt = this.code.offsetOf(location);
-      // V8 prefers a nested function if that has a nearer place to stop.
-      from = endOfNested(this.node, this.entryAt);
+    if (this.code.builtIn) {
+      this.entry = this.breakpoints.setOnCall(this.code.builtIn, expressions, onEnter);
+      return;
     }
+    let entryAt = this.opening.offset;
+    for (let from: number | undefined = entryAt; from !== undefined;) {
+      this.removeEntry();
+      const entry = this.breakpoints.set(this.code.locate(from), expressions, onEnter, this.repair);
+      this.entry = entry;
+      entryAt = this.code.offsetOf(entry.location);
+      // V8 prefers a nested function if that has a nearer place to stop.
+      from = endOfNested(this.node, entryAt);
+    }
+    this.entryAt = entryAt;
     // V8 drops a function that nothing refers to, and its breakpoint would land in the code around it.
-    if (this.isUnreferenced && this.entryAt! >= this.node.end! - 1) return this.removeEntry();
-    if (this.entryAt! > this.node.end!) {
+    if (this.isUnreferenced && entryAt >= this.node.end! - 1) return this.removeEntry();
+    if (entryAt > this.node.end!) {
       this.removeEntry();
       throw new Error('V8 has no place to stop in it');
     }
@@ -158,12 +170,17 @@ export class Probe {
 
   armExits(): void {
     if (this.exits || !this.entry?.location) return;
-    const breakpoints: Breakpoint[] = (this.exits = []);
+    const breakpoints: Breakpoint[] = [];
+    this.exits = breakpoints;
     if (this.returnsFunction) return;
-    this.findExits(this.entry.location).forEach(([offset, found], index) => {
+    this.knownExits ??= this.findExits(this.entry.location);
+    this.knownExits.forEach(([offset, found], index) => {
       const exit = { ...found, index };
       const onHit = (hit: Hit) => this.listener.exit(this, exit, hit);
-      if (offset === this.entryAt) return void (this.exitAtEntry = exit);
+      if (offset === this.entryAt) {
+        this.exitAtEntry = exit;
+        return;
+      }
       const names = [...(exit.formula?.names ?? []), 'this'];
       const setAt = (at: number) => this.breakpoints.set(this.code.locate(at), names, onHit, this.repair);
       // The end of an arrow can also be the end of the code around it, which would get the breakpoint.

@@ -1,12 +1,28 @@
 // Decides which calls of a function are worth their cost. While a probe is on, each call takes a few hundred
-// microseconds, so a probe comes off as soon as it stops bringing news, and returns now and then for a sample.
+// microseconds. Outermost calls get most of that: a replay of one runs its inner calls too, and collects those that
+// reach a new branch.
 import type { Limits } from '../../model/config';
+import type { StoredCalls } from '../../model/plan';
 import { prices, scaleOf, type Budget, type Payer } from './budget';
 
-/** Calls in a row without news that any function is allowed. */
+/** Outermost calls in a row that any function is allowed beyond its quota. */
 const leastPatience = 16;
 /** What all functions of a thread may spend together beyond that. One function takes at most half of what is left. */
 const sharedPatience = 2400;
+/** The work of a small call. A larger one counts as several. */
+const workPerCall = 500;
+/** An outermost call that costs no more than this is taken however little of the budget is left. */
+const smallOutermostCall = 2000;
+/** How many inner calls one function may have, while the workspace has had fewer than `before` in all. */
+const innerShares = [
+  { before: 300, calls: Infinity },
+  { before: 400, calls: 5 },
+  { before: Infinity, calls: 1 },
+];
+/** Hits by inner calls that are not taken: what a thread may spend, and what any function is allowed. */
+const passedHits = { shared: 4000, least: 30, perOutermostCall: 8 };
+/** What putting a probe back counts for, in such hits. */
+const hitsPerReturn = 10;
 /** What the kept calls of one function may add up to. */
 const effectsPerFunction = 4000;
 const valuesPerFunction = 100_000;
@@ -14,21 +30,48 @@ const valuesPerFunction = 100_000;
 const leastKept = 5;
 /** What a trace keeps of a server's function. */
 const serverSample = { calls: 5, bytes: 16_000 };
+/** Of a function whose stored calls can't be replayed. They show whether the cause has been mended. */
+const unreplayableSample = 2;
 
-/** The calls without news that the thread can still afford. */
+/** What the functions of a thread have spent together. */
 export class Allowance {
+  /** Outermost calls beyond the quotas that are left. */
   left = sharedPatience;
+  innerCalls = 0;
+  passedHits = 0;
+}
+
+/** What other processes and earlier recordings have stored. */
+export interface Stored {
+  /** Of this version of the function. */
+  own(): StoredCalls | undefined;
+  /** Of all functions. */
+  innerCalls(): number;
+}
+
+export interface FinishedCall {
+  id: string;
+  inputsKey: string;
+  traits: string[];
+  isInner: boolean;
+  effects: number;
+  values: number;
 }
 
 export class Quota implements Payer {
-  /** A call cost too much and was given up. The next one would too. */
-  hasDropped = false;
+  /** Calls that cost too much and were given up. */
+  drops = 0;
+  /** Those that a test, a package or the entry file made. */
+  outermostCalls = 0;
+  private innerCalls = 0;
+  private passedHits = 0;
   private work = 0;
-  private kept = 0;
   private bytes = 0;
   private effects = 0;
   private values = 0;
   private wasted = 0;
+  /** `work` when its latest call was judged. */
+  private judgedWork = 0;
   private readonly traits = new Set<string>();
   private readonly ids = new Set<string>();
   /** The id of each finished call that had no effects, by its inputs. Such a call needs no second look. */
@@ -38,9 +81,10 @@ export class Quota implements Payer {
     private readonly limits: Limits,
     private readonly allowance: Allowance,
     private readonly budget: Budget,
+    private readonly stored: Stored,
   ) {}
 
-  /** Whether the function should be probed for now. */
+  /** Whether the function's outermost calls should be recorded for now. */
   get isOpen(): boolean {
     const patient = this.wasted < Math.max(leastPatience, this.allowance.left);
     return patient && !this.isSpent;
@@ -48,18 +92,63 @@ export class Quota implements Payer {
 
   /** No sample could add anything. */
   get isSpent(): boolean {
-    const { maxCalls, traceBytes } = this.limits;
-    if (this.isOverBudget || this.hasSample) return true;
+    if (this.isOverBudget || this.hasServerSample) return true;
+    if (this.kept >= unreplayableSample && this.isUnreplayable) return true;
     const share = scaleOf(this.limits);
     const isCostly = this.effects > effectsPerFunction * share || this.values > valuesPerFunction * share;
-    return this.kept >= maxCalls * 2 || this.bytes > traceBytes / 16 || (isCostly && this.kept >= leastKept);
+    return this.bytes > this.limits.traceBytes / 16 || (isCostly && this.kept >= leastKept);
   }
 
   get isOverBudget(): boolean {
-    return this.hasDropped || this.work > this.budget.functionShare(this.limits);
+    return this.hasDropped || this.costlyWork > this.budget.functionShare(this.limits);
   }
 
-  private get hasSample(): boolean {
+  /** What counts against its share of the budget. Small outermost calls and passed hits have limits of their own. */
+  private get costlyWork(): number {
+    if (this.budget.isServing) return this.work;
+    return this.work - this.outermostCalls * smallOutermostCall - this.passedHits * prices.hit;
+  }
+
+  get hasOnlyInnerCalls(): boolean {
+    return this.innerCalls > 0 && this.outermostCalls === 0;
+  }
+
+  /** Whether its calls can stand for the inner calls that they make. */
+  get coversInnerCalls(): boolean {
+    return !this.hasDropped && !this.isUnreplayable;
+  }
+
+  get takesInnerCall(): boolean {
+    const stored = this.stored.own()?.calls ?? 0;
+    if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
+    const scale = scaleOf(this.limits);
+    const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls());
+    const share = innerShares.find(({ before }) => spent < before * scale)?.calls ?? 0;
+    return Math.max(this.innerCalls, stored) < share * scale;
+  }
+
+  /** Whether the probe can afford more hits by inner calls, while it waits for an outermost one. */
+  get mayPassHits(): boolean {
+    const { shared, least, perOutermostCall } = passedHits;
+    const own = Math.max(least, (shared - this.allowance.passedHits) / 8);
+    const earned = Math.min(this.outermostCalls, this.limits.maxCalls * 2) * perOutermostCall;
+    return this.passedHits < own + earned;
+  }
+
+  /** Unless many others have been cheap, the next call would cost too much as well. */
+  private get hasDropped(): boolean {
+    return this.drops > this.kept / 10;
+  }
+
+  private get kept(): number {
+    return this.ids.size;
+  }
+
+  private get isUnreplayable(): boolean {
+    return this.stored.own()?.isUnreplayable ?? false;
+  }
+
+  private get hasServerSample(): boolean {
     const isFull = this.kept >= serverSample.calls || this.bytes > serverSample.bytes;
     return isFull && this.budget.isServing && this.budget.isTight(this.limits);
   }
@@ -68,31 +157,53 @@ export class Quota implements Payer {
     this.work += work;
   }
 
+  countInnerCall(): void {
+    this.innerCalls++;
+    this.allowance.innerCalls++;
+  }
+
+  /** Counts a hit by an inner call that is not taken. */
+  passHit(hits = 1): void {
+    this.passedHits += hits;
+    this.allowance.passedHits += hits;
+  }
+
+  /** Whether a probe that inner calls kept busy may go back on. */
+  affordsReturn(): boolean {
+    if (!this.isOpen || !this.mayPassHits) return false;
+    this.passHit(hitsPerReturn);
+    return true;
+  }
+
   twinOf(inputsKey: string): string | undefined {
     return this.settled.get(inputsKey);
   }
 
-  /** Counts a call that brought no news. One with `values` to copy counts for more. */
-  waste(values = 0): void {
-    const cost = 1 + Math.floor(values / 100);
+  /** Counts a call that most likely brought no news. */
+  waste(): void {
+    const cost = Math.max(1, (this.work - this.judgedWork) / workPerCall);
+    this.judgedWork = this.work;
     this.wasted += cost;
     if (this.wasted > leastPatience) this.allowance.left -= cost;
   }
 
-  /** Whether to keep a finished call. A full quota still takes one with an unseen trait. */
-  offer(call: { id: string; inputsKey: string; traits: string[] }, effects: number, values: number): boolean {
+  /**
+   * Whether to spool a finished call. An outermost one is spooled beyond the quota too, because only its replay
+   * shows whether it reaches a new branch.
+   */
+  offer({ id, inputsKey, traits, isInner, effects, values }: FinishedCall): boolean {
     this.effects += effects;
-    const isNews = this.kept < this.limits.maxCalls || call.traits.some((trait) => !this.traits.has(trait));
-    if (this.ids.has(call.id) || !isNews) {
-      this.waste(values);
-      return false;
-    }
-    this.kept++;
+    const { maxCalls } = this.limits;
+    const hasNewTrait = this.kept < maxCalls * 2 && traits.some((trait) => !this.traits.has(trait));
+    const isNews = !this.ids.has(id) && (this.kept < maxCalls || hasNewTrait);
+    if (isNews) this.wasted = 0;
+    else this.waste();
+    this.judgedWork = this.work;
+    if (this.ids.has(id) || (isInner && !isNews)) return false;
     this.values += values;
-    this.wasted = 0;
-    this.ids.add(call.id);
-    call.traits.forEach((trait) => this.traits.add(trait));
-    if (effects === 0) this.settled.set(call.inputsKey, call.id);
+    this.ids.add(id);
+    for (const trait of traits) this.traits.add(trait);
+    if (effects === 0) this.settled.set(inputsKey, id);
     return true;
   }
 
@@ -106,7 +217,7 @@ export class Quota implements Payer {
 
   /** Lets a few more calls in, if the function can afford to have its probe put back. */
   sample(): boolean {
-    if (this.work + prices.warmProbe > this.budget.functionShare(this.limits)) return false;
+    if (this.costlyWork + prices.warmProbe > this.budget.functionShare(this.limits)) return false;
     this.budget.payer = this;
     this.budget.spend(prices.warmProbe);
     this.budget.payer = undefined;

@@ -5,8 +5,8 @@ import { linesOf, type Lines } from '../../source/lines';
 import { parse } from '../../source/parse';
 import { forEachChild, isFunction, type FunctionNode } from '../../source/walk';
 import { sourceOf } from '../../values/intrinsics';
-import { isMockingCode } from '../calls/mocks';
-import type { Runtime } from '../runtime';
+import type { AgentThread } from '../thread';
+import { isMockingCode } from './mocking-code';
 import { Probe, type Code, type ProbeListener } from './probe';
 
 export interface ScriptInfo {
@@ -55,7 +55,7 @@ export class Scripts {
   private readonly calls = new Map<string, ((site: NodeJS.CallSite) => number | undefined) | undefined>();
 
   constructor(
-    private readonly runtime: Runtime,
+    private readonly thread: AgentThread,
     private readonly listener: ProbeListener,
   ) {}
 
@@ -67,7 +67,7 @@ export class Scripts {
   }
 
   textOf(scriptId: string): string {
-    return this.runtime.inspector.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
+    return this.thread.inspector.post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', {
       scriptId,
     }).scriptSource;
   }
@@ -79,7 +79,7 @@ export class Scripts {
 
   /** Where a function was defined. Scripts without a name are not tracked, but their functions still have a location. */
   find(fn: object): { script?: ScriptInfo; location: Debugger.Location } | undefined {
-    if (!this.locations.has(fn)) this.locations.set(fn, this.runtime.inspector.locationOf(fn));
+    if (!this.locations.has(fn)) this.locations.set(fn, this.thread.inspector.locationOf(fn));
     const location = this.locations.get(fn);
     return location && { script: this.byId.get(location.scriptId), location };
   }
@@ -88,8 +88,8 @@ export class Scripts {
     const { scriptId, lineNumber, columnNumber } = code.locate(node.body.start!);
     const key = `${scriptId}:${lineNumber}:${columnNumber}`;
     let probe = this.probes.get(key);
-    if (!probe)
-      this.probes.set(key, (probe = new Probe(node, code, this.runtime.breakpoints, this.listener)));
+    probe ??= new Probe(node, code, this.thread.breakpoints, this.listener);
+    this.probes.set(key, probe);
     return probe;
   }
 

@@ -1,8 +1,16 @@
 import type { FunctionId, Version } from '../../model/call';
 import type { NamedFunction } from '../../source/outline';
-import type { Variable } from '../calls/variables';
 import type { Folder } from '../folder';
 import type { Quota } from './quota';
+
+/** A module variable, as the source declares it. */
+export interface DeclaredVariable {
+  id: string;
+  file: string;
+  reassigned: boolean;
+  /** Where its value is from. An import of a package is state only while a test has mocked it. */
+  origin: 'own' | 'workspace' | 'package';
+}
 
 /** A named workspace function, as one script runs it. */
 export interface Target {
@@ -17,14 +25,14 @@ export interface Target {
   quota: Quota;
   /** The user asked for its calls. Any other function is probed only until it has shown its variables. */
   chosen: boolean;
-  /** What the entry's condition can read besides the arguments and the receiver: these three lists, in order. */
+  /** What the entry's condition can read besides the arguments and the receiver: the next three lists, in order. */
   expressions: string[];
   closure: string[];
-  variables: Variable[];
+  variables: DeclaredVariable[];
   /** The `<class address>.#field` that a compiler turned into a WeakMap. */
   loweredFields: string[];
-  /** Compiled from a generator to something else, so what it yields can't be seen. */
   /** It is an inner function that uses its own name, which is then the last of `expressions`. */
   namesItself: boolean;
+  /** Compiled from a generator to something else, so what it yields can't be seen. */
   loweredGenerator: boolean;
 }

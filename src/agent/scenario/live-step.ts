@@ -7,7 +7,7 @@ import { drawsNumbers, isClock, mostReadings, type Reading } from '../../edges/r
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
 import { bcryptHash } from '../../values/secrets/substitution';
-import { real } from '../runtime';
+import { real } from '../thread';
 
 /** What the earlier steps of a process have shown. */
 export interface SecretHistory {

@@ -18,7 +18,7 @@ import type { Ambient } from '../../model/call';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
 import { Substitution } from '../../values/secrets/substitution';
-import { real, type Runtime } from '../runtime';
+import { real, type AgentThread } from '../thread';
 import { EnvironmentLog, launchIn } from './launch';
 import { LiveStep } from './live-step';
 import { watchProcess } from './process-events';
@@ -32,10 +32,10 @@ const stepMilliseconds = 200;
 const stepReadings = 4;
 
 /** Nothing unless this process is the user's own program. Call it before any of the program has run. */
-export function startScenario(plan: Plan, runtime: Runtime): ScenarioRecorder | undefined {
+export function startScenario(plan: Plan, thread: AgentThread): ScenarioRecorder | undefined {
   for (const workspace of plan.workspaces.toSorted((a, b) => b.root.length - a.root.length)) {
     const launch = launchIn(workspace);
-    if (launch) return new ScenarioRecorder(plan.run, workspace, launch, runtime);
+    if (launch) return new ScenarioRecorder(plan.run, workspace, launch, thread);
   }
   return undefined;
 }
@@ -66,7 +66,7 @@ export class ScenarioRecorder implements EdgeRecorder {
     private readonly run: string,
     workspace: WorkspacePlan,
     private readonly launch: Launch,
-    private readonly runtime: Runtime,
+    private readonly thread: AgentThread,
   ) {
     this.root = workspace.root;
     this.limit = workspace.limits.bytes;
@@ -79,12 +79,12 @@ export class ScenarioRecorder implements EdgeRecorder {
   }
 
   get active(): boolean {
-    return !this.isStopped && !this.runtime.busy;
+    return !this.isStopped && !this.thread.busy;
   }
 
   safely<Result>(work: () => Result): Result | undefined {
-    const wasBusy = this.runtime.busy;
-    this.runtime.busy = true;
+    const wasBusy = this.thread.busy;
+    this.thread.busy = true;
     try {
       return work();
     } catch (error) {
@@ -92,7 +92,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       step.unreplayable ??= `It could not be recorded whole: ${messageOf(error)}.`;
       return undefined;
     } finally {
-      this.runtime.busy = wasBusy;
+      this.thread.busy = wasBusy;
     }
   }
 

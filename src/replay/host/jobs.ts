@@ -4,6 +4,7 @@ import {
   packJob,
   quickCall,
   type Answer,
+  type InnerCall,
   type Job,
   type Loaded,
   type Session,
@@ -18,6 +19,7 @@ export interface TaskResult {
   report: CallReport;
   /** The call after a check. */
   call?: Call;
+  inner?: InnerCall[];
   loaded?: Loaded;
 }
 
@@ -39,8 +41,8 @@ export class Workers {
     const node = this.nodeFor(recordedNode);
     const key = `${locale} ${node}`;
     let worker = this.running.get(key);
-    if (!worker?.isAlive)
-      this.running.set(key, (worker = new WorkerProcess({ ...this.options, node }, locale)));
+    if (!worker?.isAlive) worker = new WorkerProcess({ ...this.options, node }, locale);
+    this.running.set(key, worker);
     return worker;
   }
 
@@ -79,7 +81,8 @@ export class Workers {
       let loaded: Loaded | undefined;
       let statement: string | undefined;
       let restarts = false;
-      let [sent, jobs] = [results.length, 0];
+      let sent = results.length;
+      let jobs = 0;
       const nextJob = (): Job | undefined => {
         const some = tasks.slice(sent, mode === 'run' ? undefined : sent + tasksPerJob);
         const next = mode === 'run' ? some : leading(some, fitsWorker);
@@ -89,13 +92,17 @@ export class Workers {
         return packJob(mode, session, next);
       };
       const listen = (answer?: Answer): number | undefined => {
-        if (answer?.type === 'result') add({ report: answer.report, call: answer.call, loaded });
+        if (answer?.type === 'result')
+          add({ report: answer.report, call: answer.call, inner: answer.inner, loaded });
         if (answer?.type === 'loading' || answer?.type === 'loaded') {
           loaded = answer.type === 'loaded' ? answer.loaded : undefined;
         }
         statement = answer?.type === 'statement' ? answer.statement : undefined;
         restarts = answer?.type === 'restart';
-        if (answer?.type === 'done') [jobs, loaded] = [jobs - 1, undefined];
+        if (answer?.type === 'done') {
+          jobs--;
+          loaded = undefined;
+        }
         // The next job is on its way while the worker is still at this one.
         const ahead = answer?.type === 'result' && jobs === 1 && nextJob();
         if (ahead) worker.send(ahead);

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
+import { Queue } from '../../common/queue';
 import type { Batch, Call, FunctionId, Run, Trace } from '../../model/call';
 import type { Config } from '../../model/config';
 import type { Watch } from '../../model/edits';
@@ -9,6 +10,7 @@ import { makeLocalFolder } from '../../store/folders';
 import { readRun } from '../../store/runs';
 import { saltOf } from '../../store/salt';
 import type { Reshaped } from '../../values/compare';
+import { checkBatches } from './check-batches';
 import { Workers, type TaskResult } from './jobs';
 import { replayThreads } from './whole-run';
 import { workerEnvironment, type WorkerOptions } from './worker-process';
@@ -26,7 +28,7 @@ export interface ReplayOptions {
 /** Replays calls in a worker process. The worker stays warm, and each request loads the workspace's code anew. */
 export class Replayer {
   private readonly workers: Workers;
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly queue = new Queue();
   private sessions = 0;
 
   constructor(private readonly options: WorkerOptions) {
@@ -43,11 +45,11 @@ export class Replayer {
       );
       let reported = 0;
       const reportFinished = (results: TaskResult[]): void => {
-        for (
-          let trace;
-          (trace = traces[reports.length]) && reported + trace.calls.length <= results.length;
-        ) {
-          const report = functionReport(trace.id, results.slice(reported, (reported += trace.calls.length)));
+        for (let trace = traces[reports.length]; trace; trace = traces[reports.length]) {
+          const end = reported + trace.calls.length;
+          if (end > results.length) return;
+          const report = functionReport(trace.id, results.slice(reported, end));
+          reported = end;
           reports.push(report);
           options.onReport?.(report);
         }
@@ -57,24 +59,13 @@ export class Replayer {
     });
   }
 
-  /** Replays new calls on the code that they were recorded from. A call whose code has changed comes back as it was. */
+  /** See `checkBatches`. */
   check(batches: Batch[], options: ReplayOptions): Promise<Batch[]> {
-    return this.enqueue(options, async (session) => {
-      for (const { stateAfter = {} } of batches.flatMap(({ calls }) => calls)) {
-        for (const [name, patch] of Object.entries(stateAfter)) {
-          if ((session.touched[name] ??= []).length < 20) session.touched[name].push(patch);
-        }
-      }
-      const tasks = batches.flatMap(({ function: id, calls, files }) =>
-        calls.map((call) => ({ function: id, call, files })),
-      );
-      const results = await this.workers.perform('check', session, tasks, options.signal);
-      let at = 0;
-      return batches.map((batch) => ({
-        ...batch,
-        calls: batch.calls.map((call) => results[at++]!.call ?? call),
-      }));
-    });
+    return this.enqueue(options, (session) =>
+      checkBatches(batches, session, (tasks) =>
+        this.workers.perform('check', session, tasks, options.signal),
+      ),
+    );
   }
 
   /** Replays a run's outermost calls in order, on the objects that the earlier ones made. */
@@ -148,6 +139,7 @@ export class Replayer {
       skip: [],
       careful: false,
       touched: {},
+      sampled: {},
     };
   }
 
@@ -155,12 +147,10 @@ export class Replayer {
     options: ReplayOptions,
     work: (session: Session) => Promise<Result>,
   ): Promise<Result> {
-    const result = this.queue.then(() => {
+    return this.queue.add(() => {
       options.signal?.throwIfAborted();
       return work(this.session(options));
     });
-    this.queue = result.catch(() => {});
-    return result;
   }
 
   /** For a call that was never checked, its run's log may still show that the code is unchanged. */

@@ -6,6 +6,7 @@ import { isTypeScript, parse } from '../../source/parse';
 import { survey, type Survey } from '../../source/survey';
 import { walk } from '../../source/walk';
 import { assemble, type Wiring } from './assemble';
+import type { Branch } from './branches';
 import { cacheKeyOf, readCached, buildStampOf, writeCached } from './cache';
 import { instrument } from './instrument';
 import { LoadError } from './program';
@@ -22,6 +23,7 @@ export interface Source {
   stopIn?: string;
   /** The offsets of the places that report when they run. */
   watched?: number[];
+  watchesBranches?: boolean;
 }
 
 /** Plain JSON, as the cache holds it. */
@@ -32,6 +34,7 @@ interface Output {
   hooks: string;
   outline: Outline;
   statements: TopLevelStatement[];
+  branches: Branch[];
   wiring?: Wiring;
 }
 
@@ -47,8 +50,8 @@ const recent = new Map<string, { text: string; variant: string; compiled: Compil
 
 /** Throws a `LoadError` for a syntax error. */
 export function compile(source: Source): CompiledFile {
-  const { path, file, text, settings, stopIn, watched } = source;
-  const variant = JSON.stringify([file, settings, stopIn, watched]);
+  const { path, file, text, settings, stopIn, watched, watchesBranches } = source;
+  const variant = JSON.stringify([file, settings, stopIn, watched, watchesBranches]);
   const known = recent.get(path) ?? [];
   const found = known.find((entry) => entry.text === text && entry.variant === variant);
   if (found) return found.compiled;
@@ -79,37 +82,39 @@ function cachedOutput(key: string): Output | undefined {
   }
 }
 
-function rewrite({ path, file, text, settings, stopIn, watched }: Source): Output {
+function rewrite({ path, file, text, settings, stopIn, watched, watchesBranches }: Source): Output {
   const source = survey(parse(text, file), text);
   let hooks = '$reprise';
   while (text.includes(hooks)) hooks += '$';
   const fences = findFences(source);
   const withMap = stopIn !== undefined;
-  const loadedPrograms = [instrument({ source, fences, file, hooks, stopIn, watched }).finish(withMap)];
+  const instrumented = instrument({ source, fences, file, hooks, stopIn, watched, watchesBranches });
+  const passes = [instrumented.edits.finish(withMap)];
   const isTyped = isTypeScript(file);
   if (isTyped || needsLowering(source)) {
     const extension = isTyped ? (/x$/i.test(file) ? '.tsx' : '.ts') : '.jsx';
     const options = { ...settings.compilerOptions, jsx: settings.compilerOptions.jsx ?? defaultJsx(source) };
-    loadedPrograms.push(loadCompiler().transpile(loadedPrograms[0]!.code, extension, options, withMap));
+    passes.push(loadCompiler().transpile(passes[0]!.code, extension, options, withMap));
   }
   // Dropping imports of types may leave nothing to show that the text was a module.
   const isStrict = source.ast.program.sourceType === 'module' || (isTyped && settings.isStrict);
   const isNative = settings.isNative && !isTyped;
-  const { edits, wiring } = assemble(loadedPrograms.at(-1)!.code, { hooks, isNative, isStrict });
-  loadedPrograms.push(edits.finish(withMap));
+  const { edits, wiring } = assemble(passes.at(-1)!.code, { hooks, isNative, isStrict });
+  passes.push(edits.finish(withMap));
 
   let mapComment = '';
   if (withMap) {
-    const map = remapping(loadedPrograms.map((loadedProgram) => loadedProgram.map!).reverse(), () => null);
+    const map = remapping(passes.map((pass) => pass.map!).reverse(), () => null);
     const json = JSON.stringify({ ...map, sources: [pathToFileURL(path).href], sourcesContent: [text] });
     mapComment = `\n//# source${'MappingURL'}=data:application/json;base64,${Buffer.from(json).toString('base64')}`;
   }
   return {
-    code: loadedPrograms.at(-1)!.code,
+    code: passes.at(-1)!.code,
     mapComment,
     hooks,
     outline: source.outline,
     statements: fences.statements,
+    branches: instrumented.branches,
     wiring,
   };
 }

@@ -3,6 +3,7 @@ import type * as t from '@babel/types';
 import { forEachPart, partsOf, type Place } from '../../source/parts';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { contains, isClass, isField, isFunction, isTypeOnly, unwrap } from '../../source/walk';
+import { BranchWatcher, type Branch } from './branches';
 import { TextEdits, inferredName, quote, topOf } from './text-edits';
 import type { Fences } from './statements';
 
@@ -16,6 +17,7 @@ export interface InstrumentedSource {
   stopIn?: string;
   /** The offsets of the places that report when they run. */
   watched?: number[];
+  watchesBranches?: boolean;
 }
 
 /** The text by which a function is known again, in compiled code and in what `toString` gives. */
@@ -23,11 +25,14 @@ function markOf(hooks: string, index: number): string {
   return `${hooks}.enter(${index})`;
 }
 
-export function instrument(subject: InstrumentedSource): TextEdits {
+export function instrument(subject: InstrumentedSource): { edits: TextEdits; branches: Branch[] } {
   const { source, fences, hooks } = subject;
   const edits = new TextEdits(source.text);
   if (source.text.startsWith('#!')) edits.replace(0, 2, '//');
-  source.functions.forEach((site, index) => watchFunction(subject, edits, site, index));
+  const watcher = subject.watchesBranches ? new BranchWatcher(source, hooks, edits) : undefined;
+  source.functions.forEach((site, index) => {
+    watchFunction(subject, edits, site, index, watcher?.prologue(site, index) ?? '');
+  });
   exposeFunctions(subject, edits);
   exposeVariables(subject, edits);
   for (const node of source.scopes.byNode.keys()) if (isClass(node)) exposeClass(subject, edits, node);
@@ -36,7 +41,8 @@ export function instrument(subject: InstrumentedSource): TextEdits {
     if (!isHoisted(node)) edits.insert(node.start!, `;${hooks}.at(${index});`);
   });
   watchPlaces(subject, edits);
-  return edits;
+  source.functions.forEach((site, index) => watcher?.watch(site, index));
+  return { edits, branches: watcher?.branches ?? [] };
 }
 
 function watchPlaces({ source, hooks, watched }: InstrumentedSource, edits: TextEdits): void {
@@ -64,10 +70,11 @@ function watchFunction(
   edits: TextEdits,
   site: FunctionSite,
   index: number,
+  prologue: string,
 ): void {
   const { node, fn, exits } = site;
   const stop = stopIn === `${file}#${fn.name}` ? `if(${hooks}.armed())debugger;` : '';
-  const enter = `${markOf(hooks, index)};${stop}`;
+  const enter = `${markOf(hooks, index)};${prologue}${stop}`;
   if (node.body.type !== 'BlockStatement') {
     const start = (node.body.extra?.parenStart as number | undefined) ?? node.body.start;
     // The function's own wrap, if it gets one, begins earlier and so closes later.

@@ -1,5 +1,6 @@
 import type { Watch } from '../../model/edits';
 import type { NamedFunction, Outline } from '../../source/outline';
+import type { BranchListener } from './branches';
 
 export interface ProgramOptions {
   /** Real, absolute path of the workspace. */
@@ -16,6 +17,8 @@ export interface ProgramOptions {
   onExit(id: string, exit: number): void;
   /** `onReach` is called as one of these places runs, which `isLoad` if it lies outside the file's functions. */
   watch?: { places: Watch; onReach(file: string, offset: number, isLoad: boolean): void };
+  /** With it, the code reports each branch that it takes. */
+  branches?: BranchListener;
   /** Asked while a top-level `await` is stuck. True means that it made progress, for example by firing a timer. */
   onIdle(): boolean;
   /** Stops a debugger at the top of this function while `armed()`, and maps all code back to its source. */

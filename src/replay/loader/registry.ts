@@ -149,7 +149,7 @@ export class Registry {
   }
 
   private read(path: string): ModuleRecord {
-    const { root, overlays, debug, watch } = this.options;
+    const { root, overlays, debug, watch, branches } = this.options;
     const isForeign =
       /^(node|data):/.test(path) ||
       (isInPackage(path, root) && !isTypeScript(path)) ||
@@ -174,7 +174,8 @@ export class Registry {
     } else if (isSourceFile(path) || !/\.\w+$/.test(path)) {
       const settings = this.aside(() => this.project.settingsOf(path));
       const watched = watch?.places[file]?.places.map(({ start }) => start);
-      const compiled = this.aside(() => compile({ path, file, text, settings, stopIn: debug?.id, watched }));
+      const hooked = { stopIn: debug?.id, watched, watchesBranches: !!branches && !!record.file };
+      const compiled = this.aside(() => compile({ path, file, text, settings, ...hooked }));
       record.hash = compiled.outline.hash;
       record.own = { compiled, settings, faults: new Faults(file, compiled.statements, this.options) };
     }

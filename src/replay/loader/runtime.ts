@@ -6,6 +6,7 @@ import { isTypeScript } from '../../source/parse';
 import { Exposed } from './exposed';
 import { loadFailures } from './faults';
 import { blankArguments } from './blank-instance';
+import { branchHooks } from './branches';
 import type { ModuleRecord } from './modules';
 import { LoadError } from './program';
 import type { Registry } from './registry';
@@ -19,13 +20,14 @@ const mainModule = { id: '.', exports: {}, filename: '', children: [], paths: []
 export function prepare(record: ModuleRecord, registry: Registry): () => void {
   const { path, file, common } = record;
   const { compiled, settings, faults } = record.own!;
-  const { onEnter, onExit, debug, watch } = registry.options;
+  const { onEnter, onExit, debug, watch, branches } = registry.options;
   const ids = compiled.outline.functions.map(({ name }) => `${file ?? path}#${name}`);
   const exposed = new Exposed(file ?? path, compiled, faults.list, (statement) => faults.hasRun(statement));
   let setters: Setter[] = [];
 
   const hooks = {
     ...exposed.hooks,
+    ...branchHooks(compiled.branches, ids, branches),
     enter: file ? (index: number) => onEnter(ids[index]!) : () => {},
     exit: file ? (index: number, exit: number) => onExit(ids[index]!, exit) : () => {},
     reach: (offset: number, isLoad: boolean) => watch?.onReach(file ?? path, offset, isLoad),

@@ -308,7 +308,8 @@ export class CallReplay implements ActiveCall {
     return { outcome: { kind }, outputs, stateAfter, effects };
   }
 
-  private copying(): Copying {
+  /** How this call's values are copied. */
+  copying(): Copying {
     const anchorOf = (value: object | symbol) =>
       typeof value === 'function' || madeFrom.has(value as object) ? undefined : this.state.anchorOf(value);
     return { ...this.loadedProgram.classes.copying, anchorOf };

@@ -11,7 +11,7 @@ import { portablePaths } from '../../model/portable';
 import type { Answer, Session } from '../../model/protocol';
 import { createRedactor, type Redactor } from '../../values/secrets/secrets';
 import { createProgram } from '../loader/load';
-import type { LoadFault, Program } from '../loader/program';
+import type { LoadFault, Program, ProgramOptions } from '../loader/program';
 import { Classes } from './classes';
 import { LoadRefusals } from './load-refusals';
 import { ModuleState } from './module-state';
@@ -58,7 +58,7 @@ export class LoadedProgram {
     readonly surroundings: Surroundings,
     private readonly ambient: Ambient,
     private readonly tell: (answer: Answer) => void,
-    debug?: { id: string; armed(): boolean },
+    { debug, branches }: Pick<ProgramOptions, 'debug' | 'branches'>,
   ) {
     const { root, overlays, skip, config, salt } = session;
     this.paths = portablePaths(root);
@@ -73,6 +73,7 @@ export class LoadedProgram {
       overlays,
       skip,
       debug,
+      branches,
       view: viewOf(session),
       aside: (work) => surroundings.aside(work),
       onStatement: (statement) => surroundings.activeCall ?? this.announce(statement),

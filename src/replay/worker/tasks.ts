@@ -1,19 +1,19 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
 import { setUpIn } from '../../edges/effects';
 import type { Call } from '../../model/call';
-import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
 import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../../model/protocol';
 import { isFailure, type CallReport } from '../../model/report';
 import { withSystemChange } from '../../model/system';
-import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
-import { LoadError, type LoadFault } from '../loader/program';
+import { LoadError } from '../loader/program';
 import { reasonFromCheck } from '../verdicts/native-reasons';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
 import { comparePrinted, isLogCall } from '../verdicts/printed';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
-import { checked, printingVaries, withoutConstants, withPrinted, withResolvers } from './check';
+import { BranchLog } from './branch-log';
+import { printingVaries } from './check';
+import { checkTask } from './check-task';
 import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
 import { RebuiltObjects } from './rebuilt-objects';
@@ -23,7 +23,7 @@ import { RunObjects } from './run-objects';
 import { LoadedProgram } from './loaded-program';
 import type { Surroundings } from './surroundings';
 
-type Result = { report: CallReport; call?: Call };
+type Result = Omit<Extract<Answer, { type: 'result' }>, 'type'>;
 
 /** Loads that are kept for later tasks of the same session. */
 const mostPrograms = 8;
@@ -32,6 +32,7 @@ export class Tasks {
   private readonly loadedPrograms = new Map<string, LoadedProgram>();
   private readonly mongoose: MongooseStates;
   private readonly objects = new WeakMap<LoadedProgram, RunObjects>();
+  private readonly branchLog = new BranchLog();
   private session = '';
   private programsLoaded = 0;
   private announced?: Loaded;
@@ -77,6 +78,13 @@ export class Tasks {
     this.send(answer);
   };
 
+  /** A debugger stops at the top of the function once, and not at its recursive calls. */
+  private readonly takeStop = (): boolean => {
+    const { isDebugging } = this;
+    this.isDebugging = false;
+    return isDebugging;
+  };
+
   private announce({ session }: Job, loaded: Loaded): void {
     const { announced: last } = this;
     // Without code, a load failed, and the files are those to blame.
@@ -95,9 +103,12 @@ export class Tasks {
     let loadedProgram = this.loadedPrograms.get(key);
     this.loadedPrograms.delete(key);
     if (!loadedProgram || ((loadedProgram.state.hasGrown || loadedProgram.hasUsedClients) && !isOneLoad)) {
-      const debug =
-        mode === 'debug' ? { id, armed: () => this.isDebugging && !(this.isDebugging = false) } : undefined;
-      loadedProgram = new LoadedProgram(session, this.surroundings, call.ambient, this.tell, debug);
+      const debug = mode === 'debug' ? { id, armed: this.takeStop } : undefined;
+      const branches = mode === 'check' ? this.branchLog : undefined;
+      loadedProgram = new LoadedProgram(session, this.surroundings, call.ambient, this.tell, {
+        debug,
+        branches,
+      });
       this.programsLoaded++;
     }
     this.loadedPrograms.set(key, loadedProgram);
@@ -160,7 +171,11 @@ export class Tasks {
           report: plainReport(call, 'unreplayable', ''),
           call: { ...call, state: Object.fromEntries(own) },
         };
-      return this.check(loadedProgram, task, fn, needs.files, faults);
+      const checked = await checkTask(
+        { task, loadedProgram, fn, files: needs.files, faults },
+        this.branchLog,
+      );
+      return { report: plainReport(call, 'same', ''), ...checked };
     }
     const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
     if (fresh.length > 0 && this.programsLoaded > 1) return 'restart';
@@ -222,7 +237,9 @@ export class Tasks {
         ((inputs, reviver) =>
           objects.useObjects(task.objects ?? {}, inputs, reviver, callReplay.inputBuilder)),
       rewrite: argsSource === undefined ? undefined : (args) => argumentsFrom(argsSource, args),
-      onStart: () => (this.isDebugging = job.mode === 'debug'),
+      onStart: () => {
+        this.isDebugging = job.mode === 'debug';
+      },
     };
     loadedProgram.places.beginCall();
     const replayed = await callReplay.perform(replayHooks);
@@ -264,41 +281,6 @@ export class Tasks {
       return { ...report, replayed, code, ran, rebuilt: { inputs: callReplay.storedInputs } };
     if (report.verdict === 'same' && argsSource === undefined) return report;
     return { ...report, replayed, code, ran: report.verdict === 'changed' ? ran : undefined };
-  }
-
-  private async check(
-    loadedProgram: LoadedProgram,
-    task: Task,
-    fn: NamedFunction,
-    files: string[],
-    faults: LoadFault[],
-  ): Promise<Result> {
-    let call = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code);
-    const callReplay = new CallReplay(loadedProgram, task.function, fn, call);
-    try {
-      const replayed = await callReplay.perform({ unchanged: true });
-      if (replayed.effects?.some(({ target }) => isResolver(target)))
-        call = withResolvers(call, replayed.effects);
-      call = checked(call, callReplay, replayed, compareBehaviour(call, replayed, callReplay.inputs, {}));
-      if (replayed.printed && !call.check?.unreplayable) {
-        // Only a second replay shows text that differs each time, as a duration does.
-        const again = loadedProgram.hasUsedClients
-          ? replayed
-          : await new CallReplay(loadedProgram, task.function, fn, call).perform({ unchanged: true });
-        call = withPrinted(call, replayed.printed, again.printed);
-      }
-    } catch (error) {
-      if (!(error instanceof Unrevivable)) throw error;
-      call.check!.unreplayable = error.message;
-    }
-    // The check drops the variables that the call does not use, and with them the files that only they name.
-    const named = needsOfSnapshots(files[0]!, Object.values(call.state ?? {})).files;
-    const own = needsOf(task.function, task.call).files;
-    call.check!.code = loadedProgram.fingerprint(
-      files.filter((each) => own.includes(each) || named.includes(each)),
-    ).code;
-    if (faults.length > 0) call.check!.loadFaults = faults.map(({ message }) => message);
-    return { report: plainReport(call, 'same', ''), call };
   }
 }
 

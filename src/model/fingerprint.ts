@@ -1,5 +1,7 @@
+// The hashes by which calls are told apart.
 import crypto from 'node:crypto';
-import { isNode, type Value } from '../../values/value';
+import { isNode, type Roots, type Value } from '../values/value';
+import type { Outcome } from './call';
 
 const { stringify } = JSON;
 // The one-shot function is twice as fast, and came with Node 20.12.
@@ -10,8 +12,22 @@ export function hashOf(data: unknown): string {
   return hash('sha256', stringify(data)).slice(0, 12);
 }
 
+/** As `Call.traits`. `exit` says which `return` the call took. */
+export function traitsOf(
+  inputs: Roots,
+  { kind, exit, outputs }: { kind: Outcome['kind']; exit?: number; outputs: Roots },
+): string[] {
+  const brief = (text: string) => hashOf(text).slice(0, 6);
+  const args = isNode(inputs.args) ? (inputs.args.items ?? []) : [];
+  const outcome = 'error' in outputs ? outputs.error : outputs.result;
+  return [
+    `in:${brief([inputs.this, ...args].map((value) => shapeOf(value, 2)).join())}`,
+    `out:${brief(`${kind} ${exit} ${shapeOf(outcome, 1)}`)}`,
+  ];
+}
+
 /** A value without its particulars. Calls of another shape tend to take another path through the code. */
-export function shapeOf(value: Value, levels = 3): string {
+function shapeOf(value: Value, levels = 3): string {
   if (typeof value === 'string') {
     const marks = [
       ...new Set(

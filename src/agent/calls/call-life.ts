@@ -1,0 +1,81 @@
+// The phases of a recorded call, and what keeps it open after it has its outcome.
+
+export type CallPhase =
+  /** Its inputs are being copied. It may yet turn out to be a repeat. */
+  | 'copying'
+  | 'running'
+  /** It has returned a promise, which has yet to settle. */
+  | 'awaiting'
+  /** It has its outcome, and goes on in callbacks whose effects are recorded with it. */
+  | 'lingering'
+  /** It has its outcome, and waits for the agent's own work, such as copying a body. */
+  | 'finishing'
+  /** It was spooled, or was not wanted. */
+  | 'closed'
+  /** It cost too much, and was given up. */
+  | 'dropped';
+
+/** What the owner of a call has to do next. A quiet call is closed at the next turn, unless it is held again. */
+export type NextStep = 'close' | 'closeWhenQuiet' | 'wait';
+
+export class CallLife {
+  phase: CallPhase = 'copying';
+  /** It went on after it had returned. */
+  lingered = false;
+  private holds = 0;
+  private firmHolds = 0;
+
+  get isClosed(): boolean {
+    return this.phase === 'closed' || this.phase === 'dropped';
+  }
+
+  /** Whether effects still count as the call's own. */
+  get isListening(): boolean {
+    return !this.isClosed && this.phase !== 'finishing';
+  }
+
+  get isHeld(): boolean {
+    return this.holds > 0;
+  }
+
+  begin(): void {
+    if (this.phase === 'copying') this.phase = 'running';
+  }
+
+  awaitPromise(): void {
+    if (this.phase === 'running') this.phase = 'awaiting';
+  }
+
+  /** The outcome is known. `mayCallBack` says that a promise which it made could still call one of its callbacks. */
+  end(mayCallBack: boolean): NextStep {
+    if (this.phase !== 'running' && this.phase !== 'awaiting') return 'wait';
+    // A function in the callback style does its work after it has returned. An async one is done when it settles.
+    this.lingered = this.phase === 'running' && (this.isHeld || mayCallBack);
+    this.phase = this.lingered ? 'lingering' : 'finishing';
+    return this.nextStep();
+  }
+
+  /** A plain hold is a callback that may come. A firm one is the agent's own work, for which an async call waits too. */
+  hold(isFirm: boolean): void {
+    this.holds++;
+    if (isFirm) this.firmHolds++;
+  }
+
+  release(isFirm: boolean): NextStep {
+    this.holds--;
+    if (isFirm) this.firmHolds--;
+    return this.nextStep();
+  }
+
+  /** False if it was closed already. */
+  close(phase: 'closed' | 'dropped'): boolean {
+    if (this.isClosed) return false;
+    this.phase = phase;
+    return true;
+  }
+
+  private nextStep(): NextStep {
+    if (this.phase === 'lingering') return 'closeWhenQuiet';
+    return this.phase === 'finishing' && this.firmHolds === 0 ? 'close' : 'wait';
+  }
+}

@@ -1,0 +1,28 @@
+import type { Folder } from '../folder';
+import { Catalog } from '../probes/catalog';
+import type { Allowance } from '../probes/quota';
+import type { Scripts } from '../probes/scripts';
+import type { AgentThread } from '../thread';
+import { FolderCopying } from './copying';
+import type { Mocks } from './mocks';
+import { VariableCopying } from './variable-copying';
+import { Variables } from './variables';
+
+/** What it takes to record the calls of one workspace folder. */
+export interface FolderParts {
+  folder: Folder;
+  catalog: Catalog;
+  copying: FolderCopying;
+  variables: Variables;
+}
+
+export function partsFor(
+  folder: Folder,
+  shared: { thread: AgentThread; scripts: Scripts; mocks: Mocks; allowance: Allowance },
+): FolderParts {
+  const { thread, scripts, mocks, allowance } = shared;
+  const catalog = new Catalog(folder, scripts, allowance);
+  const copying = new FolderCopying(folder, catalog, thread.inspector, scripts, mocks);
+  const variableCopying = new VariableCopying(folder, catalog, scripts, copying);
+  return { folder, catalog, copying, variables: new Variables(folder, thread, variableCopying, mocks) };
+}

@@ -1,0 +1,11 @@
+const packages =
+  'jest-mock jest-fetch-mock vitest @vitest vitest-fetch-mock tinyspy sinon @sinonjs ' +
+  'nock msw @mswjs fetch-mock @fetch-mock mockdate timekeeper';
+const mockingCode = new RegExp(
+  `[\\\\/]node_modules[\\\\/](${packages.replaceAll(' ', '|')})[\\\\/]|^node:internal/test_runner/mock`,
+);
+
+/** Whether a script belongs to a library that makes mocks or fakes. */
+export function isMockingCode(url: string): boolean {
+  return mockingCode.test(url);
+}

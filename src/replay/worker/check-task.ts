@@ -1,0 +1,85 @@
+// Checks one new call: replays it on the code that it was recorded from, and notes what that shows.
+import type { Call } from '../../model/call';
+import { isResolver } from '../../model/capture';
+import type { InnerCall, Task } from '../../model/protocol';
+import type { NamedFunction } from '../../source/outline';
+import { Unrevivable } from '../../values/revive';
+import type { LoadFault } from '../loader/program';
+import { compareBehaviour } from '../verdicts/differences';
+import type { BranchLog } from './branch-log';
+import { CallReplay } from './call-replay';
+import { checked, withoutConstants, withPrinted, withResolvers } from './check';
+import { innerCallOf } from './inner-calls';
+import type { LoadedProgram } from './loaded-program';
+import { needsOf, needsOfSnapshots } from './needs';
+
+export interface LoadedTask {
+  task: Task;
+  loadedProgram: LoadedProgram;
+  fn: NamedFunction;
+  /** The files that were loaded for it, its own first. */
+  files: string[];
+  faults: LoadFault[];
+}
+
+export async function checkTask(
+  loaded: LoadedTask,
+  log: BranchLog,
+): Promise<{ call: Call; inner: InnerCall[] }> {
+  const { task, loadedProgram, files, faults } = loaded;
+  const draft = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code);
+  const { call, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
+    if (!(error instanceof Unrevivable)) throw error;
+    const check = { code: '', ...draft.check, unreplayable: error.message };
+    return { call: { ...draft, check }, inner: [] };
+  });
+  // The check drops the variables that the call does not use, and with them the files that only they name.
+  const named = needsOfSnapshots(files[0] ?? '', Object.values(call.state ?? {})).files;
+  const own = needsOf(task.function, task.call).files;
+  const { code } = loadedProgram.fingerprint(
+    files.filter((each) => own.includes(each) || named.includes(each)),
+  );
+  const loadFaults = faults.length > 0 ? faults.map(({ message }) => message) : undefined;
+  return { call: { ...call, check: { ...call.check, code, loadFaults } }, inner };
+}
+
+async function replayDraft(
+  { task, loadedProgram, fn }: LoadedTask,
+  draft: Call,
+  log: BranchLog,
+): Promise<{ call: Call; inner: InnerCall[] }> {
+  const replayOf = (call: Call): CallReplay => new CallReplay(loadedProgram, task.function, fn, call);
+  const first = replayOf(draft);
+  const replayed = await first.perform({ unchanged: true, onStart: () => log.begin() });
+  const usesResolver = replayed.effects?.some(({ target }) => isResolver(target));
+  const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
+  let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, {}));
+  const { check } = call;
+  if (!check || check.unreplayable) return { call, inner: [] };
+
+  // An unstable call may have gone another way than the recorded one did.
+  const branches = check.unstable ? [] : log.claim(task.function, call);
+  if (branches.length > 0) check.branches = branches.join(' ');
+  const canRepeat = !loadedProgram.hasUsedClients;
+  const seeksInner = canRepeat && !check.unstable && !task.isFromReplay;
+  const wanted = log.newInnerCalls(call, (id) => seeksInner && id in loadedProgram.session.sampled);
+
+  const inner: InnerCall[] = [];
+  let again = replayed;
+  // Only a second replay shows text that differs each time, as a duration does. It also copies the inner calls.
+  if (canRepeat && (replayed.printed || wanted.size > 0)) {
+    const second = replayOf(call);
+    const outer = { function: task.function, call: task.call, copying: second.copying() };
+    const onStart = (): void =>
+      log.begin({
+        calls: wanted,
+        take(id, inputs) {
+          const found = loadedProgram.surroundings.aside(() => innerCallOf(loadedProgram, outer, id, inputs));
+          if (found) inner.push(found);
+        },
+      });
+    again = await second.perform({ unchanged: true, onStart }).finally(() => log.begin());
+  }
+  if (replayed.printed) call = withPrinted(call, replayed.printed, again.printed);
+  return { call, inner };
+}

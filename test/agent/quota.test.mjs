@@ -1,0 +1,49 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Budget } from '../../src/agent/probes/budget.ts';
+import { Allowance, Quota } from '../../src/agent/probes/quota.ts';
+import { defaultConfig } from '../../src/model/config.ts';
+
+function quota({ allowance = new Allowance(), own, innerCalls = 0 } = {}) {
+  return new Quota(defaultConfig.limits, allowance, new Budget(), {
+    own: () => own,
+    innerCalls: () => innerCalls,
+  });
+}
+
+/** Offers calls with new inputs for as long as the quota takes any, and gives how many it took. */
+function fill(subject, isInner, work = 0) {
+  let taken = 0;
+  for (let n = 0; isInner ? subject.takesInnerCall : subject.isOpen; n++) {
+    if (isInner) subject.countInnerCall();
+    subject.pay(work);
+    if (subject.offer({ id: `${n}`, inputsKey: `${n}`, traits: [], isInner, effects: 0, values: 1 })) taken++;
+  }
+  return taken;
+}
+
+test('outermost calls go on beyond the quota, and each function takes half of what is left for that', () => {
+  const allowance = new Allowance();
+  assert.deepEqual([fill(quota({ allowance }), false), fill(quota({ allowance }), false)], [1258, 662]);
+});
+
+test('a costly call counts as several', () => {
+  assert.equal(fill(quota(), false, 5000), 171);
+});
+
+test('functions get fewer inner calls as the thread has had more', () => {
+  const allowance = new Allowance();
+  const taken = Array.from({ length: 28 }, () => fill(quota({ allowance }), true));
+  assert.deepEqual(taken, [...Array(6).fill(50), ...Array(20).fill(5), 1, 1]);
+});
+
+test('inner calls that are stored count as taken', () => {
+  assert.equal(fill(quota({ own: { calls: 50 } }), true), 0);
+  assert.equal(fill(quota({ innerCalls: 400 }), true), 1);
+  assert.equal(fill(quota({ innerCalls: 400, own: { calls: 1 } }), true), 0);
+});
+
+test("a function whose calls can't be replayed gets two more, and stands for no inner call", () => {
+  const subject = quota({ own: { calls: 5, isUnreplayable: true } });
+  assert.deepEqual([fill(subject, false), subject.coversInnerCalls], [2, false]);
+});
