@@ -1,7 +1,7 @@
 // Prints the table in docs/performance.md. `npm run bench -- recording:startUp,keptCall replaying` runs parts of it.
 import os from 'node:os';
 
-const groups = ['regressions', 'upgrades', 'recording', 'replaying', 'editor'];
+const groups = ['regressions', 'upgrades', 'suites', 'serving', 'recording', 'replaying', 'editor'];
 const asked = process.argv.length > 2 ? process.argv.slice(2) : groups;
 
 console.log(

@@ -1,9 +1,10 @@
 // What recording costs the program.
 import fs from 'node:fs';
 import path from 'node:path';
+import { buildSync } from 'esbuild';
 import { mixed, timedCalls } from './mixed.mjs';
 import { subjectWorkspace } from './regressions.mjs';
-import { installed, megabytes, ms, node, row, scratch, sideBySide } from './scratch.mjs';
+import { cli, installed, megabytes, ms, node, row, scratch, sideBySide } from './scratch.mjs';
 
 const number = ({ stdout }) => Number(stdout);
 
@@ -196,7 +197,73 @@ function serverMemory() {
   ];
 }
 
-const parts = { semverLoop, hotFunctions, keptCall, startUp, serverMemory };
+function throwing() {
+  const ws = scratch({
+    'lib.js': 'exports.check = function (n) { if (n % 2) throw new Error("odd"); return n; };',
+    'main.test.js': `
+      for (const n of [0, 1]) try { require('./lib').check(n); } catch {}
+      const began = performance.now();
+      for (let i = 0; i < 50_000; i++) try { throw new Error('x'); } catch {}
+      console.log(performance.now() - began);`,
+  });
+  const [plain, recorded] = sideBySide(
+    5,
+    () => number(ws.must('main.test.js')),
+    () => number(ws.record(['main.test.js'])),
+  );
+  const result = `${ms(recorded)}, ${(recorded / plain).toFixed(1)} times`;
+  return [
+    row(
+      '50,000 throws outside any recorded call',
+      `plain ${ms(plain)}`,
+      result,
+      '1.1 times',
+      recorded <= 1.1 * plain,
+    ),
+  ];
+}
+
+function largeBundle() {
+  const ws = scratch(
+    {
+      'lib.js': 'exports.tax = function tax(n) { return n * 2; };',
+      'main.js': `
+        require('react-dom/server');
+        require('@aws-sdk/client-s3');
+        console.error(require('typescript').version, require('./lib').tax(2));
+        console.log(performance.now());`,
+    },
+    installed('@aws-sdk/client-s3@3.800.0', ['typescript@5.9.3', 'react@19.1.0', 'react-dom@19.1.0']),
+  );
+  const outfile = path.join(ws.root, 'dist/main.js');
+  const options = {
+    bundle: true,
+    platform: 'node',
+    sourcemap: true,
+    preserveSymlinks: true,
+    logLevel: 'error',
+  };
+  buildSync({ ...options, entryPoints: [path.join(ws.root, 'main.js')], outfile });
+  const [plain, recorded] = sideBySide(
+    3,
+    () => number(ws.must(outfile)),
+    () => number(ws.record([outfile])),
+  );
+  if (!ws.must(cli, 'list').stdout.includes('lib.js#tax')) throw new Error('The call was not recorded.');
+  const size = (fs.statSync(outfile).size / 1e6).toFixed(0);
+  const result = `${ms(recorded)}, ${(recorded / plain).toFixed(1)} times`;
+  return [
+    row(
+      `a ${size} MB bundle with one workspace function`,
+      `plain ${ms(plain)}`,
+      result,
+      '2 times',
+      recorded <= 2 * plain,
+    ),
+  ];
+}
+
+const parts = { semverLoop, hotFunctions, keptCall, startUp, throwing, largeBundle, serverMemory };
 
 export function measure(names = Object.keys(parts)) {
   return names.flatMap((name) => parts[name]());

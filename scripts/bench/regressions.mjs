@@ -55,6 +55,42 @@ function shuffled(items) {
     .map(([, item]) => item);
 }
 
+/** Every one-operator edit of the sources, in a seeded order. */
+export function seededEdits(sources) {
+  const edits = Object.entries(sources).flatMap(([file, text]) =>
+    operatorEdits(text, file).map((edit) => ({ file, ...edit })),
+  );
+  return shuffled(edits);
+}
+
+/** Makes the edits one at a time, until enough of them `alter` something. Counts those for which a call is `changed`. */
+export async function caughtEdits(ws, sources, edits, alters) {
+  const replayer = new Replayer({ root: ws.root, dist: path.dirname(cli) });
+  const { traces } = await readTraces(ws.root);
+  const isCaught = () => {
+    const first = new AbortController();
+    const onReport = ({ calls }) => calls.some(({ verdict }) => verdict === 'changed') && first.abort();
+    const ended = () => first.signal.aborted;
+    return replayer
+      .replay(traces, { config: defaultConfig, signal: first.signal, onReport })
+      .then(ended, ended);
+  };
+  const counts = { altering: 0, caught: 0 };
+  for (const { file, at, from, to, line } of edits) {
+    if (counts.altering === editsPerSubject) break;
+    const text = sources[file];
+    ws.write(file, `${text.slice(0, at)} ${to} ${text.slice(at + from.length)}`);
+    if (alters()) {
+      counts.altering++;
+      if (await isCaught()) counts.caught++;
+      else console.error(`  missed: ${file}:${line} ${from} to ${to}`);
+    }
+    ws.write(file, text);
+  }
+  replayer.dispose();
+  return counts;
+}
+
 export async function measure(names = Object.keys(subjects)) {
   const rows = [];
   for (const name of names) {
@@ -92,32 +128,8 @@ export async function measure(names = Object.keys(subjects)) {
       row(`${name}: \`changed\` on unchanged and refactored code`, '', String(alarms), '0', alarms === 0),
     );
 
-    const replayer = new Replayer({ root: ws.root, dist: path.dirname(cli) });
-    const { traces } = await readTraces(ws.root);
-    const isCaught = () => {
-      const first = new AbortController();
-      const onReport = ({ calls }) => calls.some(({ verdict }) => verdict === 'changed') && first.abort();
-      const ended = () => first.signal.aborted;
-      return replayer
-        .replay(traces, { config: defaultConfig, signal: first.signal, onReport })
-        .then(ended, ended);
-    };
-    let [altering, caught] = [0, 0];
-    const edits = Object.entries(sources).flatMap(([file, text]) =>
-      operatorEdits(text, file).map((edit) => ({ file, ...edit })),
-    );
-    for (const { file, at, from, to, line } of shuffled(edits)) {
-      if (altering === editsPerSubject) break;
-      const text = sources[file];
-      ws.write(file, `${text.slice(0, at)} ${to} ${text.slice(at + from.length)}`);
-      if (ws.run(['--max-old-space-size=512', ...args], { timeout: 4000 }).stdout !== plain) {
-        altering++;
-        if (await isCaught()) caught++;
-        else console.error(`  missed: ${name} ${file}:${line} ${from} to ${to}`);
-      }
-      ws.write(file, text);
-    }
-    replayer.dispose();
+    const alters = () => ws.run(['--max-old-space-size=512', ...args], { timeout: 4000 }).stdout !== plain;
+    const { altering, caught } = await caughtEdits(ws, sources, seededEdits(sources), alters);
     rows.push(
       row(
         `${name}: output-altering edits caught`,

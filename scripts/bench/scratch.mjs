@@ -11,9 +11,9 @@ export const cli = path.join(projectRoot, 'dist/cli.js');
 const home = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'reprise-bench-')));
 process.on('exit', () => fs.rmSync(home, { recursive: true, force: true }));
 
-/** The node_modules folder that holds a package, installed from npm on first use. */
-export function installed(spec) {
-  return path.join(cachedPackage(`bench-${spec.replace('@', '-')}`, spec), 'node_modules');
+/** The node_modules folder that holds a package and its `tools`, installed from npm on first use. */
+export function installed(spec, tools = []) {
+  return path.join(cachedPackage(`bench-${spec.replace('@', '-')}`, [spec, ...tools]), 'node_modules');
 }
 
 export function scratch(files = {}, modules) {
