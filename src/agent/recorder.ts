@@ -37,6 +37,8 @@ export interface CallRecorder {
 }
 
 const { writeSync } = fs;
+/** Reading a script of this size takes long enough for the optimiser's work on the parser to pay. */
+const largeScript = 100_000;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
 
 let taps: Taps | undefined;
@@ -67,6 +69,8 @@ class ThreadRecorder implements CallRecorder {
   /** Scripts from files, kept for a folder that a later plan adds. */
   private readonly parsed: [ScriptInfo & { path: string }, Debugger.ScriptParsedEventDataType][] = [];
   private isUsersPause = false;
+  /** A script that is reported from now on has not run yet. */
+  private isEnabled = false;
   private stopped = false;
 
   constructor(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean) {
@@ -99,6 +103,7 @@ class ThreadRecorder implements CallRecorder {
     session.on('Debugger.resumed', () => this.isUsersPause && this.scenario?.noteResumed());
     // Enabling reports the scripts that have loaded already.
     runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
+    this.isEnabled = true;
     // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
     if (pausePolicy.exceptions() !== 'agent')
       runtime.inspector.post('Debugger.setBlackboxPatterns', { patterns: ['.'] });
@@ -119,7 +124,7 @@ class ThreadRecorder implements CallRecorder {
         const folder = new Folder(workspace, plan.run, this.runtime, (why) => this.giveUp(why));
         if (folder.root === this.scenario?.root) folder.join(this.scenario, workspace);
         this.folders.push(folder);
-        for (const [info, event] of this.parsed) this.probeScript(folder, info, event);
+        for (const [info, event] of this.parsed) this.probeScript(folder, info, event, false);
       }
     });
   }
@@ -184,9 +189,7 @@ class ThreadRecorder implements CallRecorder {
       const isInline = event.sourceMapURL?.startsWith('data:');
       this.parsed.push([file, isInline ? { ...event, sourceMapURL: undefined } : event]);
       if (this.folders.some((folder) => folder.isTestOrEntry(file.path))) this.testWords.addFile(file.path);
-      this.runtime.breakpoints.withoutOptimiser(() =>
-        this.folders.forEach((folder) => this.probeScript(folder, file, event)),
-      );
+      for (const folder of this.folders) this.probeScript(folder, file, event, this.isEnabled);
     });
   }
 
@@ -194,6 +197,7 @@ class ThreadRecorder implements CallRecorder {
     folder: Folder,
     info: ScriptInfo & { path: string },
     event: Debugger.ScriptParsedEventDataType,
+    isFresh: boolean,
   ): void {
     const file = folder.relative(info.path);
     try {
@@ -201,9 +205,14 @@ class ThreadRecorder implements CallRecorder {
       if (!folder.admits(info.path, mapUrl)) return;
       const text = bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
       taps?.noteScript(text);
-      const probes = this.partsOf(folder).catalog.add(info, text, event.sourceMapURL);
-      this.enterRealm(event);
-      for (const probe of probes) this.choose(probe);
+      const { breakpoints } = this.runtime;
+      const read = (): Probe[] => this.partsOf(folder).catalog.add(info, text, event.sourceMapURL);
+      const early = text.length >= largeScript ? read() : undefined;
+      breakpoints.withoutOptimiser(() => {
+        const probes = early ?? read();
+        this.enterRealm(event);
+        for (const probe of probes) this.choose(probe);
+      }, isFresh);
     } catch (error) {
       folder.notice('probe-failed', file, `Its functions could not be probed: ${messageOf(error)}`);
     }

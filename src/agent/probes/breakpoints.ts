@@ -37,9 +37,9 @@ export class Breakpoints {
     this.optimiser = new Optimiser(inspector);
   }
 
-  /** Work that sets many breakpoints is far quicker inside this. */
-  withoutOptimiser(work: () => void): void {
-    this.optimiser.hold(work);
+  /** Work that sets many breakpoints is far quicker inside this. See `Optimiser.hold`. */
+  withoutOptimiser<Result>(work: () => Result, isFresh = false): Result {
+    return this.optimiser.hold(work, isFresh);
   }
 
   /** A function's first breakpoint must be set inside this. */

@@ -23,10 +23,11 @@ export class Optimiser {
 
   constructor(private readonly inspector: Inspector) {}
 
-  /** No function begins to be optimised during `work`. */
-  hold<Result>(work: () => Result): Result {
+  /** No function begins to be optimised during `work`. `isFresh` says that it probes only code which has never run. */
+  hold<Result>(work: () => Result, isFresh = false): Result {
     if (this.isHeld) return work();
     this.isHeld = true;
+    this.isIdle = isFresh;
     if (isAvailable) setFlagsFromString(`${flag}=0`);
     try {
       return work();

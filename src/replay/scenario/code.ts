@@ -8,7 +8,9 @@ import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
 import type { Scenario } from '../../model/scenario';
 import type { StepReport } from '../../model/scenario-report';
+import { smallestBundle } from '../../source/bundle';
 import { isSourceFile } from '../../source/parse';
+import { sourceMapUrlOf } from '../../source/source-map';
 import { Outlines } from '../outlines';
 
 /** Files that may be loaded where the replay does not see it, or that decide which packages there are. */
@@ -40,8 +42,11 @@ export class WorkspaceCode {
 
   /** As in `Scenario.sources`. It is blind to comments and formatting in source files. */
   hashOf(file: string): string {
-    const hash = isSourceFile(file) ? this.outlines.of(file)?.hash : undefined;
-    return hash ?? hashOf(this.outlines.textOf(file)?.replaceAll('\r\n', '\n') ?? '');
+    const text = this.outlines.textOf(file) ?? '';
+    // Nobody edits a bundle, and finding the functions of a large one takes half a minute.
+    const isBundle = text.length >= smallestBundle && sourceMapUrlOf(text) !== undefined;
+    const hash = isSourceFile(file) && !isBundle ? this.outlines.of(file)?.hash : undefined;
+    return hash ?? hashOf(text.replaceAll('\r\n', '\n'));
   }
 
   /** Whether a file is as it was at a time, or else has the hash that it had then. */
