@@ -39,17 +39,6 @@ export default tseslint.config(
   { files: ['src/**'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' } },
   {
     files: ['src/**'],
-    // These files do not keep to the rule yet.
-    ignores: [
-      'src/agent/**',
-      'src/record/{collect,round}.ts',
-      'src/replay/host/{jobs,replayer}.ts',
-      'src/replay/loader/{registry,runtime}.ts',
-      'src/replay/worker/{call-replay,tasks}.ts',
-      'src/source/script.ts',
-      'src/store/{spool,spool-reader}.ts',
-      'src/values/codec.ts',
-    ],
     rules: {
       'no-cond-assign': ['error', 'always'],
       'no-restricted-syntax': [

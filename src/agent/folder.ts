@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { isBelow, relativePath } from '../common/paths';
 import { isToolFolder } from '../common/tool-folders';
 import type { FunctionId, Notice, SpoolRecord, Version } from '../model/call';
 import { defaultConfig, type Limits } from '../model/config';
@@ -78,12 +79,9 @@ export class Folder {
   }
 
   relative(file: string): string {
-    if (file === this.root) return '';
-    const isBelow = file.startsWith(this.root + path.sep);
-    return (isBelow ? file.slice(this.root.length + 1) : path.relative(this.root, file)).replaceAll(
-      path.sep,
-      '/',
-    );
+    // This runs for each probed call, and most files are below the root.
+    if (isBelow(file, this.root)) return file.slice(this.root.length + 1).replaceAll(path.sep, '/');
+    return relativePath(this.root, file);
   }
 
   isWorkspaceCode(absolute: string): boolean {
@@ -91,7 +89,7 @@ export class Folder {
   }
 
   isTestOrEntry(absolute: string): boolean {
-    const isInside = absolute.startsWith(this.root + path.sep) && absolute !== __filename;
+    const isInside = isBelow(absolute, this.root) && absolute !== __filename;
     return isInside && (isEntry(absolute) || !this.isWorkspaceCode(absolute));
   }
 

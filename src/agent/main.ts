@@ -24,11 +24,8 @@ export function start(planFile: string): void {
       onPlan: (next: Plan) => own?.update(next),
       onStop: () => (own === recorder ? stop() : undefined),
     };
-    recorder = own = startRecorder(
-      plan,
-      plan.link ? connect(plan, listener) : soloPausePolicy,
-      isPreloading(),
-    );
+    own = startRecorder(plan, plan.link ? connect(plan, listener) : soloPausePolicy, isPreloading());
+    recorder = own;
   } catch {
     // The recording has ended, or this Node has no inspector. The run's log then shows that nothing loaded.
   }

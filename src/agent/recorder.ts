@@ -24,7 +24,7 @@ import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
 import { RestingProbes } from './probes/resting';
 import { Retiring } from './probes/retiring';
-import { bundleOnDisk, pathOf, realPathOf } from './probes/script-files';
+import { bundleOnDisk, pathOfUrl, realPathOf } from './probes/script-files';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { TestWords } from './probes/test-words';
 import { Runtime } from './runtime';
@@ -175,7 +175,7 @@ class ThreadRecorder implements CallRecorder {
     const info: ScriptInfo = {
       id,
       url,
-      path: pathOf(url),
+      path: pathOfUrl(url),
       isBuiltIn: !event.executionContextId,
       start: { lineNumber: startLine, columnNumber: startColumn },
     };
@@ -243,7 +243,8 @@ class ThreadRecorder implements CallRecorder {
   }
 
   private choose(probe: Probe): void {
-    const target = probe.target!;
+    const { target } = probe;
+    if (!target) return;
     target.chosen = target.folder.scope.takes(target.id);
     const { quota, variables, loweredFields } = target;
     const showsState = !probe.hasShownVariables && variables.length + loweredFields.length > 0;
@@ -252,7 +253,8 @@ class ThreadRecorder implements CallRecorder {
   }
 
   private arm(probe: Probe): void {
-    const { id, folder, chosen } = probe.target!;
+    if (!probe.target) return;
+    const { id, folder, chosen } = probe.target;
     try {
       probe.arm();
     } catch (error) {

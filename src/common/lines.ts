@@ -8,7 +8,7 @@ export interface Line {
 }
 
 /** The complete lines of a file from a byte offset on. A last line without its break is still being written. */
-export function* linesOf(path: string, from = 0, chunkBytes = 256 * 1024): Generator<Line> {
+export function* readLines(path: string, from = 0, chunkBytes = 256 * 1024): Generator<Line> {
   const descriptor = openSync(path, 'r');
   try {
     let pieces: Buffer[] = [];

@@ -1,9 +1,10 @@
 // The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
 import { EventEmitter } from 'node:events';
 import { Checkpoint } from '../values/checkpoint';
+import type { Copying } from '../values/copying';
 import { isResolverFunction, ownValue } from '../values/intrinsics';
 import { isUnchanged, patchOf } from '../values/patch';
-import { Copier, type Copying } from '../values/snapshot';
+import { Copier } from '../values/snapshot';
 import type { Roots, Value } from '../values/value';
 
 export interface LiveInputs {

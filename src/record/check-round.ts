@@ -86,10 +86,10 @@ function worthChecking(
   const stored = new Map(trace.calls.map((call) => [call.id, call]));
   const runsByKey = new Map(trace.calls.map((call) => [call.key, call.run]));
   return arrivals.filter(({ call, chunk, isSample }) => {
-    const twin = stored.get(call.id);
+    const same = stored.get(call.id);
     // After an edit, a stored call may lead to other inner calls.
-    const renewsInner = chunk.sampled.size > 0 && call.run === editedIn && twin?.run !== call.run;
-    if (twin) return mayImprove(twin) || renewsInner;
+    const renewsInner = chunk.sampled.size > 0 && call.run === editedIn && same?.run !== call.run;
+    if (same) return mayImprove(same) || renewsInner;
     // Only a check tells whether a call reaches a new branch. A server's sample takes none for that.
     if (!isSample) return true;
     // Only a check tells whether another outcome for stored inputs comes from an edited callee.

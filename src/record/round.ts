@@ -211,12 +211,12 @@ export async function storeRound(
     const kept = new Map(merged.trace.calls.map((call) => [call.id, call]));
     for (const { call, chunk } of arrivals) {
       const entry = entries.get(chunk);
-      const twin = kept.get(call.id);
+      const stored = kept.get(call.id);
       // Not `merged.added`: a collector that did not get as far as the log may have stored this very call.
-      if (entry && twin && originOf(twin) === originOf(call)) {
+      if (entry && stored && originOf(stored) === originOf(call)) {
         addCounts(entry.added, { [id]: 1 });
-        flag(entry.flagged, id, twin);
-      } else if (!twin && mayBeSpare(id, call, chunk.spool.run)) {
+        flag(entry.flagged, id, stored);
+      } else if (!stored && mayBeSpare(id, call, chunk.spool.run)) {
         spares.get(chunk)?.push({ type: 'spare', function: id, call });
       }
     }

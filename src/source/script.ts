@@ -1,9 +1,11 @@
 import { basename } from 'node:path';
 import type { File, Node } from '@babel/types';
+import { withoutByteOrderMark } from '../common/encoding';
 import { mappedNames, sameNames, type Accessors } from './accessors';
 import { excerptOf, ownSpans, smallestBundle } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
 import { functionIndex, isLowered, matchFunctions, matchInPlace, type OffsetPair } from './match';
+import { endOf, startOf } from './offsets';
 import type { NamedClass, NamedFunction, Outline, Span } from './outline';
 import { isSourceFile, parse } from './parse';
 import { analyseScopes, type Scopes } from './scopes';
@@ -98,8 +100,10 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
   const scopes = own?.scopes ?? analyseScopes(ast);
   const lines = own?.lines ?? mappedLines ?? linesOf(text);
   let index: ReturnType<typeof functionIndex> | undefined;
-  const functionAt = (offset: number): FunctionNode | undefined =>
-    (index ??= functionIndex(scopes, text.length))(offset);
+  const functionAt = (offset: number): FunctionNode | undefined => {
+    index ??= functionIndex(scopes, text.length);
+    return index(offset);
+  };
 
   function surveyOf(file: string, content: string): Survey | undefined {
     try {
@@ -129,7 +133,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     const current = isSourceFile(file) && wants(file) ? textOf(file) : undefined;
     const disk = current === undefined ? undefined : surveyOf(file, current);
     if (!disk) return undefined;
-    const compiled = content?.replace(/^\ufeff/, '') ?? current!;
+    const compiled = content === undefined ? disk.text : withoutByteOrderMark(content);
     const built = compiled === current ? disk : surveyOf(file, compiled);
     if (built && built.outline.hash !== disk.outline.hash) {
       problems.push(`${basename(file)} has changed since ${basename(path)} was built from it. Build again.`);
@@ -202,14 +206,14 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
       if (site) return named(original, site.cls.name);
     }
     for (const at of [
-      node.body.end! - 1,
-      node.body.start!,
+      endOf(node.body) - 1,
+      startOf(node.body),
       'id' in node ? node.id?.start : undefined,
       node.start,
     ]) {
       const link = typeof at === 'number' ? matching.linkAt(at) : undefined;
       const original = originalAt(link);
-      if (!link || !original || link.offset < node.start!) continue;
+      if (!link || !original || link.offset < startOf(node)) continue;
       const found = originalClassAt(link);
       if (found) return named(original, found.name);
     }
@@ -281,16 +285,16 @@ function classNodeAt(
 ): (Node & { body: Node }) | undefined {
   const cls = [...scopes.byNode.keys()]
     .filter(isClass)
-    .findLast((node) => node.start! <= offset && offset < node.end!);
-  if (!fn || (cls && cls.start! > fn.start!)) return cls;
-  if (offset >= fn.body.start!) return undefined;
+    .findLast((node) => startOf(node) <= offset && offset < endOf(node));
+  if (!fn || (cls && startOf(cls) > startOf(fn))) return cls;
+  if (offset >= startOf(fn.body)) return undefined;
   if (fn.type === 'ClassMethod' && fn.kind === 'constructor') return cls;
   return fn.type === 'FunctionDeclaration' || fn.type === 'FunctionExpression' ? fn : undefined;
 }
 
 /** The named class at a position, unless the position is in one of its methods. An ES5 build maps to the constructor. */
 function originalClassAt({ original, at }: OffsetPair): NamedClass | undefined {
-  const covers = (node: Node): boolean => node.start! <= at && at < node.end!;
+  const covers = (node: Node): boolean => startOf(node) <= at && at < endOf(node);
   const site = original.classes.findLast(({ node, declaration }) => isClass(node) && covers(declaration));
   const method = original.functions.findLast(({ node }) => covers(node));
   return !method || method.fn.name === `${site?.cls.name}.constructor` ? site?.cls : undefined;

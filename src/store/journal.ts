@@ -3,7 +3,7 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf } from '../common/files';
-import { linesOf } from '../common/lines';
+import { readLines } from '../common/lines';
 import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId } from '../model/call';
 import { localFolder, makeLocalFolder } from './folders';
@@ -58,9 +58,12 @@ export function journalPath(root: string, run: string): string {
 
 const types = new Set<unknown>(['run', 'stretch', 'spare', 'moved']);
 
-export function* entriesOf(path: string, from = 0): Generator<{ entry: Entry; bytes: number; end: number }> {
+export function* readEntries(
+  path: string,
+  from = 0,
+): Generator<{ entry: Entry; bytes: number; end: number }> {
   if (!statOf(path)?.isFile()) return;
-  for (const { text, start, end } of linesOf(path, from)) {
+  for (const { text, start, end } of readLines(path, from)) {
     let entry: Entry | null;
     try {
       entry = text === '' ? null : (JSON.parse(text) as Entry | null);
@@ -100,7 +103,7 @@ export async function progressOf(root: string, run: string): Promise<Progress> {
           steps: 0,
         };
   progresses.delete(path);
-  for (const { entry, bytes, end } of entriesOf(path, progress.offset)) {
+  for (const { entry, bytes, end } of readEntries(path, progress.offset)) {
     progress.offset = end;
     if (entry.type === 'spare') {
       progress.spares.add(`${entry.call.id} ${entry.function}`);

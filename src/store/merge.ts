@@ -283,12 +283,12 @@ export function fitTrace(
 /** Joins two histories of one function, as from two branches. Every call of either is in the result. */
 export function unite(ours: Trace, theirs: Trace): Trace {
   const replaced = new Set([...ours.history, ...theirs.history].map((call) => call.id));
-  const standing = (call: Call): string => `${replaced.has(call.id) ? 0 : 1} ${call.accepted ?? call.time}`;
+  const rankOf = (call: Call): string => `${replaced.has(call.id) ? 0 : 1} ${call.accepted ?? call.time}`;
   const all = uniqueById([...ours.calls, ...theirs.calls, ...ours.calls]);
   const leaders = new Map<string, Call>();
   for (const call of all) {
     const leader = leaders.get(call.key);
-    if (!leader || standing(call) > standing(leader)) leaders.set(call.key, call);
+    if (!leader || rankOf(call) > rankOf(leader)) leaders.set(call.key, call);
   }
   const calls = all.filter((call) => {
     const leader = leaders.get(call.key);

@@ -5,7 +5,7 @@ import { byText } from '../common/paths';
 import { followAddresses, readdressCall } from '../model/addresses';
 import type { Call, FunctionId, Run, Thread, Trace } from '../model/call';
 import { localFolder } from './folders';
-import { appendEntries, entriesOf, journalPath, type Flagged, type ChunkEntry } from './journal';
+import { appendEntries, readEntries, journalPath, type Flagged, type ChunkEntry } from './journal';
 import { addCounts, listSpools } from './spool-reader';
 import { readTraceFile, tracePath } from './trace-file';
 
@@ -23,7 +23,7 @@ export function listRuns(root: string): { id: string; started: string }[] {
     .filter((name) => name.endsWith('.jsonl'))
     .map((name) => {
       const id = name.slice(0, -'.jsonl'.length);
-      const [first] = entriesOf(journalPath(root, id));
+      const [first] = readEntries(journalPath(root, id));
       return { id, started: first?.entry.type === 'run' ? first.entry.started : '' };
     })
     .sort((a, b) => byText(b.started, a.started) || byText(b.id, a.id));
@@ -66,7 +66,7 @@ export function readRun(root: string, id: string): RunLog | undefined {
   }
 
   let found = false;
-  for (const { entry } of entriesOf(journalPath(root, id))) {
+  for (const { entry } of readEntries(journalPath(root, id))) {
     found = true;
     if (entry.type === 'run') run.started ||= entry.started;
     else if (entry.type === 'stretch') add(entry);
@@ -94,7 +94,7 @@ export function readRun(root: string, id: string): RunLog | undefined {
  */
 export async function readRunTraces(root: string, run: Run): Promise<Trace[]> {
   let spares: { function: FunctionId; call: Call }[] = [];
-  for (const { entry } of entriesOf(journalPath(root, run.id))) {
+  for (const { entry } of readEntries(journalPath(root, run.id))) {
     if (entry.type === 'spare') spares.push(entry);
     else if (entry.type === 'moved') {
       const move = followAddresses(entry.addresses);
@@ -145,7 +145,7 @@ export function pruneRuns(root: string): void {
 export async function dropSpareCalls(root: string, functions: Set<FunctionId>): Promise<void> {
   for (const { id } of listRuns(root)) {
     const path = journalPath(root, id);
-    const entries = [...entriesOf(path)].map(({ entry }) => entry);
+    const entries = [...readEntries(path)].map(({ entry }) => entry);
     const kept = entries.filter((entry) => entry.type !== 'spare' || !functions.has(entry.function));
     if (kept.length < entries.length) {
       const lines = kept.map((entry) => `${JSON.stringify(entry)}\n`);

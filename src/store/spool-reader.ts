@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { messageOf } from '../common/errors';
 import { namesIn, statOf } from '../common/files';
-import { linesOf } from '../common/lines';
+import { readLines } from '../common/lines';
 import { ownerOf } from '../common/owner';
 import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId, Notice, SpoolRecord, Step, Version } from '../model/call';
@@ -184,13 +184,13 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   const sharedOf = (number: unknown): unknown => {
     const place = context.shared.get(Number(number));
     if (!snapshots.has(number) && place) {
-      const [line] = linesOf(spool.path, place.start, place.end - place.start);
+      const [line] = readLines(spool.path, place.start, place.end - place.start);
       snapshots.set(number, (JSON.parse(line?.text ?? '') as { snapshot: unknown }).snapshot);
     }
     return snapshots.get(number);
   };
 
-  for (const { text, start, end } of linesOf(spool.path, Math.min(context.offset, from))) {
+  for (const { text, start, end } of readLines(spool.path, Math.min(context.offset, from))) {
     if (start - from >= budget || chunk.calls.length + chunk.runEvents.steps.length >= mostRecords) {
       chunk.more = true;
       break;

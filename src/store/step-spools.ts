@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { namesIn } from '../common/files';
 import { canonicalJson } from '../common/json';
-import { linesOf } from '../common/lines';
+import { readLines } from '../common/lines';
 import { isServer, type Exchange, type Scenario, type ScenarioStep } from '../model/scenario';
 import type { StepRecord } from '../model/scenario-messages';
 import { stepRecordSchema } from '../model/scenario-schema';
@@ -25,7 +25,7 @@ export function listStepSpools(root: string): string[] {
 }
 
 function* recordsIn(path: string): Generator<StepRecord> {
-  for (const { text } of linesOf(path)) {
+  for (const { text } of readLines(path)) {
     const record: unknown = JSON.parse(text);
     assertFits(stepRecordSchema, record);
     yield record;

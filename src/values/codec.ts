@@ -59,9 +59,11 @@ export function encode(roots: Roots): Snapshot {
     for (const { key, value: field, flag } of value.fields ?? []) {
       const usual = flag === (value.kind === 'error' && key === 'message' ? 'hidden' : undefined);
       if (typeof key === 'string' && (usual || flag === 'private')) {
-        (fields ??= {})[usual && needsEscape.test(key) ? `~${key}` : key] = write(field);
+        fields ??= {};
+        fields[usual && needsEscape.test(key) ? `~${key}` : key] = write(field);
       } else {
-        (more ??= []).push([flag ?? 'field', write(key), write(field)]);
+        more ??= [];
+        more.push([flag ?? 'field', write(key), write(field)]);
       }
     }
     if (plain && !more && value.kind === 'object') return fields ?? {};

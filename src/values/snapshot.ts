@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { addTo } from '../common/maps';
 import { classifier, localClass, type ClassInfo } from './classes';
-import type { Copying, GraphBuilder, Settlement } from './copying';
+import type { Copying, GraphBuilder } from './copying';
 import * as read from './intrinsics';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, marksElement } from './react';
@@ -10,8 +10,6 @@ import { fillHiddenState } from './snapshot-hidden-state';
 import { fillConnected, fillLive, fillRow, holdsLive } from './snapshot-live';
 import { defaultValueLimits, type Field, type Roots, type Value, type ValueNode } from './value';
 import { joinViews, type View } from './views';
-
-export type { Copying, Settlement };
 
 export const plainCopying: Copying = { limits: defaultValueLimits, classOf: classifier(localClass) };
 

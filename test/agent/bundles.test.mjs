@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { buildSync } from 'esbuild';
+import { WorkspaceCode } from '../../src/replay/scenario/code.ts';
 import { readScript } from '../../src/source/script.ts';
 import { assertAllSame, callsOf, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
@@ -34,6 +35,17 @@ test("only the workspace's parts of a large bundle are parsed", (t) => {
   const parts = spans.map(({ start, end }) => text.slice(start, end)).join('');
   assert.deepEqual(parts.match(/(?<=^\/\/ ).*/gm), ['lib.js', 'rates.mjs', 'main.js']);
   assert.deepEqual(functions.map(({ fn }) => fn.name).sort(), ['apply', 'tax']);
+});
+
+test('a scenario hashes a large bundle as text, without finding its functions', (t) => {
+  const ws = bundled(t);
+  const hashes = () => ['dist/main.js', 'lib.js'].map((file) => new WorkspaceCode(ws.root).hashOf(file));
+  const before = hashes();
+  for (const file of ['dist/main.js', 'lib.js']) ws.write(file, `// A comment\n${ws.read(file)}`);
+  assert.deepEqual(
+    hashes().map((hash, at) => hash === before[at]),
+    [false, true],
+  );
 });
 
 for (const [name, options] of Object.entries({ plain: {}, minified: { minifyWhitespace: true } })) {

@@ -86,7 +86,10 @@ export function readArguments(
   const hasRest = fn.params.at(-1)?.type === 'RestElement';
   const given = hasArguments(fn) ? (read(0) as ArrayLike<unknown>) : undefined;
   let resolved: unknown[] | undefined;
-  const parameters = () => (resolved ??= read(1) as unknown[]);
+  const parameters = (): unknown[] => {
+    resolved ??= read(1) as unknown[];
+    return resolved;
+  };
   const values = given ? Array.prototype.slice.call(given) : [...parameters()];
   // `map` and its kin pass the index and the whole array to a function that takes neither.
   if (caller.isBuiltIn && !hasRest && !usesArguments) values.splice(fn.params.length);

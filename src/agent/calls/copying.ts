@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { clientInfo } from '../../edges/clients';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
+import type { Copying } from '../../values/copying';
 import { indexGlobals, nativeAddress } from '../../values/globals';
 import type { Inspector } from '../../values/inspector';
 import {
@@ -13,7 +14,6 @@ import {
   sourceOf,
   usesPrivates,
 } from '../../values/intrinsics';
-import type { Copying } from '../../values/snapshot';
 import type { ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Catalog } from '../probes/catalog';

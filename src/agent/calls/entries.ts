@@ -44,11 +44,13 @@ export class Entries {
   begin(probe: Probe, hit: Hit, parent: Frame): Activation {
     const { frames } = hit;
     let given: Arguments | undefined;
-    const args = () =>
-      (given ??= readArguments(probe.node, hit.read, probe.body.usesArguments, {
+    const args = (): Arguments => {
+      given ??= readArguments(probe.node, hit.read, probe.body.usesArguments, {
         isBuiltIn: frames[1]?.getTypeName() === 'Array' && !frames[1].getFileName(),
         argumentCount: () => this.scripts.argumentCount(frames[1]),
-      }));
+      });
+      return given;
+    };
     const receiver = () => attempt(hit, receiverIndex);
 
     const isRunning = ({ marks, bound }: Callee): boolean =>
@@ -71,7 +73,7 @@ export class Entries {
     });
 
     const { target } = probe;
-    if (target) this.showVariables(probe, hit, owningCalls);
+    if (target) this.showVariables(probe, target, hit, owningCalls);
     const key = functionKey(frames[0]);
     if (target?.chosen) this.running.set(key, target);
     const entry = target?.chosen ? this.record(target, probe, hit, parent, args) : undefined;
@@ -85,7 +87,7 @@ export class Entries {
       state: { kind: 'running' },
       isPassed: entry === 'passed',
       site: positionKey(frames[1]),
-      from: frames[0]!.isConstructor() ? undefined : frames[1],
+      from: frames[0]?.isConstructor() ? undefined : frames[1],
       owningCalls,
       caller: call ?? calledBack.at(-1) ?? parent.caller,
       nested: parent.nested || calledBack.length > 0 || !!target?.chosen,
@@ -101,8 +103,9 @@ export class Entries {
 
   /** Listens to the field initialisers of a constructor whose body has yet to begin. */
   initialise(probe: Probe, hit: Hit, parent: Frame): Activation | undefined {
-    const target = probe.target!;
-    this.showVariables(probe, hit, listeners(parent));
+    const { target } = probe;
+    if (!target) return undefined;
+    this.showVariables(probe, target, hit, listeners(parent));
     const isCovered = this.isCovered(target, hit, parent);
     if (!this.takesCall(probe, target) || (isCovered && !target.quota.takesInnerCall)) return undefined;
     this.runtime.onCallBegins();
@@ -159,8 +162,7 @@ export class Entries {
   }
 
   /** Takes this frame's view of its module variables, and adds them to the calls that have come to use them. */
-  private showVariables(probe: Probe, { read }: Hit, owningCalls: OpenCall[]): void {
-    const target = probe.target!;
+  private showVariables(probe: Probe, target: Target, { read }: Hit, owningCalls: OpenCall[]): void {
     let index = firstExtraIndex + target.closure.length;
     const reader = () => read.bind(undefined, index++);
     const { catalog, variables } = this.partsOf(target.folder);
@@ -198,7 +200,7 @@ export class Entries {
     const from = callingFileOf(hit);
     if (isCovered) quota.countInnerCall();
     else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
-    const constructs = fn.kind === 'constructor' || hit.frames[0]!.isConstructor();
+    const constructs = fn.kind === 'constructor' || hit.frames[0]?.isConstructor() === true;
     const readClosure = () =>
       target.closure.length === 0
         ? undefined
@@ -228,11 +230,12 @@ export class Entries {
     if (call.isClosed) return undefined;
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
     call.inputsKey = inputsKeyOf(call);
-    const twin = (constructs && isOutermost) || call.heard > 0 ? undefined : quota.twinOf(call.inputsKey);
-    if (twin) {
+    const repeated =
+      (constructs && isOutermost) || call.heard > 0 ? undefined : quota.idOfRepeat(call.inputsKey);
+    if (repeated) {
       if (!this.runtime.isListening) this.runtime.onCallsOver();
       quota.waste();
-      if (isOutermost) spoolStep(call, twin);
+      if (isOutermost) spoolStep(call, repeated);
       return undefined;
     }
     Object.assign(call, { constructs, caller: parent.caller });

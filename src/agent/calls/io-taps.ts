@@ -219,7 +219,8 @@ function onContent(heard: Heard, stream: Readable, ended: (content: string | Uin
   let length = 0;
   replace(stream, 'push', function (this: unknown, ...args: [Buffer | null]) {
     const [chunk] = args;
-    if (chunk && (length += chunk.length) <= limit) chunks.push(chunk);
+    length += chunk?.length ?? 0;
+    if (chunk && length <= limit) chunks.push(chunk);
     if (!chunk && length <= limit) ended(readable(Buffer.concat(chunks)));
     return Reflect.apply(push, this, args) as unknown;
   });

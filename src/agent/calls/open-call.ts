@@ -6,8 +6,9 @@ import type { Reading } from '../../edges/readings';
 import type { Effect, Outcome } from '../../model/call';
 import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
+import type { Copying } from '../../values/copying';
 import { isObject } from '../../values/intrinsics';
-import { snapshot, type Copying } from '../../values/snapshot';
+import { snapshot } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Probe } from '../probes/probe';
@@ -231,7 +232,9 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   noteReading(source: string, reading: Reading): void {
-    if (this.hear()) (this.readings[source] ??= []).push(reading);
+    if (!this.hear()) return;
+    this.readings[source] ??= [];
+    this.readings[source].push(reading);
   }
 
   nextTurn(): Effect['turn'] {

@@ -1,7 +1,7 @@
 // Follows promises through V8's hooks. Unlike `then` they hide no unhandled rejection, and unlike async_hooks
 // they add no property that `console.log` would print.
 import { promiseHooks } from 'node:v8';
-import type { Settlement } from '../../values/snapshot';
+import type { Settlement } from '../../values/copying';
 import type { AgentThread } from '../thread';
 import type { Context, Frame } from './context';
 import type { OnSettled, PromiseWatcher } from './open-effect';

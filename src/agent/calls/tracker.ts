@@ -255,7 +255,8 @@ export class Tracker implements ProbeListener {
     const caller = this.runtime.context.activations.findLast((each) => each.depth < depth);
     if (caller?.depth !== depth - 1 || caller.key !== functionKey(from)) return;
     const offset = caller.probe.code.offsetOf(positionOf(from));
-    (caller.returned ??= new Map()).set(site, { name: probe.target.calledAs, offset, value });
+    caller.returned ??= new Map();
+    caller.returned.set(site, { name: probe.target.calledAs, offset, value });
   }
 
   private finish(activation: Activation): void {

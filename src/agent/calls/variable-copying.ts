@@ -1,8 +1,8 @@
 // How a module variable is copied, as against the inputs of a call.
 import { types } from 'node:util';
 import { holdsConnection } from '../../edges/clients';
+import type { Copying } from '../../values/copying';
 import { hasOwnMethods, isNative } from '../../values/intrinsics';
-import type { Copying } from '../../values/snapshot';
 import { temporalName } from '../../values/temporal';
 import { nameOf, type ValueNode } from '../../values/value';
 import type { Folder } from '../folder';

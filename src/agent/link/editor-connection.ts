@@ -13,13 +13,13 @@ const { wait } = Atomics;
 export interface EditorConnection {
   readonly open: boolean;
   send(message: AgentMessage): void;
-  /** The next answer, or nothing after `milliseconds` or once the line is closed. */
+  /** The next answer, or nothing after `milliseconds` or once the connection is closed. */
   receive(milliseconds: number): Answer | undefined;
   close(): void;
 }
 
-export function openLine(path: string): EditorConnection {
-  let end = dial(path);
+export function openConnection(path: string): EditorConnection {
+  let end = openSocket(path);
   const read = messageReader<Answer>();
   const decoder = new StringDecoder();
   const answers: Answer[] = [];
@@ -74,7 +74,7 @@ export function openLine(path: string): EditorConnection {
   };
 }
 
-function dial(path: string): { fd: number; close(): void } | undefined {
+function openSocket(path: string): { fd: number; close(): void } | undefined {
   try {
     if (process.platform === 'win32') {
       // A pipe has a few instances, and is busy while programs that start together hold them all.
@@ -86,7 +86,9 @@ function dial(path: string): { fd: number; close(): void } | undefined {
     const fd = (socket as unknown as { _handle: { fd: number } })._handle.fd;
     const end = { fd, close: () => void socket.destroy() };
     // A socket that failed closes itself, and its number may then name one of the program's files.
-    socket.on('error', () => (end.fd = -1));
+    socket.on('error', () => {
+      end.fd = -1;
+    });
     return end;
   } catch {
     return undefined;

@@ -4,7 +4,7 @@ import { isMainThread, threadId } from 'node:worker_threads';
 import { encodeMessage, messageReader, userFlags, type News } from '../../model/link';
 import type { Plan } from '../../model/plan';
 import type { PausePolicy } from './pause-policy';
-import { openFlags, openLine } from './editor-connection';
+import { openConnection, openFlags } from './editor-connection';
 
 export interface LinkListener {
   /** The user changed what is to be recorded. */
@@ -20,7 +20,7 @@ const answerDeadline = 1000;
 /** Links this thread to the editor at `plan.link`. The policy that it returns keeps probes hidden from js-debug. */
 export function connect(plan: Plan, listener: LinkListener): PausePolicy {
   const path = plan.link ?? '';
-  const line = openLine(path);
+  const connection = openConnection(path);
   let flags: ReturnType<typeof openFlags> | undefined;
   /** A worker can't see the process's inspector, so it takes the editor's word. */
   let debuggedAtStart = true;
@@ -28,26 +28,26 @@ export function connect(plan: Plan, listener: LinkListener): PausePolicy {
   /** The editor still owes an answer that we gave up on. */
   let late = true;
 
-  function awaitAnswer(milliseconds: number): ReturnType<typeof line.receive> {
-    const answer = line.receive(milliseconds);
+  function awaitAnswer(milliseconds: number): ReturnType<typeof connection.receive> {
+    const answer = connection.receive(milliseconds);
     late = answer === undefined;
     if (answer?.type === 'welcome') {
       debuggedAtStart = answer.debugged;
       try {
         flags = openFlags(answer.flags);
       } catch {
-        line.close();
+        connection.close();
       }
     }
     return answer;
   }
 
-  line.send({ type: 'hello', pid: process.pid, thread: threadId, inspector: inspector.url() });
+  connection.send({ type: 'hello', pid: process.pid, thread: threadId, inspector: inspector.url() });
   awaitAnswer(welcomeDeadline);
   listen(path, plan, {
     onPlan: (next) => listener.onPlan(next),
     onStop() {
-      line.close();
+      connection.close();
       flags?.close();
       flags = undefined;
       listener.onStop();
@@ -60,11 +60,11 @@ export function connect(plan: Plan, listener: LinkListener): PausePolicy {
       if (isMainThread && inspector.url() === undefined) return true;
       // An editor that has stalled costs the program one deadline, not one for each call.
       if (late && process.platform !== 'win32') awaitAnswer(0);
-      if (late || !line.open) return false;
+      if (late || !connection.open) return false;
 
-      line.send({ type: 'admit', place });
+      connection.send({ type: 'admit', place });
       const answer = awaitAnswer(answerDeadline);
-      if (answer === undefined) line.send({ type: 'cancel' });
+      if (answer === undefined) connection.send({ type: 'cancel' });
       if (answer?.type !== 'muted' && answer?.type !== 'free') return false;
       // V8 handles no inspector messages during a condition, and this is the one call that makes it. It has no
       // deadline, so the editor answers only once the message that ends the wait has left its process.
@@ -73,10 +73,10 @@ export function connect(plan: Plan, listener: LinkListener): PausePolicy {
       return true;
     },
     release() {
-      if (admitted === 'muted') line.send({ type: 'release' });
+      if (admitted === 'muted') connection.send({ type: 'release' });
       admitted = undefined;
     },
-    wantsPause: () => line.open && (flags?.has(userFlags.wantsPause) ?? false),
+    wantsPause: () => connection.open && (flags?.has(userFlags.wantsPause) ?? false),
     exceptions() {
       if (isMainThread ? inspector.url() === undefined : !debuggedAtStart) return 'agent';
       return flags?.has(userFlags.stopsOnExceptions) ? 'user' : 'nobody';

@@ -4,6 +4,7 @@ import type { Debugger } from 'node:inspector';
 import path from 'node:path';
 import type { Node } from '@babel/types';
 import { pluggedPackage } from '../../common/plug-n-play';
+import { endOf, startOf } from '../../source/offsets';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
@@ -57,7 +58,7 @@ export class Catalog {
     const code: Code = {
       ...codeAt(script.lines, 0, { scriptId: info.id, ...info.start }),
       place(node) {
-        const [first, last] = [script.originalLine(node.start!), script.originalLine(node.end! - 1)];
+        const [first, last] = [script.originalLine(startOf(node)), script.originalLine(endOf(node) - 1)];
         return first && { file: first.path, lines: [first.line, Math.max(first.line, last?.line ?? 0)] };
       },
     };
@@ -112,10 +113,11 @@ export class Catalog {
 
   /** The probe of any function, named or not, in this workspace's scripts. */
   probeAt(location: Debugger.Location): Probe | undefined {
-    const { script, code } = this.loaded.get(location.scriptId) ?? {};
-    const offset = code?.offsetOf(location);
-    const node = script?.functionAt(offset!);
-    return node && offset! <= node.body.start! ? this.scripts.probeFor(node, code!) : undefined;
+    const loaded = this.loaded.get(location.scriptId);
+    if (!loaded) return undefined;
+    const offset = loaded.code.offsetOf(location);
+    const node = loaded.script.functionAt(offset);
+    return node && offset <= startOf(node.body) ? this.scripts.probeFor(node, loaded.code) : undefined;
   }
 
   /** Whether a function closes over something changeable of the call that made it, as a counter or a store does. */
@@ -141,8 +143,8 @@ export class Catalog {
   }
 
   classAt(location: Debugger.Location): { address: string; cls: NamedClass } | undefined {
-    const { script, code } = this.loaded.get(location.scriptId) ?? {};
-    const found = script?.classAt(code!.offsetOf(location));
+    const loaded = this.loaded.get(location.scriptId);
+    const found = loaded?.script.classAt(loaded.code.offsetOf(location));
     return found && { address: `${this.folder.relative(found.path)}#${found.cls.name}`, cls: found.cls };
   }
 

@@ -235,7 +235,9 @@ export function hasEffects(node: Node): boolean {
   if (/^(Call|OptionalCall|New|Assignment|Update|Await|Yield|TaggedTemplate)Expression$/.test(node.type))
     return true;
   let found = node.type === 'UnaryExpression' && node.operator === 'delete';
-  forEachChild(node, (child) => (found ||= hasEffects(child)));
+  forEachChild(node, (child) => {
+    found ||= hasEffects(child);
+  });
   return found;
 }
 

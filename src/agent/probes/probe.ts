@@ -1,5 +1,6 @@
 import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
+import { endOf, startOf } from '../../source/offsets';
 import { isFunction, type FunctionNode } from '../../source/walk';
 import { argumentExpressions, argumentsRepair } from '../calls/arguments';
 import type { ProbePlace } from '../link/pause-policy';
@@ -93,7 +94,8 @@ export class Probe {
   }
 
   get body(): Body {
-    return (this.analysed ??= bodyOf(this.node));
+    this.analysed ??= bodyOf(this.node);
+    return this.analysed;
   }
 
   get isArmed(): boolean {
@@ -101,7 +103,8 @@ export class Probe {
   }
 
   get opensWithEffect(): boolean {
-    return (this.hasOpeningEffect ??= hasEffects(this.opening.statement));
+    this.hasOpeningEffect ??= hasEffects(this.opening.statement);
+    return this.hasOpeningEffect;
   }
 
   /** Whether a new call would be recorded. Recursion opens calls faster than they can count against the quota. */
@@ -156,8 +159,8 @@ export class Probe {
     }
     this.entryAt = entryAt;
     // V8 drops a function that nothing refers to, and its breakpoint would land in the code around it.
-    if (this.isUnreferenced && entryAt >= this.node.end! - 1) return this.removeEntry();
-    if (entryAt > this.node.end!) {
+    if (this.isUnreferenced && entryAt >= endOf(this.node) - 1) return this.removeEntry();
+    if (entryAt > endOf(this.node)) {
       this.removeEntry();
       throw new Error('V8 has no place to stop in it');
     }
@@ -219,10 +222,10 @@ export class Probe {
       if (body.type !== 'BlockStatement')
         return [offset, { kind: 'return', node: body, formula: formulaOf(body) }];
       const { node: written, inTry } = returns.find(({ node }) => node.end === offset) ?? {};
-      const atEnd = offset === body.end! - 1;
+      const atEnd = offset === endOf(body) - 1;
       // In `if (a) return b}` the statement and the function end at one place.
       const isClear = written ? !atEnd || written === body.body.at(-1) : atEnd;
-      const closing = { ...body, start: body.end! - 1 };
+      const closing = { ...body, start: endOf(body) - 1 };
       return [
         offset,
         {
@@ -238,10 +241,13 @@ export class Probe {
     for (const { node, deferred } of returns) {
       if (!deferred) continue;
       const beforeFinally = deferred === 'finally';
-      exits.push([node.start!, { kind: 'deferred', node, formula: formulaOf(node.argument), beforeFinally }]);
+      exits.push([
+        startOf(node),
+        { kind: 'deferred', node, formula: formulaOf(node.argument), beforeFinally },
+      ]);
     }
     for (const { statement, argument } of yields) {
-      exits.push([statement.start!, { kind: 'yield', node: statement, formula: formulaOf(argument) }]);
+      exits.push([startOf(statement), { kind: 'yield', node: statement, formula: formulaOf(argument) }]);
     }
     return exits;
   }

@@ -175,7 +175,7 @@ export class Quota implements Payer {
     return true;
   }
 
-  twinOf(inputsKey: string): string | undefined {
+  idOfRepeat(inputsKey: string): string | undefined {
     return this.settled.get(inputsKey);
   }
 

@@ -8,7 +8,7 @@ import { readSource } from '../../source/text';
 
 const { existsSync, realpathSync } = fs;
 
-export function pathOf(url: string): string | undefined {
+export function pathOfUrl(url: string): string | undefined {
   try {
     return url.startsWith('file:') ? fileURLToPath(url) : path.isAbsolute(url) ? url : undefined;
   } catch {

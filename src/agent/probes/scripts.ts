@@ -2,6 +2,7 @@ import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
 import { positionOf } from '../../edges/stack';
 import { linesOf, type Lines } from '../../source/lines';
+import { endOf, startOf } from '../../source/offsets';
 import { parse } from '../../source/parse';
 import { forEachChild, isFunction, type FunctionNode } from '../../source/walk';
 import { sourceOf } from '../../values/intrinsics';
@@ -85,7 +86,7 @@ export class Scripts {
   }
 
   probeFor(node: FunctionNode, code: Code): Probe {
-    const { scriptId, lineNumber, columnNumber } = code.locate(node.body.start!);
+    const { scriptId, lineNumber, columnNumber } = code.locate(startOf(node.body));
     const key = `${scriptId}:${lineNumber}:${columnNumber}`;
     let probe = this.probes.get(key);
     probe ??= new Probe(node, code, this.thread.breakpoints, this.listener);
@@ -129,9 +130,9 @@ export class Scripts {
         const name = node.callee.type === 'MemberExpression' ? node.callee.property : node.callee;
         // V8 places a call at the name that is called, or else at its parenthesis.
         if (name.type !== 'Identifier')
-          counts.set(text.indexOf('(', node.callee.end!), node.arguments.length);
+          counts.set(text.indexOf('(', endOf(node.callee)), node.arguments.length);
         else if (name.name !== 'call' && name.name !== 'apply')
-          counts.set(name.start!, node.arguments.length);
+          counts.set(startOf(name), node.arguments.length);
       }
       forEachChild(node, visit);
     };
@@ -149,18 +150,21 @@ export class Scripts {
 function parseFunction(source: string): { text: string; node: FunctionNode; origin: number } | undefined {
   for (const text of [`(${source}\n)`, `(class{${source}\n})`]) {
     let node: FunctionNode | undefined;
-    const visit = (each: Node): unknown =>
-      node ?? (isFunction(each) ? (node = each) : forEachChild(each, visit));
+    const visit = (each: Node): void => {
+      if (node) return;
+      if (isFunction(each)) node = each;
+      else forEachChild(each, visit);
+    };
     try {
       visit(parse(text, 'running.js', true));
     } catch {
       continue;
     }
     // A class passed as a value has no one body to probe.
-    if (!node || node.end! < text.length - 3 || /^class\b/.test(source)) continue;
+    if (!node || endOf(node) < text.length - 3 || /^class\b/.test(source)) continue;
     const name = 'key' in node ? node.key : 'id' in node ? node.id : undefined;
     const origin =
-      node.type === 'ArrowFunctionExpression' ? node.start! : text.indexOf('(', name?.end ?? node.start!);
+      node.type === 'ArrowFunctionExpression' ? startOf(node) : text.indexOf('(', name?.end ?? startOf(node));
     return { text, node, origin };
   }
   return undefined;

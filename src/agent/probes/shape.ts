@@ -1,5 +1,6 @@
 // What a probe needs to know about the body of a running function.
 import type * as t from '@babel/types';
+import { endOf, startOf } from '../../source/offsets';
 import type { Scope, Scopes } from '../../source/scopes';
 import { contains, forEachChild, isClass, isField, isFunction, type FunctionNode } from '../../source/walk';
 import { formulaOf, hasEffects, isEmptyCollection, type Formula } from './evaluate';
@@ -14,7 +15,7 @@ export interface Opening {
 }
 
 export function openingOf({ body }: FunctionNode): Opening {
-  if (body.type !== 'BlockStatement') return { offset: body.start! - 1, statement: body, loops: false };
+  if (body.type !== 'BlockStatement') return { offset: startOf(body) - 1, statement: body, loops: false };
   // A probe would mute a `debugger` statement, and nothing changes while one runs.
   const lead = body.body.slice(
     0,
@@ -30,7 +31,7 @@ export function openingOf({ body }: FunctionNode): Opening {
     statement.type === 'ForStatement'
       ? !initialises(statement.init)
       : /^(Do)?WhileStatement$/.test(statement.type);
-  return { offset: last ? last.end! - 1 : body.start!, statement, loops };
+  return { offset: last ? endOf(last) - 1 : startOf(body), statement, loops };
 }
 
 /** The formula of a plain function that does nothing but return it. */
@@ -88,14 +89,14 @@ export function bodyOf(fn: FunctionNode): Body {
     if (isClass(node) || (isFunction(node) && node.type !== 'ArrowFunctionExpression')) return;
     const inside = own && !isFunction(node);
     if (inside && node.type === 'ReturnStatement')
-      body.returns.push({ node, deferred, inTry: node.start! < endOfTries });
+      body.returns.push({ node, deferred, inTry: startOf(node) < endOfTries });
     if (inside && node.type === 'YieldExpression') {
       if (parent.type !== 'ExpressionStatement' || node.delegate) body.hidesYields = true;
       else body.yields.push({ statement: parent, argument: node.argument });
     }
     if (inside && node.type === 'TryStatement') {
       body.catches = true;
-      endOfTries = Math.max(endOfTries, node.end!);
+      endOfTries = Math.max(endOfTries, endOf(node));
       body.hasFinally ||= !!node.finalizer;
     }
     forEachChild(node, (child) => {
@@ -113,9 +114,9 @@ export function endOfNested(fn: FunctionNode, offset: number): number | undefine
   let end: number | undefined;
   const visit = (node: t.Node): void => {
     // V8 places a class's implicit constructor at the word `class`.
-    if (node.type === 'ClassDeclaration' && offset === node.start) end = node.end!;
-    if (offset <= node.start! || offset >= node.end!) return;
-    if (isFunction(node) || node.type === 'ClassBody') end = node.end!;
+    if (node.type === 'ClassDeclaration' && offset === node.start) end = endOf(node);
+    if (offset <= startOf(node) || offset >= endOf(node)) return;
+    if (isFunction(node) || node.type === 'ClassBody') end = endOf(node);
     else forEachChild(node, visit);
   };
   visit(fn.body);
@@ -151,8 +152,8 @@ export function earlyUses({ references, parentOf }: Scopes): Map<t.Node, string>
     if (binding?.kind !== 'let' && binding?.kind !== 'const') continue;
     const inCase = binding.scope.node.type === 'SwitchStatement' && parentOf(parentOf(binding.node)!);
     const isEarly =
-      node.start! < binding.id.start! ||
-      (inCase && node.start! > inCase.end!) ||
+      startOf(node) < startOf(binding.id) ||
+      (inCase && startOf(node) > endOf(inCase)) ||
       isInOwnValue(node, binding.node);
     const owner = isEarly ? functionAround(binding.scope) : undefined;
     if (owner && owner === functionAround(scope)) found.set(owner, binding.name);

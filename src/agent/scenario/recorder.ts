@@ -27,6 +27,7 @@ import { StepSpool } from './step-spool';
 
 const mostExchanges = 5000;
 const mostOperations = 2000;
+const mostMessages = 20;
 /** How long a debugger's step through one statement may take, and how many readings it may make. */
 const stepMilliseconds = 200;
 const stepReadings = 4;
@@ -230,15 +231,21 @@ export class ScenarioRecorder implements EdgeRecorder {
     watchProcess({
       isActive,
       input,
-      message: (message) =>
-        this.counts.began === 0 && (launch.messages ??= []).length < 20 && launch.messages.push(message),
-      columns: (columns) => launch.terminal && (launch.terminal.columns = columns),
+      message: (message) => {
+        if (this.counts.began === 0)
+          launch.messages = [...(launch.messages ?? []), message].slice(0, mostMessages);
+      },
+      columns: (columns) => {
+        if (launch.terminal) launch.terminal.columns = columns;
+      },
       signalled: () => {
         this.write();
         this.wasCutShort = true;
       },
       exiting: (code) => this.noteExit(code),
-      crashed: (error) => (main.crash = error),
+      crashed: (error) => {
+        main.crash = error;
+      },
       exited: (code) => {
         if (this.wasCutShort) main.crash = undefined;
         else main.exitCode = code;
@@ -246,9 +253,10 @@ export class ScenarioRecorder implements EdgeRecorder {
         this.stop();
       },
     });
+    launch.listens = [];
     watchRequests({
       recorder: this,
-      listens: (launch.listens = []),
+      listens: launch.listens,
       listening: () => {
         this.safely(() => this.onServer?.(true));
         this.touch(main);

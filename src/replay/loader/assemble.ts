@@ -5,7 +5,7 @@ import { endOf, startOf } from '../../source/offsets';
 import { parse } from '../../source/parse';
 import { analyseScopes, ancestorsOf, type Binding, type Scopes } from '../../source/scopes';
 import { boundIdentifiers, exportName, isField, isFunction, keyName, walk } from '../../source/walk';
-import { TextEdits, quote, topOf } from './text-edits';
+import { TextEdits, asLiteral, topOf } from './text-edits';
 
 /** How an ES module is wired to others. */
 export interface Wiring {
@@ -119,7 +119,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
     if (declaredNames(declaration).length > 0) return declaration;
     // As a property's value, an anonymous function or class is named `default`.
     const end = text[endOf(node) - 1] === ';' ? endOf(node) - 1 : endOf(node);
-    edits.wrap({ start, end }, `${hooks}.publish(${quote(name)},{default:`, '}.default);');
+    edits.wrap({ start, end }, `${hooks}.publish(${asLiteral(name)},{default:`, '}.default);');
     return node;
   }
 
@@ -148,7 +148,7 @@ export function assemble(text: string, { hooks, isNative, isStrict }: AssemblyOp
   const publish = (names: string[]): string =>
     names
       .filter((name) => exportedNames.has(name))
-      .map((name) => `${hooks}.publish(${quote(name)},${name});`)
+      .map((name) => `${hooks}.publish(${asLiteral(name)},${name});`)
       .join('');
 
   for (const { node, whole, statement, body } of steps) {
@@ -243,7 +243,7 @@ function publishWrites({ name, references }: Binding, scopes: Scopes, edits: Tex
     const writer = ancestorsOf(node, scopes).find(({ type }) => writingTypes.test(type));
     if (!writer) continue;
     if ('body' in writer)
-      edits.wrap(writer.body as t.Node, `{${hooks}.publish(${quote(name)},${name});`, '}');
-    else edits.wrap(writer, ` ${hooks}.assigned(`, `,${quote(name)},${name})`);
+      edits.wrap(writer.body as t.Node, `{${hooks}.publish(${asLiteral(name)},${name});`, '}');
+    else edits.wrap(writer, ` ${hooks}.assigned(`, `,${asLiteral(name)},${name})`);
   }
 }

@@ -1,6 +1,7 @@
 // Adds hooks that report which way each condition of a named function goes. Only the check of new calls has them.
 import type * as t from '@babel/types';
 import { hashText } from '../../source/hash';
+import { endOf, startOf } from '../../source/offsets';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { boundIdentifiers, unwrap, walk } from '../../source/walk';
 import type { TextEdits } from './text-edits';
@@ -104,7 +105,7 @@ export class BranchWatcher {
   private watchBlock(owner: number, label: t.Node, first: t.Node | undefined): void {
     if (!first) return;
     const text = this.textOf(label).split(/[:{]/)[0] ?? '';
-    this.edits.insert(Number(first.start), `;${this.hooks}.branch(${this.add(owner, text, 1)});`);
+    this.edits.insert(startOf(first), `;${this.hooks}.branch(${this.add(owner, text, 1)});`);
   }
 
   private watchCondition(owner: number, node: t.Node, parent: t.Node): void {
@@ -114,8 +115,8 @@ export class BranchWatcher {
   }
 
   private watchComparison(owner: number, node: t.BinaryExpression): void {
-    const from = Number(node.left.end);
-    const between = this.source.text.slice(from, Number(node.right.start));
+    const from = endOf(node.left);
+    const between = this.source.text.slice(from, startOf(node.right));
     // A comment there may hold the operator too.
     if (between.includes('/')) return;
     const at = from + between.indexOf(node.operator);
@@ -134,9 +135,9 @@ export class BranchWatcher {
     return `${first},${this.entry}`;
   }
 
-  private textOf({ start, end }: t.Node): string {
+  private textOf(node: t.Node): string {
     return this.source.text
-      .slice(Number(start), Number(end))
+      .slice(startOf(node), endOf(node))
       .slice(0, 200)
       .replace(/[\s'"()]/g, '');
   }

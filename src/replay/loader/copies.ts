@@ -19,7 +19,7 @@ import {
 } from '../../source/walk';
 import { hookArgument } from './assemble';
 import type { CompiledFile } from './compile';
-import { inferredName, quote } from './text-edits';
+import { inferredName, asLiteral } from './text-edits';
 
 /**
  * Evaluated at `anchor`, `code` gives an object with a method `build(closure)`. Called on the receiver, that returns
@@ -150,11 +150,11 @@ class Copies {
     if (isFunction(unit) && 'key' in unit) {
       // A method alone, under a key that needs nothing from outside.
       const start = unit.computed ? code.indexOf(']', endOf(unit.key)) + 1 : endOf(unit.key);
-      const key = quote(keyName(unit.key, unit.computed) ?? '');
+      const key = asLiteral(keyName(unit.key, unit.computed) ?? '');
       const head = `${open}({${unit.async ? 'async ' : ''}${unit.generator ? '*' : ''}${key}`;
       pieces.push({ start, open: head, text: code.slice(start, endOf(unit)), close: `})[${key}];` });
     } else {
-      const key = quote(name ?? inferredName(this.scopes.parentOf(unit)));
+      const key = asLiteral(name ?? inferredName(this.scopes.parentOf(unit)));
       pieces.push({
         start: startOf(unit),
         open: `${open}({[${key}]:(`,

@@ -1,10 +1,11 @@
 // The first of three rewrites. It works on the original source, where functions and variables have their names.
 import type * as t from '@babel/types';
+import { endOf, startOf } from '../../source/offsets';
 import { forEachPart, partsOf, type Place } from '../../source/parts';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { contains, isClass, isField, isFunction, isTypeOnly, unwrap } from '../../source/walk';
 import { BranchWatcher, type Branch } from './branches';
-import { TextEdits, inferredName, quote, topOf } from './text-edits';
+import { TextEdits, inferredName, asLiteral, topOf } from './text-edits';
 import type { Fences } from './statements';
 
 export interface InstrumentedSource {
@@ -38,7 +39,7 @@ export function instrument(subject: InstrumentedSource): { edits: TextEdits; bra
   for (const node of source.scopes.byNode.keys()) if (isClass(node)) exposeClass(subject, edits, node);
   anchorScopes(subject, edits);
   fences.nodes.forEach((node, index) => {
-    if (!isHoisted(node)) edits.insert(node.start!, `;${hooks}.at(${index});`);
+    if (!isHoisted(node)) edits.insert(startOf(node), `;${hooks}.at(${index});`);
   });
   watchPlaces(subject, edits);
   source.functions.forEach((site, index) => watcher?.watch(site, index));
@@ -55,8 +56,8 @@ function watchPlaces({ source, hooks, watched }: InstrumentedSource, edits: Text
     const call = `${hooks}.reach(${offset},${isLoad})`;
     if (kind === 'expression') edits.wrap(node, `(${call},`, ')');
     else if (kind === 'lone') edits.wrap(node, `{${call};`, '}');
-    else if (node.type === 'SwitchCase') edits.insert(node.consequent[0]?.start ?? node.end!, `;${call};`);
-    else edits.insert(kind === 'body' ? topOf(node) : node.start!, `;${call};`);
+    else if (node.type === 'SwitchCase') edits.insert(node.consequent[0]?.start ?? endOf(node), `;${call};`);
+    else edits.insert(kind === 'body' ? topOf(node) : startOf(node), `;${call};`);
   }
 }
 
@@ -108,13 +109,13 @@ function exposeFunctions({ source, hooks }: InstrumentedSource, edits: TextEdits
     } else if (!('key' in node) && !('computed' in parent && parent.computed)) {
       // As an argument, a function no longer takes its name from what it is assigned to.
       const name = 'id' in node && node.id ? '' : inferredName(parent);
-      edits.wrap(node, `(${hooks}.define(${index},`, `${name && `,${quote(name)}`}))`);
+      edits.wrap(node, `(${hooks}.define(${index},`, `${name && `,${asLiteral(name)}`}))`);
     }
   });
 }
 
 function parametersStart(text: string, node: t.Node): number {
-  return node.start! + /^(async\s+)?function\s*\*?/.exec(text.slice(node.start!, node.end!))![0].length;
+  return startOf(node) + /^(async\s+)?function\s*\*?/.exec(text.slice(startOf(node), endOf(node)))![0].length;
 }
 
 function isBody(node: t.Node): node is t.Program | t.BlockStatement | t.TSModuleBlock {
@@ -139,12 +140,12 @@ function exposeVariables({ source, fences, hooks }: InstrumentedSource, edits: T
     const isFixed = binding.kind === 'using' || (binding.kind === 'const' && assigned.has(declaration));
     if (binding.kind === 'const' && !isFixed && !loosened.has(declaration)) {
       loosened.add(declaration);
-      edits.replace(declaration.start!, declaration.start! + 'const'.length, 'let  ');
+      edits.replace(startOf(declaration), startOf(declaration) + 'const'.length, 'let  ');
     }
     const set = isFixed ? '' : `,${hooks}v=>{${local}=${hooks}v}`;
     const isHoisted = binding.kind === 'function' || binding.kind === 'param';
     const statement = isHoisted ? -1 : fences.indexAround(binding.id);
-    edits.insert(topOf(body), `;${hooks}.variable(${quote(name)},${statement},()=>${local}${set});`);
+    edits.insert(topOf(body), `;${hooks}.variable(${asLiteral(name)},${statement},()=>${local}${set});`);
   }
 }
 
@@ -171,17 +172,17 @@ function exposeClass({ source, hooks }: InstrumentedSource, edits: TextEdits, no
         lines.push(`${hooks}.define(${at},${reachPrivate(method)})`);
     });
     if (node.type === 'ClassDeclaration' && node.id && node.decorators?.length) {
-      edits.insert(node.end!, `;${hooks}.decorated(${index},${node.id.name});`);
+      edits.insert(endOf(node), `;${hooks}.decorated(${index},${node.id.name});`);
     }
     const self = node.id && source.scopes.byNode.get(node)!.bindings.get(node.id.name);
     const variable = self && source.variables.get(self);
-    if (variable) lines.push(`${hooks}.variable(${quote(variable.name)},-1,()=>${variable.local})`);
+    if (variable) lines.push(`${hooks}.variable(${asLiteral(variable.name)},-1,()=>${variable.local})`);
   } else if (
     source.functions.some(({ node: method, fn }) => !fn.inner && members.includes(method as t.ClassMethod))
   ) {
     lines.push(`${hooks}.hold(this)`, `${hooks}.hold(this.prototype)`, anchor(hooks, node));
   }
-  edits.insert(node.body.start! + 1, `static{${lines.join(';')}}`);
+  edits.insert(startOf(node.body) + 1, `static{${lines.join(';')}}`);
 }
 
 function reachPrivate({ key, kind, static: isStatic }: t.ClassPrivateMethod): string {
@@ -193,7 +194,7 @@ function reachPrivate({ key, kind, static: isStatic }: t.ClassPrivateMethod): st
 
 /** Copies of functions are evaluated at an anchor, where they see the same module-level names as the originals. */
 function anchor(hooks: string, node: t.Node): string {
-  return `${hooks}.anchor(${node.type === 'Program' ? 0 : node.start! + 1},${hooks}s=>eval(${hooks}s))`;
+  return `${hooks}.anchor(${node.type === 'Program' ? 0 : startOf(node) + 1},${hooks}s=>eval(${hooks}s))`;
 }
 
 function anchorScopes({ source, hooks }: InstrumentedSource, edits: TextEdits): void {

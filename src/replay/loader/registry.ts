@@ -1,6 +1,8 @@
 import { createRequire, isBuiltin } from 'node:module';
-import { join, relative, sep } from 'node:path';
+import { join, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { withoutByteOrderMark } from '../../common/encoding';
+import { isInside, relativePath } from '../../common/paths';
 import { hashText } from '../../source/hash';
 import { isSourceFile, isTypeScript } from '../../source/parse';
 import { compile } from './compile';
@@ -9,7 +11,7 @@ import { ModuleRecord } from './modules';
 import { builtInAsRecorded } from './platform';
 import { LoadError, type ProgramOptions, type WorkspaceModule } from './program';
 import type { SourceFiles } from './source-files';
-import { isInPackage, isInside, type Condition, type Resolver } from './resolve';
+import { isInPackage, type Condition, type Resolver } from './resolve';
 import { prepare } from './runtime';
 import { Waiting } from './waiting';
 
@@ -118,7 +120,9 @@ export class Registry {
     }
     record.state = 'running';
     let end = (): void => {};
-    record.finished = new Promise((resolve) => (end = resolve));
+    record.finished = new Promise((resolve) => {
+      end = resolve;
+    });
     ancestors.add(record);
     this.running.push(record);
     try {
@@ -145,7 +149,7 @@ export class Registry {
   }
 
   private relative(path: string): string {
-    return relative(this.options.root, path).replaceAll(sep, '/');
+    return relativePath(this.options.root, path);
   }
 
   private read(path: string): ModuleRecord {
@@ -161,7 +165,7 @@ export class Registry {
       isInside(path, root) && !isInPackage(path, root) ? file : undefined,
     );
     const text = Object.hasOwn(overlays, file)
-      ? overlays[file]!.replace(/^\ufeff/, '')
+      ? withoutByteOrderMark(overlays[file] ?? '')
       : this.aside(() => this.project.read(path));
     if (text === undefined) throw new LoadError('gone', file, `${file} does not exist.`);
     if (path.endsWith('.json')) {
@@ -188,8 +192,10 @@ export class Registry {
     const record = new ModuleRecord(path, undefined);
     record.run = (canWait) => {
       try {
-        if (!path.startsWith('data:'))
-          return void (record.common.exports = builtInAsRecorded(path) ?? nativeRequire(path));
+        if (!path.startsWith('data:')) {
+          record.common.exports = builtInAsRecorded(path) ?? nativeRequire(path);
+          return undefined;
+        }
       } catch (error) {
         const code = (error as { code?: string } | undefined)?.code ?? '';
         // `require` of an ES module passes over the loader that finds its imports in Yarn's archives.
@@ -198,7 +204,9 @@ export class Registry {
         if (!needsImport || !canWait) throw error;
       }
       const url = path.startsWith('data:') ? path : pathToFileURL(path).href;
-      return this.waiting.during(import(url)).then((namespace) => (record.common.exports = namespace));
+      return this.waiting.during(import(url)).then((namespace) => {
+        record.common.exports = namespace;
+      });
     };
     return record;
   }

@@ -57,8 +57,6 @@ export function isInPackage(path: string, root: string): boolean {
   return relative(root, path).split(sep).includes('node_modules');
 }
 
-export { isInside };
-
 /** `pg` for `pg/lib/client`, `@acme/db` for `@acme/db/pool`. Undefined for a path or an alias such as `@/db`. */
 export function packageOfSpecifier(specifier: string): string | undefined {
   return /^(@\w[\w.-]*\/)?\w[\w.-]*(?=\/|$)/.exec(specifier)?.[0];

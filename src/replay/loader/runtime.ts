@@ -39,7 +39,9 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     fault: (index: number, error: unknown) => faults.fault(index, error),
     wait: (value: unknown) => registry.waiting.wait(value),
     waitEach: (source: Iterable<unknown>) => registry.waiting.waitEach(source),
-    importers: (given: Setter[]) => (setters = given),
+    importers(given: Setter[]) {
+      setters = given;
+    },
     publish: (local: string, value: unknown) => record.cellOf(local).set(value),
     assigned(result: unknown, local: string, value: unknown) {
       record.cellOf(local).set(value);
@@ -54,7 +56,9 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
       record.dependencies.add(target);
       await registry.runToEnd(target);
       let namespace: unknown;
-      target.follow('*', settings, (value) => (namespace = adapt(value, target)));
+      target.follow('*', settings, (value) => {
+        namespace = adapt(value, target);
+      });
       return namespace;
     },
     meta: {
@@ -109,9 +113,9 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     paths: [],
     require,
   });
-  const surroundings = [common.exports, require, common, path, dirname(path)];
+  const moduleArguments = [common.exports, require, common, path, dirname(path)];
   const { wiring } = compiled;
-  const steps = wiring && (compiled.factory(hooks, ...surroundings)() as Generator | AsyncGenerator);
+  const steps = wiring && (compiled.factory(hooks, ...moduleArguments)() as Generator | AsyncGenerator);
   void steps?.next();
 
   record.run = () => {
@@ -119,7 +123,7 @@ export function prepare(record: ModuleRecord, registry: Registry): () => void {
     // A declaration that no fence could hold ends the module, but what came before it still counts.
     const onThrow = (error: unknown): undefined => void faults.fault(undefined, error);
     try {
-      if (!steps) return void compiled.factory(hooks).apply(common.exports, surroundings);
+      if (!steps) return void compiled.factory(hooks).apply(common.exports, moduleArguments);
       if (!wiring.awaits) return void steps.next();
       return registry.waiting.watching(async () => steps.next()).catch(onThrow);
     } catch (error) {

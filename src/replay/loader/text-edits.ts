@@ -65,7 +65,7 @@ export function topOf(body: Node): number {
   return body.body[0]?.start ?? endOf(body);
 }
 
-export const quote: (value: unknown) => string = JSON.stringify;
+export const asLiteral: (value: unknown) => string = JSON.stringify;
 
 /** The name that an anonymous function takes from what it is assigned to. */
 export function inferredName(parent: Node | undefined): string {

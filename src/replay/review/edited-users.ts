@@ -46,7 +46,8 @@ function wasCalledByOwnCode({ traces }: ReviewContext, { function: id, call }: J
   if (traces.get(id)?.calls.some(({ caller }) => caller && isWrittenIn(caller.function, id))) return true;
   if (isInlineId(id)) return false;
   const user = call.caller?.function;
-  if (!user) return call.inner === true;
+  if (call.inner) return true;
+  if (!user) return false;
   const namesIt = (other: FunctionId): boolean =>
     other !== id &&
     (traces.get(other)?.versions ?? []).some(({ source }) => tokensOf(source).includes(calledAs(id)));

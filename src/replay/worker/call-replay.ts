@@ -1,5 +1,7 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
 import { types } from 'node:util';
+import { cached } from '../../common/maps';
+import { realTimers } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
 import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
@@ -8,8 +10,8 @@ import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
+import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
-import type { Copying } from '../../values/snapshot';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
@@ -21,7 +23,6 @@ import { EffectPlayer } from './effect-player';
 import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
-import { realTimers } from './timers';
 import type { ActiveCall } from './surroundings';
 
 export interface ReplayHooks {
@@ -113,7 +114,9 @@ export class CallReplay implements ActiveCall {
 
   restore = (text: string): string => this.loadedProgram.paths.restore(text);
   note = (sentence: string): void => void this.notes.add(this.loadedProgram.paths.store(sentence));
-  crash = (reason: string): void => void (this.crashed ??= this.loadedProgram.paths.store(reason));
+  crash = (reason: string): void => {
+    this.crashed ??= this.loadedProgram.paths.store(reason);
+  };
   noteMissing = (kind: MissingData['kind'], text: string): void => {
     const message = this.loadedProgram.redactor.text(this.loadedProgram.paths.store(text));
     const hasRoom = this.lacks.length < 20 || kind === 'native';
@@ -334,9 +337,9 @@ const objectsByPath = new WeakMap<object, Map<string, unknown>>();
 
 function objectAt(paths: Map<object | symbol, string> | undefined, path: string): unknown {
   if (!paths) return undefined;
-  if (!objectsByPath.has(paths))
-    objectsByPath.set(paths, new Map([...paths].map(([object, at]) => [at, object])));
-  return objectsByPath.get(paths)!.get(path);
+  return cached(objectsByPath, paths, () => new Map([...paths].map(([object, at]) => [at, object]))).get(
+    path,
+  );
 }
 
 const knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {

@@ -1,4 +1,5 @@
 // The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
+import { cached } from '../../common/maps';
 import { isRead } from '../../edges/io';
 import type { Call, Check, Effect, Printed } from '../../model/call';
 import { isResolver } from '../../model/capture';
@@ -20,7 +21,7 @@ const partlyRead = new WeakSet<Snapshot>();
 
 /** Reduces each recorded variable to what the program had changed in it. The rest is for the source to say. */
 export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code: string): Call {
-  const known = patches.get(loadedProgram) ?? patches.set(loadedProgram, new WeakMap()).get(loadedProgram)!;
+  const known = cached(patches, loadedProgram, () => new WeakMap());
   const state: Record<string, Snapshot> = {};
   const constants: string[] = [];
   loadedProgram.state.restore();

@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { staysInside } from '../../common/paths';
+import { realTimers } from '../../common/real-timers';
 import type { Ambient } from '../../model/call';
 import { emitterAddress } from '../../model/capture';
 import { portablePaths } from '../../model/portable';
@@ -17,7 +18,6 @@ import { LoadRefusals } from './load-refusals';
 import { ModuleState } from './module-state';
 import { findInPackage, isUninstalled } from './packages';
 import { PlacesRun } from './places-run';
-import { realTimers } from './timers';
 import type { Surroundings } from './surroundings';
 
 const { readFileSync } = fs;

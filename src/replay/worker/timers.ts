@@ -5,8 +5,6 @@ import { promisify } from 'node:util';
 import { realTimers } from '../../common/real-timers';
 import { replace } from '../../edges/readings';
 
-export { realTimers };
-
 type Callback = (...args: unknown[]) => unknown;
 
 export class Timers {

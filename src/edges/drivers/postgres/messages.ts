@@ -19,7 +19,7 @@ const openings = new Map([
   [80877104, 'gss'],
 ]);
 
-export function openingOf(bytes: Buffer): string | undefined {
+export function openingMessageOf(bytes: Buffer): string | undefined {
   if (bytes.length < 8 || bytes.readUInt32BE(0) > 10_000) return undefined;
   return bytes.readUInt16BE(4) === 3 ? 'start' : openings.get(bytes.readUInt32BE(4));
 }
@@ -36,7 +36,7 @@ export function splitMessages(
     const head = queue.peek(lengthAt + 4);
     const whole = head && queue.take(lengthAt + head.readUInt32BE(lengthAt));
     if (!whole) return undefined;
-    const type = isOpening ? openingOf(whole) : whole.toString('latin1', 0, 1);
+    const type = isOpening ? openingMessageOf(whole) : whole.toString('latin1', 0, 1);
     if (!type) throw new Error('this is no PostgreSQL client');
     if (type === 'start') isOpening = false;
     return { type, fields: new FieldReader(whole.subarray(lengthAt + 4)), size: whole.length };
