@@ -1,6 +1,5 @@
 // What recording costs a server: its start-up, its requests, and the wait after Ctrl-C.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { serverInTerminal } from '../../test/support/terminal.mjs';
 import { cli, installed, median, ms, node, row, scratch } from './scratch.mjs';
 
 const routes = 20;
@@ -41,26 +40,15 @@ async function sendRequests(port) {
   }
 }
 
-/** Runs the server in a terminal, which util-linux's `script` provides, and stops it right after the last response. */
+/** Runs the server, and stops it right after the last response. */
 async function serve(ws, words) {
-  const command = `exec ${[node, ...words].map((word) => `"${word}"`).join(' ')}`;
   const began = performance.now();
-  const terminal = spawn('script', ['-qefc', command, '/dev/null'], { cwd: ws.root });
-  const closed = once(terminal, 'close');
-  let output = '';
-  const port = await new Promise((resolve, reject) => {
-    terminal.stdout.on('data', (text) => {
-      output += text;
-      const listening = /listening on (\d+)\s/.exec(output);
-      if (listening) resolve(listening[1]);
-    });
-    closed.then(() => reject(new Error(`The server ended:\n${output}`)), reject);
-  });
+  const server = serverInTerminal([node, ...words], { cwd: ws.root });
+  const port = await server.port;
   const listening = performance.now();
   await sendRequests(port);
   const served = performance.now();
-  terminal.stdin.write('\x03');
-  await closed;
+  await server.interrupt();
   return { start: listening - began, requests: served - listening, stop: performance.now() - served };
 }
 

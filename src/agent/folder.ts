@@ -72,6 +72,7 @@ export class Folder {
     this.scenario = scenario;
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
+    this.budget.mayServe = true;
     scenario.onServer = (isServer) => {
       this.budget.isServing = isServer;
       this.write({ type: 'server', isServer });

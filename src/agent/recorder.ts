@@ -40,6 +40,7 @@ const { writeSync } = fs;
 /** Reading a script of this size takes long enough for the optimiser's work on the parser to pay. */
 const largeScript = 100_000;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
+const serverFrameworks = /node_modules[\\/](express|fastify|koa|@nestjs[\\/]core|@hapi[\\/]hapi)[\\/]/;
 
 let taps: Taps | undefined;
 let onHit: ((number: number, read: Hit['read'], entry: object) => boolean) | undefined;
@@ -180,7 +181,9 @@ class ThreadRecorder implements CallRecorder {
       start: { lineNumber: startLine, columnNumber: startColumn },
     };
     this.scripts.add(info);
-    if (testRunners.test(url)) this.runtime.budget.isTimed = true;
+    const { budget } = this.runtime;
+    budget.isTimed ||= testRunners.test(url);
+    budget.isServing ||= budget.mayServe && serverFrameworks.test(url);
     if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
     const file = info as ScriptInfo & { path: string };
     this.runtime.guarded(() => {

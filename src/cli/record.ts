@@ -4,7 +4,12 @@ import { messageOf } from '../common/errors';
 import { statOf } from '../common/files';
 import type { Config } from '../model/config';
 import { collect, LeftForLater, noteCodeEarly } from '../record/collect';
-import { collectScenarios, hasRecentSteps, type CollectedScenario } from '../record/collect-scenarios';
+import {
+  collectScenarios,
+  hasStepsWithin,
+  quietFor,
+  type CollectedScenario,
+} from '../record/collect-scenarios';
 import { preloadEnv, startRecording, type Recording } from '../record/recording';
 import { explainNoCalls } from '../record/no-calls';
 import { scenarioJudge } from '../replay/scenario/collecting';
@@ -27,6 +32,8 @@ export interface RecordOptions {
 const collectEvery = 500;
 /** A server that is in use is left alone for this long, since a check takes a processor from it. */
 const longestWait = 10_000;
+/** While it loads its packages, a server writes no steps and only seems quiet. */
+const startUp = 4000;
 /** How long the prompt may be kept waiting after Ctrl-C. */
 const promptWait = 1300;
 
@@ -78,7 +85,8 @@ export async function record(
 
   // On a busy machine a worker that starts at once would slow a short program down.
   const isLong = await lasts(1000);
-  if (isLong) workspace.replayer.warm(statOf(join(root, 'tsconfig.json')) !== undefined);
+  if (isLong && !hasStepsWithin(root, Infinity))
+    workspace.replayer.warm(statOf(join(root, 'tsconfig.json')) !== undefined);
   // Before new calls give a renamed function a trace of its own.
   await workspace.followMoves();
   for (let tries = 0; isLong && tries < 10; tries++) {
@@ -86,8 +94,11 @@ export async function record(
   }
   const problems = new Set<string>();
   const storeMeanwhile = async (): Promise<void> => {
-    for (let storedAt = Date.now(); await lasts(collectEvery);) {
-      if (hasRecentSteps(root) && Date.now() - storedAt < longestWait) continue;
+    const began = Date.now();
+    for (let storedAt = began; await lasts(collectEvery);) {
+      const mayBeStarting = Date.now() - began < startUp;
+      const isBusy = hasStepsWithin(root, mayBeStarting ? Infinity : quietFor);
+      if (isBusy && Date.now() - storedAt < longestWait) continue;
       for (const problem of await store()) problems.add(problem);
       storedAt = Date.now();
     }

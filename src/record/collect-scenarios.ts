@@ -33,7 +33,7 @@ export interface CollectedScenario {
 const mostPerCommand = 5;
 const mostPerEntry = 20;
 /** A running server's steps are checked once it has been quiet for a while, and not too often. */
-const quietFor = 1500;
+export const quietFor = 1500;
 /** The pause after a check, as a multiple of the time that it took. */
 const restFactor = 3;
 const longestRest = 20_000;
@@ -171,9 +171,9 @@ function ageOf(file: string): number {
   return Date.now() - (statOf(file)?.mtimeMs ?? 0);
 }
 
-/** Whether a recorded program is starting or serving requests just now. */
-export function hasRecentSteps(root: string): boolean {
-  return listStepSpools(root).some((path) => ageOf(path) < quietFor);
+/** Whether a recorded program has written a step in the last `milliseconds`. */
+export function hasStepsWithin(root: string, milliseconds: number): boolean {
+  return listStepSpools(root).some((path) => ageOf(path) < milliseconds);
 }
 
 async function collectOne(

@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { test } from 'node:test';
 import { assertStepsSame, stepDeviations } from '../support/served.mjs';
+import { serverInTerminal } from '../support/terminal.mjs';
 import { cli, workspace } from '../support/workspace.mjs';
 
 test('Ctrl-C in a terminal leaves a slow check to the background, and the next command waits for it', async (t) => {
@@ -13,24 +12,14 @@ test('Ctrl-C in a terminal leaves a slow check to the background, and the next c
       const server = require('node:http').createServer((req, res) => res.end(String(double(req.url.length))));
       server.listen(0, '127.0.0.1', () => console.log('listening on', server.address().port));`,
   });
-  // `script` gives the command a terminal.
-  const command = `exec "${process.execPath}" "${cli}" record -- "${process.execPath}" server.js`;
-  const terminal = spawn('script', ['-qefc', command, '/dev/null'], { cwd: ws.root, env: ws.env });
-  t.after(() => terminal.kill('SIGKILL'));
-  const closed = once(terminal, 'close');
-  let output = '';
-  const port = await new Promise((resolve, reject) => {
-    terminal.stdout.on('data', (text) => {
-      output += text;
-      const listening = /listening on (\d+)\s/.exec(output);
-      if (listening) resolve(listening[1]);
-    });
-    closed.then(() => reject(new Error(`The server ended: ${output}`)), reject);
+  const node = process.execPath;
+  const server = serverInTerminal([node, cli, 'record', '--', node, 'server.js'], {
+    cwd: ws.root,
+    env: ws.env,
   });
-  assert.equal(await (await fetch(`http://127.0.0.1:${port}/abc`)).text(), '8');
-  terminal.stdin.write('\x03');
-  await closed;
-  assert.match(output, /goes on in the background/);
+  t.after(server.kill);
+  assert.equal(await (await fetch(`http://127.0.0.1:${await server.port}/abc`)).text(), '8');
+  assert.match(await server.interrupt(), /goes on in the background/);
 
   const listed = ws.reprise('list');
   assert.match(listed.stdout, /server\.js#double/);

@@ -3,6 +3,7 @@ import { isConnecting } from '../../edges/clients';
 import { isPrinting } from '../../edges/io';
 import { whileActive, type AnyFunction } from '../../edges/readings';
 import { callSites, isLoading, removeOwnFrames } from '../../edges/stack';
+import { prices } from '../probes/budget';
 import type { Runtime } from '../runtime';
 import type { OpenEffect } from './open-effect';
 import type { Frame } from './context';
@@ -35,7 +36,12 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
     let passed = args;
     const heard = taps.withCalls((calls, frame, { runtime }) => {
       const sites = isPrinting(key, args) ? undefined : callSites(apply, 30);
-      if (!sites || isLoading(sites) || isConnecting(sites)) return undefined;
+      if (!sites || isConnecting(sites)) return undefined;
+      if (isLoading(sites)) {
+        // A call that loads a whole application is told of thousands of such reads.
+        for (const call of calls) call.pay(prices.ignoredRead);
+        return undefined;
+      }
       const heard = hear(runtime, frame, calls);
       const replaced = tap.before(heard, args);
       if (Array.isArray(replaced)) passed = replaced;

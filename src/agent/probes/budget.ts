@@ -11,6 +11,8 @@ export const prices = {
   pause: 400,
   pausedFrame: 30,
   command: 60,
+  /** A use of `fs` that turns out to be the module loader's. */
+  ignoredRead: 100,
   breakpoint: 400,
   /** A probe on a collaborator's method: it is hit by all callers, and V8 is slow to take it off. */
   sharedProbe: 3000,
@@ -63,7 +65,9 @@ export interface Payer {
 export class Budget {
   /** Set by each part of the agent as it begins to work for a call or a function. */
   payer?: Payer;
-  /** The process listens for requests, and a scenario records them. */
+  /** A scenario records the process, and the user has chosen no functions and no quota. */
+  mayServe = false;
+  /** It also listens for requests, or has loaded a framework that will. */
   isServing = false;
   /** Something in the program may time out. A test runner times even a test that sets no timer. */
   isTimed = process.env.NODE_TEST_CONTEXT !== undefined;
