@@ -96,17 +96,23 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     heading: (report: FunctionReport) => string,
     reasonsOf: (report: FunctionReport) => string[],
     limit: number,
+    showsRepeats = true,
   ): string[] {
     const reports = results.functions.map((report) => ({ report, reasons: [...new Set(reasonsOf(report))] }));
     const concerned = reports.filter(({ reasons }) => reasons.length > 0);
-    const lines = concerned
-      .slice(0, limit)
-      .flatMap(({ report, reasons }) => [
-        `${mark} ${plain(report.id)}  ${heading(report)}`,
-        ...reasons.slice(0, most.reasons).map((reason) => `    ${dim(plain(reason))}`),
-        ...more(reasons.length - most.reasons, 'reason', '    '),
-      ]);
-    return lines.length > 0 ? [...lines, ...more(concerned.length - limit, 'function', ''), ''] : [];
+    const said = new Set<string>();
+    const addsReason = ({ reasons }: { reasons: string[] }): boolean => {
+      const before = said.size;
+      for (const reason of reasons) said.add(reason);
+      return said.size > before;
+    };
+    const shown = (showsRepeats ? concerned : concerned.filter(addsReason)).slice(0, limit);
+    const lines = shown.flatMap(({ report, reasons }) => [
+      `${mark} ${plain(report.id)}  ${heading(report)}`,
+      ...reasons.slice(0, most.reasons).map((reason) => `    ${dim(plain(reason))}`),
+      ...more(reasons.length - most.reasons, 'reason', '    '),
+    ]);
+    return lines.length > 0 ? [...lines, ...more(concerned.length - shown.length, 'function', ''), ''] : [];
   }
 
   /** A function of a server that can't be replayed alone takes its verdict from the requests that ran it. */
@@ -203,6 +209,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
       (report) => `${countOf(partlyCompared(report).length, 'call')} same, with notes`,
       (report) => partlyCompared(report).flatMap(({ notes }) => notes),
       most.functions,
+      verbose,
     ),
     ...(leftToSteps > 0
       ? [

@@ -5,6 +5,8 @@ import { listStepSpools } from '../store/step-spools';
 import { log, mention, notify } from './messages';
 import type { Project } from './project';
 
+const baselineAdvice =
+  'If you did not mean that change, mend the code and record again, or restore .reprise/ from git.';
 const lastProblems = { calls: new WeakMap<Project, string>(), steps: new WeakMap<Project, string>() };
 const stepCollections = new Queues<Project>();
 
@@ -42,8 +44,10 @@ async function storeSteps(project: Project, isEager: boolean): Promise<void> {
     if (listStepSpools(project.root).length === 0) return;
     const { kept, problems } = await project.folderThread.thread.collectScenarios(project.config(), isEager);
     if (kept.length > 0) await project.reload();
-    for (const { summary, warnings } of kept) {
-      mention(summary);
+    for (const { summary, replacesBaseline, warnings } of kept) {
+      // Recording stays on between runs, so the user may only have meant to look at a bug.
+      if (replacesBaseline) notify('warn', `${summary} ${baselineAdvice}`);
+      else mention(summary);
       for (const warning of warnings) log.warn(warning);
     }
     tell(project, 'steps', problems);

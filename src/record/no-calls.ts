@@ -72,8 +72,12 @@ function whyNotLoaded(run: Run, file: string, wasChosen: boolean): Reason {
   const own = noticeOn(run, file, ['probe-failed', 'unreadable', 'stopped', 'no-source-map']);
   // Its code may have run all the same, inside build output that does not say where it came from.
   const unmapped = faultsOf(run).filter(({ kind }) => kind === 'no-source-map');
-  // An ignored TypeScript file, such as a local config.ts, is no bundle.
-  const bundles = unmapped.filter(({ subject }) => !isTypeScript(subject ?? ''));
+  // An ignored file, such as a local config, is no bundle if it is TypeScript or lies among the sources.
+  const isAmongSources = (subject: string): boolean =>
+    Object.keys(run.files).some(
+      (each) => each !== subject && each.startsWith(`${posix.dirname(subject)}/`) && isTypeScript(each),
+    );
+  const bundles = unmapped.filter(({ subject = '' }) => !isTypeScript(subject) && !isAmongSources(subject));
   const bundle = wasChosen || isTypeScript(file) ? bundles[0] : undefined;
   const build = unmapped.find(({ subject }) => isBuildOf(subject, file)) ?? bundle;
   if (own || !build) return reasonOf(own ?? noticeOn(run, undefined, ['stopped']) ?? 'never-loaded');

@@ -173,7 +173,9 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
     const original = own ? { path, built: own, disk: own } : originalOf({ path, content: undefined });
     const start = shift + (text[shift] === '\ufeff' ? 1 : 0);
     const fits = !!original && (isVerbatim || keepsPositions(text, start, original.disk.text));
-    if (original && !fits && problems.length === 0) {
+    // A file of types alone compiles to nothing that a map could lead from.
+    const hasFunctions = !!original?.disk.outline.functions.length;
+    if (hasFunctions && !fits && problems.length === 0) {
       problems.push(
         `${basename(path)} runs as other code than the file holds, with no source map. Turn source maps on in the tool that compiles it.`,
       );

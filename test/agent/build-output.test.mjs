@@ -85,3 +85,20 @@ test('ignored output is recorded under the ids of its source, through two builds
   app.write('.next/server/b.js', transformSync(built, options).code);
   assert.deepEqual((await recordedFiles(app)).files, ['src/a.js', 'src/b.js']);
 });
+
+test('an ignored config file among the sources is not taken for their bundle', (t) => {
+  const files = {
+    '.gitignore': 'src/local.js',
+    'src/local.js': 'exports.port = 1;',
+    'src/main.ts': `require('./local.js');\n${code}`,
+    'src/unused.ts': code,
+  };
+  const { stderr } = workspace(t, files, { packages: true }).record(
+    process.execPath,
+    '--import',
+    'tsx',
+    'src/main.ts',
+  );
+  assert.match(stderr, /Never loaded: .*src\/unused\.ts/);
+  assert.doesNotMatch(stderr, /may have run as/);
+});

@@ -168,3 +168,14 @@ test('a target that matches nothing gets the ids and files that it may mean', (t
   assert.equal(hint('text.js'), 'Did you mean src/text.js?');
   assert.equal(hint('nope'), '`reprise list` shows what is recorded.');
 });
+
+test('a note that many functions share is printed once', (t) => {
+  const functions = [1, 2, 3].map((n) => `exports.f${n} = () => (seen.has(exports) ? 0 : ${n});`);
+  const app = workspace(t, {
+    'lib.js': `const seen = new WeakSet();\n${functions.join('\n')}`,
+    'main.test.js': `for (const f of Object.values(require('./lib'))) f();`,
+  });
+  app.record(process.execPath, 'main.test.js');
+  const notesIn = (...flags) => app.reprise('replay', ...flags).stdout.match(/was not recorded/g).length;
+  assert.deepEqual([notesIn(), notesIn('--verbose')], [1, 3]);
+});

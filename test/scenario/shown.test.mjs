@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { stepDocument } from '../../src/replay/scenario/describe.ts';
 import { shownBehaviour } from '../../src/replay/scenario/shown.ts';
 import { combineRules } from '../../src/replay/verdicts/differences.ts';
+import { changedByCause } from '../../src/replay/scenario/summary.ts';
 
 const scenario = { id: 'server.js', launch: { entry: 'server.js', args: [], options: [] }, steps: [] };
 
@@ -44,4 +45,12 @@ test('the diff of a step shows the recorded value wherever a rule ignores a diff
     stepDocument(scenario, was, shownBehaviour(was, is, combineRules([{ ignore: paths }])));
   assert.equal(shownWith(ignore), stepDocument(scenario, was, behaviour('early', 6)));
   assert.equal(shownWith([]), stepDocument(scenario, was, is));
+});
+
+test('steps that ran an edited function are listed before those that only follow from them', () => {
+  const steps = ['db.js', 'db.js', 'db.js#pay'].map((cause) => ({ verdict: 'changed', cause }));
+  assert.deepEqual(
+    changedByCause([{ steps }]).map(({ cause }) => cause),
+    ['db.js#pay', 'db.js'],
+  );
 });

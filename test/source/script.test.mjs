@@ -231,3 +231,14 @@ test('a plain file is its own source, with a BOM too, and other code in its name
   assert.deepEqual(read(`"use strict";${code}`).functions, []);
   assert.match(read(`"use strict";${code}`).mapProblem, /no source map/);
 });
+
+test('a file that holds only types is not said to lack a source map', (t) => {
+  const ws = workspace(t, {
+    'like.ts': 'export interface Like { id: string }',
+    'one.ts': 'export const one = () => 1;',
+  });
+  const problemOf = (file) =>
+    readScript({ path: path.join(ws.root, file), text: '"use strict";', wants: () => true }).mapProblem;
+  assert.equal(problemOf('like.ts'), undefined);
+  assert.match(problemOf('one.ts'), /with no source map/);
+});

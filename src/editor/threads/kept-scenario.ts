@@ -5,6 +5,8 @@ import { countOf } from '../../values/print-text';
 /** What became of a recorded process, in sentences. */
 export interface KeptScenario {
   summary: string;
+  /** Steps that had changed now count as right. */
+  replacesBaseline?: boolean;
   /** What will not replay, or replay less well. */
   warnings: string[];
 }
@@ -31,5 +33,9 @@ export function describeCollected({
     !scenario.code && 'The code changed before it was checked, so its steps name no functions.',
     faults.length > 0 && `The log lists ${countOf(faults.length, 'step')} as unstable or unreplayable.`,
   ];
-  return { summary: sentences.filter(Boolean).join(' '), warnings: faults };
+  return {
+    summary: sentences.filter(Boolean).join(' '),
+    replacesBaseline: replaced.length > 0,
+    warnings: faults,
+  };
 }

@@ -1,4 +1,5 @@
 // How verdicts of steps are put into words, in the terminal and in the editor.
+import { splitId } from '../../model/id';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { countOf } from '../../values/print-text';
 
@@ -19,7 +20,9 @@ export function changedByCause(scenarios: ScenarioReport[]): StepGroup[] {
       steps: changed.filter((step) => step.cause === cause),
     }));
   });
-  return groups.sort((a, b) => b.steps.length - a.steps.length);
+  // Steps that ran no edited function most likely follow from those that did.
+  const namesFunction = ({ cause = '' }: StepGroup): number => Number(splitId(cause).name !== '');
+  return groups.sort((a, b) => namesFunction(b) - namesFunction(a) || b.steps.length - a.steps.length);
 }
 
 /** `3 of 45 requests changed`, `start-up changed`, or for a script `the run changed`. */
