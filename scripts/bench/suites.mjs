@@ -11,6 +11,7 @@ const subjects = {
     tools: ['mocha@11.7.5'],
     take: /^(lib|test)\/[^/]+$/,
     source: /^lib\//,
+    files: { 'package.json': '{ "main": "lib/bn.js" }' },
     args: ['node_modules/mocha/bin/_mocha', '--reporter=dot', 'test/*-test.js'],
     bail: ['--bail'],
   },
@@ -62,7 +63,7 @@ async function measureSuite(name) {
     () => ws.record(args).ms,
   );
   const fails = () =>
-    ws.run([...args, ...bail], { timeout: 3 * plain + 2000, killSignal: 'SIGKILL' }).status !== 0;
+    ws.run([...args, ...bail], { timeout: Math.round(3 * plain) + 2000, killSignal: 'SIGKILL' }).status !== 0;
   const { altering, caught } = await caughtEdits(ws, sources, seededEdits(sources), fails);
   return [
     row(

@@ -209,6 +209,18 @@ test(
     await window.command('Reprise: Accept All Changes...');
     await window.button('Accept');
     await until(() => window.stepStatus(), '3 requests same');
+
+    // Recording is still on, so running an edit makes it the baseline.
+    await window.openFile('page.html');
+    await window.replace('Bye', 'Hi');
+    await window.save();
+    await until(() => window.stepStatus(), '3 of 3 requests changed by page.html');
+    await window.typeInTerminal('node main.js');
+    const again = new RegExp(`listening on (?!${port})(\\d+)`);
+    const [, nextPort] = again.exec(await until(() => window.terminal(), again));
+    await (await fetch(`http://127.0.0.1:${nextPort}/?name=Ada`)).text();
+    await window.press('Control+c');
+    await until(async () => (await window.notifications()).join(), /new baseline.*If you did not mean/);
   },
 );
 
