@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { defaultConfig } from '../../src/model/config.ts';
+import { startRecording } from '../../src/record/recording.ts';
 import { nodeBinary } from '../support/nodes.mjs';
 import { assertAllSame, callsOf, recordUndisturbed } from '../support/recorded.mjs';
 import { cli, workspace } from '../support/workspace.mjs';
@@ -152,4 +154,19 @@ test('a missing or broken source map is named, and the program runs on', (t) => 
   const { stderr } = recordUndisturbed(ws, [node, 'main.js']);
   assert.match(stderr, /source map of gone\.js/);
   assert.match(stderr, /source map of broken\.js/);
+});
+
+test('a recording that begins in a running program probes the functions that have run already', (t) => {
+  const ws = workspace(t, {
+    'lib.js': 'exports.twice = (n) => n * 2;',
+    'main.test.js': `
+      const { twice } = require('./lib');
+      for (let n = 0; n < 100_000; n++) twice(n);
+      require(process.argv[2]).start(process.argv[3]);
+      twice(21);`,
+  });
+  const { planFile } = startRecording({ workspaces: [{ root: ws.root, config: defaultConfig }] });
+  assert.equal(ws.node('main.test.js', cli.replace(/cli\.js$/, 'agent.js'), planFile).status, 0);
+  ws.reprise('list');
+  assert.deepEqual(callsOf(ws, 'lib.js#twice'), ['(21) returned 42']);
 });

@@ -9,6 +9,11 @@ const flag = '--max-optimized-bytecode-size';
 const isAvailable =
   parseInt(process.versions.v8) <= 14 && !/max.optimized.bytecode/.test(process.execArgv.join());
 
+interface LocatedFunction {
+  fn: object;
+  location?: Debugger.Location;
+}
+
 /**
  * Holds V8's optimising compiler back while breakpoints are set, for two reasons. A function's first breakpoint
  * waits for that compiler and then throws its work away, which made start-up five times slower. And V8 aborts the
@@ -18,8 +23,7 @@ export class Optimiser {
   private isHeld = false;
   private isIdle = false;
   /** A function that never runs, and so is never inlined. */
-  private readonly unused = runInThisContext(asEvaluation('(function () { return 0; })')) as object;
-  private unusedAt?: Debugger.Location;
+  private unused?: LocatedFunction;
 
   constructor(private readonly inspector: Inspector) {}
 
@@ -42,10 +46,16 @@ export class Optimiser {
   makeIdle(): void {
     if (this.isIdle) return;
     this.isIdle = true;
-    this.unusedAt ??= this.inspector.locationOf(this.unused);
+    this.unused ??= this.makeUnused();
     const { breakpointId } = this.inspector.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', {
-      location: this.unusedAt,
+      location: this.unused.location,
     });
     this.inspector.post('Debugger.removeBreakpoint', { breakpointId });
+  }
+
+  /** Made only now: while `Debugger.enable` reports the older scripts, those that it has yet to report take no breakpoint. */
+  private makeUnused(): LocatedFunction {
+    const fn = runInThisContext(asEvaluation('(function () { return 0; })')) as object;
+    return { fn, location: this.inspector.locationOf(fn) };
   }
 }
