@@ -74,7 +74,7 @@ export async function record(
   const scenarios = new Map<string | undefined, CollectedScenario>();
   const store = async (): Promise<string[]> => {
     const { signal } = interrupted;
-    const judge = scenarioJudge({ ...workspace.runOptions, config, signal });
+    const judge = scenarioJudge({ ...workspace.runOptions, config, signal, ignoresCtrlC: true });
     const [calls, steps] = await Promise.all([
       collect(root, config, (batches) => workspace.replayer.check(batches, { config, signal })),
       collectScenarios(root, judge, ended.signal.aborted),

@@ -27,6 +27,8 @@ import { withSmallResponse } from './compare';
 import { findRecordedNode } from './nodes';
 
 export interface RunOptions extends WorkerOptions {
+  /** A Ctrl-C in the terminal is meant for a recorded program, and must not look like a crash of this replay. */
+  ignoresCtrlC?: boolean;
   config: Config;
   signal?: AbortSignal;
   /** As in `ScenarioJob`. */
@@ -113,7 +115,7 @@ function play(
   scenario: Scenario,
   launch: ScenarioLaunch,
   run: ScenarioRun,
-  { config, signal }: RunOptions,
+  { config, signal, ignoresCtrlC }: RunOptions,
 ): Promise<Map<string, StepResult>> {
   return new Promise((resolve, reject) => {
     const { node, options, program, cwd, env } = launch;
@@ -122,6 +124,8 @@ function play(
       env,
       stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
       windowsHide: true,
+      // On Windows the hidden process has a console of its own already.
+      detached: ignoresCtrlC && process.platform !== 'win32',
     });
     const results = new Map<string, StepResult>();
     let current = scenario.steps[0]!;
