@@ -1,9 +1,9 @@
-import { stepTitle } from '../model/scenario';
 import type { CollectedScenario } from '../record/collect-scenarios';
 import type { NoCallsReason } from '../record/no-calls';
+import { faultsOf } from '../replay/scenario/summary';
 import type { RunLog } from '../store/runs';
-import { countOf } from '../values/print-text';
-import { say, someOf } from './terminal';
+import { countOf, someOf } from '../values/print-text';
+import { say } from './terminal';
 
 const mostLines = 5;
 
@@ -42,11 +42,7 @@ function sayScenario({ scenario, isStored, leftOut, replaced }: CollectedScenari
       'It was not replayed on the code that it was recorded from, so its steps name no functions.',
       'yellow',
     );
-  const faults = scenario.steps.flatMap((step) => {
-    const varies = step.check?.unstable && `It varies at ${step.check.unstable.slice(0, 3).join(', ')}.`;
-    const reason = step.unreplayable ?? varies;
-    return reason ? `  ${stepTitle(scenario, step)}: ${reason}` : [];
-  });
+  const faults = faultsOf(scenario).map((fault) => `  ${fault}`);
   if (faults.length > 0) say(`${countOf(faults.length, 'step')} unstable or unreplayable:`, 'yellow');
   sayFew(faults, '`reprise replay --verbose` lists them all.');
 }

@@ -2,21 +2,13 @@ import { git } from '../common/git';
 import { Outlines } from '../replay/outlines';
 import { listRuns, readRun, readRunTraces, type RunLog } from '../store/runs';
 import { listTraces } from '../store/store';
+import { someOf } from '../values/print-text';
 import { replayTargets, type ReplayFilter } from './replay-targets';
 import { githubAnnotations, junitReport } from './report-ci';
 import { jsonReport } from './report-json';
 import { textReport } from './report-text';
 import { Results } from './results';
-import {
-  clearProgress,
-  colorsFor,
-  print,
-  printJson,
-  say,
-  showProgress,
-  someOf,
-  UsageError,
-} from './terminal';
+import { clearProgress, colorsFor, print, printJson, say, showProgress, UsageError } from './terminal';
 import { nothingRecorded, type Workspace } from './workspace';
 
 export interface ReplayFlags extends ReplayFilter {

@@ -3,9 +3,9 @@ import { splitId } from '../model/id';
 import { isFailure, type CallReport, type FunctionReport } from '../model/report';
 import { changedByCause, shareOf, type StepGroup } from '../replay/scenario/summary';
 import { groupByCause } from '../replay/verdicts/causes';
-import { countOf } from '../values/print-text';
+import { countOf, someOf } from '../values/print-text';
 import type { Results } from './results';
-import { plain, someOf } from './terminal';
+import { plain } from './terminal';
 
 /** What a call's report and a step's have in common. */
 type Judged = Pick<CallReport, 'id' | 'verdict' | 'reason' | 'differences'>;
@@ -116,6 +116,11 @@ function command(
   return `::${level} ${pairs.join(',')}::${lines.map(data).join('%0A')}`;
 }
 
+function annotationLines(title: string, judged: Judged): string[] {
+  const details = detailLines(judged).slice(0, 6);
+  return [title, ...details.map((line) => `  ${line}`)];
+}
+
 /** GitHub shows ten errors per step, so there is one per cause. `prefix` is the workspace's path in the repository. */
 export function githubAnnotations(results: Results, prefix: string): string[] {
   function annotate(
@@ -129,22 +134,12 @@ export function githubAnnotations(results: Results, prefix: string): string[] {
     const { file, name } = splitId(id);
     const title = `${name}: ${own.length} of ${countOf(calls.length, 'call')} ${verdict}`;
     const shown = own.slice(0, verdict === 'changed' ? 3 : 1);
-    const lines = shown.flatMap((call) => [
-      results.titleOf(id, call),
-      ...detailLines(call)
-        .slice(0, 6)
-        .map((line) => `  ${line}`),
-    ]);
+    const lines = shown.flatMap((call) => annotationLines(results.titleOf(id, call), call));
     return [command(level, { file: prefix + file, line: results.lineOf(id), title }, [...lines, ...tail])];
   }
   function annotateSteps({ scenario, cause, steps }: StepGroup): string {
     const place = cause ? { file: prefix + splitId(cause).file, line: results.lineOf(cause) } : {};
-    const lines = steps.slice(0, 3).flatMap((step) => [
-      step.title,
-      ...detailLines(step)
-        .slice(0, 6)
-        .map((line) => `  ${line}`),
-    ]);
+    const lines = steps.slice(0, 3).flatMap((step) => annotationLines(step.title, step));
     return command(
       'error',
       { ...place, title: `${scenario.id}: ${shareOf(scenario, steps, 'changed')}` },

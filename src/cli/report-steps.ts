@@ -4,9 +4,9 @@ import { splitId } from '../model/id';
 import type { Difference } from '../model/report';
 import type { StepReport } from '../model/scenario-report';
 import { changedByCause, shareOf, sharesOf, type StepGroup } from '../replay/scenario/summary';
-import { countOf } from '../values/print-text';
+import { countOf, someOf } from '../values/print-text';
 import type { Results } from './results';
-import { plain, someOf, type Colors } from './terminal';
+import { plain, type Colors } from './terminal';
 
 const brief = { steps: 3, differences: 6, reasons: 5 };
 const full = { steps: Infinity, differences: Infinity, reasons: Infinity };

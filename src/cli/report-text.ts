@@ -4,10 +4,10 @@ import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport } from '../model/report';
 import { groupByCause } from '../replay/verdicts/causes';
 import { behaviourDocument } from '../replay/verdicts/describe';
-import { countOf, shorten } from '../values/print-text';
+import { countOf, shorten, someOf } from '../values/print-text';
 import { stepDetails, stepTotals } from './report-steps';
 import { verdicts, type Results } from './results';
-import { plain, someOf, type Colors } from './terminal';
+import { plain, type Colors } from './terminal';
 
 const brief = { calls: 3, differences: 6, diffLines: 30, reasons: 2, functions: 10 };
 const full = {

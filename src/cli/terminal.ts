@@ -55,10 +55,3 @@ export function say(text: string, tone?: 'yellow' | 'red'): void {
   clearProgress();
   process.stderr.write(`${colors.dim('reprise:')} ${tone ? colors[tone](plain(text)) : plain(text)}\n`);
 }
-
-/** `a, b, c and 4 more`. */
-export function someOf(items: string[], most = 5): string {
-  return items.length > most
-    ? `${items.slice(0, most).join(', ')} and ${items.length - most} more`
-    : items.join(', ');
-}

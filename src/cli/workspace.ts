@@ -14,9 +14,9 @@ import { loadConfig } from '../store/config-file';
 import { explainWriteFailure } from '../store/folders';
 import { listSpools } from '../store/spool-reader';
 import { listTraces } from '../store/store';
-import { countOf } from '../values/print-text';
+import { countOf, someOf } from '../values/print-text';
 import { asBackgroundCollector, waitForBackgroundCollector } from './background';
-import { say, someOf, UsageError } from './terminal';
+import { say, UsageError } from './terminal';
 
 /** The current folder with its config, and a replayer that starts only if it is used. */
 export class Workspace {

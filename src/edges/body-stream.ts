@@ -1,7 +1,7 @@
 // The body of a `fetch` response that a call reads as a stream: hearing it, and giving it again in the same pieces.
 import { isObject, ownValue } from '../values/intrinsics';
-import { internalOf } from '../values/web';
-import { readable, type HttpAnswer } from './io';
+import { internalOf, textOrBytes } from '../values/web';
+import { type HttpAnswer } from './io';
 import { replace, type AnyFunction } from './readings';
 
 type Streamed = Pick<HttpAnswer, 'body' | 'chunks' | 'isPartial'>;
@@ -27,7 +27,7 @@ export function onBodyStreamed(
   const chunks: Buffer[] = [];
   let length = 0;
   const sofar = (): Streamed => ({
-    body: readable(Buffer.concat(chunks)),
+    body: textOrBytes(Buffer.concat(chunks)),
     chunks: chunks.map((chunk) => chunk.length),
   });
   const listen = (key: string, hear: (chunk: unknown) => void): void => {

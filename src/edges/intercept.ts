@@ -7,6 +7,10 @@ import type { Wrapper } from './wrap';
 
 export type InterceptedOutcome = { result: unknown } | { error: unknown };
 
+export function errorIn(outcome: InterceptedOutcome): unknown {
+  return 'error' in outcome ? outcome.error : undefined;
+}
+
 /** The most frames of Reprise between a program and the function that it called. */
 const ownFrames = 5;
 let rethrow: ((error: unknown) => never) | undefined;
@@ -31,6 +35,17 @@ export function watchCall(call: () => unknown, ended: (outcome: InterceptedOutco
     '(error) => { throw error; } // node-do-not-add-exception-line',
   ) as () => never;
   return rethrow(outcome.error);
+}
+
+/** A wrapper that runs the real function through `watchCall`, and tells `ended` of each call. */
+export function watching(
+  ended: (self: object, args: unknown[], outcome: InterceptedOutcome) => unknown,
+): Wrapper {
+  return (real, self, args) =>
+    watchCall(
+      () => Reflect.apply(real, self, args),
+      (outcome) => ended(self as object, args, outcome),
+    );
 }
 
 /**

@@ -158,10 +158,3 @@ export function describeFetch(
     ...(body !== undefined && { body: body instanceof URLSearchParams ? String(body) : body }),
   };
 }
-
-/** Bytes that are valid UTF-8 read better as text. */
-export function readable(bytes: Uint8Array): string | Uint8Array {
-  const buffer = Buffer.from(bytes);
-  const text = buffer.toString();
-  return Buffer.from(text).equals(buffer) ? text : buffer;
-}

@@ -1,6 +1,8 @@
 import type { ClientRequest } from 'node:http';
 import type { Writable } from 'node:stream';
-import { readable, type OutgoingRequest } from './io';
+import { textOrBytes } from '../values/web';
+import { bytesOfChunk } from './data';
+import { type OutgoingRequest } from './io';
 import { replace } from './readings';
 
 /** Calls `ended` with all that was written to a stream, as the program ends it. Past `limit`, only its size is kept. */
@@ -15,21 +17,14 @@ export function onWritten(
   const finish = () => {
     if (!finished)
       ended(
-        length > limit ? `(${length} bytes, past the limit of ${limit})` : readable(Buffer.concat(chunks)),
+        length > limit ? `(${length} bytes, past the limit of ${limit})` : textOrBytes(Buffer.concat(chunks)),
       );
     finished = true;
   };
   for (const key of ['write', 'end'] as const) {
     const real = stream[key];
     replace(stream, key, function (this: unknown, ...args: unknown[]) {
-      const [chunk, encoding] = args;
-      const isData = typeof chunk === 'string' || ArrayBuffer.isView(chunk);
-      const bytes =
-        isData &&
-        Buffer.from(
-          chunk as string,
-          Buffer.isEncoding(encoding as string) ? (encoding as BufferEncoding) : undefined,
-        );
+      const bytes = bytesOfChunk(args[0], args[1]);
       if (bytes) length += bytes.length;
       if (bytes && length <= limit) chunks.push(bytes);
       if (key === 'end') finish();

@@ -1,6 +1,6 @@
 import Module from 'node:module';
 import { types } from 'node:util';
-import { replace, type AnyFunction } from './readings';
+import { replace, whileActive, type AnyFunction } from './readings';
 
 export type Wrapper = (real: AnyFunction, self: unknown, args: unknown[]) => unknown;
 
@@ -22,12 +22,12 @@ export function observe(
     listener(self, args);
     return Reflect.apply(target, self, args);
   };
-  const handler = {
-    get apply() {
-      return wants() ? apply : undefined;
+  const wanted = {
+    get active() {
+      return wants();
     },
   };
-  if (typeof real === 'function') replace(owner, key, new Proxy(real as AnyFunction, handler));
+  if (typeof real === 'function') replace(owner, key, whileActive(real as AnyFunction, wanted, apply));
 }
 
 const moduleListeners: { file: RegExp; loaded(module: NodeJS.Module): void }[] = [];

@@ -1,3 +1,4 @@
+import { addTo } from '../common/maps';
 import type { FunctionId } from '../model/call';
 import { splitId } from '../model/id';
 import type { ScenarioReport, StepReport } from '../model/scenario-report';
@@ -37,9 +38,7 @@ export class Scenarios {
     this.byId = new Map(summaries.map((summary) => [summary.id, summary]));
     this.byFunction = new Map();
     for (const step of this.steps) {
-      for (const id of step.ran ?? []) {
-        if (!this.byFunction.get(id)?.push(step)) this.byFunction.set(id, [step]);
-      }
+      for (const id of step.ran ?? []) addTo(this.byFunction, id, step);
     }
     return true;
   }
@@ -98,7 +97,7 @@ export class Scenarios {
     const groups = new Map<string, StepSummary[]>();
     for (const step of this.changed()) {
       const cause = this.reportOn(step)?.cause ?? this.get(step.scenario)?.entry ?? '';
-      if (!groups.get(cause)?.push(step)) groups.set(cause, [step]);
+      addTo(groups, cause, step);
     }
     return new Map([...groups].sort(([, a], [, b]) => b.length - a.length));
   }

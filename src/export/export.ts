@@ -1,5 +1,6 @@
 import { join, posix } from 'node:path';
 import { statOf } from '../common/files';
+import { addTo } from '../common/maps';
 import type { FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
 import { splitId } from '../model/id';
@@ -196,10 +197,7 @@ export function exportTests(
   const outlines = new Outlines(root);
   const exported: Exported = { files: [], skipped: [] };
   const byFile = new Map<string, Pick<Trace, 'id' | 'calls'>[]>();
-  for (const trace of traces) {
-    const { file } = splitId(trace.id);
-    byFile.set(file, [...(byFile.get(file) ?? []), trace]);
-  }
+  for (const trace of traces) addTo(byFile, splitId(trace.id).file, trace);
   for (const [file, own] of byFile) exportFile(file, own, outlines, options, exported);
   return exported;
 }

@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { cached } from '../common/maps';
 import { staysInside } from '../common/paths';
 import { splitId } from '../model/id';
 import type { Outlines } from '../replay/outlines';
@@ -53,9 +54,7 @@ export class Imports {
     const text = staysInside(file) ? this.outlines.textOf(file) : undefined;
     if (text === undefined || !this.outlines.of(file))
       throw new Unwritable(`${file} is gone or does not parse.`);
-    const module = this.modules.get(file) ?? exportsOf(text, file);
-    this.modules.set(file, module);
-    return module;
+    return cached(this.modules, file, () => exportsOf(text, file));
   }
 
   /** An expression for a workspace address such as `src/a.ts#Status.PAID`. Its import is added to `used`. */

@@ -1,7 +1,6 @@
 // Writes one recorded call as the body of a test, or says why it can't.
 import type { Call, FunctionId } from '../model/call';
 import { splitId } from '../model/id';
-import { itemsOf } from '../replay/verdicts/describe';
 import type { NamedFunction } from '../source/outline';
 import { decode } from '../values/codec';
 import { rootOf } from '../values/compare';
@@ -9,7 +8,7 @@ import { keyStep } from '../values/path';
 import { printValue } from '../values/print';
 import { isIdentifier, printPrimitive, quote } from '../values/print-text';
 import { placeholderPattern } from '../values/secrets/secrets';
-import { isNode, nameOf, type Roots, type Value } from '../values/value';
+import { isNode, itemsOf, nameOf, type Roots, type Value } from '../values/value';
 import { Unwritable, type Import, type Imports } from './imports';
 import { enclose, Literals, type LiteralContext } from './literals';
 import type { Dialect, Need } from './runners';

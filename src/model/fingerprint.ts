@@ -1,6 +1,6 @@
 // The hashes by which calls are told apart.
 import crypto from 'node:crypto';
-import { isNode, type Roots, type Value } from '../values/value';
+import { isNode, itemsOf, type Roots, type Value } from '../values/value';
 import type { Outcome } from './call';
 
 const { stringify } = JSON;
@@ -18,7 +18,7 @@ export function traitsOf(
   { kind, exit, outputs }: { kind: Outcome['kind']; exit?: number; outputs: Roots },
 ): string[] {
   const brief = (text: string) => hashOf(text).slice(0, 6);
-  const args = isNode(inputs.args) ? (inputs.args.items ?? []) : [];
+  const args = itemsOf(inputs.args);
   const outcome = 'error' in outputs ? outputs.error : outputs.result;
   return [
     `in:${brief([inputs.this, ...args].map((value) => shapeOf(value, 2)).join())}`,

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { messageOf } from '../common/errors';
+import { isJsonObject } from '../common/json';
 import { staysInside } from '../common/paths';
 import { decode } from '../values/codec';
 import type { Snapshot } from '../values/value';
@@ -11,14 +12,10 @@ const number = v.number();
 const texts = v.array(text);
 const flag = v.optional(v.literal(true));
 
-function isTable(input: unknown): input is Record<string, unknown> {
-  return typeof input === 'object' && input !== null && !Array.isArray(input);
-}
-
 /** Unlike `v.record`, this refuses arrays and also checks keys named `__proto__` or `constructor`. */
 export function table<T>(entry: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, Record<string, T>> {
   return v.custom<Record<string, T>>(
-    (input) => isTable(input) && Object.values(input).every((value) => v.is(entry, value)),
+    (input) => isJsonObject(input) && Object.values(input).every((value) => v.is(entry, value)),
     'an entry has the wrong type',
   );
 }
@@ -32,7 +29,7 @@ export const functionId = v.pipe(
 /** `sound` remembers the snapshots that were read without fault. */
 function snapshotSchema(sound?: WeakSet<object>): v.GenericSchema<unknown, Snapshot> {
   return v.pipe(
-    v.custom<Snapshot>(isTable, 'a snapshot was expected'),
+    v.custom<Snapshot>(isJsonObject, 'a snapshot was expected'),
     v.rawCheck(({ dataset, addIssue }) => {
       if (!dataset.typed || sound?.has(dataset.value)) return;
       try {
@@ -182,5 +179,3 @@ export function assertFits<T>(schema: v.GenericSchema<unknown, T>, data: unknown
   const ownWords = issue.kind === 'validation' || issue.type === 'custom';
   throw new Error(ownWords ? `at ${place}, ${issue.message}` : `${place} should be ${issue.expected}`);
 }
-
-export { isTable };

@@ -6,9 +6,10 @@ import * as v from 'valibot';
 import { decodeJsonFile } from '../common/encoding';
 import { messageOf } from '../common/errors';
 import { replaceFile, statOf } from '../common/files';
+import { isJsonObject } from '../common/json';
 import type { FunctionId } from '../model/call';
 import { defaultConfig, type CompareRule, type Config, type Limits } from '../model/config';
-import { isTable, pathOf } from '../model/schema';
+import { pathOf } from '../model/schema';
 import { escapeControls, shorten } from '../values/print-text';
 import { conflictMarker } from './format';
 import { largestTrace } from './trace-file';
@@ -49,7 +50,7 @@ function section(entries: v.ObjectEntries, elsewhere: string[] = []): v.GenericS
   const known = Object.keys(entries);
   const unknownKey = (input: object): string => Object.keys(input).find((key) => !known.includes(key)) ?? '';
   return v.pipe(
-    v.custom<Record<string, unknown>>(isTable, 'should be an object, in braces.'),
+    v.custom<Record<string, unknown>>(isJsonObject, 'should be an object, in braces.'),
     v.check(
       (input) => Object.keys(input).every((key) => known.includes(key)),
       ({ input }) => {

@@ -1,12 +1,13 @@
 // A trace as text. docs/trace-format.md describes it.
 import { createHash } from 'node:crypto';
 import { parse, type ParseError } from 'jsonc-parser';
+import { isJsonObject, type JsonObject } from '../common/json';
 import { block, layOut, members } from '../common/json-layout';
 import { byText } from '../common/paths';
 import { readdressCall } from '../model/addresses';
 import type { Call, Trace } from '../model/call';
 import { splitId } from '../model/id';
-import { assertFits, isTable, traceSchema } from '../model/schema';
+import { assertFits, traceSchema } from '../model/schema';
 import type { Snapshot } from '../values/value';
 
 const formatVersion = 1;
@@ -121,9 +122,9 @@ function parseJson(text: string): unknown {
 }
 
 /** The JSON of a file that carries a format version, if this release reads that version. */
-export function parseDocument(text: string, kind: string, version: number): Record<string, unknown> {
+export function parseDocument(text: string, kind: string, version: number): JsonObject {
   const data = parseJson(text);
-  if (!isTable(data) || !Number.isInteger(data.format) || Number(data.format) < 1) {
+  if (!isJsonObject(data) || !Number.isInteger(data.format) || Number(data.format) < 1) {
     throw new Error(`it has no format version, so it is not a ${kind}`);
   }
   if (data.format !== version) {
@@ -140,15 +141,15 @@ function withForwardSlashes(address: string): string {
 }
 
 /** Puts shared snapshots back, and makes the addresses that validation looks at portable. */
-function resolveCall(call: unknown, shared: Record<string, unknown>): void {
-  if (!isTable(call)) return;
-  if (isTable(call.caller) && typeof call.caller.function === 'string') {
+function resolveCall(call: unknown, shared: JsonObject): void {
+  if (!isJsonObject(call)) return;
+  if (isJsonObject(call.caller) && typeof call.caller.function === 'string') {
     call.caller.function = withForwardSlashes(call.caller.function);
   }
   if (typeof call.setUp === 'string' && Object.hasOwn(shared, call.setUp)) call.setUp = shared[call.setUp];
   for (const field of ['state', 'stateAfter']) {
     const state = call[field];
-    if (!isTable(state)) continue;
+    if (!isJsonObject(state)) continue;
     call[field] = Object.fromEntries(
       Object.entries(state).map(([name, value]) => [
         withForwardSlashes(name),
@@ -167,7 +168,7 @@ export function uniqueById<T extends { id: string }>(items: T[]): T[] {
 export function parseTrace(text: string): Trace {
   const data = parseDocument(text, 'trace', formatVersion);
   if (typeof data.id === 'string') data.id = withForwardSlashes(data.id);
-  const shared = isTable(data.shared) ? data.shared : {};
+  const shared = isJsonObject(data.shared) ? data.shared : {};
   for (const calls of [data.calls, data.history]) {
     if (Array.isArray(calls)) for (const call of calls) resolveCall(call, shared);
   }

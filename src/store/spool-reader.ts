@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { messageOf } from '../common/errors';
 import { namesIn, statOf } from '../common/files';
+import { isJsonObject, type Json } from '../common/json';
 import { readLines } from '../common/lines';
 import { ownerOf } from '../common/owner';
 import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId, Notice, SpoolRecord, Step, Version } from '../model/call';
-import { assertFits, isTable, recordSchema } from '../model/schema';
+import { assertFits, recordSchema } from '../model/schema';
 import { localFolder } from './folders';
 
 type Start = Extract<SpoolRecord, { type: 'start' }>;
@@ -86,11 +87,11 @@ export function listSpools(root: string): SpoolFile[] {
   return spools;
 }
 
-function parseRecord(text: string, sharedOf: (number: unknown) => unknown): SpoolRecord {
+function parseRecord(text: string, sharedOf: (number: unknown) => Json | undefined): SpoolRecord {
   const record: unknown = JSON.parse(text);
-  const call = isTable(record) ? record.call : undefined;
-  for (const state of isTable(call) ? [call.state, call.stateAfter] : []) {
-    if (isTable(state)) for (const name of Object.keys(state)) state[name] = sharedOf(state[name]);
+  const call = isJsonObject(record) ? record.call : undefined;
+  for (const state of isJsonObject(call) ? [call.state, call.stateAfter] : []) {
+    if (isJsonObject(state)) for (const name of Object.keys(state)) state[name] = sharedOf(state[name]);
   }
   assertFits(recordSchema, record);
   return record;
@@ -180,12 +181,12 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
   };
   const earlier: SpoolChunk = { ...chunk, runEvents: nothingYet() };
 
-  const snapshots = new Map<unknown, unknown>();
-  const sharedOf = (number: unknown): unknown => {
+  const snapshots = new Map<unknown, Json>();
+  const sharedOf = (number: unknown): Json | undefined => {
     const place = context.shared.get(Number(number));
     if (!snapshots.has(number) && place) {
       const [line] = readLines(spool.path, place.start, place.end - place.start);
-      snapshots.set(number, (JSON.parse(line?.text ?? '') as { snapshot: unknown }).snapshot);
+      snapshots.set(number, (JSON.parse(line?.text ?? '') as { snapshot: Json }).snapshot);
     }
     return snapshots.get(number);
   };

@@ -1,10 +1,10 @@
+import { isIdentifier } from './print-text';
 import { isNode, type Field, type Value } from './value';
 
-const identifier = /^[\p{ID_Start}$_][\p{ID_Continue}$]*$/u;
 const index = /^(0|[1-9]\d*)$/;
 
 export function keyStep(key: string): string {
-  if (identifier.test(key)) return `.${key}`;
+  if (isIdentifier(key)) return `.${key}`;
   return index.test(key) ? `[${key}]` : `[${JSON.stringify(key)}]`;
 }
 

@@ -34,3 +34,10 @@ export function shorten(text: string, maxLength: number): string {
 export function countOf(count: number, noun: string): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+/** `a, b, c and 4 more`. */
+export function someOf(items: string[], most = 5): string {
+  return items.length > most
+    ? `${items.slice(0, most).join(', ')} and ${items.length - most} more`
+    : items.join(', ');
+}

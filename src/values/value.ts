@@ -104,6 +104,11 @@ export function isNode(value: Value): value is ValueNode {
   return typeof value === 'object' && value !== null;
 }
 
+/** The items of an array or a set. Any other value has none. */
+export function itemsOf(value: Value): Value[] {
+  return isNode(value) ? (value.items ?? []) : [];
+}
+
 /** The readable end of an address: `Cart` for `src/cart.ts#Cart`. */
 export function nameOf(address: string): string {
   return address.slice(address.lastIndexOf('#') + 1);

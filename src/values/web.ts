@@ -35,7 +35,8 @@ export function sourceOfBody(message: object, privatesOf: PrivatesOf): unknown {
   return ArrayBuffer.isView(source) ? textOrBytes(bytesOf(source)) : (source ?? undefined);
 }
 
-function textOrBytes(bytes: Buffer): string | Buffer {
+/** Bytes that are valid UTF-8 read better as text. Any others are copied. */
+export function textOrBytes(bytes: Buffer): string | Buffer {
   return isUtf8(bytes) ? bytes.toString() : Buffer.from(bytes);
 }
 

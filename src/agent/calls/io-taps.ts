@@ -10,7 +10,6 @@ import {
   describeFetch,
   ioArguments,
   ioFunctions,
-  readable,
   readStream,
   storeFsResult,
   writeStream,
@@ -21,7 +20,7 @@ import {
 import { replace, type AnyFunction } from '../../edges/readings';
 import { onRequestSent, onWritten } from '../../edges/requests';
 import { isObject } from '../../values/intrinsics';
-import { isResponse } from '../../values/web';
+import { isResponse, textOrBytes } from '../../values/web';
 import { tapped, type Heard, type Tap } from './io-wrapper';
 import type { Listener } from './listening';
 
@@ -110,7 +109,7 @@ function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void 
     const store = (bytes?: ArrayBuffer) =>
       runtime.guarded(() => {
         if (bytes)
-          heard.each((ask) => ask.settle('resolved', { ...answer, body: readable(new Uint8Array(bytes)) }));
+          heard.each((ask) => ask.settle('resolved', { ...answer, body: textOrBytes(Buffer.from(bytes)) }));
         releases.forEach((release) => release());
       });
     response
@@ -221,7 +220,7 @@ function onContent(heard: Heard, stream: Readable, ended: (content: string | Uin
     const [chunk] = args;
     length += chunk?.length ?? 0;
     if (chunk && length <= limit) chunks.push(chunk);
-    if (!chunk && length <= limit) ended(readable(Buffer.concat(chunks)));
+    if (!chunk && length <= limit) ended(textOrBytes(Buffer.concat(chunks)));
     return Reflect.apply(push, this, args) as unknown;
   });
 }

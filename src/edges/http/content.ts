@@ -1,6 +1,7 @@
 // The headers and body of an HTTP message in the form that is stored: decompressed, and parsed where it is JSON.
 import zlib from 'node:zlib';
 import { parseStructure, type JsonObject } from '../../common/json';
+import { addTo } from '../../common/maps';
 import type { HttpContent } from '../../model/scenario';
 import { restoreBytes, storeBytes } from '../data';
 import { headerOf, writeMessage, type HttpMessage } from './message';
@@ -33,7 +34,7 @@ export function storeContent(message: HttpMessage): HttpContent {
     const name = key.toLowerCase();
     // The length of an empty body stays: the answer to a HEAD request has nothing else.
     if (ofTransfer.test(name) || (name === 'content-length' && message.length > 0)) continue;
-    lists.set(name, [...(lists.get(name) ?? []), value]);
+    addTo(lists, name, value);
   }
   const headers = Object.fromEntries(
     [...lists].map(([name, values]) => [name, name === 'set-cookie' ? values : oneOrAll(values)]),

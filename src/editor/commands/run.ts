@@ -1,7 +1,8 @@
 import * as vscode from 'vscode';
-import { behaviourDocument, describeInputs, describeOutcome, itemsOf } from '../../replay/verdicts/describe';
+import { behaviourDocument, describeInputs, describeOutcome } from '../../replay/verdicts/describe';
 import { decode } from '../../values/codec';
 import { escapeControls } from '../../values/print-text';
+import { itemsOf } from '../../values/value';
 import { argumentsText } from '../arguments-text';
 import { replayMark } from '../debug/debugging';
 import { runtimeFor } from '../debug/runtime';

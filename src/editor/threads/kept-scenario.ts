@@ -1,5 +1,5 @@
-import { stepTitle } from '../../model/scenario';
 import type { CollectedScenario } from '../../record/collect-scenarios';
+import { faultsOf } from '../../replay/scenario/summary';
 import { countOf } from '../../values/print-text';
 
 /** What became of a recorded process, in sentences. */
@@ -21,11 +21,7 @@ export function describeCollected({
   const named = `scenario ${scenario.id}${requests > 0 ? ` with ${countOf(requests, 'request')}` : ''}`;
   if (!isStored)
     return { summary: `The ${named} ran nothing new, so the stored ones stay as they were.`, warnings: [] };
-  const faults = scenario.steps.flatMap((step) => {
-    const varies = step.check?.unstable && `It varies at ${step.check.unstable.slice(0, 3).join(', ')}.`;
-    const reason = step.unreplayable ?? varies;
-    return reason ? `${stepTitle(scenario, step)}: ${reason}` : [];
-  });
+  const faults = faultsOf(scenario);
   const sentences = [
     `Kept the ${named}.`,
     leftOut > 0 && `It leaves out ${countOf(leftOut, 'request')} past limits.steps.`,

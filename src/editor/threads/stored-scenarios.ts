@@ -8,6 +8,7 @@ import { stepsFor } from '../../replay/scenario/select';
 import { scenariosFolder } from '../../store/folders';
 import { readScenarios, scenarioPath } from '../../store/scenarios';
 import type { Damage } from '../../store/store';
+import { literalPattern } from '../../values/path';
 
 export interface StepSummary {
   id: string;
@@ -64,8 +65,8 @@ export class StoredScenarios {
     const field = path?.split('.').at(-1);
     const pattern = new RegExp(
       field === undefined
-        ? literally(text)
-        : `\\b${literally(field)}(?:"?: |=)"?${literally(value ?? '')}(?:[",&]|$)`,
+        ? literalPattern(text)
+        : `\\b${literalPattern(field)}(?:"?: |=)"?${literalPattern(value ?? '')}(?:[",&]|$)`,
       'im',
     );
     return this.read().scenarios.flatMap(({ scenario }) =>
@@ -93,10 +94,6 @@ export class StoredScenarios {
     this.latest = { stamps, scenarios: stamped, damaged };
     return this.latest;
   }
-}
-
-function literally(text: string): string {
-  return text.replace(/[^\w\s]/g, '\\$&');
 }
 
 function summaryOf({ scenario, stamp }: StampedScenario): ScenarioSummary {

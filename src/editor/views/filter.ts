@@ -2,7 +2,7 @@ import type { Call, FunctionId } from '../../model/call';
 import type { Verdict } from '../../model/report';
 import { decode } from '../../values/codec';
 import { entryStep, fieldStep, pathMatcher } from '../../values/path';
-import { isNode, type Value } from '../../values/value';
+import { isNode, itemsOf, type Value } from '../../values/value';
 
 /** What the History view is narrowed to. */
 export interface Filter {
@@ -51,7 +51,7 @@ export function textMatcher(text: string): (id: FunctionId, call: Call, params: 
   return (id, call, params) => {
     if (!field && id.toLowerCase().includes(wanted)) return true;
     const inputs = decode(call.inputs);
-    const args = isNode(inputs.args) ? (inputs.args.items ?? []) : [];
+    const args = itemsOf(inputs.args);
     const named = params.map((name, index): [string, Value] => [name, args[index]]);
     const roots = [named, Object.entries(inputs), Object.entries(decode(call.outputs))];
     return roots.some((each) => someValue(each, found));

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { addTo } from '../../common/maps';
 import type { Call, Trace } from '../../model/call';
 import { describeCall, describeOutcome } from '../../replay/verdicts/describe';
 import type { Declaration } from '../../source/declarations';
@@ -74,10 +75,7 @@ function describe(document: vscode.TextDocument, fn: NamedFunction, trace: Trace
 
   const counted = trace.calls.slice(0, countedCalls);
   const byOutcome = new Map<string, Call[]>();
-  for (const call of counted) {
-    const outcome = describeOutcome(call);
-    byOutcome.set(outcome, [...(byOutcome.get(outcome) ?? []), call]);
-  }
+  for (const call of counted) addTo(byOutcome, describeOutcome(call), call);
   const outcomes = [...byOutcome].sort(([, a], [, b]) => b.length - a.length);
   // The examples are one call for each outcome, before several with the same.
   const examples = new Set([...outcomes.flatMap(([, calls]) => calls.slice(0, 1)), ...counted]);

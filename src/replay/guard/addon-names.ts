@@ -1,6 +1,7 @@
 // Names an addon as `allowNative` does, and knows the addons that need no entry there.
 import path from 'node:path';
 import { relativePath } from '../../common/paths';
+import { packageOf } from '../../edges/callers';
 
 /** They compute a result from their arguments. A name also covers its builds for each platform, as `name-linux-x64`. */
 const effectFree = [
@@ -44,22 +45,16 @@ export interface Addon {
   holder?: string;
 }
 
-/** The package that a file belongs to. */
-export function packageAround(file: string): string | undefined {
-  const inPackages = /.*\/node_modules\/((@[^/]+\/)?[^/]+)\//;
-  return inPackages.exec(file.replaceAll('\\', '/'))?.[1];
-}
-
 /** `callers` are the files on the stack as it loads, innermost first. */
 export function identifyAddon(file: string, callers: string[], root: string): Addon {
-  const holder = packageAround(file);
+  const holder = packageOf(file);
   if (holder === undefined) return { name: relativePath(root, file) };
   // Prisma generates its engine into node_modules/.prisma.
   if (holder === '.prisma') return { name: '@prisma/client', holder };
   if (!platformSuffix.test(holder)) return { name: holder, holder };
   // The package that wraps a build has its name in the build's, as `sharp` has in `@img/sharp-linux-x64`.
   const wrapper = callers
-    .map(packageAround)
+    .map(packageOf)
     .find((name) => name !== undefined && name !== holder && !addonLoaders.includes(name));
   const isRelated = wrapper !== undefined && holder.includes(wrapper.replace(/^@|\/.*/g, ''));
   return { name: isRelated ? wrapper : holder, holder };

@@ -1,8 +1,9 @@
 // Native code reaches the disk and the network without Node's functions, so the guard refuses the call into it.
 import crypto from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
+import { packageOf } from '../../edges/callers';
 import { callSites } from '../../edges/stack';
-import { identifyAddon, isEffectFree, listsNative, packageAround, type Addon } from './addon-names';
+import { identifyAddon, isEffectFree, listsNative, type Addon } from './addon-names';
 import { createBarrier, refusal, type GuardOptions, type GuardedFunction } from './barrier';
 import { optionalBuiltIn } from './built-ins';
 import { guardExports } from './native-exports';
@@ -74,7 +75,7 @@ function isOwnSetUp({ name, holder }: Addon): boolean {
   const callers = callerFiles().filter((file) => file !== __filename);
   const loader = callers.findIndex((file) => file.startsWith('node:internal/modules/'));
   const above = callers.slice(0, Math.max(loader, 0)).filter((file) => !file.startsWith('node:'));
-  return above.length > 0 && above.map(packageAround).every((each) => each === name || each === holder);
+  return above.length > 0 && above.map(packageOf).every((each) => each === name || each === holder);
 }
 
 function callerFiles(): string[] {

@@ -4,7 +4,7 @@ import type { Call, FunctionId } from '../../model/call';
 import { newInstance, type Task } from '../../model/protocol';
 import { decode } from '../../values/codec';
 import type { Reshaped } from '../../values/compare';
-import { isNode, type Roots, type Value } from '../../values/value';
+import { isNode, itemsOf, type Roots, type Value } from '../../values/value';
 import { isInstance, namedFields, type Instance } from './instances';
 
 export interface StoredCall {
@@ -128,7 +128,7 @@ export class RebuildPlans {
   }
 
   private statesIn(roots: Roots): States {
-    const args = (isNode(roots.args) && roots.args.items) || [];
+    const args = itemsOf(roots.args);
     const values = [
       ['this', roots.this],
       ...args.map((arg, at) => [`args[${at}]`, arg]),

@@ -1,4 +1,5 @@
 // Decides which of the calls that differ are `refactored`: their users were edited to match, and nothing outside differs.
+import { addTo } from '../../common/maps';
 import type { FunctionId } from '../../model/call';
 import { isInlineId, splitId } from '../../model/id';
 import { isFailure, type CallReport } from '../../model/report';
@@ -25,8 +26,7 @@ export class Refactorings {
   ) {
     for (const judged of all) {
       const { function: id, report } = judged;
-      if (!this.byFunction.has(id)) this.byFunction.set(id, []);
-      this.byFunction.get(id)?.push(judged);
+      addTo(this.byFunction, id, judged);
       if (!isSound(report)) continue;
       this.working.add(id);
       for (const place of report.places ?? []) this.placesSeen.add(place);

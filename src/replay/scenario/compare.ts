@@ -1,10 +1,11 @@
 // Compares what a step did when it was recorded with what it does now.
 import { createHash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
-import { canonicalJson, isJsonObject, parseStructure, type Json } from '../../common/json';
+import { canonicalJson, parseStructure, type Json } from '../../common/json';
 import { zip } from '../../common/lists';
 import { edgeNamed } from '../../edges/drivers/index';
 import { keyOf, type Edge } from '../../edges/edge';
+import { valueOfJson } from '../../edges/effects';
 import { comparedContent } from '../../edges/http/content';
 import type { Exchange, FileChange, HttpResponse, ScenarioStep, StepBehaviour } from '../../model/scenario';
 import type { ReplayedExchange } from '../../model/scenario-messages';
@@ -37,15 +38,6 @@ export function withSmallResponse<Behaviour extends StepBehaviour>(behaviour: Be
     .digest('hex')
     .slice(0, 16);
   return { ...behaviour, response: { ...rest, body: `(a large body with the hash ${hash})` } };
-}
-
-function toValue(json: Json | undefined): Value {
-  if (Array.isArray(json)) return { kind: 'array', items: json.map(toValue) };
-  if (!isJsonObject(json)) return json;
-  const fields = Object.entries(json).flatMap(([key, value]) =>
-    value === undefined ? [] : { key, value: toValue(value) },
-  );
-  return { kind: 'object', fields };
 }
 
 function comparedResponse(response: HttpResponse): Json {
@@ -148,7 +140,7 @@ export function pathOfFile(file: string): string {
 function compareGroup(group: string, was: Asked[], is: Asked[], { comparison, notes }: StepComparison): void {
   const isWrite = ({ edge, exchange }: Asked): boolean => edge.roleOf(exchange.question) === 'write';
   const formOf = ({ edge, exchange }: Asked): Value =>
-    toValue(edge.comparedForm?.(exchange.question) ?? exchange.question);
+    valueOfJson(edge.comparedForm?.(exchange.question) ?? exchange.question);
   const writes: Pair[] = [];
   for (const [from, to] of pairUp(was, is)) {
     const [before, now] = [was[from], is[to]];
@@ -189,8 +181,9 @@ function compareWrites(
     if (isParent || (keepsRunning && logFile.test(path))) continue;
     const here = pathOfFile(path);
     const shown = (change?: FileChange): Value | Remark =>
-      change ? toValue(comparedFile(change)) : new Remark('(not written)');
-    if (before && now) comparison.values(toValue(comparedFile(before)), toValue(comparedFile(now)), here);
+      change ? valueOfJson(comparedFile(change)) : new Remark('(not written)');
+    if (before && now)
+      comparison.values(valueOfJson(comparedFile(before)), valueOfJson(comparedFile(now)), here);
     else comparison.report(here, shown(before), shown(now));
   }
 }
@@ -222,7 +215,7 @@ export function compareStep(
   const comparison = new Comparison(rules);
   const found = { comparison, notes: [] as string[] };
   const responseOf = ({ response }: StepBehaviour): Value =>
-    toValue(response ? comparedResponse(response) : '(none)');
+    valueOfJson(response ? comparedResponse(response) : '(none)');
   if (recorded.response) comparison.values(responseOf(recorded), responseOf(replayed), 'response');
   for (const group of ['queries', 'requests', 'processes']) {
     compareGroup(group, askedIn(recorded.exchanges, group), askedIn(replayed.exchanges, group), found);
@@ -242,7 +235,8 @@ export function compareStep(
       stderr: printedLines(stderr),
     });
     const [was, is] = [endingOf(recorded), endingOf(replayed)];
-    for (const name of Object.keys(was)) comparison.values(toValue(was[name]), toValue(is[name]), name);
+    for (const name of Object.keys(was))
+      comparison.values(valueOfJson(was[name]), valueOfJson(is[name]), name);
   }
   const real = comparison.mismatches.filter((mismatch) => !differsByReadings(mismatch, recorded));
   comparison.mismatches.splice(0, Infinity, ...real);

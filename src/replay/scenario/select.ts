@@ -1,4 +1,5 @@
 // Which scenarios and steps a target or a set of changed files concerns.
+import { addTo } from '../../common/maps';
 import { relativePath } from '../../common/paths';
 import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
@@ -51,7 +52,7 @@ export function isAffected(
 export function stepsByFunction(reports: ScenarioReport[]): Map<FunctionId, StepReport[]> {
   const found = new Map<FunctionId, StepReport[]>();
   for (const step of reports.flatMap(({ steps }) => steps)) {
-    for (const id of step.ran) found.set(id, [...(found.get(id) ?? []), step]);
+    for (const id of step.ran) addTo(found, id, step);
   }
   return found;
 }

@@ -1,5 +1,6 @@
 // How verdicts of steps are put into words, in the terminal and in the editor.
 import { splitId } from '../../model/id';
+import { stepTitle, type Scenario } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { countOf } from '../../values/print-text';
 
@@ -52,5 +53,14 @@ export function sharesOf(
       (step) => step.verdict === verdict && (verdict !== 'same' || step.isRequest || !hasRequests),
     );
     return steps.length > 0 ? { verdict, text: shareOf(report, steps, verdict) } : [];
+  });
+}
+
+/** A sentence for each step of a newly checked scenario that is unreplayable or unstable. */
+export function faultsOf(scenario: Scenario): string[] {
+  return scenario.steps.flatMap((step) => {
+    const varies = step.check?.unstable && `It varies at ${step.check.unstable.slice(0, 3).join(', ')}.`;
+    const reason = step.unreplayable ?? varies;
+    return reason ? `${stepTitle(scenario, step)}: ${reason}` : [];
   });
 }

@@ -5,11 +5,7 @@ import type { Behaviour } from '../../model/report';
 import { decode } from '../../values/codec';
 import { printLine, printValue } from '../../values/print';
 import { escapeControls, shorten } from '../../values/print-text';
-import { isNode, type Roots, type Snapshot, type Value } from '../../values/value';
-
-export function itemsOf(value: Value): Value[] {
-  return isNode(value) ? (value.items ?? []) : [];
-}
+import { isNode, itemsOf, type Roots, type Snapshot, type Value } from '../../values/value';
 
 /** Shares the room out, so that one long argument does not hide the others. */
 function listOf(values: Value[], room: number): string {

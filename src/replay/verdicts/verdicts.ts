@@ -5,6 +5,7 @@ import type { Call } from '../../model/call';
 import { resolverMark } from '../../model/capture';
 import { onRecordedCode, type CallReport, type Verdict } from '../../model/report';
 import type { Comparison } from '../../values/compare';
+import { someOf } from '../../values/print-text';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { differenceOf, unstableExcuse } from './differences';
 import { notCalled } from './exchanges';
@@ -116,7 +117,5 @@ export function leftOutNotes({ leftOut }: Comparison): string[] {
 }
 
 export function listOf(paths: string[]): string {
-  const distinct = [...new Set(paths)];
-  const shown = distinct.slice(0, 3).join(', ');
-  return distinct.length > 3 ? `${shown} and ${distinct.length - 3} more` : shown;
+  return someOf([...new Set(paths)], 3);
 }

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { isNode, type Roots, type Value } from '../value';
+import { isNode, itemsOf, type Roots, type Value } from '../value';
 import { replaceLeaves, visitLeaves } from './graph';
 import { SecretMemory } from './memory';
 import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
@@ -152,7 +152,7 @@ export function createRedactor(
   /** A function that handles a password takes or gives its hash under any name, as `verify(password, stored)` does. */
   function meetHashes({ result, args }: Roots, params: string[], name: string, nearby: Nearby): void {
     if (![name, ...params].some((each) => mentionsPassword(each) && !names.allows(each))) return;
-    const given = isNode(args) ? (args.items ?? []).filter((_, at) => !names.allows(params[at] ?? '')) : [];
+    const given = itemsOf(args).filter((_, at) => !names.allows(params[at] ?? ''));
     const hashesIn = (value: Value): Value[] =>
       (isNode(value) ? (value.fields ?? []) : []).flatMap(({ key, value }) =>
         typeof key === 'string' && names.secrecyOfField(key, true, value) ? [value] : [],

@@ -1,9 +1,16 @@
 // better-sqlite3, at its addon. Its JavaScript, with transactions and pragmas, runs above that unchanged.
-import { restoreError, storeData, type StoredError } from '../../data';
+import { restoreError, type StoredError } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
-import { interceptClass, methodInterceptor, watchCall, type InterceptedOutcome } from '../../intercept';
+import {
+  errorIn,
+  interceptClass,
+  methodInterceptor,
+  watchCall,
+  watching,
+  type InterceptedOutcome,
+} from '../../intercept';
 import { onModuleLoaded, type Wrapper } from '../../wrap';
-import { recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
+import { recordAttempt, recordColumns, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
 import { plainRows, type RowForm } from './rows';
 import { likelyTraits, questionOf, recordPrepared, type Traits } from './statements';
@@ -38,21 +45,15 @@ function record(recorder: EdgeRecorder, addon: object): void {
   const { columns } = Reflect.get(addon, 'Statement').prototype as { columns(): { name: string }[] };
 
   /** Tells `listener` of each call that has worked. */
-  const after =
-    (listener: (self: object, args: unknown[], result: unknown) => unknown): Wrapper =>
-    (real, self, args) =>
-      watchCall(
-        () => Reflect.apply(real, self, args),
-        (outcome) =>
-          'result' in outcome && recorder.safely(() => listener(self as object, args, outcome.result)),
-      );
+  const after = (listener: (self: object, args: unknown[]) => unknown): Wrapper =>
+    watching((self, args, outcome) => {
+      if ('result' in outcome) recorder.safely(() => listener(self, args));
+    });
   const setting = (change: (settings: Settings, args: unknown[], sql: string) => unknown): Wrapper =>
     after((statement, args) => {
       const settings = statements.get(statement);
       if (settings) change(settings, args, (statement as LiveStatement).source);
     });
-  const note = (question: Question, answer: Answer): void =>
-    recorder.ask(sqliteEdge, question).answer(answer);
 
   function describe(self: object, args: unknown[], method: Method): Execution | undefined {
     const { source, database, reader } = self as LiveStatement;
@@ -77,10 +78,9 @@ function record(recorder: EdgeRecorder, addon: object): void {
     bind: setting((settings, args, sql) => {
       settings.bound = questionOf(sql, args);
     }),
-    columns: after((statement, _, result) => {
-      const sql = (statement as LiveStatement).source;
-      note({ about: 'columns', sql }, { columns: storeData(result) });
-    }),
+    columns: watching((statement, _, outcome) =>
+      recordColumns(recorder, (statement as LiveStatement).source, outcome),
+    ),
   });
 
   function prepared(database: object, [sql, , isPragma]: unknown[], outcome: InterceptedOutcome): void {
@@ -101,11 +101,7 @@ function record(recorder: EdgeRecorder, addon: object): void {
       if (typeof sql !== 'string' || !database.open) return undefined;
       return { question: { sql }, form: plainRows, inTransaction: () => database.inTransaction };
     }),
-    prepare: (real, database, args) =>
-      watchCall(
-        () => Reflect.apply(real, database, args),
-        (outcome) => prepared(database as object, args, outcome),
-      ),
+    prepare: watching(prepared),
     defaultSafeIntegers: after((database, [isOn]) =>
       isOn === false ? readsBigInts.delete(database) : readsBigInts.add(database),
     ),
@@ -118,8 +114,7 @@ function record(recorder: EdgeRecorder, addon: object): void {
       () => create(args),
       (outcome) => {
         if ('result' in outcome) interceptDatabase(outcome.result as object);
-        const error = 'error' in outcome ? outcome.error : undefined;
-        recordAttempt(recorder, { about: 'open', sql: String(args[0]) }, error);
+        recordAttempt(recorder, { about: 'open', sql: String(args[0]) }, errorIn(outcome));
       },
     ),
   );

@@ -1,7 +1,8 @@
 // What the SQLite drivers ask and are told. They share one edge, so a program may move from one to another.
 import type { Json, JsonObject } from '../../../common/json';
-import { storeError, type StoredError } from '../../data';
+import { storeData, storeError, type StoredError } from '../../data';
 import type { Edge, EdgePlayer, EdgeRecorder } from '../../edge';
+import type { InterceptedOutcome } from '../../intercept';
 import { normaliseSql, sqlEdge, type SqlQuestion } from '../../sql';
 
 /**
@@ -58,11 +59,23 @@ export function executionOf(sql: string, positional: Json[] = [], named: [string
 const failed = new Set<string>();
 
 /** Opening and preparing nearly always work. So only a failure is recorded, and later attempts at the same thing. */
-export function recordAttempt(recorder: EdgeRecorder, question: Question, error: unknown): void {
+export function recordAttempt(recorder: EdgeRecorder, question: Question, error?: unknown): void {
   const key = `${question.about} ${question.sql}`;
   if (!recorder.active || !(error || failed.has(key))) return;
   failed.add(key);
   recorder.safely(() => recorder.ask(sqliteEdge, question).answer(error ? { error: storeError(error) } : {}));
+}
+
+/** Notes the answer to a statement's `columns()`. */
+export function recordColumns(
+  recorder: EdgeRecorder,
+  sql: string | undefined,
+  outcome: InterceptedOutcome,
+): void {
+  if (!recorder.active || sql === undefined || 'error' in outcome) return;
+  recorder.safely(() =>
+    recorder.ask(sqliteEdge, { about: 'columns', sql }).answer({ columns: storeData(outcome.result) }),
+  );
 }
 
 /** Tells the player of something that no recording answers, and gives the error to fail it with. */

@@ -1,11 +1,11 @@
 // libsql, at its addon, which `@libsql/client` uses for a `file:` URL. The addon exports plain functions, which take
 // the handle of a database, a statement or a cursor as `this`.
-import { restoreError, storeData, storeError } from '../../data';
+import { restoreError, storeError } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
-import { watchCall, type InterceptedOutcome } from '../../intercept';
+import { errorIn, watching } from '../../intercept';
 import type { AnyFunction } from '../../readings';
 import { onModuleLoaded, wrap } from '../../wrap';
-import { recordAttempt, refusalError, sqliteEdge, type Answer, type Question } from './edge';
+import { recordAttempt, recordColumns, refusalError, sqliteEdge, type Answer, type Question } from './edge';
 import { plainRows, RecordedRows, type RowForm } from './rows';
 import { likelyTraits, questionOf, recordPrepared } from './statements';
 import { PlayedConnection, recordingMethods, type Execution } from './synchronous';
@@ -35,16 +35,8 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
   const readsBigInts = new WeakSet<object>();
   const isInTransaction = (database: object): boolean => real.databaseInTransaction?.(database) === true;
 
-  const after = (
-    key: string,
-    ended: (self: object, args: unknown[], outcome: InterceptedOutcome) => unknown,
-  ): void =>
-    wrap(addon, key, (call, self, args) =>
-      watchCall(
-        () => Reflect.apply(call, self, args),
-        (outcome) => ended(self as object, args, outcome),
-      ),
-    );
+  const after = (key: string, ended: Parameters<typeof watching>[0]): void =>
+    wrap(addon, key, watching(ended));
   const setting = (key: string, change: (form: RowForm, isOn: boolean) => unknown): void =>
     after(key, (handle, [isOn], outcome) => {
       const statement = statements.get(handle);
@@ -64,8 +56,7 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
   }
 
   after('databaseOpen', (_, [file], outcome) => {
-    const error = 'error' in outcome ? outcome.error : undefined;
-    recordAttempt(recorder, { about: 'open', sql: String(file) }, error);
+    recordAttempt(recorder, { about: 'open', sql: String(file) }, errorIn(outcome));
   });
   after('databaseDefaultSafeIntegers', (database, [isOn]) =>
     isOn ? readsBigInts.add(database) : readsBigInts.delete(database),
@@ -83,12 +74,9 @@ function record(recorder: EdgeRecorder, addon: Addon): void {
   setting('statementSafeIntegers', (form, isOn) => {
     form.bigInts = isOn;
   });
-  after('statementColumns', (handle, _, outcome) => {
-    const sql = statements.get(handle)?.sql;
-    if (sql === undefined || !recorder.active || 'error' in outcome) return;
-    const columns = storeData(outcome.result);
-    recorder.safely(() => recorder.ask(sqliteEdge, { about: 'columns', sql }).answer({ columns }));
-  });
+  after('statementColumns', (handle, _, outcome) =>
+    recordColumns(recorder, statements.get(handle)?.sql, outcome),
+  );
 
   const { run, get } = recordingMethods(recorder, ['run', 'get'], describe);
   const { exec } = recordingMethods(recorder, ['exec'], (database, [sql]) => ({

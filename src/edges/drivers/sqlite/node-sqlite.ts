@@ -4,15 +4,17 @@ import type { Json } from '../../../common/json';
 import { restoreError, storeData } from '../../data';
 import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../../edge';
 import {
+  errorIn,
   interceptClass,
   methodInterceptor,
   onBuiltInLoaded,
   watchCall,
+  watching,
   type InterceptedOutcome,
 } from '../../intercept';
 import { replace } from '../../readings';
 import type { Wrapper } from '../../wrap';
-import { executionOf, recordAttempt, refuseOtherMethods, sqliteEdge } from './edge';
+import { executionOf, recordAttempt, recordColumns, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
 import { plainRows, type RowForm } from './rows';
 import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
@@ -51,19 +53,12 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
   const { columns } = Reflect.get(sqlite, 'StatementSync').prototype as { columns?(): { name: string }[] };
   const { prepare } = Reflect.get(sqlite, 'DatabaseSync').prototype as { prepare(sql: string): object };
 
-  const watching =
-    (ended: (self: object, args: unknown[], outcome: InterceptedOutcome) => void): Wrapper =>
-    (real, self, args) =>
-      watchCall(
-        () => Reflect.apply(real, self, args),
-        (outcome) => ended(self as object, args, outcome),
-      );
   const setting = (option: keyof Options): Wrapper =>
     watching((self, [isOn], outcome) => {
       const statement = statements.get(self);
       if (statement && 'result' in outcome) statement.form = formOf({ [option]: isOn }, statement.form);
     });
-  const errorIn = (outcome: InterceptedOutcome): unknown => ('error' in outcome ? outcome.error : undefined);
+
   const isClosed = (database: LiveDatabase): boolean => database.isOpen === false;
   const inTransaction = (database: LiveDatabase) => () => !!(database.isOpen && database.isTransaction);
 
@@ -84,12 +79,7 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
     ...recordingMethods(recorder, executions, describe),
     setReadBigInts: setting('readBigInts'),
     setReturnArrays: setting('returnArrays'),
-    columns: watching((self, _, outcome) => {
-      const sql = statements.get(self)?.sql;
-      if (!recorder.active || sql === undefined || 'error' in outcome) return;
-      const answer = { columns: storeData(outcome.result) };
-      recorder.safely(() => recorder.ask(sqliteEdge, { about: 'columns', sql }).answer(answer));
-    }),
+    columns: watching((self, _, outcome) => recordColumns(recorder, statements.get(self)?.sql, outcome)),
   });
 
   function adopt(database: object, outcome: InterceptedOutcome, sql?: string, options?: unknown): void {

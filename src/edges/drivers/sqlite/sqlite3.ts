@@ -1,7 +1,7 @@
 // sqlite3, at its addon. Its JavaScript makes each `db.run` or `db.all` a statement of its own.
 import { storeData, storeError } from '../../data';
 import type { EdgeRecorder, FunctionDriver, OpenExchange } from '../../edge';
-import { interceptClass, methodInterceptor, watchCall } from '../../intercept';
+import { interceptClass, methodInterceptor, watching } from '../../intercept';
 import type { AnyFunction } from '../../readings';
 import { onModuleLoaded, type Wrapper } from '../../wrap';
 import { recordAttempt, sqliteEdge, type Answer, type Question } from './edge';
@@ -41,11 +41,8 @@ function record(recorder: EdgeRecorder, addon: object): void {
   const statements = new WeakMap<object, StatementState>();
   const ask = (question: Question): OpenExchange<Answer> | undefined =>
     recorder.active ? recorder.safely(() => recorder.ask(sqliteEdge, question)) : undefined;
-  const call: Wrapper = (real, self, args) =>
-    watchCall(
-      () => Reflect.apply(real, self, args),
-      () => {},
-    );
+  /** Calls the real method, and keeps the wrapper's frames out of the stack of what it throws. */
+  const call = watching(() => {});
 
   /** A callback for what has no rows. */
   const answering = (exchange: OpenExchange<Answer> | undefined, callback: unknown): AnyFunction =>

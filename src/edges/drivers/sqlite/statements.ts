@@ -35,6 +35,6 @@ export function recordPrepared(recorder: EdgeRecorder, sql: string, known: Parti
   const likely = likelyTraits(sql);
   const traits = { ...likely, ...known };
   if (traits.reader === likely.reader && traits.readonly === likely.readonly)
-    recordAttempt(recorder, question, undefined);
+    recordAttempt(recorder, question);
   else recorder.safely(() => recorder.ask(sqliteEdge, question).answer({ traits }));
 }

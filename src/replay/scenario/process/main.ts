@@ -15,14 +15,13 @@ import { guardMainThread, guardOtherThread } from './guard';
 import { reportIdleLoad } from './load';
 import { serveOutputs } from './outputs';
 import { ScenarioPlayer } from './player';
-import { Sequence } from './sequence';
+import { exitNow, Sequence } from './sequence';
 import { ReplayServers } from './servers';
 import { restoreLaunch, serveInput } from './surroundings';
 
 // Taken before the edges wrap them.
 const { readFileSync, writeSync } = fs;
 const { stringify } = JSON;
-const exitNow = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
 
 function sendToHost(message: ScenarioMessage): void {
   const bytes = Buffer.from(`${stringify(message)}\n`);

@@ -2,6 +2,7 @@
 // differently each time.
 import { compareSync } from 'bcryptjs';
 import { mapStrings } from '../../../common/json';
+import { addTo } from '../../../common/maps';
 import {
   bindBcryptHashes,
   passwordOfHash,
@@ -58,8 +59,7 @@ export class ReplaySecrets {
     secrets.onFound = (secret, substitute) => this.produced.set(substitute, secret);
     this.isForeign = scenario.salt !== secrets.placeholders.saltName;
     for (const digest of scenario.steps.flatMap((step) => step.digests ?? [])) {
-      const key = `${digest.operation} ${digest.input}`;
-      this.digests.set(key, [...(this.digests.get(key) ?? []), digest]);
+      addTo(this.digests, `${digest.operation} ${digest.input}`, digest);
     }
     const { launch, steps } = scenario;
     const inputs = steps.map(({ request, files, stdin, readings, exchanges = [], digests = [] }) => [

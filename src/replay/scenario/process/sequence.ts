@@ -30,7 +30,8 @@ export interface SequenceParts {
 
 // Taken before the player answers for them.
 const realNow = Date.now;
-const exitNow = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
+/** Ends the process without running the program's `exit` listeners. */
+export const exitNow = (process as unknown as { reallyExit(code: number): never }).reallyExit.bind(process);
 
 const pollInterval = 5;
 /** The most polls for which a program that does nothing is waited for. */
