@@ -6,10 +6,11 @@ import { statOf } from '../common/files';
 import { ownerOf } from '../common/owner';
 import { Queues } from '../common/queue';
 import { isServer, routeOf, type Scenario, type ScenarioStep } from '../model/scenario';
+import { scenarioNameOf } from '../model/scenario-name';
 import type { ScenarioReport } from '../model/scenario-report';
 import { explainWriteFailure } from '../store/folders';
 import { withLock } from '../store/lock';
-import { recordedCommandOf, freeId, readScenarios, removeScenario, writeScenario } from '../store/scenarios';
+import { freeId, readScenarios, removeScenario, writeScenario } from '../store/scenarios';
 import { listStepSpools, readStepSpool, type SpooledScenario } from '../store/step-spools';
 
 export interface ScenarioJudge {
@@ -116,7 +117,7 @@ async function store(
     : (checked ?? judge.shrink(recorded));
   const leftOut = recorded.steps.length - fresh.steps.length;
   const ofEntry = all.filter((each) => each !== own && each.launch.entry === recorded.launch.entry);
-  const earlier = ofEntry.filter(({ id }) => recordedCommandOf(id) === recorded.id);
+  const earlier = ofEntry.filter(({ launch }) => scenarioNameOf(launch) === recorded.id);
 
   // Only a replay tells which steps of a recording of other code are outdated.
   const reports = new Map<Scenario, ScenarioReport>();

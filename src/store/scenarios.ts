@@ -7,6 +7,7 @@ import { namesIn, removeFile } from '../common/files';
 import { block, members } from '../common/json-layout';
 import { byText } from '../common/paths';
 import type { Scenario, ScenarioStep } from '../model/scenario';
+import { recordedCommandOf } from '../model/scenario-name';
 import { scenarioSchema } from '../model/scenario-schema';
 import { assertFits } from '../model/schema';
 import { sidesOf } from './conflicts';
@@ -35,11 +36,6 @@ const emptyStep = Object.fromEntries(stepOrder.map((field) => [field, undefined]
 export function scenarioPath(root: string, id: string): string {
   const hash = createHash('sha256').update(id.normalize('NFC')).digest('hex').slice(0, 8);
   return join(scenariosFolder(root), `${safeName(id).replaceAll(' ', '_').replace(/^\./, '_')}.${hash}.json`);
-}
-
-/** The id without the `~2` that tells recordings of one command apart. */
-export function recordedCommandOf(id: string): string {
-  return id.replace(/~\d+$/, '');
 }
 
 export function freeId(command: string, taken: { id: string }[]): string {

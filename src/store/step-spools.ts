@@ -5,9 +5,9 @@ import { canonicalJson } from '../common/json';
 import { readLines } from '../common/lines';
 import { isServer, type Exchange, type Scenario, type ScenarioStep } from '../model/scenario';
 import type { StepRecord } from '../model/scenario-messages';
+import { scenarioNameOf } from '../model/scenario-name';
 import { stepRecordSchema } from '../model/scenario-schema';
 import { assertFits } from '../model/schema';
-import { shorten } from '../values/print-text';
 import { localFolder } from './folders';
 
 export interface SpooledScenario {
@@ -77,13 +77,11 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
   if (keepsRunning && steps[1])
     main.duration = Math.min(main.duration, Date.parse(steps[1].time) - Date.parse(main.time));
   const { launch, run, salt, executable } = head;
-  const name = launch.entry.includes('next/dist/server/')
-    ? ['next']
-    : [launch.entry.replace(/^npm:/, ''), ...launch.args];
+
   const spare = [...withoutRepeats(setUp), ...(keepsRunning ? late : [])];
   return {
     scenario: {
-      id: shorten(name.join(' '), 120),
+      id: scenarioNameOf(launch),
       launch,
       run,
       salt,

@@ -1,4 +1,6 @@
+import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { readScenarios, removeScenario, writeScenario } from '../../src/store/scenarios.ts';
 import { nodeBinary } from '../support/nodes.mjs';
 import {
   assertVerdicts,
@@ -43,6 +45,28 @@ for (const [name, major, files, words] of toolchains) {
     assertVerdicts(app, files === javaScript ? 'quote.js' : 'quote.ts');
   });
 }
+
+test("a scenario of ts-node has its file's name, and takes the place of one that is named after the whole command", (t) => {
+  const app = quoteApp(t, { 'tsconfig.json': required['tsconfig.json'], 'main.ts': "console.log('one');" });
+  const record = () => app.record('node', 'node_modules/ts-node/dist/bin.js', '-T', 'main.ts');
+  const ids = (...targets) => app.replay(...targets).scenarios.map(({ id }) => id);
+  assert.match(record().stderr, /Kept the scenario main\.ts\./);
+
+  const long = 'ts-node/dist/bin.js -T main.ts';
+  const [scenario] = readScenarios(app.root).scenarios;
+  removeScenario(app.root, scenario.id);
+  writeScenario(app.root, { ...scenario, id: long });
+  assert.match(record().stderr, /ran nothing new/);
+  assert.deepEqual(ids('main.ts'), [long]);
+
+  app.edit('main.ts', 'one', 'two');
+  record();
+  assert.deepEqual(ids(), ['main.ts']);
+  app.edit('main.ts', 'two', 'three');
+  assert.equal(app.replay(long).status, 1);
+  app.write('reprise.config.json', JSON.stringify({ compare: [{ steps: long, ignore: ['stdout'] }] }));
+  assert.equal(app.replay().status, 0);
+});
 
 test('npm start', async (t) => {
   const app = quoteApp(t, javaScript);

@@ -11,9 +11,9 @@ import {
   type StepBehaviour,
 } from '../../model/scenario';
 import type { StepResult } from '../../model/scenario-messages';
+import { namesOf } from '../../model/scenario-name';
 import type { StepReport } from '../../model/scenario-report';
 import { nameMatcher } from '../../model/scope';
-import { recordedCommandOf } from '../../store/scenarios';
 import type { Rules } from '../../values/compare';
 import { isAtOrBelow } from '../../values/path';
 import { combineRules, differenceOf, unstableExcuse } from '../verdicts/differences';
@@ -26,7 +26,7 @@ const mostDifferences = 50;
 export const decisivePaths = ['response', 'response.status', 'exitCode', 'crash'];
 
 function rulesForStep(scenario: Scenario, step: ScenarioStep, all: CompareRule[]): Rules {
-  const names = [stepTitle(scenario, step), scenario.id, recordedCommandOf(scenario.id)];
+  const names = [stepTitle(scenario, step), ...namesOf(scenario)];
   const rules = combineRules(
     all.filter(({ functions, steps }) => (steps === undefined ? !functions : names.some(nameMatcher(steps)))),
   );

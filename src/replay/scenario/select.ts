@@ -4,17 +4,18 @@ import { relativePath } from '../../common/paths';
 import { hasCodeName } from '../../edges/files/operations';
 import type { FunctionId } from '../../model/call';
 import type { Scenario, ScenarioStep } from '../../model/scenario';
+import { namesOf } from '../../model/scenario-name';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { matchesTarget } from '../../model/scope';
-import { recordedCommandOf, scenarioPath } from '../../store/scenarios';
+import { scenarioPath } from '../../store/scenarios';
 
 function holdsFile(target: string, file: string): boolean {
   return matchesTarget(`${file}#`, target) && !target.includes('#');
 }
 
 /** Whether a target names the scenario itself: by its id, its entry file or a folder around that. */
-export function namesScenario({ id, launch }: Scenario, target: string): boolean {
-  return target === id || target === recordedCommandOf(id) || holdsFile(target, launch.entry);
+export function namesScenario(scenario: Scenario, target: string): boolean {
+  return namesOf(scenario).includes(target) || holdsFile(target, scenario.launch.entry);
 }
 
 /** The steps that get a verdict: those that ran any of the targets, or all if there are none. */
