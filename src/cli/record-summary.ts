@@ -1,6 +1,6 @@
 import type { CollectedScenario } from '../record/collect-scenarios';
 import type { NoCallsReason } from '../record/no-calls';
-import { faultsOf } from '../replay/scenario/summary';
+import { crashWarningOf, faultsOf } from '../replay/scenario/summary';
 import type { RunLog } from '../store/runs';
 import { countOf, someOf } from '../values/print-text';
 import { say } from './terminal';
@@ -34,6 +34,8 @@ function sayScenario({ scenario, isStored, leftOut, replaced }: CollectedScenari
   if (!isStored)
     return say(`The scenario ${scenario.id}${size} ran nothing new, so the stored ones stay as they were.`);
   say(`Kept the scenario ${scenario.id}${size}.`);
+  const crashWarning = crashWarningOf(scenario);
+  if (crashWarning) say(crashWarning, 'yellow');
   if (leftOut > 0) say(`It leaves out ${countOf(leftOut, 'request')} past limits.steps.`, 'yellow');
   if (replaced.length > 0)
     say(`It is the new baseline for what had changed in ${someOf(replaced)}.`, 'yellow');

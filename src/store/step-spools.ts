@@ -18,6 +18,9 @@ export interface SpooledScenario {
   hasEnded: boolean;
 }
 
+/** A module that is missing, a port that is taken, or an error of TypeScript. No program is meant to end that way. */
+const failureToStart = /^Error: (Cannot find (module|package) |listen E[A-Z]+)|\bTS\d{4,5}: /;
+
 /** Oldest first. */
 export function listStepSpools(root: string): string[] {
   const folder = localFolder(root, 'steps');
@@ -49,7 +52,7 @@ function withoutRepeats(setUp: Exchange[]): Exchange[] {
   return kept;
 }
 
-/** Nothing if the process has not written its first step yet. Throws if a line is damaged. */
+/** Nothing if the process has not written its first step yet, or failed to start. Throws if a line is damaged. */
 export function readStepSpool(path: string): SpooledScenario | undefined {
   let head: Extract<StepRecord, { type: 'launch' }> | undefined;
   let hasEnded = false;
@@ -69,6 +72,7 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
   }
   const main = numbered.get(0);
   if (!head || !main) return undefined;
+  if (numbered.size === 1 && failureToStart.test(main.crash ?? '')) return undefined;
 
   const steps = [...numbered].sort(([a], [b]) => a - b).map(([, step]) => step);
   const late = [...lateByNumber.values()];

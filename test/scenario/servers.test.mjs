@@ -140,7 +140,11 @@ test('a request that crashes the server, hangs or is never answered costs only i
 
   const broken = afterEdit(app, 'server.js', { 'const server': "require('./gone'); const server" });
   assert.equal(broken.status, 1);
-  assert.match(broken.scenarios[0].steps[0].reason, /Cannot find module/);
+  assert.equal(broken.scenarios[0].steps[0].reason, "It crashes with Error: Cannot find module './gone'.");
+  const wordy = afterEdit(app, 'server.js', {
+    'const server': "throw Error('first\\n  second'); const server",
+  });
+  assert.equal(wordy.scenarios[0].steps[0].reason, 'It crashes with Error: first second.');
 });
 
 test('a client of an unknown protocol is unreplayable by name, and is never connected', async (t) => {
@@ -245,6 +249,23 @@ test('a server that fails to start leaves its recorded requests as they are', as
   assert.equal(storedText(app, '.reprise/scenarios'), stored);
   app.record('env', 'DOWN=0', 'node', 'server.js');
   assert.match(storedText(app, '.reprise/scenarios'), /hello/);
+});
+
+test('a first recording that does not load or listen keeps no scenario, and any other crash gets a warning', async (t) => {
+  const taken = await listening(t, net.createServer());
+  const app = workspace(t, {
+    'missing.js': "require('not-installed');",
+    'missing.mjs': "import 'not-installed';",
+    'taken.js': `require('node:http').createServer().listen(${taken}, '127.0.0.1');`,
+    'server.js': serving('response.end();', "throw new Error('The database is down.\\nStart it.');"),
+  });
+  for (const file of ['missing.js', 'missing.mjs', 'taken.js'])
+    assert.equal(app.record('node', file).status, 1);
+  assert.deepEqual(app.replay().scenarios, []);
+  assert.match(
+    app.record('node', 'server.js').stderr,
+    /Kept the scenario server\.js\.\n.*It crashed with Error: The database is down\. Start it\. A replay expects/,
+  );
 });
 
 test('a server that sheds load finds itself idle in a replay, and its figures are the same each time', async (t) => {

@@ -1,5 +1,5 @@
 import type { CollectedScenario } from '../../record/collect-scenarios';
-import { faultsOf } from '../../replay/scenario/summary';
+import { crashWarningOf, faultsOf } from '../../replay/scenario/summary';
 import { countOf } from '../../values/print-text';
 
 /** What became of a recorded process, in sentences. */
@@ -24,6 +24,7 @@ export function describeCollected({
   const faults = faultsOf(scenario);
   const sentences = [
     `Kept the ${named}.`,
+    crashWarningOf(scenario),
     leftOut > 0 && `It leaves out ${countOf(leftOut, 'request')} past limits.steps.`,
     replaced.length > 0 && `It is the new baseline for what had changed in ${replaced.join(', ')}.`,
     !scenario.code && 'The code changed before it was checked, so its steps name no functions.',

@@ -25,6 +25,7 @@ import { setDeadline } from '../host/deadline';
 import { workerEnvironment, type WorkerOptions } from '../host/worker-process';
 import { withSmallResponse } from './compare';
 import { findRecordedNode } from './nodes';
+import { asOneLine } from './summary';
 
 export interface RunOptions extends WorkerOptions {
   /** A Ctrl-C in the terminal is meant for a recorded program, and must not look like a crash of this replay. */
@@ -168,6 +169,7 @@ function play(
           ...result,
           behaviour: withSmallResponse(result.behaviour),
           blocked: [...result.blocked, ...blocked],
+          failure: result.failure && asOneLine(result.failure),
           coverage,
         });
         blocked = [];

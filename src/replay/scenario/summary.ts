@@ -1,8 +1,9 @@
 // How verdicts of steps are put into words, in the terminal and in the editor.
+import { stripVTControlCharacters } from 'node:util';
 import { splitId } from '../../model/id';
 import { stepTitle, type Scenario } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
-import { countOf } from '../../values/print-text';
+import { countOf, shorten } from '../../values/print-text';
 
 export interface StepGroup {
   scenario: ScenarioReport;
@@ -63,4 +64,18 @@ export function faultsOf(scenario: Scenario): string[] {
     const reason = step.unreplayable ?? varies;
     return reason ? `${stepTitle(scenario, step)}: ${reason}` : [];
   });
+}
+
+/** A script may be meant to crash, so that is kept. It may also be a server that did not start, so the user is told. */
+export function crashWarningOf({ steps }: Scenario): string | undefined {
+  const crash = steps.length === 1 ? steps[0]?.crash : undefined;
+  if (crash === undefined) return undefined;
+  const error = shorten(asOneLine(crash), 200).replace(/\.$/, '');
+  return `It crashed with ${error}. A replay expects that crash, so if it was not meant, forget the scenario.`;
+}
+
+/** For a sentence that quotes an error, whose message may have several lines and colours. */
+export function asOneLine(text: string): string {
+  const withoutStack = stripVTControlCharacters(text).replace(/\nRequire stack:(\n- .*[^.\n])*/, '');
+  return withoutStack.replace(/\s*\n\s*/g, ' ').trim();
 }
