@@ -1,4 +1,4 @@
-// The body of a `fetch` response that a call reads as a stream: hearing it, and giving it again in the same pieces.
+// The body of a `fetch` response that a call reads as a stream: recording it, and giving it again in the same pieces.
 import { isObject, ownValue } from '../values/intrinsics';
 import { internalOf, textOrBytes } from '../values/web';
 import { type HttpAnswer } from './io';

@@ -1,4 +1,6 @@
-// The I/O that is recorded and served back, and the form that it takes in a trace.
+// The files, `fetch` and `http` requests of a single call, and the form that they take in a trace. Scenarios use
+// `files/` and the HTTP driver instead. A call can't: traces of release 1 hold these effects, compare rules name
+// their paths, and a test's fake of `fetch` never reaches a socket.
 import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';

@@ -1,3 +1,4 @@
+// Collects what a single call writes to a file stream or to a request of `node:http`.
 import type { ClientRequest } from 'node:http';
 import type { Writable } from 'node:stream';
 import { textOrBytes } from '../values/web';

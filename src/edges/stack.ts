@@ -1,3 +1,4 @@
+// Reads the call stack without changing what the program sees of it, and takes Reprise's frames out of errors.
 import { types } from 'node:util';
 import { runInNewContext } from 'node:vm';
 

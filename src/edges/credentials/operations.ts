@@ -64,7 +64,11 @@ export function wrapOperations(handler: OperationHandler): void {
       if (!handler.active) return call(args);
       const operation = describe(args);
       const observed = handler.observe?.(operation);
-      if (observed) return withResult(call, args, (result) => (observed(resultOf(result)), result));
+      if (observed)
+        return withResult(call, args, (result) => {
+          observed(resultOf(result));
+          return result;
+        });
       const recorded = handler.answer?.(operation);
       if (recorded === undefined) return call(args);
       const answer = style.convert ? style.convert(recorded, args) : recorded;

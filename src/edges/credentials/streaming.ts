@@ -68,7 +68,10 @@ export function wrapStreaming(handler: OperationHandler): void {
   /** `encodingAt` is the place of the argument that names the encoding of the result. */
   function wrapLast(name: string, key: string, encodingAt: number): void {
     const prototype = prototypeOf(name);
-    wrap(prototype, 'update', (real, self, args) => (noteInput(self, args), Reflect.apply(real, self, args)));
+    wrap(prototype, 'update', (real, self, args) => {
+      noteInput(self, args);
+      return Reflect.apply(real, self, args);
+    });
     wrap(prototype, key, (real, self, args) => {
       const operation = open.get(self as object);
       open.delete(self as object);

@@ -7,7 +7,7 @@ import { comparedContent, restoreMessage, storeContent } from '../http/content';
 import { headerOf, MessageReader, statusOf, type HttpMessage } from '../http/message';
 import type { Address, SocketDriver } from '../sockets/protocol';
 
-/** With both, the connection failed in the middle of the body. */
+/** If it has both a response and an error, the connection failed in the middle of the body. */
 type Answer = { response?: HttpResponse; error?: StoredError };
 
 const continueLine = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n');
@@ -47,18 +47,23 @@ export const http: SocketDriver<HttpRequest, Answer> = {
       const { exchange, method } = open.shift() ?? {};
       exchange?.answer({ response });
       isUpgraded = response.status === 101 || method === 'CONNECT';
-      const unsupported = isUpgraded
-        ? `opens a WebSocket or a tunnel to ${address.name}, which Reprise can't replay`
-        : response.cut && `gets ${response.cut} bytes from ${address.name}, which is past limits.bytes`;
-      if (unsupported) exchange?.within(() => recorder.unsupported(unsupported));
+      const refuse = (what: string): void => exchange?.within(() => recorder.unsupported(what));
+      if (isUpgraded) refuse(`opens a WebSocket or a tunnel to ${address.name}, which Reprise can't replay`);
+      else if (response.cut)
+        refuse(`gets ${response.cut} bytes from ${address.name}, which is past limits.bytes`);
     };
     const requests = new MessageReader({ ended: ask }, recorder.limit);
     const hasBody = (): boolean => !/^(HEAD|CONNECT)$/.test(open[0]?.method ?? '');
     const responses = new MessageReader({ began: hasBody, ended: answer }, recorder.limit);
-    /** A stream that goes on is stored as far as it came. Doubling the size each time keeps the work linear. */
+    /**
+     * An unfinished response is stored as far as it came. A long one is stored again only when it has doubled, which
+     * keeps the work linear.
+     */
     let storedLength = -1;
     return {
-      sent: (bytes) => void (isUpgraded || requests.push(bytes)),
+      sent(bytes) {
+        if (!isUpgraded) requests.push(bytes);
+      },
       received(bytes) {
         if (isUpgraded) return undefined;
         const exchange = open[0]?.exchange;

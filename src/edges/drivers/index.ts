@@ -25,9 +25,10 @@ export function edgeNamed(name: string): Edge | undefined {
 
 const recorders = new RecorderGroup();
 
-/** The drivers go in once in a thread, and report to every recorder that has been given here. */
+/** The first call in a thread installs the drivers. They report to every recorder that is passed here. */
 export function recordDrivers(recorder: EdgeRecorder): void {
-  if (recorders.members.push(recorder) > 1) return;
+  recorders.members.push(recorder);
+  if (recorders.members.length > 1) return;
   recordSockets(recorders, socketDrivers);
   for (const driver of functionDrivers) driver.record(recorders);
 }

@@ -11,7 +11,7 @@ import { modulesIn } from './chunks';
 const { existsSync, readdirSync, readFileSync } = fs;
 
 const id = '[0-9a-f]{40}(?:[0-9a-f]{2})?';
-/** In a form that is sent without JavaScript. */
+/** An action's id in the body of a form that was submitted without JavaScript. */
 const idInForm = new RegExp(`(?<=\\$ACTION_ID_|\\{"id":")${id}(?=")`, 'g');
 /** The comment that Next's compiler puts at the top of a module with actions, and the entries in it. */
 const actionList = /__next_internal_action_entry_do_not_use__ .*?\*\//g;
@@ -52,8 +52,9 @@ export class ActionNames {
 }
 
 /**
- * Shows `convert` each id in a request. `before` Next reads the request, what it returns takes the id's place.
- * `after` the response, the action is sure to have been compiled.
+ * Calls `convert` with each action id in a request. With `before`, that happens before Next reads the request, and
+ * the result replaces the id. With `after`, it happens once the response is sent, when the action has surely been
+ * compiled.
  */
 export function watchActionIds(convert: (id: string) => string, when: 'before' | 'after'): void {
   const forms = new WeakMap<object, (id: string) => string>();

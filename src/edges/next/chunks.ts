@@ -10,7 +10,7 @@ const moduleStart = /^(?:\/\*\*\*\/ )?"(?:\[project\]|\([\w-]+\)\/\.)\/(.+?)(?: 
 
 export interface BundledModule {
   offset: number;
-  /** From the top of the project. */
+  /** Relative to the project's folder. */
   file: string;
 }
 
@@ -20,13 +20,13 @@ export function modulesIn(chunk: string): BundledModule[] {
   return [...chunk.matchAll(moduleStart)].map(({ index, 1: file = '' }) => ({ offset: index, file }));
 }
 
-/** For any other frame, the file of its script. */
+/** The source file of a frame in one of Next's chunks. For any other frame, the file of its script. */
 export function originalFileOf(site: NodeJS.CallSite): string | undefined {
   const file = site.getFileName();
   // In development, webpack evaluates each module as a script of its own.
   if (!file) return site.isEval() ? site.getScriptNameOrSourceURL() || 'eval' : undefined;
   if (!file.includes('chunks') || !chunkFile.test(file)) return file;
-  // A chunk is written anew at each edit.
+  // Keyed by the script's hash, since Next writes a chunk anew under the same name at each edit.
   const script = site.getScriptHash() || file;
   if (!modulesByScript.has(script)) modulesByScript.set(script, readModules(file));
   const position = site.getPosition();

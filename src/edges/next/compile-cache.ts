@@ -7,7 +7,7 @@ import { realTimers } from '../../common/real-timers';
 import type { AnyFunction } from '../readings';
 import { onModuleLoaded, wrap } from '../wrap';
 
-/** The last two hold keys that go into the compiled code. */
+/** What stays in the build's `cache` folder. The two dot files hold keys that the cached code contains. */
 const compilerCaches = ['webpack', 'turbopack', '.rscinfo', '.previewinfo'];
 
 /** Removes the last build, and the responses and images that Next cached while it ran. */
@@ -33,8 +33,8 @@ interface WebpackReloader {
 }
 
 /**
- * The Turbopack of Next 15 writes nothing as it shuts down, but only after two idle seconds. That is worth waiting for
- * while it has no cache at all. Shutting down then waits for the writing to end.
+ * The Turbopack of Next 15 writes its cache only after two idle seconds, and not as it shuts down. A replay waits for
+ * that only if there is no cache yet. Once the writing has begun, shutting down waits for its end.
  */
 async function waitForFirstCache(build: string): Promise<void> {
   const cache = path.join(build, 'cache', 'turbopack');
@@ -44,7 +44,10 @@ async function waitForFirstCache(build: string): Promise<void> {
     await new Promise((resolve) => realTimers.setTimeout(resolve, 100));
 }
 
-/** The compilers write their caches when they are idle, which they never are in a replay. The result has them do it. */
+/**
+ * The compilers write their caches when they are idle, which they never are in a replay. Returns a function that
+ * makes them write now.
+ */
 export function watchCompilers(buildFolder: () => string | undefined): () => Promise<unknown> | undefined {
   let save: (() => Promise<unknown>) | undefined;
   onModuleLoaded(/\/next\/dist\/server\/dev\/hot-reloader-webpack\.js$/, ({ exports }) =>
@@ -61,12 +64,12 @@ export function watchCompilers(buildFolder: () => string | undefined): () => Pro
       const { version } = module.require('../../../package.json') as { version: string };
       const { experimental } = (args[0] as { nextConfig: { experimental: Record<string, unknown> } })
         .nextConfig;
-      // Later versions have it on by default.
+      // From 15.4 on, Next 15 has this cache as an option. Later versions have it on by default.
       if (/^15\.[4-9]\./.test(version)) experimental.turbopackPersistentCaching ??= true;
       const savesOnlyWhenIdle = version.startsWith('15.') && experimental.turbopackPersistentCaching === true;
       const swc = module.require('../../build/swc') as { loadBindings(): Promise<Bindings> };
       wrap((await swc.loadBindings()).turbo, 'createProject', async (real, self, given) => {
-        // Next 16 gives it together with its warnings.
+        // Next 16 returns the project under `value`, beside its warnings.
         const made = (await Reflect.apply(real, self, given)) as TurbopackProject & {
           value?: TurbopackProject;
         };

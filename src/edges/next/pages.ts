@@ -5,7 +5,10 @@ import type { HttpResponse } from '../../model/scenario';
 
 const ofBuild = /^(link|x-nextjs-(cache|prerender|postponed|stale-time|(html-)?request-id))$/;
 
-/** Any other response is returned as it is. */
+/**
+ * Reduces a page or a payload of server components to what does not depend on the build. Any other response is
+ * returned as it is.
+ */
 export function withoutNextBuild(response: HttpResponse): HttpResponse {
   const { body, ...rest } = response;
   if (typeof body !== 'string') return response;
@@ -16,7 +19,7 @@ export function withoutNextBuild(response: HttpResponse): HttpResponse {
   return { ...rest, headers, json: isPage ? markupOf(body) : payloadOf(body) };
 }
 
-/** Where the `open` that ends at `from` is closed, counting those that open in between. */
+/** The position of the `close` that matches the `open` which ends at `from`. Nested pairs are passed over. */
 function closing(html: string, from: number, open: RegExp, close: string): number {
   const marks = new RegExp(`${open.source}|${close.replace('$', '\\$')}`, 'g');
   marks.lastIndex = from;
@@ -53,22 +56,26 @@ function markupOf(page: string): string[] {
     .replace(/<template\b[^]*?<\/template>|<!--[^]*?-->|<link\b[^>]*>/g, '')
     .replace(/<input type="hidden" name="\$ACTION[^>]*>|<meta name="next-size-adjust"[^>]*>/g, '')
     // Metadata is in the head or streamed into the body, depending on how soon it is known.
-    .replace(/<title>.*?<\/title>|<meta\b[^>]*>/g, (element) => (head.push(element), ''))
+    .replace(/<title>.*?<\/title>|<meta\b[^>]*>/g, (element) => {
+      head.push(element);
+      return '';
+    })
     .replace(/<div hidden(="")?><\/div>/g, '')
     .replace(/ class="[^"]*"/g, (names) =>
       names.replace(/-module__[\w-]{6}__|__[\w-]{5}(?=[ "])|(?<=__(className|variable))_\w+/g, '_'),
     )
     // The ids of `useId` follow from the shape of the tree of components.
     .replace(/«R\w*»|:R\w*:|_R_\w*_/g, 'id')
+    // An image stays on one line: its inner `<` are hidden from the split below.
     .replace(
-      /(<(?:svg)\b[^>]*>)([^]*?<\/svg>)/g,
+      /(<svg\b[^>]*>)([^]*?<\/svg>)/g,
       (_, tag: string, inside: string) => tag + inside.replaceAll('<', '\0'),
     );
   const lines = markup.split(/(?=<[a-z])/).map((line) => line.replaceAll('\0', '<'));
   return [...new Set(head.sort()), ...lines];
 }
 
-/** Children as they show: `['Total ', 4, false]` is one text. */
+/** Joins children as a browser shows them: `['Total ', 4, false]` is one text. */
 function joinTexts(children: Json[]): Json[] {
   const joined: Json[] = [];
   for (const child of children.filter((each) => each !== null && typeof each !== 'boolean')) {
@@ -94,7 +101,9 @@ function rowsOf(payload: string): Map<string, Row> {
     if (!start) break;
     const from = at + start.length;
     const lineEnd = bytes.indexOf('\n', from);
-    const end = length ? from + parseInt(length, 16) : lineEnd < 0 ? bytes.length : lineEnd;
+    const textEnd = lineEnd < 0 ? bytes.length : lineEnd;
+    // A row either gives its length or ends with its line.
+    const end = length ? from + parseInt(length, 16) : textEnd;
     const text = bytes.toString('utf8', from, end);
     at = length ? end : end + 1;
     try {
@@ -111,6 +120,7 @@ function rowsOf(payload: string): Map<string, Row> {
 function payloadOf(payload: string): Json {
   const rows = rowsOf(payload);
 
+  /** Resolves a reference such as `$L3:props:children` to the row or the part of a row that it names. */
   function follow(value: Json | undefined, depth = 0): Json | undefined {
     if (typeof value !== 'string' || !value.startsWith('$') || depth > 100) return value;
     if (value === '$undefined') return undefined;
@@ -138,7 +148,7 @@ function payloadOf(payload: string): Json {
     Array.isArray(value) && value[0] === '$';
   const open = new Set<Json>();
 
-  /** With `onlyElements`, the data around them is Next's own. */
+  /** With `onlyElements`, the data around the elements is dropped, since it is Next's own routing state. */
   function resolve(reference: Json | undefined, onlyElements: boolean): Json[] {
     const value = follow(reference);
     if (value === undefined) return [];
@@ -167,7 +177,7 @@ function payloadOf(payload: string): Json {
     if (/^(script|link|style|meta)$/.test(name) || !isJsonObject(props)) return [];
     if (name === '$next') return resolveData(props, true);
     const { children, ...others } = props;
-    // Those of CSS modules and fonts hold a hash.
+    // The class names of CSS modules and fonts hold a hash of the build.
     delete others.className;
     const flat = (list: Json[]): Json[] =>
       list.flatMap((each): Json[] => (Array.isArray(each) ? flat(each) : [each]));

@@ -137,7 +137,10 @@ function cutOffNativeRequests(): void {
   });
 }
 
-/** Other tools may start their helpers. Next's are package managers, or run the program's code without the guard. */
+/**
+ * Tools may start processes in a replay, but Next may not. Its children are package managers, or would run the
+ * program's code without the guard.
+ */
 function refuseChildren(): void {
   for (const key of ['spawn', 'fork', 'exec', 'execFile', 'spawnSync', 'execSync', 'execFileSync']) {
     wrap(childProcess, key, (real, self, args) => {
@@ -148,8 +151,8 @@ function refuseChildren(): void {
 }
 
 /**
- * `buildFolderIn` gives a real folder inside a project. Turbopack writes there, past the overlay of files. The result
- * saves the compile cache, if Next is running.
+ * `buildFolderIn` gives a real folder inside a project, since Turbopack writes in native code that no wrapper of `fs`
+ * can redirect. Returns a function that saves the compile cache, if Next is running.
  */
 export function playNext(
   player: EdgePlayer & { privately<Result>(work: () => Result): Result },
@@ -178,13 +181,14 @@ export function playNext(
       build ??= { folder, names: new ActionNames(folder) };
       config.distDir = path.relative(dir, folder);
       if (config.distDirRoot) config.distDirRoot = config.distDir;
-      // The one would copy the cache of another checkout, and the other download Go's compiler.
+      // `turbopackSeedCache…` would copy the cache of another checkout, and `goRoutes` would download Go's compiler.
       for (const key of Object.keys(config.experimental)) {
         if (/^(turbopackSeedCache\w+|goRoutes)$/.test(key)) replace(config.experimental, key, false);
       }
     },
   );
-  // For a version of Next that gets its configuration in a way that is not known here.
+  // If a version of Next loads its configuration in an unknown way, the build folder was not redirected above.
+  // Turbopack would then overwrite the user's own build.
   onModuleLoaded(/\/next\/dist\/server\/dev\/hot-reloader-turbopack\.js$/, (module) => {
     const exported = module.exports as { createHotReloaderTurbopack: AnyFunction };
     const createHotReloaderTurbopack = (...args: unknown[]): unknown => {

@@ -59,7 +59,7 @@ function readInto({ buffer, callback }: net.OnReadOpts, socket: net.Socket, byte
 class PlayedConnection implements ServedConnection<Json, Json> {
   private driver?: SocketDriver;
   private take?: (bytes: Buffer) => void;
-  /** What the server will do, in order. An entry without `run` still waits for its answer. */
+  /** What the server will do, in order. An entry without `run` waits for its answer, and holds back those behind it. */
   private readonly queue: { run?: () => void }[] = [];
   private isFlushing = false;
   private onread?: net.OnReadOpts;
@@ -134,7 +134,6 @@ class PlayedConnection implements ServedConnection<Json, Json> {
 
   private flush(): void {
     this.isFlushing = true;
-    // An entry without `run` still waits for its answer, and holds back those behind it.
     for (let next = this.queue[0]; next?.run; next = this.queue[0]) {
       this.queue.shift();
       this.guarded(next.run);

@@ -12,7 +12,7 @@ export interface Address {
   secure: boolean;
 }
 
-/** Follows one live connection. Bytes come in any pieces, and both may be kept. */
+/** Follows one live connection. Bytes come in any pieces, and the reader may keep the buffers. */
 export interface ConnectionReader {
   sent(bytes: Buffer): void;
   /** Returns the exchange that these bytes answer, so that the client takes them as work of whoever asked. */

@@ -100,7 +100,8 @@ export function recordSockets(recorder: EdgeRecorder, drivers: SocketDriver[]): 
 
   function opened(socket: net.Socket, args: unknown[]): void {
     const caller = findCaller(30);
-    // Next puts its own `fetch` in front of the program's, so only a tool's local pipes are its own.
+    // A tool's local pipes are not recorded. Its TCP connections are, since Next sends the program's `fetch` through
+    // code of its own.
     const name = addressIn(args);
     if (caller.isTool && !/:\d+$/.test(name)) return;
     const address = { name, secure: socket instanceof tls.TLSSocket };

@@ -1,11 +1,11 @@
-// What a program tells a child process, and what it hears back.
+// The questions and answers of child processes, as they are stored.
 import { constants } from 'node:os';
 import path from 'node:path';
 import type { Json } from '../../../common/json';
 import type { StoredBytes, StoredError } from '../../data';
 import type { Edge } from '../../edge';
 
-/** Starts `command`. With `stdin`, `message` or `signal`, it goes to the child that was started so. */
+/** Starts `command`. With `stdin`, `message` or `signal`, it sends that to the running child with this command. */
 export type Question = {
   command: string;
   args?: string[];
@@ -21,7 +21,7 @@ export type Question = {
   signal?: string;
 };
 
-/** What the child did until it was told something else. */
+/** What the child did after one question and before the next. */
 export type Answer = {
   stdout?: StoredBytes;
   stderr?: StoredBytes;
@@ -34,7 +34,7 @@ export type Answer = {
   afterEnd?: Answer;
 };
 
-/** What Node has made of the arguments of any function that starts a process. */
+/** The options that Node passes to its native `spawn`, whichever function of `child_process` was called. */
 export interface Spawning {
   file: string;
   /** With the program's name first. */
@@ -65,13 +65,13 @@ export const processEdge: Edge<Question, Answer> = {
   group: 'processes',
   roleOf: () => 'write',
   kindOf(question) {
-    const told = ['stdin', 'message', 'signal'].find((key) => key in question);
-    return told ? `${told} to ${programOf(question)}` : programOf(question);
+    const sent = ['stdin', 'message', 'signal'].find((key) => key in question);
+    return sent ? `${sent} to ${programOf(question)}` : programOf(question);
   },
   print(question) {
     const { cwd, env = {}, pipedFrom, stdin, message, signal } = question;
-    const told = stdin ?? message ?? signal;
-    if (told !== undefined) return `${processEdge.kindOf(question)}: ${JSON.stringify(told)}`;
+    const sent = stdin ?? message ?? signal;
+    if (sent !== undefined) return `${processEdge.kindOf(question)}: ${JSON.stringify(sent)}`;
     const variables = Object.entries(env).map(([name, value]) => `${name}=${value ?? ''}`);
     const before = [...(cwd ? [`cd ${cwd} &&`] : []), ...(pipedFrom ? [`${pipedFrom} |`] : []), ...variables];
     return [...before, commandLine(question)].join(' ');
@@ -84,7 +84,7 @@ export const processEdge: Edge<Question, Answer> = {
     }),
 };
 
-/** The command of each child, by its output streams. */
+/** The command of the child that an output stream belongs to. It names the source when the stream is piped on. */
 export const commandOfStream = new WeakMap<object, string>();
 
 export function startQuestion({ file, args = [], cwd, envPairs, stdio }: Spawning): Question {
@@ -119,7 +119,8 @@ function commandOf(file: string, given: string[]): Question {
 
 function changedVariables(pairs: string[]): Record<string, string | null> {
   const changed: Record<string, string | null> = {};
-  // A replay has only the variables that the program read, so PATH stands for all that are left out.
+  // Variables that the child does not get can't be listed, since a replay knows only those that the program read. A
+  // missing PATH is noted as the sign that the environment was not passed on.
   if (!pairs.some((pair) => /^PATH=/i.test(pair)) && process.env.PATH) changed.PATH = null;
   for (const pair of pairs.toSorted()) {
     const name = pair.slice(0, pair.indexOf('=', 1));
@@ -141,14 +142,15 @@ export function stdioOf({ stdio }: Spawning): unknown[] {
   });
 }
 
-// Taken before the guard replaces it with one that gives copies.
+// Taken before the replay's guard replaces it with one that returns copies, which it would be useless to wrap.
 const binding = Reflect.get(process, 'binding') as (name: string) => object;
 
 /**
- * The object whose `spawn` every synchronous way to start a process ends in. A wrapper on `execSync` itself would
- * show in the stack of its errors. One on this has returned by then.
+ * The native object whose `spawn` is called by `spawnSync`, `execSync` and `execFileSync`. A wrapper on `execSync`
+ * itself would show in the stack of its errors. A wrapper on this object has returned before they are made.
  */
 export function syncSpawner(): object | undefined {
+  // `process.binding` would print a deprecation warning in the user's program.
   const isQuiet = process.noDeprecation;
   try {
     if (!isQuiet) process.noDeprecation = true;
@@ -161,7 +163,7 @@ export function syncSpawner(): object | undefined {
   }
 }
 
-/** What that `spawn` is given and what it gives. */
+/** The argument of the native `spawn` of `syncSpawner`. */
 export interface SyncSpawning extends Spawning {
   stdio: { type: string; input?: Uint8Array }[];
 }

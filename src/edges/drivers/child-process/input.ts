@@ -7,13 +7,13 @@ import { observe } from '../../wrap';
 export interface InputListener {
   /** `bytes` is empty if the program closed stdin with nothing more to say. */
   written(bytes: Buffer): void;
-  /** Runs the reading of the program's arguments. */
+  /** Runs the code that reads the arguments of `write`, so that a fault in it does not reach the program. */
   safely(work: () => void): void;
 }
 
 /**
- * What is written in one go is one question. A stream that is piped in is one question as a whole, since its pieces
- * depend on timing. Returns a function that passes on what is waiting.
+ * All that is written within one tick is one question. A stream that is piped in is one question as a whole, since
+ * its pieces depend on timing. Returns a function that reports at once the bytes that wait for the tick to end.
  */
 export function followInput(stdin: Writable, { written, safely }: InputListener): () => void {
   let chunks: Buffer[] = [];

@@ -1,4 +1,4 @@
-// Acts as the child processes of a replayed program. Only a tool's children are started.
+// Acts as the child processes of a replayed program. Only those of a compiler or another tool are really started.
 import { AsyncResource } from 'node:async_hooks';
 import childProcess, { ChildProcess } from 'node:child_process';
 import { syncBuiltinESMExports } from 'node:module';
@@ -83,7 +83,7 @@ class PlayedChild {
   signalled(given: unknown): void {
     if (given === 0) return;
     const signal = signalName(given);
-    this.tell({ signal }, { signal });
+    this.send({ signal }, { signal });
   }
 
   private pipe(descriptor: number): net.Socket {
@@ -97,7 +97,7 @@ class PlayedChild {
     if (descriptor === 0) {
       this.flushInput = followInput(socket, {
         safely: (work) => work(),
-        written: (bytes) => (bytes.length > 0 ? this.tell({ stdin: storeBytes(bytes) }) : this.ended()),
+        written: (bytes) => (bytes.length > 0 ? this.send({ stdin: storeBytes(bytes) }) : this.ended()),
       });
       return socket;
     }
@@ -113,7 +113,7 @@ class PlayedChild {
   private openChannel(): void {
     const send = (message: unknown, ...rest: unknown[]): boolean => {
       const callback = rest.at(-1);
-      this.tell({ message: storeData(message) });
+      this.send({ message: storeData(message) });
       if (typeof callback === 'function') process.nextTick(callback, null);
       return true;
     };
@@ -131,17 +131,17 @@ class PlayedChild {
     process.nextTick(() => this.child.emit('disconnect'));
   }
 
-  private tell(told: Partial<Question>, otherwise = unanswered): void {
+  private send(sent: Partial<Question>, otherwise = unanswered): void {
     this.flushInput();
-    if (!this.hasExited) this.ask({ ...childOf(this.question), ...told }, otherwise);
+    if (!this.hasExited) this.ask({ ...childOf(this.question), ...sent }, otherwise);
   }
 
   private ask(question: Question, otherwise: Answer, first?: (answer: Answer) => void): void {
     const entry: { run?: () => void } = {};
-    // Its turn may come with the answer to another request's question.
+    // The answer may take effect while another request runs, so it is bound to the async context of this one.
     const run = AsyncResource.bind((answer: Answer) => {
       first?.(answer);
-      this.act(answer);
+      this.applyAnswer(answer);
     });
     this.queue.push(entry);
     this.player.askLater(processEdge, question, (answer) => {
@@ -154,10 +154,10 @@ class PlayedChild {
     this.isEnded = true;
     const { afterEnd } = this;
     this.afterEnd = undefined;
-    if (afterEnd) realTimers.setImmediate(() => this.act(afterEnd));
+    if (afterEnd) realTimers.setImmediate(() => this.applyAnswer(afterEnd));
   }
 
-  private act(answer: Answer): void {
+  private applyAnswer(answer: Answer): void {
     if (this.hasExited) return;
     const { child } = this;
     for (const name of ['stdout', 'stderr'] as const) {
@@ -170,7 +170,7 @@ class PlayedChild {
     const code = errnoOf(answer) ?? answer.code;
     if (code === undefined && answer.signal === undefined) return;
     this.hasExited = true;
-    // Code that waits for `spawn` or for output listens for the end only then.
+    // In a later turn, because a program may add its `exit` listener only after it has seen `spawn` or some output.
     realTimers.setImmediate(() => this.finish(code ?? 0, answer.signal));
   }
 
@@ -230,6 +230,7 @@ export function playProcesses(player: EdgePlayer): void {
     isTool() ? Reflect.apply(real, self, args) : playSync(player, args[0] as SyncSpawning),
   );
   if (spawner) return;
+  // Without the native object no answer can be given, and these would start real processes.
   for (const key of ['spawnSync', 'execSync', 'execFileSync']) {
     wrap(childProcess, key, () => {
       player.blocked(`start a process with ${key}`);

@@ -19,20 +19,20 @@ import {
 import type { Answer, Internals, Question, Spawning, SyncResult, SyncSpawning } from './edge';
 import { followInput } from './input';
 
-/** An answer as it grows. */
-interface Heard {
+/** What the child has done since the last question. */
+interface PartialAnswer {
   stdout: Buffer[];
   stderr: Buffer[];
   messages: Json[];
   ending?: Answer;
-  afterEnd?: Heard;
+  afterEnd?: PartialAnswer;
 }
 
-function nothingHeard(): Heard {
+function emptyAnswer(): PartialAnswer {
   return { stdout: [], stderr: [], messages: [] };
 }
 
-function answerOf({ stdout, stderr, messages, ending, afterEnd }: Heard): Answer {
+function answerOf({ stdout, stderr, messages, ending, afterEnd }: PartialAnswer): Answer {
   return {
     ...(stdout.length > 0 && { stdout: storeBytes(Buffer.concat(stdout)) }),
     ...(stderr.length > 0 && { stderr: storeBytes(Buffer.concat(stderr)) }),
@@ -47,6 +47,12 @@ function errorOf(errno: number): Answer {
   return { error: { code, message: code } };
 }
 
+/** Node reports a child that could not be started by a negative code. */
+function endingOf(code: number, signal: string | null): Answer {
+  if (signal) return { signal };
+  return code < 0 ? errorOf(code) : { code };
+}
+
 function pastLimit(question: Question): string {
   return `exchanges more than limits.bytes with the process ${processEdge.kindOf(childOf(question))}`;
 }
@@ -57,7 +63,7 @@ const running = new Map<number, LiveChild>();
 class LiveChild {
   private readonly first: OpenExchange<Answer>;
   private exchange: OpenExchange<Answer>;
-  private heard = nothingHeard();
+  private partial = emptyAnswer();
   private size = 0;
   private answeredSize = 0;
   private flushInput = (): void => {};
@@ -92,18 +98,20 @@ class LiveChild {
   }
 
   signalled(signal: unknown): void {
-    if (signal !== 0) this.tell({ signal: signalName(signal) });
+    if (signal !== 0) this.send({ signal: signalName(signal) });
   }
 
-  /** A listener would show among the child's own, and a wrapper in the stack of the error that `exec` makes. */
+  /**
+   * Notes how the child ends. An `exit` listener would be visible to the program, and a wrapper on `emit` would show
+   * in the stack of the error that `exec` makes. So the work is done in the test of `observe`, which leaves no frame.
+   */
   private followEvents(child: ChildProcess): void {
     const beforeEvent = (): boolean => {
       this.exchange.enter?.();
       const { exitCode, signalCode } = child;
       if (exitCode === null && signalCode === null) return false;
       running.delete(child.pid ?? 0);
-      const code = exitCode ?? 0;
-      this.latest.ending = signalCode ? { signal: signalCode } : code < 0 ? errorOf(code) : { code };
+      this.latest.ending = endingOf(exitCode ?? 0, signalCode);
       const { _closesGot, _closesNeeded } = child as ChildProcess & Internals;
       this.answer(_closesGot === _closesNeeded ? 'whole' : 'partial');
       return false;
@@ -119,7 +127,8 @@ class LiveChild {
       this.recorder.safely(() => this.received(name, bytesOfChunk(args[0])));
       this.exchange.enter?.();
       const push = (): unknown => Reflect.apply(real, self, args);
-      // A child that serves many requests answers each in the context of the one that started it.
+      // Node delivers all output in the async context that started the child. A child that serves many requests needs
+      // the context of the one that asked last.
       return this.exchange === this.first ? push() : this.exchange.within(push);
     });
   }
@@ -128,9 +137,9 @@ class LiveChild {
     const always = (): boolean => true;
     observe(child, 'send', always, (_, [message, handle]) => {
       if (handle && typeof handle === 'object') this.unsupported('sends a socket to a child process');
-      this.tell({ message: this.recorder.safely(() => storeData(message)) ?? null });
+      this.send({ message: this.recorder.safely(() => storeData(message)) ?? null });
     });
-    // Node calls it too, when the child closes its end.
+    // Node itself calls `disconnect` when the child closes its end, and that is no question of the program.
     const isByProgram = (): boolean => findCaller().name !== 'node';
     observe(child, 'disconnect', isByProgram, () => this.written(Buffer.of()));
     wrap(child, 'emit', (real, self, args) => {
@@ -144,8 +153,8 @@ class LiveChild {
     });
   }
 
-  private get latest(): Heard {
-    return this.heard.afterEnd ?? this.heard;
+  private get latest(): PartialAnswer {
+    return this.partial.afterEnd ?? this.partial;
   }
 
   private received(name: 'stdout' | 'stderr', bytes: Buffer | undefined): void {
@@ -153,30 +162,31 @@ class LiveChild {
     this.size += bytes?.length ?? 0;
     if (this.size > this.recorder.limit) return this.unsupported(pastLimit(this.question));
     if (bytes) this.latest[name].push(bytes);
-    // Doubling the size each time keeps the work linear.
+    // Each report copies all the output. So long output is reported only when it has doubled, which keeps the work
+    // linear.
     if (!bytes || this.size < 64_000 || this.size > 2 * this.answeredSize) this.answer();
   }
 
   private written(bytes: Buffer): void {
     if (bytes.length > this.recorder.limit) this.unsupported(pastLimit(this.question));
-    else if (bytes.length > 0) this.tell({ stdin: storeBytes(bytes) });
-    else this.heard.afterEnd ??= nothingHeard();
+    else if (bytes.length > 0) this.send({ stdin: storeBytes(bytes) });
+    else this.partial.afterEnd ??= emptyAnswer();
   }
 
-  private tell(told: Partial<Question>): void {
+  private send(sent: Partial<Question>): void {
     this.flushInput();
     if (!this.recorder.active) return;
     this.answer('whole');
-    const question = { ...childOf(this.question), ...told };
+    const question = { ...childOf(this.question), ...sent };
     this.exchange = this.recorder.safely(() => this.recorder.ask(processEdge, question)) ?? this.exchange;
-    this.heard = nothingHeard();
+    this.partial = emptyAnswer();
     this.size = 0;
     this.answer();
   }
 
   private answer(extent: 'partial' | 'whole' = 'partial'): void {
     this.answeredSize = this.size;
-    this.recorder.safely(() => this.exchange.answer(answerOf(this.heard), extent));
+    this.recorder.safely(() => this.exchange.answer(answerOf(this.partial), extent));
   }
 
   private unsupported(what: string): void {
@@ -210,15 +220,15 @@ function recordSync(recorder: EdgeRecorder, spawning: SyncSpawning): (result: Sy
 }
 
 export function recordProcesses(recorder: EdgeRecorder): void {
-  const isHeard = (): boolean => recorder.active && recorder.safely(() => findCaller(30).isTool) === false;
+  const isRecorded = (): boolean => recorder.active && recorder.safely(() => findCaller(30).isTool) === false;
 
   wrap(ChildProcess.prototype, 'spawn', (real, self, args) => {
     const child = self as ChildProcess;
     const spawning = args[0] as Spawning;
-    const live = isHeard()
+    const live = isRecorded()
       ? recorder.safely(() => new LiveChild(recorder, startQuestion(spawning)))
       : undefined;
-    // Node replaces the list with one of its own.
+    // Read before the call, because Node then replaces `stdio` with a list of its own.
     const stdio = live ? stdioOf(spawning) : [];
     return watchCall(
       () => Reflect.apply(real, self, args),
@@ -238,7 +248,7 @@ export function recordProcesses(recorder: EdgeRecorder): void {
   );
 
   wrap(syncSpawner() ?? {}, 'spawn', (real, self, args) => {
-    const ended = isHeard()
+    const ended = isRecorded()
       ? recorder.safely(() => recordSync(recorder, args[0] as SyncSpawning))
       : undefined;
     const result = Reflect.apply(real, self, args) as SyncResult;

@@ -23,7 +23,10 @@ const codes = {
 };
 const uuidSubtype = 4;
 
-/** The first key of each object that stands for one value. A document that begins with one is put in `$document`. */
+/**
+ * An object whose first key is one of these stands for one typed value. A real document that begins with such a key
+ * is wrapped in `$document`.
+ */
 const typeKey =
   /^\$(oid|date|number(Double|Long|Decimal)|bytes|uuid|regularExpression|timestamp|bsonType|document)$/;
 
@@ -49,7 +52,7 @@ function readBinary(fields: FieldReader): Json {
 function readRaw(code: number, fields: FieldReader): Buffer {
   // Undefined, MaxKey and MinKey.
   if ([6, 127, 255].includes(code)) return Buffer.of();
-  // By code, the bytes that a length leaves out: DBPointer, code, symbol, and code with a scope.
+  // These begin with a length: DBPointer, code, symbol, and code with a scope. The table has what to add to it.
   const uncounted = { 12: 12, 13: 0, 14: 0, 15: -4 }[code];
   if (uncounted === undefined) throw new RangeError(`BSON has no type ${code}`);
   const length = fields.bytes(4);
@@ -131,7 +134,7 @@ function writeBinary(bytes: Buffer, subtype: number): Written {
   return [codes.binary, intLE(bytes.length, 4), Buffer.of(subtype), bytes];
 }
 
-/** A replaced secret may not be hex of the right length. */
+/** Pads or cuts to `size`, since a placeholder for a secret may not be hex of the right length. */
 function fromHex(text: Json | undefined, size: number): Buffer {
   const bytes = Buffer.alloc(size);
   bytes.write(String(text).replaceAll('-', ''), 'hex');

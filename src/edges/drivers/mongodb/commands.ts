@@ -14,7 +14,7 @@ export interface Command {
   purpose: Purpose;
 }
 
-/** `maxTimeMS` may be what is left of a timeout, and so differ each time. */
+/** Fields that differ from one session to the next. `maxTimeMS` does too, when it is what is left of a timeout. */
 const ofSession =
   /^(lsid|txnNumber|autocommit|startTransaction|recoveryToken|maxTimeMS|\$clusterTime|\$readPreference)$/;
 
@@ -32,7 +32,8 @@ export function without(document: JsonObject, keys: RegExp): JsonObject {
 function questionOf(document: JsonObject): Question {
   const [command = '', subject] = Object.entries(document)[0] ?? [];
   const fields = without(document, ofSession);
-  // The first value is the collection, or a mere 1, or something else that matters, such as a cursor.
+  // A command's first key is its name. Its value is dropped if it is the collection or a mere 1, and stays if it is
+  // more, such as the id of a cursor.
   if (typeof subject === 'string' || subject === 1) delete fields[command];
   if (isJsonObject(fields.readConcern)) {
     fields.readConcern = without(fields.readConcern, /^afterClusterTime$/);
@@ -59,7 +60,8 @@ export function commandOf(document: JsonObject, server: string): Command {
 
   const cursor = command === 'getMore' ? cursors.get(idOf(question.getMore)) : undefined;
   if (!cursor) return { question, purpose: 'work' };
-  // Were all batches one question, code that reads further than the recording would get the last one for ever.
+  // Each batch is a question of its own. Otherwise code that reads past the recording would get the last one for
+  // ever.
   cursor.batches++;
   return { question: { ...question, batch: cursor.batches }, purpose: cursor.waits ? 'wait' : 'work' };
 }

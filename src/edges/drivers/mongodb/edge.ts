@@ -57,7 +57,7 @@ function withOrder(value: Json | undefined, name = ''): Json {
   return Object.fromEntries(entries.map(([key, item]) => [key, withOrder(item, key)]));
 }
 
-/** Each operand with its field: in `{ password: { $eq: … } }` the key beside the value says nothing. */
+/** Pairs each operand with its field's name, so that the secret in `{ password: { $eq: … } }` is found. */
 function operandsIn(value: Json | undefined, field = ''): [string, Json | undefined][] {
   if (Array.isArray(value)) return value.flatMap((item) => operandsIn(item, field));
   if (!isDocument(value)) return [];

@@ -56,7 +56,7 @@ function readSections(body: Buffer): MessageContent {
       main = readDocument(fields);
       continue;
     }
-    // A list of the command's, sent beside it.
+    // A section of this kind holds one array field of the command, such as the `documents` of an insert.
     const section = new FieldReader(fields.bytes(fields.uintLE(4) - 4));
     const documents: Json[] = [];
     lists[section.text()] = documents;

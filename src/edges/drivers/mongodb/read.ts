@@ -52,7 +52,8 @@ export function readMongodb(recorder: EdgeRecorder, address: Address): Connectio
   }
 
   function serverSaid(message: Message): void {
-    // A server may go on answering one `hello`, each time in reply to its own last message.
+    // A server may send further replies to one `hello`. They name its own last message, so no command is found for
+    // them.
     const command = awaited.get(message.replyTo);
     awaited.delete(message.replyTo);
     if (!command || !isReadable(message)) return;
@@ -73,7 +74,8 @@ export function readMongodb(recorder: EdgeRecorder, address: Address): Connectio
     received(bytes) {
       const [first] = awaited.values();
       fromServer(bytes);
-      // A handshake is the pool's work, and the connection may then go to any request.
+      // Only a real command's reply runs in the asker's async context. After a handshake, the pool may give the
+      // connection to any request.
       return first?.purpose === 'work' ? first.pending?.exchange : undefined;
     },
     closed(error, by) {

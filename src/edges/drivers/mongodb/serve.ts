@@ -11,7 +11,10 @@ const ok = { ok: 1 };
 const missing = { ok: 0, errmsg: noAnswer, code: 8, codeName: 'UnknownError' };
 const loggedIn = { ok: 1, done: true, conversationId: 1, payload: { $bytes: '' } };
 
-/** Those of MongoDB 7. Without `topologyVersion`, a client asks again by a timer and keeps no `hello` open. */
+/**
+ * The reply of MongoDB 7 to `hello`. It has no `topologyVersion`, so a client polls by a timer and keeps no `hello`
+ * open.
+ */
 const usualFacts = {
   ok: 1,
   ismaster: true,
@@ -42,7 +45,7 @@ export function serveMongodb(connection: ServedConnection<Question, Answer>): (b
   }
 
   function usualReply(question: Question): JsonObject {
-    // A module that is loaded to replay one call has no answers, and its models make their collections.
+    // Mongoose makes its collections as a module loads. When a single call is replayed, that has no recorded answers.
     return definesCollection(question) || mongodbEdge.roleOf(question) === 'setup' ? ok : missing;
   }
 
@@ -55,7 +58,7 @@ export function serveMongodb(connection: ServedConnection<Question, Answer>): (b
     if (purpose === 'hello') return send(hello(question, 'client' in document));
     if (purpose === 'login') return send(loggedIn);
     if (purpose === 'clean-up') return send(ok);
-    // No news ever comes.
+    // A change stream or a tailable cursor gets no reply, and so waits for ever.
     if (purpose === 'wait') return;
     connection.ask(question, (answer) => {
       if (answer?.closed) return interrupt(connection, answer.closed);

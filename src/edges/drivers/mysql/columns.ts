@@ -78,7 +78,7 @@ export function readColumn(payload: Buffer, isExtended: boolean): Column {
     const key = extras.uintLE(1) === 0 ? 'type' : 'format';
     extended[key] = readCounted(extras).toString();
   }
-  // The length of the fixed fields.
+  // This byte gives the length of the fields that follow, which is always the same.
   fields.bytes(1);
   const charset = fields.uintLE(2);
   const length = fields.uintLE(4);
@@ -104,7 +104,7 @@ export function columnPacket(column: Column, isExtended: boolean): Buffer {
   ]);
 }
 
-/** `id int(11) unsigned table=users, price decimal(10.2)`. A table counts until the next is named. */
+/** `id int(11) unsigned table=users, price decimal(10.2)`. A column without `table=` has that of the one before. */
 export function storeColumns(columns: Column[]): string {
   const texts = columns.map(({ name, table, type, length, decimals, charset, flags, extended }, at) => {
     const words = [`${type}(${length}${decimals ? `.${decimals}` : ''})`];

@@ -29,7 +29,7 @@ export type Answer = Result &
     /** The results before the last, from several statements or a procedure. */
     earlier?: Result[];
     error?: Failure;
-    /** The server's, in the answer to `connect`. */
+    /** The server's version, in the answer to `connect`. */
     version?: string;
     /** The statement that could not be prepared. */
     of?: string;

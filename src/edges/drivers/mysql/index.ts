@@ -7,7 +7,7 @@ import { MysqlServer } from './serve';
 export const mysql: SocketDriver<Question, Answer> = {
   ...mysqlEdge,
   greetsAt: 3306,
-  // A short packet with the number 0, then the protocol's version and the server's.
+  // The server's greeting: a length below 256, sequence number 0, protocol version 10, and the server's version.
   recognises: (first, from) =>
     from === 'server' &&
     first.subarray(1, 5).equals(Buffer.of(0, 0, 0, 10)) &&

@@ -16,7 +16,7 @@ import { readExecution, readQuery, readRow, type Statement } from './values';
 type Response<Outcome = void> = Generator<void, Outcome, Buffer>;
 type Pending = PendingExchange<Question, Answer>;
 
-/** They change nothing that a later question shows, and always succeed in a replay. */
+/** Commands that are not recorded. A replay answers each with success. */
 const plainCommands = [
   command.useDatabase,
   command.ping,
@@ -30,7 +30,7 @@ export class MysqlReader implements ConnectionReader {
   private readonly awaited: { response: Response; pending?: Pending }[] = [];
   private offered = { common: 0, maria: 0 };
   private agreed?: { common: number; maria: number };
-  /** The client's packets are no commands while it logs in or sends a file. */
+  /** True while the client logs in or sends a file. Its packets are no commands then. */
   private isBusy = true;
   /** What the client does on this connection, if that keeps Reprise from following it. */
   private obstacle?: string;
@@ -83,7 +83,8 @@ export class MysqlReader implements ConnectionReader {
       if (statement) this.ask(readExecution(fields, statement, hasAttributes), payload.length, true);
       else this.obstacle = 'runs a MySQL statement before the server has prepared it';
     } else if (code === command.prepare) {
-      // The client executes the statement as it takes this answer, which must count as work of whoever asked.
+      // The client executes the statement from the callback of this answer. Making it an exchange keeps that callback
+      // in the async context of the request that asked.
       const sql = fields.bytes().toString();
       const pending = new PendingExchange(this.recorder, mysqlEdge, { stage: 'describe', sql });
       this.expect(this.prepared(sql, pending), pending);
@@ -118,7 +119,7 @@ export class MysqlReader implements ConnectionReader {
   private *greeting(): Response {
     const fields = new FieldReader((yield).subarray(1));
     const version = fields.text();
-    // After the connection's id and the start of the salt.
+    // Skips the connection's id and the first part of the salt.
     const rest = fields.bytes().subarray(13);
     this.offered = {
       common: rest.readUInt16LE(0) | (rest.readUInt16LE(5) << 16),
@@ -177,7 +178,7 @@ export class MysqlReader implements ConnectionReader {
     const keys = columnKeys(columns);
     const rows: Row[] = [];
     const table = { columns: storeColumns(columns), rows };
-    // A row begins with the same byte as the end only if its first value is very long.
+    // A row can begin with the byte of the end marker too, but only if it fills a whole packet.
     for (packet = yield; packet[0] !== marker.end || packet.length >= fullLength; packet = yield) {
       if (packet[0] === marker.error) return { ...table, error: readFailure(packet) };
       if (pending?.fits(packet.length)) rows.push(rowOf(keys, readRow(packet, columns, isBinary)));

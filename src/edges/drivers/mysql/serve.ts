@@ -13,7 +13,10 @@ import { readExecution, readQuery, rowPacket, type Statement } from './values';
 
 const missing: Failure = { errno: 1105, sqlState: 'HY000', message: noAnswer };
 
-/** All up to session tracking, but for compression and the lowest bit, whose absence announces MariaDB's own. */
+/**
+ * The capabilities that this server offers: all bits below `deprecateEof`, except compression and bit 0. With bit 0
+ * clear, a client reads MariaDB's own capabilities too.
+ */
 const offered = (capability.deprecateEof - 1) & ~capability.compress & ~1;
 
 function greeting(version: string): Buffer {
@@ -81,7 +84,7 @@ export class MysqlServer {
     }
   }
 
-  /** It names no columns: each execution brings its own, and an edited statement's are not known yet. */
+  /** The reply lists no columns: each execution sends its own, and those of an edited statement are not known yet. */
   private prepare(sql: string): Buffer[] {
     const { error, of } = this.connection.lookUp({ stage: 'describe', sql }) ?? {};
     if (error && of === sql) return [errorPacket(error)];

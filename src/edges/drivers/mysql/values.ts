@@ -1,4 +1,5 @@
-// MySQL's rows and parameters. A prepared statement has them in binary, and they are stored as a plain one has them.
+// MySQL's rows and parameters. Prepared statements send them in binary. They are stored as text, as plain statements
+// send them.
 import type { Json } from '../../../common/json';
 import { storeBytes } from '../../data';
 import { FieldReader, intLE } from '../../sockets/bytes';
@@ -20,7 +21,7 @@ const integerSizes: Record<string, number> = {
 const isDate = (type: string): boolean => /^(date|datetime|timestamp)$/.test(type);
 const pad = (value: number, width = 2): string => String(value).padStart(width, '0');
 
-/** Parts that are zero are left off the end of a date or a time. */
+/** MySQL leaves trailing zero parts off a date or a time. This puts them back. */
 function readPadded(fields: FieldReader): FieldReader {
   return new FieldReader(Buffer.concat([readCounted(fields)], 12));
 }
@@ -28,7 +29,8 @@ function readPadded(fields: FieldReader): FieldReader {
 function readClock(parts: FieldReader, days: number, decimals: number): string {
   const [hours = 0, minutes = 0, seconds = 0] = parts.bytes(3);
   const micros = parts.uintLE(4);
-  const digits = decimals > 0 && decimals <= 6 ? decimals : micros > 0 ? 6 : 0;
+  const neededDigits = micros > 0 ? 6 : 0;
+  const digits = decimals > 0 && decimals <= 6 ? decimals : neededDigits;
   const fraction = digits > 0 ? `.${pad(micros, 6).slice(0, digits)}` : '';
   return `${pad(days * 24 + hours)}:${pad(minutes)}:${pad(seconds)}${fraction}`;
 }
@@ -52,7 +54,7 @@ function readBinary(fields: FieldReader, { type, flags, decimals }: ValueType): 
   return sign + readClock(parts, parts.uintLE(4), decimals);
 }
 
-/** A server sends the shortest of the allowed lengths, and clients print what they get. */
+/** Cuts a date or a time to the shortest allowed length, as a real server does. Clients format it by that length. */
 function shortest(bytes: Buffer, lengths: number[]): Buffer {
   const length = lengths.find((each) => bytes.subarray(each).every((byte) => byte === 0));
   return counted(bytes.subarray(0, length));
@@ -122,7 +124,7 @@ export function rowPacket(cells: (Json | undefined)[], columns: Column[], isBina
 export interface Statement {
   sql: string;
   parameterCount: number;
-  /** A client may leave them out when they are those of the last execution. */
+  /** The types of the parameters. A client may leave them out when they are those of the last execution. */
   types?: ValueType[];
 }
 
@@ -140,7 +142,8 @@ function readParameters(fields: FieldReader, total: number, statement: Statement
   return (statement.types ?? []).map((type, at) => {
     if (hasBit(nulls, at) || type.type === 'null') return null;
     const cell = readBinary(fields, type);
-    // A client may pick a number's type by what the server said when it prepared the statement.
+    // Stored as a plain number, because a client may choose its wire type by the server's reply to `prepare`, and
+    // that reply differs in a replay.
     const isNumber = type.type in integerSizes || type.type === 'double';
     return isNumber && String(Number(cell)) === cell && Number.isFinite(Number(cell)) ? Number(cell) : cell;
   });

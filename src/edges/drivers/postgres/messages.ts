@@ -6,7 +6,7 @@ import type { Question, Report } from './edge';
 import { readSized, typeId, typeName } from './types';
 
 export interface Message {
-  /** A letter, or one of `openings`. */
+  /** A letter, `start`, or one of `openings`. */
   type: string;
   fields: FieldReader;
   size: number;
@@ -61,7 +61,7 @@ export interface Bind {
   portal: string;
   statement: string;
   params: Cell[];
-  /** Of the result's columns. */
+  /** The format that the client wants for each column of the result. */
   formats: number[];
 }
 
@@ -96,7 +96,7 @@ export interface Column {
 export function readRowDescription(fields: FieldReader): Column[] {
   return fields.list(fields.uintBE(2), () => {
     const name = fields.text();
-    // The table and the place in it, then after the type its size, modifier and format.
+    // Skips the table's id and the column's number, and after the type its size, modifier and format.
     fields.bytes(6);
     const type = typeName(fields.uintBE(4));
     fields.bytes(8);

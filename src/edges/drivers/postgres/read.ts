@@ -16,7 +16,10 @@ interface Statement {
   /** Known once the server has described it. */
   columns?: Column[];
   keys?: string[];
-  /** A client may bind the statement as it takes this answer, which must count as work of whoever asked. */
+  /**
+   * The exchange of its Describe. A client may bind the statement from the callback of that answer, which therefore
+   * has to run in the async context of the request that asked.
+   */
   description?: OpenExchange<Answer>;
 }
 
@@ -35,7 +38,7 @@ type Awaited =
   | { kind: 'query' | 'bind' | 'describe portal' | 'execute'; run: Run }
   | { kind: 'close' | 'sync'; run?: undefined };
 
-/** They tell of the login, and no client acts on them. */
+/** Settings that describe one login. No client acts on them, so they are not stored. */
 const ofLogin = /^(session_authorization|application_name|scram_iterations)$/;
 
 function runOf(awaited: Awaited | undefined): Run | undefined {
@@ -55,7 +58,7 @@ export class PostgresReader implements ConnectionReader {
   private readonly statements = new Map<string, Statement>();
   private readonly portals = new Map<string, Run>();
   private readonly awaited: Awaited[] = [];
-  /** Changed settings are reported after the statement that changed them has ended. */
+  /** The run that ended last. The server reports a changed setting only after the statement that changed it. */
   private lastRun?: Run;
   /** After an error, the server ignores all up to the next Sync. */
   private isSkipping = false;
@@ -82,6 +85,9 @@ export class PostgresReader implements ConnectionReader {
     }
   }
 
+  /**
+   * The client's messages are Query, Parse, Bind, Describe, Execute, Close, Sync and FunctionCall, by their initials.
+   */
   private clientSaid({ type, fields, size }: Message): void {
     switch (type) {
       case 'tls':
@@ -157,6 +163,11 @@ export class PostgresReader implements ConnectionReader {
     if (!awaited.run.answer.error) awaited.run.pending?.exchange.answer({ skipped: true });
   }
 
+  /**
+   * The server's messages are `A` notification, `E` error, `N` notice, `S` setting, `t` parameter types, `T` columns,
+   * `n` no columns, `D` row, `C` complete, `I` empty query, `G`, `H` and `W` COPY, `1` parsed, `2` bound, `3` closed,
+   * `s` suspended, and `Z` ready for the next query.
+   */
   private serverSaid({ type, fields, size }: Message): void {
     const [head] = this.awaited;
     if (type === 'A')
@@ -227,7 +238,7 @@ export class PostgresReader implements ConnectionReader {
     run.pending?.exchange.answer(run.answer);
   }
 
-  /** The result that is now arriving. One that has ended moves aside for it. */
+  /** The result that is now arriving. If the last one has ended, that is first moved to `earlier`. */
   private resultOf(run: Run): Result {
     const { earlier = [], columns, rows, tag, ...rest } = run.answer;
     if (tag === undefined) return run.answer;

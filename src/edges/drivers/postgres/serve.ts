@@ -14,8 +14,8 @@ interface Statement {
   sql: string;
   /** The types that the client gave its parameters. `0` leaves one to the server. */
   types: string[];
-  /** The columns that the client was last told for it. */
-  told?: string;
+  /** The columns in the last description that the client was sent. */
+  describedColumns?: string;
 }
 
 interface Portal {
@@ -75,6 +75,10 @@ export class PostgresServer {
 
   constructor(private readonly connection: ServedConnection<Question, Answer>) {}
 
+  /**
+   * The client's messages are Query, Parse, Bind, Describe, Execute, Close and Sync by their initials, and `X` to
+   * quit.
+   */
   private clientSaid({ type, fields }: Message): void {
     switch (type) {
       case 'tls':
@@ -121,7 +125,9 @@ export class PostgresServer {
   }
 
   private reply(work: () => void): void {
-    this.connection.inOrder(() => this.isSkipping || work());
+    this.connection.inOrder(() => {
+      if (!this.isSkipping) work();
+    });
   }
 
   private logIn(): void {
@@ -185,7 +191,7 @@ export class PostgresServer {
     });
     this.reply(() => {
       if (error && of === sql) return this.fail(error);
-      statement.told = columns;
+      statement.describedColumns = columns;
       this.send(message('t', intBE(types.length, 2), Buffer.concat(types)), description(columns));
     });
   }
@@ -211,12 +217,17 @@ export class PostgresServer {
 
   private execute(portal: Portal, count: number): void {
     const { answer, statement } = portal;
-    if (!portal.isDescribed && answer.columns !== undefined && answer.columns !== statement.told) {
-      // The statement was described before its answer was known. postgres.js takes a second description, and then
-      // reads text. It may go back to the first one, so each later answer is described too.
+    if (
+      !portal.isDescribed &&
+      answer.columns !== undefined &&
+      answer.columns !== statement.describedColumns
+    ) {
+      // The client got a description before the answer was known, and the answer has other columns. postgres.js
+      // accepts a second description, and then reads the rows as text. It may fall back to the first one later, so
+      // every later answer is described too.
       portal.isDescribed = true;
       portal.formats = [];
-      statement.told = undefined;
+      statement.describedColumns = undefined;
       this.send(description(answer.columns));
     }
     const rows = (answer.rows ?? []).slice(portal.sentRows, count > 0 ? portal.sentRows + count : undefined);

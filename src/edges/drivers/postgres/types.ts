@@ -83,7 +83,7 @@ export function sized(bytes: Buffer | null): Buffer {
   return bytes ? Buffer.concat([intBE(bytes.length, 4), bytes]) : intBE(-1, 4);
 }
 
-/** For items whose text needs no quotes. */
+/** The codec of an array type. It handles only items whose text needs no quotes. */
 function arrayOf(itemType: string, item: Codec): Codec {
   return {
     toText(bytes) {
@@ -125,8 +125,8 @@ for (const [name, codec] of Object.entries({ bool, int2: integer(2), int4: integ
 }
 
 /**
- * A client may ask for the binary form only once it has prepared a statement, so a value is stored as text wherever
- * both forms are known here.
+ * A client may read one column as text at first and as binary once the statement is prepared. So a value is stored as
+ * text wherever a codec can convert it.
  */
 export function storeCell(bytes: Buffer | null, type: string, isBinary: boolean): Cell {
   if (!bytes) return null;

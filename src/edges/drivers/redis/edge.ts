@@ -68,7 +68,7 @@ export const redisEdge: Edge<Question, Answer> = {
   name: 'redis',
   group: 'queries',
   roleOf,
-  // A default is a better answer than that to other set-up.
+  // Set-up matches only the very same command. The driver's default reply is safer than that to a similar one.
   kindOf: (question) => (roleOf(question) === 'setup' ? print(question) : question.command),
   print,
   namedValues: (question, answer) =>

@@ -16,7 +16,7 @@ interface Awaited extends Command {
 /** The lines of INFO that clients act on. The others are long, and differ each time. */
 const actedOn = /^(txt:|# Server|(redis_version|redis_mode|role|loading|maxmemory_policy|cluster_enabled):)/;
 
-/** Without what differs from one connection to the next. */
+/** The reply without the parts that differ from one connection to the next. */
 function storedReply({ command }: Question, reply: Json): Json {
   if (isError(reply)) return reply;
   if (command === readyCheck) {
@@ -34,7 +34,7 @@ export function readRedis(recorder: EdgeRecorder): ConnectionReader {
   const awaited: Awaited[] = [];
   const queued: Awaited[] = [];
   let hasSubscribed = false;
-  /** The server no longer sends one reply for each command. */
+  /** Set by a command such as MONITOR, after which the server no longer sends one reply for each command. */
   let obstacle: string | undefined;
 
   function clientSaid(value: Json, size: number): void {

@@ -25,7 +25,9 @@ export function serveRedis(connection: ServedConnection<Question, Answer>): (byt
   let hasFailedToBlock = false;
   let isBlocked = false;
 
-  const send = (value: Json): void => void (isBlocked || connection.send(writeValue(value, version)));
+  const send = (value: Json): void => {
+    if (!isBlocked) connection.send(writeValue(value, version));
+  };
   const countSubscribed = (): number => [...subscribed.values()].reduce((sum, { size }) => sum + size, 0);
 
   /** Subscriptions are confirmed, and no message ever comes. */
@@ -34,7 +36,9 @@ export function serveRedis(connection: ServedConnection<Question, Answer>): (byt
     const prefix = kind.replace(/(un)?subscribe$/, '');
     const names = subscribed.get(prefix) ?? new Set();
     subscribed.set(prefix, names);
-    for (const name of args ?? (names.size > 0 ? [...names] : [null])) {
+    // Without arguments, UNSUBSCRIBE ends every subscription. Redis confirms it once even if there is none.
+    const all = names.size > 0 ? [...names] : [null];
+    for (const name of args ?? all) {
       if (kind.endsWith('unsubscribe')) names.delete(name);
       else names.add(name);
       send({ $push: [kind, name, countSubscribed()] });
@@ -70,7 +74,8 @@ export function serveRedis(connection: ServedConnection<Question, Answer>): (byt
       return send({ $status: 'QUEUED' });
     }
     if (reply === missing && blocks(question)) {
-      // A worker that tries again after each error would never rest.
+      // The second unanswered blocking command blocks for ever. A queue worker that retries after each error would
+      // otherwise keep the replay busy.
       isBlocked ||= hasFailedToBlock;
       hasFailedToBlock = true;
     }

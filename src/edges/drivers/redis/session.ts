@@ -29,10 +29,11 @@ export function followCommands(): (value: Json) => Command {
   let isFresh = true;
 
   function questionOf(command: string, args: Json[]): Question {
-    // The rest is a login and a name.
+    // After the protocol's version come a password and the client's name, which are not stored.
     if (command === 'HELLO') return { command, args: args.slice(0, 1) };
     if (command === 'INFO' && isFresh && args.length === 0) return { command: readyCheck };
-    // A client sends a script's text or its hash, by what the connection has seen.
+    // A client sends a script's text the first time on a connection and its hash later. Both are stored as EVAL with
+    // the hash.
     const [, isHashed, suffix = ''] = /^EVAL(SHA)?(_RO)?$/.exec(command) ?? [];
     if (command === `EVAL${suffix}`) return { command, args: [digestOf(args[0]), ...args.slice(1)] };
     if (isHashed) return { command: `EVAL${suffix}`, args };

@@ -29,7 +29,7 @@ interface LiveStatement extends Traits {
   database: LiveDatabase;
 }
 
-/** What a statement has been told so far. */
+/** What `pluck`, `raw`, `expand`, `safeIntegers` and `bind` have set on a statement. */
 interface Settings extends RowForm {
   bound?: Question;
 }
@@ -269,7 +269,7 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
   const initialize = (errorClass: typeof SqliteError): void => {
     SqliteError = errorClass;
   };
-  // Version 13 renamed that function.
+  // better-sqlite3 passes its error class to `setErrorConstructor`, and from version 13 on to `initialize`.
   return { ...addon, Database, Statement, initialize, setErrorConstructor: initialize };
 }
 

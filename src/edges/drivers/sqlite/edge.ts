@@ -1,4 +1,5 @@
-// What the SQLite drivers ask and are told. They share one edge, so a program may move from one to another.
+// The questions and answers of SQLite, as they are stored. All its drivers share them, so a program may move from one
+// to another.
 import type { Json, JsonObject } from '../../../common/json';
 import { storeData, storeError, type StoredError } from '../../data';
 import type { Edge, EdgePlayer, EdgeRecorder } from '../../edge';
@@ -29,7 +30,7 @@ export type Answer = {
   unprepared?: boolean;
   /** The error ended the transaction. */
   rolledBack?: boolean;
-  /** Of `prepare`, where the text of the statement suggests otherwise. */
+  /** In the answer to `prepare`, if they differ from what `likelyTraits` guesses from the statement's text. */
   traits?: { reader: boolean; readonly: boolean };
   columns?: Json;
 };
@@ -42,7 +43,8 @@ export const sqliteEdge: Edge<Question, Answer> = {
   kindOf(question) {
     const { about, sql } = question;
     if (!about) return sqlEdge.kindOf(question);
-    // That one statement failed says nothing about a similar one.
+    // Opening and preparing match only the very same text, since one statement's failure says nothing of a similar
+    // one.
     return `${about} ${about === 'columns' ? sqlEdge.kindOf(question) : normaliseSql(sql)}`;
   },
   print: (question) => `${question.about ?? ''} ${sqlEdge.print(question)}`.trim(),
@@ -84,7 +86,10 @@ export function refusalError(player: EdgePlayer, what: string): Error {
   return new Error(`Replay does not let code ${what}.`);
 }
 
-/** Gives a class the same methods as the native one that it stands in for. Those that it gains fail. */
+/**
+ * Gives a class the same method names as the native class that it stands in for. It loses those that this version of
+ * the module lacks, and gains the others as methods that fail.
+ */
 export function refuseOtherMethods(
   player: EdgePlayer,
   standIn: { prototype: object },

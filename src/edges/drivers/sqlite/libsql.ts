@@ -131,7 +131,7 @@ function play(player: EdgePlayer, addon: Addon): object {
     bigInts: boolean;
   }
   type Played = Statement<Database> & { reader: boolean };
-  // Both came with version 0.5.
+  // Version 0.5 added both `statementInterrupt` and the timings in results, so the one shows the other.
   const isTimed = 'statementInterrupt' in addon;
   const nothing = (): void => {};
 
@@ -168,7 +168,8 @@ function play(player: EdgePlayer, addon: Addon): object {
     statementSafeIntegers(this: Played, isOn: boolean): void {
       this.form.bigInts = isOn;
     },
-    // The client reads these before it runs a statement, and it is the statement that a report should show.
+    // The client reads the columns before it runs a statement. Missing ones raise no error here, so that the report
+    // shows the statement itself as unanswered.
     statementColumns(this: Played): unknown {
       return structuredClone(player.askNow(sqliteEdge, { about: 'columns', sql: this.sql })?.columns ?? []);
     },

@@ -19,7 +19,7 @@ import type { Answer, Question } from './edge';
 import { plainRows, type RowForm } from './rows';
 import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
 
-/** Of a database, or of one statement. */
+/** The options of a database, or of one statement. */
 type Options = { open?: boolean; readBigInts?: boolean; returnArrays?: boolean };
 
 interface LiveDatabase {
@@ -48,7 +48,7 @@ function questionOf(sql: string, args: unknown[]): Question {
 
 function record(recorder: EdgeRecorder, sqlite: object): void {
   const databases = new WeakMap<object, { file: string; form: RowForm }>();
-  /** A store of tagged templates has no `sql` of its own. */
+  /** `sql` is absent for the object of `createTagStore`, which gets its text with each call. */
   const statements = new WeakMap<object, { sql?: string; form: RowForm; database: LiveDatabase }>();
   const { columns } = Reflect.get(sqlite, 'StatementSync').prototype as { columns?(): { name: string }[] };
   const { prepare } = Reflect.get(sqlite, 'DatabaseSync').prototype as { prepare(sql: string): object };
@@ -156,7 +156,7 @@ class StatementSync {
     this.#connection = connection;
   }
 
-  /** The parameters are not filled in. */
+  /** Unlike the real one, this leaves the parameters as they are written. */
   get expandedSQL(): string {
     return this.sourceSQL;
   }

@@ -50,7 +50,10 @@ export class RecordedRows {
     });
   }
 
-  /** For a cursor, which the program may drop at any row. Doubling the size each time keeps the work linear. */
+  /**
+   * For a cursor, which the program may drop at any row. Many rows are reported again only when they have doubled,
+   * which keeps the work linear.
+   */
   answerSoFar(): void {
     if (this.rows.length > 100 && this.rows.length < 2 * this.answeredRows) return;
     this.answeredRows = this.rows.length;
@@ -74,7 +77,7 @@ export class RecordedRows {
   }
 }
 
-/** A join can have two columns of one name. */
+/** Numbers the names that repeat, since a join can have two columns of one name. */
 function distinct(names: string[]): string[] {
   const counts = new Map<string, number>();
   return names.map((name) => {

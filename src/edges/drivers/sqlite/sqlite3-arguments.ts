@@ -10,7 +10,7 @@ export type Method = 'run' | 'get' | 'all' | 'each';
 export interface SplitArguments {
   question: Question;
   values: unknown[];
-  /** `each` may have a second one, for its end. */
+  /** `each` may have a second callback, which is called after the last row. */
   callbacks: AnyFunction[];
 }
 

@@ -28,7 +28,7 @@ class Schedule {
   /** Calls `done` in its turn, with the answer to `question` if there is one. */
   add(statement: object | undefined, question: Question | undefined, done: (answer: Answer) => void): void {
     const task: Task = { statement: this.isSerial ? undefined : statement };
-    // Its turn may come with the answer to another request's question.
+    // The callback may run while another request does, so it is bound to the async context of this one.
     const finish = AsyncResource.bind(done);
     const answered = (answer: Answer): void => {
       task.run = () => finish(answer);
@@ -60,7 +60,7 @@ function misuse(message: string): Error {
   return Object.assign(new Error(`SQLITE_MISUSE: ${message}`), { errno: 21, code: 'SQLITE_MISUSE' });
 }
 
-/** The package copies the methods of EventEmitter onto both classes. */
+/** The sqlite3 package adds the methods of EventEmitter to Database and Statement after the addon has loaded. */
 function emit(self: object, ...args: unknown[]): void {
   Reflect.apply(Reflect.get(self, 'emit') as AnyFunction, self, args);
 }
@@ -148,7 +148,7 @@ export function playSqlite3(player: EdgePlayer, addon: Record<string, unknown>):
     #alone(question: Question | undefined, callback: unknown): this {
       const connection = connectionOf(this);
       connection.schedule.add(undefined, question, (answer) => {
-        // Nothing more is heard from a database that failed to open.
+        // The addon calls no further callbacks of a database that failed to open.
         if (connection.state === 'opening') return;
         callBack(this, callback, errorOf(answer) ?? (this.open ? null : misuse('Database is closed')));
       });
@@ -182,7 +182,8 @@ export function playSqlite3(player: EdgePlayer, addon: Record<string, unknown>):
       this.#question = { sql };
       if (state === 'closed') this.#prepare({});
       schedule.add(this, undefined, () => {
-        // Otherwise the answer to its first execution tells whether it could be prepared.
+        // A statement that is executed learns from its first answer whether it could be prepared. Any other has to
+        // ask.
         if (this.#state === 'new' && !this.#hasExecutions)
           this.#prepare(player.askNow(sqliteEdge, { about: 'prepare', sql }) ?? {});
       });
@@ -269,7 +270,7 @@ export function playSqlite3(player: EdgePlayer, addon: Record<string, unknown>):
 
   refuseOtherMethods(player, Database, addon.Database, 'sqlite3');
   refuseOtherMethods(player, Statement, addon.Statement, 'sqlite3');
-  // Its constants stay, and so does `Backup`, which the guard refuses.
+  // The addon's constants stay, and so does its `Backup`, which the replay's guard refuses to call.
   return Object.defineProperties(
     {},
     {

@@ -44,7 +44,7 @@ function record(recorder: EdgeRecorder, addon: object): void {
   /** Calls the real method, and keeps the wrapper's frames out of the stack of what it throws. */
   const call = watching(() => {});
 
-  /** A callback for what has no rows. */
+  /** The callback for `exec` and for opening a file, which give an error or nothing. */
   const answering = (exchange: OpenExchange<Answer> | undefined, callback: unknown): AnyFunction =>
     function (this: unknown, ...results: unknown[]) {
       recorder.safely(() => exchange?.answer(results[0] ? { error: storeError(results[0]) } : {}));

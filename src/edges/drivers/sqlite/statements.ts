@@ -19,7 +19,10 @@ export function questionOf(sql: string, args: unknown[]): Question {
   return executionOf(sql, positional.map(storeData), named);
 }
 
-/** Libraries read `reader` to choose between `all` and `run`, so an edited statement needs one too. */
+/**
+ * Guesses a statement's traits from its text. Libraries read `reader` to choose between `all` and `run`, so an edited
+ * statement needs a value too.
+ */
 export function likelyTraits(sql: string): Traits {
   const words = normaliseSql(sql).replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
   const writes = /\b(INSERT|UPDATE|DELETE|REPLACE INTO)\b/i.test(words);

@@ -94,7 +94,7 @@ export function recordingMethods<Name extends Method>(
 }
 
 function storeChanges(result: unknown): Answer {
-  // In their own order, which differs between versions of Node.
+  // The fields keep the order that they came in, which differs between versions of Node.
   const fields = Object.entries(result as object);
   return Object.fromEntries(
     fields.map(([key, value]) => [key === 'changes' ? key : 'lastID', storeData(value)]),
@@ -112,7 +112,7 @@ function storeRows(method: Method, result: unknown, rows: RecordedRows): void {
   rows.answer(hasFirstRow ? { more: true } : {});
 }
 
-/** A connection to no database. */
+/** Stands in for a database connection in a replay, and answers from the recording. */
 export class PlayedConnection {
   /** What holds a transaction open: `BEGIN`, then the names of savepoints. */
   private levels: string[] = [];
