@@ -18,7 +18,7 @@ export function collectInBackground(root: string): void {
     stdio: 'ignore',
     windowsHide: true,
   });
-  // The spools stay where they are, and the next command collects them.
+  // If it can't be started, the spools stay where they are, and the next command collects them.
   child.on('error', () => {});
   child.unref();
   say('The recording is saved. Its replay on the unchanged code goes on in the background.');

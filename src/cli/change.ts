@@ -56,7 +56,7 @@ export async function accept(
   given: string[],
   { call: callIds }: { call?: string[] },
 ): Promise<number> {
-  await workspace.foldSpools();
+  await workspace.collectLeftovers();
   const { results, stored, unmatched } = await replayTargets(workspace, workspace.targets(given));
   for (const { message } of results.damaged) say(message, 'red');
   if (stored === 0 || unmatched.length > 0)
@@ -82,7 +82,8 @@ export async function accept(
   }
   if (total > 0) print([`Accepted ${countOf(total, 'call')}. The old baselines are in history.`]);
   else if (refused + steps.accepted === 0) print(['Nothing changed, so there is nothing to accept.']);
-  return refused > 0 ? 1 : results.damaged.length > 0 ? 2 : 0;
+  if (refused > 0) return 1;
+  return results.damaged.length > 0 ? 2 : 0;
 }
 
 export async function forget(
@@ -96,7 +97,7 @@ export async function forget(
     throw new UsageError('Name a file, a folder or a function id to forget, or pass --all for everything.');
   }
   // Otherwise a leftover spool would bring the calls back.
-  await workspace.foldSpools();
+  await workspace.collectLeftovers();
   const callIds = options.call;
   const found = readScenarios(root);
   if (callIds) {

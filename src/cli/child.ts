@@ -47,7 +47,7 @@ export function runCommand(
         ? `no such command.${hint}`
         : `${messageOf(error)}. To run a script, put \`node\` before it.`;
       say(`Can't run ${command}: ${cause}`, 'red');
-      // As a shell reports them.
+      // The exit codes that a shell gives for a missing command and for one that can't be run.
       end({ code: isMissing ? 127 : 126 }, false);
     });
   });

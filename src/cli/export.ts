@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf } from '../common/errors';
+import { addTo } from '../common/maps';
 import { detectRunner, exportTests, type Exported, type Runner } from '../export/export';
 import { readTraces } from '../store/store';
 import { countOf } from '../values/print-text';
@@ -34,11 +35,10 @@ function writeFiles(root: string, files: Exported['files'], force: boolean): voi
 }
 
 function skippedLines(skipped: Exported['skipped']): string[] {
-  const counts = new Map<string, number>();
-  for (const { function: id, reason } of skipped)
-    counts.set(`${id}\0${reason}`, (counts.get(`${id}\0${reason}`) ?? 0) + 1);
-  const lines = [...counts].map(([key, count]) =>
-    plain(`  ${key.replace('\0', () => `, ${countOf(count, 'call')}: `)}`),
+  const groups = new Map<string, Exported['skipped']>();
+  for (const each of skipped) addTo(groups, `${each.function}\0${each.reason}`, each);
+  const lines = [...groups.values()].flatMap(([first, ...rest]) =>
+    first ? plain(`  ${first.function}, ${countOf(rest.length + 1, 'call')}: ${first.reason}`) : [],
   );
   return lines.length > 0 ? [`Not exported, ${countOf(skipped.length, 'call')}:`, ...lines] : [];
 }
@@ -51,7 +51,7 @@ export async function exportCommand(
   const { root, config } = workspace;
   const targets = workspace.targets(given);
   const [out] = workspace.targets(options.out === undefined ? [] : [options.out]);
-  await workspace.foldSpools();
+  await workspace.collectLeftovers();
   await workspace.followMoves();
   const { traces, damaged } = await readTraces(root, targets);
   for (const { message } of damaged) say(message, 'red');

@@ -1,3 +1,4 @@
+import { addTo } from '../common/maps';
 import type { CollectedScenario } from '../record/collect-scenarios';
 import type { NoCallsReason } from '../record/no-calls';
 import { crashWarningOf, faultsOf } from '../replay/scenario/summary';
@@ -80,18 +81,17 @@ export function summarise(
   scenarios: CollectedScenario[],
   verbose: boolean,
 ): void {
-  if (run) sayKept(run);
-  if (run) sayFlagged(run, scenarios);
+  if (run) {
+    sayKept(run);
+    sayFlagged(run, scenarios);
+  }
   scenarios.forEach(sayScenario);
   const groups = new Map<string, string[]>();
-  const add = (message: string, subject = ''): unknown =>
-    groups
-      .set(message, groups.get(message) ?? [])
-      .get(message)
-      ?.push(subject);
-  for (const { cause, message, subject } of noCallsReasons) if (!headings[cause]) add(message, subject);
-  for (const { message, subject } of run?.notices ?? [])
-    if (!groups.get(message)?.includes(subject ?? '')) add(message, subject);
+
+  for (const { cause, message, subject } of noCallsReasons)
+    if (!headings[cause]) addTo(groups, message, subject);
+  for (const { message, subject = '' } of run?.notices ?? [])
+    if (!groups.get(message)?.includes(subject)) addTo(groups, message, subject);
   const most = verbose ? Infinity : mostLines;
   const lines = [...groups].map(([message, subjects]) => {
     const named = subjects.filter(Boolean);

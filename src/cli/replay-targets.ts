@@ -68,7 +68,8 @@ export async function replayTargets(
   { changed, shard }: ReplayFilter = {},
 ): Promise<{ results: Results; stored: number; unmatched: string[] }> {
   const { root, config, replayer } = workspace;
-  // Every shard has to divide the same set of ids, so there the moves come first.
+  // Renamed functions are usually looked for only if a replay misses one. `--changed` and `--shard` select by id, so
+  // there it comes first.
   let hasFollowed = changed !== undefined || shard !== undefined;
   if (hasFollowed) await workspace.followMoves();
   const found = readScenarios(root);
@@ -76,15 +77,16 @@ export async function replayTargets(
   const changedFiles = changed === undefined ? undefined : await changedSince(root, changed);
   const scenarios = ofTargets
     .filter((scenario) => !changedFiles || isAffected(root, scenario, changedFiles))
-    // From the last shard down, since the first gets the largest trace.
+    // Scenarios are dealt out from the last shard down, since the first shard gets the largest trace.
     .filter((_, at) => !shard || at % shard.count === shard.count - shard.index);
   const outlines = new Outlines(root);
   const edits = await findEdits(root, config, outlines);
   const { watch } = edits;
   const replayingSteps = replayScenarios(workspace, scenarios, targets, watch);
-  // Its failure is thrown where it is awaited.
+  // Keeps a failure from counting as unhandled. It is thrown below, where the promise is awaited.
   replayingSteps.catch(() => {});
-  for (; ; hasFollowed = true) {
+  // The calls are replayed a second time if traces turn out to have moved.
+  for (;;) {
     const { traces: all, damaged } = await readTraces(root, targets);
     const stored = all.filter(({ calls }) => calls.length > 0);
     const affected = changed === undefined ? stored : await affectedSince(root, changed, stored);
@@ -95,7 +97,10 @@ export async function replayTargets(
       (target) => !ofTargets.some((each) => stepsFor(each, [target]).length > 0),
     );
     const looksMoved = reports.some(mayHaveMoved) || untraced.length > 0;
-    if (!hasFollowed && looksMoved && (await workspace.followMoves())) continue;
+    if (!hasFollowed && looksMoved) {
+      hasFollowed = true;
+      if (await workspace.followMoves()) continue;
+    }
     const steps = await replayingSteps;
     const reviewed = await review({
       root,

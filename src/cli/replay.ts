@@ -66,7 +66,7 @@ export async function replay(workspace: Workspace, given: string[], options: Rep
   if (options.run && targets.length > 0)
     throw new UsageError('--run replays a whole run, so it takes no targets.');
   workspace.replayer.warm(false);
-  await workspace.foldSpools();
+  await workspace.collectLeftovers();
   const { results, stored, unmatched } = options.run
     ? { results: await replayRun(workspace, options.run), stored: 1, unmatched: [] }
     : await replayTargets(workspace, targets, options);

@@ -121,7 +121,10 @@ function annotationLines(title: string, judged: Judged): string[] {
   return [title, ...details.map((line) => `  ${line}`)];
 }
 
-/** GitHub shows ten errors per step, so there is one per cause. `prefix` is the workspace's path in the repository. */
+/**
+ * GitHub shows only ten errors for each step of a workflow, so there is one for each cause. `prefix` is the
+ * workspace's path in the repository.
+ */
 export function githubAnnotations(results: Results, prefix: string): string[] {
   function annotate(
     level: string,

@@ -23,7 +23,8 @@ export function stepDetails(results: Results, colors: Colors, verbose: boolean):
     const parts = diffWordsWithSpace(plain(recorded), plain(replayed));
     const side = (other: 'added' | 'removed'): string =>
       parts
-        .map((part) => (part[other] ? '' : part.added || part.removed ? bold(part.value) : part.value))
+        .filter((part) => !part[other])
+        .map(({ added, removed, value }) => (added || removed ? bold(value) : value))
         .join('');
     return [
       `    ${plain(path)}`,

@@ -29,7 +29,7 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
   const share = (report: FunctionReport, verdict: string): string =>
     `${withVerdict(report, verdict).length} of ${countOf(report.calls.length, 'call')} ${verdict}`;
 
-  /** For values that were cut short, where the difference may lie past the cut. */
+  /** A diff of the whole call, for values that were shortened for printing and may differ past the cut. */
   function lineDiff(id: string, call: CallReport): string[] {
     const recorded = results.recorded(id, call);
     if (!recorded || !call.replayed) return [];

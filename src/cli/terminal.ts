@@ -14,7 +14,10 @@ export function colorsFor(stream: NodeJS.WriteStream): Colors {
   );
 }
 
-/** CI services obey `##[…]` and `##vso[…]` anywhere in a log. This spelling is also valid inside a JSON string. */
+/**
+ * CI services run `##[…]` and `##vso[…]` as commands anywhere in a log. The escape that this puts in is also valid
+ * inside a JSON string.
+ */
 function withoutLogCommands(text: string): string {
   return text.replace(/(##\w*)\[/g, '$1\\u005b');
 }

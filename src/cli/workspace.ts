@@ -49,7 +49,7 @@ export class Workspace {
   }
 
   /** Stores what killed or still running recordings left in their spools. */
-  async foldSpools(): Promise<void> {
+  async collectLeftovers(): Promise<void> {
     await waitForBackgroundCollector(this.root);
     await this.collectSpools();
   }
@@ -94,7 +94,7 @@ export class Workspace {
 export async function nothingRecorded(root: string, targets: string[]): Promise<string> {
   if (targets.length === 0)
     return 'Nothing is recorded in this folder. Run this in the folder that holds .reprise/, or record some calls first: reprise record -- node app.js';
-  // A bare name, or a path without its folders or its extension.
+  // The user may have given a function's bare name, or a file without its folders or its extension.
   const words = new Set(targets.map((target) => (splitId(target).name || target).toLowerCase()));
   const meant = (await listTraces(root)).functions.flatMap(({ id }) => {
     const { file, name } = splitId(id);

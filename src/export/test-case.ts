@@ -174,7 +174,7 @@ export function writeTestCase(subject: TestSubject, call: Call): TestCase {
   return test;
 }
 
-interface Scene {
+interface WrittenCall {
   /** The expression that makes the call, and the variables that hold its receiver and arguments, by path. */
   run: string;
   names: Record<string, string>;
@@ -186,7 +186,7 @@ interface Scene {
 
 function writeExpectations(
   test: TestCase,
-  { run, names, call, outputs, fn, dialect }: Scene,
+  { run, names, call, outputs, fn, dialect }: WrittenCall,
   around: LiteralContext,
 ): void {
   const { lines, needs } = test;

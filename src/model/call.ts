@@ -8,7 +8,7 @@ export type FunctionId = string;
 export interface Call {
   /** Hash of version, inputs, answers and outcome: the same call recorded again has the same id. */
   id: string;
-  /** Hash of the inputs and of what callbacks and collaborators answered. Blind to version and outcome. */
+  /** Hash of the inputs and of what callbacks and collaborators answered. Version and outcome are no part of it. */
   key: string;
   version: string;
   run: string;
@@ -21,7 +21,10 @@ export interface Call {
     /** The caller's version when this call was accepted. */
     version?: string;
   };
-  /** Workspace code other than its `caller` made it: top-level code, or a function that was not being recorded. */
+  /**
+   * It was made by workspace code that has no recorded call: top-level code, or a function that was not being
+   * recorded.
+   */
   inner?: true;
   /** Hash of the inputs alone, which is known as soon as the call begins. */
   inputsKey: string;
@@ -39,11 +42,17 @@ export interface Call {
   lingers?: true;
   /** The function's file was the program's entry point. */
   entry?: true;
-  /** What sets this call apart, such as the shape of its inputs. A full quota prefers unseen traits. */
+  /**
+   * Hashes of what sets this call apart, such as the shape of its inputs. A full trace makes room for a call with a
+   * new one.
+   */
   traits: string[];
   /** Roots: `args` (an array), and where they apply `this`, `closure` (an object) and `newTarget`. */
   inputs: Snapshot;
-  /** Module variables as the call found them, by `<file>#<name>`. Root: `value`; once checked, a patch to the loaded value. */
+  /**
+   * Module variables as the call found them, by `<file>#<name>`. Root: `value`. After the check, it holds only what
+   * differs from the variable's value in a freshly loaded module.
+   */
   state?: Record<string, Snapshot>;
   outcome: Outcome;
   /**
@@ -83,17 +92,21 @@ export interface Outcome {
 export interface Effect {
   /** A stand-in's label with the member, if any (`args[1].status`), an API such as `fs.readFile` or `fetch`, or an edge. */
   target: string;
-  /** `get` reads a getter, or awaits a promise in the inputs. `back` is the outside calling a function that the effect numbered `of` handed to it. `ask` is an exchange with an edge. */
+  /**
+   * `call` calls the target. `get` reads a getter, or awaits a promise in the inputs. `back` is the outside calling a
+   * function that it was given in an earlier effect. `ask` is an exchange with an edge.
+   */
   how: 'call' | 'get' | 'back' | 'ask';
+  /** For `back`: the index of the effect that handed the function out. */
   of?: number;
-  /** An arrow function shows only the arguments that it declares: this many. */
+  /** How many arguments were recorded, if the target is an arrow function. V8 shows only those that it declares. */
   arity?: number;
   /** Root: `args`, or the `question` of an exchange. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
   /** Roots: `result` or `error`, and a patch for `args` or the call's `inputs` if the other side changed them. */
   answer?: Snapshot;
-  /** For an answer that came later: its place among the call's late answers. */
+  /** For an asynchronous answer: its place among the call's asynchronous answers, in the order that they arrived. */
   turn?: number;
 }
 
@@ -114,7 +127,7 @@ export interface Ambient extends System {
 }
 
 export interface Check {
-  /** Fingerprint of the workspace code that the replay loaded. While it holds, no verdict is `changed`. */
+  /** Fingerprint of the workspace code that the replay loaded. While the code still has it, no verdict is `changed`. */
   code: string;
   /** Paths that differed on the recorded code. Later comparisons leave them out, and say so. */
   unstable?: string[];
@@ -122,9 +135,9 @@ export interface Check {
   unreplayable?: string;
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
-  /** What the recorded code already read that the recording lacks, such as a random number. */
+  /** Messages on what the recording lacked even for the recorded code, such as a random number. */
   lacks?: string[];
-  /** A package took random numbers for it, perhaps through a reference that no test can replace. */
+  /** A package called `Math.random` for it. An exported test may be unable to mock that, so none is written. */
   packageChance?: true;
   /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
   absent?: string[];
@@ -174,11 +187,14 @@ export interface Thread {
   thread: number;
   /** Sorted by `order`. */
   steps: Step[];
-  /** Functions whose probes came off, each with the first order from which its calls may be missing. */
+  /** Functions whose probes were removed, each with the first `order` from which its calls may be missing. */
   gaps: Record<FunctionId, number>;
 }
 
-/** Why a file or a function got no calls, as far as the agent can tell; or that a function's baseline was overruled. */
+/**
+ * Why a file or a function got no calls, as far as the agent can tell. `overruled` instead says that a new call
+ * replaced a baseline with another outcome.
+ */
 export interface Notice {
   kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'overruled';
   /** A file or a function id; absent when it concerns the whole process. */
@@ -195,7 +211,7 @@ export interface Run {
   threads: Thread[];
   /** Calls seen per function, repeats included, while its probes were on. */
   seen: Record<FunctionId, number>;
-  /** Calls that were left alone so that the user's debugger worked as ever. */
+  /** How many calls were not recorded, because that would have disturbed the user's debugger. */
   skipped: number;
   notices: Notice[];
 }
@@ -206,7 +222,10 @@ export type SpoolRecord =
   | { type: 'file'; file: string; hash: string }
   /** Comes before the first call of that version in the same spool. */
   | { type: 'version'; function: FunctionId; version: Version }
-  /** Its inner calls are no longer recorded, so the check looks for them in the replays of the calls around them. */
+  /**
+   * Calls of this function from other recorded calls are no longer recorded. The check finds them as it replays their
+   * callers.
+   */
   | { type: 'sampled'; function: FunctionId; version: string }
   | { type: 'call'; function: FunctionId; call: Call }
   | { type: 'step'; step: Step }

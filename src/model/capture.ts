@@ -13,14 +13,14 @@ export interface LiveInputs {
   closure?: Record<string, unknown>;
 }
 
-/** In `LiveInputs.closure`, the called function itself. No variable can have this name. */
+/** The key in `LiveInputs.closure` that holds the called function itself. It is a keyword, so no variable has it. */
 export const ownKey = 'function';
 
 /** How each side makes nodes for functions and live objects. */
 export interface StandInSource {
-  /** May start a new stand-in: the value comes from outside the call. */
+  /** For a value that comes from outside the call. It makes a new stand-in if the value has none yet. */
   adopt: NonNullable<Copying['standIn']>;
-  /** Only a stand-in that the call already has. */
+  /** For a value that the call hands out. It gives only a stand-in that the call already has. */
   known: NonNullable<Copying['standIn']>;
 }
 
@@ -57,7 +57,10 @@ export class Capture {
     this.checkpoint = this.checkpointOf(copier);
   }
 
-  /** The results, after the inputs again if the call changed any. `closure` is those variables as they are now. */
+  /**
+   * Copies the results, and the inputs too if the call changed any. `closure` has the present values of its
+   * variables.
+   */
   outputs(results: Record<string, unknown>, closure?: Record<string, unknown>): Roots {
     if (this.live.closure) Object.assign(this.live.closure, closure);
     return this.copier(this.standIns.known).roots(
@@ -144,7 +147,7 @@ export function ownEmitters({ classOf }: Copying): Copying['classOf'] {
     prototype === EventEmitter.prototype ? { type: emitterAddress } : classOf(prototype, instance);
 }
 
-/** Copies a module variable. A class counts for its static data, and for the methods in `spied`. */
+/** Copies a module variable. Of a class or a function, it copies the static data and the methods in `spied`. */
 export function copyVariable(
   id: string,
   value: unknown,
@@ -177,7 +180,7 @@ export function copyVariable(
  */
 export const resolverMark = ':settle';
 
-/** The effect that stands for a call of a `then` method, if `await` made that call. */
+/** If `await` made this call of a `then` method, the target under which it is recorded: `query.await`. */
 export function awaitTargetOf(target: string, [resolve]: unknown[]): string | undefined {
   return target.endsWith('.then') && isResolverFunction(resolve)
     ? target.replace(/then$/, 'await')

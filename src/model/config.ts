@@ -28,7 +28,7 @@ export interface Limits extends ValueLimits {
   history: number;
   /** Requests kept per scenario. 0 turns scenarios off. */
   steps: number;
-  /** Milliseconds that a replayed call may take beyond what its recording explains. */
+  /** Milliseconds that a replayed call may take, on top of an allowance for its recorded duration. */
   timeout: number;
 }
 

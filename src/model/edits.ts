@@ -1,7 +1,7 @@
 import type { Span } from '../source/outline';
 import type { FunctionId } from './call';
 
-/** The places at which a replay looks out for edited code, by file. */
+/** By file, the edited places for which a replay notes whether they ran. */
 export type Watch = Record<string, { textHash: string; places: Span[] }>;
 
 /** Names a watched place, in one version of its file's text. */

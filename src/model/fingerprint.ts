@@ -26,17 +26,15 @@ export function traitsOf(
   ];
 }
 
-/** A value without its particulars. Calls of another shape tend to take another path through the code. */
+/** The structure of a value without its contents. Calls of another shape tend to take another path through the code. */
 function shapeOf(value: Value, levels = 3): string {
   if (typeof value === 'string') {
-    const marks = [
-      ...new Set(
-        value
-          .slice(0, 40)
-          .replace(/\p{L}+/gu, 'a')
-          .replace(/\d+/g, '0'),
-      ),
-    ];
+    // Which kinds of character it has: letters, digits and each punctuation mark.
+    const kinds = value
+      .slice(0, 40)
+      .replace(/\p{L}+/gu, 'a')
+      .replace(/\d+/g, '0');
+    const marks = [...new Set(kinds)];
     return `"${marks.sort().slice(0, 8).join('')}`;
   }
   if (typeof value === 'number')

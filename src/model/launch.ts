@@ -1,4 +1,5 @@
-// What of a process's start a scenario may hold. A scenario is data, so replay applies the same rules to what it reads.
+// Which of Node's options and which variables a scenario may hold. Anyone can edit a scenario file, so a replay
+// applies the same rules to what it reads.
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -12,7 +13,10 @@ const switches =
   /^--((no-)?experimental-(strip-types|transform-types|sqlite|vm-modules|require-module|detect-module|wasm-modules|import-meta-resolve|json-modules|specifier-resolution=node)|enable-source-maps|no-warnings|no-deprecation|preserve-symlinks(-main)?|expose[-_]gc|openssl-legacy-provider)$/;
 const shortFlags: Record<string, string> = { '-r': '--require', '-C': '--conditions' };
 
-/** They describe the machine, or make Node, the system or a compiler load other code. A replay has its own. */
+/**
+ * Variables that describe the machine, or make Node, the system or a compiler load other code. A replay never takes
+ * them from a scenario.
+ */
 const ofMachine =
   /^(PATH|PATHEXT|HOME|USERPROFILE|SHELL|COMSPEC|PWD|OLDPWD|_|TMPDIR|TEMP|TMP|SYSTEMROOT|WINDIR|(LOCAL)?APPDATA|TZ|LANG|LC_\w+|(XDG|LD|DYLD|VSCODE|ELECTRON|REPRISE|ESBUILD|OPENSSL|SSH|npm_config)_\w+|NODE_(?!ENV$|APP_INSTANCE$|CONFIG|TLS_REJECT|NO_WARNINGS$|DISABLE_COLORS$)\w+|NAPI_\w+|WATCH_REPORT_DEPENDENCIES)$/i;
 
@@ -26,7 +30,7 @@ export function storeModulePath(file: string, root: string): string | undefined 
   if (staysInside(relative) && !relative.includes('node_modules/')) return relative;
   const parts = file.replaceAll(path.sep, '/').split('/node_modules/');
   const stored = parts.length > 1 ? `npm:${parts.at(-1)}` : undefined;
-  // pnpm keeps the packages that only other packages need where no name leads.
+  // pnpm keeps indirect dependencies where a lookup by name does not find them, so those are stored by their path.
   return staysInside(relative) && !(stored && findModule(stored, root)) ? relative : stored;
 }
 

@@ -19,8 +19,9 @@ export type AgentMessage =
   | ({ type: 'hello'; inspector?: string } & ThreadAddress)
   /** Opens the connection on which the agent gets `News` through its event loop. */
   | { type: 'listen' }
+  /** Asks whether the agent may pause at `place` without the user's debugger showing it. */
   | { type: 'admit'; place?: SourceLines }
-  /** The pause that the last `admit` asked for has come. */
+  /** The pause that the last `admit` asked for has happened, so js-debug need no longer ignore pauses. */
   | { type: 'release' }
   /** The agent gave up waiting for the answer to the last `admit`. */
   | { type: 'cancel' };
@@ -31,7 +32,7 @@ export type Answer =
   /** `free`: no debugger is attached. `muted`: the messages that mute js-debug are on their way. */
   | { type: 'free' | 'muted' | 'refused' };
 
-/** What the agent has to know of the user at any moment, without asking and without its event loop. */
+/** The bits of the flags file. The agent reads them when it can neither ask the editor nor run its event loop. */
 export const userFlags = { stopsOnExceptions: 1, wantsPause: 2 };
 
 export type News = { type: 'plan'; plan: Plan } | { type: 'stop' };

@@ -21,7 +21,7 @@ export interface WorkspacePlan {
   exclude: string[];
   limits: Limits;
   secrets: SecretRules;
-  /** Keys the hashes that replace secrets. It stays on this machine. */
+  /** The key of the hashes that replace secrets. It stays on this machine. */
   salt: string;
 }
 
@@ -31,7 +31,7 @@ export interface StoredCalls {
   calls: number;
   /** How many of them another recorded call made. */
   innerCalls: number;
-  /** There are several, and none can be replayed. */
+  /** Several calls are stored, and none of them can be replayed. */
   isUnreplayable: boolean;
   /** `stampOf` its trace when it was counted. */
   stamp?: string;

@@ -71,7 +71,7 @@ function posixPaths(root: string, mark: string): PortablePaths {
     `(?<![\\w./-])(?:(${literalPattern(url)})|${literalPattern(root)})(?![\\w.-])`,
     'g',
   );
-  // A root such as /app is also a likely route, so only what lies below it is a path.
+  // A root such as /app is also a likely route of a server. It counts as a path only if a file name follows.
   const shallow = root.split('/').length <= 2;
   return {
     store(text) {

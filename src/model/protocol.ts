@@ -1,4 +1,5 @@
 // The messages between the replay host and its worker.
+import { cached } from '../common/maps';
 import type { Reshaped } from '../values/compare';
 import type { Snapshot } from '../values/value';
 import type { Call, FunctionId, Step } from './call';
@@ -9,7 +10,10 @@ import type { CallReport } from './report';
 /** The worker answers on this descriptor with blocking writes, which need no event loop that a call could hold up. */
 export const answerDescriptor = 3;
 
-/** Results may wait in the worker during a call that took at most this many milliseconds when it was recorded. */
+/**
+ * The worker sends results in batches. It holds them back only across a call that was recorded as at most this many
+ * milliseconds long.
+ */
 export const quickCall = 20;
 
 export interface Session {
@@ -24,9 +28,11 @@ export interface Session {
   reshaped?: Reshaped;
   /** Top-level statements that hung or crashed an earlier worker. */
   skip: string[];
-  /** Each result is sent before the next call starts. Until something hangs or crashes, quick ones go together. */
+  /** Send each result before the next call starts. It is set after a hang or a crash, to find the call at fault. */
   careful: boolean;
-  /** In a check: some of the patches that the new calls made to each module variable. */
+  /**
+   * In a check: some of the changes that the new calls made to each module variable. They show which parts are state.
+   */
   touched: Record<string, Snapshot[]>;
   /** In a check: the functions whose inner calls are to be collected, each with its version. */
   sampled: Record<FunctionId, string>;
@@ -89,8 +95,7 @@ export type Answer =
 
 export function packJob(mode: Job['mode'], session: Session, tasks: Task[]): Job {
   const indexes = new Map<Snapshot, number>();
-  const indexOf = (snapshot: Snapshot) =>
-    indexes.get(snapshot) ?? indexes.set(snapshot, indexes.size).size - 1;
+  const indexOf = (snapshot: Snapshot) => cached(indexes, snapshot, () => indexes.size);
   const packed = tasks.map((task) => withState(task, indexOf as never));
   return { type: 'job', mode, session, tasks: packed, snapshots: [...indexes.keys()] };
 }

@@ -31,7 +31,10 @@ export interface CallReport {
   ran?: FunctionId[];
   /** The names of the watched places that it ran. */
   places?: string[];
-  /** It is `refactored` because its object's private fields changed, and all that its caller gets was compared. */
+  /**
+   * It is `refactored` only because private fields of its object changed. All that its caller gets was compared, so
+   * it can vouch for the functions that it ran, as a `same` call does.
+   */
   isWitness?: boolean;
   /** The inputs that it had, if today's code made its objects. */
   rebuilt?: Pick<Call, 'inputs'>;
@@ -75,7 +78,7 @@ export interface RunReport {
   functions: FunctionReport[];
 }
 
-/** What a replay lacks on the very code that was recorded, a new recording would lack too. */
+/** Rewords advice to record again for a replay on unchanged code, where a new recording would lack the same. */
 export function onRecordedCode(message: string): string {
   return message
     .replace(/ no longer defines; record again\.$/, ' does not make as it loads; record again.')

@@ -26,7 +26,7 @@ export const lastRequestMark = 'reprise.lastRequest';
 export interface ScenarioJob {
   /** A check also measures what each step runs. Under a debugger, nothing is reported and nothing times out. */
   mode: 'replay' | 'check' | 'debug';
-  /** In a replay that looks out for edited code: the ids of the steps after which it measures what has run. */
+  /** In a replay after an edit: the ids of the steps after which it measures which code has run. */
   measureAfter?: string[];
   root: string;
   /** An empty folder for the files of the replay. */
@@ -38,7 +38,10 @@ export interface ScenarioJob {
 }
 
 export interface ReplayedExchange extends Exchange {
-  /** Absent if the recording has this very question in this step. `other` is the answer to another question. */
+  /**
+   * Absent if the recording has this very question in this step. `repeat` is a read that was asked once more, `other`
+   * got the answer to another question, and `none` got no answer.
+   */
   match?: 'repeat' | 'other' | 'none';
 }
 

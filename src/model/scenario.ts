@@ -155,7 +155,7 @@ export interface Scenario {
   tsconfig?: string;
   /** The version of each function that a step ran. */
   functions: Record<FunctionId, string>;
-  /** Fingerprint of the code that it was checked on. While that holds, no verdict is `changed`. */
+  /** Fingerprint of the code that it was checked on. While the code still has it, no verdict is `changed`. */
   code?: string;
   /** Hashes of the branches that its steps took, each once. */
   coverage?: string;

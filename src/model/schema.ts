@@ -26,15 +26,15 @@ export const functionId = v.pipe(
   v.check((id) => staysInside(splitId(id).file), 'it names a file outside the workspace'),
 );
 
-/** `sound` remembers the snapshots that were read without fault. */
-function snapshotSchema(sound?: WeakSet<object>): v.GenericSchema<unknown, Snapshot> {
+/** `valid` remembers the snapshots that have passed, so that each is decoded once. */
+function snapshotSchema(valid?: WeakSet<object>): v.GenericSchema<unknown, Snapshot> {
   return v.pipe(
     v.custom<Snapshot>(isJsonObject, 'a snapshot was expected'),
     v.rawCheck(({ dataset, addIssue }) => {
-      if (!dataset.typed || sound?.has(dataset.value)) return;
+      if (!dataset.typed || valid?.has(dataset.value)) return;
       try {
         decode(dataset.value);
-        sound?.add(dataset.value);
+        valid?.add(dataset.value);
       } catch (error) {
         addIssue({ message: messageOf(error).replace(/^A stored value is damaged: |\.$/g, '') });
       }

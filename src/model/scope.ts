@@ -19,6 +19,7 @@ const test =
 const configuration =
   /\.(config|conf)\.[^/.]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
 
+/** Tests and config files, which are recorded only if `include` names them. */
 function isSupport(file: string): boolean {
   return test.test(file) || configuration.test(file);
 }
@@ -49,8 +50,10 @@ function fileMatcher(path: string): (file: string) => boolean {
   return (file) => literal(file) || glob(file);
 }
 
-/** A `*` between two quotes is itself, or else the id `app.get('*')` would stand for every route. */
-/** `*` stands for any part of the name. */
+/**
+ * `*` stands for any part of the name. Between quotes it is literal, or the id `app.get('*')` would match every
+ * route.
+ */
 export function nameMatcher(pattern: string): (name: string) => boolean {
   if (!pattern.includes('*')) return (name) => name === pattern;
   const parts = pattern.match(/'(?:\\.|[^'\\])*'|\*+|./gs) ?? [];
@@ -61,7 +64,8 @@ export function nameMatcher(pattern: string): (name: string) => boolean {
 
 function compile(text: string): Target {
   const { file, name } = splitId(text);
-  // A `#` after a source file's name is no part of a folder's.
+  // A folder may have a `#` in its name, so the whole text is tried as a path too. An inline function's id is not:
+  // its brackets would be read as a glob.
   const whole = isInlineId(text) && /\.[cm]?[jt]sx?$/.test(file) ? () => false : fileMatcher(tidy(text));
   const path = tidy(file);
   if (name === '') return { path, partial: false, hasFile: whole, has: (id) => whole(splitId(id).file) };
@@ -100,12 +104,12 @@ export function createScope(choice: { include: string[]; exclude: string[] }): R
   const include = (choice.include.length > 0 ? choice.include : ['']).map(targetOf);
   const exclude = choice.exclude.map(targetOf);
   // `src/**` does not ask for the tests in src/, but `test/**` and a test file's own name do.
-  const pointed = include.filter((target) => isSupport(target.path));
+  const namingSupport = include.filter((target) => isSupport(target.path));
   const targetsFor = (file: string): Target[] =>
-    foreign.test(file) ? [] : isSupport(file) ? pointed : include;
+    foreign.test(file) ? [] : isSupport(file) ? namingSupport : include;
   return {
     isWorkspaceCode: (file) =>
-      !foreign.test(file) && (!isSupport(file) || pointed.some((target) => target.hasFile(file))),
+      !foreign.test(file) && (!isSupport(file) || namingSupport.some((target) => target.hasFile(file))),
     names: (path) => include.some((target) => `${target.path}/`.startsWith(`${path}/`)),
     mayHold: (file) =>
       targetsFor(file).some((target) => target.hasFile(file)) &&

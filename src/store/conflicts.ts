@@ -17,7 +17,7 @@ import {
   type Damage,
 } from './trace-file';
 
-/** Both sides as git has them during a merge: whole documents, which no line-by-line merge has touched. */
+/** Both sides from git's index during a merge. They are whole documents, which no line-by-line merge has touched. */
 async function stagedSides(root: string, file: string): Promise<string[] | undefined> {
   const [ours, theirs] = await Promise.all(
     [2, 3].map((stage) => git(root, 'cat-file', 'blob', `:${stage}:./${file}`)),
@@ -44,7 +44,7 @@ export async function sidesOf(root: string, file: string, text: string): Promise
   return conflictMarker.test(text) ? ((await stagedSides(root, file)) ?? markedSides(text)) : [text];
 }
 
-async function mend(root: string, file: string): Promise<Trace[]> {
+async function resolveFile(root: string, file: string): Promise<Trace[]> {
   const path = join(root, file);
   const text = readTraceText(path);
   if (text === undefined) return [];
@@ -69,7 +69,7 @@ export async function mergeTraces(
   for (const { file } of (await listTraces(root)).damaged) {
     await withLock(root, async () => {
       try {
-        merged.push(...(await mend(root, file)));
+        merged.push(...(await resolveFile(root, file)));
       } catch (error) {
         damaged.push({ file, message: new DamagedTrace(root, join(root, file), error).message });
       }

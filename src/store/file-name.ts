@@ -7,7 +7,7 @@ const longestName = 60;
 /** Leaves room for the workspace's own path within the 260 characters that Windows tools accept. */
 const longestFolder = 120;
 
-/** A name that Linux, macOS, Windows and git all accept. Two names may give the same one. */
+/** A name that Linux, macOS, Windows and git all accept. Different names may give the same result. */
 export function safeName(name: string): string {
   let safe = name.normalize('NFC').replace(/[<>:"/\\|?*\p{Cc}\p{Cs}]|^\.(?=git$)/giu, '_');
   safe = [...safe].slice(0, longestName).join('');

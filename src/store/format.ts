@@ -140,7 +140,10 @@ function withForwardSlashes(address: string): string {
   return address.includes('#') ? file.replaceAll('\\', '/') + address.slice(file.length) : address;
 }
 
-/** Puts shared snapshots back, and makes the addresses that validation looks at portable. */
+/**
+ * Replaces the names of shared snapshots by the snapshots. It also gives function ids forward slashes, which the
+ * schema requires.
+ */
 function resolveCall(call: unknown, shared: JsonObject): void {
   if (!isJsonObject(call)) return;
   if (isJsonObject(call.caller) && typeof call.caller.function === 'string') {

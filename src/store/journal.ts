@@ -4,6 +4,7 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { statOf } from '../common/files';
 import { readLines } from '../common/lines';
+import { cached } from '../common/maps';
 import { yieldToEventLoop } from '../common/pace';
 import type { Call, FunctionId } from '../model/call';
 import { localFolder, makeLocalFolder } from './folders';
@@ -18,7 +19,7 @@ export interface Flagged {
 }
 
 export interface ChunkEntry extends RunEvents {
-  /** The name under which release 1 wrote a chunk. */
+  /** Release 1 called a chunk a stretch, and its logs are still read. */
   type: 'stretch';
   spool: string;
   to: number;
@@ -68,7 +69,7 @@ export function* readEntries(
     try {
       entry = text === '' ? null : (JSON.parse(text) as Entry | null);
     } catch {
-      // A writer was killed in mid-line. Its chunk was read again.
+      // A writer was killed in mid-line. The line also held the spool's new offset, so that chunk is collected again.
       continue;
     }
     if (entry && types.has(entry.type)) yield { entry, bytes: end - start, end };
@@ -125,7 +126,7 @@ export async function progressOf(root: string, run: string): Promise<Progress> {
 
 /** Returns the call's place, from 1, among the distinct calls of its slot. */
 export function noteMet(met: Map<string, string[]>, slot: string, id: string): number {
-  const ids = met.get(slot) ?? [];
-  met.set(slot, ids);
-  return ids.indexOf(id) + 1 || ids.push(id);
+  const ids = cached(met, slot, () => []);
+  if (!ids.includes(id)) ids.push(id);
+  return ids.indexOf(id) + 1;
 }

@@ -5,14 +5,17 @@ import { createFile, removeFile } from '../common/files';
 import { ownerOf, ownerTag } from '../common/owner';
 import { makeLocalFolder } from './folders';
 
-/** How long a claim may go unrefreshed. A running owner gets longer: its id may be reused, or it may be busy. */
-const patience = { gone: 0, unknown: 5000, running: 20_000 };
+/**
+ * Milliseconds after which a claim that was not refreshed is stale, by the state of its process. A running one may
+ * just be busy, but still has a limit, since its id may belong to another process by now.
+ */
+const staleAfter = { gone: 0, unknown: 5000, running: 20_000 };
 
 function isLive(folder: string, name: string): boolean {
   const path = join(folder, name);
   const changed = statSync(path, { throwIfNoEntry: false })?.mtimeMs;
   if (changed === undefined) return false;
-  if (Math.abs(Date.now() - changed) < patience[ownerOf(name)]) return true;
+  if (Math.abs(Date.now() - changed) < staleAfter[ownerOf(name)]) return true;
   rmSync(path, { force: true, recursive: true });
   return false;
 }

@@ -19,7 +19,10 @@ export interface Incoming {
   isFromReplay?: boolean;
 }
 
-/** What one function of a server may keep. Its steps check the rest, and its calls differ in every recording. */
+/**
+ * The most that one function of a server keeps. The server's steps check the rest, and its calls differ in every
+ * recording.
+ */
 const sample = { calls: 5, bytes: 16_000 };
 
 export interface Merged {
@@ -32,7 +35,7 @@ export interface Merged {
   overruled: boolean;
 }
 
-/** Calls of one slot differ only in what the clock, chance or a callee gave them. */
+/** A slot is the calls with the same version and the same `key`. They differ only by the clock, chance or a callee. */
 export function slotOf(call: Call): string {
   return `${call.version} ${call.key}`;
 }
@@ -45,7 +48,9 @@ function resultOf({ outcome, outputs }: Call): string {
   return JSON.stringify([outcome.kind, outputs]);
 }
 
-/** A stored call's id does not cover what its check filled in, so the same id may bring news. */
+/**
+ * Whether recording the same call again may give a better check than the stored one. The check is no part of its id.
+ */
 export function mayImprove(stored: Call): boolean {
   return !stored.accepted && (!stored.check || !!stored.outcome.derived || !!stored.check.unreplayable);
 }
@@ -61,7 +66,10 @@ function isLater(stored: Call, call: Call): boolean {
   return stored.time > call.time && Date.parse(stored.time) <= Date.now();
 }
 
-/** The function is the same but what it calls was edited, so the recording says what is right now. */
+/**
+ * Whether a new call replaces a stored one with the same inputs. It does if the function was edited, or if other code
+ * was edited and the behaviour differs.
+ */
 function outdates(call: Call, stored: Call): boolean {
   if (stored.version !== call.version) return true;
   if (stored.run === call.run || !call.check || stored.check?.code === call.check.code) return false;
@@ -101,7 +109,10 @@ class Baselines {
     this.count(call, -1);
   }
 
-  /** The latest call that `call` would make redundant, provided that `call` brings an unseen trait or branch. */
+  /**
+   * The latest stored call whose traits and branches the others would cover once `call` is added. Nothing unless
+   * `call` brings a new trait or branch.
+   */
   redundantBeside(call: Call): Call | undefined {
     const marks = new Set(marksOf(call));
     if ([...marks].every((mark) => this.holders(call, mark) > 0)) return undefined;
@@ -188,9 +199,16 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     return { ...stored, check: { ...stored.check, branches } };
   }
 
+  /** For a call that replaces no baseline. */
+  function isNeedless({ call, ordinal, isFromReplay, isSample }: Incoming): boolean {
+    if (ordinal <= baselines.withKey(call.key).length) return true;
+    if (isFromReplay && !baselines.reachesNewBranch(call)) return true;
+    return !!isSample && !addsToSample(call);
+  }
+
   /** False if the call was left out for lack of room. */
   function offer(item: Incoming): boolean {
-    const { call, version, ordinal } = item;
+    const { call, version } = item;
     const stored = baselines.byId.get(call.id);
     if (stored) {
       const better = improves(call, stored) ? call : withNewBranches(stored, call);
@@ -210,10 +228,10 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
         (other) => !other.check?.unstable && !other.ambient.readings && resultOf(other) !== resultOf(call),
       );
       outdated.forEach(retire);
-      if (outdated.length === 0 && ordinal <= baselines.withKey(call.key).length) return true;
-      if (outdated.length === 0 && item.isFromReplay && !baselines.reachesNewBranch(call)) return true;
-      if (outdated.length === 0 && item.isSample && !addsToSample(call)) return true;
-      if (outdated.length === 0 && !makeRoom(item)) return false;
+      if (outdated.length === 0) {
+        if (isNeedless(item)) return true;
+        if (!makeRoom(item)) return false;
+      }
       history.delete(call.id);
       baselines.add(call);
       added.add(call);
@@ -225,7 +243,7 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
     return true;
   }
 
-  // Inputs that are stored go first, so that new ones don't push out the very calls that are being renewed.
+  // Calls with stored inputs go first. Otherwise a new call could push out a baseline that is about to be renewed.
   const isRenewal = ({ call }: Incoming): boolean => baselines.withKey(call.key).length > 0;
   let waiting = [...incoming.filter(isRenewal), ...incoming.filter((item) => !isRenewal(item))];
   // A late call can make an early one redundant, and so make room for one that was turned away before.
@@ -251,13 +269,16 @@ function without(trace: Trace, calls: Call[]): Trace {
   });
 }
 
-/** Drops the oldest history past the limit. Accepted calls neither go nor count. */
+/** Drops the oldest history past the limit. Accepted calls are never dropped, and don't count towards it. */
 export function pruneHistory(trace: Trace, limits: Limits): Trace {
   const prunable = trace.history.filter((call) => !call.accepted);
   return without(trace, prunable.slice(0, Math.max(0, prunable.length - limits.history)));
 }
 
-/** Within the size limit: history goes first, then the latest of the `added` calls, which come back as `refused`. */
+/**
+ * Brings a trace within `limits.traceBytes`. History is dropped first, and then the latest of the `added` calls,
+ * which are returned as `refused`.
+ */
 export function fitTrace(
   whole: Trace,
   added: Call[],
@@ -269,6 +290,7 @@ export function fitTrace(
   if (fits(text)) return { trace: pruned, text, refused: [] };
   const past = pruned.history.filter((call) => !call.accepted);
   const spare = [...past, ...added.toReversed()];
+  // A binary search for the fewest calls to drop, since formatting a large trace is slow.
   let tooFew = 0;
   let enough = spare.length;
   while (enough - tooFew > 1) {

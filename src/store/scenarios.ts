@@ -47,7 +47,8 @@ export function freeId(command: string, taken: { id: string }[]): string {
 
 function formatScenario({ id, launch, steps, ...rest }: Scenario): string {
   const stepTexts = steps.map((step) => block('{}', members({ ...emptyStep, ...step }, '      ', 4), '    '));
-  // A placeholder that nothing holds any more needs no shape.
+  // Shapes of placeholders that no longer occur are dropped. A token in base64, which begins with `eyJ`, may hide any
+  // of them.
   const used = JSON.stringify([launch, steps, rest.spare]);
   const secrets = Object.fromEntries(
     Object.entries(rest.secrets).filter(
@@ -150,7 +151,7 @@ export function forgetSteps(root: string, id: string, stepIds: string[]): Promis
   });
 }
 
-/** Two versions of one recording, as two branches accepted changes in it. */
+/** Joins two versions of one recording, in which two branches accepted different changes. */
 function unite(ours: Scenario, theirs: Scenario): Scenario {
   const steps = ours.steps.map((step) => {
     const other = theirs.steps.find(({ id }) => id === step.id);

@@ -70,7 +70,7 @@ interface Context {
 }
 
 const contexts = new Map<string, Context>();
-/** Calls and steps in a chunk, whose entry in the run's log is written and read in one go. */
+/** The most calls and steps in a chunk. Its entry in the run's log is one line, which is written and read whole. */
 const mostRecords = 6000;
 /** After this long without a write, a spool counts as left over. A writer that is still there opens a new one. */
 const abandonedAfter = 24 * 3600_000;
@@ -146,13 +146,13 @@ export function addCounts(total: Record<string, number>, counts: Record<string, 
   for (const [id, count] of Object.entries(counts)) total[id] = (total[id] ?? 0) + count;
 }
 
-function nothingYet(): RunEvents {
+function noEvents(): RunEvents {
   return { files: {}, steps: [], gaps: {}, seen: {}, skipped: 0, notices: [] };
 }
 
 /** Reads on from the offset `from`, for about `budget` bytes. */
 export async function readSpool(spool: SpoolFile, from: number, budget: number): Promise<SpoolChunk> {
-  // Asked before reading: a process that ends during the read may have written more.
+  // Tested before reading, since a process that ends during the read may have written more.
   const idle = Date.now() - (statOf(spool.path)?.mtimeMs ?? 0);
   const abandoned = ownerOf(spool.name) === 'gone' || idle > abandonedAfter;
   let known = contexts.get(spool.path);
@@ -177,9 +177,10 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     loaded: {},
     sampled: context.sampled,
     calls: [],
-    runEvents: nothingYet(),
+    runEvents: noEvents(),
   };
-  const earlier: SpoolChunk = { ...chunk, runEvents: nothingYet() };
+  // Lines before `from` are stored already. They are read only for what they add to the context.
+  const discarded: SpoolChunk = { ...chunk, runEvents: noEvents() };
 
   const snapshots = new Map<unknown, Json>();
   const sharedOf = (number: unknown): Json | undefined => {
@@ -201,7 +202,7 @@ export async function readSpool(spool: SpoolFile, from: number, budget: number):
     try {
       if (shared) context.shared.set(Number(shared[1]), { start, end });
       else if (isNew || !/^\{"type":"(call|step)"/.test(text)) {
-        take(parseRecord(text, sharedOf), context, isNew ? chunk : earlier);
+        take(parseRecord(text, sharedOf), context, isNew ? chunk : discarded);
       }
     } catch (error) {
       const message = `A damaged line of the spool ${spool.name} was left out: ${messageOf(error).slice(0, 200)}.`;

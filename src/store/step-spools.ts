@@ -41,10 +41,8 @@ function withoutRepeats(setUp: Exchange[]): Exchange[] {
   const hasDiffered = new Set<string>();
   const kept: Exchange[] = [];
   for (const exchange of setUp.toReversed()) {
-    const [question, answer] = [
-      exchange.edge + canonicalJson(exchange.question),
-      canonicalJson(exchange.answer),
-    ];
+    const question = exchange.edge + canonicalJson(exchange.question);
+    const answer = canonicalJson(exchange.answer);
     if (last.has(question) && last.get(question) !== answer) hasDiffered.add(question);
     if (!last.has(question) || hasDiffered.has(question)) kept.unshift(exchange);
     if (!last.has(question)) last.set(question, answer);

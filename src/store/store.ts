@@ -197,7 +197,10 @@ export async function forgetTraces(root: string, targets: string[]): Promise<Fun
   return [...ids];
 }
 
-/** A damaged file has no id to match, so only its place counts: that of an id, or below that of a file or folder. */
+/**
+ * A damaged file has no readable id, so it is matched by its path: that of the target's id, or below that of its file
+ * or folder.
+ */
 function isSurelyOf(root: string, file: string, target: string): boolean {
   const { file: source, name } = splitId(target);
   if (!staysInside(source)) return false;

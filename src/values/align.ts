@@ -41,7 +41,9 @@ export function alignInOrder(left: string[], right: string[]): Pair[] {
     else if (added) b += count;
     else {
       pairChanged();
-      for (let done = 0; done < count; done++) pairs.push([a++, b++]);
+      for (let done = 0; done < count; done++) pairs.push([a + done, b + done]);
+      a += count;
+      b += count;
       kept = { a, b };
     }
   }

@@ -62,7 +62,7 @@ const allSlots: Slots[] = [
 
 const noKeys = (): [] => [];
 const keysButStack = (error: object) => Reflect.ownKeys(error).filter((key) => key !== 'stack');
-/** Outside strict mode, these two say who is calling the function just now. */
+/** Outside strict mode, a function's `arguments` and `caller` change whenever it is called, so they are left out. */
 const keysButCaller = (fn: object) =>
   Reflect.ownKeys(fn).filter((key) => key !== 'arguments' && key !== 'caller');
 
@@ -138,7 +138,7 @@ function describe(object: object, key: string | symbol): PropertyDescriptor | un
   try {
     return Object.getOwnPropertyDescriptor(object, key);
   } catch {
-    // An export of a module that is still loading.
+    // Reading an export of a module that is still loading throws.
     return undefined;
   }
 }

@@ -36,7 +36,7 @@ function builtInClass(prototype: object): ClassInfo | undefined {
   if (nodeClass) return { type: `global#${nodeClass}` };
   const constructor = constructorOf(prototype);
   if (!constructor) {
-    // Node's own errors pass themselves off as the class that they extend.
+    // Node's own errors have a `constructor` getter that gives the class which they extend.
     const parent = Object.getPrototypeOf(prototype) as object | null;
     if (parent && Object.getOwnPropertyDescriptor(prototype, 'constructor')?.get) return builtInClass(parent);
     // Iterators and generator objects have a tag and no class of their own.
@@ -60,7 +60,7 @@ export function className(prototype: object): string {
   return 'Object';
 }
 
-/** Emitters are how Node and its packages spell "connected to something". */
+/** Whether it is an EventEmitter or an EventTarget. Nearly every object that holds a connection or a handle is one. */
 export function isEmitter(prototype: object): boolean {
   return chainOf(prototype).some((link) => {
     const constructor = constructorOf(link);
@@ -83,7 +83,8 @@ export function classifier(
   return (prototype, instance) => {
     let info = known.get(prototype);
     if (info && !unnamed.has(prototype)) return info;
-    // decimal.js and its kin name the class on each instance, and not on the prototype, which their classes share.
+    // decimal.js and similar packages share one prototype among several classes, and put `constructor` on each
+    // instance.
     const own = ownValue(instance, 'constructor');
     const named = typeof own === 'function' && ownValue(own, 'prototype') === prototype ? own : undefined;
     const constructor = constructorOf(prototype);

@@ -13,7 +13,8 @@ import {
 
 type Tree = Record<string, unknown>;
 
-// `$` is the format's tag and `#` marks private fields; superjson refuses the three names.
+// These keys are stored with a `~` before them. `$` is the format's tag, `#` marks a private field, and superjson
+// refuses the three names.
 const needsEscape = /^([$#~]|(constructor|prototype|__proto__)$)/;
 const kinds = new Set<unknown>(
   'object array map set error date regexp url boxed bytes view symbol promise reference standIn opaque cut asLoaded'.split(
@@ -45,7 +46,10 @@ export function encode(roots: Roots): Snapshot {
     }
     if (ids.has(value)) return { $: 'ref', id: ids.get(value) };
     const tree: Tree = { $: value.kind };
-    if (uses.get(value)! > 1) tree.id = ids.set(value, ids.size + 1).size;
+    if (uses.get(value)! > 1) {
+      ids.set(value, ids.size + 1);
+      tree.id = ids.size;
+    }
     if (value.type !== undefined) tree.type = value.type;
     if (value.is) tree.is = value.is;
     if (value.lock) tree.lock = value.lock;

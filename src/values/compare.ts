@@ -30,7 +30,7 @@ export interface Rules {
   tolerance?: number;
   /** Inside instances of workspace classes, compare only the fields that both sides have. */
   renames?: boolean;
-  /** These fields are left out, and so is the place in its object that a value was taken from. */
+  /** These fields are left out. So is a difference in which field of its object a value was taken from. */
   reshaped?: Reshaped;
   /** A function that is played back, such as a mock, differs from every function that is not. */
   tellsStandIns?: boolean;
@@ -45,7 +45,7 @@ export class Comparison {
   readonly mismatches: Mismatch[] = [];
   /** Why each path that was left out was left out. */
   readonly leftOut = new Map<string, string>();
-  /** Those of them whose values no snapshot holds. */
+  /** The paths in `leftOut` whose values no snapshot holds, such as functions and sockets. */
   readonly unseen = new Set<string>();
   private readonly partners = new Map<ValueNode, { node: ValueNode; path: string }>();
   private readonly claimed = new Map<ValueNode, string>();
@@ -78,7 +78,7 @@ export class Comparison {
     if (a.members === '*') return this.pattern(a, b, path);
     if (a.type === 'Function' && b.type === 'Function' && (hasProperties(a) || hasProperties(b)))
       return this.functions(a, b, path);
-    if (this.isBeyondReach(a, b, path)) return;
+    if (this.handleUncopied(a, b, path)) return;
     if (!this.pairUp(a, b, path)) return;
     if (isNamespace(a) && isNamespace(b)) return this.namespaces(a, b, path);
 
@@ -103,7 +103,8 @@ export class Comparison {
     if (a.kind === 'standIn') this.standIns--;
     if (isInstance) this.instances--;
     if (this.rules.renames || hasMoved) return;
-    // A value that a field which is left out shares is told by its place, where the recording leaves that implied.
+    // Today's value may also sit in a reshaped field. It then names its place in the inputs, where the recorded value
+    // left that implied. The same place is no difference.
     if (this.rules.reshaped && !a.is && b.is?.endsWith(path.slice(path.lastIndexOf('.')))) return;
 
     const [was, is] = [a, b].map((node) =>
@@ -120,7 +121,7 @@ export class Comparison {
     return anchor.split(/[.[]/).some((step) => keys.includes(step));
   }
 
-  /** Only the recording says whether a function's properties count: release 1 held none. */
+  /** A function's properties are compared only if the recording has them, since release 1 stored none. */
   private functions(a: ValueNode, b: ValueNode, path: string): void {
     if (a.kind === 'reference' && b.kind === 'reference') {
       if (!this.sameData(a, b, path)) return this.report(path, a, b);
@@ -164,18 +165,15 @@ export class Comparison {
     // Release 1 kept the backslashes of a Windows path.
     if (a.includes('<workspace>\\') && a.replaceAll('\\', '/') === b.replaceAll('\\', '/')) return true;
     // Another machine hashes secrets with another key, so its placeholders can't be compared with ours.
-    const [left, right] = [a, b].map((text) => [...text.matchAll(secret)]) as [
-      RegExpExecArray[],
-      RegExpExecArray[],
-    ];
+    const [left, right] = mapBoth(a, b, (text) => [...text.matchAll(secret)]);
     if (a.replace(secret, '\0') !== b.replace(secret, '\0')) return false;
     if (left.some((match, at) => match[1] === right[at]?.[1] && match[0] !== right[at]?.[0])) return false;
     this.leftOut.set(path, 'it holds a secret that was recorded on another machine');
     return true;
   }
 
-  /** Handles the nodes whose contents no snapshot holds. */
-  private isBeyondReach(a: ValueNode, b: ValueNode, path: string): boolean {
+  /** Handles the nodes whose contents no snapshot holds, and gives false for any other. */
+  private handleUncopied(a: ValueNode, b: ValueNode, path: string): boolean {
     const leaveOut = (why: string): true => {
       this.leftOut.set(path, why);
       this.unseen.add(path);
@@ -275,7 +273,7 @@ export class Comparison {
 
   private fields(a: ValueNode, b: ValueNode, path: string): void {
     const reshaped: unknown[] = this.rules.reshaped?.[a.type ?? ''] ?? [];
-    // Release 1 stored the bookkeeping of an element.
+    // Release 1 stored React's internal fields of an element. They are passed over on both sides.
     const areElements = isElement(a) && isElement(b);
     const counts = ({ key, flag }: Field): boolean =>
       flag !== 'prototype' && !reshaped.includes(key) && !(areElements && isBookkeeping(key));
@@ -346,11 +344,11 @@ function areLookalikes(a: ValueNode, b: ValueNode): boolean {
 
 function sameMessage(error: ValueNode, a: Value, b: Value): boolean {
   if (error.type !== 'global#TypeError' || typeof a !== 'string' || typeof b !== 'string') return false;
-  return gist(a) === gist(b);
+  return withoutSourceText(a) === withoutSourceText(b);
 }
 
 /** V8's TypeErrors quote source text and depend on syntax, so the same fault reads differently after a refactoring. */
-function gist(message: string): string {
+function withoutSourceText(message: string): string {
   return message
     .replace(/^(\(0 ?, ?)?\S+(?= is not (a function|iterable|async iterable|a constructor))/, '')
     .replace(

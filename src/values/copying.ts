@@ -24,7 +24,7 @@ export interface Copying {
   anchorOf?(value: object | symbol): string | undefined;
   privatesOf?(value: object): [string, unknown][];
   settlementOf?(promise: object): Settlement;
-  /** Makes a string portable. */
+  /** Replaces what is particular to this machine in a string, such as the workspace's path. */
   text?(text: string): string;
 }
 

@@ -1,4 +1,4 @@
-// A function that a call made can be an object too, as an Express `app` or a factory's constructor is.
+// A function that a call made can carry data and methods, as an Express `app` does. This finds them.
 import { constructorOf, isNative, isObject, ownValue } from './intrinsics';
 import type { ValueNode } from './value';
 

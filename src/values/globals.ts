@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { functionName, isNative, isObject, ownValue } from './intrinsics';
 
-// A list, not a scan of the global object: a trace must not be able to name `eval`, `Function` or `process.exit`.
+// The globals that a trace may name. They are listed, so that no trace can name `eval`, `Function` or `process.exit`.
 const namespaces = ['Math', 'JSON', 'Number', 'String', 'Array', 'Date', 'console'];
 const singles =
   `Object Boolean BigInt Symbol RegExp Map Set WeakMap WeakSet Promise URL URLSearchParams Buffer

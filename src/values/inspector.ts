@@ -21,7 +21,7 @@ export class Inspector {
   readonly session = new Session();
   isExamining = false;
 
-  /** `bridge` becomes the global. */
+  /** `bridge` is installed under the name `agentGlobal`. */
   constructor(bridge: object = {}) {
     const value = Object.assign(bridge, { handover });
     Object.defineProperty(globalThis, agentGlobal, { value, configurable: true, writable: true });
@@ -127,7 +127,7 @@ export class Inspector {
     return Array.from((list ?? []) as ArrayLike<unknown>);
   }
 
-  /** Lends an object's remote id. */
+  /** Calls `use` with the inspector's id of an object. The id is valid only during that call. */
   withId<Result>(object: object, use: (objectId: string | undefined) => Result): Result {
     handover.value = object;
     this.isExamining = true;

@@ -126,7 +126,7 @@ export function isResolverFunction(fn: unknown): boolean {
   return typeof fn === 'function' && isNative(fn) && functionName(fn) === '' && ownValue(fn, 'length') === 1;
 }
 
-/** An instance that carries closures, as a schema does, keeps its state out of sight. */
+/** Whether an object has functions as own fields. Those may close over state that no snapshot can reach. */
 export function hasOwnMethods(object: object): boolean {
   return Object.keys(object).some((key) => typeof ownValue(object, key) === 'function');
 }

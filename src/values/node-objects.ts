@@ -1,4 +1,4 @@
-// Node's classes that keep their state out of sight, but can say what it is and be made again from that.
+// Classes of Node whose state is in no own field, but can be read through their methods and used to build a copy.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ownValue } from './intrinsics';
 import * as web from './web';
@@ -21,13 +21,13 @@ export interface NodeClass {
   build(parts: Parts): object;
   /** What can change in an instance, as a flat list. */
   contentsOf(value: object): unknown[];
-  /** Puts such a list back. */
+  /** Puts a list from `contentsOf` back. */
   restore(value: object, contents: unknown[]): void;
 }
 
 const { getStore, enterWith, disable } = AsyncLocalStorage.prototype;
 
-/** What a call sees of one is the store of its own context. */
+/** An AsyncLocalStorage is copied as the store of the current async context, which is all that a call sees of it. */
 export const storage: NodeClass = {
   type: 'node:#AsyncLocalStorage',
   partsOf: (value) => ({ store: getStore.call(value) }),

@@ -15,9 +15,12 @@ export function isUnchanged(value: Value): boolean {
 }
 
 export interface Patching {
-  /** Other patches of the same value. Whatever they touch is state, and stays in even where it equals the base. */
+  /**
+   * Other patches of the same value. A part that any of them changes is state, so it is kept even where it equals the
+   * base.
+   */
   keep?: Value[];
-  /** An object with another anchor than its base is another object, and stays in whole. */
+  /** Keep an object whole if its `is` differs from its base's, since it is then another object. */
   anchors?: boolean;
   /** As in `Rules`. */
   tellsStandIns?: boolean;
@@ -65,7 +68,7 @@ function makePatch(
     return value;
   if (isNamespace(base) && isNamespace(value)) return below(...readableExports(base, value).exports, touched);
   if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
-  // These are built from all their parts at once.
+  // Headers, a Request and the like can only be built whole, so they can't be patched.
   if (nodeClassAt(value.type) && value.type !== storage.type) return value;
   if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
 

@@ -20,7 +20,7 @@ export interface Reviving {
   /** A new copy of an inner function, which nothing else holds. Nothing if there is none at that address. */
   innerFunction?(address: string, closure: Record<string, unknown>): object | undefined;
   standIn(node: ValueNode, path: string): object;
-  /** Stands for a value that the recording lacks. It raises the alarm if the code touches it. */
+  /** Stands for a value that the recording lacks. It reports missing data if the code touches it. */
   placeholder(node: ValueNode, path: string): object;
   /** Called when an object has all its recorded fields. */
   finish(object: object, node: ValueNode, path: string): void;
@@ -39,14 +39,14 @@ export class Reviver {
 
   constructor(
     private readonly host: Reviving,
-    /** Today's very object at an anchor, if there is one. */
+    /** Finds the live object at an anchor, which is a path as in `ValueNode.is`. */
     private readonly anchored: (anchor: string) => unknown = () => undefined,
   ) {}
 
   revive(value: Value, path: string, holder?: object): unknown {
     if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
     if (this.built.has(value)) return this.built.get(value);
-    // A stand-in was recorded as one, whichever variable holds the real thing.
+    // A stand-in stays a stand-in, even if a module variable holds the real object today.
     const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
     const anchored = anchor === undefined ? undefined : this.anchored(anchor);
     const inner = anchored === undefined ? this.innerFunction(value, path) : undefined;
@@ -67,20 +67,21 @@ export class Reviver {
   }
 
   /** Applies a patch to a live value, in place where the kinds agree, and returns what now stands for it. */
-  pour(patch: Value, live: unknown, path: string, holder?: object): unknown {
+  applyPatch(patch: Value, live: unknown, path: string, holder?: object): unknown {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
     if (patch.kind === 'asLoaded' && live !== undefined) return live;
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
-    // An emitter keeps its first listener bare, and moves it into a list when a second comes.
-    if (patch.kind === 'array' && typeof live === 'function') return this.pour(patch, [live], path, holder);
+    // An EventEmitter stores a single listener as a function, and several as an array.
+    if (patch.kind === 'array' && typeof live === 'function')
+      return this.applyPatch(patch, [live], path, holder);
     if (hiddenClassOf(patch) === storage && isStorage(live)) {
       const [store] = storage.contentsOf(live);
-      storage.restore(live, [this.pour(patch.fields?.[0]?.value, store, `${path}.store`)]);
+      storage.restore(live, [this.applyPatch(patch.fields?.[0]?.value, store, `${path}.store`)]);
       return live;
     }
     const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
     const namesOtherObject = anchored !== undefined && (anchored !== live || patch.is?.includes('#'));
-    if (!canPour(patch, live) || namesOtherObject) return this.revive(patch, path, holder);
+    if (!canPatch(patch, live) || namesOtherObject) return this.revive(patch, path, holder);
     this.built.set(patch, live);
     if (patch.kind === 'date') Date.prototype.setTime.call(live, Date.parse(String(patch.data)));
     if (patch.kind === 'bytes') bytesOf(live).write(String(patch.data), 'base64');
@@ -202,7 +203,7 @@ export class Reviver {
 
   private fill(live: object, node: ValueNode, path: string, inPlace: boolean): void {
     const child = (value: Value, current: unknown, at: string) =>
-      inPlace ? this.pour(value, current, at, live) : this.revive(value, at, live);
+      inPlace ? this.applyPatch(value, current, at, live) : this.revive(value, at, live);
     if (node.kind === 'array' && node.items) {
       node.items.forEach((item, at) =>
         define(live, at, child(item, ownValue(live, at), `${path}[${at}]`), true),
@@ -270,8 +271,8 @@ function temporalOf(name: string, text: string, path: string): object {
   return found.from(text);
 }
 
-function canPour({ kind, type, data }: ValueNode, live: unknown): live is object {
-  // Never a prototype: through one, a trace could reach every object in the process.
+function canPatch({ kind, type, data }: ValueNode, live: unknown): live is object {
+  // A prototype is never patched: through one, a trace could change every object in the process.
   if (!isObject(live) || types.isProxy(live) || constructorOf(live)) return false;
   if (nodeClassAt(type) || temporalName(type) || nodeClassOf(Object.getPrototypeOf(live) as object | null))
     return false;

@@ -30,7 +30,10 @@ export function fillLive(
   for (const key of standIn.keys) graph.addField(value, key, node, path, depth);
 }
 
-/** An ORM's row is compared by its columns. As an input it would need its connection, so it is not copied. */
+/**
+ * An ORM's row is copied as its columns, to be compared. It can't be rebuilt without its connection, so as an input
+ * it is not copied.
+ */
 export function fillRow(
   graph: GraphBuilder,
   row: object,

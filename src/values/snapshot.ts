@@ -27,7 +27,10 @@ export class Copier implements GraphBuilder {
   wasCut = false;
   private readonly nodes = new Map<object | symbol, ValueNode>();
   private readonly views = new Map<object, View[]>();
-  /** Anchors that follow from a parent's. They are written only on a node that is also reached another way. */
+  /**
+   * Values of `ValueNode.is` that follow from the parent's. One is written only if its node is also reached another
+   * way.
+   */
   private readonly implied = new Map<ValueNode, string>();
   private within = { anchor: '', path: '' };
   private valuesLeft: number;
@@ -60,7 +63,10 @@ export class Copier implements GraphBuilder {
     }
     if (typeof value !== 'symbol' && !read.isObject(value)) return value as Value;
     const seen = this.nodes.get(value);
-    if (seen) return this.implied.has(seen) ? Object.assign(seen, { is: this.implied.get(seen) }) : seen;
+    if (seen) {
+      if (this.implied.has(seen)) seen.is = this.implied.get(seen);
+      return seen;
+    }
     if (depth > this.host.limits.depth) return this.cut('a value', `${this.host.limits.depth} levels`);
 
     const node: ValueNode = { kind: 'object' };
@@ -142,7 +148,7 @@ export class Copier implements GraphBuilder {
       become('set').items = read.membersOf(value).map((item, at) => this.copy(item, `${path}[${at}]`, depth));
     } else if (types.isDate(value)) {
       become('date', Number.isNaN(read.timeOf(value)) ? 'Invalid Date' : read.isoOf(value));
-      // A fake clock puts it on each of its dates.
+      // A test's fake clock puts an own `constructor` on each of its dates.
       if (!node.type) return without('constructor');
     } else if (types.isRegExp(value)) {
       become('regexp', read.regExpText(value));
@@ -176,19 +182,20 @@ export class Copier implements GraphBuilder {
         become('url', this.host.text?.(text) ?? text);
         return keys.filter((key) => typeof key === 'string');
       }
-      // A prototype that is copied for its methods, or an error made without `new Error`.
+      // Something that only inherits from Error has a `stack` that must be left out too.
       if (read.inheritsError(value)) return without('stack');
     }
     if (keys[0] === '$$typeof' && marksElement(read.ownValue(value, '$$typeof')))
       return keys.filter((key) => !isBookkeeping(key));
     const constructor = read.constructorOf(value);
-    // Instances reach the constructor that a factory made through their prototype alone.
+    // A prototype's `constructor` is kept only if a factory made it, since a replay can then reach it in no other
+    // way.
     return constructor && !this.host.innerFunction?.(constructor)?.address ? without('constructor') : keys;
   }
 
   private fillArray(array: unknown[], node: ValueNode, path: string, depth: number): (string | symbol)[] {
     const { length } = array;
-    // Listing the keys of a huge array is slow, unless it is mostly holes.
+    // Listing the keys of a huge array is slow. Three samples tell whether it is dense, and so past the limit anyway.
     if (length > this.valuesLeft && [1, 2, 3].some((part) => Object.hasOwn(array, (length >> 2) * part))) {
       return this.cutValues(node, `an array of ${length} items`);
     }
@@ -224,7 +231,7 @@ export class Copier implements GraphBuilder {
     try {
       descriptor = Object.getOwnPropertyDescriptor(owner, key);
     } catch {
-      // An export of a module that is still loading.
+      // Reading an export of a module that is still loading throws.
     }
     if (!descriptor) return;
     const name = typeof key === 'string' ? key : (this.copy(key, `${path}[key]`, depth) as ValueNode);

@@ -71,7 +71,10 @@ export interface ValueNode {
   members?: string;
   /** How far the object was closed to changes. */
   lock?: 'frozen' | 'sealed' | 'closed';
-  /** The very object that this is: a path in the inputs (`args[0]`) or in a variable (`src/a.ts#Status.PAID`). */
+  /**
+   * The node's anchor, which gives its identity: a path in the inputs (`args[0]`) or in a variable
+   * (`src/a.ts#Status.PAID`).
+   */
   is?: string;
 }
 

@@ -42,7 +42,8 @@ export function textOrBytes(bytes: Buffer): string | Buffer {
 
 /** A Response that is compared and not rebuilt. `body` is the stream itself unless it was made from text or bytes. */
 export function partsOfResponse(response: object, privatesOf: PrivatesOf): Parts {
-  // The Response of Hono's server keeps its parts in a list, and sends other headers once its getters were used.
+  // Hono's server has a Response of its own, with its parts in a list. Using its getters would change the headers
+  // that it sends.
   const kept = internalOf(response, 'cache');
   if (Array.isArray(kept))
     return { status: kept[0], headers: Object.fromEntries(new Headers(kept[2])), body: kept[1] };
@@ -153,7 +154,7 @@ function partsOfMessage(
   };
 }
 
-/** Bytes, since text would bring a `content-type` that the message may not have had. */
+/** The body is given as bytes, since text would add a `content-type` that the message may not have had. */
 function initOf({ headers, body }: Parts): { headers: Headers; body?: Buffer } {
   return {
     headers: buildHeaders(headers as Parts),

@@ -43,7 +43,7 @@ export interface ReportFacts {
 }
 
 /** `job` is the number by which a replay is cancelled. */
-export type Order = Pick<ReplayOptions, 'config' | 'overlays'> & { job: number };
+export type JobRequest = Pick<ReplayOptions, 'config' | 'overlays'> & { job: number };
 
 /** Functions whose traces are in memory at a time. */
 const batchSize = 25;
@@ -77,11 +77,11 @@ async function watchOnDisk(config: Config): Promise<Watch> {
 
 /** Nothing if the scenario is gone. */
 function withScenario<Result>(
-  order: Order,
+  request: JobRequest,
   id: string,
   work: (found: StampedScenario, options: RunOptions) => Promise<Result>,
 ): Promise<Result | undefined> {
-  return asJob(order, async ({ config, signal }) => {
+  return asJob(request, async ({ config, signal }) => {
     const options = { root, dist, node: await findNode(), config, signal };
     const found = stored.find(id);
     return found && work(found, options);
@@ -89,7 +89,7 @@ function withScenario<Result>(
 }
 
 async function asJob<Result>(
-  { job, ...options }: Order,
+  { job, ...options }: JobRequest,
   work: (options: ReplayOptions) => Promise<Result>,
 ): Promise<Result> {
   const abort = new AbortController();
@@ -101,11 +101,11 @@ async function asJob<Result>(
   }
 }
 
-function carryOut<Result>(
-  order: Order,
+function withReplayer<Result>(
+  request: JobRequest,
   work: (replayer: Replayer, options: ReplayOptions) => Promise<Result>,
 ): Promise<Result> {
-  return asJob(order, async (options) => work(await replayer(), options));
+  return asJob(request, async (options) => work(await replayer(), options));
 }
 
 const scenarioServices = {
@@ -124,19 +124,21 @@ const scenarioServices = {
     const { collected, problems } = await collectScenarios(root, judge, isEager);
     return { kept: collected.map(describeCollected), problems };
   },
-  replayScenario: (order: Order, id: string) =>
-    withScenario(order, id, async ({ scenario, stamp }, options) => ({
+  replayScenario: (request: JobRequest, id: string) =>
+    withScenario(request, id, async ({ scenario, stamp }, options) => ({
       report: await replayScenario(scenario, {
         ...options,
         watch: await watchOnDisk(options.config),
       }),
       stamp,
     })),
-  acceptSteps: (order: Order, report: ScenarioReport, steps: string[]) =>
-    withScenario(order, report.id, ({ scenario }, options) => acceptSteps(scenario, report, options, steps)),
+  acceptSteps: (request: JobRequest, report: ScenarioReport, steps: string[]) =>
+    withScenario(request, report.id, ({ scenario }, options) =>
+      acceptSteps(scenario, report, options, steps),
+    ),
   /** How to start a step under a debugger, and the tops of some functions. */
-  debugStep: (order: Order, id: string, step: string, functions: FunctionId[]) =>
-    withScenario(order, id, async ({ scenario }, options) => {
+  debugStep: (request: JobRequest, id: string, step: string, functions: FunctionId[]) =>
+    withScenario(request, id, async ({ scenario }, options) => {
       const outlines = new Outlines(root);
       const places = functions.flatMap((each) => firstStatementOf(outlines, each) ?? []);
       return { launch: debugLaunch(scenario, step, options), places, dist };
@@ -159,8 +161,8 @@ const services = {
   },
 
   /** Reports each function through `Host.onReport`. False if a trace was found damaged. */
-  replayStored: (order: Order, ids: FunctionId[]) =>
-    carryOut(order, async (replayer, options) => {
+  replayStored: (request: JobRequest, ids: FunctionId[]) =>
+    withReplayer(request, async (replayer, options) => {
       let isWhole = true;
       const edits = await findEdits(root, options.config, new Outlines(root, options.overlays));
       for (let from = 0; from < ids.length; from += batchSize) {
@@ -168,7 +170,7 @@ const services = {
         isWhole &&= damaged.length === 0;
         const versions = new Map(traces.map(({ id, calls }) => [id, calls.at(-1)?.version]));
         const onReport = (report: FunctionReport): void =>
-          void host.onReport.asEvent(order.job, report, {
+          void host.onReport.asEvent(request.job, report, {
             edited: versions.get(report.id) !== report.version,
             isHeld: needsReview(report, edits),
           });
@@ -177,8 +179,8 @@ const services = {
       }
       return isWhole;
     }),
-  review: (order: Order, functions: FunctionReport[], scenarios: ScenarioReport[]) =>
-    carryOut(order, (replayer, options) =>
+  review: (request: JobRequest, functions: FunctionReport[], scenarios: ScenarioReport[]) =>
+    withReplayer(request, (replayer, options) =>
       reviewReports(root, functions, scenarios, {
         replayer,
         options,
@@ -203,14 +205,14 @@ const services = {
         },
       }),
     ),
-  replay: (order: Order, traces: Pick<Trace, 'id' | 'calls'>[]) =>
-    carryOut(order, (replayer, options) => replayer.replay(traces, options)),
-  replayRun: (order: Order, run: Run, traces: Trace[]) =>
-    carryOut(order, (replayer, options) => replayer.replayRun(run, traces, options)),
-  tryCall: (order: Order, id: FunctionId, call: Call, args: string) =>
-    carryOut(order, (replayer, options) => replayer.tryCall(id, call, args, options)),
-  debugLaunch: (order: Order, id: FunctionId, call: Call) =>
-    carryOut(order, async (replayer, options) => replayer.debugLaunch(id, call, options)),
+  replay: (request: JobRequest, traces: Pick<Trace, 'id' | 'calls'>[]) =>
+    withReplayer(request, (replayer, options) => replayer.replay(traces, options)),
+  replayRun: (request: JobRequest, run: Run, traces: Trace[]) =>
+    withReplayer(request, (replayer, options) => replayer.replayRun(run, traces, options)),
+  tryCall: (request: JobRequest, id: FunctionId, call: Call, args: string) =>
+    withReplayer(request, (replayer, options) => replayer.tryCall(id, call, args, options)),
+  debugLaunch: (request: JobRequest, id: FunctionId, call: Call) =>
+    withReplayer(request, async (replayer, options) => replayer.debugLaunch(id, call, options)),
   cancel: (job: number) => jobs.get(job)?.abort(),
 
   async warm() {

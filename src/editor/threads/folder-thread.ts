@@ -5,7 +5,7 @@ import type { Call, FunctionId } from '../../model/call';
 import type { FunctionReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
 import type { Replayer, ReplayOptions } from '../../replay/host/replayer';
-import type { Host, Order, ReportFacts, Services } from './folder-services';
+import type { Host, JobRequest, ReportFacts, Services } from './folder-services';
 import type { StepSummary } from './stored-scenarios';
 
 type OnReport = (report: FunctionReport, facts: ReportFacts) => void;
@@ -28,17 +28,17 @@ export class FolderThread {
   }
 
   replay: Replayer['replay'] = (traces, options) =>
-    this.order(options, (order) => this.thread.replay(order, traces));
+    this.asJob(options, (request) => this.thread.replay(request, traces));
 
   replayRun: Replayer['replayRun'] = (run, traces, options) =>
-    this.order(options, (order) => this.thread.replayRun(order, run, traces));
+    this.asJob(options, (request) => this.thread.replayRun(request, run, traces));
 
   tryCall: Replayer['tryCall'] = (id, call, args, options) =>
-    this.order(options, (order) => this.thread.tryCall(order, id, call, args));
+    this.asJob(options, (request) => this.thread.tryCall(request, id, call, args));
 
   /** False if a trace was found damaged. */
   replayStored(ids: FunctionId[], options: ReplayOptions, onReport: OnReport): Promise<boolean> {
-    return this.order(options, (order) => this.thread.replayStored(order, ids), onReport);
+    return this.asJob(options, (request) => this.thread.replayStored(request, ids), onReport);
   }
 
   review(
@@ -46,21 +46,21 @@ export class FolderThread {
     scenarios: ScenarioReport[],
     options: ReplayOptions,
   ): ReturnType<Services['review']> {
-    return this.order(options, (order) => this.thread.review(order, functions, scenarios));
+    return this.asJob(options, (request) => this.thread.review(request, functions, scenarios));
   }
 
   debugLaunch(id: FunctionId, call: Call, options: ReplayOptions): ReturnType<Services['debugLaunch']> {
-    return this.order(options, (order) => this.thread.debugLaunch(order, id, call));
+    return this.asJob(options, (request) => this.thread.debugLaunch(request, id, call));
   }
 
   /** Nothing if the scenario is gone. */
   replayScenario(id: string, options: ReplayOptions): ReturnType<Services['replayScenario']> {
-    return this.order(options, (order) => this.thread.replayScenario(order, id));
+    return this.asJob(options, (request) => this.thread.replayScenario(request, id));
   }
 
   /** How many were accepted. */
   async acceptSteps(report: ScenarioReport, steps: string[], options: ReplayOptions): Promise<number> {
-    return (await this.order(options, (order) => this.thread.acceptSteps(order, report, steps))) ?? 0;
+    return (await this.asJob(options, (request) => this.thread.acceptSteps(request, report, steps))) ?? 0;
   }
 
   debugStep(
@@ -68,7 +68,9 @@ export class FolderThread {
     functions: FunctionId[],
     options: ReplayOptions,
   ): ReturnType<Services['debugStep']> {
-    return this.order(options, (order) => this.thread.debugStep(order, step.scenario, step.id, functions));
+    return this.asJob(options, (request) =>
+      this.thread.debugStep(request, step.scenario, step.id, functions),
+    );
   }
 
   /** The next replay starts another. */
@@ -83,9 +85,9 @@ export class FolderThread {
     await connected?.leave().catch(() => {});
   }
 
-  private async order<Result>(
+  private async asJob<Result>(
     { config, overlays, signal }: ReplayOptions,
-    send: (order: Order) => Promise<Result>,
+    send: (request: JobRequest) => Promise<Result>,
     onReport?: OnReport,
   ): Promise<Result> {
     signal?.throwIfAborted();

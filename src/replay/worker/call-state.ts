@@ -25,7 +25,7 @@ export class CallState {
       const before = variable.get();
       if (typeof before === 'function' && !types.isProxy(before)) state.keep(before);
       // A variable that is assigned to may have started out as some constant, which must not be overwritten.
-      const after = reviver().pour(
+      const after = reviver().applyPatch(
         decode(snapshot).value,
         variable.reassigned ? shallowCopy(before) : before,
         id,

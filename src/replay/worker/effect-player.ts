@@ -223,8 +223,8 @@ export class EffectPlayer {
         this.host.noteMissing('value', `What ${target} answered could not be recorded.`);
       const roots = effect.answer ? decode(effect.answer) : {};
       const reviver = this.host.reviver(asked);
-      if ('args' in roots) reviver.pour(roots.args, args, 'asked');
-      if ('inputs' in roots) reviver.pour(roots.inputs, this.host.inputs(), 'inputs');
+      if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
+      if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
       if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
       return reviver.revive(roots.result, `effects[${index}]`);
     };

@@ -23,15 +23,15 @@ function contentOf(base64: unknown, holder: ValueNode): Unpacked {
   return unpack(Buffer.from(String(base64), 'base64'), bodies.has(holder));
 }
 
-function meetBytes(
+function visitBytes(
   base64: unknown,
   holder: ValueNode,
   secrecy: Secrecy,
-  meet: (leaf: Leaf, secrecy: Secrecy) => void,
+  visit: (leaf: Leaf, secrecy: Secrecy) => void,
 ): void {
-  // No lexer's token is binary, and a salt or a hash often is.
+  // Under a name such as `token` or `salt`, text may be harmless. Binary data is taken for a secret.
   const isBinary = secrecy === 'likely' && !isUtf8(Buffer.from(String(base64), 'base64'));
-  meet(contentOf(base64, holder).text, isBinary ? 'secret' : secrecy);
+  visit(contentOf(base64, holder).text, isBinary ? 'secret' : secrecy);
 }
 
 /** What the item before says about an item: header pairs, flat header lists and command-line flags. */
@@ -50,25 +50,25 @@ function secrecyInList(items: Value[], index: number, names: NameRules): Secrecy
     : undefined;
 }
 
-/** `{ name: 'Authorization', value }`. */
+/** What the `name` or `key` of an object such as `{ name: 'Authorization', value }` says of its `value`. */
 function secrecyOfPair(node: ValueNode, names: NameRules): Secrecy {
   const name = node.fields?.find(({ key }) => key === 'name' || key === 'key')?.value;
   return typeof name === 'string' ? names.secrecyOf(name) : undefined;
 }
 
-/** Shows `meet` every text in a graph, and every number under a secret name, with what its name says of it. */
+/** Calls `visit` with every text in a graph and every number under a secret name, and with what its name says of it. */
 export function visitLeaves(
   roots: Roots,
   params: string[],
   names: NameRules,
-  meet: (leaf: Leaf, secrecy: Secrecy) => void,
+  visit: (leaf: Leaf, secrecy: Secrecy) => void,
 ): void {
   const seen = new Set<ValueNode>();
   const seenAsSecret = new Set<ValueNode>();
   const pending: [ValueNode, Secrecy, number][] = [];
 
   function add(value: Value, secrecy?: Secrecy, level = 0): void {
-    if (typeof value === 'string') meet(value, secrecy);
+    if (typeof value === 'string') visit(value, secrecy);
     else if (isNode(value)) {
       const visited = secrecy ? seenAsSecret : seen;
       if (!visited.has(value)) pending.push([value, secrecy, level]);
@@ -78,7 +78,7 @@ export function visitLeaves(
       level === 0 &&
       (typeof value === 'number' || typeof value === 'bigint')
     ) {
-      meet(value, secrecy);
+      visit(value, secrecy);
     }
   }
 
@@ -98,20 +98,21 @@ export function visitLeaves(
     const hasSalt = node.fields?.some(({ key }) => isSaltName(key)) ?? false;
     const addNamed = (key: Value, value: Value): void => {
       if (typeof key !== 'string') return add(value, inherited, level + 1);
-      if (key === bytesKey && typeof value === 'string') meetBytes(value, node, secrecy, meet);
+      if (key === bytesKey && typeof value === 'string') visitBytes(value, node, secrecy, visit);
       if (key === 'body' && isNode(value)) bodies.add(value);
       const own =
         names.secrecyOfField(key, hasSalt, value) ??
         (key === 'value' ? secrecyOfPair(node, names) : undefined);
       if (own) return add(value, own);
-      // The fields of a lexer's token are no secrets, nor are those of a live object.
+      // Fields don't inherit secrecy from a merely likely name, since a `token` may be a parser's. Nor do those of a
+      // live object or an error.
       const opens = inherited !== 'likely' && node.kind !== 'standIn' && node.kind !== 'error';
       const inherits = inherited && opens && !descriptive.test(key) && !names.allows(key);
       add(value, inherits ? 'secret' : undefined, level + 1);
     };
-    if (node.kind === 'bytes') meetBytes(node.data, node, secrecy, meet);
+    if (node.kind === 'bytes') visitBytes(node.data, node, secrecy, visit);
     else if (typeof node.data === 'string' && textual.has(node.kind)) {
-      meet(node.data, node.kind === 'boxed' ? secrecy : undefined);
+      visit(node.data, node.kind === 'boxed' ? secrecy : undefined);
     }
     node.items?.forEach((item, index, items) => {
       const own = index > 0 && node.kind === 'array' ? secrecyInList(items, index, names) : undefined;
@@ -136,7 +137,8 @@ function replacedBytes(
 ): Buffer | undefined {
   const { text, isCompressed, pack } = contentOf(base64, holder);
   const replaced = String(replace(text));
-  // A replay compresses the placeholder itself, perhaps at another level. Packed anew, the two are equal.
+  // Bytes that already hold a placeholder are compressed again too. Replayed code may have used another level, and
+  // the two sides have to be equal.
   return replaced !== text || (isCompressed && placeholderPattern.test(text)) ? pack(replaced) : undefined;
 }
 

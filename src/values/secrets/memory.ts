@@ -9,7 +9,7 @@ function slotAt(text: string, at: number): number {
   return (low * 961 + high) & 0xffff;
 }
 
-/** The secrets met lately, each of four characters or more. A search takes one pass, however many there are. */
+/** The most recent secrets, each of four characters or more. A search takes one pass, however many there are. */
 export class SecretMemory {
   /** Oldest first. */
   private readonly placeholders = new Map<string, string>();

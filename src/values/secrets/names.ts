@@ -1,8 +1,8 @@
 import type { SecretRules } from './secrets';
 
 /**
- * What a name says about its value. `likely` is for names that also have a harmless meaning, as `token` has
- * in a lexer: there the value has to look the part too.
+ * What a name says about its value. `likely` is for names that also have a harmless meaning, as `token` has in a
+ * parser. Such a value is secret only if it also looks like a credential.
  */
 export type Secrecy = 'secret' | 'cookie' | 'likely' | undefined;
 

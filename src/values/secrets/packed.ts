@@ -31,7 +31,7 @@ const withSignature: Compression[] = [
   {
     begins: (bytes) => bytes.readUInt16BE() === 0x1f8b,
     unpack: (bytes) => unzipSync(bytes, partial),
-    // The tenth byte names the operating system.
+    // The tenth byte names the operating system. It is set to Unix, so that every machine gives the same bytes.
     pack: (bytes) => gzipSync(bytes).fill(3, 9, 10),
   },
   {
@@ -48,7 +48,9 @@ if (zstdCompressSync && zstdDecompressSync) {
   });
 }
 
-/** Only trying tells these from other bytes, so they are looked for in the body of a message alone. */
+/**
+ * Brotli and raw deflate have no signature. They can only be tried, so that is done for the body of a message alone.
+ */
 const ofBodies: Compression[] = [
   ...withSignature,
   {

@@ -25,7 +25,7 @@ export interface Placeholders {
   hash(text: string): string;
   /** `REDACTED-7c1e-5d41402abc` */
   placeholder(secret: string): string;
-  /** As many bytes, of which nothing can be learned. */
+  /** Substitute bytes of the same length, which reveal nothing of the secret. */
   bytes(secret: Uint8Array): Buffer;
   /** For hex, base64 or a UUID: the same encoding of substitute bytes, so that the program can still decode it. */
   encoded(secret: string): string;
@@ -39,7 +39,8 @@ export function placeholdersFor(salt: string): Placeholders {
     if (mark.equals(secret.subarray(0, mark.length))) return Buffer.from(secret);
     const seed = createHmac('sha256', salt).update(secret).digest();
     const random = createHash('shake256', { outputLength: secret.length }).update(seed).digest('base64');
-    // Made of letters and digits, they read the same in base64 and base64url, which a secret may not tell apart.
+    // Without `+` and `/`, the bytes read the same in base64 and base64url. A secret may not show which of the two it
+    // uses.
     const other = Buffer.from(random.replace(/[+/]/g, 'x'), 'base64');
     if (other.length >= 2 * mark.length) mark.copy(other);
     return other;

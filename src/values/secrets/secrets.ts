@@ -1,3 +1,5 @@
+// Replaces the secrets of single calls by placeholders. A scenario's program has to run on what is left, so scenarios
+// use `substitution.ts` instead.
 import { isUtf8 } from 'node:buffer';
 import { isNode, itemsOf, type Roots, type Value } from '../value';
 import { replaceLeaves, visitLeaves } from './graph';
@@ -5,7 +7,7 @@ import { SecretMemory } from './memory';
 import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
 import { placeholdersFor } from './placeholders';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
-import { placeholderPattern, settle, spansOfText, spansOfValue, type SecretSpan } from './text';
+import { placeholderPattern, mergeSpans, spansOfText, spansOfValue, type SecretSpan } from './text';
 
 /** `REDACTED-<4 hex digits that name the salt>-<10 of the secret's keyed hash>`. Unanchored, without flags. */
 export { placeholderPattern };
@@ -40,8 +42,11 @@ export interface Redactor {
 
 type Leaf = string | number | bigint;
 
-/** One call's own findings: where its texts hold secrets, and those too short to hunt for in other calls. */
-interface Nearby {
+/**
+ * Secrets that count within one call only. `whole` says where each of its texts holds one. `words` are those too
+ * short to look for in other calls.
+ */
+interface LocalSecrets {
   whole: Map<Leaf, SecretSpan[]>;
   words: Set<string>;
 }
@@ -60,7 +65,7 @@ const inactive: Redactor = {
   reading: (text) => text,
 };
 
-/** `onSecret` hears of each secret that is learned for good. */
+/** `onSecret` is called with each new secret that is long enough to be looked for in later calls. */
 export function createRedactor(
   rules: SecretRules,
   salt: string,
@@ -71,9 +76,9 @@ export function createRedactor(
   const custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
   const { hash, placeholder: hashed } = placeholdersFor(salt);
   const memory = new SecretMemory();
-  const learned = new WeakMap<Roots, Nearby>();
+  const learned = new WeakMap<Roots, LocalSecrets>();
   /** What the parts of the current call held. A `learn` that follows an `apply` begins the next call. */
-  let current: Nearby[] = [];
+  let current: LocalSecrets[] = [];
   let applied = false;
 
   const placeholderOf = (secret: string): string => memory.get(secret) ?? hashed(secret);
@@ -88,26 +93,26 @@ export function createRedactor(
     return secrets.length > 0;
   }
 
-  function cover(text: string, spans: SecretSpan[]): string {
+  function replaceSpans(text: string, spans: SecretSpan[]): string {
     let result = '';
     let from = 0;
-    for (const [start, end] of settle(text, spans)) {
+    for (const [start, end] of mergeSpans(text, spans)) {
       result += text.slice(from, start) + placeholderOf(text.slice(start, end));
       from = end;
     }
     return from === 0 ? text : result + text.slice(from);
   }
 
-  function meet(leaf: Leaf, secrecy: Secrecy, nearby: Nearby): void {
+  function learnLeaf(leaf: Leaf, secrecy: Secrecy, local: LocalSecrets): void {
     if (typeof leaf !== 'string') {
       // Small numbers under such names are counts and flags.
-      if (leaf >= 1000) nearby.whole.set(leaf, [[0, String(leaf).length]]);
+      if (leaf >= 1000) local.whole.set(leaf, [[0, String(leaf).length]]);
       return;
     }
     const found = spansOfText(leaf, names, custom);
     if (secrecy) found.push(...spansOfValue(leaf, secrecy));
     if (found.length === 0) return;
-    const spans = settle(leaf, found);
+    const spans = mergeSpans(leaf, found);
     for (const [start, end] of spans) {
       const written = leaf.slice(start, end);
       const secret = written === leaf ? leaf : unescaped(written);
@@ -117,40 +122,40 @@ export function createRedactor(
         for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
         continue;
       }
-      nearby.whole.set(secret, [[0, secret.length]]);
-      if (secret.length >= 4 && !ordinary.test(secret) && nearby.words.size < mostWords)
-        nearby.words.add(secret);
+      local.whole.set(secret, [[0, secret.length]]);
+      if (secret.length >= 4 && !ordinary.test(secret) && local.words.size < mostWords)
+        local.words.add(secret);
     }
-    if (spans.length > 0) nearby.whole.set(leaf, spans);
+    if (spans.length > 0) local.whole.set(leaf, spans);
   }
 
-  function replace(leaf: Leaf, isKey: boolean | undefined, around: Nearby[]): Leaf {
+  function replace(leaf: Leaf, isKey: boolean | undefined, around: LocalSecrets[]): Leaf {
     // A password that is also a plain word must not rename the fields that are called so.
     if (isKey && /^[a-z]{0,12}$/i.test(String(leaf))) return leaf;
     let result = leaf;
     for (const { whole } of isKey && String(leaf).length < 6 ? [] : around) {
       const spans = whole.get(leaf);
-      if (spans) result = cover(String(leaf), spans);
+      if (spans) result = replaceSpans(String(leaf), spans);
     }
     if (typeof result !== 'string' || result.length < 4) return result;
     let found = memory.isEmpty ? [] : memory.find(result);
     for (const { words } of isKey ? [] : around) {
       for (const word of words) found = found.concat(wholeWords(result, word));
     }
-    return found.length > 0 ? cover(result, found) : result;
+    return found.length > 0 ? replaceSpans(result, found) : result;
   }
 
-  function meetByFunction({ result, args }: Roots, name: string, nearby: Nearby): void {
+  function learnByFunctionName({ result, args }: Roots, name: string, local: LocalSecrets): void {
     const own = name.slice(name.lastIndexOf('.') + 1);
     const secrecy = names.secrecyOf(own);
-    // What a `checkPassword` returns is a verdict, so the verb has to say that the secret itself passes.
-    const value =
-      takesSecret.test(own) && isNode(args) ? args.items?.[0] : givesSecret.test(own) ? result : undefined;
-    if (secrecy && typeof value === 'string') meet(value, secrecy, nearby);
+    // The verb has to say that the secret itself goes in or out: `checkPassword` returns none.
+    const returned = givesSecret.test(own) ? result : undefined;
+    const value = takesSecret.test(own) && isNode(args) ? args.items?.[0] : returned;
+    if (secrecy && typeof value === 'string') learnLeaf(value, secrecy, local);
   }
 
   /** A function that handles a password takes or gives its hash under any name, as `verify(password, stored)` does. */
-  function meetHashes({ result, args }: Roots, params: string[], name: string, nearby: Nearby): void {
+  function learnHashes({ result, args }: Roots, params: string[], name: string, local: LocalSecrets): void {
     if (![name, ...params].some((each) => mentionsPassword(each) && !names.allows(each))) return;
     const given = itemsOf(args).filter((_, at) => !names.allows(params[at] ?? ''));
     const hashesIn = (value: Value): Value[] =>
@@ -158,19 +163,19 @@ export function createRedactor(
         typeof key === 'string' && names.secrecyOfField(key, true, value) ? [value] : [],
       );
     for (const value of [result, ...given].flatMap((each) => [each, ...hashesIn(each)])) {
-      if (typeof value === 'string' && looksLikeHash(value)) meet(value, 'secret', nearby);
+      if (typeof value === 'string' && looksLikeHash(value)) learnLeaf(value, 'secret', local);
       if (!isNode(value) || value.kind !== 'bytes') continue;
       const bytes = Buffer.from(String(value.data), 'base64');
       const isDigest = bytes.length >= 16 && bytes.length <= 128 && !isUtf8(bytes);
-      if (isDigest) meet(bytes.toString('latin1'), 'secret', nearby);
+      if (isDigest) learnLeaf(bytes.toString('latin1'), 'secret', local);
     }
   }
 
-  function study(roots: Roots, params: string[] = []): Nearby {
-    const nearby = learned.get(roots) ?? { whole: new Map<Leaf, SecretSpan[]>(), words: new Set<string>() };
-    visitLeaves(roots, params, names, (leaf, secrecy) => meet(leaf, secrecy, nearby));
-    learned.set(roots, nearby);
-    return nearby;
+  function learnRoots(roots: Roots, params: string[] = []): LocalSecrets {
+    const local = learned.get(roots) ?? { whole: new Map<Leaf, SecretSpan[]>(), words: new Set<string>() };
+    visitLeaves(roots, params, names, (leaf, secrecy) => learnLeaf(leaf, secrecy, local));
+    learned.set(roots, local);
+    return local;
   }
 
   return {
@@ -180,25 +185,29 @@ export function createRedactor(
     learn(roots, params, functionName) {
       if (applied) current = [];
       applied = false;
-      const nearby = study(roots, params);
-      if (functionName) meetByFunction(roots, functionName, nearby);
-      if (functionName) meetHashes(roots, params ?? [], functionName, nearby);
-      if (nearby.whole.size > 0 && current.push(nearby) > mostWords) current.shift();
+      const local = learnRoots(roots, params);
+      if (functionName) {
+        learnByFunctionName(roots, functionName, local);
+        learnHashes(roots, params ?? [], functionName, local);
+      }
+      if (local.whole.size > 0) current.push(local);
+      if (current.length > mostWords) current.shift();
     },
     apply(roots) {
       applied = true;
-      const own = learned.get(roots) ?? study(roots);
+      const own = learned.get(roots) ?? learnRoots(roots);
       const around = own.whole.size > 0 && !current.includes(own) ? [...current, own] : current;
       if (around.length > 0 || !memory.isEmpty)
         replaceLeaves(roots, (leaf, isKey) => replace(leaf, isKey, around));
       return roots;
     },
-    text: (text) => cover(text, [...spansOfText(text, names, custom), ...memory.find(text)]),
+    text: (text) => replaceSpans(text, [...spansOfText(text, names, custom), ...memory.find(text)]),
     reading(text) {
       if (memory.isEmpty) return text;
       if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;
       const bytes = Buffer.from(text, 'base64');
-      // Made of letters and digits, these read the same in base64 and base64url, which a secret may not tell apart.
+      // Made from hex digits, these read the same in base64 and base64url. A secret may not show which of the two it
+      // uses.
       const others = Buffer.alloc(bytes.length, hash(text), 'base64');
       const forms = (['hex', 'base64', 'base64url', 'latin1'] as const).filter((form) =>
         substitute(bytes.toString(form), others.toString(form)),
@@ -206,9 +215,9 @@ export function createRedactor(
       return forms.length > 0 ? others.toString('base64') : text;
     },
     named(name, text) {
-      const nearby: Nearby = { whole: new Map(), words: new Set() };
-      meet(text, names.secrecyOf(name), nearby);
-      return String(replace(text, false, [nearby]));
+      const local: LocalSecrets = { whole: new Map(), words: new Set() };
+      learnLeaf(text, names.secrecyOf(name), local);
+      return String(replace(text, false, [local]));
     },
   };
 }

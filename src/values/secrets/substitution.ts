@@ -17,7 +17,7 @@ import {
 } from './placeholders';
 import type { SecretRules } from './secrets';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
-import { placeholderPattern, settle, spansOfText, spansOfValue, type SecretSpan } from './text';
+import { placeholderPattern, mergeSpans, spansOfText, spansOfValue, type SecretSpan } from './text';
 
 /** Secrets that are too short or too plain to be looked for beyond the step that showed them. */
 export type WeakSecrets = Set<string>;
@@ -26,7 +26,7 @@ export const bcryptHash = /\$2[abxy]\$\d\d\$[A-Za-z\d./]{53}/g;
 const encodedRun = /[\w+/-]{20,}={0,2}/g;
 /** JSON in base64, as the header and the claims of a token are. It stays, so that the token still parses. */
 const encodedJson = /(?<![\w+/-])eyJ[\w+/-]{6,}={0,2}/g;
-/** Its last part is a signature, even where that happens to begin like words. */
+/** A JSON Web Token. Its last part is a signature, even if it happens to look like words. */
 const signedToken = /^eyJ[\w-]+\.eyJ[\w-]+\.[\w-]{43,}$/;
 const placeholders = new RegExp(placeholderPattern, 'g');
 const passwordName = /pass(word|wd|phrase|code)|pwd?$|pass$/i;
@@ -85,7 +85,10 @@ export class Substitution {
         if (isPassword) passwords.push(secret);
         this.learnSecret(secret, weak, isPassword, written);
       }
-      this.mapEncodedJson(text, (json) => (this.learn(json, weak), json));
+      this.mapEncodedJson(text, (json) => {
+        this.learn(json, weak);
+        return json;
+      });
       // In a file or a column that holds JSON, only the structure shows which `hash` stands beside a `salt`.
       if (/salt"/i.test(text)) this.learn(parseStructure(text), weak);
       return text;
@@ -178,7 +181,10 @@ export class Substitution {
 
   private learnSecret(secret: string, weak: WeakSecrets, isPassword: boolean, written: string): void {
     if (this.substitutes.has(secret) && !isWeak(secret)) return;
-    if (isWeak(secret) && !isSubstitute(secret)) return void weak.add(secret);
+    if (isWeak(secret) && !isSubstitute(secret)) {
+      weak.add(secret);
+      return;
+    }
     const hashes = secret.match(bcryptHash);
     for (const hash of hashes ?? []) {
       const digits = this.placeholders.hash(hash).slice(0, 45);
@@ -233,13 +239,13 @@ export class Substitution {
   }
 
   private spansIn(text: string, secrecy: Secrecy): SecretSpan[] {
-    // The rest of a signed AWS request says what was signed.
+    // Of a signed AWS request, only the key's id and the signature are secret.
     const signed = /^AWS4-\S+ Credential=(\w+)\/.*Signature=(\w+)$/d.exec(text)?.indices;
     if (signed) return signed.slice(1);
     const found = [...spansOfText(text, this.names, this.custom), ...spansOfValue(text, secrecy)];
     // Of a PEM block only the key is secret, and not its frame or the line break before its end.
     const withoutFrames = found.filter(([start, end]) => !text.slice(start, end).includes('-----BEGIN'));
-    return settle(text, withoutFrames).map(([start, end]) => {
+    return mergeSpans(text, withoutFrames).map(([start, end]) => {
       if (end - start <= 60) return [start, end];
       const [trailing = ''] = /(\s|\\[rn])*$/.exec(text.slice(end - 8, end)) ?? [];
       return [start, end - trailing.length];
@@ -305,7 +311,7 @@ export class Substitution {
     }
     const keys = Object.keys(value);
     const hasSalt = keys.some(isSaltName);
-    // `errors: { password: 'is too short' }`
+    // In `errors: { password: 'is too short' }`, a secret name holds a message.
     const holdsMessages = /errors?$|^issues$/i.test(name);
     const entries = keys.map((key) => {
       const inherited = secrecy === 'secret' && /key|value|token/i.test(key) ? 'likely' : undefined;

@@ -52,7 +52,7 @@ const restOfLine = /[^\r\n]+/y;
 const scheme = /^(?:Bearer|Basic|Token|Digest|Negotiate|ApiKey|Bot|OAuth|JWT) +/i;
 const cookiePair = /(?:^|[;,] ?)([^=;,\s]{1,256})=([^;]*)/dg;
 const cookieAttribute = /^(path|domain|expires|max-age|samesite|priority)$/i;
-/** `credentials` is also an option of `fetch`. */
+/** Values that are settings under any name, as in the `credentials: 'include'` of `fetch`. */
 const setting = /^(include|omit|same-origin|true|false|null|undefined)$/;
 
 /** The secret parts of a value that is held under a secret name. */
@@ -133,7 +133,7 @@ export function spansOfText(text: string, names: NameRules, custom: RegExp[]): S
 }
 
 /** In order and without overlaps. What already holds a placeholder is left out, so redacting twice is safe. */
-export function settle(text: string, spans: SecretSpan[]): SecretSpan[] {
+export function mergeSpans(text: string, spans: SecretSpan[]): SecretSpan[] {
   const merged: SecretSpan[] = [];
   for (const [start, end] of spans.sort((a, b) => a[0] - b[0])) {
     // A placeholder has 24 characters, so any that fits in this window overlaps the span.
