@@ -60,6 +60,11 @@ function covers(scenarios: Scenario[], other: Scenario): boolean {
   return scenarios.length > 0 && coverageOf(other).every((each) => known.has(each));
 }
 
+/** A server that can't start, as when its database is down, looks like a script that failed. */
+function mayBeFailedStart({ steps }: Scenario): boolean {
+  return steps.length === 1 && !!steps[0]?.exitCode;
+}
+
 /** What is left of an earlier recording of the same command once `fresh` is stored. */
 function remainderOf(
   old: Scenario,
@@ -117,7 +122,9 @@ async function store(
     : (checked ?? judge.shrink(recorded));
   const leftOut = recorded.steps.length - fresh.steps.length;
   const ofEntry = all.filter((each) => each !== own && each.launch.entry === recorded.launch.entry);
-  const earlier = ofEntry.filter(({ launch }) => scenarioNameOf(launch) === recorded.id);
+  const ofCommand = ofEntry.filter(({ launch }) => scenarioNameOf(launch) === recorded.id);
+  // Once the command has served a request, its failures to start are no baseline.
+  const earlier = ofCommand.filter((old) => fresh.steps.length === 1 || !mayBeFailedStart(old));
 
   // Only a replay tells which steps of a recording of other code are outdated.
   const reports = new Map<Scenario, ScenarioReport>();
@@ -128,8 +135,7 @@ async function store(
   }
   const isCurrent = (old: Scenario): boolean =>
     !reports.get(old)?.steps.some(({ verdict }) => verdict === 'changed');
-  // A server that can't start, as when its database is down, looks like a script that failed.
-  const isFailedStart = !!fresh.steps[0]?.exitCode && earlier.some(({ steps }) => steps.length > 1);
+  const isFailedStart = mayBeFailedStart(fresh) && earlier.some(({ steps }) => steps.length > 1);
   const isIdle = (isServer(fresh) || isFailedStart) && fresh.steps.length === 1 && earlier.length > 0;
   const isRepeat =
     earlier.every(isCurrent) && covers(ofEntry.length >= mostPerEntry / 2 ? ofEntry : earlier, fresh);
@@ -143,11 +149,12 @@ async function store(
     );
     const staying = earlier.filter((old) => remainders.get(old)).toSorted((a, b) => (a.run < b.run ? -1 : 1));
     for (const oldest of staying.slice(0, 1 - mostPerCommand)) remainders.set(oldest, undefined);
-    const gone = earlier.filter((old) => !remainders.get(old));
+    const gone = ofCommand.filter((old) => !remainders.get(old));
     const taken = readScenarios(root).scenarios.filter(({ id }) => !gone.some((old) => old.id === id));
     const scenario = { ...fresh, id: own?.id ?? freeId(recorded.id, taken) };
     writeScenario(root, scenario);
-    for (const [old, remainder] of remainders) {
+    for (const old of ofCommand) {
+      const remainder = remainders.get(old);
       if (remainder) writeScenario(root, remainder);
       else if (old.id !== scenario.id) removeScenario(root, old.id);
     }

@@ -235,6 +235,19 @@ test('a server that crashes after its requests, as when its database stops, repl
   );
 });
 
+test('the first recording with a request takes the place of a failed start', async (t) => {
+  const app = workspace(t, {
+    'server.js': serving('response.end();', "if (process.env.DOWN) throw new Error('down');"),
+  });
+  assert.match(app.record('env', 'DOWN=1', 'node', 'server.js').stderr, /It crashed with Error: down/);
+  const { stderr } = await recordServer(t, app, ['node', 'server.js'], (send) => send('GET', '/'));
+  assert.doesNotMatch(stderr, /new baseline/);
+  assert.deepEqual(
+    assertStepsSame(app).scenarios.map(({ id, steps }) => [id, steps.length]),
+    [['server.js', 2]],
+  );
+});
+
 test('a server that fails to start leaves its recorded requests as they are', async (t) => {
   const before = `
     if (process.env.DOWN) process.exit(Number(process.env.DOWN));
