@@ -14,11 +14,12 @@ const entries = {
   agent: 'src/agent/main.ts',
   worker: 'src/replay/worker/main.ts',
   scenario: 'src/replay/scenario/process/main.ts',
+  'scenario-calls': 'src/replay/scenario/process/calls-main.ts',
   compiler: 'src/replay/loader/compiler.ts',
   parser: '@babel/parser',
 };
 /** The agent is loaded from its text alone, and the worker may need its parser while file reads are guarded. */
-const selfContained = ['agent', 'worker', 'scenario', 'compiler', 'parser'];
+const selfContained = ['agent', 'worker', 'scenario', 'scenario-calls', 'compiler', 'parser'];
 
 /** Modules that stand in for two imports, to shorten the start of the extension and of the command. */
 const shortcuts = {
@@ -45,7 +46,7 @@ const bundles = await Promise.all(
     build({
       entryPoints: { [name]: entries[name] },
       plugins: selfContained.includes(name) ? [] : [withShortcuts],
-      inject: name === 'agent' ? ['src/agent/own-globals.ts'] : [],
+      inject: ['agent', 'scenario-calls'].includes(name) ? ['src/agent/own-globals.ts'] : [],
       absWorkingDir: process.cwd(),
       outdir: 'dist',
       bundle: true,
@@ -55,6 +56,8 @@ const bundles = await Promise.all(
       external: ['bufferutil', 'utf-8-validate'],
       minifyWhitespace: true,
       minifySyntax: true,
+      // Reprise's own names stay, for stack traces. The compiler is half of the package.
+      minifyIdentifiers: name === 'compiler',
       lineLimit: 160,
       sourcemap: process.argv.includes('--source-maps'),
       metafile: true,

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { isBelow, relativePath } from '../common/paths';
 import { isToolFolder } from '../common/tool-folders';
-import type { FunctionId, Notice, SpoolRecord, Version } from '../model/call';
-import { defaultConfig, type Limits } from '../model/config';
+import type { Call, FunctionId, Notice, SpoolRecord, Version } from '../model/call';
+import type { Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
 import { createScope, type RecordingScope } from '../model/scope';
@@ -15,7 +15,6 @@ import { FolderSpool } from './folder-spool';
 import type { Budget } from './probes/budget';
 import { BuildOutput } from './probes/build-output';
 import { StoredSoFar } from './probes/stored-calls';
-import type { ScenarioRecorder } from './scenario/recorder';
 import { real, type AgentThread } from './thread';
 
 const { existsSync } = fs;
@@ -26,6 +25,15 @@ interface Versioned {
   id: FunctionId;
   fn: { version: string };
   version(): Version;
+}
+
+/** The scenario that this process records or replays. */
+export interface JoinedScenario {
+  /** Called before the file's code runs. */
+  noteSource(file: string, hash: string): void;
+  noteSecret?(secret: string): void;
+  /** Has a call written without the secrets that the scenario knows. */
+  passOn(call: Call, write: (call: Call) => void): void;
 }
 
 /** One workspace folder of a recording, as one thread sees it. */
@@ -43,7 +51,7 @@ export class Folder {
   /** The scripts that ran and were left out as build output. */
   readonly leftOut = new Set<string>();
   scope: RecordingScope;
-  private scenario?: ScenarioRecorder;
+  scenario?: JoinedScenario;
   private readonly output: BuildOutput;
   private readonly spool: FolderSpool;
   private flushTimer?: NodeJS.Timeout;
@@ -61,22 +69,16 @@ export class Folder {
     this.budget = thread.budget;
     this.scope = createScope(plan);
     this.output = new BuildOutput(plan.root);
-    this.redactor = createRedactor(plan.secrets, plan.salt, (secret) => this.scenario?.noteSecret(secret));
+    this.redactor = createRedactor(plan.secrets, plan.salt, (secret) => this.scenario?.noteSecret?.(secret));
     this.paths = portablePaths(plan.root);
     this.spool = new FolderSpool(plan, run, this.paths.store, onFull);
     this.stored = new StoredSoFar(plan.root);
   }
 
-  /** This process is recorded as a scenario too. */
-  join(scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
-    this.scenario = scenario;
-    // Whoever chooses functions or a quota wants those calls.
-    if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
-    this.budget.mayServe = true;
-    scenario.onServer = (isServer) => {
-      this.budget.isServing = isServer;
-      this.write({ type: 'server', isServer });
-    };
+  /** A server's steps judge its functions, so a few calls of each are enough. */
+  noteServer(isServer: boolean): void {
+    this.budget.isServing = isServer;
+    this.write({ type: 'server', isServer });
   }
 
   relative(file: string): string {
@@ -146,9 +148,9 @@ export class Folder {
   noteFile(file: string, hash: string, script: string): void {
     if (isEntry(script)) this.entryFiles.add(file);
     if (!this.isNew(`file ${file} ${hash}`)) return;
+    this.scenario?.noteSource(file, hash);
     this.write({ type: 'file', file, hash });
     this.stored.noteFile(file, hash);
-    this.scenario?.noteSource(file, hash);
   }
 
   noteVersion(target: Versioned): void {

@@ -3,32 +3,33 @@ import type { Debugger } from 'node:inspector';
 import { url as inspectorUrl } from 'node:inspector';
 import fs from 'node:fs';
 import { messageOf } from '../common/errors';
-import { evaluationName, asEvaluation } from '../common/evaluations';
-import type { Plan } from '../model/plan';
+import { evaluationName } from '../common/evaluations';
+import { cached } from '../common/maps';
+import type { Reading } from '../edges/readings';
+import { defaultConfig } from '../model/config';
+import type { Plan, WorkspacePlan } from '../model/plan';
 import { createScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
-import { sourceMapUrlOf } from '../source/source-map';
-import { agentGlobal } from '../values/inspector';
 import { Entries } from './calls/entries';
 import { partsFor, type FolderParts } from './calls/folder-parts';
 import { Mocks } from './calls/mocks';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
-import { Folder } from './folder';
+import { Folder, type JoinedScenario } from './folder';
 import { stoppedEarly } from './folder-spool';
 import type { PausePolicy } from './link/pause-policy';
 import type { Hit } from './probes/breakpoints';
 import { correctCoverage } from './probes/coverage';
 import { MeteredInspector } from './probes/metered-inspector';
-import type { Probe } from './probes/probe';
 import { Allowance } from './probes/quota';
 import { RestingProbes } from './probes/resting';
 import { Retiring } from './probes/retiring';
-import { bundleOnDisk, pathOfUrl, realPathOf } from './probes/script-files';
+import { pathOfUrl, realPathOf } from './probes/script-files';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { TestWords } from './probes/test-words';
 import { Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
+import { ScriptProber, withoutInlineMap, type FileScript } from './script-prober';
 import { real } from './thread';
 
 export interface CallRecorder {
@@ -36,9 +37,17 @@ export interface CallRecorder {
   stop(): void;
 }
 
+export interface ReplayRecorder {
+  /** `busy` says that Reprise's own code is running. */
+  readonly thread: { busy: boolean };
+  noteReading(source: string, reading: Reading): void;
+  stop(): void;
+}
+
+/** What the process has run before the recorder starts: none of the program, some of it, or a scenario's player. */
+type Before = 'nothing' | 'program' | JoinedScenario;
+
 const { writeSync } = fs;
-/** Reading a script of this size takes long enough for the optimiser's work on the parser to pay. */
-const largeScript = 100_000;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
 const serverFrameworks = /node_modules[\\/](express|fastify|koa|@nestjs[\\/]core|@hapi[\\/]hapi)[\\/]/;
 
@@ -53,40 +62,56 @@ const bridge = {
 
 /** `isPreloaded` says that none of the program has run yet. */
 export function startRecorder(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean): CallRecorder {
-  return new ThreadRecorder(plan, pausePolicy, isPreloaded);
+  return new ThreadRecorder(plan, pausePolicy, isPreloaded ? 'nothing' : 'program');
+}
+
+/** Records the calls of a server in the replay of its scenario. */
+export function startRecorderInReplay(plan: Plan, replayed: JoinedScenario): ReplayRecorder {
+  const recorder = new ThreadRecorder(plan, soloPausePolicy, replayed);
+  return {
+    thread: recorder.runtime,
+    noteReading: (source, reading) => taps?.noteReading(source, reading),
+    stop: () => recorder.stop(),
+  };
 }
 
 class ThreadRecorder implements CallRecorder {
-  private readonly runtime: Runtime;
+  readonly runtime: Runtime;
   private readonly tracker: Tracker;
   private readonly scripts: Scripts;
+  private readonly prober: ScriptProber;
   private readonly scenario?: ScenarioRecorder;
+  private readonly replayed?: JoinedScenario;
   private readonly folders: Folder[] = [];
   private readonly parts = new Map<Folder, FolderParts>();
   private readonly mocks: Mocks;
   private readonly testWords = new TestWords();
   private readonly allowance = new Allowance();
-  private readonly realms = new Set<number>();
   /** Scripts from files, kept for a folder that a later plan adds. */
-  private readonly parsed: [ScriptInfo & { path: string }, Debugger.ScriptParsedEventDataType][] = [];
+  private readonly parsed: FileScript[] = [];
+  /** The folder of the scenario, until it is decided whether its calls are left to a replay. */
+  private undecided?: Folder;
   private isUsersPause = false;
   /** A script that is reported from now on has not run yet. */
   private isEnabled = false;
   private stopped = false;
 
-  constructor(plan: Plan, pausePolicy: PausePolicy, isPreloaded: boolean) {
+  constructor(plan: Plan, pausePolicy: PausePolicy, before: Before) {
     const runtime = new Runtime(new MeteredInspector(bridge), pausePolicy, (error) => this.fault(error));
     this.runtime = runtime;
-    const resting = new RestingProbes(runtime, (probe) => this.stopped || this.arm(probe));
+    const resting = new RestingProbes(runtime, (probe) => this.stopped || this.prober.arm(probe));
     const retiring = new Retiring(runtime.budget, resting, this.testWords, () => runtime.nextOrder());
     this.tracker = new Tracker(runtime, retiring);
     this.scripts = new Scripts(runtime, this.tracker);
     this.mocks = new Mocks(this.scripts, runtime.inspector);
+    const catalogOf = (folder: Folder) => this.partsOf(folder).catalog;
+    this.prober = new ScriptProber(runtime, this.scripts, catalogOf, (text) => taps?.noteScript(text));
     this.tracker.entries = new Entries(runtime, this.scripts, (folder) => this.partsOf(folder));
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
-    this.scenario = taps || !isPreloaded ? undefined : startScenario(plan, runtime);
-    taps ??= new Taps(this.scenario);
+    this.scenario = !taps && before === 'nothing' ? startScenario(plan, runtime) : undefined;
+    this.replayed = typeof before === 'object' ? before : undefined;
+    taps ??= new Taps(this.scenario, this.replayed !== undefined);
     const listening = { runtime, scripts: this.scripts, mocks: this.mocks, folders: this.folders };
     const { fakes } = taps;
     taps.listening = listening;
@@ -117,15 +142,18 @@ class ThreadRecorder implements CallRecorder {
         folder.scope = createScope(
           plan.workspaces.find(({ root }) => root === folder.root) ?? { include: [], exclude: ['**'] },
         );
-        for (const probe of this.partsOf(folder).catalog.probes) this.choose(probe);
+        this.prober.chooseAll(folder);
       }
+      // The user has chosen functions since the recording began.
+      if (this.folders.length > 0) this.keepProbing();
       for (const workspace of plan.workspaces.filter(
         ({ root }) => !this.folders.some((each) => each.root === root),
       )) {
         const folder = new Folder(workspace, plan.run, this.runtime, (why) => this.giveUp(why));
-        if (folder.root === this.scenario?.root) folder.join(this.scenario, workspace);
+        if (folder.root === this.scenario?.root) this.joinScenario(folder, this.scenario, workspace);
+        if (this.replayed) this.joinReplay(folder, this.replayed);
         this.folders.push(folder);
-        for (const [info, event] of this.parsed) this.probeScript(folder, info, event, false);
+        for (const script of this.parsed) this.prober.probeScript(folder, script, false);
       }
     });
   }
@@ -156,9 +184,41 @@ class ThreadRecorder implements CallRecorder {
 
   private partsOf(folder: Folder): FolderParts {
     const { runtime: thread, scripts, mocks, allowance } = this;
-    const parts = this.parts.get(folder) ?? partsFor(folder, { thread, scripts, mocks, allowance });
-    this.parts.set(folder, parts);
-    return parts;
+    return cached(this.parts, folder, () => partsFor(folder, { thread, scripts, mocks, allowance }));
+  }
+
+  private joinScenario(folder: Folder, scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
+    const { runtime } = this;
+    folder.scenario = scenario;
+    // Whoever chooses functions or a quota wants those calls.
+    if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
+    runtime.budget.mayServe = true;
+    this.undecided = folder;
+    scenario.onServer = (isServer) => {
+      folder.noteServer(isServer);
+      runtime.later(() => this.leaveLargeServer());
+    };
+    scenario.reach.onGap = () => runtime.later(() => this.keepProbing());
+  }
+
+  private joinReplay(folder: Folder, replayed: JoinedScenario): void {
+    folder.scenario = replayed;
+    this.runtime.budget.isReplay = true;
+    folder.noteServer(true);
+  }
+
+  /** Probes would double its start-up and its first requests, and a replay of its scenario gives the same calls. */
+  private leaveLargeServer(): void {
+    const { undecided: folder, scenario } = this;
+    if (!folder || !scenario?.reach.isWhole || !this.runtime.budget.isLargeServer) return;
+    this.undecided = undefined;
+    scenario.noteUnprobed();
+    this.prober.leaveToReplay(folder);
+  }
+
+  private keepProbing(): void {
+    this.undecided = undefined;
+    if (!this.stopped) this.prober.resume();
   }
 
   private flush(): void {
@@ -185,87 +245,15 @@ class ThreadRecorder implements CallRecorder {
     budget.isTimed ||= testRunners.test(url);
     budget.isServing ||= budget.mayServe && serverFrameworks.test(url);
     if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
-    const file = info as ScriptInfo & { path: string };
+    const file = info as FileScript['info'];
     this.runtime.guarded(() => {
       file.path = realPathOf(file.path);
-      // An inline map is too large to keep. It is found again in the script's text.
-      const isInline = event.sourceMapURL?.startsWith('data:');
-      this.parsed.push([file, isInline ? { ...event, sourceMapURL: undefined } : event]);
+      const script = { info: file, event };
+      this.parsed.push(withoutInlineMap(script));
       if (this.folders.some((folder) => folder.isTestOrEntry(file.path))) this.testWords.addFile(file.path);
-      for (const folder of this.folders) this.probeScript(folder, file, event, this.isEnabled);
+      this.leaveLargeServer();
+      for (const folder of this.folders) this.prober.probeScript(folder, script, this.isEnabled);
     });
-  }
-
-  private probeScript(
-    folder: Folder,
-    info: ScriptInfo & { path: string },
-    event: Debugger.ScriptParsedEventDataType,
-    isFresh: boolean,
-  ): void {
-    const file = folder.relative(info.path);
-    try {
-      const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
-      if (!folder.admits(info.path, mapUrl)) return;
-      const text = bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
-      taps?.noteScript(text);
-      const { breakpoints } = this.runtime;
-      const read = (): Probe[] => this.partsOf(folder).catalog.add(info, text, event.sourceMapURL);
-      const early = text.length >= largeScript ? read() : undefined;
-      breakpoints.withoutOptimiser(() => {
-        const probes = early ?? read();
-        this.enterRealm(event);
-        for (const probe of probes) this.choose(probe);
-      }, isFresh);
-    } catch (error) {
-      folder.notice('probe-failed', file, `Its functions could not be probed: ${messageOf(error)}`);
-    }
-  }
-
-  /** A condition runs in its script's realm, which must be able to reach the agent. */
-  private enterRealm({
-    executionContextId: contextId,
-    executionContextAuxData,
-  }: Debugger.ScriptParsedEventDataType): void {
-    if (
-      this.realms.has(contextId) ||
-      (executionContextAuxData as { isDefault?: boolean } | undefined)?.isDefault
-    )
-      return;
-    // The sandbox of a bare `vm` context was made in the main realm, so its constructor leads there.
-    const expression = `
-      if (typeof ${agentGlobal} === 'undefined') {
-        Object.defineProperty(this, '${agentGlobal}', { value: this.constructor.constructor('return ${agentGlobal}')() });
-      }
-      ${agentGlobal}.realm(this);`;
-    const result = this.runtime.inspector.post<{ exceptionDetails?: object }>('Runtime.evaluate', {
-      expression: asEvaluation(expression),
-      contextId,
-    });
-    if (result.exceptionDetails) throw new Error('it runs in a vm context that is closed to the agent.');
-    this.realms.add(contextId);
-  }
-
-  private choose(probe: Probe): void {
-    const { target } = probe;
-    if (!target) return;
-    target.chosen = target.folder.scope.takes(target.id);
-    const { quota, variables, loweredFields } = target;
-    const showsState = !probe.hasShownVariables && variables.length + loweredFields.length > 0;
-    if ((target.chosen && !quota.isSpent) || showsState) this.arm(probe);
-    else if (probe.users.size === 0) probe.disarm();
-  }
-
-  private arm(probe: Probe): void {
-    if (!probe.target) return;
-    const { id, folder, chosen } = probe.target;
-    try {
-      probe.arm();
-    } catch (error) {
-      if (chosen) folder.notice('probe-failed', id, `Its probe could not be set: ${messageOf(error)}.`);
-      return;
-    }
-    if (probe.isAsync && chosen) this.runtime.asyncProbes.add(probe);
-    this.runtime.updateHooks();
   }
 
   private onPaused(event: Debugger.PausedEventDataType): void {

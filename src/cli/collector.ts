@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { statOf } from '../common/files';
 import type { Config } from '../model/config';
-import { collect, LeftForLater, noteCodeEarly } from '../record/collect';
+import { collect, LeftForLater, noteCodeEarly, type Collected } from '../record/collect';
 import {
   collectScenarios,
   hasStepsWithin,
@@ -93,10 +93,13 @@ export class Collector {
     const { workspace, config } = this;
     const { signal } = this.interruption;
     const judge = scenarioJudge({ ...workspace.runOptions, config, signal, ignoresCtrlC: true });
+    const collectCalls = (): Promise<Collected> =>
+      collect(workspace.root, config, (batches) => workspace.replayer.check(batches, { config, signal }));
     const [calls, steps] = await Promise.all([
-      collect(workspace.root, config, (batches) => workspace.replayer.check(batches, { config, signal })),
+      collectCalls(),
       collectScenarios(workspace.root, judge, this.programEnd.aborted),
     ]);
+    if (steps.collected.length > 0) calls.problems.push(...(await collectCalls()).problems);
     for (const each of steps.collected) this.collected.set(each.scenario.steps[0]?.id, each);
     for (const problem of [...calls.problems, ...steps.problems]) this.problems.add(problem);
   }

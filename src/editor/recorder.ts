@@ -211,8 +211,10 @@ export class EditorRecorder {
   }
 
   private finish(recording: Recording): void {
-    for (const { project } of this.recorded(recording)) void collectSteps(project, 'all');
-    this.collect(recording)
+    const steps = this.recorded(recording).map(({ project }) => collectSteps(project, 'all'));
+    // A large server's calls come from the check of its steps.
+    Promise.all([this.collect(recording), ...steps])
+      .then(() => this.collect(recording))
       .then(async () => {
         for (const { project, ...scope } of this.recorded(recording)) {
           await reviewRun(project, recording.run, scope, this.counts);

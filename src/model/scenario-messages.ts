@@ -7,6 +7,8 @@ export type StepRecord =
   /** Written again whenever more is known. */
   | { type: 'launch'; run: string; salt: string; launch: Launch; executable: string }
   | { type: 'source'; file: string; hash: string }
+  /** The program is not probed, so its calls are to be taken from a replay. `exclude` is that of the recording. */
+  | { type: 'unprobed'; exclude: string[] }
   | { type: 'secrets'; shapes: Record<string, SecretShape> }
   /** Replaces an earlier line for the same step. Steps are numbered in the order that they began. */
   | { type: 'step'; number: number; step: ScenarioStep }
@@ -24,8 +26,11 @@ export const jobVariable = 'REPRISE_SCENARIO';
 export const lastRequestMark = 'reprise.lastRequest';
 
 export interface ScenarioJob {
-  /** A check also measures what each step runs. Under a debugger, nothing is reported and nothing times out. */
-  mode: 'replay' | 'check' | 'debug';
+  /**
+   * A check also measures what each step runs, and `calls` records them with probes. Under a debugger, nothing is
+   * reported and nothing times out.
+   */
+  mode: 'replay' | 'check' | 'calls' | 'debug';
   /** In a replay after an edit: the ids of the steps after which it measures which code has run. */
   measureAfter?: string[];
   root: string;
@@ -84,5 +89,7 @@ export type ScenarioMessage =
   | { type: 'compiled'; config: string; sources: string[]; outputs: string[] }
   /** Today's source could not be compiled, as this sentence says. The program does not start. */
   | { type: 'uncompiled'; reason: string }
+  /** In mode `calls`: this file is not as it was recorded, so the replay ends before it runs. */
+  | { type: 'edited'; file: string }
   | { type: 'script'; script: LoadedScript }
   | { type: 'done' };

@@ -135,6 +135,7 @@ export const scenarioSchema: v.GenericSchema<unknown, Scenario> = v.object({
 export const stepRecordSchema: v.GenericSchema<unknown, StepRecord> = v.variant('type', [
   v.object({ type: v.literal('launch'), run: text, salt: text, launch, executable: text }),
   v.object({ type: v.literal('source'), file: text, hash: text }),
+  v.object({ type: v.literal('unprobed'), exclude: v.array(text) }),
   v.object({ type: v.literal('secrets'), shapes: table(text) }),
   v.object({ type: v.literal('step'), number, step }),
   v.object({ type: v.literal('spare'), number: v.optional(number), exchange, isSetUp: v.boolean() }),

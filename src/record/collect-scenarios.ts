@@ -14,7 +14,10 @@ import { freeId, readScenarios, removeScenario, writeScenario } from '../store/s
 import { listStepSpools, readStepSpool, type SpooledScenario } from '../store/step-spools';
 
 export interface ScenarioJudge {
-  /** Replays a new scenario on the code that it was recorded from. Nothing if that code has changed. */
+  /**
+   * Replays a new scenario on the code that it was recorded from. Nothing if that code has changed.
+   * If the program was not probed, this also spools its calls, so collect calls afterwards.
+   */
   check(spooled: SpooledScenario): Promise<Scenario | undefined>;
   replay(scenario: Scenario): Promise<ScenarioReport>;
   /** Brings an unchecked scenario within the limits. */

@@ -29,6 +29,11 @@ export function writeWholeSpool(root: string, run: string, records: SpoolRecord[
   }
 }
 
+/** Tells a run's log why calls are missing. Without that, its summary would say that they were never made. */
+export function writeStopNotice(root: string, run: string, message: string): void {
+  writeWholeSpool(root, run, [{ type: 'notice', notice: { kind: 'stopped', message } }]);
+}
+
 /**
  * An append-only file of JSON lines, for one thread. In a call, `state` and `stateAfter` hold numbers: each
  * stands for a snapshot that an earlier line of type `shared` spelled out.

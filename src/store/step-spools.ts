@@ -16,6 +16,8 @@ export interface SpooledScenario {
   /** The Node that ran it. */
   executable: string;
   hasEnded: boolean;
+  /** Set if its calls are to be taken from a replay. */
+  unprobed?: { exclude: string[] };
 }
 
 /** A module that is missing, a port that is taken, or an error of TypeScript. No program is meant to end that way. */
@@ -54,6 +56,7 @@ function withoutRepeats(setUp: Exchange[]): Exchange[] {
 export function readStepSpool(path: string): SpooledScenario | undefined {
   let head: Extract<StepRecord, { type: 'launch' }> | undefined;
   let hasEnded = false;
+  let unprobed: SpooledScenario['unprobed'];
   const sources: Scenario['sources'] = {};
   const secrets: Scenario['secrets'] = {};
   const numbered = new Map<number, ScenarioStep>();
@@ -62,6 +65,7 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
   for (const record of recordsIn(path)) {
     if (record.type === 'launch') head = record;
     else if (record.type === 'source') sources[record.file] ??= record.hash;
+    else if (record.type === 'unprobed') unprobed = record;
     else if (record.type === 'secrets') Object.assign(secrets, record.shapes);
     else if (record.type === 'step') numbered.set(record.number, record.step);
     else if (record.type === 'spare' && record.isSetUp) setUp.push(record.exchange);
@@ -95,5 +99,6 @@ export function readStepSpool(path: string): SpooledScenario | undefined {
     },
     executable,
     hasEnded,
+    unprobed,
   };
 }

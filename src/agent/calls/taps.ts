@@ -3,7 +3,15 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { recordDrivers } from '../../edges/drivers/index';
 import { tapObjectIds } from '../../edges/object-ids';
-import { replace, tapNewRealms, tapProcess, tapRealm, whileActive, type Reader } from '../../edges/readings';
+import {
+  replace,
+  tapNewRealms,
+  tapProcess,
+  tapRealm,
+  whileActive,
+  type Reader,
+  type Reading,
+} from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { tapTemporal } from '../../edges/temporal';
 import { lingerMilliseconds } from '../../model/capture';
@@ -29,7 +37,8 @@ export class Taps implements Listener {
   /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
   private readonly foreignReads = new Map<string, number>();
 
-  constructor(scenario: ScenarioRecorder | undefined) {
+  /** In a replay, the player has tapped time and chance already, and reports them to `noteReading`. */
+  constructor(scenario: ScenarioRecorder | undefined, isReplay: boolean) {
     this.scenario = scenario;
     const isActive = (): boolean => this.active || scenario?.active === true;
     this.reader = {
@@ -38,8 +47,10 @@ export class Taps implements Listener {
       },
       read: (source, real) => this.read(source, real),
     };
-    tapProcess(this.reader);
-    tapObjectIds(this.reader);
+    if (!isReplay) {
+      tapProcess(this.reader);
+      tapObjectIds(this.reader);
+    }
     recordDrivers(new CallExchanges(this));
     tapIo(this);
     this.tapSchedulers();
@@ -68,8 +79,12 @@ export class Taps implements Listener {
   private read<T extends number | string>(source: string, real: () => T): T {
     const reading = real();
     this.scenario?.noteReading(source, reading);
-    if (this.active) this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
+    this.noteReading(source, reading);
     return reading;
+  }
+
+  noteReading(source: string, reading: Reading): void {
+    if (this.active) this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
   }
 
   addRealm(realm: typeof globalThis): void {

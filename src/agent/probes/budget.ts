@@ -71,10 +71,17 @@ export class Budget {
   isServing = false;
   /** Something in the program may time out. A test runner times even a test that sets no timer. */
   isTimed = process.env.NODE_TEST_CONTEXT !== undefined;
+  /** The process is the replay of a scenario, which nobody is using. */
+  isReplay = false;
   /** How many workspace functions have loaded. */
   functions = 0;
   private spent = 0;
   private turn = { number: -1, spentBefore: 0 };
+
+  /** Probes would slow it down too much. */
+  get isLargeServer(): boolean {
+    return this.isServing && this.functions > smallServer;
+  }
 
   spend(work: number): void {
     this.spent += work;
@@ -119,7 +126,7 @@ export class Budget {
   }
 
   private freeWork(limits: Limits): number {
-    const part = this.isServing ? Math.min(1, smallServer / this.functions) ** 3 : 1;
+    const part = this.isLargeServer && !this.isReplay ? (smallServer / this.functions) ** 3 : 1;
     return this.bounds.free * part * scaleOf(limits);
   }
 

@@ -14,7 +14,7 @@ import { recordNext } from '../../edges/next/server';
 import { watchOutput } from '../../edges/output';
 import { drawsNumbers, type Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
-import type { Ambient } from '../../model/call';
+import type { Call } from '../../model/call';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
 import { Substitution } from '../../values/secrets/substitution';
@@ -22,6 +22,7 @@ import { real, type AgentThread } from '../thread';
 import { EnvironmentLog, launchIn } from './launch';
 import { LiveStep } from './live-step';
 import { watchProcess } from './process-events';
+import { ReplayReach } from './replay-reach';
 import { watchRequests } from './requests';
 import { StepSpool } from './step-spool';
 
@@ -45,6 +46,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   readonly root: string;
   readonly limit: number;
   readonly environment = new EnvironmentLog(() => this.active);
+  readonly reach = new ReplayReach();
   /** It counts as a server from when it listens, unless it then ends by itself. */
   onServer?: (isServer: boolean) => void;
   private readonly codec: StepCodec;
@@ -65,7 +67,7 @@ export class ScenarioRecorder implements EdgeRecorder {
 
   constructor(
     private readonly run: string,
-    workspace: WorkspacePlan,
+    private readonly workspace: WorkspacePlan,
     private readonly launch: Launch,
     private readonly thread: AgentThread,
   ) {
@@ -106,6 +108,7 @@ export class ScenarioRecorder implements EdgeRecorder {
     const isSetUp = edge.roleOf(question) === 'setup';
     const step = this.current();
     const isSpare = isSetUp || (step === this.main && this.counts.began > 0);
+    if (step === this.main && !isSetUp) this.reach.noteQuestionOutsideRequests();
     const isKept = isSpare ? this.hasRoomForSpare(exchange, isSetUp) : this.addExchange(step, exchange);
     const changed = (): void => {
       if (isKept && isSpare) this.spare.set(exchange, { isSetUp });
@@ -123,6 +126,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   }
 
   unsupported(what: string): void {
+    this.reach.noteGap();
     const step = this.current();
     if (!step || step.unreplayable) return;
     step.unreplayable = `It ${what}.`;
@@ -131,6 +135,12 @@ export class ScenarioRecorder implements EdgeRecorder {
 
   noteSource(file: string, hash: string): void {
     this.spool.addSource(file, hash);
+    this.touch(undefined);
+  }
+
+  /** Has the program's calls taken from a replay. */
+  noteUnprobed(): void {
+    this.spool.addUnprobed(this.workspace.exclude);
     this.touch(undefined);
   }
 
@@ -143,7 +153,7 @@ export class ScenarioRecorder implements EdgeRecorder {
    * Has a call written without the secrets that the edges know. Those of a request, such as the hash of its
    * password, are known only once its step is stored, so its calls wait for that.
    */
-  passOn<Call extends { ambient: Ambient }>(call: Call, write: (call: Call) => void): void {
+  passOn(call: Call, write: (call: Call) => void): void {
     // A call that native code settles ends outside any context.
     const step = this.isStopped ? undefined : (this.context.getStore() ?? [...this.open].at(-1));
     const { secrets } = this.codec;
@@ -257,7 +267,8 @@ export class ScenarioRecorder implements EdgeRecorder {
     watchRequests({
       recorder: this,
       listens: launch.listens,
-      listening: () => {
+      listening: (server) => {
+        this.reach.noteListening(server);
         this.safely(() => this.onServer?.(true));
         this.touch(main);
       },

@@ -14,7 +14,7 @@ import type { LiveStep } from './live-step';
 export interface RequestListener {
   recorder: EdgeRecorder;
   listens: NonNullable<Launch['listens']>;
-  listening(): void;
+  listening(server: net.Server): void;
   /** The code that runs next works for the step that this gives. Nothing if no more are recorded. */
   began(isRecorded: boolean): LiveStep | undefined;
   /** All of its body has come. */
@@ -52,7 +52,7 @@ export function watchRequests({
       // One port may be bound once for each address of `localhost`.
       if (address && indexOf(server) < 0) listens.push(address);
       indexes.set(server, indexOf(server));
-      listening();
+      listening(server);
     });
   });
 

@@ -73,6 +73,10 @@ export class StepSpool {
     this.waiting.push({ type: 'source', file, hash });
   }
 
+  addUnprobed(exclude: string[]): void {
+    this.waiting.push({ type: 'unprobed', exclude });
+  }
+
   addLaunch(launch: Launch, weak: Set<string>): void {
     const text = stringify(launch);
     if (text === this.writtenLaunch) return;

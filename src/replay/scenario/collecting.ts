@@ -4,13 +4,19 @@ import { withSmallResponse } from './compare';
 import { rememberNode } from './nodes';
 import { replayScenario } from './replayer';
 import type { RunOptions } from './run';
+import { takeCalls } from './take-calls';
 
 /** The replays that collecting a new scenario needs. */
 export function scenarioJudge(options: RunOptions): ScenarioJudge {
   return {
-    check({ scenario, executable }) {
+    async check({ scenario, executable, unprobed }) {
       rememberNode(scenario.launch.node, executable);
-      return checkScenario(scenario, options);
+      const taking = unprobed && takeCalls(scenario, unprobed.exclude, options);
+      const checking = checkScenario(scenario, options);
+      // Neither process may be left running when the other fails.
+      await Promise.allSettled([taking, checking]);
+      await taking;
+      return checking;
     },
     replay: (scenario) => replayScenario(scenario, options),
     shrink: (scenario) => ({

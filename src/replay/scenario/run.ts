@@ -46,6 +46,8 @@ export interface ScenarioRun {
   compiled?: Extract<ScenarioMessage, { type: 'compiled' }>;
   /** Why today's source could not be compiled. */
   uncompiled?: string;
+  /** The edited file at which a replay that records calls has ended. */
+  edited?: string;
 }
 
 export interface ScenarioLaunch {
@@ -87,7 +89,7 @@ export function prepareLaunch(
       : root;
   return {
     node: findRecordedNode(launch.node) ?? options.node ?? process.execPath,
-    options: [`--require=${path.join(dist, 'scenario.js')}`, ...own],
+    options: [`--require=${path.join(dist, mode === 'calls' ? 'scenario-calls.js' : 'scenario.js')}`, ...own],
     program,
     cwd,
     env: { ...workerEnvironment(launch.locale), [jobVariable]: file },
@@ -154,6 +156,7 @@ function play(
       else if (message.type === 'read') run.read.add(message.file);
       else if (message.type === 'build') builds.push(message.folder);
       else if (message.type === 'compiled') run.compiled = message;
+      else if (message.type === 'edited') run.edited = message.file;
       else if (message.type === 'uncompiled') run.uncompiled = message.reason;
       else if (message.type === 'script')
         run.scripts.push({ ...message.script, id: `${child.pid} ${message.script.id}` });
@@ -214,7 +217,7 @@ function play(
 /** Plays every step. A request that crashes the program or hangs costs only itself. */
 export async function runScenario(
   whole: Scenario,
-  mode: 'replay' | 'check',
+  mode: Exclude<ScenarioJob['mode'], 'debug'>,
   options: RunOptions,
 ): Promise<ScenarioRun> {
   const run: ScenarioRun = { results: new Map(), scripts: [], read: new Set() };
@@ -241,7 +244,7 @@ export async function runScenario(
     if (waiting === 0)
       cause =
         `The program does not get as far as this request. ${run.results.get(main.id)?.failure ?? ''}`.trim();
-    if (!last || last === main || fatal.has(last) || !isServer(whole)) break;
+    if (run.edited || !last || last === main || fatal.has(last) || !isServer(whole)) break;
     fatal.add(last);
     cause = 'Earlier requests crashed the program or hung too often for this one to be played.';
   }

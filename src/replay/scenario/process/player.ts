@@ -22,6 +22,12 @@ import { PlayedStep } from './played-step';
 import { ReplaySecrets } from './secrets';
 import { ReplayTimers } from './timers';
 
+/** A recorder of calls in the same process. */
+interface SharingRecorder {
+  readonly thread: { busy: boolean };
+  noteReading(source: string, reading: Reading): void;
+}
+
 export class ScenarioPlayer implements EdgePlayer, Reader {
   readonly codec: StepCodec;
   readonly answers: RecordedAnswers;
@@ -38,7 +44,9 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   /** Answers that are held back until `after` requests have been served, as in the recording. */
   private held: { after: number; give(): void }[] = [];
   private served = 0;
-  private busy = 0;
+  /** Whether Reprise's own code is running. */
+  private thread = { busy: false };
+  private recorder?: SharingRecorder;
 
   constructor(private readonly job: ScenarioJob) {
     const { root, scratch, config, salt, scenario } = job;
@@ -53,7 +61,7 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
   }
 
   get active(): boolean {
-    return this.busy === 0;
+    return !this.thread.busy;
   }
 
   get current(): PlayedStep {
@@ -62,12 +70,20 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
 
   /** Runs Reprise's own code, which the edges let through. */
   privately<Result>(work: () => Result): Result {
-    this.busy++;
+    const { thread } = this;
+    const wasBusy = thread.busy;
+    thread.busy = true;
     try {
       return work();
     } finally {
-      this.busy--;
+      thread.busy = wasBusy;
     }
+  }
+
+  /** From now on neither takes the other's work for the program's. Call it outside `privately`. */
+  shareWith(recorder: SharingRecorder): void {
+    this.thread = recorder.thread;
+    this.recorder = recorder;
   }
 
   install(readCode: (file: string) => void): void {
@@ -194,11 +210,13 @@ export class ScenarioPlayer implements EdgePlayer, Reader {
 
   read<T extends Reading>(source: string, real: () => T): T {
     const step = this.current;
-    return this.privately(() => {
+    const reading = this.privately(() => {
       const caller = step.tellsCallers(source) ? findCaller(12) : { name: 'workspace', isTool: false };
       if (caller.isTool || caller.name === 'node') return real();
       return step.read(source, caller.name, this.timers.now, real) as T;
     });
+    this.recorder?.noteReading(source, reading);
+    return reading;
   }
 
   /** Gives the step that the activity belongs to. */

@@ -25,6 +25,7 @@ export interface SequenceParts {
   giveInput(): boolean;
   /** Nothing unless a compiler in the program keeps a cache for the next replay. */
   saveCache(): Promise<unknown> | undefined;
+  beforeEnd?(): void;
   send(message: ScenarioMessage): void;
 }
 
@@ -241,6 +242,7 @@ export class Sequence {
 
   private end(): never {
     this.phase = 'over';
+    this.parts.beforeEnd?.();
     this.parts.send({ type: 'done' });
     return exitNow(0);
   }

@@ -1,0 +1,29 @@
+// Replays a new scenario with probes on, for a server whose calls were not recorded while it ran.
+import type { Scenario } from '../../model/scenario';
+import { writeStopNotice } from '../../store/spool';
+import { withSmallResponse } from './compare';
+import { runScenario, type RunOptions } from './run';
+
+const advice = 'To record functions while the program runs, choose them with --include or with Record.';
+
+/** The calls go to a spool of the scenario's run. If there are none, the run's log says why. */
+export async function takeCalls(scenario: Scenario, exclude: string[], options: RunOptions): Promise<void> {
+  const { root, config, signal } = options;
+  const explain = (cause: string): void =>
+    writeStopNotice(
+      root,
+      scenario.run,
+      `The calls of ${scenario.id} come from its replay. ${cause} ${advice}`,
+    );
+  const draft = { ...scenario, steps: scenario.steps.map(withSmallResponse) };
+  try {
+    const run = await runScenario(draft, 'calls', { ...options, config: { ...config, exclude } });
+    const failure = run.results.get(draft.steps[0]!.id)?.failure;
+    if (run.edited) explain(`${run.edited} was edited before that, so calls are missing.`);
+    else if (failure) explain(failure);
+  } catch (error) {
+    const isSkipped = signal?.aborted && error instanceof Error && error.name === 'AbortError';
+    if (!isSkipped) throw error;
+    explain('That replay was interrupted.');
+  }
+}
