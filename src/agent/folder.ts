@@ -7,8 +7,9 @@ import type { Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
 import { createScope, type RecordingScope } from '../model/scope';
-import { isSourceFile } from '../source/parse';
+import { isSourceFile, isTypeScript } from '../source/parse';
 import { sourceMapUrlOf, sourcesOfMap } from '../source/source-map';
+import { unparsedHashOf } from '../source/text-hash';
 import { readSource } from '../source/text';
 import { createRedactor, type Redactor } from '../values/secrets/secrets';
 import { FolderSpool } from './folder-spool';
@@ -51,6 +52,7 @@ export class Folder {
   /** The scripts that ran and were left out as build output. */
   readonly leftOut = new Set<string>();
   scope: RecordingScope;
+  hasReadFile = false;
   scenario?: JoinedScenario;
   private readonly output: BuildOutput;
   private readonly spool: FolderSpool;
@@ -124,19 +126,12 @@ export class Folder {
   }
 
   private leadsToSource(script: string, url: string | undefined, builds: number): boolean {
-    try {
-      const sources = (url ? sourcesOfMap(url, script) : []).filter(
-        (source) =>
-          isSourceFile(source) && this.scope.isWorkspaceCode(this.relative(source)) && existsSync(source),
-      );
-      if (sources.some((source) => this.isSource(source))) return true;
-      const leadsOn = (source: string) =>
-        this.leadsToSource(source, sourceMapUrlOf(readSource(source)), builds - 1);
-      return builds > 1 && sources.some(leadsOn);
-    } catch {
-      // The map is missing or damaged.
-      return false;
-    }
+    const sources = sourcesIn(url, script).filter(
+      (source) => this.isWorkspaceCode(source) && existsSync(source),
+    );
+    if (sources.some((source) => this.isSource(source))) return true;
+    const leadsOn = (source: string) => this.leadsToSource(source, mapUrlIn(source), builds - 1);
+    return builds > 1 && sources.some(leadsOn);
   }
 
   write(record: SpoolRecord): void {
@@ -146,11 +141,19 @@ export class Folder {
   }
 
   noteFile(file: string, hash: string, script: string): void {
+    this.hasReadFile = true;
     if (isEntry(script)) this.entryFiles.add(file);
     if (!this.isNew(`file ${file} ${hash}`)) return;
     this.scenario?.noteSource(file, hash);
     this.write({ type: 'file', file, hash });
     this.stored.noteFile(file, hash);
+  }
+
+  /** Tells the scenario which sources have run, without parsing them. */
+  noteUnreadScript(script: string, mapUrl: () => string | undefined): void {
+    const sources = isTypeScript(script) ? [script] : [script, ...sourcesIn(mapUrl(), script)];
+    for (const source of sources.filter((each) => this.isSource(each) && existsSync(each)))
+      this.scenario?.noteSource(this.relative(source), unparsedHashOf(readSource(source)));
   }
 
   noteVersion(target: Versioned): void {
@@ -175,7 +178,7 @@ export class Folder {
 
   noteOverBudget(id: FunctionId): void {
     const advice = 'To allow more, record fewer functions or raise limits.maxCalls.';
-    this.notice('stopped', id, `Calls were left out to keep the program fast. ${advice}`);
+    this.notice('stopped', id, `Calls were left out to keep the recording fast. ${advice}`);
   }
 
   count(id: FunctionId): void {
@@ -212,4 +215,21 @@ export class Folder {
 function isEntry(script: string): boolean {
   const stem = (file: string) => file.replace(/([\\/]index)?\.[cm]?[jt]sx?$/, '');
   return process.argv[1] !== undefined && stem(path.resolve(process.argv[1])) === stem(script);
+}
+
+/** The source files that a script's map names. None if the map is missing or damaged. */
+function sourcesIn(mapUrl: string | undefined, script: string): string[] {
+  try {
+    return mapUrl ? sourcesOfMap(mapUrl, script).filter(isSourceFile) : [];
+  } catch {
+    return [];
+  }
+}
+
+function mapUrlIn(file: string): string | undefined {
+  try {
+    return sourceMapUrlOf(readSource(file));
+  } catch {
+    return undefined;
+  }
 }

@@ -29,12 +29,17 @@ import { Scripts, type ScriptInfo } from './probes/scripts';
 import { TestWords } from './probes/test-words';
 import { Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
+import { looksLikeLargeServer, serverFrameworks } from './scenario/server-project';
 import { ScriptProber, withoutInlineMap, type FileScript } from './script-prober';
 import { real } from './thread';
 
 export interface CallRecorder {
   update(plan: Plan): void;
   stop(): void;
+}
+
+export interface ReplayedScenario extends JoinedScenario {
+  isServer: boolean;
 }
 
 export interface ReplayRecorder {
@@ -45,11 +50,13 @@ export interface ReplayRecorder {
 }
 
 /** What the process has run before the recorder starts: none of the program, some of it, or a scenario's player. */
-type Before = 'nothing' | 'program' | JoinedScenario;
+type Before = 'nothing' | 'program' | ReplayedScenario;
 
 const { writeSync } = fs;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
-const serverFrameworks = /node_modules[\\/](express|fastify|koa|@nestjs[\\/]core|@hapi[\\/]hapi)[\\/]/;
+const frameworkScript = new RegExp(
+  `node_modules/(${serverFrameworks.join('|')})/`.replaceAll('/', '[\\\\/]'),
+);
 
 let taps: Taps | undefined;
 let onHit: ((number: number, read: Hit['read'], entry: object) => boolean) | undefined;
@@ -66,7 +73,7 @@ export function startRecorder(plan: Plan, pausePolicy: PausePolicy, isPreloaded:
 }
 
 /** Records the calls of a server in the replay of its scenario. */
-export function startRecorderInReplay(plan: Plan, replayed: JoinedScenario): ReplayRecorder {
+export function startRecorderInReplay(plan: Plan, replayed: ReplayedScenario): ReplayRecorder {
   const recorder = new ThreadRecorder(plan, soloPausePolicy, replayed);
   return {
     thread: recorder.runtime,
@@ -81,7 +88,7 @@ class ThreadRecorder implements CallRecorder {
   private readonly scripts: Scripts;
   private readonly prober: ScriptProber;
   private readonly scenario?: ScenarioRecorder;
-  private readonly replayed?: JoinedScenario;
+  private readonly replayed?: ReplayedScenario;
   private readonly folders: Folder[] = [];
   private readonly parts = new Map<Folder, FolderParts>();
   private readonly mocks: Mocks;
@@ -199,18 +206,23 @@ class ThreadRecorder implements CallRecorder {
       runtime.later(() => this.leaveLargeServer());
     };
     scenario.reach.onGap = () => runtime.later(() => this.keepProbing());
+    if (looksLikeLargeServer(folder, scenario.launch)) this.leaveToReplay();
   }
 
-  private joinReplay(folder: Folder, replayed: JoinedScenario): void {
+  private joinReplay(folder: Folder, replayed: ReplayedScenario): void {
     folder.scenario = replayed;
     this.runtime.budget.isReplay = true;
-    folder.noteServer(true);
+    folder.noteServer(replayed.isServer);
   }
 
-  /** Probes would double its start-up and its first requests, and a replay of its scenario gives the same calls. */
   private leaveLargeServer(): void {
+    if (this.runtime.budget.isLargeServer) this.leaveToReplay();
+  }
+
+  /** Probes would double a large server's start-up, and a replay of its scenario gives the same calls. */
+  private leaveToReplay(): void {
     const { undecided: folder, scenario } = this;
-    if (!folder || !scenario?.reach.isWhole || !this.runtime.budget.isLargeServer) return;
+    if (!folder || !scenario?.reach.isWhole) return;
     this.undecided = undefined;
     scenario.noteUnprobed();
     this.prober.leaveToReplay(folder);
@@ -243,7 +255,7 @@ class ThreadRecorder implements CallRecorder {
     this.scripts.add(info);
     const { budget } = this.runtime;
     budget.isTimed ||= testRunners.test(url);
-    budget.isServing ||= budget.mayServe && serverFrameworks.test(url);
+    budget.isServing ||= budget.mayServe && frameworkScript.test(url);
     if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
     const file = info as FileScript['info'];
     this.runtime.guarded(() => {

@@ -35,8 +35,9 @@ export class ScriptProber {
   probeScript(folder: Folder, script: FileScript, isFresh: boolean): void {
     const { info, event } = script;
     try {
-      if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
+      // The first file that is read tells the collector to note the workspace's code.
+      if (this.leftToReplay.has(folder) && folder.hasReadFile) return this.passOver(folder, script, mapUrl);
       if (!folder.admits(info.path, mapUrl)) return;
       const text = this.readText(script);
       const read = (): Probe[] => this.catalogOf(folder).add(info, text, event.sourceMapURL);
@@ -90,9 +91,10 @@ export class ScriptProber {
     this.runtime.updateHooks();
   }
 
-  private passOver(folder: Folder, script: FileScript): void {
+  private passOver(folder: Folder, script: FileScript, mapUrl: () => string | undefined): void {
     if (!folder.isWorkspaceCode(script.info.path)) return;
     this.readText(script);
+    folder.noteUnreadScript(script.info.path, mapUrl);
     this.leftToReplay.get(folder)?.push(withoutInlineMap(script));
   }
 

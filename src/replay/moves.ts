@@ -9,7 +9,7 @@ import type { Config } from '../model/config';
 import { splitId } from '../model/id';
 import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
-import { hashOfText } from '../source/own-files';
+import { hashOfText } from '../source/text-hash';
 import { isSourceFile } from '../source/parse';
 import { formatTrace } from '../store/format';
 import { withLock } from '../store/lock';

@@ -1,5 +1,4 @@
 // The source files whose edits are followed.
-import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { stampOf } from '../common/files';
 import { yieldToEventLoop } from '../common/pace';
@@ -7,15 +6,11 @@ import { workspaceFiles } from '../common/workspace-files';
 import { isSourceFile } from './parse';
 import { sourceMapUrlOf } from './source-map';
 import { readSource } from './text';
+import { hashOfText } from './text-hash';
 
 const largest = 1_000_000;
 const generated = /(^|\/)(dist|build|out|coverage|vendor)\/|\.min\.js$/;
 const known = new Map<string, { stamp: string; hash: string | undefined }>();
-
-/** Blind to the ends of lines, which git may convert. */
-export function hashOfText(text: string): string {
-  return createHash('sha256').update(text.replaceAll('\r\n', '\n')).digest('base64url').slice(0, 8);
-}
 
 /** Nothing for a file that is gone, too large, or the output of a build. */
 function hashOfFile(path: string): string | undefined {

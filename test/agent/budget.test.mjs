@@ -5,7 +5,7 @@ import { filesIn } from '../support/traces.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const node = process.execPath;
-const leftOut = /Calls were left out to keep the program fast/;
+const leftOut = /Calls were left out to keep the recording fast/;
 
 test("a call that is handed a framework's whole object is given up and named, and its neighbours are kept", (t) => {
   const methods = Array.from({ length: 80 }, (_, n) => `m${n}() { return ${n}; }`).join(',\n');
@@ -22,7 +22,7 @@ test("a call that is handed a framework's whole object is given up and named, an
       require('frame').start(plugin);`,
   });
   const { stderr } = recordUndisturbed(ws, [node, 'main.js']);
-  assert.match(stderr, /main\.js#plugin: Calls were left out to keep the program fast/);
+  assert.match(stderr, /main\.js#plugin: Calls were left out to keep the recording fast/);
   assert.deepEqual(callsOf(ws, 'main.js#plugin'), []);
   assert.deepEqual(callsOf(ws, 'main.js#double'), ['(7) returned 14']);
   assertAllSame(ws);

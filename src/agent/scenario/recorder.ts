@@ -68,7 +68,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   constructor(
     private readonly run: string,
     private readonly workspace: WorkspacePlan,
-    private readonly launch: Launch,
+    readonly launch: Launch,
     private readonly thread: AgentThread,
   ) {
     this.root = workspace.root;

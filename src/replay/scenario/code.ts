@@ -11,6 +11,7 @@ import type { StepReport } from '../../model/scenario-report';
 import { smallestBundle } from '../../source/bundle';
 import { isSourceFile } from '../../source/parse';
 import { sourceMapUrlOf } from '../../source/source-map';
+import { isUnparsedHash, unparsedHashOf } from '../../source/text-hash';
 import { Outlines } from '../outlines';
 
 /** Files that may be loaded where the replay does not see it, or that decide which packages there are. */
@@ -49,9 +50,15 @@ export class WorkspaceCode {
     return hash ?? hashOf(text.replaceAll('\r\n', '\n'));
   }
 
+  /** `hash` is from `Scenario.sources`. */
+  matches(file: string, hash: string | undefined): boolean {
+    if (hash && isUnparsedHash(hash)) return unparsedHashOf(this.outlines.textOf(file) ?? '') === hash;
+    return this.hashOf(file) === hash;
+  }
+
   /** Whether a file is as it was at a time, or else has the hash that it had then. */
   isUnchangedSince(file: string, time: number, hash: string | undefined): boolean {
-    return hash ? this.hashOf(file) === hash : (statOf(join(this.root, file))?.mtimeMs ?? Infinity) < time;
+    return hash ? this.matches(file, hash) : (statOf(join(this.root, file))?.mtimeMs ?? Infinity) < time;
   }
 
   /** As in `Scenario.code`. A new file counts too, since a framework may load whatever is in a folder. */
@@ -72,9 +79,7 @@ export class WorkspaceCode {
   nameCauses(scenario: Scenario, reports: StepReport[]): void {
     const changed = reports.filter(({ verdict }) => verdict === 'changed');
     if (changed.length === 0) return;
-    const files = Object.keys(scenario.sources).filter(
-      (file) => this.hashOf(file) !== scenario.sources[file],
-    );
+    const files = Object.keys(scenario.sources).filter((file) => !this.matches(file, scenario.sources[file]));
     const edited = Object.keys(scenario.functions).filter(
       (id) => this.outlines.functionOf(id)?.version !== scenario.functions[id],
     );

@@ -5,7 +5,7 @@ import { startOf } from '../../source/offsets';
 import { decisivePaths } from './judge';
 import type { ScenarioStep } from '../../model/scenario';
 import type { LoadedScript, StepResult } from '../../model/scenario-messages';
-import { hashOfText } from '../../source/own-files';
+import { hashOfText } from '../../source/text-hash';
 import { fileStart } from '../../source/parts';
 import { readScript, type Script } from '../../source/script';
 import { sourceMapUrlOf, sourcesOfMap } from '../../source/source-map';

@@ -69,8 +69,8 @@ function isNewer({ file, built }: Origin, output: string, scenario: Scenario, co
     }
   }
   const timeOf = (name: string): number => statOf(path.join(code.root, name))?.mtimeMs ?? 0;
-  const isEdited = code.hashOf(file) !== scenario.sources[file];
-  if (built !== undefined && isEdited && code.hashOf(output) === scenario.sources[output]) return true;
+  const isEdited = !code.matches(file, scenario.sources[file]);
+  if (built !== undefined && isEdited && code.matches(output, scenario.sources[output])) return true;
   return (built !== undefined || isEdited) && timeOf(file) > timeOf(output);
 }
 

@@ -1,10 +1,10 @@
 // The entry of dist/scenario-calls.js. It replays a scenario with the agent in the process, which records the calls
 // that were not probed while the program ran. They share one bundle, so each knows the other's frames and wrappers.
-import { join } from 'node:path';
 import { startRecorderInReplay } from '../../../agent/recorder';
-import { statOf } from '../../../common/files';
 import type { Call } from '../../../model/call';
+import { isServer } from '../../../model/scenario';
 import type { ScenarioJob } from '../../../model/scenario-messages';
+import { WorkspaceCode } from '../code';
 import type { ScenarioPlayer } from './player';
 import { preload, sendToHost } from './preload';
 import { exitNow } from './sequence';
@@ -12,12 +12,12 @@ import { exitNow } from './sequence';
 function recordCalls({ root, config, salt, scenario }: ScenarioJob, player: ScenarioPlayer): () => void {
   const { run, sources, steps } = scenario;
   const { secrets } = player.codec;
+  const code = new WorkspaceCode(root);
   const began = Date.parse(steps[0]!.time);
 
   /** Calls of edited code would become the baseline that the edit is compared with. */
-  function stopIfEdited(file: string, hash: string): void {
-    const modified = statOf(join(root, file))?.mtimeMs ?? Infinity;
-    if (file in sources ? sources[file] === hash : modified < began) return;
+  function stopIfEdited(file: string): void {
+    if (code.isUnchangedSince(file, began, sources[file])) return;
     sendToHost({ type: 'edited', file });
     exitNow(0);
   }
@@ -31,7 +31,11 @@ function recordCalls({ root, config, salt, scenario }: ScenarioJob, player: Scen
   const workspace = { root, include: [], exclude, limits, secrets: config.secrets, salt };
   const recorder = startRecorderInReplay(
     { run, workspaces: [workspace] },
-    { noteSource: stopIfEdited, passOn: (call, write) => write(withoutSecrets(call)) },
+    {
+      isServer: isServer(scenario),
+      noteSource: stopIfEdited,
+      passOn: (call, write) => write(withoutSecrets(call)),
+    },
   );
   player.shareWith(recorder);
   return () => recorder.stop();
