@@ -10,6 +10,7 @@ import { defaultConfig } from '../model/config';
 import type { Plan, WorkspacePlan } from '../model/plan';
 import { createScope } from '../model/scope';
 import { isSourceFile } from '../source/parse';
+import { hasFailedStart } from '../store/failed-starts';
 import { Entries } from './calls/entries';
 import { partsFor, type FolderParts } from './calls/folder-parts';
 import { Mocks } from './calls/mocks';
@@ -200,7 +201,7 @@ class ThreadRecorder implements CallRecorder {
     // Whoever chooses functions or a quota wants those calls.
     if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
     runtime.budget.mayServe = true;
-    this.undecided = folder;
+    this.undecided = hasFailedStart(folder.root, scenario.launch.entry) ? undefined : folder;
     scenario.onServer = (isServer) => {
       folder.noteServer(isServer);
       runtime.later(() => this.leaveLargeServer());

@@ -51,7 +51,9 @@ const untimed: Bounds = {
 const timed: Bounds = { ...untimed, free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
 /** A server's requests are judged by its scenario, so its calls are only a sample. */
 const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
-/** A server with more functions than this gets far less free work. Its steps are what judges it. */
+/** Nobody waits for a response in the replay of a server, so each function can have its sample. */
+const replaying: Bounds = { ...serving, leastCall: 30_000 };
+/** A server with more functions than this gets no probes, or else far less free work. Its steps are what judges it. */
 const smallServer = 30;
 
 const { nodeTiming } = performance;
@@ -107,7 +109,7 @@ export class Budget {
     const free = this.freeWork(limits);
     if (this.spent <= free) return Infinity;
     const share = (free * free * this.bounds.firstShare) / this.spent;
-    return this.isServing ? Math.max(share, serving.leastCall) : share;
+    return this.isServing ? Math.max(share, this.bounds.leastCall) : share;
   }
 
   callShare(limits: Limits): number {
@@ -131,7 +133,7 @@ export class Budget {
   }
 
   private get bounds(): Bounds {
-    if (this.isServing) return serving;
+    if (this.isServing) return this.isReplay ? replaying : serving;
     return this.isTimed ? timed : untimed;
   }
 }

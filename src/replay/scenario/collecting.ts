@@ -1,4 +1,5 @@
 import type { ScenarioJudge } from '../../record/collect-scenarios';
+import { noteStart } from '../../store/failed-starts';
 import { checkScenario } from './check';
 import { withSmallResponse } from './compare';
 import { rememberNode } from './nodes';
@@ -16,7 +17,9 @@ export function scenarioJudge(options: RunOptions): ScenarioJudge {
       // Neither process may be left running when the other fails.
       await Promise.allSettled([taking, checking]);
       await taking;
-      return checking;
+      const checked = await checking;
+      if (checked) noteStart(options.root, checked.launch.entry, !!checked.steps[0]?.unreplayable);
+      return checked;
     },
     replay: (scenario) => replayScenario(scenario, options),
     shrink: (scenario) => ({
