@@ -176,6 +176,11 @@ export class Folder {
     });
   }
 
+  noteUnprobed(): void {
+    const cause = 'To keep the server fast, its calls come from a replay of its requests.';
+    this.notice('unprobed', undefined, `${cause} A function that you choose is probed while it runs.`);
+  }
+
   noteOverBudget(id: FunctionId): void {
     const advice = 'To allow more, record fewer functions or raise limits.maxCalls.';
     this.notice('stopped', id, `Calls were left out to keep the recording fast. ${advice}`);

@@ -226,6 +226,7 @@ class ThreadRecorder implements CallRecorder {
     if (!folder || !scenario?.reach.isWhole) return;
     this.undecided = undefined;
     scenario.noteUnprobed();
+    folder.noteUnprobed();
     this.prober.leaveToReplay(folder);
   }
 

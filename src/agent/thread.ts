@@ -1,16 +1,10 @@
+import { realTimers } from '../common/real-timers';
 import type { Inspector } from '../values/inspector';
 import type { Breakpoints } from './probes/breakpoints';
 import type { Budget } from './probes/budget';
 
 // Taken before a test runner's fake timers, or the agent's own taps, replace them.
-export const real = {
-  queueMicrotask,
-  setTimeout,
-  setImmediate,
-  now: Date.now,
-  Date,
-  hrtime: process.hrtime.bigint,
-};
+export const real = { ...realTimers, queueMicrotask, now: Date.now, Date, hrtime: process.hrtime.bigint };
 
 /** What every part of the agent may use of the thread that it records. `Runtime` provides it. */
 export interface AgentThread {

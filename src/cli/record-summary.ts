@@ -70,6 +70,7 @@ function sayFlagged(run: RunLog, scenarios: CollectedScenario[]): void {
 
 const headings: Partial<Record<NoCallsReason['cause'], string>> = {
   'never-called': 'Never called',
+  unprobed: 'Run by no recorded request',
   'never-loaded': 'Never loaded',
   'not-examined': 'Loaded, with no function called',
 };
@@ -90,8 +91,10 @@ export function summarise(
 
   for (const { cause, message, subject } of noCallsReasons)
     if (!headings[cause]) addTo(groups, message, subject);
-  for (const { message, subject = '' } of run?.notices ?? [])
-    if (!groups.get(message)?.includes(subject)) addTo(groups, message, subject);
+  for (const { kind, message, subject = '' } of run?.notices ?? []) {
+    if (kind === 'unprobed') say(message);
+    else if (!groups.get(message)?.includes(subject)) addTo(groups, message, subject);
+  }
   const most = verbose ? Infinity : mostLines;
   const lines = [...groups].map(([message, subjects]) => {
     const named = subjects.filter(Boolean);

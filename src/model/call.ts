@@ -196,7 +196,7 @@ export interface Thread {
  * replaced a baseline with another outcome.
  */
 export interface Notice {
-  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'overruled';
+  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'unprobed' | 'overruled';
   /** A file or a function id; absent when it concerns the whole process. */
   subject?: string;
   message: string;

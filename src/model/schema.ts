@@ -152,7 +152,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
   v.object({
     type: v.literal('notice'),
     notice: v.object({
-      kind: v.picklist(['probe-failed', 'no-source-map', 'unreadable', 'stopped', 'overruled']),
+      kind: v.picklist(['probe-failed', 'no-source-map', 'unreadable', 'stopped', 'unprobed', 'overruled']),
       subject: v.optional(text),
       message: text,
     }),

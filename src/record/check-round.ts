@@ -1,4 +1,5 @@
 // Has the new calls of a round replayed on the code that they were recorded from, before they are stored.
+import { cached } from '../common/maps';
 import { yieldToEventLoop } from '../common/pace';
 import type { Batch, Call, FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
@@ -60,14 +61,8 @@ async function batchesOf({ root, config, chunks, onDamaged }: Round): Promise<Ba
     for (const { call, chunk } of worthChecking(trace, arrivals, mayBeSpare, since)) {
       if (taken.has(call.id)) continue;
       taken.add(call.id);
-      const batch = byChunk.get(chunk) ?? {
-        function: id,
-        calls: [],
-        files: chunk.loaded,
-        sampled: chunk.sampled,
-      };
-      byChunk.set(chunk, batch);
-      batch.calls.push(call);
+      const { loaded: files, sampled } = chunk;
+      cached(byChunk, chunk, () => ({ function: id, calls: [], files, sampled })).calls.push(call);
     }
     batches.push(...byChunk.values());
   }

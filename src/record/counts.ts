@@ -2,7 +2,7 @@
 import { stampOf } from '../common/files';
 import type { Call, Trace } from '../model/call';
 import type { StoredCounts } from '../model/plan';
-import { readCounts, writeCounts } from '../store/counts';
+import { isEditedSince, readCounts, writeCounts } from '../store/counts';
 import type { SpoolChunk } from '../store/spool-reader';
 import { tracePath } from '../store/store';
 
@@ -13,8 +13,7 @@ const leastUnreplayable = 5;
 export function countsFor(root: string, chunks: SpoolChunk[]): StoredCounts {
   let counts = readCounts(root);
   for (const { loaded, spool } of chunks) {
-    const known = counts?.files ?? {};
-    const isEdited = Object.entries(loaded).some(([file, hash]) => (known[file] ?? hash) !== hash);
+    const isEdited = Object.entries(loaded).some(([file, hash]) => isEditedSince(counts, file, hash));
     if (!counts || isEdited) counts = { since: spool.run, files: {}, functions: {} };
     Object.assign(counts.files, loaded);
   }

@@ -60,7 +60,8 @@ function whyNotCalled(run: Run, id: FunctionId): Reason {
     noticeOn(run, id, faults) ??
     noticeOn(run, file, faults) ??
     stale ??
-    noticeOn(run, undefined, ['stopped']);
+    noticeOn(run, undefined, ['stopped']) ??
+    noticeOn(run, undefined, ['unprobed']);
   return reasonOf(notice ?? 'never-called');
 }
 

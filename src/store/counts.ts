@@ -28,6 +28,11 @@ export function readCounts(root: string): StoredCounts | undefined {
   }
 }
 
+/** Whether a file with this hash was edited since the calls were counted. */
+export function isEditedSince(counts: StoredCounts | undefined, file: string, hash: string): boolean {
+  return (counts?.files[file] ?? hash) !== hash;
+}
+
 export function writeCounts(root: string, counts: StoredCounts): void {
   makeLocalFolder(root, 'counts');
   replaceFile(countsPath(root), JSON.stringify(counts));

@@ -1,7 +1,7 @@
 import { stampOf } from '../../common/files';
 import type { FunctionId } from '../../model/call';
 import type { StoredCalls, StoredCounts } from '../../model/plan';
-import { countsPath, readCounts } from '../../store/counts';
+import { countsPath, isEditedSince, readCounts } from '../../store/counts';
 
 /** What other processes and earlier recordings have stored of a workspace, as the collector last counted it. */
 export class StoredSoFar {
@@ -22,7 +22,7 @@ export class StoredSoFar {
   /** After an edit, calls have to be recorded again, and the counts say nothing. */
   noteFile(file: string, hash: string): void {
     this.loaded.set(file, hash);
-    if (!this.fits(file, hash)) this.use(undefined);
+    if (isEditedSince(this.counts, file, hash)) this.use(undefined);
   }
 
   refresh(): void {
@@ -30,11 +30,7 @@ export class StoredSoFar {
     if (stamp === this.stamp) return;
     this.stamp = stamp;
     this.use(readCounts(this.root));
-    if (![...this.loaded].every(([file, hash]) => this.fits(file, hash))) this.use(undefined);
-  }
-
-  private fits(file: string, hash: string): boolean {
-    return (this.counts?.files[file] ?? hash) === hash;
+    if ([...this.loaded].some(([file, hash]) => isEditedSince(this.counts, file, hash))) this.use(undefined);
   }
 
   private use(counts: StoredCounts | undefined): void {

@@ -163,6 +163,7 @@ const noCallsWords: Record<NoCallsReason['cause'], string> = {
   'no-match': 'it is left out of recordings',
   unreadable: 'its file could not be read',
   stopped: 'the recording stopped',
+  unprobed: 'no recorded request ran it',
 };
 
 /** For each function that changed only because another did, that other one. */
