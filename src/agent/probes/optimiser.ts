@@ -16,8 +16,8 @@ interface LocatedFunction {
 
 /**
  * Holds V8's optimising compiler back while breakpoints are set, for two reasons. A function's first breakpoint
- * waits for that compiler and then throws its work away, which made start-up five times slower. And V8 aborts the
- * process if a function gets that breakpoint just as the compiler's thread is inlining it.
+ * waits for that compiler and then throws its work away, which made start-up five times slower. And V8 has aborted
+ * the process when a function got that breakpoint while the compiler's thread was at work.
  */
 export class Optimiser {
   private isHeld = false;
