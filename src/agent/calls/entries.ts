@@ -59,9 +59,9 @@ export class Entries {
 
     const answers: OpenEffect[] = [];
     const calledBack = this.callbacks.calledBack(probe, parent, args, answers);
-    const heard = [...new Set([...listeners(parent), ...calledBack])];
+    const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
-    const owningCalls = heard.filter((call) => {
+    const owningCalls = listening.filter((call) => {
       const asked = call.callStandIns.targetOf(probe, receiver, isRunning, frames);
       if (!asked) return true;
       const { callee, ...head } = asked;
@@ -231,7 +231,7 @@ export class Entries {
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
     call.inputsKey = inputsKeyOf(call);
     const repeated =
-      (constructs && isOutermost) || call.heard > 0 ? undefined : quota.idOfRepeat(call.inputsKey);
+      (constructs && isOutermost) || call.effectCount > 0 ? undefined : quota.idOfRepeat(call.inputsKey);
     if (repeated) {
       if (!this.runtime.isListening) this.runtime.onCallsOver();
       quota.waste();

@@ -1,4 +1,4 @@
-// Adds what drivers hear to the effects of the open calls.
+// Adds what drivers record to the effects of the open calls.
 import net from 'node:net';
 import type { Json } from '../../common/json';
 import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
@@ -10,7 +10,7 @@ import type { OpenCall } from './open-call';
 import type { Listener } from './listening';
 import { noteSetUp } from './set-ups';
 
-const unheard: OpenExchange<Json> = { answer() {}, within: (work) => work() };
+const unrecorded: OpenExchange<Json> = { answer() {}, within: (work) => work() };
 
 export class CallExchanges implements EdgeRecorder {
   constructor(private readonly taps: Listener) {
@@ -54,7 +54,7 @@ export class CallExchanges implements EdgeRecorder {
       edge.roleOf(question) === 'setup'
         ? this.setUp(edge, question, calls)
         : this.effect(edge, question, calls);
-    if (!owningCalls) return { ...unheard, answer };
+    if (!owningCalls) return { ...unrecorded, answer };
     const { runtime, frame } = owningCalls;
     return {
       answer,

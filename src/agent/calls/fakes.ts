@@ -113,10 +113,10 @@ export class Fakes implements Listener {
   private coverOne(owner: object, { key, tap }: Place, fake: AnyFunction): void {
     const descriptor = Object.getOwnPropertyDescriptor(owner, key);
     if (!descriptor?.configurable) return;
-    const heard = tap(fake);
-    const get = (): unknown => (this.active && this.withCalls(() => true) ? heard : fake);
+    const wrapper = tap(fake);
+    const get = (): unknown => (this.active && this.withCalls(() => true) ? wrapper : fake);
     const set = (value: unknown): unknown =>
-      Reflect.defineProperty(owner, key, { ...descriptor, value: value === heard ? fake : value });
+      Reflect.defineProperty(owner, key, { ...descriptor, value: value === wrapper ? fake : value });
     Reflect.defineProperty(owner, key, { get, set });
     this.covered.push(() => Object.getOwnPropertyDescriptor(owner, key)?.get === get && set(fake));
   }
@@ -128,7 +128,7 @@ export class Fakes implements Listener {
     convert: (result: unknown, args: unknown[]) => unknown = (result) => result,
   ): Place {
     const apply = (fake: AnyFunction, self: unknown, args: unknown[]): unknown =>
-      this.hear(
+      this.noteReading(
         source,
         () => Reflect.apply(fake, self, args),
         (result) => convert(result, args),
@@ -140,30 +140,30 @@ export class Fakes implements Listener {
     const prototype: unknown = fake.prototype;
     if (isObject(prototype)) fakeDates.add(prototype);
     const { tap: tapNow } = this.source(() => fake, 'now', 'Date');
-    const heard: AnyFunction = new Proxy(fake, {
+    const wrapper: AnyFunction = new Proxy(fake, {
       // The fake may be a Proxy itself, whose properties can't be covered.
       get(_, key) {
         const value: unknown = Reflect.get(fake, key);
         return key === 'now' && typeof value === 'function' ? tapNow(value as AnyFunction) : value;
       },
       apply: (_, self, args) =>
-        this.hear(
+        this.noteReading(
           'Date',
           () => Reflect.apply(fake, self, args),
           (text) => Date.parse(String(text)),
         ),
       construct: (_, args, newTarget) =>
-        this.hear(
+        this.noteReading(
           'Date',
-          () => Reflect.construct(fake, args, newTarget === heard ? fake : newTarget),
+          () => Reflect.construct(fake, args, newTarget === wrapper ? fake : newTarget),
           (date) => (args.length === 0 && types.isDate(date) ? timeOf(date) : undefined),
         ) as object,
     });
-    return heard;
+    return wrapper;
   }
 
   /** Runs a fake, and notes its result as a reading. What the fake itself reads is no reading of the calls. */
-  private hear(source: string, run: () => unknown, readingOf: (result: unknown) => unknown): unknown {
+  private noteReading(source: string, run: () => unknown, readingOf: (result: unknown) => unknown): unknown {
     const calls = this.active ? this.withCalls((listeners) => listeners) : undefined;
     const runtime = this.listening?.runtime;
     if (!calls || !runtime) return run();

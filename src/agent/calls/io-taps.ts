@@ -21,7 +21,7 @@ import { replace, type AnyFunction } from '../../edges/readings';
 import { onRequestSent, onWritten } from '../../edges/requests';
 import { isObject } from '../../values/intrinsics';
 import { isResponse, textOrBytes } from '../../values/web';
-import { tapped, type Heard, type Tap } from './io-wrapper';
+import { tapped, type IoCall, type Tap } from './io-wrapper';
 import type { Listener } from './listening';
 
 export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
@@ -41,65 +41,65 @@ export function tapIo(taps: Listener): void {
 
 function fileTap({ target, style, key }: IoFunction): Tap {
   return {
-    before(heard, args) {
-      heard.ask(target, ioArguments(target, args));
+    before(io, args) {
+      io.ask(target, ioArguments(target, args));
       const callback = args.at(-1);
       if (style !== 'callback' || typeof callback !== 'function') return;
-      heard.each((ask) => ask.defer());
+      io.each((ask) => ask.defer());
       const answered = function (this: unknown, ...answer: unknown[]): unknown {
         const [error, ...results] = key === 'exists' ? [null, ...answer] : answer;
         const result = results.length > 1 ? results : results[0];
-        heard.each((ask) =>
+        io.each((ask) =>
           error ? ask.settle('rejected', error) : ask.settle('resolved', storeFsResult(result)),
         );
-        heard.runtime.context.resumeCallback(heard.frame);
+        io.runtime.context.resumeCallback(io.frame);
         return Reflect.apply(callback, this, answer);
       };
       return [...args.slice(0, -1), answered];
     },
-    after(heard, result) {
-      if (style !== 'callback') heard.each((ask) => ask.returned(result, storeFsResult));
+    after(io, result) {
+      if (style !== 'callback') io.each((ask) => ask.returned(result, storeFsResult));
     },
   };
 }
 
 const fetchTap: Tap = {
-  before(heard, [input, init]) {
+  before(io, [input, init]) {
     let request: unknown;
     try {
       request = describeFetch(input, init as RequestInit, (object) =>
-        heard.runtime.inspector.privatesOf(object),
+        io.runtime.inspector.privatesOf(object),
       );
     } catch {
       // `fetch` itself will reject these arguments.
     }
-    heard.ask('fetch', [request]);
-    for (const call of heard.calls) call.hasRequestTap = true;
+    io.ask('fetch', [request]);
+    for (const call of io.calls) call.hasRequestTap = true;
   },
-  after(heard, promise) {
-    heard.each((ask) => ask.defer());
+  after(io, promise) {
+    io.each((ask) => ask.defer());
     const onSettled = (state: 'resolved' | 'rejected', response: unknown) => {
-      if (state === 'rejected') return heard.each((ask) => ask.settle(state, response));
+      if (state === 'rejected') return io.each((ask) => ask.settle(state, response));
       if (!isObject(response) || !isResponse(response))
-        return heard.each((ask) => ask.settle(state, { fake: response } satisfies FakeAnswer));
+        return io.each((ask) => ask.settle(state, { fake: response } satisfies FakeAnswer));
       const { status, statusText, headers, redirected, url } = response as Response;
       const answer: HttpAnswer = { status, statusText, headers: [...headers], ...(redirected && { url }) };
-      heard.each((ask) => ask.settle(state, answer));
-      onBodyRead(response as Response, heard, answer);
+      io.each((ask) => ask.settle(state, answer));
+      onBodyRead(response as Response, io, answer);
     };
-    if (types.isPromise(promise)) heard.runtime.promises.watch(promise, onSettled, true);
+    if (types.isPromise(promise)) io.runtime.promises.watch(promise, onSettled, true);
     else onSettled('resolved', promise);
   },
 };
 
 /** Hears a streamed body. It reads a copy once the program reads it whole: any sooner would keep an unread one open. */
-function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void {
-  const { runtime, calls } = heard;
+function onBodyRead(response: Response, io: IoCall, answer: HttpAnswer): void {
+  const { runtime, calls } = io;
   const readers = ['text', 'json', 'arrayBuffer', 'bytes', 'blob'].filter((key) => key in response);
   let isCopied = false;
-  onBodyStreamed(response, heard.limit, (read) => {
+  onBodyStreamed(response, io.limit, (read) => {
     if (isCopied || calls.every((call) => call.isClosed)) return;
-    heard.each((ask) => ask.settle('resolved', { ...answer, ...read() }));
+    io.each((ask) => ask.settle('resolved', { ...answer, ...read() }));
   });
   const copy = () => {
     for (const key of readers) Reflect.deleteProperty(response, key);
@@ -109,7 +109,7 @@ function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void 
     const store = (bytes?: ArrayBuffer) =>
       runtime.guarded(() => {
         if (bytes)
-          heard.each((ask) => ask.settle('resolved', { ...answer, body: textOrBytes(Buffer.from(bytes)) }));
+          io.each((ask) => ask.settle('resolved', { ...answer, body: textOrBytes(Buffer.from(bytes)) }));
         releases.forEach((release) => release());
       });
     response
@@ -131,17 +131,17 @@ function onBodyRead(response: Response, heard: Heard, answer: HttpAnswer): void 
 }
 
 const requestTap: Tap = {
-  before(heard) {
-    for (const call of heard.calls) call.hasRequestTap = true;
+  before(io) {
+    for (const call of io.calls) call.hasRequestTap = true;
   },
-  after(heard, result) {
+  after(io, result) {
     const request = result as ClientRequest;
-    onRequestSent(request, heard.limit, (sent) => {
-      heard.ask('http', [sent]);
-      heard.each((ask) => ask.defer());
+    onRequestSent(request, io.limit, (sent) => {
+      io.ask('http', [sent]);
+      io.each((ask) => ask.defer());
     });
-    onEmit(heard, request, (event, value) => {
-      if (event === 'error') heard.each((ask) => ask.settle('rejected', value));
+    onEmit(io, request, (event, value) => {
+      if (event === 'error') io.each((ask) => ask.settle('rejected', value));
       if (event !== 'response') return;
       const response = value as IncomingMessage;
       const headers = response.rawHeaders.flatMap((name, at, all): [string, string][] =>
@@ -152,47 +152,47 @@ const requestTap: Tap = {
         statusText: response.statusMessage ?? '',
         headers,
       };
-      heard.each((ask) => ask.settle('resolved', answer));
-      onContent(heard, response, (body) => heard.each((ask) => ask.settle('resolved', { ...answer, body })));
+      io.each((ask) => ask.settle('resolved', answer));
+      onContent(io, response, (body) => io.each((ask) => ask.settle('resolved', { ...answer, body })));
     });
   },
 };
 
 /** A file that is read as a stream is recorded as its contents. */
 const readStreamTap: Tap = {
-  before: (heard, args) => heard.ask(readStream, ioArguments(readStream, args)),
-  after(heard, result) {
-    heard.each((ask) => ask.defer());
+  before: (io, args) => io.ask(readStream, ioArguments(readStream, args)),
+  after(io, result) {
+    io.each((ask) => ask.defer());
     onEmit(
-      heard,
+      io,
       result as Readable,
-      (event, error) => event === 'error' && heard.each((ask) => ask.settle('rejected', error)),
+      (event, error) => event === 'error' && io.each((ask) => ask.settle('rejected', error)),
     );
-    onContent(heard, result as Readable, (content) => heard.each((ask) => ask.settle('resolved', content)));
+    onContent(io, result as Readable, (content) => io.each((ask) => ask.settle('resolved', content)));
   },
 };
 
 const writeStreamTap: Tap = {
   before() {},
-  after(heard, result, args) {
-    const releases = heard.calls.map((call) => call.hold());
-    onEmit(heard, result as Writable, (event, error) => {
-      if (event === 'error' && heard.asks.length === 0)
-        heard.calls.forEach((call) => call.gaps.add('A write stream failed, which replay does not repeat.'));
+  after(io, result, args) {
+    const releases = io.calls.map((call) => call.hold());
+    onEmit(io, result as Writable, (event, error) => {
+      if (event === 'error' && io.asks.length === 0)
+        io.calls.forEach((call) => call.gaps.add('A write stream failed, which replay does not repeat.'));
       if (event === 'error' || event === 'finish')
-        heard.each((ask) => ask.settle(event === 'error' ? 'rejected' : 'resolved', error));
+        io.each((ask) => ask.settle(event === 'error' ? 'rejected' : 'resolved', error));
       if (event === 'close') releases.forEach((release) => release());
     });
-    onWritten(result as Writable, heard.limit, (content) => {
-      heard.ask(writeStream, [...ioArguments(writeStream, args), content]);
-      heard.each((ask) => ask.defer());
+    onWritten(result as Writable, io.limit, (content) => {
+      io.ask(writeStream, [...ioArguments(writeStream, args), content]);
+      io.each((ask) => ask.defer());
     });
   },
 };
 
 /** Listeners of our own would change what Node does with a response or an error that nobody listens to. */
 function onEmit(
-  { runtime, frame, calls }: Heard,
+  { runtime, frame, calls }: IoCall,
   emitter: EventEmitter,
   listen: (event: unknown, value: unknown) => unknown,
 ): void {
@@ -205,14 +205,14 @@ function onEmit(
 }
 
 /** Gives all that a stream has carried as it ends, unless that is past the limit. */
-function onContent(heard: Heard, stream: Readable, ended: (content: string | Uint8Array) => void): void {
-  const releases = heard.calls.map((call) => call.hold());
+function onContent(io: IoCall, stream: Readable, ended: (content: string | Uint8Array) => void): void {
+  const releases = io.calls.map((call) => call.hold());
   onEmit(
-    heard,
+    io,
     stream,
     (event) => (event === 'end' || event === 'close') && releases.forEach((release) => release()),
   );
-  const { limit } = heard;
+  const { limit } = io;
   const { push } = stream;
   const chunks: Buffer[] = [];
   let length = 0;

@@ -11,7 +11,7 @@ import type { OpenCall } from './open-call';
 import type { Listener } from './listening';
 
 /** An I/O call that some open calls are listening to. */
-export interface Heard {
+export interface IoCall {
   runtime: Runtime;
   frame: Frame;
   calls: OpenCall[];
@@ -26,15 +26,15 @@ export interface Heard {
 
 export interface Tap {
   /** May give other arguments for the real function. */
-  before(heard: Heard, args: unknown[]): unknown[] | void;
-  after(heard: Heard, result: unknown, args: unknown[]): void;
+  before(io: IoCall, args: unknown[]): unknown[] | void;
+  after(io: IoCall, result: unknown, args: unknown[]): void;
 }
 
 /** `key` is the name that the function goes by. */
 export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): AnyFunction {
   const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
     let passed = args;
-    const heard = taps.withCalls((calls, frame, { runtime }) => {
+    const io = taps.withCalls((calls, frame, { runtime }) => {
       const sites = isPrinting(key, args) ? undefined : callSites(apply, 30);
       if (!sites || isConnecting(sites)) return undefined;
       if (isLoading(sites)) {
@@ -42,17 +42,17 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
         for (const call of calls) call.pay(prices.ignoredRead);
         return undefined;
       }
-      const heard = hear(runtime, frame, calls);
-      const replaced = tap.before(heard, args);
+      const io = ioCallOf(runtime, frame, calls);
+      const replaced = tap.before(io, args);
       if (Array.isArray(replaced)) passed = replaced;
-      return heard;
+      return io;
     });
     // Whatever the real function does on its own is not the calls' doing.
-    const inside: Frame = { owningCalls: [], nested: true, asks: heard?.asks };
+    const inside: Frame = { owningCalls: [], nested: true, asks: io?.asks };
     const runtime = taps.listening!.runtime;
     const fail = (error: unknown) => {
       runtime.guarded(() => removeOwnFrames(error));
-      heard?.each((ask) => ask.settle('threw', error));
+      io?.each((ask) => ask.settle('threw', error));
     };
     let result: unknown;
     let failed = true;
@@ -80,13 +80,13 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
       });
       if (failed) fail(runtime.lastThrown);
     }
-    if (heard) runtime.guarded(() => tap.after(heard, result, args));
+    if (io) runtime.guarded(() => tap.after(io, result, args));
     return result;
   };
   return whileActive(fn, taps, apply);
 }
 
-function hear(runtime: Runtime, frame: Frame, calls: OpenCall[]): Heard {
+function ioCallOf(runtime: Runtime, frame: Frame, calls: OpenCall[]): IoCall {
   const asks: OpenEffect[] = [];
   const asAgent = (work: () => void) => (runtime.busy ? work() : runtime.guarded(work));
   return {

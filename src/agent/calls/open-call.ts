@@ -38,7 +38,7 @@ export interface CallStart {
   isOutermost: boolean;
   /** A replay of a call around it runs it too. */
   isCovered: boolean;
-  /** What the field initialisers of a constructor heard before its body began. */
+  /** What the field initialisers of a constructor read before its body began. */
   prelude?: OpenCall;
   /** Spools the finished call. Absent for the call that only listens to field initialisers. */
   onFinished?(call: OpenCall, ending: Ending): void;
@@ -89,7 +89,7 @@ export class OpenCall implements Payer, EffectOwner {
   duration = 0;
   inputsKey = '';
   /** Effects and readings so far. */
-  heard = 0;
+  effectCount = 0;
   private readonly pendingInputs = new Set<object>();
   private work = 0;
   private turns = 0;
@@ -110,7 +110,7 @@ export class OpenCall implements Payer, EffectOwner {
         readings: prelude.readings,
         env: prelude.env,
         asks: prelude.asks,
-        heard: prelude.heard,
+        effectCount: prelude.effectCount,
       });
     }
     // Module variables are costly to copy, so a call that is given up for its inputs should be given up first.
@@ -144,7 +144,7 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   get isListening(): boolean {
-    return this.life.isListening && this.heard <= this.target.folder.limits.effects;
+    return this.life.isListening && this.effectCount <= this.target.folder.limits.effects;
   }
 
   pay(work: number): void {
@@ -194,7 +194,7 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   ask(head: OpenEffect['head'], args: unknown[], isCallback = false): OpenEffect | undefined {
-    if (!this.hear()) return undefined;
+    if (!this.admitsEffect()) return undefined;
     const index = this.asks.length;
     const asked =
       head.how === 'back'
@@ -206,7 +206,7 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   askEdge(edge: Edge, question: Json): OpenEffect | undefined {
-    if (!this.hear()) return undefined;
+    if (!this.admitsEffect()) return undefined;
     const roots = { question: this.copyJson(question) };
     const ask = new OpenEffect(
       this.thread.promises,
@@ -232,7 +232,7 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   noteReading(source: string, reading: Reading): void {
-    if (!this.hear()) return;
+    if (!this.admitsEffect()) return;
     this.readings[source] ??= [];
     this.readings[source].push(reading);
   }
@@ -379,9 +379,9 @@ export class OpenCall implements Payer, EffectOwner {
     for (const standIn of observation.standIns) this.callStandIns.add(standIn);
   }
 
-  private hear(): boolean {
+  private admitsEffect(): boolean {
     const { effects } = this.target.folder.limits;
-    if (++this.heard > effects)
+    if (++this.effectCount > effects)
       this.gaps.add(`Only the first ${effects} effects and readings were recorded.`);
     return this.isListening;
   }
@@ -389,7 +389,7 @@ export class OpenCall implements Payer, EffectOwner {
   private useStandIns(): void {
     if (this.callStandIns.size === 0 || this.isClosed) return;
     const { budget, limits } = this.target.folder;
-    // On a tight budget, the methods that only other workspace code names go unheard.
+    // On a tight budget, the methods that only other workspace code names are not recorded.
     const probes = this.callStandIns.probes(
       budget.isTight(limits) ? this.parts.catalog.reachOf(this.target).names : undefined,
     );
