@@ -36,6 +36,14 @@ export function closureOf(unit: t.Node, isAtHand: (binding: Binding) => boolean,
   return closure;
 }
 
+/** The name by which a function's code refers to the function: its own, or that of the variable that it is put in. */
+export function selfReferenceIn(node: FunctionNode, scopes: Scopes): string | undefined {
+  const ownName = 'id' in node ? node.id : undefined;
+  const isItself = (binding: Binding | undefined): boolean =>
+    !!binding && (binding.id === ownName || definitionOf(binding) === node);
+  return scopes.referencesIn(node).find(({ binding }) => isItself(binding))?.binding?.name;
+}
+
 /** `super` and `#private` names mean something only inside the class or object that has them. */
 export function unitOf(node: FunctionNode, scopes: Scopes): t.Node {
   if (!('key' in node)) return node;

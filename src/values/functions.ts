@@ -1,5 +1,6 @@
 // A function that a call made can carry data and methods, as an Express `app` does. This finds them.
-import { constructorOf, isNative, isObject, ownValue } from './intrinsics';
+import { types } from 'node:util';
+import { chainOf, constructorOf, isNative, isObject, ownValue } from './intrinsics';
 import type { ValueNode } from './value';
 
 /** In `ValueNode.members` of a function whose own properties are all in `fields`. */
@@ -33,5 +34,8 @@ export function chosenParentOf(fn: object): object | undefined {
 /** Whether its `prototype` has been given anything for instances to inherit. */
 export function isConstructor(fn: object): boolean {
   const prototype = ownValue(fn, 'prototype');
-  return isObject(prototype) && Reflect.ownKeys(prototype).some((key) => key !== 'constructor');
+  if (!isObject(prototype)) return false;
+  // The chain of a plain function's prototype ends with Object.prototype, which comes second.
+  const hasBase = chainOf(prototype).length > 2 && !types.isGeneratorFunction(fn);
+  return hasBase || Reflect.ownKeys(prototype).some((key) => key !== 'constructor');
 }

@@ -36,6 +36,8 @@ const locks: Record<string & ValueNode['lock'], (value: object) => unknown> = {
 /** Builds live values from a graph. It never assigns: it defines, so no setter and no `__proto__` is reached. */
 export class Reviver {
   private readonly built = new Map<ValueNode, unknown>();
+  /** For each inner function whose closure is being built, the objects in that closure which hold the function. */
+  private readonly holders = new Map<ValueNode, (object | undefined)[]>();
 
   constructor(
     private readonly host: Reviving,
@@ -45,6 +47,7 @@ export class Reviver {
 
   revive(value: Value, path: string, holder?: object): unknown {
     if (!isNode(value)) return typeof value === 'string' ? this.host.text(value) : value;
+    this.holders.get(value)?.push(holder);
     if (this.built.has(value)) return this.built.get(value);
     // A stand-in stays a stand-in, even if a module variable holds the real object today.
     const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
@@ -97,7 +100,10 @@ export class Reviver {
       type: 'Function',
       data: 'a function that its own closure holds',
     };
-    this.built.set(node, this.host.placeholder(itself, path));
+    const placeholder = this.host.placeholder(itself, path);
+    const holders: (object | undefined)[] = [];
+    this.built.set(node, placeholder);
+    this.holders.set(node, holders);
     const closure = (node.entries ?? []).map(([name, value]) => [
       String(name),
       this.revive(value, `${path}[closure ${String(name)}]`),
@@ -106,7 +112,9 @@ export class Reviver {
       String(node.data),
       Object.fromEntries(closure) as Record<string, unknown>,
     );
+    this.holders.delete(node);
     if (!fn) return undefined;
+    for (const holder of holders) if (holder) replaceIn(holder, placeholder, fn);
     this.built.set(node, fn);
     this.fill(fn, node, path, false);
     return fn;
@@ -249,6 +257,11 @@ export class Reviver {
       throw new Unrevivable(`${path} has an accessor that was not recorded.`);
     return Reflect.defineProperty(live, key, { [side]: accessor, enumerable: true, configurable: true });
   }
+}
+
+function replaceIn(holder: object, old: object, value: object): void {
+  for (const key of Reflect.ownKeys(holder))
+    if (ownValue(holder, key) === old) Reflect.defineProperty(holder, key, { value });
 }
 
 function hasContents({ kind }: ValueNode): boolean {

@@ -55,6 +55,33 @@ test("functions with properties, and a factory's constructor and its instances",
   ]);
 });
 
+test("a factory's constructor that knows itself by a variable, and whose prototype leads back to it", (t) => {
+  const files = {
+    'lib.js': `
+      const base = { twice() { return this.value * 2; } };
+      function model(unit) {
+        const Model = function (value) {
+          if (!(this instanceof Model)) return new Model(value);
+          prototype.unit = unit;
+          this.value = value * this.unit * 2;
+        };
+        const prototype = (Model.prototype = Object.create(base));
+        prototype.constructor = Model;
+        return Model;
+      }
+      function copyOf(Model, value) { return new (new Model(value).constructor)(value * 2).value; }
+      module.exports = { model, copyOf };`,
+    'main.js': `
+      const { model, copyOf } = require('./lib');
+      const Metres = model(10);
+      console.log(Metres(1).twice(), new Metres(2).value, copyOf(Metres, 3));`,
+  };
+  assert.deepEqual(
+    [...new Set(afterTripling(recorded(t, 20, files, 'main.js'), 'lib.js'))],
+    ['base.twice changed: result', 'copyOf changed: result', 'model.Model changed: result.value'],
+  );
+});
+
 test('Temporal values and its clock', (t) => {
   const files = {
     'lib.js': `

@@ -74,11 +74,11 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     stateAfter,
   ]);
   const traits = traitsOf(inputRoots, ending);
-  const effects = open.effectCount + Object.keys(open.env).length;
+  const effectCount = open.effectCount + Object.keys(open.env).length;
 
   const isInner = open.start.isCovered;
 
-  if (quota.offer({ id, inputsKey, traits, isInner, effects, values: open.size })) {
+  if (quota.offer({ id, inputsKey, traits, isInner, effects: effectCount, values: open.size })) {
     if (open.callStandIns.hasTwins)
       open.gaps.add('Some callbacks share their code, so which of them was called is not compared.');
     const state = [...open.state].sort(([a], [b]) => (a.id < b.id ? -1 : 1));

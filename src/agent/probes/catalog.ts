@@ -6,6 +6,7 @@ import type { Node } from '@babel/types';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { endOf, startOf } from '../../source/offsets';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
+import { selfReferenceIn } from '../../source/closure';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
 import type { Folder } from '../folder';
@@ -205,12 +206,7 @@ export class Catalog {
       };
     });
 
-    const ownName = 'id' in running.node ? running.node.id : undefined;
-    const namesItself =
-      fn.inner &&
-      !fn.inline &&
-      !!ownName &&
-      script.scopes.referencesIn(running.node).some(({ binding }) => binding?.id === ownName);
+    const ownName = fn.inner && !fn.inline ? selfReferenceIn(running.node, script.scopes) : undefined;
     const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
     const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
@@ -228,9 +224,9 @@ export class Catalog {
       expressions: [
         ...Object.values(running.closure),
         ...[...reads, ...lowered].map(({ expression }) => expression),
-        ...(namesItself ? [ownName.name] : []),
+        ...(ownName ? [ownName] : []),
       ],
-      namesItself,
+      namesItself: ownName !== undefined,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
       loweredFields: lowered.map(({ key }) => key),

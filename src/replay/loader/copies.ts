@@ -147,7 +147,11 @@ class Copies {
       };
     });
     const open = `const ${hooks}unit=()=>`;
-    if (isFunction(unit) && 'key' in unit) {
+    const holder = siblings.find((binding) => binding.node !== unit && definitionOf(binding) === unit);
+    if (holder) {
+      // It refers to itself by a variable. A second copy would be another function, with another prototype.
+      pieces.push({ start: endOf(unit), open, text: holder.name, close: ';' });
+    } else if (isFunction(unit) && 'key' in unit) {
       // A method alone, under a key that needs nothing from outside.
       const start = unit.computed ? code.indexOf(']', endOf(unit.key)) + 1 : endOf(unit.key);
       const key = asLiteral(keyName(unit.key, unit.computed) ?? '');
