@@ -61,8 +61,10 @@ for (const [extension, options] of Object.entries({ js: [], mjs: [], ts: ['--imp
     assert.deepEqual(stepDeviations(report), ['GET /price/11/5 changed: response.body']);
     assert.equal(report.scenarios[0].steps.at(-1).cause, `prices/p11.${extension}#tax`);
     assert.deepEqual(
-      deviations(report).map((line) => line.split(': ')[0]),
-      ['gross changed', 'tax changed', "app.get('/price/:n/:count') changed"],
+      deviations(report)
+        .map((line) => line.split(': ')[0])
+        .sort(),
+      ["app.get('/price/:n/:count') changed", 'gross changed', 'tax changed'],
     );
   });
 }
