@@ -37,6 +37,13 @@ const withShortcuts = {
   },
 };
 
+/**
+ * Takes the agent's 200 imports of built-in modules past Node's loader. They would make the loader's functions hot
+ * enough to be compiled, and each error that the program makes under such frames then costs half as much again.
+ */
+const directBuiltIns = `'use strict';
+require = ((load, builtIn) => (id) => builtIn?.(id) ?? load(id))(require, globalThis.process.getBuiltinModule);`;
+
 const named = process.argv.slice(2).filter((arg) => !arg.startsWith('--'));
 const wanted = named.length > 0 ? named : Object.keys(entries);
 
@@ -47,6 +54,7 @@ const bundles = await Promise.all(
       entryPoints: { [name]: entries[name] },
       plugins: selfContained.includes(name) ? [] : [withShortcuts],
       inject: ['agent', 'scenario-calls'].includes(name) ? ['src/agent/own-globals.ts'] : [],
+      banner: name === 'agent' ? { js: directBuiltIns } : {},
       absWorkingDir: process.cwd(),
       outdir: 'dist',
       bundle: true,
