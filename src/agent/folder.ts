@@ -182,7 +182,9 @@ export class Folder {
   }
 
   noteOverBudget(id: FunctionId): void {
-    const advice = 'To allow more, record fewer functions or raise limits.maxCalls.';
+    const advice = this.budget.isServing
+      ? 'The recorded requests still check this code.'
+      : 'To allow more, record fewer functions or raise limits.maxCalls.';
     this.notice('stopped', id, `Calls were left out to keep the recording fast. ${advice}`);
   }
 

@@ -62,3 +62,9 @@ export const defaultConfig: Config = {
   secrets: { enabled: true, names: [], patterns: [], allow: [] },
   allowNative: [],
 };
+
+/**
+ * The most that one function of a server keeps. The server's steps check the rest, and its calls differ in every
+ * recording.
+ */
+export const serverSample = { calls: 5, bytes: 16_000 };

@@ -1,6 +1,6 @@
 // Which new calls a trace keeps. docs/trace-format.md states the rules.
 import type { Call, Trace, Version } from '../model/call';
-import type { Limits } from '../model/config';
+import { serverSample, type Limits } from '../model/config';
 import { formatTrace, uniqueById } from './format';
 import { withUsedVersions } from './store';
 
@@ -18,12 +18,6 @@ export interface Incoming {
   /** It was found in the replay of another call, and is wanted only for a new branch. */
   isFromReplay?: boolean;
 }
-
-/**
- * The most that one function of a server keeps. The server's steps check the rest, and its calls differ in every
- * recording.
- */
-const sample = { calls: 5, bytes: 16_000 };
 
 export interface Merged {
   /** The very trace that was passed in, if nothing changed. */
@@ -186,7 +180,8 @@ export function mergeCalls(trace: Trace, incoming: Incoming[]): Merged {
 
   function addsToSample(call: Call): boolean {
     const kept = [...baselines.byId.values()].filter(({ version }) => version === call.version);
-    const fits = kept.length < sample.calls && JSON.stringify([...kept, call]).length <= sample.bytes;
+    const fits =
+      kept.length < serverSample.calls && JSON.stringify([...kept, call]).length <= serverSample.bytes;
     // An unstable call takes another path than the recorded one did, where an edit would raise a false alarm.
     const isWanted = call.check?.unreplayable ? kept.length === 0 : !call.check?.unstable;
     return fits && isWanted && kept.every(({ run }) => run === call.run);

@@ -160,7 +160,7 @@ export class Taps implements Listener {
   private noteEnv(key: string, value: string | undefined, trap: object): void {
     const { runtime, scripts, folders } = this.listening!;
     const reader = () => scripts.pathOf(callSites(trap, 3).find((site) => site.getFileName()));
-    const isHeard =
+    const isOfOpenCall =
       runtime.active &&
       this.withCalls((calls) => {
         const isOfCall =
@@ -169,7 +169,7 @@ export class Taps implements Listener {
         return isOfCall;
       });
     const misses = this.foreignReads.get(key) ?? 0;
-    if (isHeard || value === undefined || misses > 500 || folders.every(({ loadEnv }) => key in loadEnv))
+    if (isOfOpenCall || value === undefined || misses > 500 || folders.every(({ loadEnv }) => key in loadEnv))
       return;
     runtime.guarded(() => {
       const file = reader();

@@ -1,3 +1,4 @@
+import { cached } from '../../common/maps';
 import { checkpointOf, copyVariable, variableValues } from '../../model/capture';
 import { hashOf } from '../../model/fingerprint';
 import type { Checkpoint } from '../../values/checkpoint';
@@ -45,9 +46,7 @@ export class Variables {
   ) {}
 
   of(declared: DeclaredVariable): Variable {
-    const variable = this.known.get(declared) ?? new Variable(declared, this);
-    this.known.set(declared, variable);
-    return variable;
+    return cached(this.known, declared, () => new Variable(declared, this));
   }
 }
 

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import type { Debugger } from 'node:inspector';
 import path from 'node:path';
 import type { Node } from '@babel/types';
+import { cached } from '../../common/maps';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { endOf, startOf } from '../../source/offsets';
 import type { ModuleVariable, NamedClass } from '../../source/outline';
@@ -238,15 +239,13 @@ export class Catalog {
 
   private quotaOf(id: string, version: string): Quota {
     const { limits, budget, stored } = this.folder;
-    const quota =
-      this.quotas.get(id + version) ??
-      new Quota(limits, this.allowance, budget, {
+    return cached(this.quotas, id + version, () => {
+      budget.functions++;
+      return new Quota(limits, this.allowance, budget, {
         own: () => stored.of(id, version),
         innerCalls: () => stored.innerCalls,
       });
-    if (!this.quotas.has(id + version)) budget.functions++;
-    this.quotas.set(id + version, quota);
-    return quota;
+    });
   }
 
   private variableOf(

@@ -1,7 +1,7 @@
 // Decides which calls of a function are worth their cost. While a probe is on, each call takes a few hundred
 // microseconds. Outermost calls get most of that: a replay of one runs its inner calls too, and collects those that
 // reach a new branch.
-import type { Limits } from '../../model/config';
+import { serverSample, type Limits } from '../../model/config';
 import type { StoredCalls } from '../../model/plan';
 import { prices, scaleOf, type Budget, type Payer } from './budget';
 
@@ -28,8 +28,6 @@ const effectsPerFunction = 4000;
 const valuesPerFunction = 100_000;
 
 const leastKept = 5;
-/** What a trace keeps of a server's function. */
-const serverSample = { calls: 5, bytes: 16_000 };
 /** Of a function whose stored calls can't be replayed. They show whether the cause has been mended. */
 const unreplayableSample = 2;
 

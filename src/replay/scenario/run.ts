@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { messageOf } from '../../common/errors';
+import { asOneLine, messageOf } from '../../common/errors';
 import { statOf } from '../../common/files';
 import { staysInside } from '../../common/paths';
 import type { Config } from '../../model/config';
@@ -25,7 +25,6 @@ import { setDeadline } from '../host/deadline';
 import { workerEnvironment, type WorkerOptions } from '../host/worker-process';
 import { withSmallResponse } from './compare';
 import { findRecordedNode } from './nodes';
-import { asOneLine } from './summary';
 
 export interface RunOptions extends WorkerOptions {
   /** A Ctrl-C in the terminal is meant for a recorded program, and must not look like a crash of this replay. */

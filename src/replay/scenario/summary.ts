@@ -1,5 +1,5 @@
 // How verdicts of steps are put into words, in the terminal and in the editor.
-import { stripVTControlCharacters } from 'node:util';
+import { asOneLine } from '../../common/errors';
 import { splitId } from '../../model/id';
 import { stepTitle, type Scenario } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
@@ -72,10 +72,4 @@ export function crashWarningOf({ steps }: Scenario): string | undefined {
   if (crash === undefined) return undefined;
   const error = shorten(asOneLine(crash), 200).replace(/\.$/, '');
   return `It crashed with ${error}. A replay expects that crash, so if it was not meant, forget the scenario.`;
-}
-
-/** For a sentence that quotes an error, whose message may have several lines and colours. */
-export function asOneLine(text: string): string {
-  const withoutStack = stripVTControlCharacters(text).replace(/\nRequire stack:(\n- .*[^.\n])*/, '');
-  return withoutStack.replace(/\s*\n\s*/g, ' ').trim();
 }

@@ -1,6 +1,7 @@
 // The surroundings that replayed code sees: a clock, chance, an environment and I/O that all come from the recording.
 import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
+import { asOneLine } from '../../common/errors';
 import { nextTurn, realTimers } from '../../common/real-timers';
 import { tapObjectIds } from '../../edges/object-ids';
 import { useLocale } from '../../edges/locale';
@@ -109,9 +110,8 @@ export class Surroundings implements Reader {
   }
 
   onUncaught(error: unknown): void {
-    this.activeCall?.crash(
-      `It throws from a callback, which would crash the program: ${String((error as Error)?.message ?? error)}`,
-    );
+    const message = asOneLine(String((error as Error)?.message ?? error));
+    this.activeCall?.crash(`It throws from a callback, which would crash the program: ${message}`);
   }
 
   /** Prepares for a load or a call. What loading modules write to `process.env` lands in the `env` object. */
