@@ -7,6 +7,7 @@ import type { Limits } from '../model/config';
 import type { WorkspacePlan } from '../model/plan';
 import { portablePaths } from '../model/portable';
 import { createScope, type RecordingScope } from '../model/scope';
+import { outline } from '../source/find';
 import { isSourceFile, isTypeScript } from '../source/parse';
 import { sourceMapUrlOf, sourcesOfMap } from '../source/source-map';
 import { unparsedHashOf } from '../source/text-hash';
@@ -52,10 +53,10 @@ export class Folder {
   /** The scripts that ran and were left out as build output. */
   readonly leftOut = new Set<string>();
   scope: RecordingScope;
-  hasReadFile = false;
   scenario?: JoinedScenario;
   private readonly output: BuildOutput;
   private readonly spool: FolderSpool;
+  private hasNotedFile = false;
   private flushTimer?: NodeJS.Timeout;
   private seen: Record<FunctionId, number> = {};
   private readonly written = new Set<string>();
@@ -141,7 +142,7 @@ export class Folder {
   }
 
   noteFile(file: string, hash: string, script: string): void {
-    this.hasReadFile = true;
+    this.hasNotedFile = true;
     if (isEntry(script)) this.entryFiles.add(file);
     if (!this.isNew(`file ${file} ${hash}`)) return;
     this.scenario?.noteSource(file, hash);
@@ -152,8 +153,13 @@ export class Folder {
   /** Tells the scenario which sources have run, without parsing them. */
   noteUnreadScript(script: string, mapUrl: () => string | undefined): void {
     const sources = isTypeScript(script) ? [script] : [script, ...sourcesIn(mapUrl(), script)];
-    for (const source of sources.filter((each) => this.isSource(each) && existsSync(each)))
-      this.scenario?.noteSource(this.relative(source), unparsedHashOf(readSource(source)));
+    for (const source of sources.filter((each) => this.isSource(each) && existsSync(each))) {
+      const [file, text] = [this.relative(source), readSource(source)];
+      // The first file is parsed, since its hash tells the collector to note the workspace's code.
+      const hash = this.hasNotedFile ? undefined : codeHashOf(text, source);
+      if (hash) this.noteFile(file, hash, script);
+      else this.scenario?.noteSource(file, unparsedHashOf(text));
+    }
   }
 
   noteVersion(target: Versioned): void {
@@ -230,6 +236,14 @@ function sourcesIn(mapUrl: string | undefined, script: string): string[] {
     return mapUrl ? sourcesOfMap(mapUrl, script).filter(isSourceFile) : [];
   } catch {
     return [];
+  }
+}
+
+function codeHashOf(text: string, file: string): string | undefined {
+  try {
+    return outline(text, file).hash;
+  } catch {
+    return undefined;
   }
 }
 

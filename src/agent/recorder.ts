@@ -54,6 +54,8 @@ export interface ReplayRecorder {
 type Before = 'nothing' | 'program' | ReplayedScenario;
 
 const { writeSync } = fs;
+/** Characters from which a bundle's source map is slow to read. */
+const largeBundle = 2_000_000;
 const testRunners = /node_modules[\\/](mocha|jasmine|ava|tap|jest-runtime|vitest)[\\/]/;
 const frameworkScript = new RegExp(
   `node_modules/(${serverFrameworks.join('|')})/`.replaceAll('/', '[\\\\/]'),
@@ -204,7 +206,10 @@ class ThreadRecorder implements CallRecorder {
     this.undecided = hasFailedStart(folder.root, scenario.launch.entry) ? undefined : folder;
     scenario.onServer = (isServer) => {
       folder.noteServer(isServer);
-      runtime.later(() => this.leaveLargeServer());
+      runtime.later(() => {
+        this.leaveLargeServer();
+        if (isServer && this.prober.isLeftToReplay(folder)) folder.noteUnprobed();
+      });
     };
     scenario.reach.onGap = () => runtime.later(() => this.keepProbing());
     if (looksLikeLargeServer(folder, scenario.launch)) this.leaveToReplay();
@@ -220,13 +225,13 @@ class ThreadRecorder implements CallRecorder {
     if (this.runtime.budget.isLargeServer) this.leaveToReplay();
   }
 
-  /** Probes would double a large server's start-up, and a replay of its scenario gives the same calls. */
+  /** Probes would double the start-up of a large server or bundle, and a replay of its scenario gives the same calls. */
   private leaveToReplay(): void {
     const { undecided: folder, scenario } = this;
     if (!folder || !scenario?.reach.isWhole) return;
     this.undecided = undefined;
     scenario.noteUnprobed();
-    folder.noteUnprobed();
+    if (scenario.launch.listens?.length) folder.noteUnprobed();
     this.prober.leaveToReplay(folder);
   }
 
@@ -266,6 +271,7 @@ class ThreadRecorder implements CallRecorder {
       this.parsed.push(withoutInlineMap(script));
       if (this.folders.some((folder) => folder.isTestOrEntry(file.path))) this.testWords.addFile(file.path);
       this.leaveLargeServer();
+      if (event.sourceMapURL && (event.length ?? 0) >= largeBundle) this.leaveToReplay();
       for (const folder of this.folders) this.prober.probeScript(folder, script, this.isEnabled);
     });
   }

@@ -36,8 +36,7 @@ export class ScriptProber {
     const { info, event } = script;
     try {
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
-      // The first file that is read tells the collector to note the workspace's code.
-      if (this.leftToReplay.has(folder) && folder.hasReadFile) return this.passOver(folder, script, mapUrl);
+      if (this.leftToReplay.has(folder)) return this.passOver(folder, script, mapUrl);
       if (!folder.admits(info.path, mapUrl)) return;
       const text = this.readText(script);
       const read = (): Probe[] => this.catalogOf(folder).add(info, text, event.sourceMapURL);
@@ -66,6 +65,10 @@ export class ScriptProber {
     this.chooseAll(folder);
     for (const probe of this.catalogOf(folder).probes) this.runtime.asyncProbes.delete(probe);
     this.runtime.updateHooks();
+  }
+
+  isLeftToReplay(folder: Folder): boolean {
+    return this.leftToReplay.has(folder);
   }
 
   /** Undoes `leaveToReplay`. */

@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http from 'node:http';
+import path from 'node:path';
 import { test } from 'node:test';
+import { buildSync } from 'esbuild';
+import { readTrace } from '../../src/store/store.ts';
 import { quoteApp } from '../support/quote-server.mjs';
 import { callsOf, deviations } from '../support/recorded.mjs';
 import { assertStepsSame, recordServer, stepDeviations, storedText } from '../support/served.mjs';
@@ -99,6 +102,25 @@ test('code that was edited before the replay does not become the baseline', asyn
   assert.match(stderr, /prices\/p11\.js was edited before that, so some are missing\. Record again/);
   assert.deepEqual(callsOf(app, 'prices/p11.js#tax'), []);
   assert.deepEqual(stepDeviations(app.replay()), ['GET /price/11/5 changed: response.body']);
+});
+
+test('a large bundle gets its calls from a replay, under the ids of its source', (t) => {
+  const app = quoteApp(t, {
+    'data.json': JSON.stringify('x'.repeat(2_000_000)),
+    'lib.js': 'exports.tax = function tax(n) { return n * 2; };\nexports.unused = function unused() {};',
+    'main.js': `console.log(require('./lib').tax(require('./data.json').length));`,
+  });
+  const [entry, outfile] = ['main.js', 'dist/main.js'].map((file) => path.join(app.root, file));
+  buildSync({ entryPoints: [entry], outfile, bundle: true, platform: 'node', sourcemap: true });
+  const { stdout, stderr } = app.reprise('record', '--', 'sh', '-c', `echo $$; exec "${node}" dist/main.js`);
+  const [pid, result] = stdout.split('\n').map(Number);
+  assert.equal(result, 4_000_000);
+  assert.match(stderr, /Never called: lib\.js#unused/);
+  assert.deepEqual(callsOf(app, 'lib.js#tax'), ['(2000000) returned 4000000']);
+  assert.notEqual(readTrace(app.root, 'lib.js#tax').calls[0].pid, pid);
+
+  app.edit('lib.js', 'n * 2', 'n * 3');
+  assert.deepEqual(deviations(app.replay()), ['tax changed: result']);
 });
 
 const signalledWork = `process.on('SIGUSR2', () => console.log('priced at ' + p3(7)));`;
