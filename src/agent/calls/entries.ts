@@ -106,16 +106,16 @@ export class Entries {
     const { target } = probe;
     if (!target) return undefined;
     this.showVariables(probe, target, hit, listeners(parent));
-    const isCovered = this.isCovered(target, hit, parent);
-    if (!this.takesCall(probe, target) || (isCovered && !target.quota.takesInnerCall)) return undefined;
+    const isInner = this.isInner(target, hit, parent);
+    if (!this.takesCall(probe, target) || (isInner && !target.quota.takesInnerCall)) return undefined;
     this.runtime.onCallBegins();
     const prelude = new OpenCall(this.runtime, {
       target,
       parts: this.partsOf(target.folder),
       live: { args: [] },
       readClosure: () => undefined,
-      isOutermost: !parent.nested,
-      isCovered,
+      isUnnested: !parent.nested,
+      isInner,
     });
     this.preludes.set(probe, prelude);
     prelude.open();
@@ -135,7 +135,7 @@ export class Entries {
   }
 
   /** Whether a chosen function is around this call, whose replay can stand for it. */
-  private isCovered({ folder }: Target, { frames }: Hit, parent: Frame): boolean {
+  private isInner({ folder }: Target, { frames }: Hit, parent: Frame): boolean {
     if (listeners(parent).some(({ target }) => target.quota.coversInnerCalls)) return true;
     for (const site of frames.slice(1, mostFramesSearched)) {
       // A built-in function, such as `map`.
@@ -190,15 +190,15 @@ export class Entries {
     this.preludes.delete(probe);
     prelude?.discard();
     folder.count(target.id);
-    const isCovered = this.isCovered(target, hit, parent);
+    const isInner = this.isInner(target, hit, parent);
     const isTaking = this.takesCall(probe, target);
-    if (!isTaking || (isCovered && !quota.takesInnerCall)) {
+    if (!isTaking || (isInner && !quota.takesInnerCall)) {
       if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
-      if (isCovered) folder.noteSampled(target);
+      if (isInner) folder.noteSampled(target);
       return isTaking ? 'passed' : undefined;
     }
     const from = callingFileOf(hit);
-    if (isCovered) quota.countInnerCall();
+    if (isInner) quota.countInnerCall();
     else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
     const constructs = fn.kind === 'constructor' || hit.frames[0]?.isConstructor() === true;
     const readClosure = () =>
@@ -216,14 +216,14 @@ export class Entries {
     };
 
     if (parent.owningCalls.length === 0) this.runtime.onCallBegins();
-    const isOutermost = !parent.nested;
+    const isUnnested = !parent.nested;
     const call = new OpenCall(this.runtime, {
       target,
       parts: this.partsOf(folder),
       live,
       readClosure,
-      isOutermost,
-      isCovered,
+      isUnnested,
+      isInner,
       prelude,
       onFinished: spoolCall,
     });
@@ -231,15 +231,19 @@ export class Entries {
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
     call.inputsKey = inputsKeyOf(call);
     const repeated =
-      (constructs && isOutermost) || call.effectCount > 0 ? undefined : quota.idOfRepeat(call.inputsKey);
+      (constructs && isUnnested) || call.effectCount > 0 ? undefined : quota.idOfRepeat(call.inputsKey);
     if (repeated) {
       if (!this.runtime.isListening) this.runtime.onCallsOver();
       quota.waste();
-      if (isOutermost) spoolStep(call, repeated);
+      if (isUnnested) spoolStep(call, repeated);
       return undefined;
     }
     Object.assign(call, { constructs, caller: parent.caller });
-    call.isInner = this.isFromUnrecordedCode(hit, parent, !!from && folder.isWorkspaceCode(from));
+    call.isFromUnrecordedCode = this.isFromUnrecordedCode(
+      hit,
+      parent,
+      !!from && folder.isWorkspaceCode(from),
+    );
     if (constructs) noteNewTarget(call, self);
     if (probe.node.generator && !probe.node.async && !probe.body.hidesYields) call.yields = [];
     args().gaps.forEach((gap) => call.gaps.add(gap));

@@ -76,7 +76,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   const traits = traitsOf(inputRoots, ending);
   const effectCount = open.effectCount + Object.keys(open.env).length;
 
-  const isInner = open.start.isCovered;
+  const { isInner } = open.start;
 
   if (quota.offer({ id, inputsKey, traits, isInner, effects: effectCount, values: open.size })) {
     if (open.callStandIns.hasTwins)
@@ -91,7 +91,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       run: folder.run,
       order: open.order,
       ...(open.caller && { caller: { function: open.caller.target.id, key: open.caller.inputsKey } }),
-      ...(open.isInner && { inner: true }),
+      ...(open.isFromUnrecordedCode && { inner: true }),
       pid: process.pid,
       thread: threadId,
       time: new real.Date(open.time).toISOString(),
@@ -125,7 +125,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     folder.noteVersion(target);
     folder.write({ type: 'call', function: target.id, call });
   }
-  if (open.start.isOutermost) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
+  if (open.start.isUnnested) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
 }
 
 /** Notes the secrets in a call's exchanges, and gives the set-up that they need. Nothing if it used no driver. */

@@ -6,14 +6,14 @@ import type { Reading } from '../../edges/readings';
 import type { Effect, Outcome } from '../../model/call';
 import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
-import type { Copying } from '../../values/copying';
 import { isObject } from '../../values/intrinsics';
 import { snapshot } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
-import { prices, type Payer } from '../probes/budget';
+import { prices } from '../probes/budget';
 import type { Probe } from '../probes/probe';
 import type { DeclaredVariable, Target } from '../probes/target';
 import { real, type AgentThread } from '../thread';
+import { CallCopying, type CopiedCall } from './call-copying';
 import { CallLife, type NextStep } from './call-life';
 import { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
@@ -35,9 +35,9 @@ export interface CallStart {
   live: LiveInputs;
   readClosure(): Record<string, unknown> | undefined;
   /** No probed function is around it, so it is a step of a whole run. */
-  isOutermost: boolean;
+  isUnnested: boolean;
   /** A replay of a call around it runs it too. */
-  isCovered: boolean;
+  isInner: boolean;
   /** What the field initialisers of a constructor read before its body began. */
   prelude?: OpenCall;
   /** Spools the finished call. Absent for the call that only listens to field initialisers. */
@@ -54,11 +54,11 @@ export interface Ending {
   exit?: number;
 }
 
-/** An inner call counts for more against its function's budget, since a replay of the outer one runs it too. */
-const innerWeight = 2;
+/** A nested call counts for more against its function's budget, since a replay of the outer one runs it too. */
+const nestedWeight = 2;
 
 /** A call from its entry until it is spooled. */
-export class OpenCall implements Payer, EffectOwner {
+export class OpenCall implements CopiedCall, EffectOwner {
   readonly target: Target;
   readonly parts: FolderParts;
   readonly life = new CallLife();
@@ -81,7 +81,7 @@ export class OpenCall implements Payer, EffectOwner {
   caller?: OpenCall;
   constructs = false;
   /** As `Call.inner`. */
-  isInner = false;
+  isFromUnrecordedCode = false;
   madePromise = false;
   /** It has called `fetch` or `http.request`. */
   hasRequestTap = false;
@@ -90,7 +90,7 @@ export class OpenCall implements Payer, EffectOwner {
   inputsKey = '';
   /** Effects and readings so far. */
   effectCount = 0;
-  private readonly pendingInputs = new Set<object>();
+  private readonly copying: CallCopying;
   private work = 0;
   private turns = 0;
   private readonly using = new Set<Probe>();
@@ -113,26 +113,20 @@ export class OpenCall implements Payer, EffectOwner {
         effectCount: prelude.effectCount,
       });
     }
+    this.copying = new CallCopying(this, thread);
+    const { host, adopt, known } = this.copying;
     // Module variables are costly to copy, so a call that is given up for its inputs should be given up first.
     if (!thread.budget.admitsStandIns(target.folder.limits))
-      snapshot({ ...live }, { ...this.copyingHost(), standIn: this.adopt });
+      snapshot({ ...live }, { ...host, standIn: adopt });
     this.reach(parts.catalog.reachOf(target).variables);
-    const known: Copying['standIn'] = (value, _type, path) => {
-      const standIn = this.callStandIns.get(value);
-      return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
-    };
-    this.capture = new Capture(
-      this.copyingHost(),
-      { adopt: this.adopt, known },
-      this.isDropped ? { args: [] } : live,
-    );
+    this.capture = new Capture(host, { adopt, known }, this.isDropped ? { args: [] } : live);
   }
 
   get isClosed(): boolean {
     return this.life.isClosed;
   }
 
-  private get isDropped(): boolean {
+  get isDropped(): boolean {
     return this.life.phase === 'dropped';
   }
 
@@ -150,7 +144,7 @@ export class OpenCall implements Payer, EffectOwner {
   pay(work: number): void {
     const { quota, folder } = this.target;
     this.work += work;
-    quota.pay(this.start.isOutermost ? work : work * innerWeight);
+    quota.pay(this.start.isUnnested ? work : work * nestedWeight);
     if (this.work > folder.budget.callShare(folder.limits)) this.drop();
   }
 
@@ -160,7 +154,7 @@ export class OpenCall implements Payer, EffectOwner {
     this.life.begin();
     this.thread.opened(this);
     this.useStandIns();
-    for (const promise of this.pendingInputs) {
+    for (const promise of this.copying.pendingInputs) {
       this.ask({ target: this.capture.paths.get(promise)!, how: 'get' }, [])?.await(promise, false);
     }
   }
@@ -314,13 +308,13 @@ export class OpenCall implements Payer, EffectOwner {
   }
 
   /** Gives up a call that costs too much. Its probes come off at their next hit. */
-  private drop(): void {
+  drop(): void {
     if (!this.stopListening('dropped')) return;
     const { id, folder, quota } = this.target;
     quota.drops++;
-    if (this.start.isCovered) folder.noteSampled(this.target);
+    if (this.start.isInner) folder.noteSampled(this.target);
     else folder.noteOverBudget(id);
-    if (this.start.isOutermost) folder.write({ type: 'gap', function: id, order: this.order });
+    if (this.start.isUnnested) folder.write({ type: 'gap', function: id, order: this.order });
   }
 
   private stopListening(phase: 'closed' | 'dropped'): boolean {
@@ -335,44 +329,6 @@ export class OpenCall implements Payer, EffectOwner {
     if (step !== 'closeWhenQuiet') return;
     real.setImmediate(() => this.life.isHeld || this.thread.guarded(() => this.close())).unref();
   }
-
-  /** It pays for each value that is copied, and cuts the copy short once the call is given up. */
-  private copyingHost(): Copying {
-    const { budget, inspector } = this.thread;
-    const { host } = this.parts.copying;
-    const pay = (work: number): void => {
-      budget.payer = this;
-      budget.spend(work);
-    };
-    return {
-      ...host,
-      substitute: (value, path) => {
-        pay(prices.value);
-        return this.isDropped ? { kind: 'asLoaded' } : host.substitute?.(value, path);
-      },
-      text: (text) => {
-        pay(prices.value + text.length * prices.character);
-        return host.text?.(text) ?? text;
-      },
-      settlementOf: (promise) => {
-        const settlement = inspector.settlementOf(promise);
-        if (settlement.state === 'pending' && this.life.phase === 'copying') this.pendingInputs.add(promise);
-        return settlement;
-      },
-      anchorOf: (value) => this.anchorOf(value),
-    };
-  }
-
-  /** Makes a stand-in of a function or a live object that comes from outside the call. */
-  private readonly adopt: NonNullable<Copying['standIn']> = (value, type, path) => {
-    const { budget, limits } = this.target.folder;
-    if (this.life.phase === 'copying' && !budget.admitsStandIns(limits)) this.drop();
-    if (this.isDropped) return undefined;
-    const standIn = this.callStandIns.get(value) ?? this.parts.copying.standIns.describe(value, type, path);
-    const added = standIn && this.callStandIns.add(standIn);
-    if (this.callStandIns.callbacks > budget.mostCallbacks(limits)) this.drop();
-    return added;
-  };
 
   private keep(variable: Variable, observation: Observation): void {
     this.state.set(variable, observation);
@@ -399,14 +355,5 @@ export class OpenCall implements Payer, EffectOwner {
     budget.payer = this;
     budget.spend(work);
     for (const probe of probes) this.use(probe);
-  }
-
-  private anchorOf(value: object | symbol): string | undefined {
-    for (const { paths } of this.state.values()) {
-      const path = paths.get(value);
-      if (path)
-        return typeof value === 'function' || this.callStandIns.get(value as object) ? undefined : path;
-    }
-    return undefined;
   }
 }

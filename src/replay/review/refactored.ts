@@ -99,8 +99,11 @@ export class Refactorings {
     const all = this.scenarios.flatMap(({ steps }) => steps);
     const steps = all.filter(({ ran }) => ran.includes(id));
     if (steps.some(isFailure)) return false;
-    const isOutermost = ({ call, report }: Judged): boolean => isSound(report) && !call.caller;
-    if (!steps.some(isSound) && !callers.some((each) => this.byFunction.get(each)?.some(isOutermost)))
+    const isSoundWithoutCaller = ({ call, report }: Judged): boolean => isSound(report) && !call.caller;
+    if (
+      !steps.some(isSound) &&
+      !callers.some((each) => this.byFunction.get(each)?.some(isSoundWithoutCaller))
+    )
       return false;
     const { list, recorded } = this.context.edits;
     const own = list.filter(({ functions }) => functions.includes(id));

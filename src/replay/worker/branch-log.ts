@@ -43,8 +43,8 @@ export class BranchLog implements BranchListener {
   /** The branches that the latest call was the first of its function to reach. An inner call holds only its own. */
   claim(id: FunctionId, call: Call): string[] {
     const { held } = this.runOf(call);
-    const isInner = call.caller !== undefined;
-    const own = this.reached.filter((branch) => !isInner || branch.id === id);
+    const hasCaller = call.caller !== undefined;
+    const own = this.reached.filter((branch) => !hasCaller || branch.id === id);
     const names = own.map(({ name }) => name).filter((name) => !held.has(`${id} ${name}`));
     for (const name of names) held.add(`${id} ${name}`);
     return [...new Set(names)];

@@ -1,0 +1,83 @@
+// How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
+import type { Copying } from '../../values/copying';
+import { prices, type Payer } from '../probes/budget';
+import type { Target } from '../probes/target';
+import type { AgentThread } from '../thread';
+import type { CallLife } from './call-life';
+import type { CallStandIns } from './call-stand-ins';
+import type { FolderParts } from './folder-parts';
+import type { Observation, Variable } from './variables';
+
+export interface CopiedCall extends Payer {
+  readonly target: Target;
+  readonly parts: FolderParts;
+  readonly life: CallLife;
+  readonly callStandIns: CallStandIns;
+  readonly state: Map<Variable, Observation>;
+  readonly isDropped: boolean;
+  drop(): void;
+}
+
+type StandInMaker = NonNullable<Copying['standIn']>;
+
+export class CallCopying {
+  /** The promises among the inputs that had not settled. */
+  readonly pendingInputs = new Set<object>();
+  /** Cuts a copy short once the call is given up. */
+  readonly host: Copying;
+
+  constructor(
+    private readonly call: CopiedCall,
+    { budget, inspector }: AgentThread,
+  ) {
+    const { host } = call.parts.copying;
+    const pay = (work: number): void => {
+      budget.payer = call;
+      budget.spend(work);
+    };
+    this.host = {
+      ...host,
+      substitute: (value, path) => {
+        pay(prices.value);
+        return call.isDropped ? { kind: 'asLoaded' } : host.substitute?.(value, path);
+      },
+      text: (text) => {
+        pay(prices.value + text.length * prices.character);
+        return host.text?.(text) ?? text;
+      },
+      settlementOf: (promise) => {
+        const settlement = inspector.settlementOf(promise);
+        if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
+        return settlement;
+      },
+      anchorOf: (value) => this.anchorOf(value),
+    };
+  }
+
+  /** Makes a stand-in of a function or a live object that comes from outside the call. */
+  readonly adopt: StandInMaker = (value, type, path) => {
+    const { call } = this;
+    const { budget, limits } = call.target.folder;
+    if (call.life.phase === 'copying' && !budget.admitsStandIns(limits)) call.drop();
+    if (call.isDropped) return undefined;
+    const standIn = call.callStandIns.get(value) ?? call.parts.copying.standIns.describe(value, type, path);
+    const added = standIn && call.callStandIns.add(standIn);
+    if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) call.drop();
+    return added;
+  };
+
+  /** Gives only the stand-ins that were made earlier. */
+  readonly known: StandInMaker = (value, _type, path) => {
+    const standIn = this.call.callStandIns.get(value);
+    return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
+  };
+
+  private anchorOf(value: object | symbol): string | undefined {
+    const { state, callStandIns } = this.call;
+    for (const { paths } of state.values()) {
+      const path = paths.get(value);
+      if (path) return typeof value === 'function' || callStandIns.get(value as object) ? undefined : path;
+    }
+    return undefined;
+  }
+}
