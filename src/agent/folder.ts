@@ -188,9 +188,13 @@ export class Folder {
   }
 
   noteOverBudget(id: FunctionId): void {
-    const advice = this.budget.isServing
-      ? 'The recorded requests still check this code.'
-      : 'To allow more, record fewer functions or raise limits.maxCalls.';
+    if (this.budget.isServing)
+      return this.notice(
+        'left-to-steps',
+        id,
+        'Costly calls were left out. The recorded requests check this code.',
+      );
+    const advice = 'To allow more, record fewer functions or raise limits.maxCalls.';
     this.notice('stopped', id, `Calls were left out to keep the recording fast. ${advice}`);
   }
 

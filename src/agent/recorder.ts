@@ -200,8 +200,8 @@ class ThreadRecorder implements CallRecorder {
   private joinScenario(folder: Folder, scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
     const { runtime } = this;
     folder.scenario = scenario;
-    // Whoever chooses functions or a quota wants those calls.
-    if (include.length > 0 || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
+    // Whoever chooses functions or a quota wants those calls. The empty target is the whole workspace.
+    if (include.some((target) => target !== '') || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
     runtime.budget.mayServe = true;
     this.undecided = hasFailedStart(folder.root, scenario.launch.entry) ? undefined : folder;
     scenario.onServer = (isServer) => {

@@ -1,7 +1,9 @@
 import { messageOf } from '../common/errors';
 import { Queues } from '../common/queue';
+import { splitId } from '../model/id';
 import type { Collected } from '../record/collect';
 import { listStepSpools } from '../store/step-spools';
+import { countOf } from '../values/print-text';
 import { log, mention, notify } from './messages';
 import type { Project } from './project';
 
@@ -19,8 +21,12 @@ export async function collectCalls(project: Project): Promise<Collected | undefi
     problems = [...collected.problems];
     for (const { kind, subject, message } of collected.notices) {
       if (kind === 'stopped') problems.push(message);
-      else if (kind === 'overruled') mention(`${subject}: ${message}`);
       else log.warn(subject ? `${subject}: ${message}` : message);
+    }
+    const [first, ...more] = collected.notices.filter(({ kind }) => kind === 'overruled');
+    if (first?.subject) {
+      const others = more.length > 0 ? ` and ${countOf(more.length, 'more function')}` : '';
+      warnOfBaseline(splitId(first.subject).name + others, first.message);
     }
     if (collected.runs.length > 0) await project.reload();
   } catch (error) {
@@ -44,9 +50,8 @@ async function storeSteps(project: Project, isEager: boolean): Promise<void> {
     if (listStepSpools(project.root).length === 0) return;
     const { kept, problems } = await project.folderThread.thread.collectScenarios(project.config(), isEager);
     if (kept.length > 0) await project.reload();
-    for (const { summary, replacesBaseline, warnings } of kept) {
-      // Recording stays on between runs, so the user may only have meant to look at a bug.
-      if (replacesBaseline) notify('warn', `${summary} ${baselineAdvice}`);
+    for (const { summary, replaced = [], warnings } of kept) {
+      if (replaced.length > 0) warnOfBaseline(replaced.join(', '), summary);
       else mention(summary);
       for (const warning of warnings) log.warn(warning);
     }
@@ -54,6 +59,14 @@ async function storeSteps(project: Project, isEager: boolean): Promise<void> {
   } catch (error) {
     tell(project, 'steps', [messageOf(error)]);
   }
+}
+
+/**
+ * Recording stays on between runs, so the user may only have meant to look at a bug. The editor shows just the start
+ * of a notification.
+ */
+function warnOfBaseline(subject: string, details: string): void {
+  notify('warn', `New baseline for ${subject}. ${details} ${baselineAdvice}`);
 }
 
 /** Collecting runs again and again, and a problem that lasts is worth one notification. */

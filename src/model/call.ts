@@ -196,7 +196,8 @@ export interface Thread {
  * replaced a baseline with another outcome.
  */
 export interface Notice {
-  kind: 'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'unprobed' | 'overruled';
+  kind:
+    'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'left-to-steps' | 'unprobed' | 'overruled';
   /** A file or a function id; absent when it concerns the whole process. */
   subject?: string;
   message: string;

@@ -152,7 +152,15 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
   v.object({
     type: v.literal('notice'),
     notice: v.object({
-      kind: v.picklist(['probe-failed', 'no-source-map', 'unreadable', 'stopped', 'unprobed', 'overruled']),
+      kind: v.picklist([
+        'probe-failed',
+        'no-source-map',
+        'unreadable',
+        'stopped',
+        'left-to-steps',
+        'unprobed',
+        'overruled',
+      ]),
       subject: v.optional(text),
       message: text,
     }),

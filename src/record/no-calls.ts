@@ -52,7 +52,7 @@ function noticeOn(run: Run, subject: string | undefined, kinds: Fault['kind'][])
 function whyNotCalled(run: Run, id: FunctionId): Reason {
   const { file } = splitId(id);
   // A script without a map is probed as its own source, so a missing map does not explain this.
-  const faults: Fault['kind'][] = ['probe-failed', 'unreadable', 'stopped'];
+  const faults: Fault['kind'][] = ['probe-failed', 'unreadable', 'stopped', 'left-to-steps'];
   const stale = faultsOf(run).find(
     ({ kind, subject }) => kind === 'no-source-map' && subject !== file && isBuildOf(subject, file),
   );

@@ -220,7 +220,10 @@ test(
     const [, nextPort] = again.exec(await until(() => window.terminal(), again));
     await (await fetch(`http://127.0.0.1:${nextPort}/?name=Ada`)).text();
     await window.press('Control+c');
-    await until(async () => (await window.notifications()).join(), /new baseline.*If you did not mean/);
+    await until(
+      async () => (await window.notifications()).join(),
+      /New baseline for main\.js\..*If you did not mean/,
+    );
   },
 );
 

@@ -194,6 +194,34 @@ for (const [hashes, session] of pairs) {
   });
 }
 
+for (const [when, middleware] of Object.entries({
+  'as it is made': 'const shown = (csrfToken) => csrfToken; const sent = (value) => value;',
+  'as it comes back': 'const shown = (value) => value; const sent = (csrfToken) => csrfToken;',
+})) {
+  test(`a salted CSRF token replays although a call takes it for a secret ${when}`, async (t) => {
+    const text = `
+      const crypto = require('node:crypto');
+      const express = require('express');
+      ${middleware}
+      const sign = (salt) => salt + '-' + crypto.createHash('sha1').update(salt + process.env.CSRF_SECRET).digest('base64url');
+      const app = express().use(express.urlencoded());
+      app.get('/form', (_, response) => response.send('<input value="' + shown(sign('aB3dE6gH')) + '">'));
+      app.post('/form', ({ body }, response) => response.sendStatus(sent(body.check) === sign(body.check.slice(0, 8)) ? 200 : 403));
+      const listener = app.listen(0, '127.0.0.1', () => console.log('listening on', listener.address().port));`;
+    const app = workspace(t, { 'server.js': text }, { env: { CSRF_SECRET: signingKey } });
+    const installed = path.join(cachedPackage('logins', packages), 'node_modules');
+    fs.symlinkSync(installed, path.join(app.root, 'node_modules'), 'junction');
+    app.write('reprise.config.json', '{ "include": ["server.js#shown", "server.js#sent"] }');
+    let check;
+    await recordServer(t, app, ['node', 'server.js'], async (send) => {
+      [, check] = /value="(.*)"/.exec((await send('GET', '/form')).text);
+      assert.equal((await send('POST', '/form', new URLSearchParams({ check }))).status, 200);
+    });
+    assert.ok(!storedText(app).includes(check.slice(9)));
+    assertStepsSame(app);
+  });
+}
+
 test('a token that has expired since the recording still signs in, and one that had expired does not', async (t) => {
   const text = server('sha256', 'jsonwebtoken').replace(
     'expiresIn: 600',

@@ -19,6 +19,12 @@ export interface SecretHistory {
   hasPool: boolean;
 }
 
+function formsOf(bytes: Buffer): string[] {
+  return (['hex', 'base64', 'base64url'] as const).map((encoding) =>
+    bytes.toString(encoding).replace(/=+$/, ''),
+  );
+}
+
 export class LiveStep extends StepLog implements FileLog {
   request?: () => ScenarioStep['request'];
   readonly began = real.now();
@@ -30,6 +36,8 @@ export class LiveStep extends StepLog implements FileLog {
   readonly gaps = new Set<string>();
   readonly stdin: Content[] = [];
   readonly operations: [Operation, OperationResult][] = [];
+  /** Secrets of its calls that hold the result of one of those operations. */
+  readonly computedSecrets = new Set<string>();
   private readonly readings = new Map<string, Reading[]>();
   private readonly readingCounts = new Map<string, number>();
   private readonly files = new Map<string, FileState>();
@@ -61,6 +69,17 @@ export class LiveStep extends StepLog implements FileLog {
 
   noteFile(file: string, state: FileState): void {
     this.files.set(file, state);
+  }
+
+  hasComputedPartOf(text: string): boolean {
+    return this.results.some((result) => text.includes(result));
+  }
+
+  /** Those of its hashing and signing, in each way that they are usually written. */
+  private get results(): string[] {
+    return this.operations.flatMap(([, result]) =>
+      Buffer.isBuffer(result) ? formsOf(result) : String(result),
+    );
   }
 
   store(codec: StepCodec, history: SecretHistory): ScenarioStep {
@@ -98,6 +117,7 @@ export class LiveStep extends StepLog implements FileLog {
     const digests = this.operations.flatMap(
       ([operation, result]) => storeDigest(operation, result, secrets, weak) ?? [],
     );
+    for (const secret of this.computedSecrets) secrets.learnFromCall(secret);
     const own = secrets.isOn
       ? JSON.stringify([this.exchanges, files, outcome.writes]).match(bcryptHash)
       : null;
@@ -140,18 +160,12 @@ export class LiveStep extends StepLog implements FileLog {
     readings: Record<string, Reading[]>;
     madeSecrets: string[];
   } {
-    const formsOf = (bytes: Buffer): string[] =>
-      (['hex', 'base64', 'base64url'] as const).map((encoding) =>
-        bytes.toString(encoding).replace(/=+$/, ''),
-      );
     const ofSource = (source: string): string[] =>
       [...this.readings].flatMap(([key, values]) => (key.startsWith(`${source} `) ? values.map(String) : []));
     const random = ofSource('crypto.randomBytes')
       .map((text) => Buffer.from(text, 'base64'))
       .filter(({ length }) => length >= 8);
-    const results = this.operations.flatMap(([, result]) =>
-      Buffer.isBuffer(result) ? formsOf(result) : String(result),
-    );
+    const { results } = this;
     const explained = [...results, ...random.flatMap(formsOf), ...ofSource('crypto.randomUUID')];
     const isExplained = (secret: string): boolean =>
       explained.includes(secret.replace(/=+$/, '')) || results.some((result) => result.includes(secret));

@@ -146,7 +146,11 @@ export class ScenarioRecorder implements EdgeRecorder {
 
   /** A call shows secrets that no edge does, by the name of a parameter or a function. Prose there is a message. */
   noteSecret(secret: string): void {
-    if (!/\s/.test(secret)) this.codec.secrets.learn({ secret }, new Set());
+    if (/\s/.test(secret)) return;
+    const step = this.current();
+    // Whether a hash is a secret of its own shows only when its step is stored.
+    if (step !== this.main && step?.hasComputedPartOf(secret)) this.touch(step)?.computedSecrets.add(secret);
+    else this.codec.secrets.learnFromCall(secret);
   }
 
   /**

@@ -105,8 +105,8 @@ export class StepSpool {
   addStep(step: LiveStep): void {
     if (!this.kept.has(step)) this.kept.set(step, step.number === 0 || this.hasRoomFor(step));
     // Storing a step finds its secrets, which its calls need too.
-    const stored =
-      (this.kept.get(step) || step.waitingCalls.length > 0) && step.store(this.codec, this.history);
+    const hasCalls = step.waitingCalls.length > 0 || step.computedSecrets.size > 0;
+    const stored = (this.kept.get(step) || hasCalls) && step.store(this.codec, this.history);
     if (stored && this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: stored });
   }
 

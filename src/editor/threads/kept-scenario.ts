@@ -5,8 +5,8 @@ import { countOf } from '../../values/print-text';
 /** What became of a recorded process, in sentences. */
 export interface KeptScenario {
   summary: string;
-  /** Steps that had changed now count as right. */
-  replacesBaseline?: boolean;
+  /** The scenarios with steps that had changed, and now count as right. */
+  replaced?: string[];
   /** What will not replay, or replay less well. */
   warnings: string[];
 }
@@ -32,7 +32,7 @@ export function describeCollected({
   ];
   return {
     summary: sentences.filter(Boolean).join(' '),
-    replacesBaseline: replaced.length > 0,
+    replaced,
     warnings: faults,
   };
 }

@@ -163,6 +163,7 @@ const noCallsWords: Record<NoCallsReason['cause'], string> = {
   'no-match': 'it is left out of recordings',
   unreadable: 'its file could not be read',
   stopped: 'the recording stopped',
+  'left-to-steps': 'they cost too much to record',
   unprobed: 'no recorded request ran it',
 };
 

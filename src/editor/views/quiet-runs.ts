@@ -18,7 +18,7 @@ export class QuietRuns {
   /** The gutter goes on drawing an invalidated result as passed or failed. A skipped one is grey. */
   markStale(items: vscode.TestItem[]): void {
     if (items.length === 0) return;
-    const run = this.start(items, 'Edited since the replay');
+    const run = this.start(items, 'Changed since the replay');
     for (const item of items) run.skipped(item);
     run.end();
   }

@@ -24,6 +24,8 @@ const shownFailures = 20;
 export class Testing implements vscode.Disposable {
   private readonly controller = vscode.tests.createTestController('reprise', 'Recorded Calls');
   private readonly tests = new Map<string, { project: Project; id: FunctionId; item: vscode.TestItem }>();
+  /** The tests that show a result. */
+  private readonly judged = new Set<vscode.TestItem>();
   private lists: Project['functions'][] = [];
   private readonly updates = new Queue();
   private readonly subscriptions: vscode.Disposable;
@@ -80,6 +82,7 @@ export class Testing implements vscode.Disposable {
     for (const [key, { project, id, item }] of this.tests) {
       if (projects.includes(project) && project.functions.get(id)?.calls) continue;
       this.tests.delete(key);
+      this.judged.delete(item);
       const file = item.parent;
       file?.children.delete(item.id);
       if (file?.children.size === 0) this.controller.items.delete(file.id);
@@ -91,8 +94,21 @@ export class Testing implements vscode.Disposable {
         item.description = countOf(calls, 'call');
         await yieldToEventLoop();
       }
+      this.clearDroppedResults(project);
     }
     this.placeVisible();
+  }
+
+  /** A verdict is dropped when the stored calls change, as after a new recording. */
+  private clearDroppedResults(project: Project): void {
+    const dropped = [...this.tests.values()].filter(
+      (test) => test.project === project && this.judged.has(test.item) && !project.verdicts.of(test.id),
+    );
+    for (const { item } of dropped) this.judged.delete(item);
+    this.markStale(
+      project,
+      dropped.map(({ id }) => id),
+    );
   }
 
   private add(project: Project, id: FunctionId): vscode.TestItem {
@@ -173,6 +189,7 @@ export class Testing implements vscode.Disposable {
   private show(run: vscode.TestRun, project: Project, report: FunctionReport): void {
     const [item] = this.itemsOf(project, [report.id]);
     if (!item) return;
+    this.judged.add(item);
     const failures = report.calls.filter(isFailure);
     const reasons = new Set(
       report.calls.flatMap((call) => (call.reason ? `  ${call.verdict}: ${call.reason}` : [])),

@@ -28,6 +28,8 @@ const encodedRun = /[\w+/-]{20,}={0,2}/g;
 const encodedJson = /(?<![\w+/-])eyJ[\w+/-]{6,}={0,2}/g;
 /** A JSON Web Token. Its last part is a signature, even if it happens to look like words. */
 const signedToken = /^eyJ[\w-]+\.eyJ[\w-]+\.[\w-]{43,}$/;
+const shortestHash = 20;
+const longestSalt = 16;
 const placeholders = new RegExp(placeholderPattern, 'g');
 const passwordName = /pass(word|wd|phrase|code)|pwd?$|pass$/i;
 
@@ -94,6 +96,17 @@ export class Substitution {
       return text;
     });
     return passwords;
+  }
+
+  /**
+   * Notes a text that a call took for a secret. A token that is a known secret with a short salt is left as it is,
+   * since the program may take it apart.
+   */
+  learnFromCall(secret: string): void {
+    const hidden = this.memory.isEmpty ? [] : mergeSpans(secret, this.memory.find(secret));
+    const shown = hidden.reduce((length, [start, end]) => length - (end - start), secret.length);
+    const isSaltedToken = secret.length - shown >= shortestHash && shown <= longestSalt;
+    if (!isSaltedToken) this.learn({ secret }, new Set());
   }
 
   /** Notes bytes that are secret, in each way that they are usually written. Returns their substitute. */

@@ -207,7 +207,8 @@ export class Sequence {
     const { player, job } = this.parts;
     const { main, request } = player;
     if (this.phase === 'over') this.end();
-    const how = main.crash ? `crashes with ${main.crash}` : `ends the process with exit code ${code}`;
+    const crash = main.crash?.replace(/\.$/, '');
+    const how = crash ? `crashes with ${crash}` : `ends the process with exit code ${code}`;
     if (request) {
       request.response = this.sent?.response;
       const isLast =
