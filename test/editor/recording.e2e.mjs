@@ -51,5 +51,6 @@ test(
     await window.startDebugging();
     await until(async () => (await window.notifications()).join(), /New baseline for price\./);
     await until(() => window.gutter(), ['skipped']);
+    await until(() => window.lens('function price'), /^2 calls/);
   },
 );
