@@ -28,7 +28,7 @@ const budgets = { everything: 400_000, chosen: 8_000_000 };
 
 const messages = {
   'no-process':
-    'No Node process loaded a file of this workspace while the recorder was on. The recorder arrives through NODE_OPTIONS, so check that the command starts Node on your code and passes that variable on.',
+    'No Node process loaded a file of this workspace while the recorder was on. The recorder arrives through NODE_OPTIONS, so check that the command starts Node on your code and passes that variable on. Build output without a source map, as under `next start`, is left out.',
   'no-match': 'It matches no function in the workspace. Tests, config files and node_modules are left out.',
   'never-loaded': 'Its file never loaded.',
   'never-called': 'Its file loaded, but it was never called.',
