@@ -151,8 +151,8 @@ export class Folder {
   }
 
   /** Tells the scenario which sources have run, without parsing them. */
-  noteUnreadScript(script: string, mapUrl: () => string | undefined): void {
-    const sources = isTypeScript(script) ? [script] : [script, ...sourcesIn(mapUrl(), script)];
+  noteUnreadScript(script: string, mapUrl: string | undefined): void {
+    const sources = isTypeScript(script) ? [script] : [script, ...sourcesIn(mapUrl, script)];
     for (const source of sources.filter((each) => this.isSource(each) && existsSync(each))) {
       const [file, text] = [this.relative(source), readSource(source)];
       // The first file is parsed, since its hash tells the collector to note the workspace's code.

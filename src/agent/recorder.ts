@@ -75,7 +75,7 @@ export function startRecorder(plan: Plan, pausePolicy: PausePolicy, isPreloaded:
   return new ThreadRecorder(plan, pausePolicy, isPreloaded ? 'nothing' : 'program');
 }
 
-/** Records the calls of a server in the replay of its scenario. */
+/** Records the calls of a program in the replay of its scenario. */
 export function startRecorderInReplay(plan: Plan, replayed: ReplayedScenario): ReplayRecorder {
   const recorder = new ThreadRecorder(plan, soloPausePolicy, replayed);
   return {

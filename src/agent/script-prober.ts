@@ -35,8 +35,8 @@ export class ScriptProber {
   probeScript(folder: Folder, script: FileScript, isFresh: boolean): void {
     const { info, event } = script;
     try {
+      if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
-      if (this.leftToReplay.has(folder)) return this.passOver(folder, script, mapUrl);
       if (!folder.admits(info.path, mapUrl)) return;
       const text = this.readText(script);
       const read = (): Probe[] => this.catalogOf(folder).add(info, text, event.sourceMapURL);
@@ -94,10 +94,10 @@ export class ScriptProber {
     this.runtime.updateHooks();
   }
 
-  private passOver(folder: Folder, script: FileScript, mapUrl: () => string | undefined): void {
+  private passOver(folder: Folder, script: FileScript): void {
     if (!folder.isWorkspaceCode(script.info.path)) return;
-    this.readText(script);
-    folder.noteUnreadScript(script.info.path, mapUrl);
+    const text = this.readText(script);
+    folder.noteUnreadScript(script.info.path, script.event.sourceMapURL ?? sourceMapUrlOf(text));
     this.leftToReplay.get(folder)?.push(withoutInlineMap(script));
   }
 

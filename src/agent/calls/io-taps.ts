@@ -92,7 +92,7 @@ const fetchTap: Tap = {
   },
 };
 
-/** Hears a streamed body. It reads a copy once the program reads it whole: any sooner would keep an unread one open. */
+/** Records a streamed body. It reads a copy once the program reads it whole: any sooner would keep an unread one open. */
 function onBodyRead(response: Response, io: IoCall, answer: HttpAnswer): void {
   const { runtime, calls } = io;
   const readers = ['text', 'json', 'arrayBuffer', 'bytes', 'blob'].filter((key) => key in response);

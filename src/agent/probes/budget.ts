@@ -51,7 +51,7 @@ const untimed: Bounds = {
 const timed: Bounds = { ...untimed, free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
 /** A server's requests are judged by its scenario, so its calls are only a sample. */
 const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
-/** Nobody waits for a response in the replay of a server, so each function can have its sample. */
+/** Nobody waits for a response in the replay of a server, so a call may cost more there. */
 const replaying: Bounds = { ...serving, leastCall: 30_000 };
 /** A server with more functions than this gets no probes, or else far less free work. Its steps are what judges it. */
 const smallServer = 30;

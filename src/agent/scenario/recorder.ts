@@ -165,8 +165,7 @@ export class ScenarioRecorder implements EdgeRecorder {
       const { readings = {} } = call.ambient;
       for (const source of step?.madeSecretByChance ? Object.keys(readings) : [])
         if (drawsNumbers(source)) delete readings[source];
-      const isClean = !step?.weak.size && !secrets.holdsSecret(JSON.stringify(call));
-      write(isClean ? call : secrets.hide(call, step?.weak ?? new Set()));
+      write(secrets.hideIfPresent(call, step?.weak ?? new Set()));
     };
     if (step && this.open.has(step) && !step.response) step.waitingCalls.push(pass);
     else pass();

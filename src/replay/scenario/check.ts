@@ -7,7 +7,7 @@ import type { StepResult } from '../../model/scenario-messages';
 import { shorten } from '../../values/print-text';
 import { substitutePattern } from '../../values/secrets/placeholders';
 import { WorkspaceCode } from './code';
-import { newLogLines, printExchange, withSmallResponse } from './compare';
+import { newLogLines, printExchange, withSmallResponses } from './compare';
 import { FunctionsRun } from './functions-run';
 import { behaviourOf, blockedReason, decisivePaths, differencesOf } from './judge';
 import { runScenario, type RunOptions, type ScenarioRun } from './run';
@@ -104,7 +104,7 @@ export async function describeCode(
 /** Nothing if the code has changed since the recording. */
 export async function checkScenario(recorded: Scenario, options: RunOptions): Promise<Scenario | undefined> {
   const { root, config } = options;
-  const draft = { ...recorded, steps: recorded.steps.map(withSmallResponse) };
+  const draft = withSmallResponses(recorded);
   const began = Date.parse(draft.steps[0]!.time);
   const written = new Set(draft.steps.flatMap(({ writes = {} }) => Object.keys(writes)));
   const isRewritten = (file: string): boolean =>

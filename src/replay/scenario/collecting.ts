@@ -1,7 +1,7 @@
 import type { ScenarioJudge } from '../../record/collect-scenarios';
 import { noteStart } from '../../store/failed-starts';
 import { checkScenario } from './check';
-import { withSmallResponse } from './compare';
+import { withSmallResponses } from './compare';
 import { rememberNode } from './nodes';
 import { replayScenario } from './replayer';
 import type { RunOptions } from './run';
@@ -22,9 +22,7 @@ export function scenarioJudge(options: RunOptions): ScenarioJudge {
       return checked;
     },
     replay: (scenario) => replayScenario(scenario, options),
-    shrink: (scenario) => ({
-      ...scenario,
-      steps: scenario.steps.slice(0, options.config.limits.steps + 1).map(withSmallResponse),
-    }),
+    shrink: (scenario) =>
+      withSmallResponses({ ...scenario, steps: scenario.steps.slice(0, options.config.limits.steps + 1) }),
   };
 }

@@ -7,7 +7,14 @@ import { edgeNamed } from '../../edges/drivers/index';
 import { keyOf, type Edge } from '../../edges/edge';
 import { valueOfJson } from '../../edges/effects';
 import { comparedContent } from '../../edges/http/content';
-import type { Exchange, FileChange, HttpResponse, ScenarioStep, StepBehaviour } from '../../model/scenario';
+import type {
+  Exchange,
+  FileChange,
+  HttpResponse,
+  Scenario,
+  ScenarioStep,
+  StepBehaviour,
+} from '../../model/scenario';
 import type { ReplayedExchange } from '../../model/scenario-messages';
 import { keepsOrder, type Pair } from '../../values/align';
 import { Comparison, Remark, type Mismatch, type Rules } from '../../values/compare';
@@ -38,6 +45,10 @@ export function withSmallResponse<Behaviour extends StepBehaviour>(behaviour: Be
     .digest('hex')
     .slice(0, 16);
   return { ...behaviour, response: { ...rest, body: `(a large body with the hash ${hash})` } };
+}
+
+export function withSmallResponses(scenario: Scenario): Scenario {
+  return { ...scenario, steps: scenario.steps.map(withSmallResponse) };
 }
 
 function comparedResponse(response: HttpResponse): Json {

@@ -1,7 +1,7 @@
-// Replays a new scenario with probes on, for a server whose calls were not recorded while it ran.
+// Replays a new scenario with probes on, for a program whose calls were not recorded while it ran.
 import type { Scenario } from '../../model/scenario';
 import { writeStopNotice } from '../../store/spool';
-import { withSmallResponse } from './compare';
+import { withSmallResponses } from './compare';
 import { runScenario, type RunOptions } from './run';
 
 /** The calls go to a spool of the scenario's run. If there are none, the run's log says why. */
@@ -9,7 +9,7 @@ export async function takeCalls(scenario: Scenario, exclude: string[], options: 
   const { root, config, signal } = options;
   const explain = (cause: string): void =>
     writeStopNotice(root, scenario.run, `The calls of ${scenario.id} come from its replay. ${cause}`);
-  const draft = { ...scenario, steps: scenario.steps.map(withSmallResponse) };
+  const draft = withSmallResponses(scenario);
   try {
     const run = await runScenario(draft, 'calls', { ...options, config: { ...config, exclude } });
     const failure = run.results.get(draft.steps[0]!.id)?.failure;

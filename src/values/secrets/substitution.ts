@@ -137,6 +137,11 @@ export class Substitution {
     return this.mapNamed(value, '', undefined, (text, _, secrecy) => this.hideText(text, secrecy, weak));
   }
 
+  /** As `hide`, but a value in which no secret shows is not copied. */
+  hideIfPresent<T>(value: T, weak: WeakSecrets): T {
+    return weak.size > 0 || this.holdsSecret(JSON.stringify(value)) ? this.hide(value, weak) : value;
+  }
+
   /** For what is hashed, where a password and its salt are joined with nothing between them. */
   hideJoined(text: string, weak: WeakSecrets): string {
     let hidden = this.hide(text, new Set());

@@ -1,7 +1,6 @@
 // The entry of dist/scenario-calls.js. It replays a scenario with the agent in the process, which records the calls
 // that were not probed while the program ran. They share one bundle, so each knows the other's frames and wrappers.
 import { startRecorderInReplay } from '../../../agent/recorder';
-import type { Call } from '../../../model/call';
 import { isServer } from '../../../model/scenario';
 import type { ScenarioJob } from '../../../model/scenario-messages';
 import { WorkspaceCode } from '../code';
@@ -22,11 +21,6 @@ function recordCalls({ root, config, salt, scenario }: ScenarioJob, player: Scen
     exitNow(0);
   }
 
-  function withoutSecrets(call: Call): Call {
-    const { weak } = player.current;
-    return weak.size > 0 || secrets.holdsSecret(JSON.stringify(call)) ? secrets.hide(call, weak) : call;
-  }
-
   const { exclude, limits } = config;
   const workspace = { root, include: [], exclude, limits, secrets: config.secrets, salt };
   const recorder = startRecorderInReplay(
@@ -34,7 +28,7 @@ function recordCalls({ root, config, salt, scenario }: ScenarioJob, player: Scen
     {
       isServer: isServer(scenario),
       noteSource: stopIfEdited,
-      passOn: (call, write) => write(withoutSecrets(call)),
+      passOn: (call, write) => write(secrets.hideIfPresent(call, player.current.weak)),
     },
   );
   player.shareWith(recorder);
