@@ -263,8 +263,12 @@ class ThreadRecorder implements CallRecorder {
     const { budget } = this.runtime;
     budget.isTimed ||= testRunners.test(url);
     budget.isServing ||= budget.mayServe && frameworkScript.test(url);
-    if (!info.path || /[\\/]node_modules[\\/]/.test(info.path) || !isSourceFile(info.path)) return;
+    if (!info.path || !isSourceFile(info.path)) return;
     const file = info as FileScript['info'];
+    if (/[\\/]node_modules[\\/]/.test(info.path)) {
+      if (this.isEnabled) this.runtime.guarded(() => this.prober.watchPackage({ info: file, event }));
+      return;
+    }
     this.runtime.guarded(() => {
       file.path = realPathOf(file.path);
       const script = { info: file, event };

@@ -2,6 +2,8 @@
 import type { Debugger } from 'node:inspector';
 import { messageOf } from '../common/errors';
 import { asEvaluation } from '../common/evaluations';
+import { listenersOf } from '../edges/wrap';
+import { linesOf } from '../source/lines';
 import { sourceMapUrlOf } from '../source/source-map';
 import { agentGlobal } from '../values/inspector';
 import type { Folder } from './folder';
@@ -50,6 +52,26 @@ export class ScriptProber {
       const message = `Its functions could not be probed: ${messageOf(error)}`;
       folder.notice('probe-failed', folder.relative(info.path), message);
     }
+  }
+
+  /** Jest loads packages by itself, in a realm of its own. Only a breakpoint can tell when one has loaded. */
+  watchPackage({ info, event }: FileScript): void {
+    const listeners = isMainRealm(event) ? [] : listenersOf(info.path);
+    if (listeners.length === 0) return;
+    const { breakpoints } = this.runtime;
+    this.enterRealm(event);
+    const text = this.scripts.textOf(info.id);
+    // Where the function around the file returns. Up to version 29, Jest writes that function into the text.
+    const offset = text.length - (text.startsWith('({"Object.<anonymous>"') ? '}});'.length : 1);
+    const end = { scriptId: info.id, ...linesOf(text).positionAt(offset) };
+    const put = (): void => {
+      const breakpoint = breakpoints.set(end, ['module'], (hit) => {
+        breakpoint.remove();
+        for (const loaded of listeners) loaded(hit.read(0) as NodeJS.Module);
+        return false;
+      });
+    };
+    breakpoints.withoutOptimiser(put, true);
   }
 
   /** Brings the probes of a folder in line with its scope. */
@@ -119,9 +141,9 @@ export class ScriptProber {
   }
 
   /** A condition runs in its script's realm, which must be able to reach the agent. */
-  private enterRealm({ executionContextId: contextId, executionContextAuxData }: FileScript['event']): void {
-    const { isDefault = false } = (executionContextAuxData ?? {}) as { isDefault?: boolean };
-    if (isDefault || this.realms.has(contextId)) return;
+  private enterRealm(event: FileScript['event']): void {
+    const contextId = event.executionContextId;
+    if (isMainRealm(event) || this.realms.has(contextId)) return;
     // The sandbox of a bare `vm` context was made in the main realm, so its constructor leads there.
     const expression = `
       if (typeof ${agentGlobal} === 'undefined') {
@@ -135,6 +157,10 @@ export class ScriptProber {
     if (result.exceptionDetails) throw new Error('it runs in a vm context that is closed to the agent.');
     this.realms.add(contextId);
   }
+}
+
+function isMainRealm({ executionContextAuxData }: FileScript['event']): boolean {
+  return (executionContextAuxData as { isDefault?: boolean } | undefined)?.isDefault ?? false;
 }
 
 /** An inline map is too large to keep. It is found again in the script's text. */

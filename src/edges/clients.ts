@@ -1,6 +1,8 @@
 // Knows the objects of packages that talk to a driver. Their insides are large and tied to a connection, so a call
 // never copies them: in a module variable, today's code makes them anew, and the driver answers for them.
+import { types } from 'node:util';
 import type { ClassInfo } from '../values/classes';
+import type { Copying } from '../values/copying';
 import { chainOf, constructorOf, functionName, ownValue } from '../values/intrinsics';
 import { isWorkspaceAddress } from '../values/value';
 
@@ -55,14 +57,15 @@ export function clientInfo(prototype: object, typeOf: TypeOf): Pick<ClassInfo, '
 }
 
 /** Whether a value is a client, or the class of an ORM's model, which holds one. */
-export function holdsConnection(
-  value: object,
-  classOf: (prototype: object, instance: object) => ClassInfo,
-): boolean {
-  const isClass = typeof value === 'function';
-  const prototype: unknown = isClass ? ownValue(value, 'prototype') : Object.getPrototypeOf(value);
+export function holdsConnection(value: object, classOf: Copying['classOf']): boolean {
+  if (typeof value === 'function') return isModel(value, classOf);
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return prototype !== null && classOf(prototype, value).client === true;
+}
+
+export function isModel(fn: object, classOf: Copying['classOf']): boolean {
+  const prototype = types.isProxy(fn) ? undefined : ownValue(fn, 'prototype');
   if (typeof prototype !== 'object' || prototype === null) return false;
-  if (!isClass) return classOf(prototype, value).client === true;
   // Asking for the class of any function's prototype would give that function an address.
   return models.some(([sign]) => inherits(prototype, (link) => classOf(link, link).type, sign));
 }

@@ -7,6 +7,7 @@ import os from 'node:os';
 import { types } from 'node:util';
 import { isObject, ownValue } from '../values/intrinsics';
 import { sourceOfBody, withoutBoundary, type PrivatesOf } from '../values/web';
+import { credentialTargets, namedArguments } from './credentials/packages';
 
 export interface IoFunction {
   owner: object;
@@ -44,6 +45,7 @@ export const writeStream = 'fs.createWriteStream';
 
 const reads = new Set([
   readStream,
+  ...credentialTargets,
   ...fsReads.map((name) => `fs.${name}`),
   ...osReads.map((name) => `os.${name}`),
 ]);
@@ -59,7 +61,9 @@ export function isPrinting(key: string, args: unknown[]): boolean {
 }
 
 export function isIo(target: string): boolean {
-  return /^(fs\.|os\.|child_process\.|fetch$|http$)/.test(target) && !target.includes('#');
+  return (
+    reads.has(target) || (/^(fs\.|os\.|child_process\.|fetch$|http$)/.test(target) && !target.includes('#'))
+  );
 }
 
 function sync(owner: object, key: string, target: string): IoFunction {
@@ -74,7 +78,7 @@ export function ioArguments(target: string, args: unknown[]): unknown[] {
   const encoding = target.startsWith('fs.') && data.length > at ? soleEncoding(data[at]) : undefined;
   if (encoding) data[at] = writes && encoding === 'utf8' ? undefined : encoding;
   while (data.length > 0 && data.at(-1) === undefined) data.pop();
-  return data;
+  return namedArguments(target, data);
 }
 
 /** For options that name an encoding and nothing else. */

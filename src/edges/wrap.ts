@@ -43,9 +43,14 @@ export function onModuleLoaded(file: RegExp, loaded: (module: NodeJS.Module) => 
   Object.defineProperty(Module.prototype, 'loaded', { configurable: true, set: watchModule });
 }
 
+/** Those who wait for a file. Where another loader than Node's runs it, as Jest's does, the caller tells them. */
+export function listenersOf(path: string): ((module: NodeJS.Module) => void)[] {
+  const portable = path.replaceAll('\\', '/');
+  return moduleListeners.filter(({ file }) => file.test(portable)).map(({ loaded }) => loaded);
+}
+
 function watchModule(this: NodeJS.Module, value: boolean): void {
-  const path = String(this.id).replaceAll('\\', '/');
-  const listeners = moduleListeners.filter(({ file }) => file.test(path));
+  const listeners = listenersOf(String(this.id));
   const attributes = { configurable: true, enumerable: true };
   const settle = (now: boolean): unknown =>
     Object.defineProperty(this, 'loaded', { ...attributes, writable: true, value: now });
@@ -55,7 +60,7 @@ function watchModule(this: NodeJS.Module, value: boolean): void {
     get: () => value,
     set: (now: boolean) => {
       settle(now);
-      if (now) for (const { loaded } of listeners) loaded(this);
+      if (now) for (const loaded of listeners) loaded(this);
     },
   });
 }

@@ -5,7 +5,15 @@ import { entryStep, fieldStep } from '../values/path';
 import { elementsOf } from '../values/print';
 import { isIdentifier, printPrimitive, quote } from '../values/print-text';
 import { temporalName } from '../values/temporal';
-import { forEachNode, isNode, nameOf, type Field, type Value, type ValueNode } from '../values/value';
+import {
+  forEachNode,
+  isNode,
+  nameOf,
+  rowMark,
+  type Field,
+  type Value,
+  type ValueNode,
+} from '../values/value';
 import { Unwritable } from './imports';
 
 export interface LiteralContext {
@@ -191,7 +199,7 @@ export class Literals {
       node.type ? `Object.setPrototypeOf(${code}, ${this.imported(node.type, path)}.prototype)` : code;
     switch (node.kind) {
       case 'object':
-        return '';
+        return node.members === rowMark ? this.refuse(path, "a row of an ORM's model") : '';
       case 'array':
         return withClass(node.items ? items() : `new Array(${Number(node.data)})`);
       case 'set':

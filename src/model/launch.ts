@@ -20,6 +20,11 @@ const shortFlags: Record<string, string> = { '-r': '--require', '-C': '--conditi
 const ofMachine =
   /^(PATH|PATHEXT|HOME|USERPROFILE|SHELL|COMSPEC|PWD|OLDPWD|_|TMPDIR|TEMP|TMP|SYSTEMROOT|WINDIR|(LOCAL)?APPDATA|TZ|LANG|LC_\w+|(XDG|LD|DYLD|VSCODE|ELECTRON|REPRISE|ESBUILD|OPENSSL|SSH|npm_config)_\w+|NODE_(?!ENV$|APP_INSTANCE$|CONFIG|TLS_REJECT|NO_WARNINGS$|DISABLE_COLORS$)\w+|NAPI_\w+|WATCH_REPORT_DEPENDENCIES)$/i;
 
+/** A program that works on a copy of its environment, or hands it to a package, still names what it takes from it. */
+export function variablesNamedIn(script: string): string[] {
+  return (script.includes('env') && script.match(/\b[A-Z][A-Z\d_]{2,}\b/g)) || [];
+}
+
 export function isMachineVariable(name: string): boolean {
   return ofMachine.test(name) || !/^[^=\0]+$/.test(name);
 }

@@ -15,7 +15,7 @@ export interface ClassInfo {
   thenable?: boolean;
   /** It reaches a database or a service through a driver, and its insides are never copied. */
   client?: boolean;
-  /** It is a row of an ORM, whose columns are in this field. They can be compared, but it can't be rebuilt from them. */
+  /** It is a row of an ORM, whose columns are in this field. */
   dataKey?: string;
 }
 

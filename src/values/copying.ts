@@ -22,10 +22,18 @@ export interface Copying {
   innerFunction?(fn: object): InnerFunction | undefined;
   /** As in `ValueNode.is`. */
   anchorOf?(value: object | symbol): string | undefined;
+  /** For an ORM's row that is going to be revived. Nothing if its model can't be found again. */
+  rowParts?(row: object, dataKey: string): RowParts | undefined;
   privatesOf?(value: object): [string, unknown][];
   settlementOf?(promise: object): Settlement;
   /** Replaces what is particular to this machine in a string, such as the workspace's path. */
   text?(text: string): string;
+}
+
+/** What it takes to build an ORM's row again. `state` has its model, and what the ORM knows of it. */
+export interface RowParts {
+  columns: object;
+  state: Record<string, unknown>;
 }
 
 export interface Settlement {

@@ -1,11 +1,12 @@
 import { types } from 'node:util';
+import type { RowParts } from './copying';
 import { hasProperties } from './functions';
 import { globalAt } from './globals';
 import { bytesOf, constructorOf, entriesOf, isObject, ownValue } from './intrinsics';
 import { nodeClassAt, nodeClassOf, storage, type NodeClass } from './node-objects';
 import { entryStep, fieldStep } from './path';
 import { temporalClass, temporalName } from './temporal';
-import { isNode, type Field, type Value, type ValueNode } from './value';
+import { isNode, rowMark, type Field, type Value, type ValueNode } from './value';
 
 /** A value can't be rebuilt. The message is a sentence that starts with the value's path. */
 export class Unrevivable extends Error {}
@@ -20,6 +21,7 @@ export interface Reviving {
   /** A new copy of an inner function, which nothing else holds. Nothing if there is none at that address. */
   innerFunction?(address: string, closure: Record<string, unknown>): object | undefined;
   standIn(node: ValueNode, path: string): object;
+  row?(parts: RowParts, node: ValueNode, path: string): object;
   /** Stands for a value that the recording lacks. It reports missing data if the code touches it. */
   placeholder(node: ValueNode, path: string): object;
   /** Called when an object has all its recorded fields. */
@@ -52,8 +54,9 @@ export class Reviver {
     // A stand-in stays a stand-in, even if a module variable holds the real object today.
     const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
     const anchored = anchor === undefined ? undefined : this.anchored(anchor);
-    const inner = anchored === undefined ? this.innerFunction(value, path) : undefined;
-    if (inner) return inner;
+    const whole =
+      anchored === undefined ? (this.innerFunction(value, path) ?? this.row(value, path)) : undefined;
+    if (whole) return whole;
     const live = anchored ?? this.create(value, path, holder);
     this.built.set(value, live);
     if (anchored === undefined && isObject(live) && hasContents(value) && !hiddenClassOf(value)) {
@@ -118,6 +121,18 @@ export class Reviver {
     this.built.set(node, fn);
     this.fill(fn, node, path, false);
     return fn;
+  }
+
+  private row(node: ValueNode, path: string): object | undefined {
+    if (node.members !== rowMark || !this.host.row) return undefined;
+    const itself: ValueNode = { kind: 'opaque', type: node.type, data: 'a row that its own columns hold' };
+    this.built.set(node, this.host.placeholder(itself, path));
+    const columns = {};
+    this.fill(columns, node, path, false);
+    const state = Object.getPrototypeOf(columns) as RowParts['state'];
+    const row = this.host.row({ columns: { ...columns }, state }, node, path);
+    this.built.set(node, row);
+    return row;
   }
 
   private create(node: ValueNode, path: string, holder?: object): unknown {

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { ClassInfo } from './classes';
 import type { Copying, GraphBuilder } from './copying';
 import { isObject, ownValue } from './intrinsics';
-import { nameOf, type ValueNode } from './value';
+import { nameOf, rowMark, type ValueNode } from './value';
 import { isResponse, partsOfResponse } from './web';
 
 /** Makes the node the host's stand-in for the value or, without one, a labelled placeholder. */
@@ -30,10 +30,7 @@ export function fillLive(
   for (const key of standIn.keys) graph.addField(value, key, node, path, depth);
 }
 
-/**
- * An ORM's row is copied as its columns, to be compared. It can't be rebuilt without its connection, so as an input
- * it is not copied.
- */
+/** An ORM's row is copied as its columns. As an input it needs its model too, and is not copied without that. */
 export function fillRow(
   graph: GraphBuilder,
   row: object,
@@ -42,12 +39,18 @@ export function fillRow(
   path: string,
   depth: number,
 ): void {
-  const columns = ownValue(row, info.dataKey ?? '');
+  const { dataKey = '' } = info;
+  const live = ownValue(row, dataKey);
   const isToBeRevived = graph.host.prototypes;
-  if (isToBeRevived || !isObject(columns)) return fillConnected(node, info);
+  const parts = isToBeRevived ? graph.host.rowParts?.(row, dataKey) : undefined;
+  if ((isToBeRevived && !parts) || !isObject(live)) return fillConnected(node, info);
   node.type = info.type;
-  graph.copied.push(columns);
+  graph.copied.push(live);
+  const columns = parts?.columns ?? live;
   for (const key of Object.keys(columns)) graph.addField(columns, key, node, path, depth);
+  if (!parts) return;
+  node.members = rowMark;
+  graph.addPrototype(parts.state, node, `${path}[state]`, depth);
 }
 
 export function fillConnected(node: ValueNode, { type = 'local#Object' }: ClassInfo): void {

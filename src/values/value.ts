@@ -66,7 +66,8 @@ export interface ValueNode {
   /**
    * Of a stand-in: its other property names, a method as `name()` and its alias as `alias=name()`. A function
    * may have `.length=2` and `.name=text`. `*` marks an object that was rebuilt from a destructuring pattern, and so
-   * may have had more. `{}` marks a function whose own properties are all in `fields`.
+   * may have had more. `{}` marks a function whose own properties are all in `fields`. `row` marks an ORM's row,
+   * whose `prototype` field has what else it takes to build it.
    */
   members?: string;
   /** How far the object was closed to changes. */
@@ -102,6 +103,9 @@ export interface ValueLimits {
 }
 
 export const defaultValueLimits: ValueLimits = { depth: 250, values: 50_000, bytes: 1_000_000 };
+
+/** In `ValueNode.members`. */
+export const rowMark = 'row';
 
 export function isNode(value: Value): value is ValueNode {
   return typeof value === 'object' && value !== null;

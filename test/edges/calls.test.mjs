@@ -128,7 +128,8 @@ const sequelizeFiles = {
     exports.petsOf = async (owner) => (await Pet.findAll({ where: { owner } })).map((pet) => pet.name);
     exports.give = async (PetId, name) => await Toy.create({ PetId, name });
     exports.find = async (id) => await Pet.findByPk(id, { include: Toy });
-    exports.label = (pet) => pet.name + ' of ' + pet.owner;`,
+    exports.label = (pet) => pet.name + ' of ' + pet.owner + ' with ' + pet.Toys.map((toy) => toy.name).join();
+    exports.hand = async (pet, owner) => (await pet.set('owner', owner + '!').save()).toJSON();`,
   'main.js': `
     const { db, Pet } = require('./db');
     const lib = require('./lib');
@@ -136,6 +137,9 @@ const sequelizeFiles = {
       await Pet.bulkCreate([{ name: 'Rex', owner: 'ann' }, { name: 'Tom', owner: 'bo' }]);
       await lib.give(1, 'ball');
       console.log(await lib.petsOf('ann'), await lib.petsOf('bo'), lib.label(await lib.find(1)));
+      const pet = await lib.find(2);
+      pet.name = 'Tim';
+      await lib.hand(pet, 'cy');
       await db.close();
     });`,
 };
@@ -146,7 +150,7 @@ const databases = {
   MariaDB: startMariadb,
 };
 for (const [name, start] of Object.entries(databases)) {
-  test(`Sequelize's models replay on ${name}, and a row as an argument is unreplayable and small`, async (t) => {
+  test(`Sequelize's models replay on ${name}, with rows as arguments`, async (t) => {
     const server = await start(t);
     const ws = workspace(t, sequelizeFiles, { env: { DATABASE_URL: server.url } });
     if (name === 'SQLite') linkSqlite(ws);
@@ -155,11 +159,14 @@ for (const [name, start] of Object.entries(databases)) {
     await server.stop();
 
     const report = ws.replay();
-    assert.deepEqual(deviations(report), [
-      'label unreplayable: args[0] is a Pet that is tied to a connection, which the recording does not hold; replay a caller that makes it.',
-    ]);
-    assert.equal(report.totals.same, 4);
-    assert.ok(JSON.stringify(readTrace(ws.root, 'lib.js#label')).length < 2000);
+    assert.deepEqual(deviations(report), []);
+    assert.equal(report.totals.same, 7);
+    assert.ok(JSON.stringify(readTrace(ws.root, 'lib.js#label')).length < 3000);
+    const edits = { 'toy.name).join': 'toy.id).join', "owner + '!'": "owner + '?'" };
+    assert.deepEqual(
+      deviations(afterEdit(ws, 'lib.js', edits)).map((line) => line.replace(/:.*/, '')),
+      ['hand changed', 'label changed'],
+    );
     assert.ok(JSON.stringify(readTrace(ws.root, 'lib.js#find').calls[0].outputs).length < 1000);
     const [difference] = differencesOf(afterEdit(ws, 'lib.js', { '{ where: { owner } }': '' }), 'petsOf');
     assert.match(difference.path, /^asked\.queries\[\d\]\.sql$/);

@@ -98,21 +98,16 @@ test('MongoDB', async (t) => {
       `${set}: single calls replay with their ids, though only the entry file connects Mongoose`,
       () => {
         const report = calls.replay();
-        assert.deepEqual(deviations(report), [
-          'sizeOf unreplayable: args[0] is a model that is tied to a connection, which the recording does not hold; replay a caller that makes it.',
-        ]);
-        assert.equal(report.totals.same, 4);
+        assert.deepEqual(deviations(report), []);
+        assert.equal(report.totals.same, 5);
         assert.ok(JSON.stringify(readTrace(calls.root, 'lib.js#tag').calls[0].outputs).length < 1000);
         assert.ok(!storedText(calls).includes(password));
         calls.write('lib.js', calls.read('lib.js').replaceAll('* 2', '* 3'));
-        assert.deepEqual(
-          deviations(calls.replay()).filter((line) => !line.startsWith('sizeOf')),
-          [
-            'add changed: asked.queries[0].documents[0].size',
-            'list changed: asked.queries[0].filter.size.$lt',
-            'tag changed: result.size, asked.queries[0].documents[0].size',
-          ],
-        );
+        assert.deepEqual(deviations(calls.replay()), [
+          'add changed: asked.queries[0].documents[0].size',
+          'list changed: asked.queries[0].filter.size.$lt',
+          'tag changed: result.size, asked.queries[0].documents[0].size',
+        ]);
       },
     );
   }

@@ -3,21 +3,11 @@ import crypto from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
-import { cachedPackage } from '../../scripts/cache.mjs';
+import { linkClients } from '../support/clients.mjs';
 import { afterEdit } from '../support/recorded.mjs';
 import { assertStepsSame, recordServer, stepDeviations, storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
-const packages = [
-  'express@5.1.0',
-  'express-session@1.18.2',
-  'jsonwebtoken@9.0.2',
-  'jose@5.10.0',
-  'bcrypt@6.0.0',
-  'bcryptjs@3.0.2',
-  'argon2@0.44.0',
-  'nanoid@3.3.11',
-];
 const signingKey = 'k3y-of-the-Server!-that-has-32-characters';
 const { privateKey } = crypto.generateKeyPairSync('rsa', {
   modulusLength: 2048,
@@ -111,18 +101,17 @@ const pairs = [
 
 for (const [hashes, session] of pairs) {
   test(`a login with ${hashes} and ${session} replays, with no secret on disk`, async (t) => {
-    const installed = path.join(cachedPackage('logins', packages), 'node_modules');
     const app = workspace(
       t,
       {
         'server.js': server(hashes, session),
         'users.json': '{}',
-        'vendor/bundle.js': fs.readFileSync(path.join(installed, 'bcryptjs/umd/index.js'), 'utf8'),
         'reprise.config.json': '{ "exclude": ["vendor"] }',
       },
       { env: { JWT_SECRET: signingKey, PRIVATE_KEY: privateKey } },
     );
-    fs.symlinkSync(installed, path.join(app.root, 'node_modules'), 'junction');
+    linkClients(app, 'logins');
+    app.write('vendor/bundle.js', app.read('node_modules/bcryptjs/umd/index.js'));
     const secrets = [signingKey, privateKey.split('\n')[3], ...Object.values(passwords)];
     const signIn = async (send, body) => {
       const { json, headers } = await send('POST', '/login', body);
@@ -209,8 +198,7 @@ for (const [when, middleware] of Object.entries({
       app.post('/form', ({ body }, response) => response.sendStatus(sent(body.check) === sign(body.check.slice(0, 8)) ? 200 : 403));
       const listener = app.listen(0, '127.0.0.1', () => console.log('listening on', listener.address().port));`;
     const app = workspace(t, { 'server.js': text }, { env: { CSRF_SECRET: signingKey } });
-    const installed = path.join(cachedPackage('logins', packages), 'node_modules');
-    fs.symlinkSync(installed, path.join(app.root, 'node_modules'), 'junction');
+    linkClients(app, 'logins');
     app.write('reprise.config.json', '{ "include": ["server.js#shown", "server.js#sent"] }');
     let check;
     await recordServer(t, app, ['node', 'server.js'], async (send) => {
@@ -228,11 +216,7 @@ test('a token that has expired since the recording still signs in, and one that 
     "expiresIn: name === 'ann' ? 600 : -1",
   );
   const app = workspace(t, { 'server.js': text, 'users.json': '{}' }, { env: { JWT_SECRET: signingKey } });
-  fs.symlinkSync(
-    path.join(cachedPackage('logins', packages), 'node_modules'),
-    path.join(app.root, 'node_modules'),
-    'junction',
-  );
+  linkClients(app, 'logins');
   // Loaded ahead of the recorder and gone at the replay, this sets the recorded program's clock back by years.
   app.write('../past/preload.js', 'const { now } = Date; Date.now = () => now() - 2e11;');
   const preloads = `NODE_OPTIONS="--require ${path.join(app.root, '../past/preload.js')} $NODE_OPTIONS"`;

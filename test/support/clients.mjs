@@ -3,7 +3,9 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { cachedPackage } from '../../scripts/cache.mjs';
 
-/** Database clients and ORMs, in sets that can be installed together. */
+const ofJestApp = ['jsonwebtoken@9.0.2', 'dotenv@16.6.1', 'zod@3.25.76'];
+
+/** Database clients, ORMs and what applications use with them, in sets that can be installed together. */
 const sets = {
   'database-clients-new': [
     'pg@8.23.1',
@@ -20,6 +22,18 @@ const sets = {
   'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
   'mongodb-clients-new': ['mongodb@7.10.1', 'mongoose@9.13.6'],
   'mongodb-clients-old': ['mongodb@4.17.2', 'mongoose@5.13.23'],
+  'jest-app-new': ['jest@30.5.2', 'mongoose@9.13.6', ...ofJestApp],
+  'jest-app-old': ['jest@29.7.0', 'mongoose@5.13.23', ...ofJestApp],
+  logins: [
+    'express@5.1.0',
+    'express-session@1.18.2',
+    'jsonwebtoken@9.0.2',
+    'jose@5.10.0',
+    'bcrypt@6.0.0',
+    'bcryptjs@3.0.2',
+    'argon2@0.44.0',
+    'nanoid@3.3.11',
+  ],
   'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };

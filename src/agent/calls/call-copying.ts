@@ -30,7 +30,8 @@ export class CallCopying {
     private readonly call: CopiedCall,
     { budget, inspector }: AgentThread,
   ) {
-    const { host } = call.parts.copying;
+    const { models, copying } = call.parts;
+    const { host } = copying;
     const pay = (work: number): void => {
       budget.payer = call;
       budget.spend(work);
@@ -39,8 +40,11 @@ export class CallCopying {
       ...host,
       substitute: (value, path) => {
         pay(prices.value);
-        return call.isDropped ? { kind: 'asLoaded' } : host.substitute?.(value, path);
+        if (call.isDropped) return { kind: 'asLoaded' };
+        if (models.anchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
+        return host.substitute?.(value, path);
       },
+      rowParts: (row, dataKey) => models.partsOf(row, dataKey),
       text: (text) => {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
@@ -50,7 +54,7 @@ export class CallCopying {
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
         return settlement;
       },
-      anchorOf: (value) => this.anchorOf(value),
+      anchorOf: (value) => models.anchorOf(value) ?? this.anchorOf(value),
     };
   }
 

@@ -5,6 +5,7 @@ import type { Scripts } from '../probes/scripts';
 import type { AgentThread } from '../thread';
 import { FolderCopying } from './copying';
 import type { Mocks } from './mocks';
+import { Models } from './models';
 import { VariableCopying } from './variable-copying';
 import { Variables } from './variables';
 
@@ -14,6 +15,7 @@ export interface FolderParts {
   catalog: Catalog;
   copying: FolderCopying;
   variables: Variables;
+  models: Models;
 }
 
 export function partsFor(
@@ -24,5 +26,6 @@ export function partsFor(
   const catalog = new Catalog(folder, scripts, allowance);
   const copying = new FolderCopying(folder, catalog, thread.inspector, scripts, mocks);
   const variableCopying = new VariableCopying(folder, catalog, scripts, copying);
-  return { folder, catalog, copying, variables: new Variables(folder, thread, variableCopying, mocks) };
+  const variables = new Variables(folder, thread, variableCopying, mocks);
+  return { folder, catalog, copying, variables, models: new Models(copying, variables, thread.inspector) };
 }

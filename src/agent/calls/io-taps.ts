@@ -6,6 +6,7 @@ import https from 'node:https';
 import type { Readable, Writable } from 'node:stream';
 import { types } from 'node:util';
 import { onBodyStreamed } from '../../edges/body-stream';
+import { asCalled, onCredentialFunction } from '../../edges/credentials/packages';
 import {
   describeFetch,
   ioArguments,
@@ -35,8 +36,15 @@ export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
 }
 
 export function tapIo(taps: Listener): void {
-  for (const { owner, key, tap } of ioTaps())
+  const put = (owner: object, key: string, tap: Tap): void =>
     replace(owner, key, tapped(taps, Reflect.get(owner, key) as AnyFunction, key, tap));
+  for (const { owner, key, tap } of ioTaps()) put(owner, key, tap);
+  onCredentialFunction((fn) =>
+    put(fn.owner, fn.key, {
+      before: (io, args) => fileTap(asCalled(fn, args)).before(io, args),
+      after: (io, result, args) => fileTap(asCalled(fn, args)).after(io, result, args),
+    }),
+  );
 }
 
 function fileTap({ target, style, key }: IoFunction): Tap {

@@ -15,6 +15,7 @@ import {
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { tapTemporal } from '../../edges/temporal';
 import { lingerMilliseconds } from '../../model/capture';
+import { isMachineVariable, variablesNamedIn } from '../../model/launch';
 import { isObject, ownValue } from '../../values/intrinsics';
 import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
@@ -34,6 +35,8 @@ export class Taps implements Listener {
   private readonly reader: Reader;
   /** The real environment behind each tap on one. */
   private readonly environments = new WeakMap<object, NodeJS.ProcessEnv>();
+  /** The words in workspace code that may be names of environment variables. */
+  private readonly named = new Set<string>();
   /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
   private readonly foreignReads = new Map<string, number>();
 
@@ -151,7 +154,10 @@ export class Taps implements Listener {
 
   /** A Proxy can't be sent to another thread, so code that may send the whole environment gets the real one back. */
   noteScript(text: string): void {
-    this.scenario?.environment.noteScript(text);
+    for (const name of variablesNamedIn(text)) {
+      this.named.add(name);
+      this.scenario?.environment.use(name);
+    }
     if (!/process\.env\s*[,)}]/.test(text) || !/postMessage|structuredClone|workerData/.test(text)) return;
     process.env = this.environments.get(process.env) ?? process.env;
     noteRealm(globalThis);
@@ -176,8 +182,11 @@ export class Taps implements Listener {
       const folder =
         file &&
         folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)) && !each.leftOut.has(file));
-      if (folder) folder.loadEnv[key] ??= value;
-      else this.foreignReads.set(key, misses + 1);
+      if (folder) return void (folder.loadEnv[key] ??= value);
+      this.foreignReads.set(key, misses + 1);
+      // A validator is handed the whole environment. It might refuse a placeholder, so a secret is left to `.env`.
+      for (const each of this.named.has(key) && !isMachineVariable(key) ? folders : [])
+        if (each.redactor.named(key, value) === value) each.loadEnv[key] ??= value;
     });
   }
 

@@ -1,10 +1,13 @@
+import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { checkpointOf, copyVariable, variableValues } from '../../model/capture';
 import { hashOf } from '../../model/fingerprint';
 import type { Checkpoint } from '../../values/checkpoint';
 import { encode } from '../../values/codec';
-import { isObject } from '../../values/intrinsics';
+import { rootOf } from '../../values/compare';
+import { isObject, ownValue } from '../../values/intrinsics';
 import { isUnchanged, patchOf } from '../../values/patch';
+import { keyStep } from '../../values/path';
 import { isNode, type Snapshot, type Value } from '../../values/value';
 import type { Folder } from '../folder';
 import { prices } from '../probes/budget';
@@ -48,6 +51,13 @@ export class Variables {
   of(declared: DeclaredVariable): Variable {
     return cached(this.known, declared, () => new Variable(declared, this));
   }
+
+  /** Where a variable holds a value, as a whole or in a field. The entry file is not loaded for the sake of that. */
+  pathTo(value: object): string | undefined {
+    const variables = [...this.known.values()].filter(({ file }) => !this.folder.entryFiles.has(file));
+    const paths = variables.flatMap((variable) => variable.pathTo(value) ?? []);
+    return paths.find((path) => rootOf(path) === path) ?? paths[0];
+  }
 }
 
 export class Variable implements DeclaredVariable {
@@ -85,6 +95,19 @@ export class Variable implements DeclaredVariable {
     this.readIn = script;
     this.read = read;
     this.fixed = undefined;
+  }
+
+  pathTo(value: object): string | undefined {
+    let live: unknown;
+    try {
+      live = this.reassigned || this.origin === 'package' ? undefined : this.read?.();
+    } catch {
+      return undefined;
+    }
+    if (live === value) return this.id;
+    if (!isObject(live) || types.isProxy(live) || Array.isArray(live)) return undefined;
+    const key = Object.keys(live).find((each) => ownValue(live, each) === value);
+    return key && this.id + keyStep(key);
   }
 
   /** Undefined for one that holds no state, such as an imported function, or that is not initialised yet. */

@@ -85,13 +85,7 @@ export class EnvironmentLog {
     if (this.isActive()) this.use(name);
   }
 
-  /** A program that works on a copy of its environment still names what it takes from it. */
-  noteScript(text: string): void {
-    if (!text.includes('env')) return;
-    for (const [name] of text.matchAll(/\b[A-Z][A-Z\d_]{2,}\b/g)) this.use(name);
-  }
-
-  private use(name: string): void {
+  use(name: string): void {
     if (Object.hasOwn(this.initial, name) && !isMachineVariable(name)) this.used.add(name);
   }
 }

@@ -4,6 +4,7 @@ import crypto from 'node:crypto';
 import { types } from 'node:util';
 import { bytesOfChunk } from '../data';
 import { onModuleLoaded, withResult, wrap } from '../wrap';
+import { passwordPackages } from './packages';
 
 export interface Operation {
   /** Such as `hmac sha256`. */
@@ -116,24 +117,21 @@ export function wrapOperations(handler: OperationHandler): void {
   }
   wrapCall(subtle, 'digest', (args) => ({ name: 'hash', data: dataOf(args) }), ofSubtle);
 
-  onModuleLoaded(
-    /\/node_modules\/(bcrypt\/bcrypt|bcryptjs\/(umd\/)?index|argon2\/argon2|@node-rs\/(argon2|bcrypt)\/index)\.c?js$/,
-    (module) => {
-      const family = module.id.includes('argon2') ? 'argon2' : 'bcrypt';
-      for (const key of ['hash', 'compare', 'verify'].flatMap((name) => [name, `${name}Sync`])) {
-        const hashes = key.startsWith('hash');
-        const describe = (args: unknown[]): Operation => {
-          const [password] = args.splice(family === 'argon2' && !hashes ? 1 : 0, 1);
-          return {
-            name: `${family} ${hashes ? 'hash' : 'verify'}`,
-            key: bytesOfChunk(password),
-            data: dataOf(args),
-          };
+  onModuleLoaded(passwordPackages, (module) => {
+    const family = module.id.includes('argon2') ? 'argon2' : 'bcrypt';
+    for (const key of ['hash', 'compare', 'verify'].flatMap((name) => [name, `${name}Sync`])) {
+      const hashes = key.startsWith('hash');
+      const describe = (args: unknown[]): Operation => {
+        const [password] = args.splice(family === 'argon2' && !hashes ? 1 : 0, 1);
+        return {
+          name: `${family} ${hashes ? 'hash' : 'verify'}`,
+          key: bytesOfChunk(password),
+          data: dataOf(args),
         };
-        wrapCall(module.exports as object, key, (args) => describe([...args]), {
-          promises: !key.endsWith('Sync'),
-        });
-      }
-    },
-  );
+      };
+      wrapCall(module.exports as object, key, (args) => describe([...args]), {
+        promises: !key.endsWith('Sync'),
+      });
+    }
+  });
 }

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { realTimers } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
+import { partsOfRow } from '../../edges/model-rows';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
 import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
@@ -18,6 +19,7 @@ import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
 import { CallState } from './call-state';
 import { InputBuilder } from './input-builder';
+import { inspector } from './inspector';
 import { drive } from './drive';
 import { EffectPlayer } from './effect-player';
 import { closureNames } from './renames';
@@ -315,7 +317,9 @@ export class CallReplay implements ActiveCall {
   copying(): Copying {
     const anchorOf = (value: object | symbol) =>
       typeof value === 'function' || madeFrom.has(value as object) ? undefined : this.state.anchorOf(value);
-    return { ...this.loadedProgram.classes.copying, anchorOf };
+    const rowParts: Copying['rowParts'] = (row, dataKey) =>
+      partsOfRow(row, dataKey, (proxy) => inspector().targetOf(proxy));
+    return { ...this.loadedProgram.classes.copying, anchorOf, rowParts };
   }
 
   private reviver(asked?: Asked): Reviver {

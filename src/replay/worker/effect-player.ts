@@ -59,6 +59,15 @@ export class EffectPlayer {
     return this.recorded.some(({ effect }) => effect.target === target && effect.how === how);
   }
 
+  /** Whether a read was recorded with these very arguments. */
+  hasAnswer(target: string, args: unknown[]): boolean {
+    if (!this.has(target, 'call')) return false;
+    const { roots } = this.host.copy(args);
+    // Storing replaces the secrets in place.
+    this.host.store(roots);
+    return this.find(target, 'call', roots.args) !== undefined;
+  }
+
   hasUnused(target: string): boolean {
     return this.recorded.some(({ effect, used }) => effect.target === target && !used);
   }

@@ -1,6 +1,9 @@
 // Rebuilds recorded values from today's classes, for one replayed call.
+import { messageOf } from '../../common/errors';
+import { buildRow } from '../../edges/model-rows';
 import { splitId } from '../../model/id';
 import { differ } from '../../values/compare';
+import type { RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
@@ -121,6 +124,17 @@ export class InputBuilder implements Reviving {
     const standIn = makeStandIn(node, currentUse);
     this.standIns.set(label, standIn);
     return standIn;
+  }
+
+  row(parts: RowParts, { type = '' }: ValueNode, path: string): object {
+    const refusal = (why: string) => new Unrevivable(`${path} is a row of a model, ${why}`);
+    if (madeFrom.has(parts.state.model as object))
+      throw refusal('which is no longer where it was recorded; record again.');
+    try {
+      return this.loadedProgram.surroundings.aside(() => buildRow(parts));
+    } catch (error) {
+      throw refusal(`and today's ${nameOf(type)} can't build it: ${messageOf(error)}`);
+    }
   }
 
   placeholder(node: ValueNode, path: string): object {

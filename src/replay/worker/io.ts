@@ -8,6 +8,7 @@ import { isBelow } from '../../common/paths';
 import { nextTurn } from '../../common/real-timers';
 import { streamOf } from '../../edges/body-stream';
 import { isConnecting } from '../../edges/clients';
+import { asCalled, onCredentialFunction } from '../../edges/credentials/packages';
 import {
   describeFetch,
   formerProcessFunctions,
@@ -68,6 +69,16 @@ export function serveIo(surroundings: Surroundings): void {
       return isFormer ? answerFile(surroundings, io, activeCall, args) : Reflect.apply(played, self, args);
     });
   }
+  onCredentialFunction((io) =>
+    wrap(io.owner, io.key, (real, self, args) => {
+      const { activeCall } = surroundings;
+      // With other arguments it runs for real, so that an edit to them shows in what it gives.
+      const isRecorded = activeCall?.player.hasAnswer(io.target, ioArguments(io.target, args));
+      return activeCall && isRecorded
+        ? answerFile(surroundings, asCalled(io, args), activeCall, args)
+        : Reflect.apply(real, self, args);
+    }),
+  );
   serve(fs, 'createReadStream', streamFrom);
   serve(fs, 'createWriteStream', streamTo);
   serve(globalThis, 'fetch', fetchFrom);

@@ -36,8 +36,10 @@ function addressesIn(snapshot: Snapshot): string[] {
   for (const pending: unknown[] = [snapshot.json]; pending.length > 0;) {
     const tree = pending.pop();
     if (typeof tree !== 'object' || tree === null) continue;
-    const { $: kind, type, data } = tree as Record<string, unknown>;
+    const { $: kind, type, data, is } = tree as Record<string, unknown>;
     if (kind === 'reference' && typeof data === 'string') addresses.push(data);
+    // An ORM's model is taken from a variable.
+    if (kind === 'opaque' && type === 'Function' && typeof is === 'string') addresses.push(is);
     const needsClass = kind && kind !== 'reference' && kind !== 'standIn' && kind !== 'opaque';
     if (needsClass && typeof type === 'string') addresses.push(type);
     for (const child of Object.values(tree)) pending.push(child);

@@ -26,6 +26,8 @@ const saltedHash = /^([\w=,-]{0,24}[:$.]){0,6}[\w+/-]{16,}={0,2}[:$.][\w+/-]{16,
 const formWord =
   /^(\d+|hash|hashed|digest|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
 
+const actionWord = /^(reset|forgot|change|update|set|verify|confirm|refresh|revoke|clear)$/;
+
 function wordsOf(name: string): string[] {
   return name.match(/[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\0-\x7f]+/g)?.map((word) => word.toLowerCase()) ?? [];
 }
@@ -49,6 +51,13 @@ function classify(name: string, words: string[], extra: string[]): Secrecy {
   return undefined;
 }
 
+/** Whether it is a member of a list of actions, such as `RESET_PASSWORD: 'resetPassword'`. */
+function namesAction(name: string, value: unknown): boolean {
+  if (typeof value !== 'string' || value.length > 2 * name.length) return false;
+  const words = wordsOf(name);
+  return actionWord.test(words[0] ?? '') && wordsOf(value).join() === words.join();
+}
+
 /** Names match whatever their case and separators: `apiKey`, `API_KEY` and `x-api-key` are one name. */
 export function createNameRules(rules: SecretRules): NameRules {
   const extra = rules.names.map(wordsOf).filter((words) => words.length > 0);
@@ -65,6 +74,7 @@ export function createNameRules(rules: SecretRules): NameRules {
     allows,
     secrecyOfField(name, hasSalt, value) {
       const secrecy = this.secrecyOf(name);
+      if (secrecy && namesAction(name, value)) return undefined;
       if (secrecy || !hashName.test(name) || allows(name)) return secrecy;
       return hasSalt || (typeof value === 'string' && saltedHash.test(value)) ? 'likely' : undefined;
     },

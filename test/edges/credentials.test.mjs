@@ -1,0 +1,87 @@
+// Single calls that hash passwords or check tokens replay, although their secrets were replaced.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { linkClients } from '../support/clients.mjs';
+import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const [phrase, key] = ['Tr0ub4dor-and-3', 'k3y-that-signs-every-token'];
+const files = {
+  'lib.js': `
+    const jwt = require('jsonwebtoken');
+    const bcrypt = require('bcrypt');
+    const bcryptjs = require('bcryptjs');
+    const argon2 = require('argon2');
+    const settings = { words: process.env.SIGNING_SECRET };
+    exports.issue = (id) => jwt.sign({ sub: id, role: 'user' }, settings.words, { expiresIn: 60 });
+    exports.read = (text) => { try { return jwt.verify(text, settings.words).sub; } catch (error) { return error.name; } };
+    exports.readLater = (text) => new Promise((done) => jwt.verify(text, settings.words, (error, claims) => done(claims.role)));
+    exports.store = async (password) => ({ stored: await bcrypt.hash(password, 4) });
+    exports.admits = async (password, { stored }) => ((await bcrypt.compare(password, stored)) ? 'in' : 'out');
+    exports.admitsNow = (password, { stored }) => bcryptjs.compareSync(password, stored);
+    exports.twice = async (password) => argon2.verify(await argon2.hash(password, { memoryCost: 1024 }), password);`,
+  'main.test.js': `
+    const lib = require('./lib');
+    (async () => {
+      const token = lib.issue('ann');
+      console.log(lib.read(token), lib.read(token + 'x'), await lib.readLater(token));
+      const user = await lib.store('${phrase}');
+      console.log(await lib.admits('${phrase}', user), await lib.admits('another-phrase', user));
+      console.log(lib.admitsNow('${phrase}', user), await lib.twice('${phrase}'));
+    })();`,
+};
+
+test('calls that use jsonwebtoken, bcrypt and argon2', async (t) => {
+  const ws = workspace(t, files, { env: { SIGNING_SECRET: key } });
+  linkClients(ws, 'logins');
+  const { stdout } = recordUndisturbed(ws, [process.execPath, 'main.test.js']);
+  assert.equal(stdout, 'ann JsonWebTokenError user\nin out\ntrue true\n');
+
+  await t.test('are the same, and hold no secret', () => {
+    assert.equal(assertAllSame(ws).totals.same, 9);
+    for (const secret of [phrase, key, 'eyJ', '$2b$', '$argon2']) assert.ok(!storedText(ws).includes(secret));
+  });
+
+  await t.test('change with a claim, a dropped check and a turned one', () => {
+    const report = afterEdit(ws, 'lib.js', {
+      "role: 'user'": "role: 'admin'",
+      'jwt.verify(text, settings.words).sub': 'jwt.decode(text).sub',
+      '((await bcrypt.compare': '(!(await bcrypt.compare',
+    });
+    assert.deepEqual(deviations(report), [
+      'admits changed: result',
+      'issue changed: result',
+      'read changed: result',
+    ]);
+  });
+
+  await t.test('stay the same with another package and the other style of call', () => {
+    const report = afterEdit(ws, 'lib.js', { 'await bcrypt.compare(': 'bcryptjs.compareSync(' });
+    assert.deepEqual(
+      callsIn(report, 'admits').map(({ verdict }) => verdict),
+      ['same', 'same'],
+    );
+  });
+
+  await t.test('stay the same on a machine with another salt', () => {
+    fs.rmSync(path.join(ws.root, '.reprise/local'), { recursive: true });
+    assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { "'in' : 'out'": "'in' : `out`" })), []);
+  });
+});
+
+test('a key that is written in the source, under an ordinary name, is not stored with the answer', (t) => {
+  const ws = workspace(t, {
+    'key.js': `module.exports = () => ['${key.slice(0, 9)}', '${key.slice(9)}'].join('');`,
+    'lib.js': `exports.issue = (id) => require('jsonwebtoken').sign({ id }, require('./key')());`,
+    'main.test.js': `require('./lib').issue(1);`,
+  });
+  linkClients(ws, 'logins');
+  ws.reprise('record', '--include', 'lib.js', '--', process.execPath, 'main.test.js');
+  assert.ok(storedText(ws).includes('jsonwebtoken.sign'));
+  assert.ok(!storedText(ws).includes(key));
+  fs.rmSync(path.join(ws.root, '.reprise/local'), { recursive: true });
+  assertAllSame(ws);
+});
