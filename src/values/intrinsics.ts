@@ -87,6 +87,11 @@ export function isObject(value: unknown): value is object {
   return typeof value === 'function' || (typeof value === 'object' && value !== null);
 }
 
+/** The object or the prototype that has a property. Without one, the object. */
+export function ownerOf(object: object, key: string): object {
+  return chainOf(object).find((link) => Object.hasOwn(link, key)) ?? object;
+}
+
 /** The value of an own data property; a getter or a Proxy gives undefined. */
 export function ownValue(owner: object, key: PropertyKey): unknown {
   return types.isProxy(owner) ? undefined : Object.getOwnPropertyDescriptor(owner, key)?.value;

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import type { ClassInfo } from './classes';
 import type { Copying, GraphBuilder } from './copying';
-import { isObject, ownValue } from './intrinsics';
+import { isObject, ownerOf, ownValue } from './intrinsics';
 import { nameOf, rowMark, type ValueNode } from './value';
 import { isResponse, partsOfResponse } from './web';
 
@@ -27,7 +27,7 @@ export function fillLive(
   Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
   if (!standIn || (standIn.keys.length === 0 && type === 'Function')) return;
   graph.copied.push(value);
-  for (const key of standIn.keys) graph.addField(value, key, node, path, depth);
+  for (const key of standIn.keys) graph.addField(ownerOf(value, key), key, node, path, depth);
 }
 
 /** An ORM's row is copied as its columns. As an input it needs its model too, and is not copied without that. */

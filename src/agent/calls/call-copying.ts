@@ -1,4 +1,5 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
+import { types } from 'node:util';
 import type { Copying } from '../../values/copying';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -6,6 +7,7 @@ import type { AgentThread } from '../thread';
 import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
+import type { StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
 export interface CopiedCall extends Payer {
@@ -49,6 +51,7 @@ export class CallCopying {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
+      isLive: call.target.quota.playsPackageObjects ? (value) => isOfPackage(value, host) : undefined,
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -64,9 +67,14 @@ export class CallCopying {
     const { budget, limits } = call.target.folder;
     if (call.life.phase === 'copying' && !budget.admitsStandIns(limits)) call.drop();
     if (call.isDropped) return undefined;
-    const standIn = call.callStandIns.get(value) ?? call.parts.copying.standIns.describe(value, type, path);
+    const { catalog, copying } = call.parts;
+    const namesUsed = (standIn: StandIn) =>
+      catalog.namesUsedBy(call.target, call.callStandIns.methodNames(standIn));
+    const standIn =
+      call.callStandIns.get(value) ??
+      copying.standIns.describe(value, type, path, budget.isTight(limits) ? namesUsed : undefined);
     const added = standIn && call.callStandIns.add(standIn);
-    if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) call.drop();
+    if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
     return added;
   };
 
@@ -76,6 +84,14 @@ export class CallCopying {
     return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
   };
 
+  /** The function's first such call does not count against it. */
+  private giveUp(): void {
+    const { quota } = this.call.target;
+    this.call.drop();
+    if (!quota.playsPackageObjects) quota.drops--;
+    quota.playsPackageObjects = true;
+  }
+
   private anchorOf(value: object | symbol): string | undefined {
     const { state, callStandIns } = this.call;
     for (const { paths } of state.values()) {
@@ -84,4 +100,11 @@ export class CallCopying {
     }
     return undefined;
   }
+}
+
+function isOfPackage(value: object, { classOf }: Copying): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return (
+    !!prototype && !types.isNativeError(value) && /^(npm:|local#)/.test(classOf(prototype, value).type ?? '')
+  );
 }

@@ -1,6 +1,9 @@
 import type { Probe } from '../probes/probe';
 import type { Callee, StandIn } from './stand-ins';
 
+/** `await` calls the first, and most packages that are handed a request read the second. */
+const usedUnnamed = new Set(['then', 'headers']);
+
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
   private readonly byObject = new Map<object, StandIn>();
@@ -15,11 +18,16 @@ export class CallStandIns {
     const isWanted = (probe: Probe, { probe: own, methods }: StandIn): boolean =>
       !names ||
       own === probe ||
-      methods.get(probe)?.name === 'then' ||
-      names.has(methods.get(probe)?.name ?? '');
+      !!methods.get(probe)?.aliases.some((name) => usedUnnamed.has(name) || names.has(name));
     return [...this.byProbe]
       .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
       .map(([probe]) => probe);
+  }
+
+  /** With those of stand-ins that are yet to be added. */
+  methodNames(...more: StandIn[]): Set<string> {
+    const methods = [...this.byObject.values(), ...more].flatMap((standIn) => [...standIn.methods.values()]);
+    return new Set(methods.flatMap(({ aliases }) => aliases));
   }
 
   get size(): number {

@@ -96,7 +96,7 @@ export class FolderCopying {
       .map((key) => ownValue(prototype, key))
       .find((value) => typeof value === 'function');
     const scriptId = method && !types.isProxy(method) && this.scripts.find(method)?.location.scriptId;
-    if (!scriptId || !this.catalog.has(scriptId)) return undefined;
+    if (!scriptId || !this.catalog.hasClasses(scriptId)) return undefined;
     const isClass = (value: unknown): value is object =>
       typeof value === 'function' && ownValue(value, 'prototype') === prototype;
     const found = this.inspector.variablesAround(method).find(isClass);

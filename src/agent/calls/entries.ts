@@ -172,8 +172,8 @@ export class Entries {
     if (target.variables.length === 0) return;
     for (const call of owningCalls) {
       if (call.target.folder !== target.folder || call.ending) continue;
-      const reach = catalog.reachOf(call.target);
-      for (const variable of target.variables) reach.variables.add(variable);
+      const reach = catalog.variablesOf(call.target);
+      for (const variable of target.variables) reach.add(variable);
       call.reach(target.variables);
     }
   }

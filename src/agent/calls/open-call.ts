@@ -25,6 +25,7 @@ export interface CallThread extends AgentThread {
   readonly promises: PromiseWatcher;
   readonly asyncProbes: Set<Probe>;
   nextOrder(): number;
+  later(chore: () => void): void;
   opened(call: OpenCall): void;
   closed(call: OpenCall): void;
 }
@@ -92,6 +93,8 @@ export class OpenCall implements CopiedCall, EffectOwner {
   effectCount = 0;
   private readonly copying: CallCopying;
   private work = 0;
+  /** Since its outcome or its latest effect. */
+  private quietWork = 0;
   private turns = 0;
   private readonly using = new Set<Probe>();
 
@@ -118,7 +121,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
     // Module variables are costly to copy, so a call that is given up for its inputs should be given up first.
     if (!thread.budget.admitsStandIns(target.folder.limits))
       snapshot({ ...live }, { ...host, standIn: adopt });
-    this.reach(parts.catalog.reachOf(target).variables);
+    this.reach(parts.catalog.variablesOf(target));
     this.capture = new Capture(host, { adopt, known }, this.isDropped ? { args: [] } : live);
   }
 
@@ -145,7 +148,12 @@ export class OpenCall implements CopiedCall, EffectOwner {
     const { quota, folder } = this.target;
     this.work += work;
     quota.pay(this.start.isUnnested ? work : work * nestedWeight);
-    if (this.work > folder.budget.callShare(folder.limits)) this.drop();
+    this.quietWork += work;
+    const isOver = this.work > folder.budget.callShare(folder.limits);
+    if (this.life.phase !== 'lingering') return void (isOver && this.drop());
+    // A callback that it waits for may never come, and other code keeps hitting its probes meanwhile.
+    if (isOver || this.quietWork > folder.budget.lingerShare(folder.limits))
+      this.thread.later(() => this.close());
   }
 
   /** Commits to recording the call, which was only copied so far. */
@@ -286,6 +294,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
   end(ending: Ending): void {
     if (this.ending || this.isDropped) return;
     this.ending = ending;
+    this.quietWork = 0;
     this.duration = Number(real.hrtime() - this.began) / 1e6;
     this.take(this.life.end(this.madePromise && this.callStandIns.size > 0));
     if (this.isClosed) return;
@@ -337,6 +346,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
 
   private admitsEffect(): boolean {
     const { effects } = this.target.folder.limits;
+    this.quietWork = 0;
     if (++this.effectCount > effects)
       this.gaps.add(`Only the first ${effects} effects and readings were recorded.`);
     return this.isListening;
@@ -345,10 +355,13 @@ export class OpenCall implements CopiedCall, EffectOwner {
   private useStandIns(): void {
     if (this.callStandIns.size === 0 || this.isClosed) return;
     const { budget, limits } = this.target.folder;
-    // On a tight budget, the methods that only other workspace code names are not recorded.
-    const probes = this.callStandIns.probes(
-      budget.isTight(limits) ? this.parts.catalog.reachOf(this.target).names : undefined,
-    );
+    const all = this.callStandIns.probes();
+    // Where that is too costly, the methods that only other workspace code names are not recorded.
+    const probes = budget.admitsProbes(all.length, limits)
+      ? all
+      : this.callStandIns.probes(
+          this.parts.catalog.namesUsedBy(this.target, this.callStandIns.methodNames()),
+        );
     const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
     const work = shared.length * prices.sharedProbe;
     if (this.work + work > budget.callShare(limits)) return this.drop();

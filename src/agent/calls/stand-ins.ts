@@ -3,8 +3,16 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../../model/capture';
+import { isConstructor } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
-import { chainOf, functionName, isNative, isResolverFunction, ownValue } from '../../values/intrinsics';
+import {
+  chainOf,
+  functionName,
+  isNative,
+  isResolverFunction,
+  ownerOf,
+  ownValue,
+} from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
@@ -26,13 +34,16 @@ export interface StandIn {
   object: object;
   label: string;
   node: ValueNode;
-  /** The own fields that are copied as data. */
+  /** The fields that are copied as data. */
   keys: string[];
   /** Set for a function. */
   probe?: Probe;
   callee?: Callee;
-  methods: Map<Probe, { name: string; how: 'call' | 'get' }>;
+  /** Effects go by `name`. `aliases` has it, and every other name of the same code. */
+  methods: Map<Probe, { name: string; aliases: string[]; how: 'call' | 'get' }>;
 }
+
+const leastMethods = 5;
 
 export class StandIns {
   constructor(
@@ -42,8 +53,16 @@ export class StandIns {
     private readonly mocks: Mocks,
   ) {}
 
-  /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
-  describe(object: object, type: string, label: string): StandIn | undefined {
+  /**
+   * Undefined where there is no code to probe, as for a WeakMap or a built-in function. `namesUsed` gives the names
+   * that one call may use. A function's fields, and fields that hold a function, are then copied only for those.
+   */
+  describe(
+    object: object,
+    type: string,
+    label: string,
+    namesUsed?: (standIn: StandIn) => Set<string>,
+  ): StandIn | undefined {
     if (type === 'Function' && isResolverFunction(object)) {
       return {
         object,
@@ -75,6 +94,12 @@ export class StandIns {
         members.set(name, this.member(standIn, link, name));
       }
     }
+    const costly = standIn.keys.filter(
+      (key) => probe || typeof ownValue(ownerOf(object, key), key) === 'function',
+    );
+    const used = costly.length > 0 ? namesUsed?.(standIn) : undefined;
+    for (const key of costly) if (used?.has(key) === false) members.set(key, key);
+    standIn.keys = standIn.keys.filter((key) => members.get(key) === undefined);
     const listed = [...members.values()].filter((member) => member !== undefined);
     if (probe) listed.push(...this.signatureOf(object));
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
@@ -133,18 +158,29 @@ export class StandIns {
     const isUsed = isImplied || this.catalog.members.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
+    if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
+      standIn.keys.push(name);
+      return undefined;
+    }
     // Mocks share their code, and only as functions of their own can they be told apart.
     const isMethod =
       typeof value === 'function' && !(isUsed && owner === standIn.object && this.mocks.has(value));
     const probe = isUsed && (isMethod || get) ? this.probeOf(isMethod ? value : get!) : undefined;
     if (probe) {
       const known = standIn.methods.get(probe);
+      known?.aliases.push(name);
       if (known && isMethod) return `${name}=${known.name}()`;
-      if (!known) standIn.methods.set(probe, { name, how: isMethod ? 'call' : 'get' });
+      if (!known) standIn.methods.set(probe, { name, aliases: [name], how: isMethod ? 'call' : 'get' });
     } else if (isUsed && !isMethod && !get && owner === standIn.object) {
       standIn.keys.push(name);
       return undefined;
     }
     return isMethod ? `${name}()` : name;
   }
+}
+
+/** Whether a function serves as an object, as the `app` of an Express request does. A class does not count. */
+function hasManyMethods(fn: object): boolean {
+  if (types.isProxy(fn) || isConstructor(fn)) return false;
+  return Object.keys(fn).filter((key) => typeof ownValue(fn, key) === 'function').length >= leastMethods;
 }

@@ -35,7 +35,9 @@ interface Bounds {
   call: number;
   /** What a call may cost however little is left, so that a function which first runs late still gets one. */
   leastCall: number;
+  linger: number;
   turn: number;
+  probes: number;
   /** Distinct functions without an address in one call's inputs. More make an object of a framework. */
   callbacks: number;
 }
@@ -45,16 +47,29 @@ const untimed: Bounds = {
   firstShare: 1 / 20,
   call: 5_000_000,
   leastCall: 25_000,
+  linger: Infinity,
   turn: Infinity,
+  probes: Infinity,
   callbacks: Infinity,
 };
-const timed: Bounds = { ...untimed, free: 1_000_000, call: 250_000, turn: 500_000, callbacks: 50 };
+const timed: Bounds = {
+  ...untimed,
+  free: 1_000_000,
+  call: 250_000,
+  linger: 10_000,
+  turn: 500_000,
+  probes: 12,
+  callbacks: 50,
+};
 /** A server's requests are judged by its scenario, so its calls are only a sample. */
 const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
 /** Nobody waits for a response in the replay of a server, so a call may cost more there. */
 const replaying: Bounds = { ...serving, leastCall: 30_000 };
 /** A server with more functions than this gets no probes, or else far less free work. Its steps are what judges it. */
 const smallServer = 30;
+
+/** How many equal shares of the free work one function may have, in a program that may time out. */
+const fairShares = 8;
 
 const { nodeTiming } = performance;
 const activeResources = process.getActiveResourcesInfo.bind(process);
@@ -107,7 +122,9 @@ export class Budget {
   /** What one function may cost. It shrinks as the thread spends, so the total grows with the root of their number. */
   functionShare(limits: Limits): number {
     const free = this.freeWork(limits);
-    if (this.spent <= free) return Infinity;
+    // The functions that run first must leave something for the others.
+    const fair = Math.max(free * this.bounds.firstShare, (free * fairShares) / this.functions);
+    if (this.spent <= free) return this.isTimed && !this.isServing ? fair : Infinity;
     const share = (free * free * this.bounds.firstShare) / this.spent;
     return this.isServing ? Math.max(share, this.bounds.leastCall) : share;
   }
@@ -121,6 +138,16 @@ export class Budget {
   /** A server's handlers are costly to record, and its steps judge them. */
   admitsStandIns(limits: Limits): boolean {
     return !this.isServing || !this.isTight(limits);
+  }
+
+  /** What a call that has returned may cost while none of its callbacks comes. */
+  lingerShare(limits: Limits): number {
+    return this.bounds.linger * scaleOf(limits);
+  }
+
+  /** Whether a call can have probes on that many functions of its stand-ins. */
+  admitsProbes(count: number, limits: Limits): boolean {
+    return !this.isTight(limits) && count <= this.bounds.probes * scaleOf(limits);
   }
 
   mostCallbacks(limits: Limits): number {

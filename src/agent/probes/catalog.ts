@@ -21,13 +21,7 @@ const { existsSync, realpathSync } = fs;
 
 /** The most module variables that one call records. The nearest come first. */
 const mostVariables = 100;
-
-/** What a call may use, itself or through its callees. */
-export interface Reach {
-  variables: Set<DeclaredVariable>;
-  /** Of functions and properties. */
-  names: Set<string>;
-}
+const mostCallees = 2000;
 
 export class Catalog {
   /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
@@ -42,7 +36,7 @@ export class Catalog {
   private readonly variables = new Map<string, DeclaredVariable | undefined>();
   private readonly quotas = new Map<string, Quota>();
   private readonly byName = new Map<string, Map<string, Target>>();
-  private readonly reaches = new Map<string, Reach>();
+  private readonly reaches = new Map<string, Set<DeclaredVariable>>();
   private readonly packages = new Map<string, boolean>();
 
   constructor(
@@ -105,6 +99,12 @@ export class Catalog {
     return this.loaded.has(scriptId);
   }
 
+  hasClasses(scriptId: string): boolean {
+    return (
+      this.loaded.get(scriptId)?.script.sources.some(({ outline }) => outline.classes.length > 0) ?? false
+    );
+  }
+
   /** Whether a place is in this workspace's scripts, and not in a part of a bundle that was left unread. */
   covers(location: Debugger.Location): boolean {
     const loaded = this.loaded.get(location.scriptId);
@@ -150,23 +150,35 @@ export class Catalog {
     return found && { address: `${this.folder.relative(found.path)}#${found.cls.name}`, cls: found.cls };
   }
 
-  /** It follows calls by name alone, so it errs towards too much. */
-  reachOf(start: Target): Reach {
-    let reach = this.reaches.get(start.id);
-    if (reach) return reach;
-    reach = { variables: new Set(), names: new Set() };
-    this.reaches.set(start.id, reach);
-    const { variables, names } = reach;
+  /** The module variables that a call may use, itself or through its callees. */
+  variablesOf(start: Target): Set<DeclaredVariable> {
+    return cached(this.reaches, start.id, () => {
+      const variables = new Set<DeclaredVariable>();
+      for (const target of this.calleesOf(start, new Set())) {
+        for (const variable of target.variables) variables.add(variable);
+        if (variables.size >= mostVariables) break;
+      }
+      return variables;
+    });
+  }
+
+  /** The names of the functions and properties that a call may use. Those in `played` lead to none of its code. */
+  namesUsedBy(start: Target, played: Set<string>): Set<string> {
+    return new Set([...this.calleesOf(start, played)].flatMap(({ fn }) => fn.mentions));
+  }
+
+  /** The nearest come first. It follows calls by name alone, so it errs towards too much. */
+  private *calleesOf(start: Target, passedOver: Set<string>): Generator<Target> {
+    const followed = new Set(passedOver);
     const targets = new Set([start]);
     for (const target of targets) {
-      for (const variable of target.variables) variables.add(variable);
-      if (variables.size >= mostVariables || targets.size > 2000) break;
+      yield target;
+      if (targets.size > mostCallees) return;
       for (const name of target.fn.mentions) {
-        if (!names.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
-        names.add(name);
+        if (!followed.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
+        followed.add(name);
       }
     }
-    return reach;
   }
 
   private read(file: string, text: string, sourceMapUrl: string | undefined): Script {
