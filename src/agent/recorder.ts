@@ -8,7 +8,7 @@ import { cached } from '../common/maps';
 import type { Reading } from '../edges/readings';
 import { defaultConfig } from '../model/config';
 import type { Plan, WorkspacePlan } from '../model/plan';
-import { createScope } from '../model/scope';
+import { createScope, namesTargets } from '../model/scope';
 import { isSourceFile } from '../source/parse';
 import { hasFailedStart } from '../store/failed-starts';
 import { Entries } from './calls/entries';
@@ -200,8 +200,8 @@ class ThreadRecorder implements CallRecorder {
   private joinScenario(folder: Folder, scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
     const { runtime } = this;
     folder.scenario = scenario;
-    // Whoever chooses functions or a quota wants those calls. The empty target is the whole workspace.
-    if (include.some((target) => target !== '') || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
+    // Whoever chooses functions or a quota wants those calls.
+    if (namesTargets(include) || limits.maxCalls !== defaultConfig.limits.maxCalls) return;
     runtime.budget.mayServe = true;
     this.undecided = hasFailedStart(folder.root, scenario.launch.entry) ? undefined : folder;
     scenario.onServer = (isServer) => {

@@ -1,4 +1,5 @@
 // Tells who is using an edge: the user's code, a package, or a tool that only compiles and loads the program.
+import { cached } from '../common/maps';
 import { originalFileOf } from './next/chunks';
 import { callSites } from './stack';
 
@@ -24,19 +25,34 @@ export interface Caller {
   isTool: boolean;
 }
 
+/** Most callers are found among this many frames, and reading a frame takes time. */
+const nearFrames = 5;
+
 /** Who called the function of Reprise that is running. It looks `depth` frames down. */
 export function findCaller(depth = 16): Caller {
-  const sites = callSites(findCaller, depth);
+  const near = callSites(findCaller, Math.min(depth, nearFrames));
   // Without frames, V8 is formatting a stack trace, and the caller is a reader of source maps.
-  if (sites.length === 0) return { name: 'node', isTool: true };
+  if (near.length === 0) return { name: 'node', isTool: true };
+  const found = callerAmong(near) ?? callerAmong(callSites(findCaller, depth).slice(near.length));
+  return found ?? { name: 'node', isTool: false };
+}
+
+const callersByFile = new Map<string, Caller | undefined>();
+
+function callerAmong(sites: NodeJS.CallSite[]): Caller | undefined {
   for (const site of sites) {
     const file = originalFileOf(site);
-    if (!file || file === __filename) continue;
-    if (/^node:internal\/(modules|source_map)\//.test(file)) return { name: 'node', isTool: true };
-    if (file.startsWith('node:')) continue;
-    const name = packageOf(file) ?? 'workspace';
-    if (passThrough.test(name) || wrapsBuiltIns.test(file)) continue;
-    return { name, isTool: tools.test(name) || debuggerScript.test(file.replaceAll('\\', '/')) };
+    const caller = file && cached(callersByFile, file, () => callerIn(file));
+    if (caller) return caller;
   }
-  return { name: 'node', isTool: false };
+  return undefined;
+}
+
+/** Nothing for a file that only passes the call on. */
+function callerIn(file: string): Caller | undefined {
+  if (/^node:internal\/(modules|source_map)\//.test(file)) return { name: 'node', isTool: true };
+  if (file === __filename || file.startsWith('node:')) return undefined;
+  const name = packageOf(file) ?? 'workspace';
+  if (passThrough.test(name) || wrapsBuiltIns.test(file)) return undefined;
+  return { name, isTool: tools.test(name) || debuggerScript.test(file.replaceAll('\\', '/')) };
 }

@@ -26,7 +26,7 @@ function fieldAt(start: unknown, ...keys: string[]): unknown {
   return keys.reduce((owner, key) => (isObject(owner) ? ownValue(owner, key) : undefined), start);
 }
 
-function mapFields(fields: object, convert: (value: unknown) => unknown): Fields {
+function mapData(fields: object, convert: (value: unknown) => unknown): Fields {
   return Object.fromEntries(Object.keys(fields).map((key) => [key, convert(ownValue(fields, key))]));
 }
 
@@ -47,10 +47,10 @@ function withoutParents(value: unknown, targetOf: TargetOf, levels = mostLevels)
   if (types.isProxy(value)) return Array.isArray(value) ? inner(targetOf(value)) : value;
   if (Array.isArray(value))
     return Array.from({ length: value.length }, (_, at) => inner(ownValue(value, String(at))));
-  if (isPlain(value)) return mapFields(value, inner);
+  if (isPlain(value)) return mapData(value, inner);
   const columns = ownValue(value, '_doc');
   const isSubdocument = isObject(columns) && !fieldAt(modelOf(value), 'modelName');
-  return isSubdocument ? mapFields(columns, inner) : value;
+  return isSubdocument ? mapData(columns, inner) : value;
 }
 
 function partsOfDocument(row: object, columns: object, targetOf: TargetOf): RowParts {
@@ -62,7 +62,7 @@ function partsOfDocument(row: object, columns: object, targetOf: TargetOf): RowP
     changed: [...inState('modify'), ...inState('default')],
     selected: fieldAt(row, '$__', 'selected'),
   };
-  return { columns: mapFields(columns, (value) => withoutParents(value, targetOf)), state };
+  return { columns: mapData(columns, (value) => withoutParents(value, targetOf)), state };
 }
 
 function partsOfInstance(row: object, columns: object): RowParts {

@@ -1,6 +1,6 @@
 // Secrets that are numbers, such as a one-time code. Secrets are found and replaced in text, so such a number is
 // stored as `{ "$number": placeholder }`, and a replay gets another number of as many digits.
-import { isJsonObject } from '../common/json';
+import { isJsonObject, mapFields } from '../common/json';
 import type { Substitution, WeakSecrets } from '../values/secrets/substitution';
 
 /** The numbers of a scenario's own format. One of them may happen to equal a short secret. */
@@ -17,8 +17,7 @@ function mapParts<T>(value: T, convert: (part: unknown, name: string) => unknown
   if (converted !== undefined) return converted as T;
   if (Array.isArray(value)) return value.map((item: unknown) => mapParts(item, convert, name)) as T;
   if (!isJsonObject(value)) return value;
-  const entries = Object.entries(value).map(([key, item]) => [key, mapParts(item, convert, key)]);
-  return Object.fromEntries(entries) as T;
+  return mapFields(value, (item, key) => mapParts(item, convert, key)) as T;
 }
 
 /** A copy to look for secrets in. */

@@ -34,7 +34,7 @@ export class StepLog {
   crash?: string;
   readonly weak: WeakSecrets = new Set();
   readonly output = { stdout: '', stderr: '' };
-  private readonly decoders = { stdout: new StringDecoder(), stderr: new StringDecoder() };
+  private readonly decoders: Partial<Record<Stream, StringDecoder>> = {};
   private room: number;
 
   constructor(
@@ -48,7 +48,8 @@ export class StepLog {
   /** False once it holds as much as it may. */
   print(stream: Stream, bytes: Buffer): boolean {
     if (this.room <= 0) return false;
-    const text = this.decoders[stream].write(bytes);
+    const decoder = (this.decoders[stream] ??= new StringDecoder());
+    const text = decoder.write(bytes);
     // Whole writes only: half of a secret would not be recognised.
     this.output[stream] += text.length > this.room + 2000 ? '…\n' : text;
     this.room -= text.length;

@@ -100,6 +100,11 @@ export function matchesTarget(id: FunctionId, target: string): boolean {
   return id === target || targetOf(target).has(id);
 }
 
+/** Whether the user has chosen something. The empty target is the whole workspace, which is no choice. */
+export function namesTargets(include: string[]): boolean {
+  return include.some((target) => target !== '');
+}
+
 export function createScope(choice: { include: string[]; exclude: string[] }): RecordingScope {
   const include = (choice.include.length > 0 ? choice.include : ['']).map(targetOf);
   const exclude = choice.exclude.map(targetOf);

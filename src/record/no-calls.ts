@@ -4,7 +4,7 @@ import { yieldToEventLoop } from '../common/pace';
 import { workspaceFiles } from '../common/workspace-files';
 import type { FunctionId, Notice, Run } from '../model/call';
 import { splitId } from '../model/id';
-import { createScope } from '../model/scope';
+import { createScope, namesTargets } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
 import { isSourceFile, isTypeScript } from '../source/parse';
 import { readSource } from '../source/text';
@@ -108,7 +108,7 @@ export async function explainNoCalls(
 ): Promise<NoCallsReason[]> {
   if (!run) return [{ subject: '', ...reasonOf('no-process') }];
   const scope = createScope(choice);
-  const isChoice = choice.include.length > 0;
+  const isChoice = namesTargets(choice.include);
   const named = choice.include
     .map((target) => splitId(target).file)
     .filter((file) => statOf(join(root, file))?.isFile());

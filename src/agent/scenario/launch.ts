@@ -65,15 +65,12 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
 /** Picks the variables that a program uses out of those that it was started with. */
 export class EnvironmentLog {
   readonly initial: Record<string, string | undefined> = { ...process.env };
-  private readonly used = new Set<string>();
+  /** In the order of their names. */
+  variables: Record<string, string> = {};
   /** The keys that are left of a copy such as `{ ...process.env }`, which reads each in turn and uses few. */
   private listed: (string | symbol)[] = [];
 
   constructor(private readonly isActive: () => boolean) {}
-
-  get variables(): Record<string, string> {
-    return Object.fromEntries([...this.used].sort().map((name) => [name, this.initial[name] ?? '']));
-  }
 
   noteListing(keys: (string | symbol)[]): void {
     this.listed = keys.toReversed();
@@ -86,6 +83,9 @@ export class EnvironmentLog {
   }
 
   use(name: string): void {
-    if (Object.hasOwn(this.initial, name) && !isMachineVariable(name)) this.used.add(name);
+    const { initial, variables } = this;
+    if (Object.hasOwn(variables, name) || !Object.hasOwn(initial, name) || isMachineVariable(name)) return;
+    const names = [...Object.keys(variables), name].sort();
+    this.variables = Object.fromEntries(names.map((each) => [each, initial[each] ?? '']));
   }
 }

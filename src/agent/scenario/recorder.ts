@@ -1,6 +1,5 @@
 // Records this process as a scenario: it gives what happens at each edge to the step that it happens in.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { createHash } from 'node:crypto';
 import { syncBuiltinESMExports } from 'node:module';
 import { messageOf } from '../../common/errors';
 import { isJsonObject, type Json } from '../../common/json';
@@ -15,6 +14,7 @@ import { watchOutput } from '../../edges/output';
 import { drawsNumbers, type Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
 import type { Call } from '../../model/call';
+import { hashOf } from '../../model/fingerprint';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
 import { Substitution } from '../../values/secrets/substitution';
@@ -291,8 +291,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   }
 
   private newStep(number: number): LiveStep {
-    const id = createHash('sha256').update(`${this.run} ${process.pid} ${number}`).digest('hex').slice(0, 12);
-    return new LiveStep(id, number, this.limit);
+    return new LiveStep(hashOf([this.run, process.pid, number]), number, this.limit);
   }
 
   private current(): LiveStep | undefined {

@@ -8,7 +8,7 @@ import type { EdgeRecorder } from '../../edges/edge';
 import { storeContent } from '../../edges/http/content';
 import { MessageReader, type HttpMessage } from '../../edges/http/message';
 import { observe } from '../../edges/wrap';
-import type { Launch } from '../../model/scenario';
+import type { HttpContent, Launch } from '../../model/scenario';
 import type { LiveStep } from './live-step';
 
 export interface RequestListener {
@@ -63,19 +63,17 @@ export function watchRequests({
     step: LiveStep,
   ): void {
     const { method = 'GET', url = '/', rawHeaders, socket } = request;
-    const headers = rawHeaders.flatMap((name, at): [string, string][] =>
-      at % 2 ? [] : [[name, rawHeaders[at + 1]!]],
-    );
+    const headers: HttpMessage['headers'] = [];
+    for (let at = 0; at < rawHeaders.length; at += 2) headers.push([rawHeaders[at]!, rawHeaders[at + 1]!]);
     const message: HttpMessage = { start: '', headers, chunks: [], length: 0, isComplete: false };
     const from = socket.remoteAddress === '127.0.0.1' ? undefined : socket.remoteAddress;
     bodies.set(request, { message, step });
-    step.request = () => ({
-      method,
-      url,
-      ...storeContent(message),
-      server: indexes.get(server) || undefined,
-      from,
-    });
+    let stored: { length: number; content: HttpContent } | undefined;
+    step.request = () => {
+      if (stored?.length !== message.length)
+        stored = { length: message.length, content: storeContent(message) };
+      return { method, url, ...stored.content, server: indexes.get(server) || undefined, from };
+    };
 
     let isOver = false;
     const end = (): void => {
@@ -142,7 +140,10 @@ export function watchRequests({
       _header: string | null;
       _headerSent: boolean;
     };
-    const parts = [bytesOfChunk(isHeadSent ? '' : head, 'latin1'), bytesOfChunk(data, encoding)];
-    recorder.safely(() => take(Buffer.concat(parts.filter((part) => part !== undefined))));
+    recorder.safely(() => {
+      const start = isHeadSent ? undefined : bytesOfChunk(head, 'latin1');
+      const bytes = bytesOfChunk(data, encoding) ?? Buffer.of();
+      take(start ? Buffer.concat([start, bytes]) : bytes);
+    });
   });
 }

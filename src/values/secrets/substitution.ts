@@ -2,7 +2,7 @@
 // token becomes other bytes in the same encoding. Any other secret becomes a placeholder, for which a replay makes up
 // a value of the same shape. Recording and replay both pass what the program does through `hide`.
 import { isUtf8 } from 'node:buffer';
-import { isJsonObject, mapStrings, parseStructure } from '../../common/json';
+import { isJsonObject, mapFields, mapStrings, parseStructure } from '../../common/json';
 import { zip } from '../../common/lists';
 import { SecretMemory } from './memory';
 import { createNameRules, isSaltName, type NameRules, type Secrecy } from './names';
@@ -327,15 +327,13 @@ export class Substitution {
         secrecy || value.$bytes.length < 2000 ? convert(value.$bytes, name, secrecy) : value.$bytes;
       return { ...value, $bytes: mapBytes(whole, (text) => convert(text, '', undefined)) };
     }
-    const keys = Object.keys(value);
-    const hasSalt = keys.some(isSaltName);
+    const hasSalt = Object.keys(value).some(isSaltName);
     // In `errors: { password: 'is too short' }`, a secret name holds a message.
     const holdsMessages = /errors?$|^issues$/i.test(name);
-    const entries = keys.map((key) => {
+    return mapFields(value, (item, key) => {
       const inherited = secrecy === 'secret' && /key|value|token/i.test(key) ? 'likely' : undefined;
-      const own = this.names.secrecyOfField(key, hasSalt, value[key]) ?? inherited;
-      return [key, this.mapNamed(value[key], key, holdsMessages ? undefined : own, convert)];
-    });
-    return Object.fromEntries(entries) as T;
+      const own = this.names.secrecyOfField(key, hasSalt, item) ?? inherited;
+      return this.mapNamed(item, key, holdsMessages ? undefined : own, convert);
+    }) as T;
   }
 }
