@@ -15,6 +15,8 @@ const secretArguments: Record<string, string[]> = {
   'jsonwebtoken.sign': ['claims', 'secret'],
   'jsonwebtoken.verify': ['jwt', 'secret'],
   'jsonwebtoken.decode': ['jwt'],
+  'jwt-simple.encode': ['claims', 'secret'],
+  'jwt-simple.decode': ['jwt', 'secret'],
 };
 
 export const credentialTargets = Object.keys(secretArguments);
@@ -38,10 +40,12 @@ export function onCredentialFunction(found: (io: IoFunction) => void): void {
       offer(exports as object, `${name}Sync`, target, 'sync');
     }
   });
-  onModuleLoaded(/\/node_modules\/jsonwebtoken\/index\.js$/, ({ exports }) => {
-    for (const key of ['sign', 'verify', 'decode'])
-      offer(exports as object, key, `jsonwebtoken.${key}`, 'sync');
-  });
+  for (const name of ['jsonwebtoken', 'jwt-simple']) {
+    onModuleLoaded(new RegExp(`/node_modules/${name}/index\\.js$`), ({ exports }) => {
+      for (const target of credentialTargets.filter((each) => each.startsWith(`${name}.`)))
+        offer(exports as object, target.slice(name.length + 1), target, 'sync');
+    });
+  }
 }
 
 /** The same function, as one call of it goes. */
