@@ -23,6 +23,7 @@ import type { Hit } from './probes/breakpoints';
 import { correctCoverage } from './probes/coverage';
 import { MeteredInspector } from './probes/metered-inspector';
 import { Allowance } from './probes/quota';
+import { Realms } from './probes/realms';
 import { RestingProbes } from './probes/resting';
 import { Retiring } from './probes/retiring';
 import { pathOfUrl, realPathOf } from './probes/script-files';
@@ -89,6 +90,7 @@ class ThreadRecorder implements CallRecorder {
   readonly runtime: Runtime;
   private readonly tracker: Tracker;
   private readonly scripts: Scripts;
+  private readonly realms: Realms;
   private readonly prober: ScriptProber;
   private readonly scenario?: ScenarioRecorder;
   private readonly replayed?: ReplayedScenario;
@@ -115,7 +117,10 @@ class ThreadRecorder implements CallRecorder {
     this.scripts = new Scripts(runtime, this.tracker);
     this.mocks = new Mocks(this.scripts, runtime.inspector);
     const catalogOf = (folder: Folder) => this.partsOf(folder).catalog;
-    this.prober = new ScriptProber(runtime, this.scripts, catalogOf, (text) => taps?.noteScript(text));
+    this.realms = new Realms(runtime, this.scripts);
+    this.prober = new ScriptProber(runtime, this.scripts, this.realms, catalogOf, (text) =>
+      taps?.noteScript(text),
+    );
     this.tracker.entries = new Entries(runtime, this.scripts, (folder) => this.partsOf(folder));
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
@@ -266,7 +271,7 @@ class ThreadRecorder implements CallRecorder {
     if (!info.path || !isSourceFile(info.path)) return;
     const file = info as FileScript['info'];
     if (/[\\/]node_modules[\\/]/.test(info.path)) {
-      if (this.isEnabled) this.runtime.guarded(() => this.prober.watchPackage({ info: file, event }));
+      if (this.isEnabled) this.runtime.guarded(() => this.realms.watchPackage(file.path, event));
       return;
     }
     this.runtime.guarded(() => {

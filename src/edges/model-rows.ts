@@ -120,5 +120,5 @@ function buildInstance(model: Model, columns: Fields, state: Fields): object {
 export function buildRow({ columns, state }: RowParts): object {
   const model = state.model as Model;
   const build = 'changed' in state ? buildDocument : buildInstance;
-  return build(model, columns as Fields, state);
+  return Object.assign(build(model, columns as Fields, state), state.spies);
 }

@@ -30,7 +30,7 @@ export interface Copying {
   text?(text: string): string;
 }
 
-/** What it takes to build an ORM's row again. `state` has its model, and what the ORM knows of it. */
+/** What it takes to build an ORM's row again. `state` has its `model`, a test's `spies`, and what the ORM knows. */
 export interface RowParts {
   columns: object;
   state: Record<string, unknown>;

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { assertAllSame, callsOf, recordUndisturbed } from '../support/recorded.mjs';
+import { linkClients } from '../support/clients.mjs';
+import { afterEdit, assertAllSame, callsOf, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { filesIn } from '../support/traces.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -63,4 +64,80 @@ test('with nothing that could time out, or with a larger quota, the same program
     assert.doesNotMatch(ws.reprise('record', ...command).stderr, leftOut);
     assert.equal(callsOf(ws, 'lib.js#count7').length, 20);
   }
+});
+
+test('under a timeout, a call that is handed many methods records those that it uses, by any of their names', (t) => {
+  const names = Array.from({ length: 30 }, (_, n) => `step${n}`);
+  const ws = workspace(t, {
+    'node_modules/line/index.js': `
+      class Line extends require('node:events') {
+        ${names.map((name, n) => `${name}() { return ${n}; }`).join('\n')}
+        header(name) { return name.length; }
+      }
+      Line.prototype.set = Line.prototype.header;
+      module.exports = () => new Line();`,
+    'lib.js': `
+      exports.size = (line, name) => line.set(name) + 1;
+      exports.unused = (line) => [line.header(), ${names.map((name) => `line.${name}()`).join()}];`,
+    'main.test.js': `
+      const timer = setTimeout(() => {}, 60_000);
+      console.log(require('./lib').size(require('line')(), 'abc'));
+      clearTimeout(timer);`,
+  });
+  ws.record(process.execPath, 'main.test.js');
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), ['size changed: result']);
+});
+
+test('a call whose callback never comes is kept, however often others hit its probes meanwhile', (t) => {
+  const ws = workspace(t, {
+    'node_modules/list/index.js': `
+      module.exports = class List extends require('node:events') { add(item) { this.last = item; return 1; } };`,
+    'lib.js': `exports.register = (list) => list.add(() => 'never called');`,
+    'main.test.js': `
+      const timer = setTimeout(() => {}, 60_000);
+      const List = require('list');
+      require('./lib').register(new List());
+      for (let n = 0; n < 2500; n++) new List().add(n);
+      clearTimeout(timer);`,
+  });
+  assert.doesNotMatch(ws.record(process.execPath, 'main.test.js').stderr, /left out/);
+  assert.equal(assertAllSame(ws).totals.same, 1);
+});
+
+test("once a package's object has proved to hold too many functions, later calls play it back", (t) => {
+  const ws = workspace(t, {
+    'node_modules/rules/index.js': `
+      class Schema { constructor() { this.rules = [${Array.from({ length: 60 }, (_, n) => `() => ${n}`).join()}]; } }
+      exports.helpers = () => ({ schema: new Schema(), message: (text) => ({ text }) });`,
+    'lib.js': `exports.short = (text, helpers) => (text.length > 3 ? helpers.message('too long') : text);`,
+    'main.test.js': `
+      const timer = setTimeout(() => {}, 60_000);
+      for (const text of ['a', 'ab', 'abcd']) require('./lib').short(text, require('rules').helpers());
+      clearTimeout(timer);`,
+  });
+  ws.record(process.execPath, 'main.test.js');
+  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'too long': 'long' })), [
+    'short changed: asked.args[1].message[0].args[0]',
+  ]);
+});
+
+test("a handler's use of the app behind its request is recorded", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `exports.greet = (req, res) => res.json({ text: req.app.get('greeting') + req.app.locals.mark });`,
+    'main.test.js': `
+      const app = require('express')().set('greeting', 'Hello').get('/', require('./lib').greet);
+      app.locals.mark = '!';
+      const server = app.listen(0, '127.0.0.1', async () => {
+        console.log(await (await fetch('http://127.0.0.1:' + server.address().port)).text());
+        server.close();
+      });`,
+  });
+  linkClients(ws, 'logins');
+  assert.equal(ws.record(process.execPath, 'main.test.js').stdout, '{"text":"Hello!"}\n');
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { ' + req.app.locals.mark': '' })), [
+    'greet changed: asked.args[1].json[0].args[0].text',
+  ]);
 });

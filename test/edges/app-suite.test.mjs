@@ -42,6 +42,11 @@ const files = {
       user.name = 'bo';
       expect(await service.rename(user)).toBe('bo');
       expect(await service.holder(service.ticket(user))).toBe('bo');
+    });
+    test('a user whose save is a spy', async () => {
+      const user = new (require('./user'))({ name: 'cy' });
+      jest.spyOn(user, 'save').mockResolvedValue({ name: 'di' });
+      expect(await service.rename(user)).toBe('di');
     });`,
 };
 
@@ -61,7 +66,7 @@ test("an application's Jest suite", async (t) => {
 
   for (const [set, ws] of apps) {
     await t.test(`${set}: every call is the same, and edits show`, () => {
-      assert.equal(assertAllSame(ws).totals.same, 9);
+      assert.equal(assertAllSame(ws).totals.same, 10);
       ws.edit('user.js', '!== null', '=== null');
       const report = afterEdit(ws, 'service.js', { 'tags.push(tag)': 'tags.unshift(tag)', '* 60': '* 600' });
       const changed = deviations(report).map((line) => line.replace(/:.*/, ''));

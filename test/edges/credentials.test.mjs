@@ -72,6 +72,23 @@ test('calls that use jsonwebtoken, bcrypt and argon2', async (t) => {
   });
 });
 
+test('calls that use jwt-simple are the same', (t) => {
+  const ws = workspace(
+    t,
+    {
+      'lib.js': `
+        const jwt = require('jwt-simple');
+        exports.issue = (id) => jwt.encode({ id }, process.env.SIGNING_SECRET);
+        exports.read = (text) => jwt.decode(text, process.env.SIGNING_SECRET).id;`,
+      'main.test.js': `require('./lib').read(require('./lib').issue(7));`,
+    },
+    { env: { SIGNING_SECRET: key } },
+  );
+  linkClients(ws, 'jest-app-old');
+  ws.record(process.execPath, 'main.test.js');
+  assert.equal(assertAllSame(ws).totals.same, 2);
+});
+
 test('a key that is written in the source, under an ordinary name, is not stored with the answer', (t) => {
   const ws = workspace(t, {
     'key.js': `module.exports = () => ['${key.slice(0, 9)}', '${key.slice(9)}'].join('');`,

@@ -23,7 +23,7 @@ const sets = {
   'mongodb-clients-new': ['mongodb@7.10.1', 'mongoose@9.13.6'],
   'mongodb-clients-old': ['mongodb@4.17.2', 'mongoose@5.13.23'],
   'jest-app-new': ['jest@30.5.2', 'mongoose@9.13.6', ...ofJestApp],
-  'jest-app-old': ['jest@29.7.0', 'mongoose@5.13.23', ...ofJestApp],
+  'jest-app-old': ['jest@29.7.0', 'mongoose@5.13.23', 'jwt-simple@0.5.6', ...ofJestApp],
   logins: [
     'express@5.1.0',
     'express-session@1.18.2',

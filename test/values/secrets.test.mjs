@@ -96,6 +96,13 @@ test('leaves alone what only sounds secret', () => {
   assert.equal(redacted({ value }), redacted({ value }, { redactor: redactorWith({ enabled: false }) }));
 });
 
+test('the name of an action is no secret, but a password that spells its own name is one', () => {
+  assert.equal(
+    redacted({ value: { RESET_PASSWORD: 'resetPassword', DB_PASSWORD: 'db_password' } }),
+    "{ RESET_PASSWORD: 'resetPassword', DB_PASSWORD: '<1>', }",
+  );
+});
+
 test('parameter names count, and equal secrets stay equal wherever they turn up', () => {
   const values = {
     args: ['ann', 'p@ss word', 'other-pw'],

@@ -1,5 +1,6 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
 import { types } from 'node:util';
+import { modelOf } from '../../edges/model-rows';
 import type { Copying } from '../../values/copying';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -27,6 +28,7 @@ export class CallCopying {
   readonly pendingInputs = new Set<object>();
   /** Cuts a copy short once the call is given up. */
   readonly host: Copying;
+  private readonly modelsOfRows = new Set<unknown>();
 
   constructor(
     private readonly call: CopiedCall,
@@ -43,10 +45,13 @@ export class CallCopying {
       substitute: (value, path) => {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
-        if (models.anchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
+        if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
         return host.substitute?.(value, path);
       },
-      rowParts: (row, dataKey) => models.partsOf(row, dataKey),
+      rowParts: (row, dataKey) => {
+        this.modelsOfRows.add(modelOf(row));
+        return models.partsOf(row, dataKey);
+      },
       text: (text) => {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
@@ -57,7 +62,7 @@ export class CallCopying {
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
         return settlement;
       },
-      anchorOf: (value) => models.anchorOf(value) ?? this.anchorOf(value),
+      anchorOf: (value) => this.modelAnchorOf(value) ?? this.anchorOf(value),
     };
   }
 
@@ -90,6 +95,15 @@ export class CallCopying {
     this.call.drop();
     if (!quota.playsPackageObjects) quota.drops--;
     quota.playsPackageObjects = true;
+  }
+
+  /** A model that a test spies on stays a stand-in, unless a row has to be built from it. */
+  private modelAnchorOf(value: unknown): string | undefined {
+    const { models, copying } = this.call.parts;
+    const anchor = models.anchorOf(value);
+    return anchor && (this.modelsOfRows.has(value) || copying.mocks.keysIn(value).length === 0)
+      ? anchor
+      : undefined;
   }
 
   private anchorOf(value: object | symbol): string | undefined {

@@ -3,6 +3,7 @@ import { isModel } from '../../edges/clients';
 import { modelOf, partsOfRow } from '../../edges/model-rows';
 import type { RowParts } from '../../values/copying';
 import type { Inspector } from '../../values/inspector';
+import { ownValue } from '../../values/intrinsics';
 import { isWorkspaceAddress } from '../../values/value';
 import type { FolderCopying } from './copying';
 import type { Variables } from './variables';
@@ -16,11 +17,10 @@ export class Models {
     private readonly inspector: Inspector,
   ) {}
 
-  /** Nothing for any other value, for a class of the workspace, and for a model that a test spies on. */
+  /** Nothing for any other value, and for a class of the workspace. */
   anchorOf(value: unknown): string | undefined {
-    const { host, mocks } = this.copying;
-    if (typeof value !== 'function' || !isModel(value, host.classOf)) return undefined;
-    if (this.isOfWorkspace(value) || mocks.keysIn(value).length > 0) return undefined;
+    if (typeof value !== 'function' || !isModel(value, this.copying.host.classOf)) return undefined;
+    if (this.isOfWorkspace(value)) return undefined;
     const anchor = this.anchors.get(value) ?? this.variables.pathTo(value);
     if (anchor) this.anchors.set(value, anchor);
     return anchor;
@@ -30,7 +30,12 @@ export class Models {
   partsOf(row: object, dataKey: string): RowParts | undefined {
     const model = modelOf(row);
     const isFound = model && (this.isOfWorkspace(model) || this.anchorOf(model));
-    return isFound ? partsOfRow(row, dataKey, (proxy) => this.inspector.targetOf(proxy)) : undefined;
+    const parts = isFound ? partsOfRow(row, dataKey, (proxy) => this.inspector.targetOf(proxy)) : undefined;
+    const spies = [Object.getPrototypeOf(row) as object, row].flatMap((owner) =>
+      this.copying.mocks.keysIn(owner).map((key) => [key, ownValue(owner, key)]),
+    );
+    if (parts && spies.length > 0) parts.state.spies = Object.fromEntries(spies);
+    return parts;
   }
 
   private isOfWorkspace(model: object): boolean {
