@@ -48,8 +48,8 @@ export class StepLog {
   /** False once it holds as much as it may. */
   print(stream: Stream, bytes: Buffer): boolean {
     if (this.room <= 0) return false;
-    const decoder = (this.decoders[stream] ??= new StringDecoder());
-    const text = decoder.write(bytes);
+    this.decoders[stream] ??= new StringDecoder();
+    const text = this.decoders[stream].write(bytes);
     // Whole writes only: half of a secret would not be recognised.
     this.output[stream] += text.length > this.room + 2000 ? '…\n' : text;
     this.room -= text.length;

@@ -182,11 +182,11 @@ export class Taps implements Listener {
       const folder =
         file &&
         folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)) && !each.leftOut.has(file));
-      if (folder) return void (folder.loadEnv[key] ??= value);
-      this.foreignReads.set(key, misses + 1);
+      if (folder) folder.loadEnv[key] ??= value;
+      else this.foreignReads.set(key, misses + 1);
+      if (folder || !this.named.has(key) || isMachineVariable(key)) return;
       // A validator is handed the whole environment. It might refuse a placeholder, so a secret is left to `.env`.
-      for (const each of this.named.has(key) && !isMachineVariable(key) ? folders : [])
-        if (each.redactor.named(key, value) === value) each.loadEnv[key] ??= value;
+      for (const each of folders) if (each.redactor.named(key, value) === value) each.loadEnv[key] ??= value;
     });
   }
 

@@ -1,5 +1,6 @@
 import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
+import { cached } from '../../common/maps';
 import { positionOf } from '../../edges/stack';
 import { linesOf, type Lines } from '../../source/lines';
 import { endOf, startOf } from '../../source/offsets';
@@ -54,6 +55,8 @@ export class Scripts {
   private readonly probes = new Map<string, Probe | undefined>();
   private readonly locations = new WeakMap<object, Debugger.Location | undefined>();
   private readonly calls = new Map<string, ((site: NodeJS.CallSite) => number | undefined) | undefined>();
+  /** A test runner loads the same text anew for each test file. */
+  private readonly countsByText = new Map<string, Map<number, number> | undefined>();
 
   constructor(
     private readonly thread: AgentThread,
@@ -124,26 +127,33 @@ export class Scripts {
   }: ScriptInfo): ((site: NodeJS.CallSite) => number | undefined) | undefined {
     const text = this.textOf(scriptId);
     if (text.length > largestCaller) return undefined;
-    const counts = new Map<number, number>();
-    const visit = (node: Node): void => {
-      if (node.type === 'CallExpression' && node.arguments.every(({ type }) => type !== 'SpreadElement')) {
-        const name = node.callee.type === 'MemberExpression' ? node.callee.property : node.callee;
-        // V8 places a call at the name that is called, or else at its parenthesis.
-        if (name.type !== 'Identifier')
-          counts.set(text.indexOf('(', endOf(node.callee)), node.arguments.length);
-        else if (name.name !== 'call' && name.name !== 'apply')
-          counts.set(startOf(name), node.arguments.length);
-      }
-      forEachChild(node, visit);
-    };
-    try {
-      visit(parse(text, 'running.js', true));
-    } catch {
-      return undefined;
-    }
+    const counts = cached(this.countsByText, text, () => argumentCountsIn(text));
+    if (!counts) return undefined;
     const code = codeAt(linesOf(text), 0, { scriptId, ...start });
     return (site) => counts.get(code.offsetOf(positionOf(site)));
   }
+}
+
+/** By the offset of each plain call. Nothing if the text can't be parsed. */
+function argumentCountsIn(text: string): Map<number, number> | undefined {
+  const counts = new Map<number, number>();
+  const visit = (node: Node): void => {
+    if (node.type === 'CallExpression' && node.arguments.every(({ type }) => type !== 'SpreadElement')) {
+      const name = node.callee.type === 'MemberExpression' ? node.callee.property : node.callee;
+      // V8 places a call at the name that is called, or else at its parenthesis.
+      if (name.type !== 'Identifier')
+        counts.set(text.indexOf('(', endOf(node.callee)), node.arguments.length);
+      else if (name.name !== 'call' && name.name !== 'apply')
+        counts.set(startOf(name), node.arguments.length);
+    }
+    forEachChild(node, visit);
+  };
+  try {
+    visit(parse(text, 'running.js', true));
+  } catch {
+    return undefined;
+  }
+  return counts;
 }
 
 /** `origin` is the offset at which V8 locates the function: its parameters, or the start of an arrow. */
