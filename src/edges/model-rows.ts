@@ -97,6 +97,8 @@ function buildDocument(model: Model, columns: Fields, { isNew, changed, selected
     const isContainer = isCast(value) && (Array.isArray(value) || isPlain(value));
     row._doc[key] = isContainer && key in made ? made[key] : value;
   }
+  // The defaults of fields that the schema has gained.
+  for (const key of Object.keys(made)) if (!(key in columns)) row._doc[key] = made[key];
   for (const path of changed as string[]) row.markModified(path);
   row.isNew = isNew === true;
   return row;

@@ -45,27 +45,27 @@ test('a call that nothing holds closes with its outcome', () => {
 
 test('a call in the callback style goes on listening until its callbacks have come', () => {
   const life = running();
-  life.hold(false);
+  life.hold('answer');
   assert.equal(life.end(false), 'closeWhenQuiet');
   assert.deepEqual([life.isListening, life.isHeld], [true, true]);
-  assert.equal(life.release(false), 'closeWhenQuiet');
+  assert.equal(life.release('answer'), 'closeWhenQuiet');
   assert.deepEqual([life.isHeld, life.lingered], [false, true]);
 });
 
 test('an async call waits for no callback, but for the work of the agent', () => {
   const life = running();
   life.awaitPromise();
-  life.hold(false);
-  life.hold(true);
+  life.hold('answer');
+  life.hold('agent');
   assert.equal(life.end(true), 'wait');
   assert.equal(life.isListening, false);
-  assert.equal(life.release(true), 'close');
+  assert.equal(life.release('agent'), 'close');
 });
 
 test('a hold that ends before the outcome closes nothing', () => {
   const life = running();
-  life.hold(true);
-  assert.equal(life.release(true), 'wait');
+  life.hold('agent');
+  assert.equal(life.release('agent'), 'wait');
   assert.equal(life.phase, 'running');
 });
 

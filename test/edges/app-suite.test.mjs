@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { linkClients } from '../support/clients.mjs';
 import { startMongodb } from '../support/mongodb.mjs';
-import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
+import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const files = {
@@ -67,6 +67,11 @@ test("an application's Jest suite", async (t) => {
   for (const [set, ws] of apps) {
     await t.test(`${set}: every call is the same, and edits show`, () => {
       assert.equal(assertAllSame(ws).totals.same, 10);
+      const gained = {
+        'tags: [String]': "tags: [String], mark: { type: String, default: ': ' }",
+        "+ ': ' +": '+ this.mark +',
+      };
+      assert.equal(callsIn(afterEdit(ws, 'user.js', gained), 'schema.methods.label')[0].verdict, 'same');
       ws.edit('user.js', '!== null', '=== null');
       const report = afterEdit(ws, 'service.js', { 'tags.push(tag)': 'tags.unshift(tag)', '* 60': '* 600' });
       const changed = deviations(report).map((line) => line.replace(/:.*/, ''));

@@ -18,12 +18,20 @@ export type CallPhase =
 /** What the owner of a call has to do next. A quiet call is closed at the next turn, unless it is held again. */
 export type NextStep = 'close' | 'closeWhenQuiet' | 'wait';
 
+/** What a call is kept open for. */
+export type Hold =
+  /** A function that it handed to a collaborator, which may never be called. */
+  | 'callback'
+  /** A timer, or the answer to an effect. */
+  | 'answer'
+  /** The agent's own work, for which an async call waits too. */
+  | 'agent';
+
 export class CallLife {
   phase: CallPhase = 'copying';
   /** It went on after it had returned. */
   lingered = false;
-  private holds = 0;
-  private firmHolds = 0;
+  private readonly holds: Record<Hold, number> = { callback: 0, answer: 0, agent: 0 };
 
   get isClosed(): boolean {
     return this.phase === 'closed' || this.phase === 'dropped';
@@ -35,7 +43,12 @@ export class CallLife {
   }
 
   get isHeld(): boolean {
-    return this.holds > 0;
+    return Object.values(this.holds).some((count) => count > 0);
+  }
+
+  get waitsOnlyForCallbacks(): boolean {
+    const { callback, answer, agent } = this.holds;
+    return this.phase === 'lingering' && callback > 0 && answer + agent === 0;
   }
 
   begin(): void {
@@ -55,15 +68,12 @@ export class CallLife {
     return this.nextStep();
   }
 
-  /** A plain hold is a callback that may come. A firm one is the agent's own work, for which an async call waits too. */
-  hold(isFirm: boolean): void {
-    this.holds++;
-    if (isFirm) this.firmHolds++;
+  hold(kind: Hold): void {
+    this.holds[kind]++;
   }
 
-  release(isFirm: boolean): NextStep {
-    this.holds--;
-    if (isFirm) this.firmHolds--;
+  release(kind: Hold): NextStep {
+    this.holds[kind]--;
     return this.nextStep();
   }
 
@@ -76,6 +86,6 @@ export class CallLife {
 
   private nextStep(): NextStep {
     if (this.phase === 'lingering') return 'closeWhenQuiet';
-    return this.phase === 'finishing' && this.firmHolds === 0 ? 'close' : 'wait';
+    return this.phase === 'finishing' && this.holds.agent === 0 ? 'close' : 'wait';
   }
 }

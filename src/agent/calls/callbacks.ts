@@ -54,7 +54,10 @@ export class Callbacks {
       if (!handed) return;
       call.use(handed);
       const waiting = (this.expected.get(handed) ?? []).filter((each) => !each.call.isClosed);
-      this.expected.set(handed, [...waiting, { call, ask, position, release: call.hold(), met: false }]);
+      this.expected.set(handed, [
+        ...waiting,
+        { call, ask, position, release: call.hold('callback'), met: false },
+      ]);
     });
     return ask;
   }

@@ -113,7 +113,7 @@ function onBodyRead(response: Response, io: IoCall, answer: HttpAnswer): void {
     for (const key of readers) Reflect.deleteProperty(response, key);
     if (response.bodyUsed || response.body?.locked || calls.every((call) => call.isClosed)) return;
     isCopied = true;
-    const releases = calls.map((call) => call.hold(true));
+    const releases = calls.map((call) => call.hold('agent'));
     const store = (bytes?: ArrayBuffer) =>
       runtime.guarded(() => {
         if (bytes)

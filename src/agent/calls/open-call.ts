@@ -14,7 +14,7 @@ import type { Probe } from '../probes/probe';
 import type { DeclaredVariable, Target } from '../probes/target';
 import { real, type AgentThread } from '../thread';
 import { CallCopying, type CopiedCall } from './call-copying';
-import { CallLife, type NextStep } from './call-life';
+import { CallLife, type Hold, type NextStep } from './call-life';
 import { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
 import { OpenEffect, type EffectOwner, type PromiseWatcher } from './open-effect';
@@ -93,8 +93,8 @@ export class OpenCall implements CopiedCall, EffectOwner {
   effectCount = 0;
   private readonly copying: CallCopying;
   private work = 0;
-  /** Since its outcome or its latest effect. */
-  private quietWork = 0;
+  /** Of its probes, since its latest effect. */
+  private quietHits = 0;
   private turns = 0;
   private readonly using = new Set<Probe>();
 
@@ -148,11 +148,13 @@ export class OpenCall implements CopiedCall, EffectOwner {
     const { quota, folder } = this.target;
     this.work += work;
     quota.pay(this.start.isUnnested ? work : work * nestedWeight);
-    this.quietWork += work;
-    const isOver = this.work > folder.budget.callShare(folder.limits);
-    if (this.life.phase !== 'lingering') return void (isOver && this.drop());
-    // A callback that it waits for may never come, and other code keeps hitting its probes meanwhile.
-    if (isOver || this.quietWork > folder.budget.lingerShare(folder.limits))
+    if (this.work > folder.budget.callShare(folder.limits)) this.drop();
+  }
+
+  /** A callback that it still waits for may never come, while other code keeps hitting its probes. */
+  noteHit(): void {
+    const { budget, limits } = this.target.folder;
+    if (this.life.waitsOnlyForCallbacks && ++this.quietHits > budget.mostQuietHits(limits))
       this.thread.later(() => this.close());
   }
 
@@ -243,15 +245,12 @@ export class OpenCall implements CopiedCall, EffectOwner {
     return ++this.turns;
   }
 
-  /**
-   * Keeps the call open past its `return` until the function that this gives back is called.
-   * A `firm` hold is the agent's own unfinished work, for which an async call waits too.
-   */
-  hold(firm = false): () => void {
-    this.life.hold(firm);
+  /** Keeps the call open past its `return` until the function that this gives back is called. */
+  hold(kind: Hold = 'answer'): () => void {
+    this.life.hold(kind);
     let isHeld = true;
     return () => {
-      if (isHeld) this.take(this.life.release(firm));
+      if (isHeld) this.take(this.life.release(kind));
       isHeld = false;
     };
   }
@@ -294,7 +293,6 @@ export class OpenCall implements CopiedCall, EffectOwner {
   end(ending: Ending): void {
     if (this.ending || this.isDropped) return;
     this.ending = ending;
-    this.quietWork = 0;
     this.duration = Number(real.hrtime() - this.began) / 1e6;
     this.take(this.life.end(this.madePromise && this.callStandIns.size > 0));
     if (this.isClosed) return;
@@ -346,7 +344,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
 
   private admitsEffect(): boolean {
     const { effects } = this.target.folder.limits;
-    this.quietWork = 0;
+    this.quietHits = 0;
     if (++this.effectCount > effects)
       this.gaps.add(`Only the first ${effects} effects and readings were recorded.`);
     return this.isListening;

@@ -17,7 +17,7 @@ export interface PromiseWatcher {
 /** What an effect needs of the call that it belongs to. `OpenCall` describes each. */
 export interface EffectOwner {
   readonly isClosed: boolean;
-  hold(firm?: boolean): () => void;
+  hold(): () => void;
   nextTurn(): Effect['turn'];
   copyAnswer(values: Record<string, unknown>, index: number, asked?: Asked): Roots;
   copyJson(json: Json): Value;

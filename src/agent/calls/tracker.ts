@@ -147,6 +147,7 @@ export class Tracker implements ProbeListener {
     const [oldest] = users;
     budget.payer = target?.chosen ? target.quota : oldest;
     budget.spend(prices.hit + hit.frames.length * prices.frame);
+    for (const user of users) user.noteHit();
   }
 
   private activationAt(probe: Probe, hit: Hit): Activation | undefined {

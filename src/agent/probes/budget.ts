@@ -35,8 +35,10 @@ interface Bounds {
   call: number;
   /** What a call may cost however little is left, so that a function which first runs late still gets one. */
   leastCall: number;
-  linger: number;
   turn: number;
+  /** Hits of the probes of a call that has returned, while none of its callbacks comes. */
+  quietHits: number;
+  /** On the functions of one call's stand-ins. Past that, only those that its code names get one. */
   probes: number;
   /** Distinct functions without an address in one call's inputs. More make an object of a framework. */
   callbacks: number;
@@ -47,8 +49,8 @@ const untimed: Bounds = {
   firstShare: 1 / 20,
   call: 5_000_000,
   leastCall: 25_000,
-  linger: Infinity,
   turn: Infinity,
+  quietHits: Infinity,
   probes: Infinity,
   callbacks: Infinity,
 };
@@ -56,8 +58,8 @@ const timed: Bounds = {
   ...untimed,
   free: 1_000_000,
   call: 250_000,
-  linger: 10_000,
   turn: 500_000,
+  quietHits: 60,
   probes: 12,
   callbacks: 50,
 };
@@ -140,9 +142,8 @@ export class Budget {
     return !this.isServing || !this.isTight(limits);
   }
 
-  /** What a call that has returned may cost while none of its callbacks comes. */
-  lingerShare(limits: Limits): number {
-    return this.bounds.linger * scaleOf(limits);
+  mostQuietHits(limits: Limits): number {
+    return this.bounds.quietHits * scaleOf(limits);
   }
 
   /** Whether a call can have probes on that many functions of its stand-ins. */

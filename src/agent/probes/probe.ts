@@ -51,7 +51,7 @@ export class Probe {
   /** Set for the code of mocks: the variables that tell which of them is running. */
   marks?: string[];
   /** The open calls that need these breakpoints, oldest first. */
-  readonly users = new Set<Payer>();
+  readonly users = new Set<Payer & { noteHit(): void }>();
   /** Hits since the last one that was of use. */
   idleHits = 0;
   /** Its latest call came in a turn of the event loop that had no budget left. */

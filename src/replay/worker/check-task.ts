@@ -1,4 +1,5 @@
 // Checks one new call: replays it on the code that it was recorded from, and notes what that shows.
+import { credentialTargets } from '../../edges/credentials/packages';
 import type { Call } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import type { InnerCall, Task } from '../../model/protocol';
@@ -43,17 +44,27 @@ export async function checkTask(
   return { call: { ...call, check: { ...call.check, code, loadFaults } }, inner };
 }
 
+function asksOnlyCredentials({ effects = [] }: Call): boolean {
+  return effects.length > 0 && effects.every(({ target }) => credentialTargets.includes(target));
+}
+
 async function replayDraft(
-  { task, loadedProgram, fn }: LoadedTask,
+  loaded: LoadedTask,
   draft: Call,
   log: BranchLog,
 ): Promise<{ call: Call; inner: InnerCall[] }> {
+  const { task, loadedProgram, fn } = loaded;
   const replayOf = (call: Call): CallReplay => new CallReplay(loadedProgram, task.function, fn, call);
   const first = replayOf(draft);
   const replayed = await first.perform({ unchanged: true, onStart: () => log.begin() });
   const usesResolver = replayed.effects?.some(({ target }) => isResolver(target));
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
   let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, {}));
+  if (call.check?.unstable && asksOnlyCredentials(draft) && !loadedProgram.hasUsedClients) {
+    // A placeholder does not pass for a hash or a token that the call goes on to take apart. A real one may.
+    const unanswered = await replayDraft(loaded, { ...draft, effects: undefined }, log);
+    if (!unanswered.call.check?.unstable && !unanswered.call.check?.unreplayable) return unanswered;
+  }
   const { check } = call;
   if (!check || check.unreplayable) return { call, inner: [] };
 
