@@ -118,7 +118,7 @@ class ThreadRecorder implements CallRecorder {
     this.mocks = new Mocks(this.scripts, runtime.inspector);
     const catalogOf = (folder: Folder) => this.partsOf(folder).catalog;
     this.realms = new Realms(runtime, this.scripts);
-    this.prober = new ScriptProber(runtime, this.scripts, this.realms, catalogOf, (text) =>
+    this.prober = new ScriptProber(runtime, this.scripts, this.realms, this.testWords, catalogOf, (text) =>
       taps?.noteScript(text),
     );
     this.tracker.entries = new Entries(runtime, this.scripts, (folder) => this.partsOf(folder));

@@ -8,6 +8,7 @@ import type { Probe } from './probes/probe';
 import type { Realms } from './probes/realms';
 import { bundleOnDisk } from './probes/script-files';
 import type { ScriptInfo, Scripts } from './probes/scripts';
+import type { TestWords } from './probes/test-words';
 import type { Runtime } from './runtime';
 
 export interface FileScript {
@@ -26,6 +27,7 @@ export class ScriptProber {
     private readonly runtime: Runtime,
     private readonly scripts: Scripts,
     private readonly realms: Realms,
+    private readonly testWords: TestWords,
     private readonly catalogOf: (folder: Folder) => Catalog,
     private readonly onText: (text: string) => void,
   ) {}
@@ -112,6 +114,8 @@ export class ScriptProber {
     const { id, folder, quota, variables, loweredFields } = target;
     const isLive = !this.leftToReplay.has(folder);
     target.chosen = isLive && folder.scope.takes(id);
+    if (target.chosen && folder.budget.isTimed && this.testWords.has(target.calledAs))
+      quota.noteNamedByTest();
     const showsState = isLive && !probe.hasShownVariables && variables.length + loweredFields.length > 0;
     if ((target.chosen && !quota.isSpent) || showsState) this.arm(probe);
     else if (probe.users.size === 0) probe.disarm();

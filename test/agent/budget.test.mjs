@@ -141,3 +141,26 @@ test("a handler's use of the app behind its request is recorded", (t) => {
     'greet changed: asked.args[1].json[0].args[0].text',
   ]);
 });
+
+test('a function whose share went to an earlier test file is recorded again for the one that names it', (t) => {
+  const ws = workspace(t, {
+    'package.json': '{}',
+    'lib.js': `
+      exports.total = (rows) => rows.length;
+      ${Array.from({ length: 200 }, (_, n) => `exports.other${n} = () => ${n};`).join('\n')}`,
+    // Jest runs the longer file first.
+    'whole.test.js': `
+      test('all of it, with many large inputs, without a word about the function', async () => {
+        const [only] = Object.values(require('./lib'));
+        for (let k = 0; k < 45; k++) {
+          only(Array.from({ length: 500 }, () => ({ k })));
+          await new Promise(setImmediate);
+        }
+      });`,
+    'unit.test.js': `test('one', () => { require('./lib').total('own'); });`,
+  });
+  linkClients(ws, 'jest-app-old');
+  const { stderr } = ws.record(node, 'node_modules/jest/bin/jest.js', '--runInBand', '--no-cache');
+  assert.match(stderr, leftOut);
+  assert.ok(callsOf(ws, 'lib.js#total').includes("('own') returned 3"));
+});

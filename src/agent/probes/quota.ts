@@ -27,6 +27,9 @@ const hitsPerReturn = 10;
 const effectsPerFunction = 4000;
 const valuesPerFunction = 100_000;
 
+/** What a function gets back, once, when a later test file names it. */
+const workForOwnTests = 200_000;
+
 const leastKept = 5;
 /** Of a function whose stored calls can't be replayed. They show whether the cause has been mended. */
 const unreplayableSample = 2;
@@ -63,9 +66,11 @@ export class Quota implements Payer {
   playsPackageObjects = false;
   /** Those that a test, a package or the entry file made. */
   outermostCalls = 0;
+  private isNamedByTest = false;
   private innerCalls = 0;
   private passedHits = 0;
   private work = 0;
+  private refund = 0;
   private bytes = 0;
   private effects = 0;
   private values = 0;
@@ -106,7 +111,7 @@ export class Quota implements Payer {
   /** What counts against its share of the budget. Small outermost calls and passed hits have limits of their own. */
   private get costlyWork(): number {
     if (this.budget.isServing) return this.work;
-    return this.work - this.outermostCalls * smallOutermostCall - this.passedHits * prices.hit;
+    return this.work - this.refund - this.outermostCalls * smallOutermostCall - this.passedHits * prices.hit;
   }
 
   get hasOnlyInnerCalls(): boolean {
@@ -155,6 +160,12 @@ export class Quota implements Payer {
 
   pay(work: number): void {
     this.work += work;
+  }
+
+  /** A runner takes its slowest test files first, so a function's share may be gone before its own tests load it. */
+  noteNamedByTest(): void {
+    if (!this.isNamedByTest && this.work > 0) this.refund = Math.min(this.work, workForOwnTests);
+    this.isNamedByTest = true;
   }
 
   countInnerCall(): void {
