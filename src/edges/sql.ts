@@ -15,7 +15,7 @@ const setUp = new RegExp(
     /SHOW (server_version|transaction_read_only|standard_conforming_strings|VARIABLES|WARNINGS)/,
     /SELECT (1( ?\+ ?1)?( AS \w+)?|(sqlite_)?version\(\)( AS \S+)?|@@[\w.]+( AS \S+)?) ?;?$/,
     /(SELECT|WITH) .*\bFROM (pg_catalog\.)?pg_(type|range)\b/,
-    /PRAGMA (foreign_keys|journal_mode|busy_timeout|synchronous|cache_size|temp_store|mmap_size)\b/,
+    /PRAGMA (key|foreign_keys|journal_mode|busy_timeout|synchronous|cache_size|temp_store|mmap_size)\b/,
   ]
     .map(({ source }) => source)
     .join('|')})`,
@@ -109,6 +109,8 @@ function namedValues({ sql, params }: SqlQuestion): [string, Json | undefined][]
     const value = valueOf(part);
     if (value === undefined) return;
     if (/^(PASSWORD|IDENTIFIED BY)$/i.test(keywordBefore(at))) found.push(['password', value]);
+    else if (at === 3 && /^PRAGMA (re)?key =$/i.test(parts.slice(0, at).join(' ')))
+      found.push(['password', value]);
     else if (parts[at - 1] === '=') found.push([nameOf(parts[at - 2]), value]);
     else if (valuesAt >= 0 && at > valuesAt) found.push([nameOf(columns[column]), value]);
   });

@@ -121,6 +121,10 @@ export class Inspector {
     return this.examine(proxy, (found) => this.values([slot(found, '[[Handler]]')])[0]);
   }
 
+  boundReceiverOf(fn: object): unknown {
+    return this.examine(fn, (found) => this.values([slot(found, '[[BoundThis]]')])[0]);
+  }
+
   /** The arguments that a bound function puts before those that it is given. */
   boundArgumentsOf(fn: object): unknown[] {
     const list = this.examine(fn, (found) => this.values([slot(found, '[[BoundArgs]]')])[0]);

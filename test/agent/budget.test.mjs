@@ -123,25 +123,6 @@ test("once a package's object has proved to hold too many functions, later calls
   ]);
 });
 
-test("a handler's use of the app behind its request is recorded", (t) => {
-  const ws = workspace(t, {
-    'lib.js': `exports.greet = (req, res) => res.json({ text: req.app.get('greeting') + req.app.locals.mark });`,
-    'main.test.js': `
-      const app = require('express')().set('greeting', 'Hello').get('/', require('./lib').greet);
-      app.locals.mark = '!';
-      const server = app.listen(0, '127.0.0.1', async () => {
-        console.log(await (await fetch('http://127.0.0.1:' + server.address().port)).text());
-        server.close();
-      });`,
-  });
-  linkClients(ws, 'logins');
-  assert.equal(ws.record(process.execPath, 'main.test.js').stdout, '{"text":"Hello!"}\n');
-  assertAllSame(ws);
-  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { ' + req.app.locals.mark': '' })), [
-    'greet changed: asked.args[1].json[0].args[0].text',
-  ]);
-});
-
 test('a function whose share went to an earlier test file is recorded again for the one that names it', (t) => {
   const ws = workspace(t, {
     'package.json': '{}',

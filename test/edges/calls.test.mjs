@@ -10,6 +10,7 @@ import { linkClients } from '../support/clients.mjs';
 import { nodeBinary } from '../support/nodes.mjs';
 import { startPostgres } from '../support/postgres.mjs';
 import { afterEdit, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
 import { startMariadb, startRedis } from '../support/servers.mjs';
 import { cli, workspace } from '../support/workspace.mjs';
 
@@ -173,6 +174,19 @@ for (const [name, start] of Object.entries(databases)) {
     assert.match(difference.recorded, /WHERE .*owner.* = .*ann/);
   });
 }
+
+test("Sequelize's password for SQLite is set-up, and is not stored", (t) => {
+  const options = "{ dialect: 'sqlite', storage: ':memory:', logging: false }";
+  const db = sequelizeFiles['db.js'].replace(
+    /Sequelize\(.*\)/,
+    `Sequelize('app', 'ann', 'Opens-' + 1234, ${options})`,
+  );
+  const ws = workspace(t, { ...sequelizeFiles, 'db.js': db });
+  linkSqlite(ws);
+  ws.record(process.execPath, 'main.js');
+  assertSame(ws, 7);
+  assert.ok(!storedText(ws).includes('Opens-1234'));
+});
 
 test("TypeORM's repository as a field is unreplayable and small", (t) => {
   const ws = workspace(t, {

@@ -170,3 +170,15 @@ test('what varies on unchanged code is unstable, and only those paths are left o
     /result\.total \(it is within the tolerance.*the order of result\.tags.*result\.note \(a rule ignores it/,
   );
 });
+
+test("a package that refills its pool of random bytes only in the replay takes none of the call's own", (t) => {
+  const ws = workspace(t, {
+    'node_modules/ids/index.js': `
+      let pool;
+      exports.next = () => (pool ??= require('node:crypto').randomFillSync(new Uint8Array(256))).length;`,
+    'lib.js': `exports.ticket = () => require('ids').next() + require('node:crypto').randomBytes(4).toString('hex');`,
+    'main.test.js': `require('ids').next(); require('./lib').ticket();`,
+  });
+  ws.record(node, 'main.test.js');
+  assertAllSame(ws);
+});

@@ -34,6 +34,7 @@ const sets = {
     'argon2@0.44.0',
     'nanoid@3.3.11',
   ],
+  'express-middleware': ['express@5.1.0', 'express-validator@7.2.1'],
   'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };

@@ -103,6 +103,13 @@ test('the name of an action is no secret, but a password that spells its own nam
   );
 });
 
+test("a validator's name for a field is no header", () => {
+  assert.equal(
+    redacted({ value: ['cookies:username', 'cookie:a=abcdef12'] }),
+    "[ 'cookies:username', 'cookie:a=<1>', ]",
+  );
+});
+
 test('parameter names count, and equal secrets stay equal wherever they turn up', () => {
   const values = {
     args: ['ann', 'p@ss word', 'other-pw'],

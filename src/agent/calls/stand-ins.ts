@@ -44,6 +44,8 @@ export interface StandIn {
 }
 
 const leastMethods = 5;
+/** Where express-validator keeps what `validationResult(req)` gives. */
+const validationResults = 'express-validator#contexts';
 
 export class StandIns {
   constructor(
@@ -145,6 +147,11 @@ export class StandIns {
     return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], isTrap: trap !== undefined };
   }
 
+  private isBoundElsewhere(fn: object, owner: object): boolean {
+    const isBound = !types.isProxy(fn) && isNative(fn) && functionName(fn).startsWith('bound ');
+    return isBound && this.inspector.boundReceiverOf(fn) !== owner;
+  }
+
   private boundTo(fn: unknown): unknown[] {
     if (typeof fn !== 'function' || types.isProxy(fn) || !isNative(fn)) return [];
     const { inspector } = this;
@@ -154,7 +161,8 @@ export class StandIns {
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
   private member(standIn: StandIn, owner: object, name: string): string | undefined {
     // `for await` reads a stream through `read`, and `await` calls `then`.
-    const isImplied = name === 'then' || (name === 'read' && owner === Readable.prototype);
+    const isImplied =
+      name === 'then' || name === validationResults || (name === 'read' && owner === Readable.prototype);
     const isUsed = isImplied || this.catalog.members.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
@@ -162,9 +170,10 @@ export class StandIns {
       standIn.keys.push(name);
       return undefined;
     }
-    // Mocks share their code, and only as functions of their own can they be told apart.
+    // Mocks share their code, and only as functions of their own can they be told apart. A bound one has another `this`.
+    const standsAlone = (fn: object): boolean => this.mocks.has(fn) || this.isBoundElsewhere(fn, owner);
     const isMethod =
-      typeof value === 'function' && !(isUsed && owner === standIn.object && this.mocks.has(value));
+      typeof value === 'function' && !(isUsed && owner === standIn.object && standsAlone(value));
     const probe = isUsed && (isMethod || get) ? this.probeOf(isMethod ? value : get!) : undefined;
     if (probe) {
       const known = standIn.methods.get(probe);

@@ -35,8 +35,8 @@ export class Taps implements Listener {
   private readonly reader: Reader;
   /** The real environment behind each tap on one. */
   private readonly environments = new WeakMap<object, NodeJS.ProcessEnv>();
-  /** The words in workspace code that may be names of environment variables. */
-  private readonly named = new Set<string>();
+  /** The words in workspace code that may be names of environment variables, and one that many packages go by. */
+  private readonly named = new Set(['NODE_ENV']);
   /** How often each key was read by other code than the workspace's. Past a limit it is no longer worth a look. */
   private readonly foreignReads = new Map<string, number>();
 
@@ -71,7 +71,8 @@ export class Taps implements Listener {
     work: (calls: OpenCall[], frame: Frame, listening: Listening) => Result,
   ): Result | undefined {
     const { listening } = this;
-    if (!listening?.runtime.context.mayHaveListeners) return undefined;
+    // A formatter of stack traces, such as Jest's, reads and sorts source maps. That is no doing of a call's.
+    if (!listening?.runtime.context.mayHaveListeners || isFormattingStack()) return undefined;
     return listening.runtime.guarded(() => {
       const frame = listening.runtime.context.current();
       const calls = listeners(frame);

@@ -103,7 +103,9 @@ interface Asked {
 function askedIn(exchanges: ReplayedExchange[] = [], group: string): Asked[] {
   return exchanges.flatMap((exchange) => {
     const edge = edgeNamed(exchange.edge);
-    return edge?.group === group ? { exchange, edge, key: keyOf(edge, exchange.question) } : [];
+    // An earlier release may have taken for a query what now counts as set-up.
+    const isCompared = edge?.group === group && edge.roleOf(exchange.question) !== 'setup';
+    return isCompared ? { exchange, edge, key: keyOf(edge, exchange.question) } : [];
   });
 }
 

@@ -67,7 +67,9 @@ function compareGroup(was: CallExchange[], is: CallExchange[], group: string, co
 }
 
 export function compareExchanges(recorded: Effect[], replayed: Effect[], comparison: Comparison): void {
-  const [was, is] = [exchangesIn(recorded), exchangesIn(replayed)];
+  // An earlier release may have taken for a query what now counts as set-up.
+  const was = exchangesIn(recorded).filter(({ edge, question }) => edge.roleOf(question) !== 'setup');
+  const is = exchangesIn(replayed);
   for (const group of new Set([...was, ...is].map(({ edge }) => edge.group))) {
     const within = (side: CallExchange[]): CallExchange[] => side.filter(({ edge }) => edge.group === group);
     compareGroup(within(was), within(is), group, comparison);

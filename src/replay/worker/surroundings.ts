@@ -49,6 +49,15 @@ const loadTime = Date.UTC(2001, 0, 1);
 /** Milliseconds that clients get to connect, before the first call. */
 const clientPatience = 1000;
 const realEnv = process.env;
+const randomBytes = 'crypto.randomBytes';
+
+/**
+ * A package such as `uuid` draws 256 bytes or more whenever its pool runs out, in whichever call that is. Those have a
+ * queue of their own, or they would take the bytes that the call draws for a token.
+ */
+function isPool(base64: Reading): boolean {
+  return Buffer.byteLength(String(base64), 'base64') >= 256;
+}
 
 export class Surroundings implements Reader {
   readonly timers = new Timers();
@@ -155,14 +164,17 @@ export class Surroundings implements Reader {
   read<T extends Reading>(source: string, real: () => T): T {
     if (this.hidden > 0) return real();
     const { activeCall } = this;
-    const at = this.taken.get(source) ?? 0;
-    this.taken.set(source, at + 1);
+    const fillsPool = source === randomBytes && isPool(real());
+    const queue = fillsPool ? `${source} pool` : source;
+    const at = this.taken.get(queue) ?? 0;
+    this.taken.set(queue, at + 1);
     if (activeCall && at === 0 && source === 'Math.random') {
       activeCall.packageChance = callSites(Surroundings.prototype.read, 2)[1]
         ?.getFileName()
         ?.includes('node_modules');
     }
-    const recorded = activeCall?.call.ambient.readings?.[source] ?? [];
+    const all = activeCall?.call.ambient.readings?.[source] ?? [];
+    const recorded = source === randomBytes ? all.filter((each) => isPool(each) === fillsPool) : all;
     if (at < recorded.length) return recorded[at] as T;
     if (source === clockFraction) return 0 as T;
     // A loop may read by the million, and saying so once is enough.

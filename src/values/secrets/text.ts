@@ -84,6 +84,8 @@ function valueAfter(text: string, match: RegExpExecArray): SecretSpan | undefine
     const value = matchAt(formValue, text, at)?.[0];
     return value && !value.startsWith('=') && !value.startsWith('${') ? [at, at + value.length] : undefined;
   }
+  // A validator names a field `cookies:email`. No header has that name, and YAML has a space.
+  if (operator === ':' && name === 'cookies') return undefined;
   // A header, or a line of YAML or INI.
   if (closer || !/(^|\n)[ \t]*$/.test(text.slice(Math.max(0, match.index - 40), match.index)))
     return undefined;
