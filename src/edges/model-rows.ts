@@ -59,7 +59,8 @@ function partsOfDocument(row: object, columns: object, targetOf: TargetOf): RowP
   const state = {
     model: modelOf(row),
     isNew: ownValue(row, '$isNew') ?? ownValue(row, 'isNew'),
-    changed: [...inState('modify'), ...inState('default')],
+    // In a list, the name after `password` would be taken for a secret.
+    changed: new Set([...inState('modify'), ...inState('default')]),
     selected: fieldAt(row, '$__', 'selected'),
   };
   return { columns: mapData(columns, (value) => withoutParents(value, targetOf)), state };
@@ -74,7 +75,9 @@ function partsOfInstance(row: object, columns: object): RowParts {
     isNew: ownValue(row, 'isNewRecord'),
     previous: Object.fromEntries(changed.map((key) => [key, fieldAt(row, '_previousDataValues', key)])),
     included: Object.keys(columns).filter((key) => Object.hasOwn(row, key)),
-    selected: Array.isArray(attributes) ? attributes.filter((name) => typeof name === 'string') : undefined,
+    selected: Array.isArray(attributes)
+      ? new Set(attributes.filter((name) => typeof name === 'string'))
+      : undefined,
   };
   return { columns, state };
 }
@@ -99,16 +102,16 @@ function buildDocument(model: Model, columns: Fields, { isNew, changed, selected
   }
   // The defaults of fields that the schema has gained.
   for (const key of Object.keys(made)) if (!(key in columns)) row._doc[key] = made[key];
-  for (const path of changed as string[]) row.markModified(path);
+  for (const path of changed as Set<string>) row.markModified(path);
   row.isNew = isNew === true;
   return row;
 }
 
 function buildInstance(model: Model, columns: Fields, state: Fields): object {
-  const { isNew, selected: attributes } = state;
+  const attributes = state.selected ? [...(state.selected as Set<string>)] : undefined;
   const previous = state.previous as Fields;
   const included = state.included as string[];
-  const row = model.build!({}, { raw: true, isNewRecord: isNew === true });
+  const row = model.build!({}, { raw: true, isNewRecord: state.isNew === true });
   Object.assign(row._options, { attributes }, included.length > 0 && { includeNames: included });
   for (const key of included) row[key] = columns[key];
   return Object.assign(row, {

@@ -72,6 +72,31 @@ test('calls that use jsonwebtoken, bcrypt and argon2', async (t) => {
   });
 });
 
+test('what the callback of jwt.verify does is a part of the call, in its order', (t) => {
+  const ws = workspace(
+    t,
+    {
+      'lib.js': `
+        const jwt = require('jsonwebtoken');
+        exports.guard = (token, refuse, next) => {
+          let sub;
+          jwt.verify(token, process.env.SIGNING_SECRET, (error, claims) => (error ? refuse(403) : next((sub = claims.sub))));
+          return sub;
+        };`,
+      'main.test.js': `
+        const token = require('jsonwebtoken').sign({ sub: 'ann' }, process.env.SIGNING_SECRET);
+        for (const each of [token, token + 'x']) require('./lib').guard(each, (code) => console.log(code), (sub) => console.log(sub));`,
+    },
+    { env: { SIGNING_SECRET: key } },
+  );
+  linkClients(ws, 'logins');
+  recordUndisturbed(ws, [process.execPath, 'main.test.js']);
+  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 403: '401' })), [
+    'guard changed: asked.args[1][0].args[0]',
+  ]);
+});
+
 test('calls that use jwt-simple are the same', (t) => {
   const ws = workspace(
     t,

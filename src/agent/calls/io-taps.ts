@@ -6,7 +6,7 @@ import https from 'node:https';
 import type { Readable, Writable } from 'node:stream';
 import { types } from 'node:util';
 import { onBodyStreamed } from '../../edges/body-stream';
-import { asCalled, onCredentialFunction } from '../../edges/credentials/packages';
+import { asCalled, callsBackAtOnce, onCredentialFunction } from '../../edges/credentials/packages';
 import {
   describeFetch,
   ioArguments,
@@ -39,12 +39,39 @@ export function tapIo(taps: Listener): void {
   const put = (owner: object, key: string, tap: Tap): void =>
     replace(owner, key, tapped(taps, Reflect.get(owner, key) as AnyFunction, key, tap));
   for (const { owner, key, tap } of ioTaps()) put(owner, key, tap);
-  onCredentialFunction((fn) =>
+  onCredentialFunction((fn) => {
+    const tapFor = (args: unknown[]): Tap =>
+      callsBackAtOnce(fn, args) ? immediateTap(fn) : fileTap(asCalled(fn, args));
     put(fn.owner, fn.key, {
-      before: (io, args) => fileTap(asCalled(fn, args)).before(io, args),
-      after: (io, result, args) => fileTap(asCalled(fn, args)).after(io, result, args),
-    }),
-  );
+      before: (io, args) => tapFor(args).before(io, args),
+      after: (io, result, args) => tapFor(args).after(io, result, args),
+    });
+  });
+}
+
+/** For a function that calls back before it returns. What the callback does is the calls' own work. */
+function immediateTap({ target }: IoFunction): Tap {
+  return {
+    before(io, args) {
+      io.ask(target, ioArguments(target, args));
+      const { runtime } = io;
+      const answered = function (this: unknown, ...answer: unknown[]): unknown {
+        const [error, result] = answer;
+        io.each((ask) => (error ? ask.settle('threw', error) : ask.settle('returned', result)));
+        // Should the callback throw, that is no answer.
+        io.asks.length = 0;
+        const frame = { owningCalls: io.calls, caller: io.frame.caller, nested: true };
+        runtime.context.push(frame);
+        try {
+          return Reflect.apply(args.at(-1) as AnyFunction, this, answer);
+        } finally {
+          runtime.guarded(() => runtime.context.drop(frame));
+        }
+      };
+      return [...args.slice(0, -1), answered];
+    },
+    after() {},
+  };
 }
 
 function fileTap({ target, style, key }: IoFunction): Tap {

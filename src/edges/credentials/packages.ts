@@ -53,3 +53,10 @@ export function asCalled(io: IoFunction, args: unknown[]): IoFunction {
   const takesCallback = !io.key.endsWith('Sync') && typeof args.at(-1) === 'function';
   return takesCallback ? { ...io, style: 'callback' } : io;
 }
+
+/** With a key at hand, `jwt.verify` calls its callback before it returns. */
+export function callsBackAtOnce({ target }: IoFunction, args: unknown[]): boolean {
+  return (
+    target === 'jsonwebtoken.verify' && typeof args.at(-1) === 'function' && typeof args[1] !== 'function'
+  );
+}

@@ -8,7 +8,7 @@ import { isBelow } from '../../common/paths';
 import { nextTurn } from '../../common/real-timers';
 import { streamOf } from '../../edges/body-stream';
 import { isConnecting } from '../../edges/clients';
-import { asCalled, onCredentialFunction } from '../../edges/credentials/packages';
+import { asCalled, callsBackAtOnce, onCredentialFunction } from '../../edges/credentials/packages';
 import {
   describeFetch,
   formerProcessFunctions,
@@ -72,11 +72,17 @@ export function serveIo(surroundings: Surroundings): void {
   onCredentialFunction((io) =>
     wrap(io.owner, io.key, (real, self, args) => {
       const { activeCall } = surroundings;
+      const asked = ioArguments(io.target, args);
       // With other arguments it runs for real, so that an edit to them shows in what it gives.
-      const isRecorded = activeCall?.player.hasAnswer(io.target, ioArguments(io.target, args));
-      return activeCall && isRecorded
-        ? answerFile(surroundings, asCalled(io, args), activeCall, args)
-        : Reflect.apply(real, self, args);
+      if (!activeCall?.player.hasAnswer(io.target, asked)) return Reflect.apply(real, self, args);
+      if (!callsBackAtOnce(io, args)) return answerFile(surroundings, asCalled(io, args), activeCall, args);
+      let answer: unknown[];
+      try {
+        answer = [null, activeCall.player.now(io.target, asked)];
+      } catch (error) {
+        answer = [error];
+      }
+      return Reflect.apply(args.at(-1) as AnyFunction, undefined, answer);
     }),
   );
   serve(fs, 'createReadStream', streamFrom);
