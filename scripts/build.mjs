@@ -18,8 +18,8 @@ const entries = {
   compiler: 'src/replay/loader/compiler.ts',
   parser: '@babel/parser',
 };
-/** The agent is loaded from its text alone, and the worker may need its parser while file reads are guarded. */
-const selfContained = ['agent', 'worker', 'scenario', 'scenario-calls', 'compiler', 'parser'];
+/** The agent is loaded from its text alone, and knows its own frames by their file. */
+const selfContained = ['agent', 'scenario', 'scenario-calls', 'compiler', 'parser'];
 
 /** Modules that stand in for two imports, to shorten the start of the extension and of the command. */
 const shortcuts = {
@@ -28,14 +28,16 @@ const shortcuts = {
   // Half of either bundle, and most commands parse nothing.
   '@babel/parser': `export const parse = (text, options) => require('./parser.js').parse(text, options);`,
 };
-const withShortcuts = {
+/** The worker may first need its parser while file reads are guarded. */
+const workerShortcuts = { '@babel/parser': `export const { parse } = require('./parser.js');` };
+const withShortcuts = (modules) => ({
   name: 'shortcuts',
   setup({ onResolve, onLoad }) {
     onResolve({ filter: /.*/, namespace: 'shortcut' }, ({ path }) => ({ path, external: true }));
     onResolve({ filter: /^(vscode|@babel\/parser)$/ }, ({ path }) => ({ path, namespace: 'shortcut' }));
-    onLoad({ filter: /.*/, namespace: 'shortcut' }, ({ path }) => ({ contents: shortcuts[path] }));
+    onLoad({ filter: /.*/, namespace: 'shortcut' }, ({ path }) => ({ contents: modules[path] }));
   },
-};
+});
 
 /**
  * Takes the agent's 200 imports of built-in modules past Node's loader. They would make the loader's functions hot
@@ -52,7 +54,7 @@ const bundles = await Promise.all(
   wanted.map((name) =>
     build({
       entryPoints: { [name]: entries[name] },
-      plugins: selfContained.includes(name) ? [] : [withShortcuts],
+      plugins: selfContained.includes(name) ? [] : [withShortcuts(name === 'worker' ? workerShortcuts : shortcuts)],
       inject: ['agent', 'scenario-calls'].includes(name) ? ['src/agent/own-globals.ts'] : [],
       banner: name === 'agent' ? { js: directBuiltIns } : {},
       absWorkingDir: process.cwd(),
