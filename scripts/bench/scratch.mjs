@@ -33,6 +33,17 @@ export function scratch(files = {}, modules) {
       const result = spawnSync(node, args, { cwd: root, encoding: 'utf8', maxBuffer: 2 ** 30, ...options });
       return { ...result, ms: performance.now() - began };
     },
+    /** The same, for code that may loop for ever. A runner's workers would outlive it, and slow all later measures. */
+    runWithin(args, timeout) {
+      const detached = process.platform !== 'win32';
+      const result = ws.run(args, { timeout, killSignal: 'SIGKILL', detached });
+      try {
+        if (detached) process.kill(-result.pid, 'SIGKILL');
+      } catch (error) {
+        if (error.code !== 'ESRCH') throw error;
+      }
+      return result;
+    },
     /** The same, for a command that has to succeed. */
     must(...args) {
       const result = ws.run(args);

@@ -62,8 +62,7 @@ async function measureSuite(name) {
     () => ws.must(...args).ms,
     () => ws.record(args).ms,
   );
-  const fails = () =>
-    ws.run([...args, ...bail], { timeout: Math.round(3 * plain) + 2000, killSignal: 'SIGKILL' }).status !== 0;
+  const fails = () => ws.runWithin([...args, ...bail], Math.round(3 * plain) + 2000).status !== 0;
   const { altering, caught } = await caughtEdits(ws, sources, seededEdits(sources), fails);
   return [
     row(
