@@ -116,12 +116,12 @@ class ThreadRecorder implements CallRecorder {
     this.tracker = new Tracker(runtime, retiring);
     this.scripts = new Scripts(runtime, this.tracker);
     this.mocks = new Mocks(this.scripts, runtime.inspector);
-    const catalogOf = (folder: Folder) => this.partsOf(folder).catalog;
+    const partsOf = (folder: Folder) => this.partsOf(folder);
     this.realms = new Realms(runtime, this.scripts);
-    this.prober = new ScriptProber(runtime, this.scripts, this.realms, this.testWords, catalogOf, (text) =>
+    this.prober = new ScriptProber(runtime, this.scripts, this.realms, this.testWords, partsOf, (text) =>
       taps?.noteScript(text),
     );
-    this.tracker.entries = new Entries(runtime, this.scripts, (folder) => this.partsOf(folder));
+    this.tracker.entries = new Entries(runtime, this.scripts, partsOf);
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
     this.scenario = !taps && before === 'nothing' ? startScenario(plan, runtime) : undefined;
@@ -266,7 +266,7 @@ class ThreadRecorder implements CallRecorder {
     };
     this.scripts.add(info);
     const { budget } = this.runtime;
-    budget.isTimed ||= testRunners.test(url);
+    budget.runner ??= testRunners.exec(url)?.[1];
     budget.isServing ||= budget.mayServe && frameworkScript.test(url);
     if (!info.path || !isSourceFile(info.path)) return;
     const file = info as FileScript['info'];
@@ -278,7 +278,8 @@ class ThreadRecorder implements CallRecorder {
       file.path = realPathOf(file.path);
       const script = { info: file, event };
       this.parsed.push(withoutInlineMap(script));
-      if (this.folders.some((folder) => folder.isTestOrEntry(file.path))) this.testWords.addFile(file.path);
+      if (this.folders.some((folder) => folder.isTestOrEntry(file.path)))
+        this.testWords.addFile(file.path, event.executionContextId);
       this.leaveLargeServer();
       if (event.sourceMapURL && (event.length ?? 0) >= largeBundle) this.leaveToReplay();
       for (const folder of this.folders) this.prober.probeScript(folder, script, this.isEnabled);

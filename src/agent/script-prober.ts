@@ -2,12 +2,13 @@
 import type { Debugger } from 'node:inspector';
 import { messageOf } from '../common/errors';
 import { sourceMapUrlOf } from '../source/source-map';
+import type { FolderParts } from './calls/folder-parts';
 import type { Folder } from './folder';
-import type { Catalog } from './probes/catalog';
 import type { Probe } from './probes/probe';
 import type { Realms } from './probes/realms';
 import { bundleOnDisk } from './probes/script-files';
 import type { ScriptInfo, Scripts } from './probes/scripts';
+import type { Target } from './probes/target';
 import type { TestWords } from './probes/test-words';
 import type { Runtime } from './runtime';
 
@@ -28,7 +29,7 @@ export class ScriptProber {
     private readonly scripts: Scripts,
     private readonly realms: Realms,
     private readonly testWords: TestWords,
-    private readonly catalogOf: (folder: Folder) => Catalog,
+    private readonly partsOf: (folder: Folder) => FolderParts,
     private readonly onText: (text: string) => void,
   ) {}
 
@@ -40,7 +41,7 @@ export class ScriptProber {
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
       if (!folder.admits(info.path, mapUrl)) return;
       const text = this.readText(script);
-      const read = (): Probe[] => this.catalogOf(folder).add(info, text, event.sourceMapURL);
+      const read = (): Probe[] => this.partsOf(folder).catalog.add(info, text, event.sourceMapURL);
       const early = text.length >= largeScript ? read() : undefined;
       this.runtime.breakpoints.withoutOptimiser(() => {
         const probes = early ?? read();
@@ -55,7 +56,7 @@ export class ScriptProber {
 
   /** Brings the probes of a folder in line with its scope. */
   chooseAll(folder: Folder): void {
-    const { probes } = this.catalogOf(folder);
+    const { probes } = this.partsOf(folder).catalog;
     this.runtime.breakpoints.withoutOptimiser(() => probes.forEach((probe) => this.choose(probe)));
   }
 
@@ -64,7 +65,7 @@ export class ScriptProber {
     this.leftToReplay.set(folder, []);
     for (const call of this.runtime.openCalls) if (call.target.folder === folder) call.discard();
     this.chooseAll(folder);
-    for (const probe of this.catalogOf(folder).probes) this.runtime.asyncProbes.delete(probe);
+    for (const probe of this.partsOf(folder).catalog.probes) this.runtime.asyncProbes.delete(probe);
     this.runtime.updateHooks();
   }
 
@@ -116,9 +117,23 @@ export class ScriptProber {
     target.chosen = isLive && folder.scope.takes(id);
     if (target.chosen && folder.budget.isTimed && this.testWords.has(target.calledAs))
       quota.noteNamedByTest();
-    const showsState = isLive && !probe.hasShownVariables && variables.length + loweredFields.length > 0;
-    if ((target.chosen && !quota.isSpent) || showsState) this.arm(probe);
+    // Each probe makes V8 search its compiled code, and Jest loads every file anew for each test file.
+    const isPassedOver = probe.isReloaded && folder.budget.isTestRun && !this.testWords.mayCall(target);
+    const hasState =
+      loweredFields.length > 0 || (isPassedOver ? this.mayMeetState(target) : variables.length > 0);
+    const isInner = isPassedOver && quota.hasOnlyInnerCalls && !quota.takesInnerCall;
+    if (target.chosen && isInner) folder.noteSampled(target);
+    const takesCalls = target.chosen && !quota.isSpent && !isInner;
+    if (takesCalls || (isLive && hasState && !probe.hasShownVariables)) this.arm(probe);
     else if (probe.users.size === 0) probe.disarm();
+  }
+
+  /** False if the module variables that it uses were constants in the earlier test files, and this one mocks nothing. */
+  private mayMeetState({ folder, variables: declared }: Target): boolean {
+    const { variables } = this.partsOf(folder);
+    return declared.some(
+      (each) => !variables.of(each).hasBeenConstant || (each.origin !== 'own' && this.testWords.mayMock),
+    );
   }
 }
 

@@ -84,8 +84,10 @@ export interface Printed {
 export interface Outcome {
   /** `pending` is a promise that never settled, `suspended` a generator that did not finish. */
   kind: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'suspended' | 'unobserved';
-  /** V8 did not show the outcome; a replay on the recorded code filled it in. */
+  /** The recording did not see the outcome; a replay on the recorded code filled it in. */
   derived?: true;
+  /** It is `unobserved` because the agent spared the program a pause at its `return`. */
+  isReturn?: true;
 }
 
 /** Something that a call asked of the world outside it, and the answer. */

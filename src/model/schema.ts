@@ -67,7 +67,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   traits: texts,
   inputs: snapshot,
   state: variables,
-  outcome: v.object({ kind: v.picklist([...settled, 'suspended']), derived: flag }),
+  outcome: v.object({ kind: v.picklist([...settled, 'suspended']), derived: flag, isReturn: flag }),
   outputs: snapshot,
   stateAfter: variables,
   setUp: v.optional(snapshot),

@@ -76,7 +76,9 @@ export class Entries {
     if (target) this.showVariables(probe, target, hit, owningCalls);
     const key = functionKey(frames[0]);
     if (target?.chosen) this.running.set(key, target);
-    const entry = target?.chosen ? this.record(target, probe, hit, parent, args) : undefined;
+    // The calls around it play it back as a stand-in, so no replay of theirs runs its code.
+    const isPlayedBack = answers.length > backs && owningCalls.length === 0;
+    const entry = target?.chosen ? this.record(target, probe, hit, parent, args, isPlayedBack) : undefined;
     const call = entry === 'passed' ? undefined : entry;
     if (call) owningCalls.push(call);
     if (call || answers.length > 0 || calledBack.length > 0) probe.idleHits = 0;
@@ -184,13 +186,14 @@ export class Entries {
     hit: Hit,
     parent: Frame,
     args: () => Arguments,
+    isPlayedBack: boolean,
   ): OpenCall | 'passed' | undefined {
     const { folder, quota, fn } = target;
     const prelude = this.preludes.get(probe);
     this.preludes.delete(probe);
     prelude?.discard();
     folder.count(target.id);
-    const isInner = this.isInner(target, hit, parent);
+    const isInner = !isPlayedBack && this.isInner(target, hit, parent);
     const isTaking = this.takesCall(probe, target);
     if (!isTaking || (isInner && !quota.takesInnerCall)) {
       if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });

@@ -102,7 +102,10 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       ...(folder.entryFiles.has(target.file) && { entry: true }),
       traits,
       inputs,
-      outcome: { kind: ending.kind },
+      outcome: {
+        kind: ending.kind,
+        ...(ending.kind === 'unobserved' && ending.exit !== undefined && { isReturn: true }),
+      },
       outputs,
       ...(changes.length > 0 && { stateAfter }),
       ...(effects.length > 0 && { effects }),

@@ -144,6 +144,13 @@ export class OpenCall implements CopiedCall, EffectOwner {
     return this.life.isListening && this.effectCount <= this.target.folder.limits.effects;
   }
 
+  /** It has done nothing but compute, so a replay gives the result that it had. */
+  get onlyComputes(): boolean {
+    return (
+      this.effectCount === 0 && !this.madePromise && !this.life.isHeld && !this.constructs && !this.yields
+    );
+  }
+
   pay(work: number): void {
     const { quota, folder } = this.target;
     this.work += work;
@@ -365,6 +372,8 @@ export class OpenCall implements CopiedCall, EffectOwner {
     if (this.work + work > budget.callShare(limits)) return this.drop();
     budget.payer = this;
     budget.spend(work);
-    for (const probe of probes) this.use(probe);
+    const useAll = (): void => probes.forEach((probe) => this.use(probe));
+    if (shared.length > 1) this.thread.breakpoints.withoutOptimiser(useAll);
+    else useAll();
   }
 }

@@ -1,5 +1,6 @@
 // Pairs each entry of a probed function with its own outcome.
 import type { Debugger, Runtime as Protocol } from 'node:inspector';
+import { types } from 'node:util';
 import type { Node } from '@babel/types';
 import { callSites, functionKey, positionKey, positionOf } from '../../edges/stack';
 import { isObject } from '../../values/intrinsics';
@@ -228,11 +229,22 @@ export class Tracker implements ProbeListener {
   }
 
   private pauseForValue(activation: Activation, exit: Exit): boolean {
-    const read = ({ returnValue }: Debugger.CallFrame) =>
-      this.returned(activation, this.runtime.inspector.values([returnValue])[0], exit);
+    const { call, answers } = activation;
+    if (call?.onlyComputes && answers.length === 0 && call.target.quota.leavesResultsToCheck) {
+      call.end({ ...call.endingNow('unobserved'), exit: exit.index });
+      this.finish(activation);
+      return false;
+    }
+    const read = ({ returnValue }: Debugger.CallFrame): void => {
+      const [value] = this.runtime.inspector.values([returnValue]);
+      const secrets = call?.target.folder.redactor.generation;
+      this.returned(activation, value, exit);
+      const isPlain = !types.isPromise(value) && secrets === call?.target.folder.redactor.generation;
+      call?.target.quota.notePausedResult(isPlain);
+    };
     const isNear = activation.depth <= deepestPause;
     if (isNear && this.pause(activation.probe, exit.node, read)) return true;
-    const target = isNear ? activation.call?.target : undefined;
+    const target = isNear ? call?.target : undefined;
     target?.folder.write({ type: 'skipped', function: target.id });
     advance(activation, { kind: 'returnBegan' });
     this.runtime.context.drop(activation);

@@ -71,6 +71,7 @@ export class Variable implements DeclaredVariable {
   private fixed?: { live: unknown };
   private firstHash?: string;
   private latest?: Observation;
+  private hasVaried = false;
   /** The value that was found to hold no state. A test may put a mock in the place of an imported one. */
   private stateless?: { live: unknown };
 
@@ -138,6 +139,7 @@ export class Variable implements DeclaredVariable {
       (value.kind === 'reference' || isUnchanged(value));
     if (this.firstHash === undefined && !this.reassigned) this.all.copying.claim(this, observation);
     this.firstHash ??= observation.hash;
+    this.hasVaried ||= this.hasChanged(observation) || observation.standIns.length > 0;
     this.stateless = isStateless ? { live } : undefined;
     if (isStateless) return undefined;
     this.latest = observation;
@@ -146,6 +148,12 @@ export class Variable implements DeclaredVariable {
 
   get isConstant(): boolean {
     return this.latest !== undefined && !this.hasChanged(this.latest);
+  }
+
+  /** Some call has shown it, and none has found it changed or holding a stand-in. */
+  get hasBeenConstant(): boolean {
+    const isKnown = this.origin === 'package' ? this.read !== undefined : this.firstHash !== undefined;
+    return isKnown && !this.reassigned && !this.hasVaried;
   }
 
   /** Constants stay out of a call's key, so that it doesn't matter when the agent first saw them. */

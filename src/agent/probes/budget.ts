@@ -63,6 +63,8 @@ const timed: Bounds = {
   probes: 12,
   callbacks: 50,
 };
+/** Mocha gives each test a turn of its own and 2 s. Cold code on a slow machine takes seven times as long as its work. */
+const underMocha: Bounds = { ...timed, turn: 80_000 };
 /** A server's requests are judged by its scenario, so its calls are only a sample. */
 const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
 /** Nobody waits for a response in the replay of a server, so a call may cost more there. */
@@ -88,14 +90,24 @@ export class Budget {
   mayServe = false;
   /** It also listens for requests, or has loaded a framework that will. */
   isServing = false;
-  /** Something in the program may time out. A test runner times even a test that sets no timer. */
-  isTimed = process.env.NODE_TEST_CONTEXT !== undefined;
+  /** The test runner that the thread has loaded. */
+  runner = process.env.NODE_TEST_CONTEXT === undefined ? undefined : 'node:test';
   /** The process is the replay of a scenario, which nobody is using. */
   isReplay = false;
   /** How many workspace functions have loaded. */
   functions = 0;
   private spent = 0;
+  private hasHadTimer = false;
   private turn = { number: -1, spentBefore: 0 };
+
+  get isTestRun(): boolean {
+    return this.runner !== undefined;
+  }
+
+  /** Something in the program may time out. A test runner times even a test that sets no timer. */
+  get isTimed(): boolean {
+    return this.hasHadTimer || this.isTestRun;
+  }
 
   /** Probes would slow it down too much. */
   get isLargeServer(): boolean {
@@ -109,7 +121,7 @@ export class Budget {
 
   /** Call it before each new call. Says whether this turn of the event loop has room for one. */
   admitsCall(limits: Limits): boolean {
-    this.isTimed ||= activeResources().some((kind) => /^(Timeout|TCP|UDP)/.test(kind));
+    if (!this.isTimed) this.hasHadTimer = activeResources().some((kind) => /^(Timeout|TCP|UDP)/.test(kind));
     const number = nodeTiming.uvMetricsInfo?.loopCount;
     if (number !== this.turn.number) this.turn = { number, spentBefore: this.spent };
     // Without a count of turns, as on Node 22.7, the thread's bounds have to do.
@@ -162,6 +174,7 @@ export class Budget {
 
   private get bounds(): Bounds {
     if (this.isServing) return this.isReplay ? replaying : serving;
+    if (this.runner === 'mocha') return underMocha;
     return this.isTimed ? timed : untimed;
   }
 }

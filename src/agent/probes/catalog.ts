@@ -84,6 +84,7 @@ export class Catalog {
       const probe = this.scripts.probeFor(running.node, code);
       const uses = unexported.get(running.node);
       probe.isUnreferenced = uses?.every((use) => contains(running.node, use)) ?? false;
+      probe.isReloaded = !isNew;
       probe.staysInFile = uses?.every(isCalled) ?? false;
       probe.initialiserAt = initialiserOf(running.node, (node) => script.scopes.parentOf(node));
       probe.target ??= this.targetOf(running, script);

@@ -73,6 +73,8 @@ export class Probe {
   isUnreferenced = false;
   /** Its own file only calls it, and hands it to nobody. */
   staysInFile = false;
+  /** Its file had been loaded before, with the same text. */
+  isReloaded = false;
   /** Its file has been loaded again since. */
   isOutdated = false;
   /** A call has shown the agent the module variables that the function refers to. */

@@ -15,10 +15,12 @@ const workPerCall = 500;
 const smallOutermostCall = 2000;
 /** How many inner calls one function may have, while the workspace has had fewer than `before` in all. */
 const innerShares = [
-  { before: 300, calls: Infinity },
-  { before: 400, calls: 5 },
+  { before: 120, calls: Infinity },
+  { before: 180, calls: 3 },
   { before: Infinity, calls: 1 },
 ];
+/** A test suite has outermost calls enough, and may have many processes. Its inner calls count this many times. */
+const innerWeightInTests = 4;
 /** Hits by inner calls that are not taken: what a thread may spend, and what any function is allowed. */
 const passedHits = { shared: 4000, least: 30, perOutermostCall: 8 };
 /** What putting a probe back counts for, in such hits. */
@@ -29,6 +31,9 @@ const valuesPerFunction = 100_000;
 
 /** What a function gets back, once, when a later test file names it. */
 const workForOwnTests = 200_000;
+
+/** Results of a function that are read in a pause, before later ones may be left to the check. */
+const leastPauses = 4;
 
 const leastKept = 5;
 /** Of a function whose stored calls can't be replayed. They show whether the cause has been mended. */
@@ -69,6 +74,8 @@ export class Quota implements Payer {
   private isNamedByTest = false;
   private innerCalls = 0;
   private passedHits = 0;
+  private pauses = 0;
+  private hasPlainResults = true;
   private work = 0;
   private refund = 0;
   private bytes = 0;
@@ -127,9 +134,16 @@ export class Quota implements Payer {
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
     const scale = scaleOf(this.limits);
-    const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls());
+    const weight = this.budget.isTestRun ? innerWeightInTests : 1;
+    const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls()) * weight;
     const share = innerShares.find(({ before }) => spent < before * scale)?.calls ?? 0;
     return Math.max(this.innerCalls, stored) < share * scale;
+  }
+
+  /** A pause for a result costs as much as all else of a small call, and the check can derive that result. */
+  get leavesResultsToCheck(): boolean {
+    const isSample = this.budget.isTestRun ? scaleOf(this.limits) === 1 : this.kept >= this.limits.maxCalls;
+    return isSample && this.hasPlainResults && this.pauses >= leastPauses;
   }
 
   /** Whether the probe can afford more hits by inner calls, while it waits for an outermost one. */
@@ -166,6 +180,12 @@ export class Quota implements Payer {
   noteNamedByTest(): void {
     if (!this.isNamedByTest && this.work > 0) this.refund = Math.min(this.work, workForOwnTests);
     this.isNamedByTest = true;
+  }
+
+  /** A result is not plain if it is a promise, whose work goes on, or holds a secret, which later calls must hide. */
+  notePausedResult(isPlain: boolean): void {
+    this.pauses++;
+    this.hasPlainResults &&= isPlain;
   }
 
   countInnerCall(): void {

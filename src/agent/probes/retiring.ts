@@ -1,5 +1,4 @@
 // Takes a probe off when its hits have stopped being of use.
-import { posix } from 'node:path';
 import type { Budget } from './budget';
 import type { Probe } from './probe';
 import type { RestingProbes } from './resting';
@@ -47,13 +46,8 @@ export class Retiring {
   }
 
   /** Whether it has been called from outside, or a test or the entry file names it. */
-  private mayBeOutermost({ staysInFile }: Probe, { quota, calledAs, file }: Target): boolean {
-    if (quota.outermostCalls > 0) return true;
-    if (staysInFile) return false;
-    if (this.testWords.has(calledAs)) return true;
-    // An anonymous export is imported under any name, but from a file with a known one.
-    const { name, dir } = posix.parse(file);
-    return calledAs === 'default' && (name === 'index' || this.testWords.has(name) || dir === '');
+  private mayBeOutermost({ staysInFile }: Probe, target: Target): boolean {
+    return target.quota.outermostCalls > 0 || (!staysInFile && this.testWords.mayCall(target));
   }
 
   private limitOf(probe: Probe, isPassed: boolean, isAwaited: boolean): number {

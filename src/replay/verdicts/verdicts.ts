@@ -53,7 +53,9 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
   const unstable = [...comparison.leftOut].filter(([, why]) => why === unstableExcuse).map(([path]) => path);
   const notes = [...leftOutNotes(comparison), ...(call.gaps ?? []), ...given];
   if (call.outcome.derived)
-    notes.push('The recorded outcome comes from a replay on the recorded code, as V8 did not show it.');
+    notes.push(
+      'The recorded outcome comes from a replay on the recorded code, as the recording did not see it.',
+    );
   const report = (verdict: Verdict, reason: string, compared: boolean): CallReport => {
     const differences =
       verdict === 'unreplayable' ? [] : mismatches.slice(0, mostDifferences).map(differenceOf);
@@ -67,7 +69,7 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
     const cause =
       (call.check?.unreplayable && onRecordedCode(call.check.unreplayable)) ??
       'The code changed before a replay could derive it; record again.';
-    return refuse(`V8 did not show this call's outcome. ${cause}`);
+    return refuse(`The recording did not see this call's outcome. ${cause}`);
   }
   const blocked = lacks.find(({ kind }) => kind === 'blocked');
   if (call.check?.unreplayable && (blocked || mismatches.length > 0))

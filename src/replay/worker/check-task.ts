@@ -13,6 +13,7 @@ import { checked, withoutConstants, withPrinted, withResolvers } from './check';
 import { innerCallOf } from './inner-calls';
 import type { LoadedProgram } from './loaded-program';
 import { needsOf, needsOfSnapshots } from './needs';
+import type { SteadyResults } from './steady-results';
 
 export interface LoadedTask {
   task: Task;
@@ -26,14 +27,16 @@ export interface LoadedTask {
 export async function checkTask(
   loaded: LoadedTask,
   log: BranchLog,
+  results: SteadyResults,
 ): Promise<{ call: Call; inner: InnerCall[] }> {
   const { task, loadedProgram, files, faults } = loaded;
   const draft = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code);
-  const { call, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
+  const { call: replayed, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
     if (!(error instanceof Unrevivable)) throw error;
     const check = { code: '', ...draft.check, unreplayable: error.message };
     return { call: { ...draft, check }, inner: [] };
   });
+  const call = results.judge(task.function, draft, replayed);
   // The check drops the variables that the call does not use, and with them the files that only they name.
   const named = needsOfSnapshots(files[0] ?? '', Object.values(call.state ?? {})).files;
   const own = needsOf(task.function, task.call).files;

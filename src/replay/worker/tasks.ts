@@ -21,6 +21,7 @@ import { CallReplay, type ReplayHooks } from './call-replay';
 import { withTodaysVariables } from './renames';
 import { RunObjects } from './run-objects';
 import { LoadedProgram } from './loaded-program';
+import { SteadyResults } from './steady-results';
 import type { Surroundings } from './surroundings';
 
 type Result = Omit<Extract<Answer, { type: 'result' }>, 'type'>;
@@ -33,6 +34,7 @@ export class Tasks {
   private readonly mongoose: MongooseStates;
   private readonly objects = new WeakMap<LoadedProgram, RunObjects>();
   private readonly branchLog = new BranchLog();
+  private readonly steadyResults = new SteadyResults();
   private session = '';
   private programsLoaded = 0;
   private announced?: Loaded;
@@ -174,6 +176,7 @@ export class Tasks {
       const checked = await checkTask(
         { task, loadedProgram, fn, files: needs.files, faults },
         this.branchLog,
+        this.steadyResults,
       );
       return { report: plainReport(call, 'same', ''), ...checked };
     }
