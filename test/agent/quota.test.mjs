@@ -4,8 +4,10 @@ import { Budget } from '../../src/agent/probes/budget.ts';
 import { Allowance, Quota } from '../../src/agent/probes/quota.ts';
 import { defaultConfig } from '../../src/model/config.ts';
 
-function quota({ allowance = new Allowance(), own, innerCalls = 0 } = {}) {
-  return new Quota(defaultConfig.limits, allowance, new Budget(), {
+const budgetUnder = (runner) => Object.assign(new Budget(), { runner });
+
+function quota({ allowance = new Allowance(), own, innerCalls = 0, runner } = {}) {
+  return new Quota(defaultConfig.limits, allowance, budgetUnder(runner), {
     own: () => own,
     innerCalls: () => innerCalls,
   });
@@ -32,9 +34,21 @@ test('a costly call counts as several', () => {
 });
 
 test('functions get fewer inner calls as the thread has had more', () => {
-  const allowance = new Allowance();
-  const taken = Array.from({ length: 28 }, () => fill(quota({ allowance }), true));
-  assert.deepEqual(taken, [...Array(6).fill(50), ...Array(20).fill(5), 1, 1]);
+  const takenBy = (length, runner, allowance = new Allowance()) =>
+    Array.from({ length }, () => fill(quota({ allowance, runner }), true));
+  assert.deepEqual(takenBy(25), [50, 50, 20, ...Array(20).fill(3), 1, 1]);
+  assert.deepEqual(takenBy(8, 'vitest'), [30, ...Array(5).fill(3), 1, 1]);
+});
+
+test("a turn of the event loop has less room under Mocha, whose tests time out sooner than other runners'", () => {
+  const admitsAfter = (work, runner) => {
+    const budget = budgetUnder(runner);
+    budget.admitsCall(defaultConfig.limits);
+    budget.spend(work);
+    return budget.admitsCall(defaultConfig.limits);
+  };
+  assert.deepEqual([admitsAfter(79_000, 'mocha'), admitsAfter(81_000, 'mocha')], [true, false]);
+  assert.deepEqual([admitsAfter(499_000, 'vitest'), admitsAfter(501_000, 'vitest')], [true, false]);
 });
 
 test('inner calls that are stored count as taken', () => {

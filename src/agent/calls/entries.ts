@@ -168,7 +168,12 @@ export class Entries {
     let index = firstExtraIndex + target.closure.length;
     const reader = () => read.bind(undefined, index++);
     const { catalog, variables } = this.partsOf(target.folder);
-    for (const declared of target.variables) variables.of(declared).showIn(probe.code, reader());
+    for (const declared of target.variables) {
+      const variable = variables.of(declared);
+      if (!variable.showIn(probe.code, reader())) continue;
+      // What they copied as they began was the variable of an earlier load, as that of Jest's previous test file.
+      for (const call of owningCalls) if (!call.ending) call.state.delete(variable);
+    }
     for (const key of target.loweredFields) catalog.loweredFields.set(key, reader());
     probe.hasShownVariables = true;
     if (target.variables.length === 0) return;

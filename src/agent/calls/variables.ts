@@ -68,6 +68,7 @@ export class Variable implements DeclaredVariable {
   /** Known once a function that refers to the variable has run: only there can a condition see it. */
   private read?: () => unknown;
   private readIn?: object;
+  private readonly shownIn = new WeakSet<object>();
   private fixed?: { live: unknown };
   private firstHash?: string;
   private latest?: Observation;
@@ -90,12 +91,15 @@ export class Variable implements DeclaredVariable {
     return !this.reassigned && this.origin === 'own';
   }
 
-  /** A module that is loaded again has new variables, and `script` is another. */
-  showIn(script: object, read: () => unknown): void {
-    if (script === this.readIn) return;
+  /** A module that is loaded again has new variables, and `script` is another. True the first time that it shows. */
+  showIn(script: object, read: () => unknown): boolean {
+    if (script === this.readIn) return false;
     this.readIn = script;
     this.read = read;
     this.fixed = undefined;
+    const isFirst = !this.shownIn.has(script);
+    this.shownIn.add(script);
+    return isFirst;
   }
 
   pathTo(value: object): string | undefined {
