@@ -133,9 +133,12 @@ class ThreadRecorder implements CallRecorder {
     runtime.onCallBegins = () => fakes.cover(listening);
     runtime.onCallsOver = () => fakes.uncover();
     onHit = (number, read, entry) =>
-      runtime.guarded(
-        () => runtime.breakpoints.dispatch(number, read, entry) || pausePolicy.wantsPause?.(),
-      ) ?? false;
+      runtime.guarded(() => {
+        const began = real.hrtime();
+        const pauses = runtime.breakpoints.dispatch(number, read, entry);
+        runtime.budget.spendTime(Number(real.hrtime() - began) / 1e6);
+        return pauses || pausePolicy.wantsPause?.();
+      }) ?? false;
     this.update(plan);
 
     const { session } = runtime.inspector;

@@ -51,6 +51,18 @@ test("a turn of the event loop has less room under Mocha, whose tests time out s
   assert.deepEqual([admitsAfter(499_000, 'vitest'), admitsAfter(501_000, 'vitest')], [true, false]);
 });
 
+test('only under a runner that times synchronous tests does the clock end a turn', () => {
+  const admitsAfter = (milliseconds, runner) => {
+    const budget = budgetUnder(runner);
+    budget.admitsCall(defaultConfig.limits);
+    budget.spendTime(milliseconds);
+    return budget.admitsCall(defaultConfig.limits);
+  };
+  assert.deepEqual([admitsAfter(299, 'mocha'), admitsAfter(301, 'mocha')], [true, false]);
+  assert.deepEqual([admitsAfter(1199, 'vitest'), admitsAfter(1201, 'vitest')], [true, false]);
+  assert.deepEqual([admitsAfter(60_000, 'jest-runtime'), admitsAfter(60_000)], [true, true]);
+});
+
 test('inner calls that are stored count as taken', () => {
   assert.equal(fill(quota({ own: { calls: 50 } }), true), 0);
   assert.equal(fill(quota({ innerCalls: 400 }), true), 1);

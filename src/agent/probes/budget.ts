@@ -1,5 +1,5 @@
 // Bounds what probes cost a thread. It counts work and not time, so that a program is recorded the same way on a
-// busy machine as on an idle one. A unit of work takes about a microsecond.
+// busy machine as on an idle one. A unit of work takes about a microsecond. Only `turnMilliseconds` goes by the clock.
 import { performance } from 'node:perf_hooks';
 import { defaultConfig, type Limits } from '../../model/config';
 
@@ -72,6 +72,12 @@ const replaying: Bounds = { ...serving, leastCall: 30_000 };
 /** A server with more functions than this gets no probes, or else far less free work. Its steps are what judges it. */
 const smallServer = 30;
 
+/**
+ * These runners fail even a synchronous test for its duration, at 2 s and 5 s. On an overloaded machine no amount of
+ * work is safe, so a turn's hits also get this long. V8 takes about as long again for its part of them.
+ */
+const turnMilliseconds: Record<string, number | undefined> = { mocha: 300, vitest: 1200 };
+
 /** How many equal shares of the free work one function may have, in a program that may time out. */
 const fairShares = 8;
 
@@ -98,7 +104,7 @@ export class Budget {
   functions = 0;
   private spent = 0;
   private hasHadTimer = false;
-  private turn = { number: -1, spentBefore: 0 };
+  private turn = { number: -1, spentBefore: 0, milliseconds: 0 };
 
   get isTestRun(): boolean {
     return this.runner !== undefined;
@@ -119,13 +125,21 @@ export class Budget {
     this.payer?.pay(work);
   }
 
+  /** Counts the time that a hit of a probe took. */
+  spendTime(milliseconds: number): void {
+    this.turn.milliseconds += milliseconds;
+  }
+
   /** Call it before each new call. Says whether this turn of the event loop has room for one. */
   admitsCall(limits: Limits): boolean {
     if (!this.isTimed) this.hasHadTimer = activeResources().some((kind) => /^(Timeout|TCP|UDP)/.test(kind));
     const number = nodeTiming.uvMetricsInfo?.loopCount;
-    if (number !== this.turn.number) this.turn = { number, spentBefore: this.spent };
+    if (number !== this.turn.number) this.turn = { number, spentBefore: this.spent, milliseconds: 0 };
     // Without a count of turns, as on Node 22.7, the thread's bounds have to do.
-    return number === undefined || this.spent - this.turn.spentBefore < this.bounds.turn * scaleOf(limits);
+    if (number === undefined) return true;
+    const scale = scaleOf(limits);
+    const hasTime = this.turn.milliseconds < (turnMilliseconds[this.runner ?? ''] ?? Infinity) * scale;
+    return hasTime && this.spent - this.turn.spentBefore < this.bounds.turn * scale;
   }
 
   /** The free work is used up. */

@@ -19,10 +19,10 @@ const innerShares = [
   { before: 180, calls: 3 },
   { before: Infinity, calls: 1 },
 ];
-/** A test suite has outermost calls enough, and may have many processes. Its inner calls count this many times. */
-const innerWeightInTests = 4;
 /** Hits by inner calls that are not taken: what a thread may spend, and what any function is allowed. */
 const passedHits = { shared: 4000, least: 30, perOutermostCall: 8 };
+/** A test suite has outermost calls enough, and may have many processes. There these count this many times. */
+const weightsInTests = { innerCall: 4, passedHit: 3 };
 /** What putting a probe back counts for, in such hits. */
 const hitsPerReturn = 10;
 /** What the kept calls of one function may add up to. */
@@ -134,7 +134,7 @@ export class Quota implements Payer {
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
     const scale = scaleOf(this.limits);
-    const weight = this.budget.isTestRun ? innerWeightInTests : 1;
+    const weight = this.budget.isTestRun ? weightsInTests.innerCall : 1;
     const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls()) * weight;
     const share = innerShares.find(({ before }) => spent < before * scale)?.calls ?? 0;
     return Math.max(this.innerCalls, stored) < share * scale;
@@ -149,9 +149,10 @@ export class Quota implements Payer {
   /** Whether the probe can afford more hits by inner calls, while it waits for an outermost one. */
   get mayPassHits(): boolean {
     const { shared, least, perOutermostCall } = passedHits;
-    const own = Math.max(least, (shared - this.allowance.passedHits) / 8);
+    const weight = this.budget.isTestRun ? weightsInTests.passedHit : 1;
+    const own = Math.max(least, (shared / weight - this.allowance.passedHits) / 8);
     const earned = Math.min(this.outermostCalls, this.limits.maxCalls * 2) * perOutermostCall;
-    return this.passedHits < own + earned;
+    return this.passedHits < own + earned / weight;
   }
 
   /** Unless many others have been cheap, the next call would cost too much as well. */
