@@ -54,7 +54,9 @@ const bundles = await Promise.all(
   wanted.map((name) =>
     build({
       entryPoints: { [name]: entries[name] },
-      plugins: selfContained.includes(name) ? [] : [withShortcuts(name === 'worker' ? workerShortcuts : shortcuts)],
+      plugins: selfContained.includes(name)
+        ? []
+        : [withShortcuts(name === 'worker' ? workerShortcuts : shortcuts)],
       inject: ['agent', 'scenario-calls'].includes(name) ? ['src/agent/own-globals.ts'] : [],
       banner: name === 'agent' ? { js: directBuiltIns } : {},
       absWorkingDir: process.cwd(),

@@ -38,7 +38,7 @@ export function scratch(files = {}, modules) {
       const detached = process.platform !== 'win32';
       const result = ws.run(args, { timeout, killSignal: 'SIGKILL', detached });
       try {
-        if (detached) process.kill(-result.pid, 'SIGKILL');
+        if (detached && result.pid > 0) process.kill(-result.pid, 'SIGKILL');
       } catch (error) {
         if (error.code !== 'ESRCH') throw error;
       }

@@ -373,6 +373,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
     budget.payer = this;
     budget.spend(work);
     const useAll = (): void => probes.forEach((probe) => this.use(probe));
+    // One wait for V8's optimiser serves all the new probes.
     if (shared.length > 1) this.thread.breakpoints.withoutOptimiser(useAll);
     else useAll();
   }
