@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { messageOf } from '../common/errors';
 import { isBelow, relativePath } from '../common/paths';
 import { isToolFolder } from '../common/tool-folders';
 import type { Call, FunctionId, Notice, SpoolRecord, Version } from '../model/call';
@@ -94,6 +95,10 @@ export class Folder {
     return this.scope.isWorkspaceCode(this.relative(absolute));
   }
 
+  hasChosen(absolute: string): boolean {
+    return this.scope.isChoice && this.scope.mayHold(this.relative(absolute));
+  }
+
   isTestOrEntry(absolute: string): boolean {
     const isInside = isBelow(absolute, this.root) && absolute !== __filename;
     return isInside && (isEntry(absolute) || !this.isWorkspaceCode(absolute));
@@ -185,6 +190,20 @@ export class Folder {
   noteUnprobed(): void {
     const cause = 'To keep the server fast, its calls come from a replay of its requests.';
     this.notice('unprobed', undefined, `${cause} A function that you choose is probed while it runs.`);
+  }
+
+  noteProbeFailure(script: string, error: unknown): void {
+    this.notice(
+      'probe-failed',
+      this.relative(script),
+      `Its functions could not be probed: ${messageOf(error)}`,
+    );
+  }
+
+  noteNotImported(): void {
+    const cause =
+      'Its file never loaded, or was not probed since no code that ran imports its functions by name.';
+    this.notice('not-imported', undefined, `${cause} A file that you choose is always probed.`);
   }
 
   noteOverBudget(id: FunctionId): void {

@@ -148,6 +148,7 @@ class ThreadRecorder implements CallRecorder {
     // Enabling reports the scripts that have loaded already.
     runtime.inspector.post('Debugger.enable', { maxScriptsCacheSize: 0 });
     this.isEnabled = true;
+    runtime.breakpoints.optimiser.prepare();
     // V8 steps over a script only if every session skips it. Skipping all leaves that to the user's debugger.
     if (pausePolicy.exceptions() !== 'agent')
       runtime.inspector.post('Debugger.setBlackboxPatterns', { patterns: ['.'] });
@@ -171,7 +172,7 @@ class ThreadRecorder implements CallRecorder {
         if (folder.root === this.scenario?.root) this.joinScenario(folder, this.scenario, workspace);
         if (this.replayed) this.joinReplay(folder, this.replayed);
         this.folders.push(folder);
-        for (const script of this.parsed) this.prober.probeScript(folder, script, false);
+        for (const script of this.parsed) this.prober.addScript(folder, script, false);
       }
     });
   }
@@ -271,21 +272,22 @@ class ThreadRecorder implements CallRecorder {
     const { budget } = this.runtime;
     budget.runner ??= testRunners.exec(url)?.[1];
     budget.isServing ||= budget.mayServe && frameworkScript.test(url);
-    if (!info.path || !isSourceFile(info.path)) return;
+    if (!info.path || info.path === __filename) return;
     const file = info as FileScript['info'];
     if (/[\\/]node_modules[\\/]/.test(info.path)) {
-      if (this.isEnabled) this.runtime.guarded(() => this.realms.watchPackage(file.path, event));
+      if (this.isEnabled && isSourceFile(info.path))
+        this.runtime.guarded(() => this.realms.watchPackage(file.path, event));
       return;
     }
     this.runtime.guarded(() => {
       file.path = realPathOf(file.path);
       const script = { info: file, event };
       this.parsed.push(withoutInlineMap(script));
-      if (this.folders.some((folder) => folder.isTestOrEntry(file.path)))
+      if (isSourceFile(file.path) && this.folders.some((folder) => folder.isTestOrEntry(file.path)))
         this.testWords.addFile(file.path, event.executionContextId);
       this.leaveLargeServer();
       if (event.sourceMapURL && (event.length ?? 0) >= largeBundle) this.leaveToReplay();
-      for (const folder of this.folders) this.prober.probeScript(folder, script, this.isEnabled);
+      for (const folder of this.folders) this.prober.addScript(folder, script, this.isEnabled);
     });
   }
 

@@ -1,9 +1,12 @@
 // Reads the workspace's scripts as V8 reports them, and puts probes on the functions that are chosen.
 import type { Debugger } from 'node:inspector';
 import { messageOf } from '../common/errors';
+import { cached } from '../common/maps';
+import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf } from '../source/source-map';
 import type { FolderParts } from './calls/folder-parts';
 import type { Folder } from './folder';
+import { NeededFiles } from './probes/needed-files';
 import type { Probe } from './probes/probe';
 import type { Realms } from './probes/realms';
 import { bundleOnDisk } from './probes/script-files';
@@ -23,6 +26,9 @@ const largeScript = 100_000;
 export class ScriptProber {
   /** The folders whose calls a replay will give, with the scripts that were not read for that reason. */
   private readonly leftToReplay = new Map<Folder, FileScript[]>();
+  private readonly needed: NeededFiles;
+  /** The latest script of each file that is not needed so far, with the folders that it belongs to. */
+  private readonly waiting = new Map<string, Map<Folder, FileScript>>();
 
   constructor(
     private readonly runtime: Runtime,
@@ -31,13 +37,46 @@ export class ScriptProber {
     private readonly testWords: TestWords,
     private readonly partsOf: (folder: Folder) => FolderParts,
     private readonly onText: (text: string) => void,
-  ) {}
+  ) {
+    this.needed = new NeededFiles(onText);
+    scripts.onFound = ({ path }) => {
+      if (!path || !this.waiting.has(path)) return;
+      this.needed.addUse(path);
+      this.probeNewlyNeeded();
+    };
+  }
 
-  /** `isFresh` says that none of the script has run. */
-  probeScript(folder: Folder, script: FileScript, isFresh: boolean): void {
+  /** For any file outside node_modules. `isFresh` says that none of the script has run. */
+  addScript(folder: Folder, script: FileScript, isFresh: boolean): void {
+    const { path } = script.info;
+    if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
+    const isOwn = isSourceFile(path) && folder.isWorkspaceCode(path);
+    const isNeeded = this.needed.add(path, !isOwn || folder.isTestOrEntry(path)) || folder.hasChosen(path);
+    if (isNeeded) this.needed.addUse(path);
+    if (isOwn && isNeeded) this.probeScript(folder, script, isFresh);
+    else if (isOwn) this.postpone(folder, script);
+    this.probeNewlyNeeded();
+  }
+
+  private postpone(folder: Folder, script: FileScript): void {
+    const { info, event } = script;
+    cached(this.waiting, info.path, () => new Map()).set(folder, withoutInlineMap(script));
+    folder.noteNotImported();
+    if (folder.scenario) folder.noteUnreadScript(info.path, event.sourceMapURL);
+  }
+
+  private probeNewlyNeeded(): void {
+    for (const path of this.needed.takeNewlyNeeded()) {
+      const scripts = this.waiting.get(path) ?? [];
+      this.waiting.delete(path);
+      for (const [folder, script] of scripts)
+        if (this.scripts.isAlive(script.info.id)) this.probeScript(folder, script, false);
+    }
+  }
+
+  private probeScript(folder: Folder, script: FileScript, isFresh: boolean): void {
     const { info, event } = script;
     try {
-      if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
       const mapUrl = () => event.sourceMapURL ?? sourceMapUrlOf(this.scripts.textOf(info.id));
       if (!folder.admits(info.path, mapUrl)) return;
       const text = this.readText(script);
@@ -49,13 +88,14 @@ export class ScriptProber {
         for (const probe of probes) this.choose(probe);
       }, isFresh);
     } catch (error) {
-      const message = `Its functions could not be probed: ${messageOf(error)}`;
-      folder.notice('probe-failed', folder.relative(info.path), message);
+      folder.noteProbeFailure(info.path, error);
     }
   }
 
   /** Brings the probes of a folder in line with its scope. */
   chooseAll(folder: Folder): void {
+    for (const path of this.waiting.keys()) if (folder.hasChosen(path)) this.needed.addUse(path);
+    this.probeNewlyNeeded();
     const { probes } = this.partsOf(folder).catalog;
     this.runtime.breakpoints.withoutOptimiser(() => probes.forEach((probe) => this.choose(probe)));
   }
@@ -79,7 +119,7 @@ export class ScriptProber {
     this.leftToReplay.clear();
     for (const [folder, unread] of left) {
       this.chooseAll(folder);
-      for (const script of unread) this.probeScript(folder, script, false);
+      for (const script of unread) this.addScript(folder, script, false);
     }
   }
 
@@ -97,10 +137,15 @@ export class ScriptProber {
   }
 
   private passOver(folder: Folder, script: FileScript): void {
-    if (!folder.isWorkspaceCode(script.info.path)) return;
-    const text = this.readText(script);
-    folder.noteUnreadScript(script.info.path, script.event.sourceMapURL ?? sourceMapUrlOf(text));
+    const { info, event } = script;
     this.leftToReplay.get(folder)?.push(withoutInlineMap(script));
+    if (!isSourceFile(info.path) || !folder.isWorkspaceCode(info.path)) return;
+    try {
+      const text = this.readText(script);
+      folder.noteUnreadScript(info.path, event.sourceMapURL ?? sourceMapUrlOf(text));
+    } catch (error) {
+      folder.noteProbeFailure(info.path, error);
+    }
   }
 
   private readText({ info, event }: FileScript): string {

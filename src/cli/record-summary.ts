@@ -72,6 +72,7 @@ const headings: Partial<Record<NoCallsReason['cause'], string>> = {
   'never-called': 'Never called',
   unprobed: 'Run by no recorded request',
   'never-loaded': 'Never loaded',
+  'not-imported': 'Never loaded, or not probed since nothing imports its functions',
   'not-examined': 'Loaded, with no function called',
 };
 
@@ -93,7 +94,8 @@ export function summarise(
     if (!headings[cause]) addTo(groups, message, subject);
   for (const { kind, message, subject = '' } of run?.notices ?? []) {
     if (kind === 'unprobed') say(message);
-    else if (!groups.get(message)?.includes(subject)) addTo(groups, message, subject);
+    else if (kind !== 'not-imported' && !groups.get(message)?.includes(subject))
+      addTo(groups, message, subject);
   }
   const most = verbose ? Infinity : mostLines;
   const lines = [...groups].map(([message, subjects]) => {

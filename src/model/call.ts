@@ -199,7 +199,14 @@ export interface Thread {
  */
 export interface Notice {
   kind:
-    'probe-failed' | 'no-source-map' | 'unreadable' | 'stopped' | 'left-to-steps' | 'unprobed' | 'overruled';
+    | 'probe-failed'
+    | 'no-source-map'
+    | 'unreadable'
+    | 'stopped'
+    | 'left-to-steps'
+    | 'unprobed'
+    | 'not-imported'
+    | 'overruled';
   /** A file or a function id; absent when it concerns the whole process. */
   subject?: string;
   message: string;

@@ -159,6 +159,7 @@ export const recordSchema: v.GenericSchema<unknown, SpoolRecord> = v.variant('ty
         'stopped',
         'left-to-steps',
         'unprobed',
+        'not-imported',
         'overruled',
       ]),
       subject: v.optional(text),

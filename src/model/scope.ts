@@ -4,6 +4,8 @@ import { isInlineId, splitId } from './id';
 
 /** Which functions a recording takes. Files are relative to the workspace, with forward slashes. */
 export interface RecordingScope {
+  /** The user has chosen files or functions. */
+  isChoice: boolean;
   /** The user's own program: not a package, and not a test or config file unless `include` asks for it. */
   isWorkspaceCode(file: string): boolean;
   /** Whether any function of the file can be taken. */
@@ -113,6 +115,7 @@ export function createScope(choice: { include: string[]; exclude: string[] }): R
   const targetsFor = (file: string): Target[] =>
     foreign.test(file) ? [] : isSupport(file) ? namingSupport : include;
   return {
+    isChoice: namesTargets(choice.include),
     isWorkspaceCode: (file) =>
       !foreign.test(file) && (!isSupport(file) || namingSupport.some((target) => target.hasFile(file))),
     names: (path) => include.some((target) => `${target.path}/`.startsWith(`${path}/`)),

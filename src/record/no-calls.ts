@@ -4,7 +4,7 @@ import { yieldToEventLoop } from '../common/pace';
 import { workspaceFiles } from '../common/workspace-files';
 import type { FunctionId, Notice, Run } from '../model/call';
 import { splitId } from '../model/id';
-import { createScope, namesTargets } from '../model/scope';
+import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
 import { isSourceFile, isTypeScript } from '../source/parse';
 import { readSource } from '../source/text';
@@ -81,7 +81,8 @@ function whyNotLoaded(run: Run, file: string, wasChosen: boolean): Reason {
   const bundles = unmapped.filter(({ subject = '' }) => !isTypeScript(subject) && !isAmongSources(subject));
   const bundle = wasChosen || isTypeScript(file) ? bundles[0] : undefined;
   const build = unmapped.find(({ subject }) => isBuildOf(subject, file)) ?? bundle;
-  if (own || !build) return reasonOf(own ?? noticeOn(run, undefined, ['stopped']) ?? 'never-loaded');
+  const general = noticeOn(run, undefined, wasChosen ? ['stopped'] : ['stopped', 'not-imported']);
+  if (own || !build) return reasonOf(own ?? general ?? 'never-loaded');
   return {
     cause: build.kind,
     message: `${messages['never-loaded']} It may have run as ${build.subject}: ${build.message}`,
@@ -108,7 +109,7 @@ export async function explainNoCalls(
 ): Promise<NoCallsReason[]> {
   if (!run) return [{ subject: '', ...reasonOf('no-process') }];
   const scope = createScope(choice);
-  const isChoice = namesTargets(choice.include);
+  const { isChoice } = scope;
   const named = choice.include
     .map((target) => splitId(target).file)
     .filter((file) => statOf(join(root, file))?.isFile());

@@ -28,10 +28,9 @@ export const echoes = process.versions.v8.localeCompare('12.6', 'en', { numeric:
 
 /** Breakpoints whose conditions call back into the agent. A condition that yields false never pauses. */
 export class Breakpoints {
+  readonly optimiser: Optimiser;
   private readonly handlers = new Map<number, { onHit: OnHit; position?: string }>();
   private count = 0;
-
-  private readonly optimiser: Optimiser;
 
   constructor(private readonly inspector: Inspector) {
     this.optimiser = new Optimiser(inspector);

@@ -46,16 +46,20 @@ export class Optimiser {
   makeIdle(): void {
     if (this.isIdle) return;
     this.isIdle = true;
-    this.unused ??= this.makeUnused();
     const { breakpointId } = this.inspector.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', {
-      location: this.unused.location,
+      location: this.prepare().location,
     });
     this.inspector.post('Debugger.removeBreakpoint', { breakpointId });
   }
 
-  /** Made only now: while `Debugger.enable` reports the older scripts, those that it has yet to report take no breakpoint. */
-  private makeUnused(): LocatedFunction {
+  /**
+   * Call it once `Debugger.enable` has answered. A function that is made before that, or while V8 reports a new script,
+   * would take no breakpoint.
+   */
+  prepare(): LocatedFunction {
+    if (this.unused) return this.unused;
     const fn = runInThisContext(asEvaluation('(function () { return 0; })')) as object;
-    return { fn, location: this.inspector.locationOf(fn) };
+    this.unused = { fn, location: this.inspector.locationOf(fn) };
+    return this.unused;
   }
 }

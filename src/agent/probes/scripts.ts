@@ -50,6 +50,8 @@ export function codeAt(lines: Lines, origin: number, at: Debugger.Location): Omi
 export class Scripts {
   /** A library that makes mocks has loaded. */
   hasMockingCode = false;
+  /** Called with the script of a function that is met in a value. */
+  onFound: (script: ScriptInfo) => void = () => {};
   private readonly byId = new Map<string, ScriptInfo>();
   private readonly byUrl = new Map<string, ScriptInfo>();
   private readonly probes = new Map<string, Probe | undefined>();
@@ -76,6 +78,16 @@ export class Scripts {
     }).scriptSource;
   }
 
+  /** V8 collects a script that nothing refers to, such as one of an earlier test file. */
+  isAlive(scriptId: string): boolean {
+    try {
+      this.textOf(scriptId);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   /** The file that a frame runs. */
   pathOf(site: NodeJS.CallSite | undefined): string | undefined {
     return this.byUrl.get(site?.getFileName() ?? '')?.path;
@@ -85,7 +97,9 @@ export class Scripts {
   find(fn: object): { script?: ScriptInfo; location: Debugger.Location } | undefined {
     if (!this.locations.has(fn)) this.locations.set(fn, this.thread.inspector.locationOf(fn));
     const location = this.locations.get(fn);
-    return location && { script: this.byId.get(location.scriptId), location };
+    const script = location && this.byId.get(location.scriptId);
+    if (script) this.onFound(script);
+    return location && { script, location };
   }
 
   probeFor(node: FunctionNode, code: Code): Probe {

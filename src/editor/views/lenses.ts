@@ -165,6 +165,7 @@ const noCallsWords: Record<NoCallsReason['cause'], string> = {
   stopped: 'the recording stopped',
   'left-to-steps': 'they cost too much to record',
   unprobed: 'no recorded request ran it',
+  'not-imported': 'nothing imported it',
 };
 
 /** For each function that changed only because another did, that other one. */
