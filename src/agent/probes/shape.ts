@@ -115,6 +115,9 @@ export function endOfNested(fn: FunctionNode, offset: number): number | undefine
   const visit = (node: t.Node): void => {
     // V8 places a class's implicit constructor at the word `class`.
     if (node.type === 'ClassDeclaration' && offset === node.start) end = endOf(node);
+    // The code that initialises a class's fields returns just after the class.
+    if (node.type === 'ClassDeclaration' && offset === node.end && node.body.body.some(isField))
+      end = offset + 1;
     if (offset <= startOf(node) || offset >= endOf(node)) return;
     if (isFunction(node) || node.type === 'ClassBody') end = endOf(node);
     else forEachChild(node, visit);
