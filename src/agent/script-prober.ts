@@ -157,7 +157,7 @@ export class ScriptProber {
   private choose(probe: Probe): void {
     const { target } = probe;
     if (!target) return;
-    const { id, folder, quota, variables, loweredFields } = target;
+    const { id, folder, quota, variables, privateFields } = target;
     const isLive = !this.leftToReplay.has(folder);
     target.chosen = isLive && folder.scope.takes(id);
     if (target.chosen && folder.budget.isTimed && this.testWords.has(target.calledAs))
@@ -165,7 +165,7 @@ export class ScriptProber {
     // Each probe makes V8 search its compiled code, and Jest loads every file anew for each test file.
     const isPassedOver = probe.isReloaded && folder.budget.isTestRun && !this.testWords.mayCall(target);
     const hasState =
-      loweredFields.length > 0 || (isPassedOver ? this.mayMeetState(target) : variables.length > 0);
+      privateFields.length > 0 || (isPassedOver ? this.mayMeetState(target) : variables.length > 0);
     const isInner = isPassedOver && quota.hasOnlyInnerCalls && !quota.takesInnerCall;
     if (target.chosen && isInner) folder.noteSampled(target);
     const takesCalls = target.chosen && !quota.isSpent && !isInner;

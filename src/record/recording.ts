@@ -8,6 +8,7 @@ import { hasPreload, requireOption } from '../model/node-options';
 import { planVariable, type Plan } from '../model/plan';
 import { makeLocalFolder } from '../store/folders';
 import { saltOf } from '../store/salt';
+import { removeSharedTrees } from '../store/syntax-trees';
 import { dropStaleCounts } from './counts';
 
 export interface WorkspaceChoice {
@@ -91,6 +92,7 @@ export function startRecording(options: {
     update,
     end() {
       if (statOf(planFile)) rmSync(planFile, { force: true });
+      for (const { root } of plan.workspaces) removeSharedTrees(root);
     },
   };
 }

@@ -21,6 +21,8 @@ export interface ScriptInput {
   text: string;
   sourceMapUrl?: string;
   wants(path: string): boolean;
+  /** Takes the place of the parser for whole files. */
+  treeOf?(text: string, file: string): File;
 }
 
 /** A running script, matched to the sources that it was made from. Offsets count in the running text. */
@@ -77,7 +79,7 @@ const runnerPrefix =
   /^(\(\{"Object\.<anonymous>":function\([^)]*\)\{|['"]use strict['"];async \([^)]*\)=>\{\{)/;
 
 /** Throws only if the running text itself can't be parsed. */
-export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Script {
+export function readScript({ path, text, sourceMapUrl, wants, treeOf = parse }: ScriptInput): Script {
   const problems: string[] = [];
   const texts = new Map<string, string | undefined>();
   const textOf = (file: string): string | undefined => {
@@ -95,7 +97,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
   const map = usableMap();
   const excerpt = map && isBundle ? attempt(() => parseOwnParts(text, map)) : undefined;
   const isVerbatim = !excerpt && textOf(path) === text;
-  const ast = excerpt?.ast ?? parse(text, isVerbatim ? path : 'running.js');
+  const ast = excerpt?.ast ?? treeOf(text, isVerbatim ? path : 'running.js');
   const own = isVerbatim && !url && wants(path) ? survey(ast, text) : undefined;
   const scopes = own?.scopes ?? analyseScopes(ast);
   const lines = own?.lines ?? mappedLines ?? linesOf(text);
@@ -107,7 +109,7 @@ export function readScript({ path, text, sourceMapUrl, wants }: ScriptInput): Sc
 
   function surveyOf(file: string, content: string): Survey | undefined {
     try {
-      return survey(parse(content, file), content);
+      return survey(treeOf(content, file), content);
     } catch (error) {
       problems.push(`${basename(file)} can't be parsed: ${(error as Error).message}.`);
       return undefined;

@@ -11,7 +11,7 @@ export const recordedCodeFile = `${storeFolder}/code.json`;
 
 /** What stays on this machine, out of git. */
 export type LocalFolder =
-  'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys' | 'builds' | 'counts' | 'failed-starts';
+  'spools' | 'steps' | 'runs' | 'plans' | 'locks' | 'keys' | 'builds' | 'counts' | 'trees' | 'failed-starts';
 
 const ignored = '# Spools, run logs, locks and keys stay on this machine. Commit the rest.\n/local/\n*.tmp\n';
 

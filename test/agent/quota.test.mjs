@@ -63,6 +63,18 @@ test('only under a runner that times synchronous tests does the clock end a turn
   assert.deepEqual([admitsAfter(60_000, 'jest-runtime'), admitsAfter(60_000)], [true, true]);
 });
 
+test('however much a suite has spent, a function that first runs late can afford a call with stand-ins', () => {
+  const shareUnder = (runner) => {
+    const budget = budgetUnder(runner);
+    budget.spend(1e9);
+    return budget.callShare(defaultConfig.limits);
+  };
+  assert.deepEqual(
+    [shareUnder('mocha'), shareUnder('jest-runtime'), shareUnder()],
+    [100_000, 100_000, 25_000],
+  );
+});
+
 test('inner calls that are stored count as taken', () => {
   assert.equal(fill(quota({ own: { calls: 50 } }), true), 0);
   assert.equal(fill(quota({ innerCalls: 400 }), true), 1);

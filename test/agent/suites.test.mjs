@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { linkClients } from '../support/clients.mjs';
 import { afterEdit, assertAllSame, callsOf, deviations } from '../support/recorded.mjs';
@@ -116,5 +118,33 @@ test("a later Jest file's branches, mocks and changed variables are recorded in 
     '(200) returned 409 (derived)',
   ]);
   assert.ok(callsOf(ws, 'lib.js#rounded').includes('(2000) returned 1993 (derived)'));
+  assertAllSame(ws);
+});
+
+test('a call is recorded with a mock object of many functions, of which it uses two', (t) => {
+  const fields = Array.from({ length: 45 }, (_, n) => `unused${n}() { return ${n}; }`);
+  const ws = recordSuite(
+    t,
+    'exports.reply = (res, n) => res.status(n > 1 ? 400 : 200) + res.send(n);',
+    `const res = { ${fields.join(',\n')}, status: (code) => code, send: (n) => n * 2 };
+    for (let n = 0; n < 6; n++) lib.reply(res, n);`,
+  );
+  assert.equal(assertAllSame(ws).totals.same, 6);
+  assert.equal(afterEdit(ws, 'lib.js', { 400: '404' }).totals.changed, 4);
+  assert.equal(afterEdit(ws, 'lib.js', { 'res.send': 'res.unused3' }).totals.changed, 6);
+});
+
+test('the processes of a suite hand each other syntax trees, which are gone when the recording ends', (t) => {
+  const file = (n) => `require('./lib').twice(${n});
+    console.log('trees', require('node:fs').readdirSync('.reprise/local/trees').length);`;
+  const ws = workspace(t, {
+    'lib.js': 'exports.twice = (n) => n * 2;',
+    'a.test.js': file(1),
+    'b.test.js': file(2),
+  });
+  const { stdout } = ws.record(node, '--test', '--test-concurrency=1');
+  assert.deepEqual(stdout.match(/trees \d+/g), ['trees 1', 'trees 1']);
+  assert.equal(existsSync(join(ws.root, '.reprise/local/trees')), false);
+  assert.deepEqual(callsOf(ws, 'lib.js#twice'), ['(1) returned 2', '(2) returned 4']);
   assertAllSame(ws);
 });

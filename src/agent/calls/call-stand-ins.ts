@@ -13,12 +13,16 @@ export class CallStandIns {
   /** How many are functions with code of their own. */
   callbacks = 0;
 
-  /** With `names`, only those of functions and of the methods that have one of the names. */
-  probes(names?: Set<string>): Probe[] {
-    const isWanted = (probe: Probe, { probe: own, methods }: StandIn): boolean =>
-      !names ||
-      own === probe ||
-      !!methods.get(probe)?.aliases.some((name) => usedUnnamed.has(name) || names.has(name));
+  /**
+   * With `names`, a method has to have one of them. Past `mostCallbacks`, so does a field that holds a function, as
+   * those of a mock request do.
+   */
+  probes(names?: Set<string>, mostCallbacks = Infinity): Probe[] {
+    const isUsed = (name: string): boolean => !names || usedUnnamed.has(name) || names.has(name);
+    const isWanted = (probe: Probe, { probe: own, label, methods }: StandIn): boolean =>
+      own === probe
+        ? this.callbacks <= mostCallbacks || !isField(label) || isUsed(lastStep(label))
+        : !!methods.get(probe)?.aliases.some(isUsed);
     return [...this.byProbe]
       .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
       .map(([probe]) => probe);
@@ -48,8 +52,7 @@ export class CallStandIns {
     const siblings = (standIn.probe && this.byProbe.get(standIn.probe)) ?? [];
     const twin = siblings.find(({ callee }) => callee && looksAlike(callee, standIn.callee));
     // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
-    const isTold =
-      !twin || (/\.[\w$]+$/.test(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
+    const isTold = !twin || (isField(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
     const added = isTold
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
@@ -93,6 +96,10 @@ function looksAlike(a: Callee, b: Callee | undefined): boolean {
   const same = (left: unknown[], right: unknown[]): boolean =>
     left.length === right.length && left.every((value, at) => Object.is(value, right[at]));
   return a.probe === b?.probe && same(a.marks, b.marks) && same(a.bound, b.bound);
+}
+
+function isField(label: string): boolean {
+  return /\.[\w$]+$/.test(label);
 }
 
 function lastStep(label: string): string {

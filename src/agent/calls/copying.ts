@@ -17,6 +17,7 @@ import {
 import type { ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Catalog } from '../probes/catalog';
+import { PrivateFields } from '../probes/private-fields';
 import type { Scripts } from '../probes/scripts';
 import { describeInner } from './inner-functions';
 import { fakeDates, type Mocks } from './mocks';
@@ -35,9 +36,8 @@ const nodeData = /^(\w*Error|Stats|Dirent)$/;
 export class FolderCopying {
   readonly host: Copying;
   readonly standIns: StandIns;
+  readonly privateFields: PrivateFields;
   private readonly addresses = new WeakMap<object, string | undefined>();
-  /** The `#private` fields that the source declares, by prototype, as `<class address>.#field`. */
-  private readonly declared = new WeakMap<object, string[]>();
 
   constructor(
     folder: Folder,
@@ -47,6 +47,7 @@ export class FolderCopying {
     readonly mocks: Mocks,
   ) {
     this.standIns = new StandIns(catalog, inspector, scripts, mocks);
+    this.privateFields = new PrivateFields(inspector);
     this.host = {
       limits: folder.limits,
       classOf: classifier((prototype, constructor) => {
@@ -56,7 +57,7 @@ export class FolderCopying {
       }),
       substitute: (value) => this.reference(value),
       innerFunction: (fn) => describeInner(fn, scripts, catalog, inspector),
-      privatesOf: (object) => this.privatesOf(object),
+      privatesOf: (object) => this.privateFields.of(object),
       settlementOf: (promise) => inspector.settlementOf(promise),
       text: folder.paths.store,
     };
@@ -112,7 +113,7 @@ export class FolderCopying {
     const found = constructor && this.scripts.find(constructor);
     const own = found && this.catalog.classAt(found.location);
     if (own) {
-      this.declared.set(
+      this.privateFields.declare(
         prototype,
         own.cls.privateFields.map((field) => `${own.address}.${field}`),
       );
@@ -132,29 +133,6 @@ export class FolderCopying {
     this.addresses.set(constructor!, address);
     const thenable = chainOf(prototype).some((link) => typeof ownValue(link, 'then') === 'function');
     return { type: address, live: live || (hasPrivates && !isError), foreign: true, thenable };
-  }
-
-  private privatesOf(object: object): [string, unknown][] {
-    const fields = this.inspector.privatesOf(object);
-    const declared = chainOf(object)
-      .reverse()
-      .flatMap((link) => this.declared.get(link) ?? []);
-    const nameIn = (key: string) => key.slice(key.lastIndexOf('#'));
-    // A minifier renames them, and keeps their order.
-    if (fields.length === declared.length)
-      return fields.map(([, value], at) => [nameIn(declared[at]!), value]);
-    for (const key of declared) {
-      const name = nameIn(key);
-      if (fields.some(([field]) => field === name)) continue;
-      let store: unknown;
-      try {
-        store = this.catalog.loweredFields.get(key)?.();
-      } catch {
-        // The compiler gave the WeakMap some other name.
-      }
-      if (types.isWeakMap(store) && store.has(object)) fields.push([name, store.get(object)]);
-    }
-    return fields;
   }
 }
 

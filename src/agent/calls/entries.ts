@@ -167,14 +167,14 @@ export class Entries {
   private showVariables(probe: Probe, target: Target, { read }: Hit, owningCalls: OpenCall[]): void {
     let index = firstExtraIndex + target.closure.length;
     const reader = () => read.bind(undefined, index++);
-    const { catalog, variables } = this.partsOf(target.folder);
+    const { catalog, variables, copying } = this.partsOf(target.folder);
     for (const declared of target.variables) {
       const variable = variables.of(declared);
       if (!variable.showIn(probe.code, reader())) continue;
       // What they copied as they began was the variable of an earlier load, as that of Jest's previous test file.
       for (const call of owningCalls) if (!call.ending) call.state.delete(variable);
     }
-    for (const key of target.loweredFields) catalog.loweredFields.set(key, reader());
+    for (const key of target.privateFields) copying.privateFields.show(key, reader());
     probe.hasShownVariables = true;
     if (target.variables.length === 0) return;
     for (const call of owningCalls) {
@@ -199,6 +199,7 @@ export class Entries {
     prelude?.discard();
     folder.count(target.id);
     const isInner = !isPlayedBack && this.isInner(target, hit, parent);
+    probe.wasInner = isInner;
     const isTaking = this.takesCall(probe, target);
     if (!isTaking || (isInner && !quota.takesInnerCall)) {
       if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });

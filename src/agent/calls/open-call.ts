@@ -362,11 +362,13 @@ export class OpenCall implements CopiedCall, EffectOwner {
     const { budget, limits } = this.target.folder;
     const all = this.callStandIns.probes();
     // Where that is too costly, the methods that only other workspace code names are not recorded.
-    const probes = budget.admitsProbes(all.length, limits)
-      ? all
-      : this.callStandIns.probes(
-          this.parts.catalog.namesUsedBy(this.target, this.callStandIns.methodNames()),
-        );
+    const probes =
+      !budget.isTight(limits) && all.length <= budget.mostProbes(limits)
+        ? all
+        : this.callStandIns.probes(
+            this.parts.catalog.namesUsedBy(this.target, this.callStandIns.methodNames()),
+            budget.mostProbes(limits),
+          );
     const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
     const work = shared.length * prices.sharedProbe;
     if (this.work + work > budget.callShare(limits)) return this.drop();

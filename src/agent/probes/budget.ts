@@ -1,7 +1,8 @@
 // Bounds what probes cost a thread. It counts work and not time, so that a program is recorded the same way on a
-// busy machine as on an idle one. A unit of work takes about a microsecond. Only `turnMilliseconds` goes by the clock.
+// busy machine as on an idle one. A unit of work takes about a microsecond. Only `Bounds.turnMilliseconds` goes by the clock.
 import { performance } from 'node:perf_hooks';
 import { defaultConfig, type Limits } from '../../model/config';
+import { replaying, serving, timed, underRunner, untimed, type Bounds } from './bounds';
 
 export const prices = {
   /** V8 compiles a condition at each hit. */
@@ -27,56 +28,8 @@ export const prices = {
   check: 0.5,
 };
 
-interface Bounds {
-  /** No function is limited until the thread has done this much. */
-  free: number;
-  /** When the free work is used up, one function may have had this part of it. */
-  firstShare: number;
-  call: number;
-  /** What a call may cost however little is left, so that a function which first runs late still gets one. */
-  leastCall: number;
-  turn: number;
-  /** Hits of the probes of a call that has returned, while none of its callbacks comes. */
-  quietHits: number;
-  /** On the functions of one call's stand-ins. Past that, only those that its code names get one. */
-  probes: number;
-  /** Distinct functions without an address in one call's inputs. More make an object of a framework. */
-  callbacks: number;
-}
-
-const untimed: Bounds = {
-  free: 10_000_000,
-  firstShare: 1 / 20,
-  call: 5_000_000,
-  leastCall: 25_000,
-  turn: Infinity,
-  quietHits: Infinity,
-  probes: Infinity,
-  callbacks: Infinity,
-};
-const timed: Bounds = {
-  ...untimed,
-  free: 1_000_000,
-  call: 250_000,
-  turn: 500_000,
-  quietHits: 60,
-  probes: 12,
-  callbacks: 50,
-};
-/** Mocha gives each test a turn of its own and 2 s. Cold code on a slow machine takes seven times as long as its work. */
-const underMocha: Bounds = { ...timed, turn: 80_000 };
-/** A server's requests are judged by its scenario, so its calls are only a sample. */
-const serving: Bounds = { ...timed, free: 400_000, firstShare: 1 / 100, leastCall: 4000 };
-/** Nobody waits for a response in the replay of a server, so a call may cost more there. */
-const replaying: Bounds = { ...serving, leastCall: 30_000 };
 /** A server with more functions than this gets no probes, or else far less free work. Its steps are what judges it. */
 const smallServer = 30;
-
-/**
- * These runners fail even a synchronous test for its duration, at 2 s and 5 s. On an overloaded machine no amount of
- * work is safe, so a turn's hits also get this long. V8 takes about as long again for its part of them.
- */
-const turnMilliseconds: Record<string, number | undefined> = { mocha: 300, vitest: 1200 };
 
 /** How many equal shares of the free work one function may have, in a program that may time out. */
 const fairShares = 8;
@@ -110,6 +63,11 @@ export class Budget {
     return this.runner !== undefined;
   }
 
+  /** Its runner starts a process or a thread for each test file. */
+  get isOneOfMany(): boolean {
+    return ['vitest', 'node:test', 'ava', 'tap'].includes(this.runner ?? '');
+  }
+
   /** Something in the program may time out. A test runner times even a test that sets no timer. */
   get isTimed(): boolean {
     return this.hasHadTimer || this.isTestRun;
@@ -138,7 +96,7 @@ export class Budget {
     // Without a count of turns, as on Node 22.7, the thread's bounds have to do.
     if (number === undefined) return true;
     const scale = scaleOf(limits);
-    const hasTime = this.turn.milliseconds < (turnMilliseconds[this.runner ?? ''] ?? Infinity) * scale;
+    const hasTime = this.turn.milliseconds < this.bounds.turnMilliseconds * scale;
     return hasTime && this.spent - this.turn.spentBefore < this.bounds.turn * scale;
   }
 
@@ -172,9 +130,8 @@ export class Budget {
     return this.bounds.quietHits * scaleOf(limits);
   }
 
-  /** Whether a call can have probes on that many functions of its stand-ins. */
-  admitsProbes(count: number, limits: Limits): boolean {
-    return !this.isTight(limits) && count <= this.bounds.probes * scaleOf(limits);
+  mostProbes(limits: Limits): number {
+    return this.bounds.probes * scaleOf(limits);
   }
 
   mostCallbacks(limits: Limits): number {
@@ -186,9 +143,9 @@ export class Budget {
     return this.bounds.free * part * scaleOf(limits);
   }
 
-  private get bounds(): Bounds {
+  get bounds(): Bounds {
     if (this.isServing) return this.isReplay ? replaying : serving;
-    if (this.runner === 'mocha') return underMocha;
+    if (this.runner) return underRunner(this.runner);
     return this.isTimed ? timed : untimed;
   }
 }

@@ -10,7 +10,9 @@ import type { ModuleVariable, NamedClass } from '../../source/outline';
 import { selfReferenceIn } from '../../source/closure';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
+import { SharedTrees } from '../../store/syntax-trees';
 import type { Folder } from '../folder';
+import { fieldAccessesOf } from './private-fields';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
 import { codeAt, type ScriptInfo, type Scripts } from './scripts';
@@ -27,8 +29,6 @@ export class Catalog {
   /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
   readonly members = new Set<string>();
   readonly probes: Probe[] = [];
-  /** The WeakMaps that a compiler made of `#private` fields, by `<class address>.#field`. */
-  readonly loweredFields = new Map<string, () => unknown>();
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
   /** The latest script of each file. A test runner loads the same text anew for each suite. */
   private readonly latest = new Map<string, { text: string; sourceMapUrl?: string; script: Script }>();
@@ -38,12 +38,15 @@ export class Catalog {
   private readonly byName = new Map<string, Map<string, Target>>();
   private readonly reaches = new Map<string, Set<DeclaredVariable>>();
   private readonly packages = new Map<string, boolean>();
+  private readonly trees: SharedTrees;
 
   constructor(
     private readonly folder: Folder,
     private readonly scripts: Scripts,
     private readonly allowance: Allowance,
-  ) {}
+  ) {
+    this.trees = new SharedTrees(folder.root);
+  }
 
   /** Reads a script of this workspace, and returns the probes of its named functions. */
   add(info: ScriptInfo & { path: string }, text: string, sourceMapUrl: string | undefined): Probe[] {
@@ -190,6 +193,7 @@ export class Catalog {
       text,
       sourceMapUrl,
       wants: (each) => this.folder.isSource(each),
+      ...(this.folder.budget.isOneOfMany && { treeOf: (each, name) => this.trees.parse(each, name) }),
     });
     this.latest.set(file, { text, sourceMapUrl, script });
     return script;
@@ -208,17 +212,7 @@ export class Catalog {
       return variable ? [{ variable, expression }] : [];
     });
     const cls = outline.classes.find(({ span }) => span.start <= fn.span.start && fn.span.end <= span.end);
-    const lowered = (cls?.privateFields ?? []).map((field) => {
-      // The names that TypeScript, and esbuild or Babel, give to the WeakMap.
-      const [typescript, others] = [
-        `_${cls!.name.replace(/\W/g, '_')}_${field.slice(1)}`,
-        `_${field.slice(1)}`,
-      ];
-      return {
-        key: `${file}#${cls!.name}.${field}`,
-        expression: `typeof ${typescript}=='object'?${typescript}:${others}`,
-      };
-    });
+    const fields = cls ? fieldAccessesOf(file, cls, running.node, script.scopes) : [];
 
     const ownName = fn.inner && !fn.inline ? selfReferenceIn(running.node, script.scopes) : undefined;
     const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
@@ -237,13 +231,13 @@ export class Catalog {
       chosen: false,
       expressions: [
         ...Object.values(running.closure),
-        ...[...reads, ...lowered].map(({ expression }) => expression),
+        ...[...reads, ...fields].map(({ expression }) => expression),
         ...(ownName ? [ownName] : []),
       ],
       namesItself: ownName !== undefined,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
-      loweredFields: lowered.map(({ key }) => key),
+      privateFields: fields.map(({ key }) => key),
       loweredGenerator: running.lowered && fn.generator,
     };
     this.byName.set(name, (this.byName.get(name) ?? new Map<string, Target>()).set(id, target));

@@ -56,6 +56,8 @@ export class Probe {
   idleHits = 0;
   /** Its latest call came in a turn of the event loop that had no budget left. */
   waitsForTurn = false;
+  /** Its latest call was an inner one. */
+  wasInner = false;
   /** A throw went unseen, because the entry's condition muted it. From now on the entry pauses. */
   pausesAtEntry: boolean;
   /** An exit that shares its place with the entry, and so has no breakpoint of its own. */

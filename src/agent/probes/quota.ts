@@ -21,8 +21,6 @@ const innerShares = [
 ];
 /** Hits by inner calls that are not taken: what a thread may spend, and what any function is allowed. */
 const passedHits = { shared: 4000, least: 30, perOutermostCall: 8 };
-/** A test suite has outermost calls enough, and may have many processes. There these count this many times. */
-const weightsInTests = { innerCall: 4, passedHit: 3 };
 /** What putting a probe back counts for, in such hits. */
 const hitsPerReturn = 10;
 /** What the kept calls of one function may add up to. */
@@ -134,7 +132,7 @@ export class Quota implements Payer {
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
     const scale = scaleOf(this.limits);
-    const weight = this.budget.isTestRun ? weightsInTests.innerCall : 1;
+    const weight = this.budget.bounds.innerCallWeight;
     const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls()) * weight;
     const share = innerShares.find(({ before }) => spent < before * scale)?.calls ?? 0;
     return Math.max(this.innerCalls, stored) < share * scale;
@@ -149,7 +147,7 @@ export class Quota implements Payer {
   /** Whether the probe can afford more hits by inner calls, while it waits for an outermost one. */
   get mayPassHits(): boolean {
     const { shared, least, perOutermostCall } = passedHits;
-    const weight = this.budget.isTestRun ? weightsInTests.passedHit : 1;
+    const weight = this.budget.bounds.passedHitWeight;
     const own = Math.max(least, (shared / weight - this.allowance.passedHits) / 8);
     const earned = Math.min(this.outermostCalls, this.limits.maxCalls * 2) * perOutermostCall;
     return this.passedHits < own + earned / weight;

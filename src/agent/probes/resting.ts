@@ -22,7 +22,6 @@ export class RestingProbes {
   add(probe: Probe, isAwaited: boolean): void {
     const quota = probe.target?.quota;
     if (!quota || quota.isSpent) return;
-    if (probe.waitsForTurn && quota.isOpen) return this.waitForTurn(probe);
     if (isAwaited) this.untilOutermostEnds.add(probe);
     this.waitForSample(probe);
   }
@@ -36,7 +35,7 @@ export class RestingProbes {
     this.armAll(woken);
   }
 
-  private waitForTurn(probe: Probe): void {
+  waitForTurn(probe: Probe): void {
     // An immediate that is not referenced would wait for the next event, and so miss its calls.
     if (this.untilNextTurn.size === 0) real.setImmediate(() => this.wake(this.untilNextTurn));
     this.untilNextTurn.add(probe);

@@ -36,7 +36,10 @@ export class Retiring {
     probe.disarm();
     if (target?.chosen) {
       this.noteGap(probe, target);
-      this.resting.add(probe, isAwaited);
+      // Putting a probe back on a function that has run takes V8 10 ms or more, and replays find the inner calls.
+      const isWorthTurn = probe.waitsForTurn && (!probe.wasInner || this.mayBeOutermost(probe, target));
+      if (isWorthTurn && target.quota.isOpen) this.resting.waitForTurn(probe);
+      else this.resting.add(probe, isAwaited);
     }
     return false;
   }

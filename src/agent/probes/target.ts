@@ -29,8 +29,8 @@ export interface Target {
   expressions: string[];
   closure: string[];
   variables: DeclaredVariable[];
-  /** The `<class address>.#field` that a compiler turned into a WeakMap. */
-  loweredFields: string[];
+  /** The `#private` fields of its class, as in `FieldAccess.key`. */
+  privateFields: string[];
   /** It is an inner function that uses its own name, which is then the last of `expressions`. */
   namesItself: boolean;
   /** Compiled from a generator to something else, so what it yields can't be seen. */
