@@ -51,7 +51,8 @@ export class ScriptProber {
     const { path } = script.info;
     if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
     const isOwn = isSourceFile(path) && folder.isWorkspaceCode(path);
-    const isNeeded = this.needed.add(path, !isOwn || folder.isTestOrEntry(path)) || folder.hasChosen(path);
+    const isStart = !isOwn || folder.isTestOrEntry(path);
+    const isNeeded = this.needed.add({ path, hash: script.event.hash, isStart }) || folder.hasChosen(path);
     if (isNeeded) this.needed.addUse(path);
     if (isOwn && isNeeded) this.probeScript(folder, script, isFresh);
     else if (isOwn) this.postpone(folder, script);

@@ -1,4 +1,4 @@
-// What a file imports and exports, read by patterns at a fiftieth of the cost of parsing it. Wherever a pattern is in
+// What a file imports and exports, read by patterns, which is far quicker than parsing it. Wherever a pattern is in
 // doubt, the answer says that more is used.
 
 export interface Skim {
@@ -24,9 +24,9 @@ const pattern = (parts: TemplateStringsArray, ...values: string[]): RegExp =>
   new RegExp(String.raw(parts, ...values), 'gm');
 
 const word = pattern`${name}`;
-const clause = pattern`\b(import|export)\b\s*(type\s)?\s*(?:${name}\s*,?\s*)?(\{[^{}]*\}|\*\s*(?:as\s+(${name}))?)?\s*\bfrom\s*['"](.*?)['"]`;
+const clause = pattern`\b(import|export)\b\s*(type\s)?\s*(?:(${name})\s*,?\s*)?(\{[^{}]*\}|\*\s*(?:as\s+(${name}))?)?\s*\bfrom\s*['"](.*?)['"]`;
 const clauseEnd = /\bfrom\s*['"][^'"\s]+['"]/g;
-const bareImport = /^import\s*['"](.*?)['"]/gm;
+const bareImport = /^[ \t]*import\s*['"](.*?)['"]/gm;
 const loadingCall = pattern`(^[ \t]*|[;)}][ \t]+|\b(?:const|let|var|import)\s+(?:(${name})|\{[^{}]*\})\s*=\s*)?(?:await\s+)?\b(?:require|import)\s*\(\s*(?:['"]([^'"\n]*)['"]\s*\)|[^()\n]*\))?(\s*\.(?!then\b)|\s*;)?`;
 const otherLoading = /(require|import)\w*\s*[(<]/i;
 
@@ -52,12 +52,13 @@ export function skim(text: string): Skim {
     (isUsedWhole(text, variable) ? found.usedWhole : found.held).push(specifier);
 
   const clauses = [...text.matchAll(clause)];
-  for (const [, keyword, isType, names = '', namespace, specifier = ''] of clauses) {
+  for (const [, keyword, isType, defaultName, names = '', namespace, specifier = ''] of clauses) {
     if (isType) continue;
     found.loaded.push(specifier);
     if (keyword === 'import') {
       found.imported.push(...wordsIn(names));
-      if (namespace) hold(namespace, specifier);
+      // The default import of a CommonJS module is all of its exports.
+      for (const variable of [defaultName, namespace]) if (variable) hold(variable, specifier);
       continue;
     }
     found.reexported.push(specifier);

@@ -91,6 +91,18 @@ test('a program is replayed as a whole with the files that were not probed', (t)
   assert.equal(afterEdit(ws, 'src/f31.js', { export: 'console.log(1);\nexport' }).status, 1);
 });
 
+test('a file that is loaded again after an edit has its new imports probed', (t) => {
+  const main = `import fs from 'node:fs';
+    import './src/index.js';
+    await import('./late.test.js?1');
+    fs.writeFileSync('late.test.js', "imp" + "ort { f" + "37 } from './src/index.js'; f" + "37(1);");
+    await import('./late.test.js?2');`;
+  const ws = library(t, {}, { 'main.test.js': main, 'late.test.js': '' });
+  ws.record(node, 'main.test.js');
+  assert.deepEqual(probedLate(ws), ['f37']);
+  assert.deepEqual(callsOf(ws, 'src/f37.js#f37'), ['(1) returned 38']);
+});
+
 const suite = (head) => ({
   'a.test.js': `${head}import { f30 } from './src/index.js';\ntest('a', () => { f30(1); }); // Longer files go first.`,
   'b.test.js': `${head}import { price } from './src/index.js';\ntest('b', () => { price(1, () => 2); });`,

@@ -40,6 +40,7 @@ test('a module is used whole unless each use names a member', () => {
   const usedWhole = {
     "import * as lib from './a'; lib.f(); describe('lib');": [],
     "import * as lib from './a'; lib[name]();": ['./a'],
+    "import lib, { f } from './a'; use(lib);": ['./a'],
     "const lib = require('./a'); use({ ...lib });": ['./a'],
     "const { f } = require('./a'); require('./b').g(); require('./c');": [],
     "app.use(require('./a')); import('./b').then(use);": ['./a', './b'],
@@ -49,6 +50,11 @@ test('a module is used whole unless each use names a member', () => {
   };
   for (const [text, modules] of Object.entries(usedWhole))
     assert.deepEqual(skim(text).usedWhole, modules, text);
+});
+
+test('the members of a default import count as imported, since it may be a CommonJS module', () => {
+  assert.ok(skim("import lib from './a.cjs';\nlib.total();").imported.includes('total'));
+  assert.deepEqual(skim("import { a } from './a.js';\na.total();").imported, ['a']);
 });
 
 test('no name that the parser finds imported or exported in this project is missed', () => {

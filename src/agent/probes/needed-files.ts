@@ -10,10 +10,15 @@ const firstFiles = 20;
 /** A larger file is a bundle or holds data. */
 const largestSkimmed = 500_000;
 
-interface LoadedFile {
+export interface Load {
   path: string;
+  /** Of its script. A development server loads a file again after an edit. */
+  hash: string;
   /** A test or an entry file. */
   isStart: boolean;
+}
+
+interface LoadedFile extends Load {
   skim: Skim;
   isNeeded: boolean;
   isUsedWhole: boolean;
@@ -22,8 +27,8 @@ interface LoadedFile {
 const unknownFile: Skim = { imported: [], loaded: [], reexported: [], held: [], usedWhole: [] };
 
 export class NeededFiles {
-  /** Until there are more than `firstFiles`, with whether each is a test or an entry file. */
-  private first? = new Map<string, boolean>();
+  /** Until there are more than `firstFiles`. */
+  private first? = new Map<string, Load>();
   private readonly files = new Map<string, LoadedFile>();
   private readonly byExport = new Map<string, LoadedFile[]>();
   private readonly byStem = new Map<string, LoadedFile[]>();
@@ -37,12 +42,13 @@ export class NeededFiles {
   constructor(private readonly onText: (text: string) => void) {}
 
   /** Call it as a file loads. Says whether it is needed so far. */
-  add(file: string, isStart: boolean): boolean {
+  add(load: Load): boolean {
     const { first } = this;
-    if (first && first.set(file, isStart).size <= firstFiles) return true;
+    if (first && first.set(load.path, load).size <= firstFiles) return true;
     this.first = undefined;
-    for (const [earlier, wasStart] of first ?? []) this.skimmed(earlier, wasStart);
-    return (this.files.get(file) ?? this.skimmed(file, isStart)).isNeeded;
+    for (const earlier of first?.values() ?? []) this.skimmed(earlier);
+    const known = this.files.get(load.path);
+    return (known?.hash === load.hash ? known : this.skimmed(load)).isNeeded;
   }
 
   /** For a file that the user has chosen, or whose function has been met in a value. */
@@ -55,10 +61,11 @@ export class NeededFiles {
     return this.newlyNeeded.splice(0);
   }
 
-  private skimmed(file: string, isStart: boolean): LoadedFile {
+  private skimmed(load: Load): LoadedFile {
+    const { path: file, isStart } = load;
     const text = textOf(file);
     const found = skimOf(text);
-    const loaded: LoadedFile = { path: file, isStart, skim: found, isNeeded: false, isUsedWhole: false };
+    const loaded: LoadedFile = { ...load, skim: found, isNeeded: false, isUsedWhole: false };
     const stem = stemOf(file);
     // No file of the workspace has asked for it, so a package has, and may call anything in it.
     const isForPackage = !this.loadedStems.has(stem) && !this.loadedStems.has(anyModule);
