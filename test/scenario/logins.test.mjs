@@ -13,7 +13,8 @@ const { privateKey } = crypto.generateKeyPairSync('rsa', {
   modulusLength: 2048,
   privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
 });
-const passwords = { ann: 'Tr0ub4dor&3', bo: 'batterystaple', wrong: 'n0t-The-one', short: 'q7z' };
+// The short one has a character that is not in base64, where any three letters now and then occur by chance.
+const passwords = { ann: 'Tr0ub4dor&3', bo: 'batterystaple', wrong: 'n0t-The-one', short: 'q!z' };
 
 /** Each gives `hash(password)` and `matches(password, hash)`. */
 const hashing = {
