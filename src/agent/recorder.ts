@@ -11,8 +11,10 @@ import type { Plan, WorkspacePlan } from '../model/plan';
 import { createScope, namesTargets } from '../model/scope';
 import { isSourceFile } from '../source/parse';
 import { hasFailedStart } from '../store/failed-starts';
+import { Callbacks } from './calls/callbacks';
 import { Entries } from './calls/entries';
 import { partsFor, type FolderParts } from './calls/folder-parts';
+import { MessageEffects } from './calls/message-effects';
 import { Mocks } from './calls/mocks';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
@@ -97,6 +99,7 @@ class ThreadRecorder implements CallRecorder {
   private readonly folders: Folder[] = [];
   private readonly parts = new Map<Folder, FolderParts>();
   private readonly mocks: Mocks;
+  private readonly messages: MessageEffects;
   private readonly testWords = new TestWords();
   private readonly allowance = new Allowance();
   /** Scripts from files, kept for a folder that a later plan adds. */
@@ -121,7 +124,9 @@ class ThreadRecorder implements CallRecorder {
     this.prober = new ScriptProber(runtime, this.scripts, this.realms, this.testWords, partsOf, (text) =>
       taps?.noteScript(text),
     );
-    this.tracker.entries = new Entries(runtime, this.scripts, partsOf);
+    const callbacks = new Callbacks(runtime);
+    this.tracker.entries = new Entries(runtime, this.scripts, partsOf, callbacks);
+    this.messages = new MessageEffects(runtime, callbacks);
 
     // Edges go in first, under the taps of calls. A second recording in one process has missed its start.
     this.scenario = !taps && before === 'nothing' ? startScenario(plan, runtime) : undefined;
@@ -202,8 +207,10 @@ class ThreadRecorder implements CallRecorder {
   };
 
   private partsOf(folder: Folder): FolderParts {
-    const { runtime: thread, scripts, mocks, allowance } = this;
-    return cached(this.parts, folder, () => partsFor(folder, { thread, scripts, mocks, allowance }));
+    const { runtime: thread, scripts, mocks, messages, allowance } = this;
+    return cached(this.parts, folder, () =>
+      partsFor(folder, { thread, scripts, mocks, messages, allowance }),
+    );
   }
 
   private joinScenario(folder: Folder, scenario: ScenarioRecorder, { include, limits }: WorkspacePlan): void {
@@ -268,7 +275,7 @@ class ThreadRecorder implements CallRecorder {
       isBuiltIn: !event.executionContextId,
       start: { lineNumber: startLine, columnNumber: startColumn },
     };
-    this.scripts.add(info);
+    this.scripts.add(info, event.length ?? 0);
     const { budget } = this.runtime;
     budget.runner ??= testRunners.exec(url)?.[1];
     budget.isServing ||= budget.mayServe && frameworkScript.test(url);

@@ -18,6 +18,8 @@ import type { Runtime } from './runtime';
 export interface FileScript {
   info: ScriptInfo & { path: string };
   event: Debugger.ScriptParsedEventDataType;
+  /** If it has been fetched already. */
+  text?: string;
 }
 
 /** Reading a script of this size takes long enough for the optimiser's work on the parser to pay. */
@@ -70,8 +72,10 @@ export class ScriptProber {
     for (const path of this.needed.takeNewlyNeeded()) {
       const scripts = this.waiting.get(path) ?? [];
       this.waiting.delete(path);
-      for (const [folder, script] of scripts)
-        if (this.scripts.isAlive(script.info.id)) this.probeScript(folder, script, false);
+      for (const [folder, script] of scripts) {
+        const text = this.scripts.textIfAlive(script.info.id);
+        if (text !== undefined) this.probeScript(folder, { ...script, text }, false);
+      }
     }
   }
 
@@ -149,8 +153,8 @@ export class ScriptProber {
     }
   }
 
-  private readText({ info, event }: FileScript): string {
-    const text = bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
+  private readText({ info, event, text: known }: FileScript): string {
+    const text = known ?? bundleOnDisk(info.path, event) ?? this.scripts.textOf(info.id);
     this.onText(text);
     return text;
   }

@@ -85,7 +85,13 @@ export class Capture {
 
   /** What came from outside for the effect numbered `index`, with a patch for the arguments if they changed. */
   answer(values: Record<string, unknown>, index: number, asked?: Asked): Roots {
-    const copier = this.copier(this.standIns.adopt, asked?.paths, true);
+    // A replay has its own of whatever the call held or handed over, such as the `this` that a chained method gives.
+    const standIn: StandInSource['adopt'] = (value, type, path) => {
+      if (!this.paths.has(value) && !asked?.paths.has(value)) return this.standIns.adopt(value, type, path);
+      const known = this.standIns.known(value, type, path);
+      return known && { node: { ...known.node, members: undefined }, keys: [] };
+    };
+    const copier = this.copier(standIn, asked?.paths, true);
     const patches: Roots = {};
     if (asked && !asked.checkpoint.isIntact()) {
       patches.args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);

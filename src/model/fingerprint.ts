@@ -26,8 +26,7 @@ export function traitsOf(
   ];
 }
 
-/** The structure of a value without its contents. Calls of another shape tend to take another path through the code. */
-function shapeOf(value: Value, levels = 3): string {
+export function shapeOfPrimitive(value: unknown): string {
   if (typeof value === 'string') {
     // Which kinds of character it has: letters, digits and each punctuation mark.
     const kinds = value
@@ -39,7 +38,12 @@ function shapeOf(value: Value, levels = 3): string {
   }
   if (typeof value === 'number')
     return value === 0 ? '0' : `${value < 0 ? '-' : ''}${Number.isInteger(value) ? 1 : 0.5}`;
-  if (!isNode(value)) return typeof value === 'bigint' ? 'n' : String(value);
+  return typeof value === 'bigint' ? 'n' : String(value);
+}
+
+/** The structure of a value without its contents. Calls of another shape tend to take another path through the code. */
+function shapeOf(value: Value, levels = 3): string {
+  if (!isNode(value)) return shapeOfPrimitive(value);
   const head = value.type ?? value.kind;
   if (levels === 0) return head;
   const items = value.items ?? value.entries?.map(([, entry]) => entry) ?? [];

@@ -11,10 +11,10 @@ import {
   contains,
   dataFieldsOf,
   forEachChild,
-  isField,
   isFunction,
   keyName,
   paramsOf,
+  privateFieldsOf,
   unwrap,
   type FunctionNode,
 } from './walk';
@@ -116,11 +116,7 @@ export function survey(ast: t.File, text: string): Survey {
   const classes: Survey['classes'] = [];
   for (const { node, name, declaration } of names.classes) {
     if (!runsOnce(node, wrappers, scopes)) continue;
-    const privateFields = node.body.body.flatMap((member) =>
-      isField(member) && !member.static && member.key.type === 'PrivateName'
-        ? [`#${member.key.id.name}`]
-        : [],
-    );
+    const privateFields = privateFieldsOf(node.body);
     classes.push({ node, declaration, cls: { name, span: spanOf(node), privateFields } });
   }
   const classNames = new Set(classes.map(({ cls }) => cls.name));

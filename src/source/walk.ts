@@ -249,3 +249,10 @@ export function boundIdentifiers(pattern: t.Node | null | undefined): t.Identifi
 export function contains(outer: t.Node, inner: t.Node): boolean {
   return startOf(outer) <= startOf(inner) && endOf(inner) <= endOf(outer);
 }
+
+/** The `#private` fields of its instances, with their `#`. */
+export function privateFieldsOf({ body }: t.ClassBody): string[] {
+  return body.flatMap((member) =>
+    isField(member) && !member.static && member.key.type === 'PrivateName' ? `#${member.key.id.name}` : [],
+  );
+}

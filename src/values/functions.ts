@@ -14,6 +14,7 @@ export interface InnerFunction {
   closure?(): [string, unknown][];
 }
 
+const leastMethods = 5;
 const standardKeys = new Set<string | symbol>(['length', 'name', 'arguments', 'caller', 'prototype']);
 
 export function hasProperties(node: ValueNode): boolean {
@@ -38,4 +39,10 @@ export function isConstructor(fn: object): boolean {
   // The chain of a plain function's prototype ends with Object.prototype, which comes second.
   const hasBase = chainOf(prototype).length > 2 && !types.isGeneratorFunction(fn);
   return hasBase || Reflect.ownKeys(prototype).some((key) => key !== 'constructor');
+}
+
+/** Whether a function serves as an object, as the `app` of an Express request does. A class does not count. */
+export function hasManyMethods(fn: object): boolean {
+  if (types.isProxy(fn) || isConstructor(fn)) return false;
+  return Object.keys(fn).filter((key) => typeof ownValue(fn, key) === 'function').length >= leastMethods;
 }

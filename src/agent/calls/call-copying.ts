@@ -8,7 +8,8 @@ import type { AgentThread } from '../thread';
 import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
-import type { StandIn } from './stand-ins';
+import { isMessage, wrapMessage } from './message-members';
+import type { Needs } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
 export interface CopiedCall extends Payer {
@@ -46,8 +47,9 @@ export class CallCopying {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
-        return host.substitute?.(value, path);
+        return call.callStandIns.plays(value) ? undefined : host.substitute?.(value, path);
       },
+      innerFunction: (fn) => (call.callStandIns.plays(fn) ? undefined : host.innerFunction?.(fn)),
       rowParts: (row, dataKey) => {
         this.modelsOfRows.add(modelOf(row));
         return models.partsOf(row, dataKey);
@@ -72,12 +74,9 @@ export class CallCopying {
     const { budget, limits } = call.target.folder;
     if (call.life.phase === 'copying' && !budget.admitsStandIns(limits)) call.drop();
     if (call.isDropped) return undefined;
-    const { catalog, copying } = call.parts;
-    const namesUsed = (standIn: StandIn) =>
-      catalog.namesUsedBy(call.target, call.callStandIns.methodNames(standIn));
     const standIn =
       call.callStandIns.get(value) ??
-      copying.standIns.describe(value, type, path, budget.isTight(limits) ? namesUsed : undefined);
+      call.parts.copying.standIns.describe(value, type, path, this.needsOf(value, type));
     const added = standIn && call.callStandIns.add(standIn);
     if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
     return added;
@@ -88,6 +87,24 @@ export class CallCopying {
     const standIn = this.call.callStandIns.get(value);
     return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
   };
+
+  private needsOf(value: object, type: string): Needs {
+    const { target, parts, callStandIns } = this.call;
+    const { catalog, copying, messages } = parts;
+    const { budget, limits } = target.folder;
+    const isOfHttp = isMessage(value);
+    const needs: Needs = { isWrapped: isOfHttp && messages.mayWrap };
+    if (needs.isWrapped) {
+      callStandIns.hasWrapped = true;
+      for (const [name, fn] of wrapMessage(value, messages))
+        if (copying.standIns.isOfWorkspace(name, fn)) callStandIns.addMemberOfMessage(name, fn);
+    }
+    if (callStandIns.hasWrapped || budget.isTight(limits))
+      needs.ownNames = (standIn) => catalog.namesUsedBy(target, callStandIns.playedNames(standIn));
+    if (isOfHttp || type.startsWith('node:'))
+      needs.packageNames = catalog.namesInPackagesOf(target, callStandIns.playedNames());
+    return needs;
+  }
 
   /** The function's first such call does not count against it. */
   private giveUp(): void {

@@ -1,37 +1,58 @@
 import type { Probe } from '../probes/probe';
 import type { Callee, StandIn } from './stand-ins';
 
-/** `await` calls the first, and most packages that are handed a request read the second. */
-const usedUnnamed = new Set(['then', 'headers']);
-
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
   private readonly byObject = new Map<object, StandIn>();
   private readonly byProbe = new Map<Probe, StandIn[]>();
+  /** The workspace code that its messages have as members. */
+  private readonly ofMessages = { names: new Set<string>(), functions: new Set<object>() };
+  /** Those that share their code count each. */
+  private functions = 0;
+  /** It has a message whose members have wrappers. */
+  hasWrapped = false;
   /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */
   hasTwins = false;
   /** How many are functions with code of their own. */
   callbacks = 0;
 
   /**
-   * With `names`, a method has to have one of them. Past `mostCallbacks`, so does a field that holds a function, as
-   * those of a mock request do.
+   * Where all would be too costly, a method gets a probe only if `namesUsed` has its name. Past `mostProbes` functions,
+   * so does a field that holds one, as those of a mock request do.
    */
-  probes(names?: Set<string>, mostCallbacks = Infinity): Probe[] {
-    const isUsed = (name: string): boolean => !names || usedUnnamed.has(name) || names.has(name);
-    const isWanted = (probe: Probe, { probe: own, label, methods }: StandIn): boolean =>
-      own === probe
-        ? this.callbacks <= mostCallbacks || !isField(label) || isUsed(lastStep(label))
-        : !!methods.get(probe)?.aliases.some(isUsed);
+  probes(mostProbes: number, isTight: boolean, namesUsed: () => Set<string>): Probe[] {
+    const hasMany = this.functions > mostProbes;
+    if (!isTight && !hasMany && !this.hasWrapped && this.byProbe.size <= mostProbes)
+      return [...this.byProbe.keys()];
+    const names = namesUsed();
+    const isWanted = (probe: Probe, standIn: StandIn): boolean => {
+      const { object, label, methods, packageNames } = standIn;
+      if (standIn.probe === probe)
+        return !this.plays(object) && (!hasMany || !isField(label) || names.has(lastStep(label)));
+      // `await` calls `then`.
+      const isUsed = (name: string) => name === 'then' || names.has(name) || packageNames?.has(name);
+      return methods.get(probe)?.aliases.some(isUsed) ?? false;
+    };
     return [...this.byProbe]
       .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
       .map(([probe]) => probe);
   }
 
-  /** With those of stand-ins that are yet to be added. */
-  methodNames(...more: StandIn[]): Set<string> {
+  /** The names of the methods that are played back, with those of stand-ins that are yet to be added. */
+  playedNames(...more: StandIn[]): Set<string> {
     const methods = [...this.byObject.values(), ...more].flatMap((standIn) => [...standIn.methods.values()]);
-    return new Set(methods.flatMap(({ aliases }) => aliases));
+    return new Set([...methods.flatMap(({ aliases }) => aliases), ...this.ofMessages.names]);
+  }
+
+  /** Notes workspace code that a message has as a member. */
+  addMemberOfMessage(name: string, fn: object): void {
+    this.ofMessages.names.add(name);
+    this.ofMessages.functions.add(fn);
+  }
+
+  /** Whether a function is played back because a message has it, although the workspace made it. */
+  plays(fn: object): boolean {
+    return this.ofMessages.functions.has(fn);
   }
 
   get size(): number {
@@ -57,6 +78,7 @@ export class CallStandIns {
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
     this.hasTwins ||= !isTold;
+    if (standIn.probe) this.functions++;
     if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
     for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
@@ -84,12 +106,15 @@ export class CallStandIns {
     const isArrow = probe.node.type === 'ArrowFunctionExpression';
     const owner = candidates.find(({ object }) => object === self) ?? (isArrow ? candidates[0] : undefined);
     const method = owner?.methods.get(probe);
-    const from = caller?.getFileName() ?? '';
-    const isIteration = method?.name === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
-    // The rest of what Node's stream code does to a stream is no doing of the call's.
-    if (from.startsWith('node:internal/streams/') && !isIteration) return undefined;
-    return method && { target: `${owner!.label}.${method.name}`, how: method.how };
+    if (!owner || !method || isStreamsOwnWork(method.name, caller)) return undefined;
+    return { target: `${owner.label}.${method.name}`, how: method.how };
   }
+}
+
+/** What Node's stream code does to a stream is no doing of a call's, except for the reads of a `for await`. */
+export function isStreamsOwnWork(member: string, caller: NodeJS.CallSite | undefined): boolean {
+  const isIteration = member === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
+  return !isIteration && (caller?.getFileName()?.startsWith('node:internal/streams/') ?? false);
 }
 
 function looksAlike(a: Callee, b: Callee | undefined): boolean {

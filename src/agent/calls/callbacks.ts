@@ -1,5 +1,6 @@
 // The effects of a call on its callbacks and collaborators, and their calling back.
 import { awaitTargetOf } from '../../model/capture';
+import { chainOf, isObject, ownValue } from '../../values/intrinsics';
 import type { Probe } from '../probes/probe';
 import type { Runtime } from '../runtime';
 import { markPatterns, type Arguments } from './arguments';
@@ -12,10 +13,17 @@ import type { Callee } from './stand-ins';
 interface Expectation {
   call: OpenCall;
   ask: OpenEffect;
-  position: number;
+  fn: object;
+  /** Where it stood among the arguments: `[1]`, or `[0].html`. */
+  place: string;
   release: () => void;
   met: boolean;
+  /** It is called back only in a frame that names its effect. */
+  isTraced: boolean;
 }
+
+const mostMethods = 6;
+const removesListener = /\.(off|removeListener)$/;
 
 export class Callbacks {
   private readonly expected = new Map<Probe, Expectation[]>();
@@ -49,17 +57,46 @@ export class Callbacks {
     );
     if (!ask) return undefined;
     if (given.rebuilt) markPatterns(probe.node.params.slice(skipped), ask.asked.roots.args);
-    values.forEach((value, position) => {
-      const handed = typeof value === 'function' && call.parts.copying.standIns.probeOf(value);
-      if (!handed) return;
+    this.expect(call, ask, values, false);
+    return ask;
+  }
+
+  /** Waits for the functions among the arguments of an effect. `isTraced` is as in `Expectation`. */
+  expect(call: OpenCall, ask: OpenEffect, values: unknown[], isTraced: boolean): void {
+    if (removesListener.test(ask.head.target)) {
+      for (const each of this.all())
+        if (each.call === call && each.fn === values[1] && each.ask.asked.args?.[0] === values[0])
+          each.release();
+      return;
+    }
+    for (const { fn, position, key } of functionsAmong(values)) {
+      const handed = call.parts.copying.standIns.probeOf(fn);
+      if (!handed) continue;
       call.use(handed);
       const waiting = (this.expected.get(handed) ?? []).filter((each) => !each.call.isClosed);
-      this.expected.set(handed, [
-        ...waiting,
-        { call, ask, position, release: call.hold('callback'), met: false },
-      ]);
-    });
-    return ask;
+      const isMethod = key !== undefined;
+      // Most functions among options are never called, so the call does not wait for them.
+      const release = isMethod ? () => {} : call.hold('callback');
+      const place = isMethod ? `[${position}].${key}` : `[${position}]`;
+      const added = { call, ask, fn, place, release, met: false, isTraced: isTraced || isMethod };
+      this.expected.set(handed, [...waiting, added]);
+    }
+  }
+
+  /** Whether an open call has a traced listener. */
+  get awaitsEvents(): boolean {
+    return this.all().some(({ isTraced }) => isTraced);
+  }
+
+  /** Lets a call end without the callbacks that it handed over in this effect. */
+  stopWaiting(ask: OpenEffect): void {
+    for (const each of this.all()) if (each.ask === ask) each.release();
+  }
+
+  private all(): Expectation[] {
+    for (const [probe, waiting] of this.expected)
+      if (waiting.every(({ call }) => call.isClosed)) this.expected.delete(probe);
+    return [...this.expected.values()].flat();
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
@@ -69,23 +106,19 @@ export class Callbacks {
       ?.filter(({ call }) => call.isListening && !parent.owningCalls.includes(call));
     if (!waiting?.length) return [];
     let found = waiting.filter(({ ask }) => parent.asks?.includes(ask));
-    if (found.length === 0) {
-      // An event from a socket carries no trace of who asked, so the oldest question is taken to be answered first.
-      const first = waiting.find(({ met }) => !met) ?? waiting.at(-1)!;
-      found = waiting.filter(
-        ({ ask }) => ask.asked.args?.[first.position] === first.ask.asked.args?.[first.position],
-      );
+    const untraced = waiting.filter(({ isTraced }) => !isTraced);
+    // An event from a socket carries no trace of who asked, so the oldest question is taken to be answered first.
+    const first = untraced.find(({ met }) => !met) ?? untraced.at(-1);
+    if (found.length === 0 && first) {
+      found = untraced.filter(({ fn }) => fn === first.fn);
     }
     const calls = new Set<OpenCall>();
     for (const expectation of found) {
-      const { call, ask, position, release } = expectation;
+      const { call, ask, place, release } = expectation;
       if (calls.has(call)) continue;
       calls.add(call);
-      const back = call.ask(
-        { target: `${ask.head.target}[${position}]`, how: 'back', of: ask.index },
-        args().values,
-      );
-      const isDuring = this.runtime.context.activations.some(({ answers }) => answers.includes(ask));
+      const back = call.ask({ target: ask.head.target + place, how: 'back', of: ask.index }, args().values);
+      const isDuring = this.runtime.context.isAnswering(ask);
       if (back && !isDuring) back.turn = call.nextTurn();
       // A collaborator that has yet to answer may use what the function returns, as a transaction does. So does a `then`.
       if (back && (isDuring || ask.outcome === 'pending' || ask.head.target.endsWith('.then')))
@@ -95,4 +128,18 @@ export class Callbacks {
     }
     return [...calls];
   }
+}
+
+/** The arguments that are functions, and the methods of a small object of options or handlers. */
+function functionsAmong(values: unknown[]): { fn: object; position: number; key?: string }[] {
+  return values.flatMap((value, position) => {
+    if (typeof value === 'function') return { fn: value, position };
+    // The chain of a plain object has two links.
+    if (!isObject(value) || chainOf(value).length !== 2) return [];
+    const methods = Object.keys(value).flatMap((key) => {
+      const fn = ownValue(value, key);
+      return typeof fn === 'function' ? { fn, position, key } : [];
+    });
+    return methods.length <= mostMethods ? methods : [];
+  });
 }

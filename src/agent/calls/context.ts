@@ -17,6 +17,8 @@ export interface Frame {
   nested: boolean;
   /** The effect that this frame carries out. */
   asks?: OpenEffect[];
+  /** The effects that this very frame answers. */
+  answers?: OpenEffect[];
 }
 
 interface Throw {
@@ -36,7 +38,8 @@ export interface Activation extends Frame {
   call?: OpenCall;
   /** It is an inner call that is left to the replay of a call around it. */
   isPassed?: boolean;
-  /** The effects that this very activation answers. */
+  /** It is not taken, since its inputs look like those of earlier calls. */
+  isFamiliar?: boolean;
   answers: OpenEffect[];
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;
@@ -83,6 +86,10 @@ export class Context {
 
   get top(): Frame | undefined {
     return this.stack.at(-1);
+  }
+
+  isAnswering(ask: OpenEffect): boolean {
+    return this.stack.some(({ answers }) => answers?.includes(ask));
   }
 
   /** False if no call can be listening, which is known without a look at the real stack. */

@@ -20,6 +20,7 @@ import type { Catalog } from '../probes/catalog';
 import { PrivateFields } from '../probes/private-fields';
 import type { Scripts } from '../probes/scripts';
 import { describeInner } from './inner-functions';
+import { holdsWrappers } from './message-members';
 import { fakeDates, type Mocks } from './mocks';
 import { StandIns } from './stand-ins';
 
@@ -108,6 +109,7 @@ export class FolderCopying {
   private classify(prototype: object, constructor: object | undefined): ClassInfo {
     const parent = Object.getPrototypeOf(prototype) as object | null;
     const base = parent ? this.host.classOf(parent, prototype) : {};
+    if (holdsWrappers(prototype)) return base;
     const isDate = parent !== null && functionName(constructorOf(parent) ?? parent) === 'Date';
     if (isDate && (fakeDates.has(prototype) || this.mocks.isOfLibrary(constructor))) return {};
     const found = constructor && this.scripts.find(constructor);

@@ -16,10 +16,11 @@ import { real } from '../thread';
 import { markPatterns, readArguments, type Arguments } from './arguments';
 import type { OpenEffect } from './open-effect';
 import { foreseenResult } from './built-ins';
-import { Callbacks } from './callbacks';
+import type { Callbacks } from './callbacks';
 import { listeners, type Activation, type Frame } from './context';
 import { inputsKeyOf, spoolCall, spoolStep } from './finished-call';
 import type { FolderParts } from './folder-parts';
+import { featuresOf } from './input-features';
 import { OpenCall } from './open-call';
 import type { Callee } from './stand-ins';
 
@@ -28,7 +29,6 @@ const mostFramesSearched = 8;
 
 export class Entries {
   private readonly preludes = new Map<Probe, OpenCall>();
-  private readonly callbacks: Callbacks;
   /** The chosen functions that have run, by `functionKey`. They are known on the stack when their probes are off. */
   private readonly running = new Map<string, Target>();
 
@@ -36,9 +36,8 @@ export class Entries {
     private readonly runtime: Runtime,
     private readonly scripts: Scripts,
     private readonly partsOf: (folder: Folder) => FolderParts,
-  ) {
-    this.callbacks = new Callbacks(runtime);
-  }
+    private readonly callbacks: Callbacks,
+  ) {}
 
   /** Makes the activation for a new call of `probe`, with the recorded call and the effects that it stands for. */
   begin(probe: Probe, hit: Hit, parent: Frame): Activation {
@@ -79,7 +78,7 @@ export class Entries {
     // The calls around it play it back as a stand-in, so no replay of theirs runs its code.
     const isPlayedBack = answers.length > backs && owningCalls.length === 0;
     const entry = target?.chosen ? this.record(target, probe, hit, parent, args, isPlayedBack) : undefined;
-    const call = entry === 'passed' ? undefined : entry;
+    const call = typeof entry === 'string' ? undefined : entry;
     if (call) owningCalls.push(call);
     if (call || answers.length > 0 || calledBack.length > 0) probe.idleHits = 0;
     return {
@@ -88,6 +87,7 @@ export class Entries {
       key,
       state: { kind: 'running' },
       isPassed: entry === 'passed',
+      isFamiliar: entry === 'familiar',
       site: positionKey(frames[1]),
       from: frames[0]?.isConstructor() ? undefined : frames[1],
       owningCalls,
@@ -192,7 +192,7 @@ export class Entries {
     parent: Frame,
     args: () => Arguments,
     isPlayedBack: boolean,
-  ): OpenCall | 'passed' | undefined {
+  ): OpenCall | 'passed' | 'familiar' | undefined {
     const { folder, quota, fn } = target;
     const prelude = this.preludes.get(probe);
     this.preludes.delete(probe);
@@ -206,9 +206,6 @@ export class Entries {
       if (isInner) folder.noteSampled(target);
       return isTaking ? 'passed' : undefined;
     }
-    const from = callingFileOf(hit);
-    if (isInner) quota.countInnerCall();
-    else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
     const constructs = fn.kind === 'constructor' || hit.frames[0]?.isConstructor() === true;
     const readClosure = () =>
       target.closure.length === 0
@@ -224,6 +221,15 @@ export class Entries {
       ...(closure && { closure }),
     };
 
+    const isNew = !quota.news.isWatched || isInner || quota.news.add(featuresOf(live));
+    if (!isNew && quota.takesOnlyNews) {
+      if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
+      folder.noteOverBudget(target.id);
+      return 'familiar';
+    }
+    const from = callingFileOf(hit);
+    if (isInner) quota.countInnerCall();
+    else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
     if (parent.owningCalls.length === 0) this.runtime.onCallBegins();
     const isUnnested = !parent.nested;
     const call = new OpenCall(this.runtime, {
@@ -258,6 +264,7 @@ export class Entries {
     args().gaps.forEach((gap) => call.gaps.add(gap));
     call.open();
     call.use(probe);
+    if (call.callStandIns.hasWrapped) quota.news.watch(call.namesUsed.size);
     return call;
   }
 }

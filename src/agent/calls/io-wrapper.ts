@@ -30,6 +30,9 @@ export interface Tap {
   after(io: IoCall, result: unknown, args: unknown[]): void;
 }
 
+/** Between a wrapped function and its caller. */
+const mostOwnFrames = 3;
+
 /** `key` is the name that the function goes by. */
 export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): AnyFunction {
   const apply = (real: AnyFunction, self: unknown, args: unknown[]): unknown => {
@@ -50,40 +53,50 @@ export function tapped(taps: Listener, fn: AnyFunction, key: string, tap: Tap): 
     // Whatever the real function does on its own is not the calls' doing.
     const inside: Frame = { owningCalls: [], nested: true, asks: io?.asks };
     const runtime = taps.listening!.runtime;
-    const fail = (error: unknown) => {
-      runtime.guarded(() => removeOwnFrames(error));
-      io?.each((ask) => ask.settle('threw', error));
-    };
-    let result: unknown;
-    let failed = true;
-    runtime.context.push(inside);
-    runtime.guarded(() => runtime.watchExceptions(true));
-    const seesThrows = runtime.seesThrows;
-    Error.stackTraceLimit++;
-    try {
-      // Throwing again would make Node quote this line for an uncaught error; `finally` alone does not.
-      if (seesThrows) result = Reflect.apply(real, self, passed);
-      else {
-        try {
-          result = Reflect.apply(real, self, passed);
-        } catch (error) {
-          runtime.lastThrown = error;
-          throw error;
-        }
-      }
-      failed = false;
-    } finally {
-      Error.stackTraceLimit--;
-      runtime.guarded(() => {
-        runtime.context.drop(inside);
-        runtime.tidySoon();
-      });
-      if (failed) fail(runtime.lastThrown);
-    }
+    const result = applyWithin(runtime, inside, [real, self, passed], (error) =>
+      io?.each((ask) => ask.settle('threw', error)),
+    );
     if (io) runtime.guarded(() => tap.after(io, result, args));
     return result;
   };
   return whileActive(fn, taps, apply);
+}
+
+/** Calls a wrapped function as the work of `frame`. `onThrow` runs as the agent. */
+export function applyWithin(
+  runtime: Runtime,
+  frame: Frame,
+  call: [real: AnyFunction, self: unknown, args: unknown[]],
+  onThrow: (error: unknown) => void,
+): unknown {
+  let failed = true;
+  runtime.context.push(frame);
+  runtime.guarded(() => runtime.watchExceptions(true));
+  Error.stackTraceLimit += mostOwnFrames;
+  try {
+    let result: unknown;
+    // Throwing again would make Node quote this line for an uncaught error; `finally` alone does not.
+    if (runtime.seesThrows) result = Reflect.apply(...call);
+    else {
+      try {
+        result = Reflect.apply(...call);
+      } catch (error) {
+        runtime.lastThrown = error;
+        throw error;
+      }
+    }
+    failed = false;
+    return result;
+  } finally {
+    Error.stackTraceLimit -= mostOwnFrames;
+    runtime.guarded(() => {
+      runtime.context.drop(frame);
+      runtime.tidySoon();
+      if (!failed) return;
+      removeOwnFrames(runtime.lastThrown, Error.stackTraceLimit);
+      onThrow(runtime.lastThrown);
+    });
+  }
 }
 
 function ioCallOf(runtime: Runtime, frame: Frame, calls: OpenCall[]): IoCall {

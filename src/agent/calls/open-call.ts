@@ -144,6 +144,11 @@ export class OpenCall implements CopiedCall, EffectOwner {
     return this.life.isListening && this.effectCount <= this.target.folder.limits.effects;
   }
 
+  /** The names of the functions and properties in the code that it may run. */
+  get namesUsed(): Set<string> {
+    return this.parts.catalog.namesUsedBy(this.target, this.callStandIns.playedNames());
+  }
+
   /** It has done nothing but compute, so a replay gives the result that it had. */
   get onlyComputes(): boolean {
     return (
@@ -360,15 +365,11 @@ export class OpenCall implements CopiedCall, EffectOwner {
   private useStandIns(): void {
     if (this.callStandIns.size === 0 || this.isClosed) return;
     const { budget, limits } = this.target.folder;
-    const all = this.callStandIns.probes();
-    // Where that is too costly, the methods that only other workspace code names are not recorded.
-    const probes =
-      !budget.isTight(limits) && all.length <= budget.mostProbes(limits)
-        ? all
-        : this.callStandIns.probes(
-            this.parts.catalog.namesUsedBy(this.target, this.callStandIns.methodNames()),
-            budget.mostProbes(limits),
-          );
+    const probes = this.callStandIns.probes(
+      budget.mostProbes(limits),
+      budget.isTight(limits),
+      () => this.namesUsed,
+    );
     const shared = probes.filter((probe) => !probe.isArmed && !this.using.has(probe));
     const work = shared.length * prices.sharedProbe;
     if (this.work + work > budget.callShare(limits)) return this.drop();

@@ -3,12 +3,13 @@
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { resolverMark } from '../../model/capture';
-import { isConstructor } from '../../values/functions';
+import { hasManyMethods } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import {
   chainOf,
   functionName,
   isNative,
+  isObject,
   isResolverFunction,
   ownerOf,
   ownValue,
@@ -17,6 +18,7 @@ import type { ValueNode } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
+import { holdsWrappers, isMessagePrototype } from './message-members';
 import type { Mocks } from './mocks';
 
 /** How a function shows in the probe of its code, which other functions may share. */
@@ -39,11 +41,22 @@ export interface StandIn {
   /** Set for a function. */
   probe?: Probe;
   callee?: Callee;
+  /** As in `Needs`. */
+  packageNames?: Set<string>;
   /** Effects go by `name`. `aliases` has it, and every other name of the same code. */
   methods: Map<Probe, { name: string; aliases: string[]; how: 'call' | 'get' }>;
 }
 
-const leastMethods = 5;
+/** What one call needs of a stand-in. */
+export interface Needs {
+  /** The names that the call's own code may use. If given, a field that is costly to copy needs one of them. */
+  ownNames?(standIn: StandIn): Set<string>;
+  /** The names that the packages which it uses may read of one of Node's objects, such as a request. */
+  packageNames?: Set<string>;
+  /** It is a message whose methods have wrappers. Any instance among its fields then counts as costly. */
+  isWrapped?: boolean;
+}
+
 /** Where express-validator keeps what `validationResult(req)` gives. */
 const validationResults = 'express-validator#contexts';
 
@@ -55,16 +68,8 @@ export class StandIns {
     private readonly mocks: Mocks,
   ) {}
 
-  /**
-   * Undefined where there is no code to probe, as for a WeakMap or a built-in function. `namesUsed` gives the names
-   * that one call may use. A function's fields, and fields that hold a function, are then copied only for those.
-   */
-  describe(
-    object: object,
-    type: string,
-    label: string,
-    namesUsed?: (standIn: StandIn) => Set<string>,
-  ): StandIn | undefined {
+  /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
+  describe(object: object, type: string, label: string, needs: Needs = {}): StandIn | undefined {
     if (type === 'Function' && isResolverFunction(object)) {
       return {
         object,
@@ -84,6 +89,7 @@ export class StandIns {
       keys: [],
       probe,
       callee,
+      packageNames: needs.packageNames,
       methods: new Map(),
     };
     const members = new Map<string, string | undefined>();
@@ -93,19 +99,27 @@ export class StandIns {
       for (const name of link === object || !probe ? Object.getOwnPropertyNames(link) : Object.keys(link)) {
         const isOwnOfFunction = probe && !Object.prototype.propertyIsEnumerable.call(link, name);
         if (members.has(name) || name === 'constructor' || /\s/.test(name) || isOwnOfFunction) continue;
-        members.set(name, this.member(standIn, link, name));
+        members.set(name, this.member(standIn, link, name, needs));
       }
     }
-    const costly = standIn.keys.filter(
-      (key) => probe || typeof ownValue(ownerOf(object, key), key) === 'function',
-    );
-    const used = costly.length > 0 ? namesUsed?.(standIn) : undefined;
-    for (const key of costly) if (used?.has(key) === false) members.set(key, key);
+    // Its methods only ever run on the messages that inherit them.
+    if (isMessagePrototype(object)) standIn.methods.clear();
+    const costly = standIn.keys.filter((key) => probe || isCostlyField(object, key, needs.isWrapped));
+    const used = costly.length > 0 ? needs.ownNames?.(standIn) : undefined;
+    for (const key of costly)
+      if (used?.has(key) === false && !needs.packageNames?.has(key)) members.set(key, key);
     standIn.keys = standIn.keys.filter((key) => members.get(key) === undefined);
     const listed = [...members.values()].filter((member) => member !== undefined);
     if (probe) listed.push(...this.signatureOf(object));
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
     return standIn;
+  }
+
+  /** Whether a method of this name is workspace code. */
+  isOfWorkspace(name: string, fn: object): boolean {
+    const isKnown = this.catalog.hasFunctionNamed(name) && !types.isProxy(fn);
+    const location = isKnown ? this.scripts.find(fn)?.location : undefined;
+    return !!location && this.catalog.covers(location);
   }
 
   probeOf(fn: object): Probe | undefined {
@@ -159,13 +173,14 @@ export class StandIns {
   }
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
-  private member(standIn: StandIn, owner: object, name: string): string | undefined {
+  private member(standIn: StandIn, owner: object, name: string, needs: Needs): string | undefined {
     // `for await` reads a stream through `read`, and `await` calls `then`.
     const isImplied =
       name === 'then' || name === validationResults || (name === 'read' && owner === Readable.prototype);
-    const isUsed = isImplied || this.catalog.members.has(name);
+    const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
+    if (holdsWrappers(owner)) return get ? name : `${name}()`;
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
       standIn.keys.push(name);
       return undefined;
@@ -188,8 +203,10 @@ export class StandIns {
   }
 }
 
-/** Whether a function serves as an object, as the `app` of an Express request does. A class does not count. */
-function hasManyMethods(fn: object): boolean {
-  if (types.isProxy(fn) || isConstructor(fn)) return false;
-  return Object.keys(fn).filter((key) => typeof ownValue(fn, key) === 'function').length >= leastMethods;
+/** A function needs a probe. So may whatever an instance among a message's fields holds, as its socket or route does. */
+function isCostlyField(object: object, key: string, isOfMessage = false): boolean {
+  const value = ownValue(ownerOf(object, key), key);
+  if (typeof value === 'function') return true;
+  // The chain of a plain object has two links.
+  return isOfMessage && isObject(value) && !Array.isArray(value) && chainOf(value).length > 2;
 }

@@ -51,6 +51,7 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
+    if (activation.isFamiliar && probe.users.size === 0) probe.removeExits();
     if (isOfNoInterest(activation) && runtime.pausePolicy.exceptions() !== 'user') return false;
     const result =
       probe.sole && !activation.call?.constructs
@@ -331,10 +332,10 @@ function isRecorded({ call, answers }: Activation): boolean {
 }
 
 /** Whether nothing would be learned from following a frame to its end. */
-function isOfNoInterest({ probe, isPassed, owningCalls, answers }: Activation): boolean {
+function isOfNoInterest({ probe, isPassed, isFamiliar, owningCalls, answers }: Activation): boolean {
   if (answers.length > 0) return false;
   // The `yield`s of a generator that is not followed would be taken for those of one that is.
-  if (isPassed) return !probe.node.generator && !probe.hasExits;
+  if (isPassed || isFamiliar) return !probe.node.generator && !probe.hasExits;
   return !probe.target && owningCalls.length === 0;
 }
 

@@ -20,6 +20,8 @@ export interface Bounds {
   /** How many times an inner call that is taken, and the hit of one that is not, count against their quotas. */
   innerCallWeight: number;
   passedHitWeight: number;
+  /** Its runner starts a process or a thread for each test file. */
+  isOneOfMany?: true;
 }
 
 export const untimed: Bounds = {
@@ -51,13 +53,17 @@ export const replaying: Bounds = { ...serving, leastCall: 30_000 };
 
 /** A test suite has outermost calls enough, and may have many processes. No scenario stands in for a call that it drops. */
 const testing: Bounds = { ...timed, leastCall: 100_000, innerCallWeight: 4, passedHitWeight: 3 };
+const oneOfMany: Bounds = { ...testing, isOneOfMany: true };
 /**
- * These fail even a synchronous test for its duration, at 2 s and 5 s. Cold code on a slow machine takes seven times as
+ * Mocha and Vitest fail even a synchronous test for its duration, at 2 s and 5 s. Cold code on a slow machine takes seven times as
  * long as its work, and on an overloaded one no amount of work is safe.
  */
 const runners: Record<string, Bounds | undefined> = {
   mocha: { ...testing, turn: 80_000, turnMilliseconds: 300 },
-  vitest: { ...testing, turnMilliseconds: 1200 },
+  vitest: { ...oneOfMany, turnMilliseconds: 1200 },
+  'node:test': oneOfMany,
+  ava: oneOfMany,
+  tap: oneOfMany,
 };
 
 export function underRunner(runner: string): Bounds {

@@ -12,6 +12,8 @@ export const prices = {
   pause: 400,
   pausedFrame: 30,
   command: 60,
+  /** A use of a request or response that needs no probe. */
+  wrappedMember: 60,
   /** A use of `fs` that turns out to be the module loader's. */
   ignoredRead: 100,
   breakpoint: 400,
@@ -61,11 +63,6 @@ export class Budget {
 
   get isTestRun(): boolean {
     return this.runner !== undefined;
-  }
-
-  /** Its runner starts a process or a thread for each test file. */
-  get isOneOfMany(): boolean {
-    return ['vitest', 'node:test', 'ava', 'tap'].includes(this.runner ?? '');
   }
 
   /** Something in the program may time out. A test runner times even a test that sets no timer. */

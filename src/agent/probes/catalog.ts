@@ -25,6 +25,12 @@ const { existsSync, realpathSync } = fs;
 const mostVariables = 100;
 const mostCallees = 2000;
 
+interface Uses {
+  names: Set<string>;
+  packages: string[];
+  inPackages?: Set<string>;
+}
+
 export class Catalog {
   /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
   readonly members = new Set<string>();
@@ -37,6 +43,7 @@ export class Catalog {
   private readonly quotas = new Map<string, Quota>();
   private readonly byName = new Map<string, Map<string, Target>>();
   private readonly reaches = new Map<string, Set<DeclaredVariable>>();
+  private readonly uses = new Map<string, Uses>();
   private readonly packages = new Map<string, boolean>();
   private readonly trees: SharedTrees;
 
@@ -62,7 +69,7 @@ export class Catalog {
       },
     };
     this.loaded.set(info.id, { script, code });
-    if (isNew) this.reaches.clear();
+    if (isNew) for (const byTarget of [this.reaches, this.uses]) byTarget.clear();
     if (script.mapProblem) folder.notice('no-source-map', folder.relative(info.path), script.mapProblem);
     for (const { path: file, outline } of script.sources) {
       folder.noteFile(folder.relative(file), outline.hash, info.path);
@@ -101,6 +108,10 @@ export class Catalog {
 
   has(scriptId: string): boolean {
     return this.loaded.has(scriptId);
+  }
+
+  hasFunctionNamed(name: string): boolean {
+    return this.byName.has(name);
   }
 
   hasClasses(scriptId: string): boolean {
@@ -168,7 +179,23 @@ export class Catalog {
 
   /** The names of the functions and properties that a call may use. Those in `played` lead to none of its code. */
   namesUsedBy(start: Target, played: Set<string>): Set<string> {
-    return new Set([...this.calleesOf(start, played)].flatMap(({ fn }) => fn.mentions));
+    return this.usesOf(start, played).names;
+  }
+
+  /** The property names in the packages that a call may use. */
+  namesInPackagesOf(start: Target, played: Set<string>): Set<string> {
+    const uses = this.usesOf(start, played);
+    uses.inPackages ??= this.scripts.packageNames.of(uses.packages);
+    return uses.inPackages;
+  }
+
+  private usesOf(start: Target, played: Set<string>): Uses {
+    const passedOver = [...played].filter((name) => this.byName.has(name));
+    return cached(this.uses, `${start.id} ${passedOver.join()}`, () => {
+      const callees = [...this.calleesOf(start, played)];
+      const packages = [...new Set(callees.flatMap((callee) => callee.packages))];
+      return { names: new Set(callees.flatMap(({ fn }) => fn.mentions)), packages };
+    });
   }
 
   /** The nearest come first. It follows calls by name alone, so it errs towards too much. */
@@ -193,7 +220,7 @@ export class Catalog {
       text,
       sourceMapUrl,
       wants: (each) => this.folder.isSource(each),
-      ...(this.folder.budget.isOneOfMany && { treeOf: (each, name) => this.trees.parse(each, name) }),
+      ...(this.folder.budget.bounds.isOneOfMany && { treeOf: (each, name) => this.trees.parse(each, name) }),
     });
     this.latest.set(file, { text, sourceMapUrl, script });
     return script;
@@ -237,6 +264,9 @@ export class Catalog {
       namesItself: ownName !== undefined,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
+      packages: outline.variables.flatMap(({ name, imported }) =>
+        imported && fn.reads.includes(name) ? (packageNameIn(imported.from) ?? []) : [],
+      ),
       privateFields: fields.map(({ key }) => key),
       loweredGenerator: running.lowered && fn.generator,
     };
@@ -272,7 +302,7 @@ export class Catalog {
 
   /** A bare specifier can also be an alias, or a package of the same monorepo. */
   private isPackage(specifier: string, from: string): boolean {
-    const name = /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
+    const name = packageNameIn(specifier);
     if (!name) return false;
     const candidate = path.join(from, 'node_modules', name);
     let found = this.packages.get(candidate);
@@ -285,6 +315,10 @@ export class Catalog {
     }
     return found;
   }
+}
+
+function packageNameIn(specifier: string): string | undefined {
+  return /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
 }
 
 function isExported(parent: { type: string } | undefined): boolean {

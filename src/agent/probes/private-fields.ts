@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import type { Node } from '@babel/types';
 import type { NamedClass } from '../../source/outline';
 import type { Scopes } from '../../source/scopes';
-import { isField } from '../../source/walk';
+import { privateFieldsOf } from '../../source/walk';
 import type { Inspector } from '../../values/inspector';
 import { chainOf } from '../../values/intrinsics';
 
@@ -38,9 +38,7 @@ function runningNames(node: Node, scopes: Scopes, count: number): string[] | und
   let found: string[] | undefined;
   for (let around = scopes.parentOf(node); around && count > 0; around = scopes.parentOf(around)) {
     if (around.type !== 'ClassBody') continue;
-    const names = around.body.flatMap((member) =>
-      isField(member) && !member.static && member.key.type === 'PrivateName' ? `#${member.key.id.name}` : [],
-    );
+    const names = privateFieldsOf(around);
     if (names.length === count) found = names;
   }
   return found;

@@ -209,12 +209,16 @@ export class Probe {
     this.entry = undefined;
   }
 
+  removeExits(): void {
+    this.exits?.forEach((exit) => exit.remove());
+    this.exits = undefined;
+  }
+
   disarm(): void {
     this.removeEntry();
     this.initialiser?.remove();
     this.initialiser = undefined;
-    this.exits?.forEach((exit) => exit.remove());
-    this.exits = undefined;
+    this.removeExits();
     this.idleHits = 0;
   }
 

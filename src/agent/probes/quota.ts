@@ -4,6 +4,7 @@
 import { serverSample, type Limits } from '../../model/config';
 import type { StoredCalls } from '../../model/plan';
 import { prices, scaleOf, type Budget, type Payer } from './budget';
+import { News, NewsAllowance } from './news';
 
 /** Outermost calls in a row that any function is allowed beyond its quota. */
 const leastPatience = 16;
@@ -11,6 +12,8 @@ const leastPatience = 16;
 const sharedPatience = 2400;
 /** The work of a small call. A larger one counts as several. */
 const workPerCall = 500;
+/** A repeat that shows only once it has been recorded in full, as one with effects does, counts as this many calls. */
+const finishedRepeatWeight = 8;
 /** An outermost call that costs no more than this is taken however little of the budget is left. */
 const smallOutermostCall = 2000;
 /** How many inner calls one function may have, while the workspace has had fewer than `before` in all. */
@@ -43,6 +46,7 @@ export class Allowance {
   left = sharedPatience;
   innerCalls = 0;
   passedHits = 0;
+  readonly news = new NewsAllowance();
 }
 
 /** What other processes and earlier recordings have stored. */
@@ -69,6 +73,7 @@ export class Quota implements Payer {
   playsPackageObjects = false;
   /** Those that a test, a package or the entry file made. */
   outermostCalls = 0;
+  readonly news: News;
   private isNamedByTest = false;
   private innerCalls = 0;
   private passedHits = 0;
@@ -92,25 +97,40 @@ export class Quota implements Payer {
     private readonly allowance: Allowance,
     private readonly budget: Budget,
     private readonly stored: Stored,
-  ) {}
+  ) {
+    this.news = new News(allowance.news);
+  }
 
   /** Whether the function's outermost calls should be recorded for now. */
   get isOpen(): boolean {
-    const patient = this.wasted < Math.max(leastPatience, this.allowance.left);
-    return patient && !this.isSpent;
+    return (this.isPatient || this.takesOnlyNews) && !this.isSpent;
   }
 
   /** No sample could add anything. */
   get isSpent(): boolean {
-    if (this.isOverBudget || this.hasServerSample) return true;
+    if (this.hasServerSample || this.bytes > this.limits.traceBytes / 16) return true;
     if (this.kept >= unreplayableSample && this.isUnreplayable) return true;
-    const share = scaleOf(this.limits);
-    const isCostly = this.effects > effectsPerFunction * share || this.values > valuesPerFunction * share;
-    return this.bytes > this.limits.traceBytes / 16 || (isCostly && this.kept >= leastKept);
+    return this.hasHadShare && !this.takesOnlyNews;
   }
 
   get isOverBudget(): boolean {
     return this.hasDropped || this.costlyWork > this.budget.functionShare(this.limits);
+  }
+
+  /** It has had its share, and stays probed for outermost calls whose inputs look new. */
+  get takesOnlyNews(): boolean {
+    const mayGoOn = this.news.isAffordable && this.outermostCalls > 0 && !this.hasDropped;
+    return mayGoOn && (this.hasHadShare || !this.isPatient);
+  }
+
+  private get isPatient(): boolean {
+    return this.wasted < Math.max(leastPatience, this.allowance.left);
+  }
+
+  private get hasHadShare(): boolean {
+    const share = scaleOf(this.limits);
+    const isCostly = this.effects > effectsPerFunction * share || this.values > valuesPerFunction * share;
+    return this.isOverBudget || (isCostly && this.kept >= leastKept);
   }
 
   /** What counts against its share of the budget. Small outermost calls and passed hits have limits of their own. */
@@ -129,6 +149,7 @@ export class Quota implements Payer {
   }
 
   get takesInnerCall(): boolean {
+    if (this.takesOnlyNews) return false;
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
     const scale = scaleOf(this.limits);
@@ -172,6 +193,7 @@ export class Quota implements Payer {
   }
 
   pay(work: number): void {
+    if (this.takesOnlyNews) this.news.pay(work);
     this.work += work;
   }
 
@@ -210,8 +232,8 @@ export class Quota implements Payer {
   }
 
   /** Counts a call that most likely brought no news. */
-  waste(): void {
-    const cost = Math.max(1, (this.work - this.judgedWork) / workPerCall);
+  waste(weight = 1): void {
+    const cost = weight * Math.max(1, (this.work - this.judgedWork) / workPerCall);
     this.judgedWork = this.work;
     this.wasted += cost;
     if (this.wasted > leastPatience) this.allowance.left -= cost;
@@ -227,7 +249,7 @@ export class Quota implements Payer {
     const hasNewTrait = this.kept < maxCalls * 2 && traits.some((trait) => !this.traits.has(trait));
     const isNews = !this.ids.has(id) && (this.kept < maxCalls || hasNewTrait);
     if (isNews) this.wasted = 0;
-    else this.waste();
+    else this.waste(this.ids.has(id) ? finishedRepeatWeight : 1);
     this.judgedWork = this.work;
     if (this.ids.has(id) || (isInner && !isNews)) return false;
     this.values += values;

@@ -9,6 +9,7 @@ import { forEachChild, isFunction, type FunctionNode } from '../../source/walk';
 import { sourceOf } from '../../values/intrinsics';
 import type { AgentThread } from '../thread';
 import { isMockingCode } from './mocking-code';
+import { PackageNames } from './package-names';
 import { Probe, type Code, type ProbeListener } from './probe';
 
 export interface ScriptInfo {
@@ -52,6 +53,7 @@ export class Scripts {
   hasMockingCode = false;
   /** Called with the script of a function that is met in a value. */
   onFound: (script: ScriptInfo) => void = () => {};
+  readonly packageNames = new PackageNames((scriptId) => this.textIfAlive(scriptId));
   private readonly byId = new Map<string, ScriptInfo>();
   private readonly byUrl = new Map<string, ScriptInfo>();
   private readonly probes = new Map<string, Probe | undefined>();
@@ -65,7 +67,8 @@ export class Scripts {
     private readonly listener: ProbeListener,
   ) {}
 
-  add(script: ScriptInfo): void {
+  add(script: ScriptInfo, length: number): void {
+    this.packageNames.addScript({ id: script.id, url: script.url, length });
     this.hasMockingCode ||= isMockingCode(script.url);
     this.byId.set(script.id, script);
     this.byUrl.set(script.url, script);
@@ -79,12 +82,11 @@ export class Scripts {
   }
 
   /** V8 collects a script that nothing refers to, such as one of an earlier test file. */
-  isAlive(scriptId: string): boolean {
+  textIfAlive(scriptId: string): string | undefined {
     try {
-      this.textOf(scriptId);
-      return true;
+      return this.textOf(scriptId);
     } catch {
-      return false;
+      return undefined;
     }
   }
 

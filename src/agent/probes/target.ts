@@ -29,6 +29,8 @@ export interface Target {
   expressions: string[];
   closure: string[];
   variables: DeclaredVariable[];
+  /** The packages whose imports it refers to. */
+  packages: string[];
   /** The `#private` fields of its class, as in `FieldAccess.key`. */
   privateFields: string[];
   /** It is an inner function that uses its own name, which is then the last of `expressions`. */

@@ -7,6 +7,7 @@ import type { Effect } from '../../model/call';
 import { awaitTargetOf, isResolver, type Asked } from '../../model/capture';
 import { decode } from '../../values/codec';
 import { differ } from '../../values/compare';
+import { isObject, ownValue } from '../../values/intrinsics';
 import { printLine } from '../../values/print';
 import type { Reviver } from '../../values/revive';
 import type { Roots, Snapshot, Value } from '../../values/value';
@@ -257,13 +258,13 @@ export class EffectPlayer {
     for (const recorded of this.recorded) {
       const { effect } = recorded;
       if (effect.of !== index) continue;
-      const callback = args[Number(/\[(\d+)\]$/.exec(effect.target)?.[1])];
+      const callback = callbackAt(args, effect.target.slice(this.recorded[index]?.effect.target.length));
       const run = () => {
         recorded.used = true;
         const logged: Effect = { ...effect, of: place };
         this.log.push(logged);
         const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
-        if (typeof callback !== 'function' || !Array.isArray(given)) return;
+        if (!callback || !Array.isArray(given)) return;
         if (!effect.answer) return void callback(...given);
         const note = (outcome: Effect['outcome'], name: string) => (value: unknown) =>
           Object.assign(logged, {
@@ -272,7 +273,7 @@ export class EffectPlayer {
           });
         // What the collaborator made of a throw is in its own recorded answer.
         try {
-          const result = callback(...given) as unknown;
+          const result = callback(...given);
           if (result instanceof Promise) result.then(note('resolved', 'result'), note('rejected', 'error'));
           else note('returned', 'result')(result);
         } catch (error) {
@@ -283,4 +284,13 @@ export class EffectPlayer {
       else this.due.push({ turn: effect.turn, run });
     }
   }
+}
+
+/** `place` is such as `[1]` for an argument, or `[0].html` for a method of one. */
+function callbackAt(args: unknown[], place: string): ((...given: unknown[]) => unknown) | undefined {
+  const [, position, key] = /^\[(\d+)\](?:\.(.*))?$/s.exec(place) ?? [];
+  const argument = args[Number(position)];
+  const holder = key !== undefined && isObject(argument) ? argument : undefined;
+  const callback = key === undefined ? argument : holder && ownValue(holder, key);
+  return typeof callback === 'function' ? (...given) => Reflect.apply(callback, holder, given) : undefined;
 }

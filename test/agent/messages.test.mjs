@@ -1,0 +1,174 @@
+// Calls on a request or a response under a test runner, where their members are wrapped and not probed.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { readTrace } from '../../src/store/store.ts';
+import { linkClients } from '../support/clients.mjs';
+import { afterEdit, assertAllSame, callsOf, deviations } from '../support/recorded.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+/** A suite of one test. `listener` serves its requests, and `body` sends them with `send`. */
+function suite(t, lib, listener, body) {
+  const ws = workspace(t, {
+    'lib.js': lib,
+    'lib.test.js': `
+      const lib = require('./lib');
+      const express = require('express');
+      require('node:test')('all', async () => {
+        const server = require('node:http').createServer(${listener});
+        await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+        const send = async (path, options) =>
+          (await fetch('http://127.0.0.1:' + server.address().port + path, options)).text();
+        try { ${body} } finally { server.close(); server.closeAllConnections(); }
+      });`,
+  });
+  linkClients(ws, 'express-middleware');
+  return ws;
+}
+
+const record = (ws) => ws.record(process.execPath, '--test').stdout;
+const printed = (stdout) => [...stdout.matchAll(/got (.*)/g)].map(([, text]) => text);
+
+const readsBody = `
+  const getBody = require('raw-body');
+  const onFinished = require('on-finished');
+  exports.count = (req, res) => {
+    if (onFinished.isFinished(req)) return res.end('late');
+    getBody(req, { encoding: 'utf8', limit: 10 }, (error, text) => res.end(error ? error.type : String(text.length + 1)));
+  };`;
+
+test('a call replays when it hands its request to packages that read members which it does not name', (t) => {
+  const ws = suite(
+    t,
+    readsBody,
+    'lib.count',
+    `for (const body of ['abc', 'far more than ten']) console.log('got', await send('/', { method: 'POST', body }));`,
+  );
+  assert.deepEqual(printed(record(ws)), ['4', 'entity.too.large']);
+  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), [
+    'count changed: asked.args[1].end[0].args[0]',
+  ]);
+});
+
+test('each of two requests that overlap keeps its own events', (t) => {
+  const ws = suite(
+    t,
+    `exports.echo = (req, res) => {
+      let text = '';
+      req.on('data', (chunk) => { text += chunk; });
+      req.on('end', () => res.end(req.url + text));
+    };`,
+    'lib.echo',
+    `let finish;
+    const body = new ReadableStream({ start(stream) {
+      stream.enqueue(Buffer.from('a'));
+      finish = () => { stream.enqueue(Buffer.from('b')); stream.close(); };
+    } });
+    const arrived = require('node:events').once(server, 'request');
+    const slow = send('/slow', { method: 'POST', body, duplex: 'half' });
+    await arrived;
+    console.log('got', await send('/quick', { method: 'POST', body: 'c' }));
+    finish();
+    console.log('got', await slow);`,
+  );
+  assert.deepEqual(printed(record(ws)), ['/quickc', '/slowab']);
+  assert.equal(assertAllSame(ws, 'lib.js#echo').totals.same, 2);
+});
+
+test('a late request with a new header is recorded, although the function has had its share of calls', (t) => {
+  const ws = suite(
+    t,
+    `exports.reply = (req, res) => {
+      for (let n = 0; n < 40; n++) res.set('x-' + n, 'y');
+      res.status(req.get('x-role') === 'guest' ? 403 : 200).json({ id: req.params.id });
+    };`,
+    `express().get('/:id', lib.reply)`,
+    `for (let n = 0; n < 200; n++) await send('/' + n);
+    await send('/7', { headers: { 'x-role': 'guest' } });`,
+  );
+  assert.match(ws.record(process.execPath, '--test').stderr, /Calls were left out to keep the recording fast/);
+  assertAllSame(ws);
+  const report = afterEdit(ws, 'lib.js', { 403: '401' });
+  assert.deepEqual(deviations(report), ['reply changed: asked.args[1].status[0].args[0]']);
+  assert.equal(report.totals.changed, 1);
+});
+
+test('the methods of an object that is handed to a collaborator are followed when it calls them', (t) => {
+  const ws = suite(
+    t,
+    `exports.reply = (req, res) => {
+      let kind;
+      res.format({ text() { kind = 'plain'; }, 'application/json'() { kind = 'data'; } });
+      res.end(kind);
+    };`,
+    `express().get('/', lib.reply)`,
+    `for (const accept of ['text/plain', 'application/json']) console.log('got', await send('/', { headers: { accept } }));`,
+  );
+  assert.deepEqual(printed(record(ws)), ['plain', 'data']);
+  assert.equal(assertAllSame(ws, 'lib.js#reply').totals.same, 2);
+  assert.equal(afterEdit(ws, 'lib.js', { "'data'": "'json'" }, 'lib.js#reply').totals.changed, 1);
+});
+
+test('a method that gives its own object does not store that object again', (t) => {
+  const ws = suite(
+    t,
+    `exports.reply = (req, res) => { res.status(201).set('x-a', 'b').json(res.locals.marker); };`,
+    `express().use((req, res, next) => { res.locals.marker = 'kept once'; next(); }).get('/', lib.reply)`,
+    `await send('/');`,
+  );
+  record(ws);
+  const [{ inputs, effects }] = readTrace(ws.root, 'lib.js#reply').calls;
+  assert.match(JSON.stringify(inputs), /kept once/);
+  assert.doesNotMatch(JSON.stringify(effects.map(({ answer }) => answer)), /kept once/);
+  assertAllSame(ws);
+});
+
+test("a wrapped request keeps its own properties, and a mounted application's methods and a test's stubs still run", (t) => {
+  const ws = suite(
+    t,
+    `exports.pass = (req, res, next) => {
+      req.seen = [Object.hasOwn(req, 'query'), Object.hasOwn(req, 'headers'), req.constructor.name];
+      Object.defineProperty(req, 'query', { ...Object.getOwnPropertyDescriptor(req, 'query'), value: 1 });
+      const { json } = res;
+      res.json = function (value) { return json.call(this, [value, Object.keys(res).includes('json')]); };
+      next();
+    };
+    exports.fail = (req, res) => {
+      res.end();
+      try { res.setHeader('a', 'b'); } catch ({ stack }) { console.log('got', /agent/.test(stack), /lib.js/.test(stack)); }
+    };`,
+    `(() => {
+      const inner = express().get('/', (req, res) => res.links('mounted'));
+      inner.response.links = function (text) { this.end(text); };
+      const app = express().use(lib.pass).use('/inner', inner).get('/fail', lib.fail);
+      return app.get('/own', (req, res) => res.json(req.seen)).get('/stub', (req, res) => {
+        app.response.sendStatus = function () { this.end('stubbed'); };
+        res.sendStatus(200);
+      });
+    })()`,
+    `for (const path of ['/own', '/inner', '/stub']) console.log('got', await send(path));
+    await send('/fail');`,
+  );
+  assert.deepEqual(printed(record(ws)), [
+    '[[false,false,"IncomingMessage"],true]',
+    'mounted',
+    'stubbed',
+    'false true',
+  ]);
+  assert.equal(callsOf(ws, 'lib.js#fail').length, 1);
+});
+
+test('outside a test runner too, a call replays when a package reads its request', (t) => {
+  const ws = workspace(t, {
+    'lib.js': readsBody,
+    'main.test.js': `
+      const server = require('node:http').createServer(require('./lib').count).listen(0, '127.0.0.1', async () => {
+        const response = await fetch('http://127.0.0.1:' + server.address().port, { method: 'POST', body: 'abc' });
+        console.log(await response.text());
+        server.close();
+      });`,
+  });
+  linkClients(ws, 'express-middleware');
+  assert.equal(ws.record(process.execPath, 'main.test.js').stdout, '4\n');
+  assertAllSame(ws);
+});
