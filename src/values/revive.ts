@@ -44,7 +44,7 @@ export class Reviver {
   constructor(
     private readonly host: Reviving,
     /** Finds the live object at an anchor, which is a path as in `ValueNode.is`. */
-    private readonly anchored: (anchor: string) => unknown = () => undefined,
+    private readonly anchored: (anchor: string, node: ValueNode) => unknown = () => undefined,
   ) {}
 
   revive(value: Value, path: string, holder?: object): unknown {
@@ -53,7 +53,7 @@ export class Reviver {
     if (this.built.has(value)) return this.built.get(value);
     // A stand-in stays a stand-in, even if a module variable holds the real object today.
     const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
-    const anchored = anchor === undefined ? undefined : this.anchored(anchor);
+    const anchored = anchor === undefined ? undefined : this.anchored(anchor, value);
     const whole =
       anchored === undefined ? (this.innerFunction(value, path) ?? this.row(value, path)) : undefined;
     if (whole) return whole;
@@ -85,7 +85,7 @@ export class Reviver {
       storage.restore(live, [this.applyPatch(patch.fields?.[0]?.value, store, `${path}.store`)]);
       return live;
     }
-    const anchored = patch.is === undefined ? undefined : this.anchored(patch.is);
+    const anchored = patch.is === undefined ? undefined : this.anchored(patch.is, patch);
     const namesOtherObject = anchored !== undefined && (anchored !== live || patch.is?.includes('#'));
     if (!canPatch(patch, live) || namesOtherObject) return this.revive(patch, path, holder);
     this.built.set(patch, live);

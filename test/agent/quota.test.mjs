@@ -85,3 +85,25 @@ test("a function whose calls can't be replayed gets two more, and stands for no 
   const subject = quota({ own: { calls: 5, isUnreplayable: true } });
   assert.deepEqual([fill(subject, false), subject.coversInnerCalls], [2, false]);
 });
+
+test("a function on a request stays open for new inputs past its share, at no cost to the others' shares", () => {
+  const budget = Object.assign(budgetUnder('mocha'), { functions: 1000 });
+  const subject = new Quota(defaultConfig.limits, new Allowance(), budget, { own() {}, innerCalls: () => 0 });
+  Object.assign(budget, { payer: subject }).spend(2_000_000);
+  subject.outermostCalls = 1;
+  const share = budget.functionShare(defaultConfig.limits);
+  assert.deepEqual([subject.isOpen, subject.takesOnlyNews], [false, false]);
+  subject.news.watch(10);
+  budget.spend(79_000);
+  assert.deepEqual([subject.isOpen, subject.takesOnlyNews, subject.takesInnerCall], [true, true, false]);
+  budget.spend(1000);
+  assert.deepEqual([subject.isOpen, budget.functionShare(defaultConfig.limits)], [false, share]);
+});
+
+test('a repeat that shows only once it has been recorded uses up patience eight times as fast', () => {
+  const subject = quota();
+  let calls = 0;
+  for (; subject.isOpen; calls++)
+    subject.offer({ id: 'one', inputsKey: 'one', traits: [], isInner: false, effects: 1, values: 1 });
+  assert.equal(calls, 152);
+});

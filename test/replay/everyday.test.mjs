@@ -299,3 +299,21 @@ test('a dropped await shows, and another way to name an encoding does not', (t) 
   assert.equal(ws.reprise('accept').status, 0);
   assertAllSame(ws);
 });
+
+test("a callback's answer or change keeps an input apart from its prototype, and one symbol key from another", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.chosen = (items, choose) => choose(items).size + 1;
+      exports.tagged = (holder, change) => { change(); return Object.getOwnPropertySymbols(holder.inner).length; };
+      exports.keyed = (holder, keyOf) => holder[keyOf()];`,
+    'main.test.js': `
+      const lib = require('./lib');
+      lib.chosen([Object.assign(Object.create({ size: 1 }), { size: 2 })], (items) => items[0]);
+      const [first, second] = [Symbol('first'), Symbol('second')];
+      const holder = { [Symbol.iterator]: 1, [Symbol.asyncIterator]: 2, inner: { [Symbol.iterator]: 3 } };
+      lib.tagged(holder, () => { holder.inner[Symbol.iterator]++; });
+      lib.keyed({ [first]: 'a', [second]: 'b' }, () => first);`,
+  });
+  recordUndisturbed(ws, [node, 'main.test.js']);
+  assert.equal(assertAllSame(ws).totals.same, 3);
+});

@@ -159,7 +159,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
   pay(work: number): void {
     const { quota, folder } = this.target;
     this.work += work;
-    quota.pay(this.start.isUnnested ? work : work * nestedWeight);
+    quota.pay(work, this.start.isUnnested ? 1 : nestedWeight);
     if (this.work > folder.budget.callShare(folder.limits)) this.drop();
   }
 

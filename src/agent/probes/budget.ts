@@ -58,6 +58,8 @@ export class Budget {
   /** How many workspace functions have loaded. */
   functions = 0;
   private spent = 0;
+  /** The part of it that has an allowance of its own, and so shrinks no function's share. */
+  private spentApart = 0;
   private hasHadTimer = false;
   private turn = { number: -1, spentBefore: 0, milliseconds: 0 };
 
@@ -80,6 +82,11 @@ export class Budget {
     this.payer?.pay(work);
   }
 
+  /** Marks work that was just spent as paid from another allowance. */
+  setApart(work: number): void {
+    this.spentApart += work;
+  }
+
   /** Counts the time that a hit of a probe took. */
   spendTime(milliseconds: number): void {
     this.turn.milliseconds += milliseconds;
@@ -99,7 +106,7 @@ export class Budget {
 
   /** The free work is used up. */
   isTight(limits: Limits): boolean {
-    return this.spent > this.freeWork(limits);
+    return this.spent - this.spentApart > this.freeWork(limits);
   }
 
   /** What one function may cost. It shrinks as the thread spends, so the total grows with the root of their number. */
@@ -107,8 +114,9 @@ export class Budget {
     const free = this.freeWork(limits);
     // The functions that run first must leave something for the others.
     const fair = Math.max(free * this.bounds.firstShare, (free * fairShares) / this.functions);
-    if (this.spent <= free) return this.isTimed && !this.isServing ? fair : Infinity;
-    const share = (free * free * this.bounds.firstShare) / this.spent;
+    const spent = this.spent - this.spentApart;
+    if (spent <= free) return this.isTimed && !this.isServing ? fair : Infinity;
+    const share = (free * free * this.bounds.firstShare) / spent;
     return this.isServing ? Math.max(share, this.bounds.leastCall) : share;
   }
 

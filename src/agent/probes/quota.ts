@@ -192,9 +192,13 @@ export class Quota implements Payer {
     return isFull && this.budget.isServing && this.budget.isTight(this.limits);
   }
 
-  pay(work: number): void {
-    if (this.takesOnlyNews) this.news.pay(work);
-    this.work += work;
+  /** `weight` is how many times the work counts against its share. */
+  pay(work: number, weight = 1): void {
+    if (this.takesOnlyNews) {
+      this.news.pay(work * weight);
+      this.budget.setApart(work);
+    }
+    this.work += work * weight;
   }
 
   /** A runner takes its slowest test files first, so a function's share may be gone before its own tests load it. */

@@ -1,6 +1,5 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
 import { types } from 'node:util';
-import { cached } from '../../common/maps';
 import { realTimers } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
@@ -17,6 +16,7 @@ import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '.
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
+import { objectAt } from './anchors';
 import { CallState } from './call-state';
 import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
@@ -323,10 +323,10 @@ export class CallReplay implements ActiveCall {
   }
 
   private reviver(asked?: Asked): Reviver {
-    const anchored = (anchor: string) => {
+    const anchored = (anchor: string, node: ValueNode) => {
       const root = rootOf(anchor);
-      if (root.includes('#')) return objectAt(this.state.pathsIn(root), anchor);
-      return objectAt(anchor.startsWith('asked') ? asked?.paths : this.capture?.paths, anchor);
+      if (root.includes('#')) return objectAt(this.state.pathsIn(root), anchor, node);
+      return objectAt(anchor.startsWith('asked') ? asked?.paths : this.capture?.paths, anchor, node);
     };
     return new Reviver(this.inputBuilder, anchored);
   }
@@ -335,15 +335,6 @@ export class CallReplay implements ActiveCall {
     this.loadedProgram.redactor.learn(roots, this.fn.params, this.fn.name);
     return encode(this.loadedProgram.redactor.apply(roots));
   }
-}
-
-const objectsByPath = new WeakMap<object, Map<string, unknown>>();
-
-function objectAt(paths: Map<object | symbol, string> | undefined, path: string): unknown {
-  if (!paths) return undefined;
-  return cached(objectsByPath, paths, () => new Map([...paths].map(([object, at]) => [at, object]))).get(
-    path,
-  );
 }
 
 const knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {
