@@ -86,7 +86,10 @@ test('a late request with a new header is recorded, although the function has ha
     `for (let n = 0; n < 200; n++) await send('/' + n);
     await send('/7', { headers: { 'x-role': 'guest' } });`,
   );
-  assert.match(ws.record(process.execPath, '--test').stderr, /Calls were left out to keep the recording fast/);
+  assert.match(
+    ws.record(process.execPath, '--test').stderr,
+    /Calls were left out to keep the recording fast/,
+  );
   assertAllSame(ws);
   const report = afterEdit(ws, 'lib.js', { 403: '401' });
   assert.deepEqual(deviations(report), ['reply changed: asked.args[1].status[0].args[0]']);
@@ -107,6 +110,22 @@ test('the methods of an object that is handed to a collaborator are followed whe
   assert.deepEqual(printed(record(ws)), ['plain', 'data']);
   assert.equal(assertAllSame(ws, 'lib.js#reply').totals.same, 2);
   assert.equal(afterEdit(ws, 'lib.js', { "'data'": "'json'" }, 'lib.js#reply').totals.changed, 1);
+});
+
+test('a function that takes the place of a method replays with the original that it kept', (t) => {
+  const ws = suite(
+    t,
+    `exports.shout = (req, res, next) => {
+      const original = res.send;
+      res.send = function send(text) { return original.call(this, text.toUpperCase()); };
+      next();
+    };`,
+    `express().use(lib.shout).get('/', (req, res) => res.send('hello'))`,
+    `console.log('got', await send('/'));`,
+  );
+  assert.deepEqual(printed(record(ws)), ['HELLO']);
+  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.equal(afterEdit(ws, 'lib.js', { toUpperCase: 'toLowerCase' }).totals.changed, 1);
 });
 
 test('a method that gives its own object does not store that object again', (t) => {

@@ -233,3 +233,32 @@ test('React elements compare by type and props, and hooks and the DOM are named 
     [['result.props.children[0]'], ['asked.closure.setCount[0].args[0]']],
   );
 });
+
+test('an instance of a mocked class is an input with a stand-in for each method, under Jest and Vitest', (t) => {
+  const body = (mocker) => `
+    ${mocker}.mock('./shelf.js');
+    test('total', () => {
+      const shelf = new Shelf();
+      shelf.count.mockReturnValue(3);
+      shelf.price.mockReturnValue(5);
+      expect(total(shelf)).toBe(13);
+    });`;
+  const shelf = 'class Shelf { count() { return 0; } price() { return 0; } }';
+  const total = 'total = (shelf) => shelf.count() + shelf.price() * 2;';
+  const underJest = {
+    'shelf.js': `exports.Shelf = ${shelf};`,
+    'lib.js': `exports.${total}`,
+    'lib.test.js': `const { Shelf } = require('./shelf.js'); const { total } = require('./lib.js'); ${body('jest')}`,
+  };
+  const underVitest = {
+    'package.json': '{ "type": "module" }',
+    'shelf.js': `export ${shelf}`,
+    'lib.js': `export const ${total}`,
+    'lib.test.js': `import { expect, test, vi } from 'vitest';
+      import { Shelf } from './shelf.js'; import { total } from './lib.js'; ${body('vi')}`,
+  };
+  assertCatchesAll(record(t, underJest, 24, 'node_modules/jest/bin/jest.js', '--no-cache'), 'lib.js', [
+    'total',
+  ]);
+  assertCatchesAll(record(t, underVitest, 24, ...vitest), 'lib.js', ['total']);
+});

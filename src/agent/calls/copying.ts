@@ -112,6 +112,8 @@ export class FolderCopying {
     if (holdsWrappers(prototype)) return base;
     const isDate = parent !== null && functionName(constructorOf(parent) ?? parent) === 'Date';
     if (isDate && (fakeDates.has(prototype) || this.mocks.isOfLibrary(constructor))) return {};
+    // The prototype of a mocked class is copied, with a stand-in for each of its mocks.
+    if (this.mocks.has(constructor)) return localClass(prototype, constructor);
     const found = constructor && this.scripts.find(constructor);
     const own = found && this.catalog.classAt(found.location);
     if (own) {

@@ -52,7 +52,9 @@ export class MessageEffects implements MessageListener {
 
   /** The frame that the member runs in. Nothing if no open call has to do with this use. */
   private enter(member: MessageMember, message: object, args: unknown[]): Frame | undefined {
-    const holds = (call: OpenCall): boolean => call.callStandIns.get(message) !== undefined;
+    // A call that has the wrapper itself, as in `const { end } = res` around it, hears of this from the function's probe.
+    const holds = ({ callStandIns }: OpenCall): boolean =>
+      !!callStandIns.get(message) && !callStandIns.get(member.wrapper);
     const parent = this.runtime.context.current();
     const asking = listeners(parent).filter(holds);
     // The first frame is the wrapper's.

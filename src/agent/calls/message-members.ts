@@ -11,6 +11,7 @@ import { chainOf, ownerOf } from '../../values/intrinsics';
 export interface MessageMember {
   name: string;
   how: 'call' | 'get';
+  wrapper: object;
 }
 
 export interface MessageListener {
@@ -75,12 +76,7 @@ function add(prototype: object, listener: MessageListener): object {
       if (typeof code !== 'function') continue;
       members.set(name, code);
       if (hasManyMethods(code)) continue;
-      const wrapper = wrapperOf(
-        prototype,
-        { name, how: found.get ? 'get' : 'call' },
-        code as AnyFunction,
-        listener,
-      );
+      const wrapper = wrapperOf(prototype, name, found, listener);
       Object.defineProperty(added, name, { ...found, [found.get ? 'get' : 'value']: wrapper });
     }
   }
@@ -89,25 +85,22 @@ function add(prototype: object, listener: MessageListener): object {
   return added;
 }
 
-function wrapperOf(
-  prototype: object,
-  member: MessageMember,
-  original: AnyFunction,
-  listener: MessageListener,
-): AnyFunction {
+function wrapperOf(prototype: object, name: string, found: Found, listener: MessageListener): object {
+  const original = (found.get ?? found.value) as AnyFunction;
   // A test may replace the member on any of the prototypes, at any time.
   const current = (): unknown => {
-    const { get, value }: Found =
-      Object.getOwnPropertyDescriptor(ownerOf(prototype, member.name), member.name) ?? {};
-    return member.how === 'get' ? (get ?? (() => value)) : value;
+    const { get, value }: Found = Object.getOwnPropertyDescriptor(ownerOf(prototype, name), name) ?? {};
+    return found.get ? (get ?? (() => value)) : value;
   };
   const apply = (_: AnyFunction, message: unknown, args: unknown[]): unknown =>
     listener.apply(member, current() as AnyFunction, message, args);
-  return new Proxy(original, {
+  const wrapper = new Proxy(original, {
     get apply() {
       return listener.wants(member) || current() !== original ? apply : undefined;
     },
   });
+  const member: MessageMember = { name, how: found.get ? 'get' : 'call', wrapper };
+  return wrapper;
 }
 
 function inheritsFrom(object: object, prototypes: object[]): boolean {

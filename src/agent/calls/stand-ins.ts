@@ -18,7 +18,7 @@ import type { ValueNode } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
-import { holdsWrappers, isMessagePrototype } from './message-members';
+import { holdsWrappers, isMessage, isMessagePrototype } from './message-members';
 import type { Mocks } from './mocks';
 
 /** How a function shows in the probe of its code, which other functions may share. */
@@ -53,10 +53,11 @@ export interface Needs {
   ownNames?(standIn: StandIn): Set<string>;
   /** The names that the packages which it uses may read of one of Node's objects, such as a request. */
   packageNames?: Set<string>;
-  /** It is a message whose methods have wrappers. Any instance among its fields then counts as costly. */
+  /** It is a message whose methods have wrappers. */
   isWrapped?: boolean;
 }
 
+const routerFields = ['route', '_parsedUrl'];
 /** Where express-validator keeps what `validationResult(req)` gives. */
 const validationResults = 'express-validator#contexts';
 
@@ -203,10 +204,9 @@ export class StandIns {
   }
 }
 
-/** A function needs a probe. So may whatever an instance among a message's fields holds, as its socket or route does. */
+/** A function needs a probe. A message also holds other messages, and what its router has parsed and matched. */
 function isCostlyField(object: object, key: string, isOfMessage = false): boolean {
   const value = ownValue(ownerOf(object, key), key);
   if (typeof value === 'function') return true;
-  // The chain of a plain object has two links.
-  return isOfMessage && isObject(value) && !Array.isArray(value) && chainOf(value).length > 2;
+  return isOfMessage && isObject(value) && (isMessage(value) || routerFields.includes(key));
 }
