@@ -92,10 +92,10 @@ test("a function on a request stays open for new inputs past its share, at no co
   Object.assign(budget, { payer: subject }).spend(2_000_000);
   subject.outermostCalls = 1;
   const share = budget.functionShare(defaultConfig.limits);
-  assert.deepEqual([subject.isOpen, subject.takesOnlyNews], [false, false]);
-  subject.news.watch(10);
+  assert.deepEqual([subject.isOpen, subject.takesOnlyNewInputs], [false, false]);
+  subject.seenInputs.watch(10);
   budget.spend(79_000);
-  assert.deepEqual([subject.isOpen, subject.takesOnlyNews, subject.takesInnerCall], [true, true, false]);
+  assert.deepEqual([subject.isOpen, subject.takesOnlyNewInputs, subject.takesInnerCall], [true, true, false]);
   budget.spend(1000);
   assert.deepEqual([subject.isOpen, budget.functionShare(defaultConfig.limits)], [false, share]);
 });

@@ -100,9 +100,9 @@ export class CallCopying {
         if (copying.standIns.isOfWorkspace(name, fn)) callStandIns.addMemberOfMessage(name, fn);
     }
     if (callStandIns.hasWrapped || budget.isTight(limits))
-      needs.ownNames = (standIn) => catalog.namesUsedBy(target, callStandIns.playedNames(standIn));
+      needs.ownNames = (standIn) => catalog.callees.namesUsedBy(target, callStandIns.playedNames(standIn));
     if (isOfHttp || type.startsWith('node:'))
-      needs.packageNames = catalog.namesInPackagesOf(target, callStandIns.playedNames());
+      needs.packageNames = catalog.callees.namesInPackagesOf(target, callStandIns.playedNames());
     return needs;
   }
 

@@ -109,9 +109,7 @@ export class Callbacks {
     const untraced = waiting.filter(({ isTraced }) => !isTraced);
     // An event from a socket carries no trace of who asked, so the oldest question is taken to be answered first.
     const first = untraced.find(({ met }) => !met) ?? untraced.at(-1);
-    if (found.length === 0 && first) {
-      found = untraced.filter(({ fn }) => fn === first.fn);
-    }
+    if (found.length === 0 && first) found = untraced.filter(({ fn }) => fn === first.fn);
     const calls = new Set<OpenCall>();
     for (const expectation of found) {
       const { call, ask, place, release } = expectation;

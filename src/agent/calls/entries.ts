@@ -1,11 +1,8 @@
 // What happens when a probed function begins.
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { types } from 'node:util';
 import { functionKey, positionKey } from '../../edges/stack';
-import { ownKey, type LiveInputs } from '../../model/capture';
-import { chosenParentOf, isConstructor, propertiesOf } from '../../values/functions';
-import { constructorOf, isObject, ownValue } from '../../values/intrinsics';
+import { constructorOf, isObject } from '../../values/intrinsics';
 import type { Folder } from '../folder';
 import type { Hit } from '../probes/breakpoints';
 import { firstExtraIndex, receiverIndex, type Probe } from '../probes/probe';
@@ -21,6 +18,7 @@ import { listeners, type Activation, type Frame } from './context';
 import { inputsKeyOf, spoolCall, spoolStep } from './finished-call';
 import type { FolderParts } from './folder-parts';
 import { featuresOf } from './input-features';
+import { attempt, readInputs } from './live-inputs';
 import { OpenCall } from './open-call';
 import type { Callee } from './stand-ins';
 
@@ -179,10 +177,15 @@ export class Entries {
     if (target.variables.length === 0) return;
     for (const call of owningCalls) {
       if (call.target.folder !== target.folder || call.ending) continue;
-      const reach = catalog.variablesOf(call.target);
+      const reach = catalog.callees.variablesOf(call.target);
       for (const variable of target.variables) reach.add(variable);
       call.reach(target.variables);
     }
+  }
+
+  /** The replay of a whole run has to know of an outermost call that is left out. */
+  private noteGap({ id, folder }: Target, parent: Frame): void {
+    if (!parent.nested) folder.write({ type: 'gap', function: id, order: this.runtime.nextOrder() });
   }
 
   private record(
@@ -193,7 +196,7 @@ export class Entries {
     args: () => Arguments,
     isPlayedBack: boolean,
   ): OpenCall | 'passed' | 'familiar' | undefined {
-    const { folder, quota, fn } = target;
+    const { folder, quota } = target;
     const prelude = this.preludes.get(probe);
     this.preludes.delete(probe);
     prelude?.discard();
@@ -202,28 +205,14 @@ export class Entries {
     probe.wasInner = isInner;
     const isTaking = this.takesCall(probe, target);
     if (!isTaking || (isInner && !quota.takesInnerCall)) {
-      if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
+      this.noteGap(target, parent);
       if (isInner) folder.noteSampled(target);
       return isTaking ? 'passed' : undefined;
     }
-    const constructs = fn.kind === 'constructor' || hit.frames[0]?.isConstructor() === true;
-    const readClosure = () =>
-      target.closure.length === 0
-        ? undefined
-        : Object.fromEntries(target.closure.map((name, at) => [name, attempt(hit, firstExtraIndex + at)]));
-    const self = fn.usesThis || constructs ? attempt(hit, receiverIndex) : undefined;
-    const hasReceiver = self !== undefined && !constructs && !isGlobal(self);
-    const itself = objectFunctionAt(target, hit);
-    const closure = itself ? { ...readClosure(), [ownKey]: itself } : readClosure();
-    const live: LiveInputs = {
-      ...(hasReceiver && { this: self }),
-      args: args().values,
-      ...(closure && { closure }),
-    };
-
-    const isNew = !quota.news.isWatched || isInner || quota.news.add(featuresOf(live));
-    if (!isNew && quota.takesOnlyNews) {
-      if (!parent.nested) folder.write({ type: 'gap', function: target.id, order: this.runtime.nextOrder() });
+    const { live, constructs, self, readClosure } = readInputs(target, hit, args().values);
+    const isNew = !quota.seenInputs.isWatched || isInner || quota.seenInputs.add(featuresOf(live));
+    if (!isNew && quota.takesOnlyNewInputs) {
+      this.noteGap(target, parent);
       folder.noteOverBudget(target.id);
       return 'familiar';
     }
@@ -264,17 +253,9 @@ export class Entries {
     args().gaps.forEach((gap) => call.gaps.add(gap));
     call.open();
     call.use(probe);
-    if (call.callStandIns.hasWrapped) quota.news.watch(call.namesUsed.size);
+    if (call.callStandIns.hasWrapped) quota.seenInputs.watch(call.namesUsed.size);
     return call;
   }
-}
-
-/** The running function, if it uses its own properties or prototype, and replay can rebuild it with them. */
-function objectFunctionAt({ namesItself, expressions, closure }: Target, hit: Hit): object | undefined {
-  const fn = namesItself && attempt(hit, firstExtraIndex + expressions.length - 1);
-  if (typeof fn !== 'function' || types.isProxy(fn)) return undefined;
-  const isObjectToo = propertiesOf(fn).length > 0 || chosenParentOf(fn) !== undefined;
-  return isConstructor(fn) || (isObjectToo && closure.length === 0) ? fn : undefined;
 }
 
 /** An argument of an arrow function that no plain parameter holds is not the very value that was passed. */
@@ -297,17 +278,4 @@ export function noteNewTarget(call: OpenCall, instance: unknown): void {
   const own = call.target.id.replace(/\.constructor$/, '');
   if (reference && reference.data !== own && !String(reference.data).startsWith('global#'))
     call.newTarget = reference;
-}
-
-/** `this` before `super()` and a variable that is not initialised both throw. */
-export function attempt(hit: Hit, index: number): unknown {
-  try {
-    return hit.read(index);
-  } catch {
-    return undefined;
-  }
-}
-
-function isGlobal(value: unknown): boolean {
-  return isObject(value) && ownValue(value, 'globalThis') === value;
 }

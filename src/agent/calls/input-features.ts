@@ -3,7 +3,7 @@ import { IncomingMessage, ServerResponse } from 'node:http';
 import { types } from 'node:util';
 import { shapeOfPrimitive } from '../../model/fingerprint';
 import { chainOf, isObject, ownValue } from '../../values/intrinsics';
-import type { Feature } from '../probes/news';
+import type { Feature } from '../probes/seen-inputs';
 
 const mostKeys = 12;
 const longestValue = 60;

@@ -121,7 +121,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
     // Module variables are costly to copy, so a call that is given up for its inputs should be given up first.
     if (!thread.budget.admitsStandIns(target.folder.limits))
       snapshot({ ...live }, { ...host, standIn: adopt });
-    this.reach(parts.catalog.variablesOf(target));
+    this.reach(parts.catalog.callees.variablesOf(target));
     this.capture = new Capture(host, { adopt, known }, this.isDropped ? { args: [] } : live);
   }
 
@@ -146,7 +146,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
 
   /** The names of the functions and properties in the code that it may run. */
   get namesUsed(): Set<string> {
-    return this.parts.catalog.namesUsedBy(this.target, this.callStandIns.playedNames());
+    return this.parts.catalog.callees.namesUsedBy(this.target, this.callStandIns.playedNames());
   }
 
   /** It has done nothing but compute, so a replay gives the result that it had. */

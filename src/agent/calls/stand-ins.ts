@@ -118,7 +118,7 @@ export class StandIns {
 
   /** Whether a method of this name is workspace code. */
   isOfWorkspace(name: string, fn: object): boolean {
-    const isKnown = this.catalog.hasFunctionNamed(name) && !types.isProxy(fn);
+    const isKnown = this.catalog.callees.has(name) && !types.isProxy(fn);
     const location = isKnown ? this.scripts.find(fn)?.location : undefined;
     return !!location && this.catalog.covers(location);
   }

@@ -11,9 +11,10 @@ import { receiverIndex, type Exit, type Probe, type ProbeListener } from '../pro
 import type { Retiring } from '../probes/retiring';
 import type { Runtime } from '../runtime';
 import { advance, isActivation, type Activation } from './context';
-import { attempt, noteNewTarget, type Entries } from './entries';
+import { noteNewTarget, type Entries } from './entries';
 import { isReturning } from './frame-state';
 import { Generators } from './generators';
+import { attempt } from './live-inputs';
 
 /** Turns of a leading loop after which it runs without the entry's breakpoint. */
 const loopLimit = 40;

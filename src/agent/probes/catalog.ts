@@ -12,6 +12,7 @@ import { readScript, type RunningFunction, type Script } from '../../source/scri
 import { contains, isFunction } from '../../source/walk';
 import { SharedTrees } from '../../store/syntax-trees';
 import type { Folder } from '../folder';
+import { Callees } from './callees';
 import { fieldAccessesOf } from './private-fields';
 import type { Code, Probe } from './probe';
 import { Quota, type Allowance } from './quota';
@@ -21,29 +22,17 @@ import type { DeclaredVariable, Target } from './target';
 
 const { existsSync, realpathSync } = fs;
 
-/** The most module variables that one call records. The nearest come first. */
-const mostVariables = 100;
-const mostCallees = 2000;
-
-interface Uses {
-  names: Set<string>;
-  packages: string[];
-  inPackages?: Set<string>;
-}
-
 export class Catalog {
   /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
   readonly members = new Set<string>();
   readonly probes: Probe[] = [];
+  readonly callees: Callees;
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
   /** The latest script of each file. A test runner loads the same text anew for each suite. */
   private readonly latest = new Map<string, { text: string; sourceMapUrl?: string; script: Script }>();
   private readonly latestProbes = new Map<string, Probe[]>();
   private readonly variables = new Map<string, DeclaredVariable | undefined>();
   private readonly quotas = new Map<string, Quota>();
-  private readonly byName = new Map<string, Map<string, Target>>();
-  private readonly reaches = new Map<string, Set<DeclaredVariable>>();
-  private readonly uses = new Map<string, Uses>();
   private readonly packages = new Map<string, boolean>();
   private readonly trees: SharedTrees;
 
@@ -53,6 +42,7 @@ export class Catalog {
     private readonly allowance: Allowance,
   ) {
     this.trees = new SharedTrees(folder.root);
+    this.callees = new Callees(scripts.packageNames);
   }
 
   /** Reads a script of this workspace, and returns the probes of its named functions. */
@@ -69,7 +59,7 @@ export class Catalog {
       },
     };
     this.loaded.set(info.id, { script, code });
-    if (isNew) for (const byTarget of [this.reaches, this.uses]) byTarget.clear();
+    if (isNew) this.callees.noteNewCode();
     if (script.mapProblem) folder.notice('no-source-map', folder.relative(info.path), script.mapProblem);
     for (const { path: file, outline } of script.sources) {
       folder.noteFile(folder.relative(file), outline.hash, info.path);
@@ -108,10 +98,6 @@ export class Catalog {
 
   has(scriptId: string): boolean {
     return this.loaded.has(scriptId);
-  }
-
-  hasFunctionNamed(name: string): boolean {
-    return this.byName.has(name);
   }
 
   hasClasses(scriptId: string): boolean {
@@ -165,53 +151,6 @@ export class Catalog {
     return found && { address: `${this.folder.relative(found.path)}#${found.cls.name}`, cls: found.cls };
   }
 
-  /** The module variables that a call may use, itself or through its callees. */
-  variablesOf(start: Target): Set<DeclaredVariable> {
-    return cached(this.reaches, start.id, () => {
-      const variables = new Set<DeclaredVariable>();
-      for (const target of this.calleesOf(start, new Set())) {
-        for (const variable of target.variables) variables.add(variable);
-        if (variables.size >= mostVariables) break;
-      }
-      return variables;
-    });
-  }
-
-  /** The names of the functions and properties that a call may use. Those in `played` lead to none of its code. */
-  namesUsedBy(start: Target, played: Set<string>): Set<string> {
-    return this.usesOf(start, played).names;
-  }
-
-  /** The property names in the packages that a call may use. */
-  namesInPackagesOf(start: Target, played: Set<string>): Set<string> {
-    const uses = this.usesOf(start, played);
-    uses.inPackages ??= this.scripts.packageNames.of(uses.packages);
-    return uses.inPackages;
-  }
-
-  private usesOf(start: Target, played: Set<string>): Uses {
-    const passedOver = [...played].filter((name) => this.byName.has(name));
-    return cached(this.uses, `${start.id} ${passedOver.join()}`, () => {
-      const callees = [...this.calleesOf(start, played)];
-      const packages = [...new Set(callees.flatMap((callee) => callee.packages))];
-      return { names: new Set(callees.flatMap(({ fn }) => fn.mentions)), packages };
-    });
-  }
-
-  /** The nearest come first. It follows calls by name alone, so it errs towards too much. */
-  private *calleesOf(start: Target, passedOver: Set<string>): Generator<Target> {
-    const followed = new Set(passedOver);
-    const targets = new Set([start]);
-    for (const target of targets) {
-      yield target;
-      if (targets.size > mostCallees) return;
-      for (const name of target.fn.mentions) {
-        if (!followed.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
-        followed.add(name);
-      }
-    }
-  }
-
   private read(file: string, text: string, sourceMapUrl: string | undefined): Script {
     const known = this.latest.get(file);
     if (known?.text === text && known.sourceMapUrl === sourceMapUrl) return known.script;
@@ -233,8 +172,9 @@ export class Catalog {
     const id = `${file}#${fn.name}`;
     const { text, outline } = script.sources.find((source) => source.path === running.path)!;
 
+    const declaredAs = (name: string) => outline.variables.find((variable) => variable.name === name);
     const reads = Object.entries(running.variables).flatMap(([name, expression]) => {
-      const declared = outline.variables.find((variable) => variable.name === name);
+      const declared = declaredAs(name);
       const variable = declared && this.variableOf(file, declared);
       return variable ? [{ variable, expression }] : [];
     });
@@ -264,13 +204,11 @@ export class Catalog {
       namesItself: ownName !== undefined,
       closure: Object.keys(running.closure),
       variables: reads.map(({ variable }) => variable),
-      packages: outline.variables.flatMap(({ name, imported }) =>
-        imported && fn.reads.includes(name) ? (packageNameIn(imported.from) ?? []) : [],
-      ),
+      packages: fn.reads.flatMap((read) => packageNameIn(declaredAs(read)?.imported?.from ?? '') ?? []),
       privateFields: fields.map(({ key }) => key),
       loweredGenerator: running.lowered && fn.generator,
     };
-    this.byName.set(name, (this.byName.get(name) ?? new Map<string, Target>()).set(id, target));
+    this.callees.add(target);
     return target;
   }
 

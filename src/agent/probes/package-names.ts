@@ -4,7 +4,8 @@ import { addTo, cached } from '../../common/maps';
 /** A larger package names nearly everything, and each name makes a call costlier to record. */
 const largestPackage = 40_000;
 const packageInUrl = /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/;
-const comments = /\/\*[^]*?\*\/|^\s*\/\/.*/gm;
+/** Only those that begin a line, since a string such as a media type may hold the same characters. */
+const comments = /^[ \t]*(\/\*[^]*?\*\/|\/\/.*)/gm;
 const memberNames = /(?<=[\w$)\]]\??\.)[A-Za-z_$][\w$]*/g;
 const requiredPackages = /(?<=(?:require\(|from )['"])(?:@[\w.-]+\/)?\w[\w.-]*/g;
 

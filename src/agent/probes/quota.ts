@@ -4,7 +4,7 @@
 import { serverSample, type Limits } from '../../model/config';
 import type { StoredCalls } from '../../model/plan';
 import { prices, scaleOf, type Budget, type Payer } from './budget';
-import { News, NewsAllowance } from './news';
+import { SeenInputs, NewInputsAllowance } from './seen-inputs';
 
 /** Outermost calls in a row that any function is allowed beyond its quota. */
 const leastPatience = 16;
@@ -46,7 +46,7 @@ export class Allowance {
   left = sharedPatience;
   innerCalls = 0;
   passedHits = 0;
-  readonly news = new NewsAllowance();
+  readonly newInputs = new NewInputsAllowance();
 }
 
 /** What other processes and earlier recordings have stored. */
@@ -73,7 +73,7 @@ export class Quota implements Payer {
   playsPackageObjects = false;
   /** Those that a test, a package or the entry file made. */
   outermostCalls = 0;
-  readonly news: News;
+  readonly seenInputs: SeenInputs;
   private isNamedByTest = false;
   private innerCalls = 0;
   private passedHits = 0;
@@ -98,19 +98,19 @@ export class Quota implements Payer {
     private readonly budget: Budget,
     private readonly stored: Stored,
   ) {
-    this.news = new News(allowance.news);
+    this.seenInputs = new SeenInputs(allowance.newInputs);
   }
 
   /** Whether the function's outermost calls should be recorded for now. */
   get isOpen(): boolean {
-    return (this.isPatient || this.takesOnlyNews) && !this.isSpent;
+    return (this.isPatient || this.takesOnlyNewInputs) && !this.isSpent;
   }
 
   /** No sample could add anything. */
   get isSpent(): boolean {
     if (this.hasServerSample || this.bytes > this.limits.traceBytes / 16) return true;
     if (this.kept >= unreplayableSample && this.isUnreplayable) return true;
-    return this.hasHadShare && !this.takesOnlyNews;
+    return this.hasHadShare && !this.takesOnlyNewInputs;
   }
 
   get isOverBudget(): boolean {
@@ -118,8 +118,8 @@ export class Quota implements Payer {
   }
 
   /** It has had its share, and stays probed for outermost calls whose inputs look new. */
-  get takesOnlyNews(): boolean {
-    const mayGoOn = this.news.isAffordable && this.outermostCalls > 0 && !this.hasDropped;
+  get takesOnlyNewInputs(): boolean {
+    const mayGoOn = this.seenInputs.isAffordable && this.outermostCalls > 0 && !this.hasDropped;
     return mayGoOn && (this.hasHadShare || !this.isPatient);
   }
 
@@ -149,7 +149,7 @@ export class Quota implements Payer {
   }
 
   get takesInnerCall(): boolean {
-    if (this.takesOnlyNews) return false;
+    if (this.takesOnlyNewInputs) return false;
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
     const scale = scaleOf(this.limits);
@@ -194,8 +194,8 @@ export class Quota implements Payer {
 
   /** `weight` is how many times the work counts against its share. */
   pay(work: number, weight = 1): void {
-    if (this.takesOnlyNews) {
-      this.news.pay(work * weight);
+    if (this.takesOnlyNewInputs) {
+      this.seenInputs.pay(work * weight);
       this.budget.setApart(work);
     }
     this.work += work * weight;

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { featuresOf } from '../../src/agent/calls/input-features.ts';
-import { News, NewsAllowance } from '../../src/agent/probes/news.ts';
+import { SeenInputs, NewInputsAllowance } from '../../src/agent/probes/seen-inputs.ts';
 
 /** Which of these calls look new, in their order. */
 function newAmong(calls) {
-  const news = new News(new NewsAllowance());
-  return calls.map((args) => news.add(featuresOf({ args })));
+  const seen = new SeenInputs(new NewInputsAllowance());
+  return calls.map((args) => seen.add(featuresOf({ args })));
 }
 
 test('a value that recurs is new once, and so is each type and set of keys', () => {
@@ -38,11 +38,11 @@ test("looking at inputs runs none of the program's code", () => {
 });
 
 test('a function may spend more on new inputs the more code it has, and less once others have spent', () => {
-  const allowance = new NewsAllowance();
+  const allowance = new NewInputsAllowance();
   const spentBy = (names) => {
-    const news = new News(allowance);
+    const seen = new SeenInputs(allowance);
     let spent = 0;
-    for (news.watch(names); news.isAffordable; spent += 1000) news.pay(1000);
+    for (seen.watch(names); seen.isAffordable; spent += 1000) seen.pay(1000);
     return spent;
   };
   assert.deepEqual([0, 2, 50, 50].map(spentBy), [0, 16_000, 248_000, 206_000]);

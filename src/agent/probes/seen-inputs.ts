@@ -18,7 +18,7 @@ const mostNames = 50;
 /** A place with more values than this holds data such as ids. Only a new shape counts there. */
 const mostValues = 24;
 
-export class NewsAllowance {
+export class NewInputsAllowance {
   left = sharedWork;
 }
 
@@ -29,12 +29,12 @@ interface Place {
 }
 
 /** The inputs that one function has had, and what it may still spend on new ones. */
-export class News {
+export class SeenInputs {
   private readonly places = new Map<string, Place>();
   private names = 0;
   private work = 0;
 
-  constructor(private readonly allowance: NewsAllowance) {}
+  constructor(private readonly allowance: NewInputsAllowance) {}
 
   get isWatched(): boolean {
     return this.names > 0;
