@@ -35,6 +35,8 @@ export function mapSnapshots(call: Call, convert: (snapshot: Snapshot) => Snapsh
       ...(effect.answer && { answer: convert(effect.answer) }),
     }));
   }
+  if (call.closures)
+    mapped.closures = call.closures.map((closure) => ({ ...closure, variables: convert(closure.variables) }));
   return mapped;
 }
 

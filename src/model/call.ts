@@ -65,6 +65,8 @@ export interface Call {
   effects?: Effect[];
   /** What it printed in the replay on the recorded code. */
   printed?: Printed;
+  /** The functions that it made and handed out in that replay. Each comes after the one that holds it. */
+  closures?: Closure[];
   /** Root: `exchanges`, those that set up the connections which its effects used. Absent if it used no driver. */
   setUp?: Snapshot;
   ambient: Ambient;
@@ -79,6 +81,19 @@ export interface Call {
 export interface Printed {
   stdout?: string;
   stderr?: string;
+}
+
+/** A workspace function that a call made, as a factory makes its middleware. */
+export interface Closure {
+  /** Where it is in the call's outputs: `result`, `this.handler`, `result[closure parse]`. */
+  path: string;
+  /** As in `NamedFunction`. */
+  name: string;
+  body: string;
+  /** Hash of the code that may read its variables. While it holds, a variable means what it did. */
+  readers: string;
+  /** Root: `closure`, an object of the variables of enclosing functions that it uses. */
+  variables: Snapshot;
 }
 
 export interface Outcome {

@@ -11,7 +11,7 @@ export interface Difference {
 }
 
 /** The part of a call that a replay produces anew. */
-export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects' | 'printed'>;
+export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects' | 'printed' | 'closures'>;
 
 export interface CallReport {
   id: string;

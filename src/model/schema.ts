@@ -72,6 +72,9 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   stateAfter: variables,
   setUp: v.optional(snapshot),
   printed: v.optional(v.object({ stdout: v.optional(text), stderr: v.optional(text) })),
+  closures: v.optional(
+    v.array(v.object({ path: text, name: text, body: text, readers: text, variables: snapshot })),
+  ),
   effects: v.optional(
     v.array(
       v.object({

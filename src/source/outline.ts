@@ -78,3 +78,13 @@ export interface ModuleVariable {
   /** Something other than its declaration assigns to it. */
   reassigned: boolean;
 }
+
+/** The name that other code calls a function by: `add` for `Cart.add`, and `Cart` for `Cart.constructor`. */
+export function calledNameOf({ name, kind, inline }: NamedFunction): string {
+  const steps = inline ? [name] : name.replace(/~\d+$/, '').split('.');
+  return (kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
+}
+
+export function encloses(outer: NamedFunction, inner: NamedFunction): boolean {
+  return outer !== inner && outer.span.start <= inner.span.start && inner.span.end <= outer.span.end;
+}

@@ -24,6 +24,7 @@ const fieldOrder: (keyof Call)[] = [
     'stateAfter',
     'effects',
     'printed',
+    'closures',
     'ambient',
     'gaps',
   ] as const),

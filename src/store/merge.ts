@@ -34,8 +34,8 @@ export function slotOf(call: Call): string {
   return `${call.version} ${call.key}`;
 }
 
-function behaviourOf({ outcome, outputs, stateAfter, effects }: Call): string {
-  return JSON.stringify([outcome.kind, outputs, stateAfter, effects]);
+function behaviourOf({ outcome, outputs, stateAfter, effects, printed, closures }: Call): string {
+  return JSON.stringify([outcome.kind, outputs, stateAfter, effects, printed, closures]);
 }
 
 function resultOf({ outcome, outputs }: Call): string {
@@ -43,10 +43,12 @@ function resultOf({ outcome, outputs }: Call): string {
 }
 
 /**
- * Whether recording the same call again may give a better check than the stored one. The check is no part of its id.
+ * Whether recording the same call again may give a better check than the stored one. Neither the check nor what it
+ * derives is part of a call's id.
  */
 export function mayImprove(stored: Call): boolean {
-  return !stored.accepted && (!stored.check || !!stored.outcome.derived || !!stored.check.unreplayable);
+  const isPartlyDerived = !!(stored.outcome.derived ?? stored.printed ?? stored.closures);
+  return !stored.accepted && (!stored.check || isPartlyDerived || !!stored.check.unreplayable);
 }
 
 function improves(call: Call, stored: Call): boolean {

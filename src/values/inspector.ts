@@ -93,7 +93,7 @@ export class Inspector {
     );
   }
 
-  /** The values of the outer variables that a function can see, globals aside. It needs the Debugger domain. */
+  /** The values of the outer variables that a function can see, globals aside. */
   variablesAround(fn: object): unknown[] {
     return this.namedVariablesAround(fn).map(([, value]) => value);
   }

@@ -14,6 +14,11 @@ export function fieldStep({ key, flag }: Pick<Field, 'key' | 'flag'>): string {
   return flag === 'private' ? `.${key}` : keyStep(key);
 }
 
+/** The step from a function to a variable that it closes over. */
+export function closureStep(name: string): string {
+  return `[closure ${name}]`;
+}
+
 /** The step to a Map's value: by key where the key is short enough to read, else by position. */
 export function entryStep(key: Value, position: number): string {
   if (typeof key === 'string' && key.length <= 60) return `[${JSON.stringify(key)}]`;

@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import type { GraphBuilder } from './copying';
 import { chosenParentOf, isConstructor, propertiesOf, withProperties } from './functions';
+import { closureStep } from './path';
 import type { ValueNode } from './value';
 
 /**
@@ -34,7 +35,7 @@ export function fillInnerFunction(
     Object.assign(node, { kind: 'reference', data: inner.address });
     node.entries = inner
       .closure?.()
-      .map(([name, value]) => [name, graph.copy(value, `${path}[closure ${name}]`, depth)]);
+      .map(([name, value]) => [name, graph.copy(value, path + closureStep(name), depth)]);
   } else {
     if (host.standIn?.(fn, 'Function', path)) return false;
     Object.assign(node, { kind: 'opaque', data: 'a function' });

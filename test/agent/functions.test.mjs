@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { nodeBinary } from '../support/nodes.mjs';
-import { assertAllSame, callsOf, forgetFactories, recordUndisturbed } from '../support/recorded.mjs';
+import { assertAllSame, callsOf, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const lib = `
@@ -149,7 +149,6 @@ for (const major of [20, 22, 24, 26]) {
     assert.equal(exited.verdict, 'unreplayable');
     assert.match(exited.reason, /process\.exit\(3\)/);
     ws.reprise('forget', 'lib.js#exits');
-    forgetFactories(ws, 'lib.js#curried');
     assertAllSame(ws);
   });
 }

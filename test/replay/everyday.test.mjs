@@ -2,14 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import {
-  afterEdit,
-  assertAllSame,
-  callsIn,
-  deviations,
-  forgetFactories,
-  recordUndisturbed,
-} from '../support/recorded.mjs';
+import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const node = process.execPath;
@@ -89,13 +82,15 @@ test('memoised recursion and promise queues replay, and survive renamed variable
       for (const value of [1, 2]) new Promise((settle) => next([{ value, settle }])).then(console.log);`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
-  forgetFactories(ws, 'lib.js#memoize');
   assertAllSame(ws);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'value * 2': 'value * 3' })), [
     'next changed: asked.args[0][0].settle:settle[0].args[0]',
   ]);
   ws.write('lib.js', ws.read('lib.js').replaceAll('cache', 'memo').replaceAll('served', 'done'));
-  assertAllSame(ws);
+  assert.deepEqual(
+    deviations(ws.replay()).map((line) => line.slice(0, 38)),
+    ['memoize unreplayable: Its whole result'],
+  );
 });
 
 test('a counter or a store that a factory made at load replays whichever calls go before', (t) => {
@@ -110,7 +105,6 @@ test('a counter or a store that a factory made at load replays whichever calls g
     'main.js': `const { user, order } = require('./lib');\nconsole.log(user('a'), order(), user('b'), order());`,
   });
   recordUndisturbed(ws, [node, 'main.js']);
-  forgetFactories(ws, 'lib.js#counter');
   assertAllSame(ws);
   assert.match(
     callsIn(assertAllSame(ws, 'lib.js#order'), 'order')[1].reason,

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { buildSync } from 'esbuild';
 import { cachedPackage } from '../../scripts/cache.mjs';
-import { forgetFactories } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const first = `router.use((req, res, next) => { res.setHeader('x-first', 'yes'); next(); });\n`;
@@ -52,7 +51,6 @@ const notSame = ({ functions }) =>
 for (const bundle of [false, true]) {
   test(`handlers ${bundle ? 'in a minified bundle' : 'in plain files'} get their ids, and an edit is caught`, (t) => {
     const app = recorded(t, { bundle });
-    forgetFactories(app, 'routes.js#guarded', 'routes.js#role');
     const before = app.replay();
     assert.deepEqual(
       idsOf(before).filter((id) => id.includes('(')),
@@ -61,13 +59,16 @@ for (const bundle of [false, true]) {
     assert.deepEqual(notSame(before), []);
     app.edit('routes.js', 'gold: 1', 'gold: 2');
     app.edit('routes.js', '=== name', '!== name');
-    assert.deepEqual(notSame(app.replay()), ['routes.js#role() changed', `${vault} changed`]);
+    assert.deepEqual(notSame(app.replay()), [
+      'routes.js#role unreplayable',
+      'routes.js#role() changed',
+      `${vault} changed`,
+    ]);
   });
 }
 
 test('histories stay with their handlers when others are added, reordered or removed', (t) => {
   const app = recorded(t);
-  forgetFactories(app, 'routes.js#guarded', 'routes.js#role');
   const added = `router.use((req, res, next) => next());\nrouter.get("/new", (req, res) => res.end());\n`;
   app.write('routes.js', routes.replace(first + second, added + second + first).replaceAll("'", '"'));
   assert.deepEqual(notSame(app.replay()), []);

@@ -42,13 +42,6 @@ export function deviations({ functions }) {
   return [...new Set(lines)].sort();
 }
 
-/** A factory's call has only a function to show. Requires that of each one named, and deletes their traces. */
-export function forgetFactories(ws, ...ids) {
-  const reasons = ws.replay(...ids).functions.map(({ calls }) => calls[0].reason.slice(0, 34));
-  assert.deepEqual(reasons, Array(ids.length).fill("Its whole result can't be compared"));
-  ws.reprise('forget', ...ids);
-}
-
 export function assertAllSame(ws, ...args) {
   const report = ws.replay(...args);
   assert.deepEqual(deviations(report), []);

@@ -6,7 +6,7 @@ import type { Node } from '@babel/types';
 import { cached } from '../../common/maps';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { endOf, startOf } from '../../source/offsets';
-import type { ModuleVariable, NamedClass } from '../../source/outline';
+import { calledNameOf, type ModuleVariable, type NamedClass } from '../../source/outline';
 import { selfReferenceIn } from '../../source/closure';
 import { readScript, type RunningFunction, type Script } from '../../source/script';
 import { contains, isFunction } from '../../source/walk';
@@ -182,11 +182,9 @@ export class Catalog {
     const fields = cls ? fieldAccessesOf(file, cls, running.node, script.scopes) : [];
 
     const ownName = fn.inner && !fn.inline ? selfReferenceIn(running.node, script.scopes) : undefined;
-    const steps = fn.inline ? [fn.name] : fn.name.replace(/~\d+$/, '').split('.');
-    const name = (fn.kind === 'constructor' ? steps.at(-2) : steps.at(-1))?.replace(/^[gs]et /, '') ?? '';
     const target: Target = {
       id,
-      calledAs: name,
+      calledAs: calledNameOf(fn),
       file,
       folder,
       fn,

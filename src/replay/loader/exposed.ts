@@ -124,6 +124,17 @@ export class Exposed implements WorkspaceModule {
     return callable && { callable, closure: variables };
   }
 
+  sourceOf(live: object, visible: Map<string, unknown>): NamedFunction | undefined {
+    const { hooks } = this.compiled;
+    if ((visible.get(hooks) as Partial<Exposed['hooks']> | undefined)?.define !== this.hooks.define)
+      return undefined;
+    const [head = '', rest] = toString.call(live).split(`${hooks}.enter(`);
+    // A function without a name has no mark of its own, and the first one is that of a function in it.
+    const count = (pattern: RegExp): number => head.match(pattern)?.length ?? 0;
+    const isOwnMark = count(/\{/g) - count(/\}/g) === 1 && count(/=>|\bfunction\b/g) <= 1;
+    return rest && isOwnMark ? this.outline.functions[parseInt(rest)] : undefined;
+  }
+
   private indexOf({ name }: NamedFunction): number {
     const { outline } = this;
     const indexes = cached(

@@ -55,6 +55,8 @@ export interface WorkspaceModule {
     closure: Record<string, unknown>,
     receiver: unknown,
   ): { callable: (...args: unknown[]) => unknown; closure(): Record<string, unknown> } | undefined;
+  /** Which of its named functions a live one is. `visible` has the outer variables of that one, by name. */
+  sourceOf(live: object, visible: Map<string, unknown>): NamedFunction | undefined;
   /** By `NamedClass.name`. */
   classes: Map<string, LoadedClass>;
   /** By `ModuleVariable.name`. `get` throws for a variable that was never initialised. Constants and imports can be set too. */

@@ -33,8 +33,9 @@ function accepted(stored: Call, report: CallReport, version: string, outlines: O
   const { verdict, updated, replayed, code } = report;
   if (verdict === 'refactored' && !updated) return undefined;
   const call = updated ?? stored;
-  const { outcome, outputs, stateAfter, effects, printed } = (verdict === 'changed' && replayed) || call;
-  const behaviour = { outcome, outputs, stateAfter, effects, printed };
+  const { outcome, outputs, stateAfter, effects, printed, closures } =
+    (verdict === 'changed' && replayed) || call;
+  const behaviour = { outcome, outputs, stateAfter, effects, printed, closures };
   const id = createHash('sha256').update(
     JSON.stringify([version, call.key, call.ambient, behaviour, updated?.inputs]),
   );

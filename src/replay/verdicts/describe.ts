@@ -139,6 +139,13 @@ function printedLines({ printed = {} }: Behaviour): string[] {
   );
 }
 
+function closureLines({ closures = [] }: Behaviour): string[] {
+  return closures.flatMap(({ path, name, variables }) => [
+    `// ${escapeControls(path)} is ${escapeControls(name)}`,
+    ...inputLines(decode(variables), []),
+  ]);
+}
+
 function section(title: string, lines: string[]): string[] {
   return lines.length > 0 ? [`// ${title}\n${lines.join('\n')}\n`] : [];
 }
@@ -151,6 +158,7 @@ export function behaviourDocument(behaviour: Behaviour, params: string[] = []): 
     ...section('Printed', printedLines(behaviour)),
     ...section('Outcome', outcomeLines(behaviour, roots)),
     ...section('Afterwards', [...inputLines(roots, params), ...variableLines(behaviour.stateAfter)]),
+    ...section('Functions that it made', closureLines(behaviour)),
   ].join('\n');
 }
 

@@ -13,11 +13,13 @@ import { rootOf } from '../../values/compare';
 import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
 import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
+import type { TodaysClosure } from '../verdicts/closures';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
 import { objectAt } from './anchors';
 import { CallState } from './call-state';
+import { closuresIn, holdsUncopiedFunction } from './closures';
 import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
 import { drive } from './drive';
@@ -34,6 +36,8 @@ export interface ReplayHooks {
   rewrite?(args: unknown[]): unknown[];
   /** Called just before the function. */
   onStart?(): void;
+  /** Look into the functions that the call makes. */
+  readsClosures?: boolean;
   /** The code is the one that was recorded, so no class has gained a field. */
   unchanged: boolean;
 }
@@ -53,6 +57,8 @@ export class CallReplay implements ActiveCall {
   packageChance?: boolean;
   live!: LiveInputs;
   result: unknown;
+  closures: TodaysClosure[] = [];
+  private readsClosures = false;
   private capture!: Capture;
   private readonly printed: Printed = {};
   private readonly state: CallState;
@@ -60,7 +66,7 @@ export class CallReplay implements ActiveCall {
   constructor(
     private readonly loadedProgram: LoadedProgram,
     private readonly id: FunctionId,
-    private readonly fn: NamedFunction,
+    readonly fn: NamedFunction,
     readonly call: Call,
   ) {
     this.state = new CallState(loadedProgram.state);
@@ -127,6 +133,7 @@ export class CallReplay implements ActiveCall {
 
   /** Throws `Unrevivable` if the inputs can't be rebuilt. */
   async perform(replayHooks: ReplayHooks): Promise<Behaviour> {
+    this.readsClosures = replayHooks.readsClosures ?? false;
     try {
       return await this.callFunction(replayHooks);
     } catch (error) {
@@ -309,8 +316,18 @@ export class CallReplay implements ActiveCall {
     this.inputBuilder.removeGained();
     const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
-    const outputs = this.store({ ...this.capture.outputs(results, closure), ...yielded });
-    return { outcome: { kind }, outputs, stateAfter, effects };
+    const copied = this.capture.outputs(results, closure);
+    const outputs = this.store({ ...copied, ...yielded });
+    if (this.readsClosures && holdsUncopiedFunction(copied)) {
+      const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };
+      const { loadedProgram, ran } = this;
+      this.closures = closuresIn(
+        { ...('args' in copied && this.live), ...results },
+        { loadedProgram, ran, copying },
+      );
+    }
+    const closures = this.closures.length > 0 ? this.closures.map(({ stored }) => stored) : undefined;
+    return { outcome: { kind }, outputs, stateAfter, effects, closures };
   }
 
   /** How this call's values are copied. */

@@ -1,4 +1,5 @@
 // Checks one new call: replays it on the code that it was recorded from, and notes what that shows.
+import { isDeepStrictEqual } from 'node:util';
 import { credentialTargets } from '../../edges/credentials/packages';
 import type { Call } from '../../model/call';
 import { isResolver } from '../../model/capture';
@@ -59,7 +60,7 @@ async function replayDraft(
   const { task, loadedProgram, fn } = loaded;
   const replayOf = (call: Call): CallReplay => new CallReplay(loadedProgram, task.function, fn, call);
   const first = replayOf(draft);
-  const replayed = await first.perform({ unchanged: true, onStart: () => log.begin() });
+  const replayed = await first.perform({ unchanged: true, readsClosures: true, onStart: () => log.begin() });
   const usesResolver = replayed.effects?.some(({ target }) => isResolver(target));
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
   let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, {}));
@@ -80,8 +81,8 @@ async function replayDraft(
 
   const inner: InnerCall[] = [];
   let again = replayed;
-  // Only a second replay shows text that differs each time, as a duration does. It also copies the inner calls.
-  if (canRepeat && (replayed.printed || wanted.size > 0)) {
+  // Only a second replay shows what differs each time, as a printed duration does. It also copies the inner calls.
+  if (canRepeat && (replayed.printed || replayed.closures || wanted.size > 0)) {
     const second = replayOf(call);
     const outer = { function: task.function, call: task.call, copying: second.copying() };
     const onStart = (): void =>
@@ -92,8 +93,14 @@ async function replayDraft(
           if (found) inner.push(found);
         },
       });
-    again = await second.perform({ unchanged: true, onStart }).finally(() => log.begin());
+    again = await second
+      .perform({ unchanged: true, readsClosures: true, onStart })
+      .finally(() => log.begin());
   }
   if (replayed.printed) call = withPrinted(call, replayed.printed, again.printed);
+  // An unstable call may have made other functions than the recorded one did.
+  const hasClosures = replayed.closures && canRepeat && !check.unstable;
+  if (hasClosures && isDeepStrictEqual(replayed.closures, again.closures))
+    call = { ...call, closures: replayed.closures };
   return { call, inner };
 }

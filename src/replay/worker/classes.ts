@@ -75,6 +75,13 @@ export class Classes {
     return this.byPrototype.has(ownValue(value, 'prototype') as object);
   }
 
+  /** The loader puts an `enter` hook in every workspace function. One that `index` gave no address was made by a call. */
+  isMadeByCall(fn: object): boolean {
+    this.index();
+    const text = this.addresses.has(fn) ? '' : sourceOf(fn);
+    return /\.enter\(\d+\);/.test(text) && !text.startsWith('class');
+  }
+
   /** Whether the files that define an object's classes still know of a field. */
   uses(object: object, key: string): boolean {
     return this.of(object).some(({ address, cls }) => {
@@ -142,12 +149,9 @@ export class Classes {
       : undefined;
   }
 
-  /** The loader puts an `enter` hook in every workspace function. One that `index` gave no address was made by a call. */
   private innerFunction(fn: object): InnerFunction | undefined {
     if (this.rebuilt.has(fn)) return { address: this.addresses.get(fn) };
-    this.index();
-    const text = this.addresses.has(fn) ? '' : sourceOf(fn);
-    return /\.enter\(\d+\);/.test(text) && !text.startsWith('class') ? {} : undefined;
+    return this.isMadeByCall(fn) ? {} : undefined;
   }
 
   private classify(prototype: object, constructor: object | undefined): ClassInfo {

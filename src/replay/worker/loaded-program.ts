@@ -18,6 +18,7 @@ import { LoadRefusals } from './load-refusals';
 import { ModuleState } from './module-state';
 import { findInPackage, isUninstalled } from './packages';
 import { PlacesRun } from './places-run';
+import { ReadersOfClosures } from './readers';
 import type { Surroundings } from './surroundings';
 
 const { readFileSync } = fs;
@@ -35,6 +36,7 @@ export class LoadedProgram {
   readonly classes: Classes;
   readonly state: ModuleState;
   readonly refusals: LoadRefusals;
+  readonly readers: ReadersOfClosures;
   readonly paths: ReturnType<typeof portablePaths>;
   readonly redactor: Redactor;
   /** The environment as the load left it. */
@@ -88,6 +90,7 @@ export class LoadedProgram {
     this.classes = new Classes(this.program, config.limits, this.paths.store);
     this.state = new ModuleState(this.program, this.classes, this.redactor);
     this.refusals = new LoadRefusals(root, this.program, this.state);
+    this.readers = new ReadersOfClosures(this.program);
   }
 
   /** Loads the files and package exports that are not loaded yet. Only the first file has to be there. */

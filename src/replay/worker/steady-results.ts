@@ -20,7 +20,14 @@ export class SteadyResults {
     const unreplayable = recorded.outcome.isReturn && this.doubtOf(key, checked);
     if (!unreplayable) return checked;
     const { outcome, outputs, stateAfter } = recorded;
-    return { ...checked, outcome, outputs, stateAfter, check: { code: check.code, unreplayable } };
+    return {
+      ...checked,
+      outcome,
+      outputs,
+      stateAfter,
+      closures: undefined,
+      check: { code: check.code, unreplayable },
+    };
   }
 
   private doubtOf(key: string, { outcome }: Call): string | undefined {

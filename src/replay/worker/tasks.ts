@@ -8,6 +8,7 @@ import { withSystemChange } from '../../model/system';
 import { Unrevivable } from '../../values/revive';
 import { LoadError } from '../loader/program';
 import { reasonFromCheck } from '../verdicts/native-reasons';
+import { compareClosures } from '../verdicts/closures';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
 import { comparePrinted, isLogCall } from '../verdicts/printed';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
@@ -235,6 +236,7 @@ export class Tasks {
     const { call } = callReplay;
     const replayHooks: ReplayHooks = {
       unchanged: wasUnchanged,
+      readsClosures: call.closures !== undefined,
       useObjects:
         objects &&
         ((inputs, reviver) =>
@@ -264,6 +266,8 @@ export class Tasks {
       isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),
     };
     const comparison = compareBehaviour(call, replayed, callReplay.inputs, rules);
+    const isEdited = callReplay.fn.version !== call.version;
+    if (call.closures) compareClosures(call.closures, callReplay.closures, comparison, { rules, isEdited });
     const isPrintingKnown = call.check && !call.gaps?.includes(printingVaries);
     const printed = isPrintingKnown ? comparePrinted(call.printed, replayed.printed, comparison) : [];
     if (!call.check && replayed.printed) printed.push('What it prints is not compared.');

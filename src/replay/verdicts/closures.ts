@@ -1,0 +1,94 @@
+// Compares the functions that a call made. Nobody outside sees their variables, so a difference counts only where the
+// code that reads them is as it was, and is likely to act on it. Any other leaves the function uncompared.
+import type { Closure } from '../../model/call';
+import { decode } from '../../values/codec';
+import { Comparison, missing, Remark, type Mismatch, type Rules } from '../../values/compare';
+import { closureStep } from '../../values/path';
+import { isNode, type Value } from '../../values/value';
+
+export interface TodaysClosure {
+  stored: Closure;
+  /** The variables and properties that its readers name. */
+  namesRead: Set<string>;
+  /** It is an arrow function that uses `this`, which the inspector does not show. */
+  keepsReceiver: boolean;
+}
+
+/**
+ * Reports their differences, and takes back the notes on those that are the same throughout. `isEdited` says that the
+ * called function was edited, which may have been in an inner function that no call runs.
+ */
+export function compareClosures(
+  recorded: Closure[],
+  replayed: TodaysClosure[],
+  comparison: Comparison,
+  { rules, isEdited }: { rules: Rules; isEdited: boolean },
+): void {
+  const todays = new Map(replayed.map((closure) => [closure.stored.path, closure]));
+  const heldBy = (holder: string): Closure[] => recorded.filter(({ path }) => holderOf(path) === holder);
+
+  /** `counts` says whether a difference in it would be read. Gives whether all of it is the same. */
+  function isSame(was: Closure, counts: boolean): boolean {
+    const today = todays.get(was.path);
+    if (!today) return false;
+    const { stored: is, namesRead, keepsReceiver } = today;
+    const isReadAlike = counts && was.readers === is.readers;
+    if (was.body !== is.body) {
+      if (isReadAlike) comparison.report(was.path, new Remark(was.name), new Remark(is.name));
+      return false;
+    }
+    const isRead = (path: string): boolean => isReadAlike && isNamed(path.slice(was.path.length), namesRead);
+    const { mismatches, leftOut } = compareVariables(was, is, rules);
+    for (const mismatch of mismatches.filter((each) => isRead(each.path) && isTelling(each)))
+      comparison.report(mismatch.path, mismatch.recorded, mismatch.replayed);
+    for (const held of heldBy(was.path)) if (isSame(held, isRead(held.path))) leftOut.delete(held.path);
+    const mayHideEdit = keepsReceiver || (isEdited && was.readers !== is.readers);
+    return mismatches.length === 0 && leftOut.size === 0 && !mayHideEdit;
+  }
+
+  for (const closure of heldBy('')) {
+    if (!isSame(closure, true)) continue;
+    comparison.leftOut.delete(closure.path);
+    comparison.unseen.delete(closure.path);
+  }
+}
+
+/** The path of the function whose variable holds what is at `path`. Empty if the call's outputs hold it. */
+function holderOf(path: string): string {
+  return path.slice(0, Math.max(0, path.lastIndexOf('[closure ')));
+}
+
+function compareVariables(was: Closure, is: Closure, rules: Rules): Comparison {
+  const comparison = new Comparison(rules);
+  const [recorded, replayed] = [variablesOf(was), variablesOf(is)];
+  for (const name of new Set([...recorded.keys(), ...replayed.keys()]))
+    comparison.nextGraph().values(recorded.get(name), replayed.get(name), was.path + closureStep(name));
+  return comparison;
+}
+
+function variablesOf({ variables }: Closure): Map<string, Value> {
+  const { closure } = decode(variables);
+  return new Map(
+    (isNode(closure) ? (closure.fields ?? []) : []).map(({ key, value }) => [String(key), value]),
+  );
+}
+
+/** Of an object in a variable, a field that no reader names may have served only the factory. */
+function isNamed(steps: string, names: Set<string>): boolean {
+  const field = /^\[closure [^\]]+\]\.([\w$]+)/.exec(steps)?.[1];
+  return field === undefined || names.has(field);
+}
+
+/** The same code may take a Set for an array, `'5'` for `5`, or `false` for `undefined`. */
+function isTelling({ path, recorded, replayed }: Mismatch): boolean {
+  if (recorded === missing || replayed === missing) {
+    const present = recorded === missing ? replayed : recorded;
+    return path.endsWith(']') || !!present;
+  }
+  if (recorded instanceof Remark || replayed instanceof Remark) return false;
+  return !recorded !== !replayed || kindOf(recorded) === kindOf(replayed);
+}
+
+function kindOf(value: Value): string {
+  return isNode(value) ? `${value.kind} ${value.type}` : value === null ? 'null' : typeof value;
+}

@@ -1,0 +1,102 @@
+// A function can't be compared as a value. One that a call made is known by its code, and by the variables that it
+// closes over. Only a replay reads those, since the inspector takes about a millisecond for each function.
+import { types } from 'node:util';
+import type { FunctionId } from '../../model/call';
+import { encloses, type NamedFunction } from '../../source/outline';
+import { encode } from '../../values/codec';
+import type { Copying } from '../../values/copying';
+import { closureStep } from '../../values/path';
+import { replaceLeaves } from '../../values/secrets/graph';
+import { createRedactor } from '../../values/secrets/secrets';
+import { Copier } from '../../values/snapshot';
+import { forEachNode, type Roots } from '../../values/value';
+import type { WorkspaceModule } from '../loader/program';
+import type { TodaysClosure } from '../verdicts/closures';
+import { inspector } from './inspector';
+import type { LoadedProgram } from './loaded-program';
+
+const mostClosures = 20;
+/** Of one variable. */
+const mostValues = 200;
+
+export interface EndedCall {
+  loadedProgram: LoadedProgram;
+  /** The functions that ran during the call. */
+  ran: Set<FunctionId>;
+  copying: Copying;
+}
+
+interface MadeFunction {
+  module: WorkspaceModule;
+  fn: NamedFunction;
+  /** Its outer variables, by name. */
+  visible: Map<string, unknown>;
+}
+
+export function holdsUncopiedFunction(outputs: Roots): boolean {
+  let holds = false;
+  forEachNode(Object.values(outputs), ({ kind, type }) => {
+    holds ||= kind === 'opaque' && type === 'Function';
+  });
+  return holds;
+}
+
+/** `outputs` are the live values that a call has handed out or changed, by the names of their roots. */
+export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): TodaysClosure[] {
+  const { loadedProgram, copying } = call;
+  const { paths, redactor, session } = loadedProgram;
+  const closures: TodaysClosure[] = [];
+  const waiting = new Map<object, string>();
+  const copy = (values: Record<string, unknown>, host: Copying, prefix?: string): Roots => {
+    const copier = new Copier(host);
+    const roots = copier.roots(values, prefix);
+    for (const [value, path] of copier.paths)
+      if (typeof value === 'function' && !waiting.has(value)) waiting.set(value, path);
+    return roots;
+  };
+  // What it learns from the names of variables must not alter how other values are stored.
+  const ownRedactor = createRedactor(session.config.secrets, session.salt);
+  const small = { ...copying, limits: { ...copying.limits, values: mostValues } };
+
+  copy(outputs, copying);
+  for (const [live, path] of waiting) {
+    const made = closures.length < mostClosures && madeFunctionOf(live, call);
+    if (!made) continue;
+    const { module, fn, visible } = made;
+    const fields = fn.closure.map((key) => ({
+      key,
+      value: copy({ value: visible.get(key) }, small, path + closureStep(key)).value,
+    }));
+    const variables = ownRedactor.apply({ closure: { kind: 'object', fields } });
+    replaceLeaves(variables, (leaf) => (typeof leaf === 'string' ? redactor.text(leaf) : leaf));
+    const { hash, names } = loadedProgram.readers.of(module, fn);
+    closures.push({
+      stored: {
+        path: redactor.text(paths.store(path)),
+        name: fn.name,
+        body: fn.body,
+        readers: hash,
+        variables: encode(variables),
+      },
+      namesRead: names,
+      keepsReceiver: fn.kind === 'arrow' && fn.usesThis,
+    });
+  }
+  return closures;
+}
+
+function madeFunctionOf(live: object, { loadedProgram, ran }: EndedCall): MadeFunction | undefined {
+  const { classes, program } = loadedProgram;
+  if (types.isProxy(live) || !classes.isMadeByCall(live)) return undefined;
+  const visible = new Map(inspector().namedVariablesAround(live).reverse());
+  for (const module of program.modules.values()) {
+    const fn = module.sourceOf(live, visible);
+    if (!fn) continue;
+    // One that is older than the call may hold what other calls have left in it.
+    const isNew = module.outline.functions.some(
+      (each) => ran.has(`${module.file}#${each.name}`) && encloses(each, fn),
+    );
+    return isNew ? { module, fn, visible } : undefined;
+  }
+  return undefined;
+}

@@ -1,0 +1,157 @@
+// Factories, whose calls have only functions to show.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { behaviourDocument } from '../../src/replay/verdicts/describe.ts';
+import { readTrace } from '../../src/store/store.ts';
+import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const lib = `
+  function parserOf(options) {
+    const isStrict = options.strict !== false;
+    if (isStrict) return function strictly(text) { return JSON.parse(text); };
+    return function loosely(text) { return JSON.parse(text || 'null'); };
+  }
+  function fits(text, settings) { return text.length <= settings.limit; }
+  function defaults() { return { limit: 100, label: 'body' }; }
+  exports.reader = function reader(options) {
+    const settings = { ...defaults(), ...options };
+    const types = ['json', 'text'];
+    const verify = options.verify || false;
+    const parse = parserOf(options);
+    return (text, type) => {
+      if (verify) verify(text);
+      for (const each of types) if (each === type && fits(text, settings)) return parse(text);
+    };
+  };
+  exports.store = (first) => {
+    let next = first + 1;
+    return { take: () => next++, peek() { return next; } };
+  };`;
+const caller = `
+  const { reader, store } = require('./lib.js');
+  reader({});
+  store(5);`;
+const uncompared = /^Its whole result can't be compared/;
+
+function recorded(t, files = { 'lib.js': lib, 'lib.test.js': caller }) {
+  const ws = workspace(t, files, { packages: true });
+  recordUndisturbed(ws, [process.execPath, 'lib.test.js']);
+  return ws;
+}
+
+test('an edit to a factory shows in the functions that it makes, although none of them ran', (t) => {
+  const ws = recorded(t);
+  assert.doesNotMatch(JSON.stringify(assertAllSame(ws)), /Not compared/);
+  const after = (edits, name) => deviations(afterEdit(ws, 'lib.js', edits, `lib.js#${name}`));
+  assert.deepEqual(after({ 'limit: 100': 'limit: 10' }, 'reader'), [
+    'reader changed: result[closure settings].limit',
+  ]);
+  assert.deepEqual(after({ ", 'text']": ']' }, 'reader'), ['reader changed: result[closure types][1]']);
+  assert.deepEqual(after({ '|| false': '|| true' }, 'reader'), ['reader changed: result[closure verify]']);
+  assert.deepEqual(after({ '!== false': '=== false' }, 'reader'), ['reader changed: result[closure parse]']);
+  assert.deepEqual(after({ 'first + 1': 'first' }, 'store'), [
+    'store changed: result.take[closure next], result.peek[closure next]',
+  ]);
+  const [{ differences }] = callsIn(afterEdit(ws, 'lib.js', { '!== false': '=== false' }), 'parserOf');
+  assert.deepEqual(differences, [
+    { path: 'result', recorded: 'parserOf.strictly', replayed: 'parserOf.loosely' },
+  ]);
+});
+
+test('a factory that was rewritten and makes the same function is the same', (t) => {
+  const ws = recorded(t);
+  ws.edit('lib.js', '{ ...defaults(), ...options }', 'Object.assign(defaults(), options)');
+  assertAllSame(ws);
+});
+
+test('a variable that differs raises no alarm where its readers were edited, or may not care', (t) => {
+  const ws = recorded(t);
+  const refactorings = [
+    {
+      '{ ...defaults(), ...options }': '{ ...defaults(), limit: 101 }',
+      '<= settings.limit': '< settings.limit',
+    },
+    { 'const types': 'const kinds', 'of types': 'of kinds' },
+    { "['json', 'text']": "new Set(['json', 'text'])" },
+    { ' || false': '' },
+    { '...options }': '...options, label: null }' },
+    { 'parserOf(options);': '((inner) => (text) => inner(text))(parserOf(options));' },
+    {
+      'if (isStrict) return':
+        'if (!options.reviver) return function quickly(text) { return JSON.parse(`${text}`); };\nif (isStrict) return',
+    },
+  ];
+  for (const edits of refactorings) {
+    const [call] = callsIn(afterEdit(ws, 'lib.js', edits), 'reader');
+    assert.match(call.reason, uncompared, JSON.stringify(edits));
+  }
+});
+
+test('an edit inside a function that never ran is not called safe', (t) => {
+  const ws = recorded(t);
+  const report = afterEdit(ws, 'lib.js', { "text || 'null'": "text || '0'" });
+  assert.match(callsIn(report, 'parserOf')[0].reason, uncompared);
+  assert.equal(report.status, 2);
+});
+
+test('a factory stays uncompared if its function holds one of a package, or a value that varies', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      const { promisify } = require('node:util');
+      exports.later = (limit) => { const wait = promisify((done) => done(null, limit)); return () => wait(); };
+      exports.measured = () => { const used = process.memoryUsage().heapUsed; return () => used; };`,
+    'lib.test.js': "const lib = require('./lib.js'); lib.later(1); lib.measured();",
+  });
+  const report = ws.replay();
+  for (const name of ['later', 'measured']) assert.match(callsIn(report, name)[0].reason, uncompared);
+});
+
+test('accepting, and recording again, renew the functions that a call made', (t) => {
+  const ws = recorded(t);
+  const shown = () => behaviourDocument(readTrace(ws.root, 'lib.js#reader').calls[0]);
+  assert.match(shown(), /\/\/ result is reader\(\)\n(.*\n)*? *limit: 100,/);
+  ws.edit('lib.js', 'limit: 100', 'limit: 50');
+  ws.record(process.execPath, 'lib.test.js');
+  assertAllSame(ws);
+  assert.match(shown(), /limit: 50,/);
+  ws.edit('lib.js', 'limit: 50', 'limit: 20');
+  assert.equal(ws.reprise('accept', 'lib.js').status, 0);
+  assertAllSame(ws);
+  assert.match(shown(), /limit: 20,/);
+});
+
+test('recording again renews what a call prints through an edited helper', (t) => {
+  const ws = recorded(t, {
+    'lib.js': "const word = () => 'one'; exports.say = () => void console.log(word());",
+    'lib.test.js': "require('./lib.js').say();",
+  });
+  ws.edit('lib.js', 'one', 'two');
+  ws.record(process.execPath, 'lib.test.js');
+  assertAllSame(ws);
+});
+
+test('a secret in such a variable is not stored, in TypeScript and ES modules too', (t) => {
+  const ws = workspace(
+    t,
+    {
+      'keys.txt': 'wq83-hh20-zzp1',
+      'lib.mts': `
+        import { readFileSync } from 'node:fs';
+        const text = readFileSync(new URL('keys.txt', import.meta.url), 'utf8');
+        export class Gate {
+          static open(depth: number) {
+            const password: string = text, most = depth * 2;
+            return async (given: string) => given === password && most > 0;
+          }
+        }`,
+      'lib.test.mjs': "import { Gate } from './lib.mts'; Gate.open(2);",
+    },
+    { packages: true },
+  );
+  recordUndisturbed(ws, [process.execPath, '--import', 'tsx', 'lib.test.mjs']);
+  assert.doesNotMatch(JSON.stringify(readTrace(ws.root, 'lib.mts#Gate.open')), /hh20/);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.mts', { '* 2': '* 3' })), [
+    'Gate.open changed: result[closure most]',
+  ]);
+});
