@@ -31,10 +31,11 @@ import { Retiring } from './probes/retiring';
 import { pathOfUrl, realPathOf } from './probes/script-files';
 import { Scripts, type ScriptInfo } from './probes/scripts';
 import { TestWords } from './probes/test-words';
+import { withoutInlineMap, type FileScript } from './probes/waiting-scripts';
 import { Runtime } from './runtime';
 import { startScenario, type ScenarioRecorder } from './scenario/recorder';
 import { looksLikeLargeServer, serverFrameworks } from './scenario/server-project';
-import { ScriptProber, withoutInlineMap, type FileScript } from './script-prober';
+import { ScriptProber } from './script-prober';
 import { real } from './thread';
 
 export interface CallRecorder {

@@ -1,26 +1,17 @@
 // Reads the workspace's scripts as V8 reports them, and puts probes on the functions that are chosen.
-import type { Debugger } from 'node:inspector';
 import { messageOf } from '../common/errors';
-import { cached } from '../common/maps';
 import { isSourceFile } from '../source/parse';
 import { sourceMapUrlOf } from '../source/source-map';
 import type { FolderParts } from './calls/folder-parts';
 import type { Folder } from './folder';
-import { NeededFiles } from './probes/needed-files';
 import type { Probe } from './probes/probe';
 import type { Realms } from './probes/realms';
 import { bundleOnDisk } from './probes/script-files';
-import type { ScriptInfo, Scripts } from './probes/scripts';
+import type { Scripts } from './probes/scripts';
 import type { Target } from './probes/target';
 import type { TestWords } from './probes/test-words';
+import { WaitingScripts, withoutInlineMap, type FileScript } from './probes/waiting-scripts';
 import type { Runtime } from './runtime';
-
-export interface FileScript {
-  info: ScriptInfo & { path: string };
-  event: Debugger.ScriptParsedEventDataType;
-  /** If it has been fetched already. */
-  text?: string;
-}
 
 /** Reading a script of this size takes long enough for the optimiser's work on the parser to pay. */
 const largeScript = 100_000;
@@ -28,9 +19,7 @@ const largeScript = 100_000;
 export class ScriptProber {
   /** The folders whose calls a replay will give, with the scripts that were not read for that reason. */
   private readonly leftToReplay = new Map<Folder, FileScript[]>();
-  private readonly needed: NeededFiles;
-  /** The latest script of each file that is not needed so far, with the folders that it belongs to. */
-  private readonly waiting = new Map<string, Map<Folder, FileScript>>();
+  private readonly waiting: WaitingScripts;
 
   constructor(
     private readonly runtime: Runtime,
@@ -40,11 +29,9 @@ export class ScriptProber {
     private readonly partsOf: (folder: Folder) => FolderParts,
     private readonly onText: (text: string) => void,
   ) {
-    this.needed = new NeededFiles(onText);
+    this.waiting = new WaitingScripts(onText);
     scripts.onFound = ({ path }) => {
-      if (!path || !this.waiting.has(path)) return;
-      this.needed.addUse(path);
-      this.probeNewlyNeeded();
+      if (path && this.waiting.noteUse(path)) this.probeNewlyNeeded();
     };
   }
 
@@ -53,29 +40,14 @@ export class ScriptProber {
     const { path } = script.info;
     if (this.leftToReplay.has(folder)) return this.passOver(folder, script);
     const isOwn = isSourceFile(path) && folder.isWorkspaceCode(path);
-    const isStart = !isOwn || folder.isTestOrEntry(path);
-    const isNeeded = this.needed.add({ path, hash: script.event.hash, isStart }) || folder.hasChosen(path);
-    if (isNeeded) this.needed.addUse(path);
-    if (isOwn && isNeeded) this.probeScript(folder, script, isFresh);
-    else if (isOwn) this.postpone(folder, script);
+    if (this.waiting.admits(folder, script, isOwn)) this.probeScript(folder, script, isFresh);
     this.probeNewlyNeeded();
   }
 
-  private postpone(folder: Folder, script: FileScript): void {
-    const { info, event } = script;
-    cached(this.waiting, info.path, () => new Map()).set(folder, withoutInlineMap(script));
-    folder.noteNotImported();
-    if (folder.scenario) folder.noteUnreadScript(info.path, event.sourceMapURL);
-  }
-
   private probeNewlyNeeded(): void {
-    for (const path of this.needed.takeNewlyNeeded()) {
-      const scripts = this.waiting.get(path) ?? [];
-      this.waiting.delete(path);
-      for (const [folder, script] of scripts) {
-        const text = this.scripts.textIfAlive(script.info.id);
-        if (text !== undefined) this.probeScript(folder, { ...script, text }, false);
-      }
+    for (const [folder, script] of this.waiting.takeNewlyNeeded()) {
+      const text = this.scripts.textIfAlive(script.info.id);
+      if (text !== undefined) this.probeScript(folder, { ...script, text }, false);
     }
   }
 
@@ -99,7 +71,7 @@ export class ScriptProber {
 
   /** Brings the probes of a folder in line with its scope. */
   chooseAll(folder: Folder): void {
-    for (const path of this.waiting.keys()) if (folder.hasChosen(path)) this.needed.addUse(path);
+    this.waiting.noteChosen(folder);
     this.probeNewlyNeeded();
     const { probes } = this.partsOf(folder).catalog;
     this.runtime.breakpoints.withoutOptimiser(() => probes.forEach((probe) => this.choose(probe)));
@@ -185,12 +157,4 @@ export class ScriptProber {
       (each) => !variables.of(each).hasBeenConstant || (each.origin !== 'own' && this.testWords.mayMock),
     );
   }
-}
-
-/** An inline map is too large to keep. It is found again in the script's text. */
-export function withoutInlineMap(script: FileScript): FileScript {
-  const { info, event } = script;
-  return event.sourceMapURL?.startsWith('data:')
-    ? { info, event: { ...event, sourceMapURL: undefined } }
-    : script;
 }

@@ -39,3 +39,13 @@ export function staysInside(file: string): boolean {
 export function byText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
+
+/** What follows the last `node_modules` of a path or a URL, with forward slashes. */
+export function pathInPackages(path: string): string | undefined {
+  return /.*[\\/]node_modules[\\/](.*)/.exec(path)?.[1]?.replaceAll('\\', '/');
+}
+
+/** Of a path in `node_modules`, or of a specifier that is not relative. */
+export function packageNameIn(specifier: string): string | undefined {
+  return /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
+}

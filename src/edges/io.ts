@@ -89,21 +89,23 @@ function soleEncoding(options: unknown): string | undefined {
   return /^utf-?8$/i.test(name) ? 'utf8' : name;
 }
 
-const entryKinds = [
-  'File',
-  'Directory',
-  'SymbolicLink',
-  'BlockDevice',
-  'CharacterDevice',
-  'FIFO',
-  'Socket',
-] as const;
+/** Each with the name of its constant in libuv. */
+const entryKinds = {
+  File: 'FILE',
+  Directory: 'DIR',
+  SymbolicLink: 'LINK',
+  BlockDevice: 'BLOCK',
+  CharacterDevice: 'CHAR',
+  FIFO: 'FIFO',
+  Socket: 'SOCKET',
+};
+type EntryKind = keyof typeof entryKinds;
 
 /** Stats and Dirents differ between Node versions, so they are stored as plain data. */
 export function storeFsResult(result: unknown): unknown {
   if (Array.isArray(result)) return result.map(storeFsResult);
   if (!(result instanceof fs.Dirent || result instanceof fs.Stats)) return result;
-  const entryKind = entryKinds.find((kind) => result[`is${kind}`]());
+  const entryKind = (Object.keys(entryKinds) as EntryKind[]).find((kind) => result[`is${kind}`]());
   const fields = Object.entries(result).filter(([, value]) => !types.isDate(value));
   return { entryKind, ...Object.fromEntries(fields) };
 }
@@ -112,13 +114,19 @@ export function restoreFsResult(stored: unknown): unknown {
   if (Array.isArray(stored)) return stored.map(restoreFsResult);
   if (typeof stored !== 'object' || stored === null || !('entryKind' in stored)) return stored;
   const { entryKind, ...fields } = stored as Record<string, unknown>;
-  const isStats = 'mode' in fields;
-  const properties: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(fields);
-  for (const kind of entryKinds) properties[`is${kind}`] = { value: () => kind === entryKind };
-  for (const time of isStats ? ['atime', 'mtime', 'ctime', 'birthtime'] : []) {
-    properties[time] = { value: new Date(Math.round(Number(fields[`${time}Ms`]))) };
+  // It gets the fields of a real one, since a call may return it.
+  if (!('mode' in fields)) {
+    const type = Reflect.get(
+      fs.constants,
+      `UV_DIRENT_${entryKinds[entryKind as EntryKind] ?? 'UNKNOWN'}`,
+    ) as number;
+    return Reflect.construct(fs.Dirent, [fields.name, type, fields.parentPath ?? fields.path]);
   }
-  return Object.create((isStats ? fs.Stats : fs.Dirent).prototype, properties) as object;
+  // Newer versions of Node make the dates when they are read.
+  const dates = ['atime', 'mtime', 'ctime', 'birthtime']
+    .filter((time) => !(time in fs.Stats.prototype))
+    .map((time) => [time, new Date(Math.round(Number(fields[`${time}Ms`])))]);
+  return Object.assign(Object.create(fs.Stats.prototype) as object, fields, Object.fromEntries(dates));
 }
 
 export interface OutgoingRequest {

@@ -88,9 +88,10 @@ export function nameInlineFunctions(
     }
     const holder = holderOf(end);
     if (!outermost) return holder && qualified(fn, holder + path);
-    // At module level, `bot.hears('hi', …)` has nothing to wait for: it registers the function.
+    // At module level, `bot.hears('hi', …)` and `define(req, 'fresh', …)` have nothing to wait for: they register it.
     const registers =
-      end.parent.type === 'ExpressionStatement' && textOf(outermost.arguments[0]) !== undefined;
+      end.parent.type === 'ExpressionStatement' &&
+      outermost.arguments.slice(0, 2).some((arg) => textOf(arg) !== undefined);
     if (!isPassedOn && !(isOnce && (holder || registers))) return undefined;
     const label = labelOf(outermost) + path;
     return qualified(fn, holder && outermost.type !== 'NewExpression' ? `${holder}.${label}` : label);

@@ -191,3 +191,57 @@ test('outside a test runner too, a call replays when a package reads its request
   assert.equal(ws.record(process.execPath, 'main.test.js').stdout, '4\n');
   assertAllSame(ws);
 });
+
+test('an error handler replays when it reads the status of a response that has none set', (t) => {
+  const ws = suite(
+    t,
+    `exports.fail = (req, res) => { res.status(res.statusCode === 200 ? 500 : res.statusCode).end(); };`,
+    `express().get('/', lib.fail)`,
+    `await send('/');`,
+  );
+  record(ws);
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '===': '!==' })), [
+    'fail changed: asked.args[1].status[0].args[0]',
+  ]);
+});
+
+test("a call that hands on or calls a request's `next` records nothing of later requests", (t) => {
+  const ws = suite(
+    t,
+    `exports.choose = (req, handlers) => {
+      const { next } = req;
+      if (req.query.kind) handlers.known(req, next);
+      else next('route');
+    };`,
+    `(() => {
+      const handlers = { known(req, next) { req.res.end('known'); } };
+      return express().get('/', (req) => lib.choose(req, handlers)).use((req, res) => res.end('other'));
+    })()`,
+    `for (const path of ['/?kind=a', '/', '/?kind=b']) console.log('got', await send(path));`,
+  );
+  assert.deepEqual(printed(record(ws)), ['known', 'other', 'known']);
+  const targets = readTrace(ws.root, 'lib.js#choose').calls.map(({ effects }) => effects.at(-1).target);
+  assert.deepEqual(targets, ['args[1].known', 'args[0].next', 'args[1].known']);
+  assertAllSame(ws);
+});
+
+test("a callback that never came is not taken for another call's", (t) => {
+  const ws = suite(
+    t,
+    `exports.show = (views, req, res) => {
+      const done = (text) => res.end(text);
+      views(req.url, done);
+    };`,
+    `(req, res) => {
+      const views = (url, done) => (url === '/lost' ? res.end('none') : setImmediate(done, 'page'));
+      lib.show(views, req, res);
+    }`,
+    `for (const path of ['/lost', '/found']) console.log('got', await send(path));`,
+  );
+  assert.deepEqual(printed(record(ws)), ['none', 'page']);
+  const { calls } = readTrace(ws.root, 'lib.js#show');
+  const ways = calls.map(({ effects }) => effects.map(({ how }) => how).join());
+  assert.deepEqual(ways.sort(), ['call', 'call,back,call']);
+  assertAllSame(ws);
+});

@@ -17,7 +17,7 @@ function quota({ allowance = new Allowance(), own, innerCalls = 0, runner } = {}
 function fill(subject, isInner, work = 0) {
   let taken = 0;
   for (let n = 0; isInner ? subject.takesInnerCall : subject.isOpen; n++) {
-    if (isInner) subject.countInnerCall();
+    if (isInner) subject.inner.countCall();
     subject.pay(work);
     if (subject.offer({ id: `${n}`, inputsKey: `${n}`, traits: [], isInner, effects: 0, values: 1 })) taken++;
   }

@@ -222,3 +222,20 @@ for (const [name, type, args] of [
     ]);
   });
 }
+
+for (const major of [20, 24]) {
+  test(`Stats and Dirents that a call returns, on Node ${major}`, (t) => {
+    const files = {
+      'lib.js': `
+        const fs = require('node:fs');
+        exports.stat = (file) => { const stats = fs.statSync(file); return [stats, stats.isFile() * 2, +stats.mtime]; };
+        exports.list = (folder) => fs.readdirSync(folder, { withFileTypes: true }).map((each) => [each, each.isDirectory() * 2]);`,
+      'data/inner/a.txt': 'a',
+      'lib.test.js': "const lib = require('./lib'); lib.stat('data/inner/a.txt'); lib.list('data');",
+    };
+    assert.deepEqual(afterTripling(recorded(t, major, files, 'lib.test.js'), 'lib.js'), [
+      'list changed: result[0][1]',
+      'stat changed: result[1]',
+    ]);
+  });
+}

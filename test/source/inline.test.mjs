@@ -56,9 +56,10 @@ const names = [
     `passport.use('jwt')`,
   ],
   [
-    `new Worker('mail', FN); bot.hears('hi', FN); setInterval(FN, 5)`,
+    `new Worker('mail', FN); bot.hears('hi', FN); define(req, 'fresh', FN); setInterval(FN, 5)`,
     `new Worker('mail')`,
     `bot.hears('hi')`,
+    'define(req)',
     'setInterval()',
   ],
   ['function role(name) { return FN }', 'role', 'role()'],

@@ -9,7 +9,7 @@ import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
 import { isMessage, wrapMessage } from './message-members';
-import type { Needs } from './stand-ins';
+import type { Needs, StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
 export interface CopiedCall extends Payer {
@@ -74,9 +74,7 @@ export class CallCopying {
     const { budget, limits } = call.target.folder;
     if (call.life.phase === 'copying' && !budget.admitsStandIns(limits)) call.drop();
     if (call.isDropped) return undefined;
-    const standIn =
-      call.callStandIns.get(value) ??
-      call.parts.copying.standIns.describe(value, type, path, this.needsOf(value, type));
+    const standIn = call.callStandIns.get(value) ?? this.describe(value, type, path);
     const added = standIn && call.callStandIns.add(standIn);
     if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
     return added;
@@ -88,21 +86,25 @@ export class CallCopying {
     return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
   };
 
-  private needsOf(value: object, type: string): Needs {
-    const { target, parts, callStandIns } = this.call;
-    const { catalog, copying, messages } = parts;
-    const { budget, limits } = target.folder;
+  private describe(value: object, type: string, path: string): StandIn | undefined {
+    const { parts, callStandIns } = this.call;
+    const { standIns } = parts.copying;
     const isOfHttp = isMessage(value);
-    const needs: Needs = { isWrapped: isOfHttp && messages.mayWrap };
-    if (needs.isWrapped) {
-      callStandIns.hasWrapped = true;
-      for (const [name, fn] of wrapMessage(value, messages))
-        if (copying.standIns.isOfWorkspace(name, fn)) callStandIns.addMemberOfMessage(name, fn);
+    if (isOfHttp && parts.messages.mayWrap) {
+      const members = [...wrapMessage(value, parts.messages)];
+      callStandIns.addMessage(members.filter(([name, fn]) => standIns.isOfWorkspace(name, fn)));
     }
-    if (callStandIns.hasWrapped || budget.isTight(limits))
-      needs.ownNames = (standIn) => catalog.callees.namesUsedBy(target, callStandIns.playedNames(standIn));
-    if (isOfHttp || type.startsWith('node:'))
-      needs.packageNames = catalog.callees.namesInPackagesOf(target, callStandIns.playedNames());
+    return standIns.describe(value, type, path, this.needsOf(isOfHttp || type.startsWith('node:')));
+  }
+
+  private needsOf(isOfNode: boolean): Needs {
+    const { target, parts, callStandIns } = this.call;
+    const { callees } = parts.catalog;
+    const { budget, limits } = target.folder;
+    const needs: Needs = {};
+    if (callStandIns.hasMessage || budget.isTight(limits))
+      needs.ownNames = (standIn) => callees.namesUsedBy(target, callStandIns.playedNames(standIn));
+    if (isOfNode) needs.packageNames = callees.namesInPackagesOf(target, callStandIns.playedNames());
     return needs;
   }
 

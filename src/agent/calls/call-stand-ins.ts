@@ -1,16 +1,21 @@
 import type { Probe } from '../probes/probe';
+import { isGlobal } from './live-inputs';
 import type { Callee, StandIn } from './stand-ins';
+
+/** `await` calls the first. Packages that are too large to be searched for names read the second of a request. */
+const usedUnnamed = new Set(['then', 'headers']);
 
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
   private readonly byObject = new Map<object, StandIn>();
   private readonly byProbe = new Map<Probe, StandIn[]>();
+  private readonly played = new Set<string>();
   /** The workspace code that its messages have as members. */
-  private readonly ofMessages = { names: new Set<string>(), functions: new Set<object>() };
+  private readonly ofMessages = new Set<object>();
   /** Those that share their code count each. */
   private functions = 0;
   /** It has a message whose members have wrappers. */
-  hasWrapped = false;
+  hasMessage = false;
   /** Functions that share their code, such as two mocks: a probe can't always tell which one is running. */
   hasTwins = false;
   /** How many are functions with code of their own. */
@@ -22,15 +27,15 @@ export class CallStandIns {
    */
   probes(mostProbes: number, isTight: boolean, namesUsed: () => Set<string>): Probe[] {
     const hasMany = this.functions > mostProbes;
-    if (!isTight && !hasMany && !this.hasWrapped && this.byProbe.size <= mostProbes)
+    if (!isTight && !hasMany && !this.hasMessage && this.byProbe.size <= mostProbes)
       return [...this.byProbe.keys()];
     const names = namesUsed();
     const isWanted = (probe: Probe, standIn: StandIn): boolean => {
       const { object, label, methods, packageNames } = standIn;
+      const isUsed = (name: string): boolean =>
+        usedUnnamed.has(name) || names.has(name) || !!packageNames?.has(name);
       if (standIn.probe === probe)
-        return !this.plays(object) && (!hasMany || !isField(label) || names.has(lastStep(label)));
-      // `await` calls `then`.
-      const isUsed = (name: string) => name === 'then' || names.has(name) || packageNames?.has(name);
+        return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
       return methods.get(probe)?.aliases.some(isUsed) ?? false;
     };
     return [...this.byProbe]
@@ -38,21 +43,23 @@ export class CallStandIns {
       .map(([probe]) => probe);
   }
 
-  /** The names of the methods that are played back, with those of stand-ins that are yet to be added. */
-  playedNames(...more: StandIn[]): Set<string> {
-    const methods = [...this.byObject.values(), ...more].flatMap((standIn) => [...standIn.methods.values()]);
-    return new Set([...methods.flatMap(({ aliases }) => aliases), ...this.ofMessages.names]);
+  /** The names of the methods that are played back, with those of a stand-in that is yet to be added. */
+  playedNames(next?: StandIn): ReadonlySet<string> {
+    return next?.methods.size ? new Set([...this.played, ...methodNamesOf(next)]) : this.played;
   }
 
-  /** Notes workspace code that a message has as a member. */
-  addMemberOfMessage(name: string, fn: object): void {
-    this.ofMessages.names.add(name);
-    this.ofMessages.functions.add(fn);
+  /** Notes a wrapped message, with those of its members that are workspace code. */
+  addMessage(members: [name: string, fn: object][]): void {
+    this.hasMessage = true;
+    for (const [name, fn] of members) {
+      this.played.add(name);
+      this.ofMessages.add(fn);
+    }
   }
 
   /** Whether a function is played back because a message has it, although the workspace made it. */
   plays(fn: object): boolean {
-    return this.ofMessages.functions.has(fn);
+    return this.ofMessages.has(fn);
   }
 
   get size(): number {
@@ -61,6 +68,11 @@ export class CallStandIns {
 
   get(object: object): StandIn | undefined {
     return this.byObject.get(object);
+  }
+
+  /** Whether a function came from outside the call, by itself or as a package's method of a stand-in. */
+  isGiven(fn: object, probe: Probe): boolean {
+    return this.byObject.has(fn) || (!probe.target && this.byProbe.has(probe) && !this.isFunction(probe));
   }
 
   isFunction(probe: Probe): boolean {
@@ -81,6 +93,7 @@ export class CallStandIns {
     if (standIn.probe) this.functions++;
     if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
+    for (const name of methodNamesOf(added)) this.played.add(name);
     for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
       this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
     }
@@ -103,8 +116,10 @@ export class CallStandIns {
       return { target: label, how: 'call', callee };
     }
     const self = receiver();
-    const isArrow = probe.node.type === 'ArrowFunctionExpression';
-    const owner = candidates.find(({ object }) => object === self) ?? (isArrow ? candidates[0] : undefined);
+    // As after `const { next } = req`.
+    const isDetached = probe.node.type === 'ArrowFunctionExpression' || self === undefined || isGlobal(self);
+    const owner =
+      candidates.find(({ object }) => object === self) ?? (isDetached ? candidates[0] : undefined);
     const method = owner?.methods.get(probe);
     if (!owner || !method || isStreamsOwnWork(method.name, caller)) return undefined;
     return { target: `${owner.label}.${method.name}`, how: method.how };
@@ -115,6 +130,10 @@ export class CallStandIns {
 export function isStreamsOwnWork(member: string, caller: NodeJS.CallSite | undefined): boolean {
   const isIteration = member === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
   return !isIteration && (caller?.getFileName()?.startsWith('node:internal/streams/') ?? false);
+}
+
+function methodNamesOf({ methods }: StandIn): string[] {
+  return [...methods.values()].flatMap(({ aliases }) => aliases);
 }
 
 function looksAlike(a: Callee, b: Callee | undefined): boolean {

@@ -1,10 +1,12 @@
 // The effects of a call on its callbacks and collaborators, and their calling back.
 import { awaitTargetOf } from '../../model/capture';
 import { chainOf, isObject, ownValue } from '../../values/intrinsics';
-import type { Probe } from '../probes/probe';
+import type { Hit } from '../probes/breakpoints';
+import { firstExtraIndex, type Probe } from '../probes/probe';
 import type { Runtime } from '../runtime';
 import { markPatterns, type Arguments } from './arguments';
 import type { Frame } from './context';
+import { attempt } from './live-inputs';
 import type { OpenCall } from './open-call';
 import type { OpenEffect } from './open-effect';
 import type { Callee } from './stand-ins';
@@ -75,10 +77,12 @@ export class Callbacks {
       call.use(handed);
       const waiting = (this.expected.get(handed) ?? []).filter((each) => !each.call.isClosed);
       const isMethod = key !== undefined;
-      // Most functions among options are never called, so the call does not wait for them.
-      const release = isMethod ? () => {} : call.hold('callback');
+      // Most functions among options are never called. One that the call was given, such as a router's `next`, shares
+      // its code with those of all other requests. So the call waits for neither.
+      const isAwaited = !isMethod && !call.callStandIns.isGiven(fn, handed);
+      const release = isAwaited ? call.hold('callback') : () => {};
       const place = isMethod ? `[${position}].${key}` : `[${position}]`;
-      const added = { call, ask, fn, place, release, met: false, isTraced: isTraced || isMethod };
+      const added = { call, ask, fn, place, release, met: false, isTraced: isTraced || !isAwaited };
       this.expected.set(handed, [...waiting, added]);
     }
   }
@@ -100,16 +104,25 @@ export class Callbacks {
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
-  calledBack(probe: Probe, parent: Frame, args: () => Arguments, answers: OpenEffect[]): OpenCall[] {
+  calledBack(
+    probe: Probe,
+    hit: Hit,
+    parent: Frame,
+    args: () => Arguments,
+    answers: OpenEffect[],
+  ): OpenCall[] {
     const waiting = this.expected
       .get(probe)
       ?.filter(({ call }) => call.isListening && !parent.owningCalls.includes(call));
     if (!waiting?.length) return [];
     let found = waiting.filter(({ ask }) => parent.asks?.includes(ask));
-    const untraced = waiting.filter(({ isTraced }) => !isTraced);
+    const untraced =
+      found.length > 0
+        ? []
+        : waiting.filter(({ isTraced, fn }) => !isTraced && this.mayBeRunning(fn, probe, hit));
     // An event from a socket carries no trace of who asked, so the oldest question is taken to be answered first.
     const first = untraced.find(({ met }) => !met) ?? untraced.at(-1);
-    if (found.length === 0 && first) found = untraced.filter(({ fn }) => fn === first.fn);
+    if (first) found = untraced.filter(({ fn }) => fn === first.fn);
     const calls = new Set<OpenCall>();
     for (const expectation of found) {
       const { call, ask, place, release } = expectation;
@@ -125,6 +138,17 @@ export class Callbacks {
       release();
     }
     return [...calls];
+  }
+
+  /** False if the running function has the same code as `fn`, and closes over other values. */
+  private mayBeRunning(fn: object, { target }: Probe, hit: Hit): boolean {
+    if (!target?.closure.length) return true;
+    const visible = new Map(this.runtime.inspector.namedVariablesAround(fn).reverse());
+    return target.expressions
+      .slice(0, target.closure.length)
+      .every(
+        (name, at) => !visible.has(name) || Object.is(visible.get(name), attempt(hit, firstExtraIndex + at)),
+      );
   }
 }
 

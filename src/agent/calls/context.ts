@@ -27,6 +27,9 @@ interface Throw {
   ending?: Ending;
 }
 
+/** Why a call is not taken: the replay of a call around it runs it too, or its inputs look like earlier ones. */
+export type Skipped = 'inner' | 'familiar';
+
 /** A call of a probed function. */
 export interface Activation extends Frame {
   probe: Probe;
@@ -36,10 +39,7 @@ export interface Activation extends Frame {
   /** Where its caller stands. */
   site: string;
   call?: OpenCall;
-  /** It is an inner call that is left to the replay of a call around it. */
-  isPassed?: boolean;
-  /** It is not taken, since its inputs look like those of earlier calls. */
-  isFamiliar?: boolean;
+  skipped?: Skipped;
   answers: OpenEffect[];
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;

@@ -1,4 +1,5 @@
 // Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
+import { pathInPackages } from '../../common/paths';
 import { types } from 'node:util';
 import { clientInfo } from '../../edges/clients';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
@@ -20,7 +21,7 @@ import type { Catalog } from '../probes/catalog';
 import { PrivateFields } from '../probes/private-fields';
 import type { Scripts } from '../probes/scripts';
 import { describeInner } from './inner-functions';
-import { holdsWrappers } from './message-members';
+import { holdsWrappers, isMessagePrototype } from './message-members';
 import { fakeDates, type Mocks } from './mocks';
 import { StandIns } from './stand-ins';
 
@@ -94,6 +95,7 @@ export class FolderCopying {
 
   /** A mixin can overwrite `constructor`. The class is then one of the variables that its methods can see. */
   private classAround(prototype: object): object | undefined {
+    if (isMessagePrototype(prototype)) return undefined;
     const method = Object.getOwnPropertyNames(prototype)
       .map((key) => ownValue(prototype, key))
       .find((value) => typeof value === 'function');
@@ -141,6 +143,6 @@ export class FolderCopying {
 }
 
 function packageAddress(path: string, name: string): string | undefined {
-  const file = /.*[\\/]node_modules[\\/](.*)/.exec(path)?.[1];
-  return file && name ? `npm:${file.replaceAll('\\', '/')}#${name}` : undefined;
+  const file = pathInPackages(path);
+  return file && name ? `npm:${file}#${name}` : undefined;
 }

@@ -14,7 +14,7 @@ import { markPatterns, readArguments, type Arguments } from './arguments';
 import type { OpenEffect } from './open-effect';
 import { foreseenResult } from './built-ins';
 import type { Callbacks } from './callbacks';
-import { listeners, type Activation, type Frame } from './context';
+import { listeners, type Activation, type Frame, type Skipped } from './context';
 import { inputsKeyOf, spoolCall, spoolStep } from './finished-call';
 import type { FolderParts } from './folder-parts';
 import { featuresOf } from './input-features';
@@ -55,7 +55,7 @@ export class Entries {
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
 
     const answers: OpenEffect[] = [];
-    const calledBack = this.callbacks.calledBack(probe, parent, args, answers);
+    const calledBack = this.callbacks.calledBack(probe, hit, parent, args, answers);
     const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
     const owningCalls = listening.filter((call) => {
@@ -84,8 +84,7 @@ export class Entries {
       depth: frames.length,
       key,
       state: { kind: 'running' },
-      isPassed: entry === 'passed',
-      isFamiliar: entry === 'familiar',
+      skipped: typeof entry === 'string' ? entry : undefined,
       site: positionKey(frames[1]),
       from: frames[0]?.isConstructor() ? undefined : frames[1],
       owningCalls,
@@ -195,7 +194,7 @@ export class Entries {
     parent: Frame,
     args: () => Arguments,
     isPlayedBack: boolean,
-  ): OpenCall | 'passed' | 'familiar' | undefined {
+  ): OpenCall | Skipped | undefined {
     const { folder, quota } = target;
     const prelude = this.preludes.get(probe);
     this.preludes.delete(probe);
@@ -207,7 +206,7 @@ export class Entries {
     if (!isTaking || (isInner && !quota.takesInnerCall)) {
       this.noteGap(target, parent);
       if (isInner) folder.noteSampled(target);
-      return isTaking ? 'passed' : undefined;
+      return isTaking ? 'inner' : undefined;
     }
     const { live, constructs, self, readClosure } = readInputs(target, hit, args().values);
     const isNew = !quota.seenInputs.isWatched || isInner || quota.seenInputs.add(featuresOf(live));
@@ -217,7 +216,7 @@ export class Entries {
       return 'familiar';
     }
     const from = callingFileOf(hit);
-    if (isInner) quota.countInnerCall();
+    if (isInner) quota.inner.countCall();
     else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
     if (parent.owningCalls.length === 0) this.runtime.onCallBegins();
     const isUnnested = !parent.nested;
@@ -253,7 +252,7 @@ export class Entries {
     args().gaps.forEach((gap) => call.gaps.add(gap));
     call.open();
     call.use(probe);
-    if (call.callStandIns.hasWrapped) quota.seenInputs.watch(call.namesUsed.size);
+    if (call.callStandIns.hasMessage) quota.seenInputs.watch(call.namesUsed.size);
     return call;
   }
 }

@@ -4,6 +4,7 @@ import { types } from 'node:util';
 import { shapeOfPrimitive } from '../../model/fingerprint';
 import { chainOf, isObject, ownValue } from '../../values/intrinsics';
 import type { Feature } from '../probes/seen-inputs';
+import { isMessagePrototype } from './message-members';
 
 const mostKeys = 12;
 const longestValue = 60;
@@ -40,8 +41,8 @@ export function featuresOf(inputs: { this?: unknown; args: unknown[]; closure?: 
 
   function addResponse(response: ServerResponse): void {
     add('response.status', ownValue(response, 'statusCode'), 0);
-    const isSetUp = Object.hasOwn(response, '_events');
-    for (const name of isSetUp ? getHeaderNames.call(response) : []) note('response.headers', name);
+    const names = isMessagePrototype(response) ? [] : getHeaderNames.call(response);
+    for (const name of names) note('response.headers', name);
     add('request', ownValue(response, 'req'), 0);
   }
 

@@ -52,6 +52,6 @@ export function attempt(hit: Hit, index: number): unknown {
   }
 }
 
-function isGlobal(value: unknown): boolean {
+export function isGlobal(value: unknown): boolean {
   return isObject(value) && ownValue(value, 'globalThis') === value;
 }

@@ -53,8 +53,6 @@ export interface Needs {
   ownNames?(standIn: StandIn): Set<string>;
   /** The names that the packages which it uses may read of one of Node's objects, such as a request. */
   packageNames?: Set<string>;
-  /** It is a message whose methods have wrappers. */
-  isWrapped?: boolean;
 }
 
 const routerFields = ['route', '_parsedUrl'];
@@ -105,7 +103,8 @@ export class StandIns {
     }
     // Its methods only ever run on the messages that inherit them.
     if (isMessagePrototype(object)) standIn.methods.clear();
-    const costly = standIn.keys.filter((key) => probe || isCostlyField(object, key, needs.isWrapped));
+    const isWrapped = chain.some(holdsWrappers);
+    const costly = standIn.keys.filter((key) => probe || isCostlyField(object, key, isWrapped));
     const used = costly.length > 0 ? needs.ownNames?.(standIn) : undefined;
     for (const key of costly)
       if (used?.has(key) === false && !needs.packageNames?.has(key)) members.set(key, key);
@@ -196,7 +195,8 @@ export class StandIns {
       known?.aliases.push(name);
       if (known && isMethod) return `${name}=${known.name}()`;
       if (!known) standIn.methods.set(probe, { name, aliases: [name], how: isMethod ? 'call' : 'get' });
-    } else if (isUsed && !isMethod && !get && owner === standIn.object) {
+    } else if (isUsed && !isMethod && !get && (owner === standIn.object || !isObject(value))) {
+      // A response inherits its `statusCode` until one is set.
       standIn.keys.push(name);
       return undefined;
     }
@@ -205,7 +205,7 @@ export class StandIns {
 }
 
 /** A function needs a probe. A message also holds other messages, and what its router has parsed and matched. */
-function isCostlyField(object: object, key: string, isOfMessage = false): boolean {
+function isCostlyField(object: object, key: string, isOfMessage: boolean): boolean {
   const value = ownValue(ownerOf(object, key), key);
   if (typeof value === 'function') return true;
   return isOfMessage && isObject(value) && (isMessage(value) || routerFields.includes(key));

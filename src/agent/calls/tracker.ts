@@ -52,7 +52,7 @@ export class Tracker implements ProbeListener {
 
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
-    if (activation.isFamiliar && probe.users.size === 0) probe.removeExits();
+    if (activation.skipped === 'familiar' && probe.users.size === 0) probe.removeExits();
     if (isOfNoInterest(activation) && runtime.pausePolicy.exceptions() !== 'user') return false;
     const result =
       probe.sole && !activation.call?.constructs
@@ -197,8 +197,9 @@ export class Tracker implements ProbeListener {
   /** Takes a probe off once it costs more than it brings. */
   private staysOn(probe: Probe, hit: Hit, activation?: Activation): boolean {
     if (activation && isRecorded(activation)) return true;
-    if (activation && probe.isTaking && !activation.isPassed) return true;
-    if (this.retiring.staysOn(probe, hit.frames.length, activation?.isPassed ?? false)) return true;
+    const isPassed = activation?.skipped === 'inner';
+    if (activation && probe.isTaking && !isPassed) return true;
+    if (this.retiring.staysOn(probe, hit.frames.length, isPassed)) return true;
     this.runtime.asyncProbes.delete(probe);
     this.runtime.tidySoon();
     return false;
@@ -333,10 +334,10 @@ function isRecorded({ call, answers }: Activation): boolean {
 }
 
 /** Whether nothing would be learned from following a frame to its end. */
-function isOfNoInterest({ probe, isPassed, isFamiliar, owningCalls, answers }: Activation): boolean {
+function isOfNoInterest({ probe, skipped, owningCalls, answers }: Activation): boolean {
   if (answers.length > 0) return false;
   // The `yield`s of a generator that is not followed would be taken for those of one that is.
-  if (isPassed || isFamiliar) return !probe.node.generator && !probe.hasExits;
+  if (skipped) return !probe.node.generator && !probe.hasExits;
   return !probe.target && owningCalls.length === 0;
 }
 

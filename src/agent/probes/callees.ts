@@ -47,18 +47,18 @@ export class Callees {
   }
 
   /** The names of the functions and properties that a call may use. Those in `played` lead to none of its code. */
-  namesUsedBy(start: Target, played: Set<string>): Set<string> {
+  namesUsedBy(start: Target, played: ReadonlySet<string>): Set<string> {
     return this.usesOf(start, played).names;
   }
 
   /** The property names in the packages that a call may use. */
-  namesInPackagesOf(start: Target, played: Set<string>): Set<string> {
+  namesInPackagesOf(start: Target, played: ReadonlySet<string>): Set<string> {
     const uses = this.usesOf(start, played);
     uses.inPackages ??= this.packageNames.of(uses.packages);
     return uses.inPackages;
   }
 
-  private usesOf(start: Target, played: Set<string>): Uses {
+  private usesOf(start: Target, played: ReadonlySet<string>): Uses {
     const passedOver = [...played].filter((name) => this.byName.has(name));
     return cached(this.uses, `${start.id} ${passedOver.join()}`, () => {
       const callees = [...this.calleesOf(start, played)];
@@ -68,7 +68,7 @@ export class Callees {
   }
 
   /** The nearest come first. It follows calls by name alone, so it errs towards too much. */
-  private *calleesOf(start: Target, passedOver: Set<string>): Generator<Target> {
+  private *calleesOf(start: Target, passedOver: ReadonlySet<string>): Generator<Target> {
     const followed = new Set(passedOver);
     const targets = new Set([start]);
     for (const target of targets) {

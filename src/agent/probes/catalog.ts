@@ -4,6 +4,7 @@ import type { Debugger } from 'node:inspector';
 import path from 'node:path';
 import type { Node } from '@babel/types';
 import { cached } from '../../common/maps';
+import { packageNameIn } from '../../common/paths';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { endOf, startOf } from '../../source/offsets';
 import { calledNameOf, type ModuleVariable, type NamedClass } from '../../source/outline';
@@ -23,7 +24,7 @@ import type { DeclaredVariable, Target } from './target';
 const { existsSync, realpathSync } = fs;
 
 export class Catalog {
-  /** Every property name that workspace code uses. Only these members of a collaborator are recorded. */
+  /** Every property name that workspace code uses. Of a collaborator, mostly these members are recorded. */
   readonly members = new Set<string>();
   readonly probes: Probe[] = [];
   readonly callees: Callees;
@@ -251,10 +252,6 @@ export class Catalog {
     }
     return found;
   }
-}
-
-function packageNameIn(specifier: string): string | undefined {
-  return /^(@[^/]+\/)?[^./#][^/]*/.exec(specifier)?.[0];
 }
 
 function isExported(parent: { type: string } | undefined): boolean {

@@ -1,9 +1,9 @@
 // A call may hand a request to a package, which reads members of it that no workspace code names.
 import { addTo, cached } from '../../common/maps';
+import { packageNameIn, pathInPackages } from '../../common/paths';
 
 /** A larger package names nearly everything, and each name makes a call costlier to record. */
 const largestPackage = 40_000;
-const packageInUrl = /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/;
 /** Only those that begin a line, since a string such as a media type may hold the same characters. */
 const comments = /^[ \t]*(\/\*[^]*?\*\/|\/\/.*)/gm;
 const memberNames = /(?<=[\w$)\]]\??\.)[A-Za-z_$][\w$]*/g;
@@ -28,7 +28,7 @@ export class PackageNames {
   constructor(private readonly textOf: (scriptId: string) => string | undefined) {}
 
   addScript(script: PackageScript): void {
-    const name = packageInUrl.exec(script.url)?.[1]?.replace('\\', '/');
+    const name = packageNameIn(pathInPackages(script.url) ?? '');
     if (!name) return;
     addTo(this.scripts, name, script);
     this.words.delete(name);

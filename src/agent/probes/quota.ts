@@ -4,6 +4,7 @@
 import { serverSample, type Limits } from '../../model/config';
 import type { StoredCalls } from '../../model/plan';
 import { prices, scaleOf, type Budget, type Payer } from './budget';
+import { InnerCounts, InnerQuota } from './inner-quota';
 import { SeenInputs, NewInputsAllowance } from './seen-inputs';
 
 /** Outermost calls in a row that any function is allowed beyond its quota. */
@@ -16,15 +17,7 @@ const workPerCall = 500;
 const finishedRepeatWeight = 8;
 /** An outermost call that costs no more than this is taken however little of the budget is left. */
 const smallOutermostCall = 2000;
-/** How many inner calls one function may have, while the workspace has had fewer than `before` in all. */
-const innerShares = [
-  { before: 120, calls: Infinity },
-  { before: 180, calls: 3 },
-  { before: Infinity, calls: 1 },
-];
-/** Hits by inner calls that are not taken: what a thread may spend, and what any function is allowed. */
-const passedHits = { shared: 4000, least: 30, perOutermostCall: 8 };
-/** What putting a probe back counts for, in such hits. */
+/** What putting a probe back counts for, in hits by inner calls. */
 const hitsPerReturn = 10;
 /** What the kept calls of one function may add up to. */
 const effectsPerFunction = 4000;
@@ -44,8 +37,7 @@ const unreplayableSample = 2;
 export class Allowance {
   /** Outermost calls beyond the quotas that are left. */
   left = sharedPatience;
-  innerCalls = 0;
-  passedHits = 0;
+  readonly inner = new InnerCounts();
   readonly newInputs = new NewInputsAllowance();
 }
 
@@ -74,9 +66,8 @@ export class Quota implements Payer {
   /** Those that a test, a package or the entry file made. */
   outermostCalls = 0;
   readonly seenInputs: SeenInputs;
+  readonly inner: InnerQuota;
   private isNamedByTest = false;
-  private innerCalls = 0;
-  private passedHits = 0;
   private pauses = 0;
   private hasPlainResults = true;
   private work = 0;
@@ -99,6 +90,7 @@ export class Quota implements Payer {
     private readonly stored: Stored,
   ) {
     this.seenInputs = new SeenInputs(allowance.newInputs);
+    this.inner = new InnerQuota(limits, allowance.inner, budget);
   }
 
   /** Whether the function's outermost calls should be recorded for now. */
@@ -136,11 +128,13 @@ export class Quota implements Payer {
   /** What counts against its share of the budget. Small outermost calls and passed hits have limits of their own. */
   private get costlyWork(): number {
     if (this.budget.isServing) return this.work;
-    return this.work - this.refund - this.outermostCalls * smallOutermostCall - this.passedHits * prices.hit;
+    return (
+      this.work - this.refund - this.outermostCalls * smallOutermostCall - this.inner.passedHits * prices.hit
+    );
   }
 
   get hasOnlyInnerCalls(): boolean {
-    return this.innerCalls > 0 && this.outermostCalls === 0;
+    return this.inner.calls > 0 && this.outermostCalls === 0;
   }
 
   /** Whether its calls can stand for the inner calls that they make. */
@@ -152,11 +146,7 @@ export class Quota implements Payer {
     if (this.takesOnlyNewInputs) return false;
     const stored = this.stored.own()?.calls ?? 0;
     if (Math.max(this.kept, stored) >= this.limits.maxCalls || this.wasted >= leastPatience) return false;
-    const scale = scaleOf(this.limits);
-    const weight = this.budget.bounds.innerCallWeight;
-    const spent = Math.max(this.allowance.innerCalls, this.stored.innerCalls()) * weight;
-    const share = innerShares.find(({ before }) => spent < before * scale)?.calls ?? 0;
-    return Math.max(this.innerCalls, stored) < share * scale;
+    return this.inner.hasRoom({ own: stored, all: this.stored.innerCalls() });
   }
 
   /** A pause for a result costs as much as all else of a small call, and the check can derive that result. */
@@ -167,11 +157,7 @@ export class Quota implements Payer {
 
   /** Whether the probe can afford more hits by inner calls, while it waits for an outermost one. */
   get mayPassHits(): boolean {
-    const { shared, least, perOutermostCall } = passedHits;
-    const weight = this.budget.bounds.passedHitWeight;
-    const own = Math.max(least, (shared / weight - this.allowance.passedHits) / 8);
-    const earned = Math.min(this.outermostCalls, this.limits.maxCalls * 2) * perOutermostCall;
-    return this.passedHits < own + earned / weight;
+    return this.inner.mayPassHits(this.outermostCalls);
   }
 
   /** Unless many others have been cheap, the next call would cost too much as well. */
@@ -213,21 +199,10 @@ export class Quota implements Payer {
     this.hasPlainResults &&= isPlain;
   }
 
-  countInnerCall(): void {
-    this.innerCalls++;
-    this.allowance.innerCalls++;
-  }
-
-  /** Counts a hit by an inner call that is not taken. */
-  passHit(hits = 1): void {
-    this.passedHits += hits;
-    this.allowance.passedHits += hits;
-  }
-
   /** Whether a probe that inner calls kept busy may go back on. */
   affordsReturn(): boolean {
     if (!this.isOpen || !this.mayPassHits) return false;
-    this.passHit(hitsPerReturn);
+    this.inner.passHit(hitsPerReturn);
     return true;
   }
 

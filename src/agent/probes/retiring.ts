@@ -31,7 +31,7 @@ export class Retiring {
     // Each hit reads the whole stack.
     probe.idleHits += 1 + (depth >> 5);
     const isAwaited = isPassed && probe.users.size === 0 && !!target && this.mayBeOutermost(probe, target);
-    if (isAwaited) target.quota.passHit();
+    if (isAwaited) target.quota.inner.passHit();
     if (probe.idleHits <= this.limitOf(probe, isPassed, isAwaited)) return true;
     probe.disarm();
     if (target?.chosen) {
