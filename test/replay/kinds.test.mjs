@@ -239,3 +239,16 @@ for (const major of [20, 24]) {
     ]);
   });
 }
+
+test('instances of a class whose prototype was replaced, and which its own file never names', (t) => {
+  const files = {
+    'cookie.js': `
+      var Cookie = module.exports = function Cookie(age) { this.age = age * 2; };
+      Cookie.prototype = { doubled: function () { return this.age * 2; } };`,
+    'lib.test.js': "new (require('./cookie'))(1).doubled();",
+  };
+  assert.deepEqual(afterTripling(recorded(t, 20, files, 'lib.test.js'), 'cookie.js'), [
+    'Cookie changed: result.age',
+    'Cookie.doubled changed: result',
+  ]);
+});

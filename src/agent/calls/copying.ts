@@ -1,5 +1,6 @@
 // Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
 import { pathInPackages } from '../../common/paths';
+import { startOf } from '../../source/offsets';
 import { types } from 'node:util';
 import { clientInfo } from '../../edges/clients';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
@@ -11,6 +12,7 @@ import {
   constructorOf,
   functionName,
   inheritsError,
+  isObject,
   ownValue,
   sourceOf,
   usesPrivates,
@@ -19,6 +21,7 @@ import type { ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Catalog } from '../probes/catalog';
 import { PrivateFields } from '../probes/private-fields';
+import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
 import { describeInner } from './inner-functions';
 import { holdsWrappers, isMessagePrototype } from './message-members';
@@ -40,6 +43,8 @@ export class FolderCopying {
   readonly standIns: StandIns;
   readonly privateFields: PrivateFields;
   private readonly addresses = new WeakMap<object, string | undefined>();
+  /** The addresses of classes, by prototypes that have no `constructor`. */
+  private readonly constructed = new WeakMap<object, string>();
 
   constructor(
     folder: Folder,
@@ -72,6 +77,14 @@ export class FolderCopying {
     if (!global && !this.addresses.has(value)) this.addresses.set(value, this.addressOf(value));
     const address = global ?? this.addresses.get(value);
     return address ? { kind: 'reference', type: 'Function', data: address } : undefined;
+  }
+
+  /** After `Cookie.prototype = { … }`, nothing leads from an instance to its class. Only a call with `new` shows it. */
+  noteConstructed(instance: unknown, { code, node }: Probe): void {
+    const prototype = isObject(instance) ? (Object.getPrototypeOf(instance) as object | null) : null;
+    if (!prototype || constructorOf(prototype) || node.type === 'ClassMethod') return;
+    const address = this.catalog.classAt(code.locate(startOf(node.body) - 1))?.address;
+    if (address) this.constructed.set(prototype, address);
   }
 
   private addressOf(fn: object): string | undefined {
@@ -125,6 +138,8 @@ export class FolderCopying {
       );
       return { type: own.address, privates: base.privates || own.cls.privateFields.length > 0 };
     }
+
+    if (this.constructed.has(prototype)) return { type: this.constructed.get(prototype) };
 
     const name = (constructor && functionName(constructor)) || className(prototype);
     const { url = '', path } = found?.script ?? {};

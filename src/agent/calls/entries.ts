@@ -209,6 +209,7 @@ export class Entries {
       return isTaking ? 'inner' : undefined;
     }
     const { live, constructs, self, readClosure } = readInputs(target, hit, args().values);
+    if (constructs) this.partsOf(folder).copying.noteConstructed(self, probe);
     const isNew = !quota.seenInputs.isWatched || isInner || quota.seenInputs.add(featuresOf(live));
     if (!isNew && quota.takesOnlyNewInputs) {
       this.noteGap(target, parent);
