@@ -31,7 +31,7 @@ export interface Asked {
   paths: Map<object | symbol, string>;
   checkpoint: Checkpoint;
   /** The call's own inputs at that time. */
-  inputs?: { value: Value; checkpoint: Checkpoint };
+  inputs?: { value: Value; paths: Map<object | symbol, string>; checkpoint: Checkpoint };
 }
 
 /** Larger inputs are too costly to copy again for each callback. */
@@ -80,7 +80,14 @@ export class Capture {
     const asked: Asked = { roots, args, paths: copier.paths, checkpoint: this.checkpointOf(copier) };
     if (!watchInputs || this.size > mostWatchedValues) return asked;
     const watcher = this.copier(this.standIns.known);
-    return { ...asked, inputs: { value: this.wholeInputs(watcher), checkpoint: this.checkpointOf(watcher) } };
+    return {
+      ...asked,
+      inputs: {
+        value: this.wholeInputs(watcher),
+        paths: watcher.paths,
+        checkpoint: this.checkpointOf(watcher),
+      },
+    };
   }
 
   /** What came from outside for the effect numbered `index`, with a patch for the arguments if they changed. */
@@ -96,7 +103,14 @@ export class Capture {
     if (asked && !asked.checkpoint.isIntact()) {
       patches.args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);
     } else if (asked?.inputs && !asked.inputs.checkpoint.isIntact()) {
-      const now = this.wholeInputs(this.copier(this.standIns.known));
+      const { paths } = asked.inputs;
+      // A function that the other side has put there comes from outside, like one that it returns.
+      const now = this.wholeInputs(
+        this.copier((value, type, path) => {
+          const isNew = type === 'Function' && !paths.has(value) && !asked.paths.has(value);
+          return this.standIns[isNew ? 'adopt' : 'known'](value, type, path);
+        }),
+      );
       patches.inputs = patchOf(asked.inputs.value, now, { anchors: true });
     }
     const changed = Object.entries(patches).filter(([, patch]) => !isUnchanged(patch));

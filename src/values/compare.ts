@@ -4,6 +4,7 @@ import { hasProperties } from './functions';
 import { isNamespace, readableExports } from './namespaces';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, isElement } from './react';
+import { spellsOut } from './secrets/spelling';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
@@ -34,6 +35,8 @@ export interface Rules {
   reshaped?: Reshaped;
   /** A function that is played back, such as a mock, differs from every function that is not. */
   tellsStandIns?: boolean;
+  /** With it, a secret is the same as its placeholder. Which texts are known for secrets depends on what ran before. */
+  placeholderOf?(secret: string): string;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
@@ -164,6 +167,8 @@ export class Comparison {
     if (typeof a !== 'string' || typeof b !== 'string') return false;
     // Release 1 kept the backslashes of a Windows path.
     if (a.includes('<workspace>\\') && a.replaceAll('\\', '/') === b.replaceAll('\\', '/')) return true;
+    const { placeholderOf } = this.rules;
+    if (placeholderOf && (spellsOut(a, b, placeholderOf) || spellsOut(b, a, placeholderOf))) return true;
     // Another machine hashes secrets with another key, so its placeholders can't be compared with ours.
     const [left, right] = mapBoth(a, b, (text) => [...text.matchAll(secret)]);
     if (a.replace(secret, '\0') !== b.replace(secret, '\0')) return false;
@@ -219,7 +224,8 @@ export class Comparison {
   }
 
   private sameType({ type: a = '' }: ValueNode, { type: b = '' }: ValueNode): boolean {
-    if (a === b) return true;
+    // In an outcome that release 1 derived, an input's local class has lost its name.
+    if (a === b || (a === 'local#Object' && b.startsWith('local#'))) return true;
     // Only the workspace has addresses that both the agent and replay can tell.
     if (!isWorkspaceAddress(a) || !isWorkspaceAddress(b)) return nameOf(a) === nameOf(b);
     return this.rules.moved?.(a, b) ?? false;

@@ -94,17 +94,17 @@ export class CallCopying {
       const members = [...wrapMessage(value, parts.messages)];
       callStandIns.addMessage(members.filter(([name, fn]) => standIns.isOfWorkspace(name, fn)));
     }
-    return standIns.describe(value, type, path, this.needsOf(isOfHttp || type.startsWith('node:')));
+    return standIns.describe(value, type, path, this.needsOf(isOfHttp || /^(node:|local#)/.test(type)));
   }
 
-  private needsOf(isOfNode: boolean): Needs {
+  private needsOf(mayGoToPackage: boolean): Needs {
     const { target, parts, callStandIns } = this.call;
     const { callees } = parts.catalog;
     const { budget, limits } = target.folder;
     const needs: Needs = {};
     if (callStandIns.hasMessage || budget.isTight(limits))
       needs.ownNames = (standIn) => callees.namesUsedBy(target, callStandIns.playedNames(standIn));
-    if (isOfNode) needs.packageNames = callees.namesInPackagesOf(target, callStandIns.playedNames());
+    if (mayGoToPackage) needs.packageNames = callees.namesInPackagesOf(target, callStandIns.playedNames());
     return needs;
   }
 

@@ -51,7 +51,7 @@ export interface StandIn {
 export interface Needs {
   /** The names that the call's own code may use. If given, a field that is costly to copy needs one of them. */
   ownNames?(standIn: StandIn): Set<string>;
-  /** The names that the packages which it uses may read of one of Node's objects, such as a request. */
+  /** The names that the packages which it uses may read of one of Node's objects, or of a test's fake of one. */
   packageNames?: Set<string>;
 }
 

@@ -69,7 +69,7 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
     const cause =
       (call.check?.unreplayable && onRecordedCode(call.check.unreplayable)) ??
       'The code changed before a replay could derive it; record again.';
-    return refuse(`The recording did not see this call's outcome. ${cause}`);
+    return refuse(`The recording did not see this call's outcome. ${cause}${secretHint(call)}`);
   }
   const blocked = lacks.find(({ kind }) => kind === 'blocked');
   if (call.check?.unreplayable && (blocked || mismatches.length > 0))

@@ -28,6 +28,8 @@ export class Classes {
   readonly rebuilt = new WeakMap<object, NonNullable<ReturnType<WorkspaceModule['target']>>>();
   /** `#private` fields that a class has gained since an object was recorded. They are not compared. */
   readonly gainedPrivates = new WeakMap<object, string[]>();
+  /** The names of classes without an address, such as a test's own, by the prototypes that were revived for them. */
+  readonly localNames = new WeakMap<object, string>();
   /** The ids of the module variables that each function refers to. */
   readonly reads = new Map<string, string[]>();
   private readonly byPrototype = new Map<object, { address: string; cls: LoadedClass }>();
@@ -159,7 +161,11 @@ export class Classes {
     const own = this.byPrototype.get(prototype);
     if (own)
       return { type: own.address, privates: this.of(prototype).some(({ cls }) => cls.privates.size > 0) };
-    const name = (constructor && functionName(constructor)) || className(prototype);
+    const revived = chainOf(prototype).find((link) => this.localNames.has(link));
+    const name =
+      (constructor && functionName(constructor)) ||
+      (revived && this.localNames.get(revived)) ||
+      className(prototype);
     const isError = inheritsError(prototype);
     const hasPrivates = usesPrivates(constructor);
     const isTimer = prototype === Timeout.prototype;

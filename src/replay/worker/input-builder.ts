@@ -158,8 +158,10 @@ export class InputBuilder implements Reviving {
         patternPrototype(path, (message) => this.activeCall.noteMissing('value', message)),
       );
     }
-    if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
     const { classes } = this.loadedProgram;
+    if (node.type?.startsWith('local#') && node.fields?.some(({ flag }) => flag === 'prototype'))
+      classes.localNames.set(Object.getPrototypeOf(object) as object, nameOf(node.type));
+    if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
     const recorded = new Set(node.fields?.map(({ key }) => key));
     const owners = classes.of(object).reverse();
     const before = this.gained.length;

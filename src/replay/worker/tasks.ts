@@ -261,6 +261,7 @@ export class Tasks {
     const rules = {
       ...rulesFor(id, job.session.config.compare),
       moved: loadedProgram.classes.moved.bind(loadedProgram.classes),
+      placeholderOf: loadedProgram.redactor.placeholderOf,
       renames: job.mode === 'run',
       reshaped: job.session.reshaped,
       isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),

@@ -34,6 +34,8 @@ export interface Redactor {
   apply(roots: Roots): Roots;
   /** Redacts free text, such as source code or a message, and learns nothing from it. */
   text(text: string): string;
+  /** What stands for a secret, whether or not it has been learned. */
+  placeholderOf(secret: string): string;
   /** Learns from and redacts one named string, such as an environment variable. */
   named(name: string, text: string): string;
   /** Replaces a random UUID, or random bytes in base64, if a learned secret was made of it. Call it before `apply`. */
@@ -61,6 +63,7 @@ const inactive: Redactor = {
   learn() {},
   apply: (roots) => roots,
   text: (text) => text,
+  placeholderOf: (secret) => secret,
   named: (_, text) => text,
   reading: (text) => text,
 };
@@ -202,6 +205,7 @@ export function createRedactor(
       return roots;
     },
     text: (text) => replaceSpans(text, [...spansOfText(text, names, custom), ...memory.find(text)]),
+    placeholderOf,
     reading(text) {
       if (memory.isEmpty) return text;
       if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;

@@ -1,0 +1,51 @@
+// Calls that take objects which a test has made by hand.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { afterEdit, assertAllSame, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+function recorded(t, files) {
+  const ws = workspace(t, files);
+  recordUndisturbed(ws, [process.execPath, 'lib.test.js']);
+  assertAllSame(ws);
+  return ws;
+}
+
+test("an instance of a test's own class keeps that class's name when it is handed on", (t) => {
+  const ws = recorded(t, {
+    'lib.js': 'exports.tag = (request, done) => { request.tag = 1; done(request, Object.create(request)); };',
+    'lib.test.js': `
+      function Fake() { this.url = '/'; }
+      class Other {}
+      for (const request of [new Fake(), new Other(), Object.create(new Fake())]) require('./lib').tag(request, function () {});`,
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'tag = 1': 'tag = 2' })), [
+    'tag changed: args[0].tag, asked.args[1][0].args[0].tag',
+  ]);
+});
+
+test('a call replays when a package uses a method of a fake response that the workspace never names', (t) => {
+  const ws = recorded(t, {
+    'node_modules/append/index.js':
+      "module.exports = (res, text) => res.setHeader('vary', res.getHeader('vary') + text);",
+    'lib.js': "const append = require('append'); exports.allow = (res) => { append(res, 'Origin'); };",
+    'lib.test.js': `
+      class Fake extends require('node:events') { getHeader() { return 'Accept,'; } setHeader(name, value) { this[name] = value; } }
+      require('./lib').allow(new Fake());`,
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { Origin: 'Host' })), [
+    'allow changed: asked.args[0].setHeader[0].args[1]',
+  ]);
+});
+
+test('a function that a callback puts into the inputs is played back', (t) => {
+  const ws = recorded(t, {
+    'lib.js': 'exports.renew = (req) => { req.session.regenerate(); return req.session.save(1); };',
+    'lib.test.js': `
+      const req = { session: { regenerate() { req.session = { save(count) { return count + 1; } }; } } };
+      require('./lib').renew(req);`,
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'save(1)': 'save(2)' })), [
+    'renew changed: asked.args[0].session.save[0].args[0]',
+  ]);
+});
