@@ -49,3 +49,27 @@ test('a function that a callback puts into the inputs is played back', (t) => {
     'renew changed: asked.args[0].session.save[0].args[0]',
   ]);
 });
+
+test('a late call with a new option is recorded, although calls with callbacks have used up the share', (t) => {
+  // What a function may spend on new inputs grows with its code.
+  const fields = Array.from({ length: 40 }, (_, n) => `visit(options.field${n});`).join('\n');
+  const ws = workspace(t, {
+    'lib.js': `exports.each = (options, visit) => {
+      ${fields}
+      return options.isStrict ? 403 : options.id;
+    };`,
+    'lib.test.js': `
+      const { each } = require('./lib');
+      require('node:test')('all', async () => {
+        for (let id = 0; id <= 200; id++) {
+          each(id < 200 ? { id } : { isStrict: true }, function () {});
+          await new Promise(setImmediate);
+        }
+      });`,
+  });
+  assert.match(
+    ws.record(process.execPath, '--test').stderr,
+    /Calls were left out to keep the recording fast/,
+  );
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 403: '401' })), ['each changed: result']);
+});

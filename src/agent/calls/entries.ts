@@ -253,7 +253,7 @@ export class Entries {
     args().gaps.forEach((gap) => call.gaps.add(gap));
     call.open();
     call.use(probe);
-    if (call.callStandIns.hasMessage) quota.seenInputs.watch(call.namesUsed.size);
+    if (folder.budget.isTestRun && call.callStandIns.size > 0) quota.seenInputs.watch(call.namesUsed.size);
     return call;
   }
 }

@@ -1,5 +1,5 @@
-// A suite calls a function hundreds of times before the test that takes a rare branch of it. Calls on a request or a
-// response are too costly to take them all, so such a function stays probed for those whose inputs look new.
+// A suite calls a function hundreds of times before the test that takes a rare branch of it. Calls with
+// stand-ins are too costly to take them all, so such a function stays probed for those whose inputs look new.
 import { cached } from '../../common/maps';
 
 /** One place in a call's inputs. */
@@ -45,7 +45,7 @@ export class SeenInputs {
     return this.work < Math.min(this.names * most, Math.max(this.names * least, this.allowance.left / 5));
   }
 
-  /** Call it for each call on a request or a response. `names` is how many the code has that the call may run. */
+  /** Call it for each call that has stand-ins. `names` is how many the code has that the call may run. */
   watch(names: number): void {
     this.names = Math.min(names, mostNames);
   }
