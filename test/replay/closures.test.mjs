@@ -155,3 +155,22 @@ test('a secret in such a variable is not stored, in TypeScript and ES modules to
     'Gate.open changed: result[closure most]',
   ]);
 });
+
+test('a middleware whose helper has become a variable of its factory raises no alarm', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      exports.json = (strict) => {
+        function parse(text) { return JSON.parse(text); }
+        return function middleware(text, next) { try { next(null, parse(text)); } catch (error) { next(error); } };
+      };`,
+    'lib.test.js': "require('./lib.js').json(true)('1', function () {});",
+  });
+  ws.edit(
+    'lib.js',
+    'function parse(text) { return JSON.parse(text); }',
+    'const parse = JSON.parse.bind(JSON);',
+  );
+  const [{ verdict, reason }] = callsIn(ws.replay(), 'json.middleware');
+  assert.equal(verdict, 'unreplayable');
+  assert.match(reason, /^closure.parse is a variable of the enclosing function that the recording lacks/);
+});

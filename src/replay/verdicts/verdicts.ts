@@ -19,6 +19,8 @@ export interface MissingData {
    * `native` is a refused native module, after which nothing is compared.
    */
   kind: 'ambient' | 'value' | 'blocked' | 'native';
+  /** It was missing as the call began, so all that the call did may follow from that. */
+  isInput?: boolean;
 }
 
 export interface Evidence {
@@ -74,9 +76,10 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
   const blocked = lacks.find(({ kind }) => kind === 'blocked');
   if (call.check?.unreplayable && (blocked || mismatches.length > 0))
     return refuse(onRecordedCode(call.check.unreplayable));
-  // A different question to a collaborator is a change even if data is missing, since it does not depend on the answer.
+  // A different question to a collaborator is a change even if an answer is missing, since it does not depend on that.
   const asksDiffer =
     !unchanged &&
+    !lacks.some(({ isInput, message }) => isInput && !call.check?.lacks?.includes(message)) &&
     mismatches.some(({ path, replayed }) => path.startsWith('asked.') && !isNotCalled(replayed));
   const doubt =
     blocked ?? lacks.find(({ kind, message }) => kind === 'value' || !call.check?.lacks?.includes(message));

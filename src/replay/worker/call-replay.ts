@@ -59,6 +59,7 @@ export class CallReplay implements ActiveCall {
   result: unknown;
   closures: TodaysClosure[] = [];
   private readsClosures = false;
+  private hasBegun = false;
   private capture!: Capture;
   private readonly printed: Printed = {};
   private readonly state: CallState;
@@ -128,7 +129,8 @@ export class CallReplay implements ActiveCall {
   noteMissing = (kind: MissingData['kind'], text: string): void => {
     const message = this.loadedProgram.redactor.text(this.loadedProgram.paths.store(text));
     const hasRoom = this.lacks.length < 20 || kind === 'native';
-    if (hasRoom && !this.lacks.some((each) => each.message === message)) this.lacks.push({ kind, message });
+    if (hasRoom && !this.lacks.some((each) => each.message === message))
+      this.lacks.push({ kind, message, isInput: !this.hasBegun });
   };
 
   /** Throws `Unrevivable` if the inputs can't be rebuilt. */
@@ -206,6 +208,7 @@ export class CallReplay implements ActiveCall {
     };
     const askedBefore = surroundings.exchanges.asked.later;
     surroundings.begin(this);
+    this.hasBegun = true;
     try {
       for (const step of this.inputBuilder.onStart) step();
       replayHooks.onStart?.();
