@@ -54,6 +54,8 @@ export interface NamedFunction {
   reads: string[];
   /** Free identifiers and property names in it: a superset of the names of what it calls. */
   mentions: string[];
+  /** The other names under which its file hands it out, such as `delete` in `{ delete: deleteOne }`. */
+  aliases?: string[];
 }
 
 /** A module-level class, or a function that may serve as one. */

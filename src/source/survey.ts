@@ -1,4 +1,5 @@
 import type * as t from '@babel/types';
+import { aliasesIn } from './aliases';
 import { closureOf, unitOf, type Closure } from './closure';
 import { hashCode, hashText } from './hash';
 import { countBefore, linesOf, type Lines } from './lines';
@@ -58,6 +59,7 @@ export function survey(ast: t.File, text: string): Survey {
   const moduleLevel = new Set(scopes.bindings.filter(({ scope }) => moduleScopes.has(scope)));
   const variables = findVariables(moduleLevel, scopes);
   const hashes = hashFunctions(ast.program, names.functions, scopes);
+  const aliases = aliasesIn(moduleLevel, scopes);
   const { members } = scopes;
   const membersBefore = (offset: number): number => countBefore(members, offset, ({ start }) => start);
   const lineOf = (node: t.Node): number => lines.positionAt(startOf(node)).lineNumber + 1;
@@ -108,6 +110,7 @@ export function survey(ast: t.File, text: string): Survey {
       closure: closure?.variables.map((binding) => binding.name) ?? [],
       reads: [...reads],
       mentions: [...mentions],
+      ...(aliases.has(node) && { aliases: aliases.get(node) }),
     };
     return { node, fn, exits, closure };
   }

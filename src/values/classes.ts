@@ -11,6 +11,8 @@ export interface ClassInfo {
   privates?: boolean;
   /** It comes from a package, so an instance that holds something live is live too. */
   foreign?: boolean;
+  /** It comes from a package in which a replay would not find it. */
+  isOutOfReach?: boolean;
   /** It comes from a package and can be awaited, so its answer is not among its fields. */
   thenable?: boolean;
   /** It reaches a database or a service through a driver, and its insides are never copied. */

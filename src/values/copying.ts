@@ -17,7 +17,7 @@ export interface Copying {
    */
   standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
   /** Whether an object is live although its class is not. */
-  isLive?(value: object): boolean;
+  isLive?(value: object, info: ClassInfo): boolean;
   /** Nothing for a function that its module or a package made. */
   innerFunction?(fn: object): InnerFunction | undefined;
   /** As in `ValueNode.is`. */

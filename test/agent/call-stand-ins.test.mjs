@@ -7,7 +7,7 @@ const wanted = (standIns) => standIns.probes(2, true, () => new Set(['save'])).m
 
 test("on a tight budget, a request's `headers` are probed although the call does not name them", () => {
   const standIns = new CallStandIns();
-  const methods = ['save', 'pause', 'headers'].map((name) => [probeNamed(name), { name, aliases: [name] }]);
+  const methods = ['save', 'pause', 'headers'].map((name) => [probeNamed(name), [{ name, aliases: [name] }]]);
   standIns.add({ object: {}, label: 'args[0]', methods: new Map(methods) });
   assert.deepEqual(wanted(standIns), ['save', 'headers']);
 });

@@ -1,7 +1,8 @@
 // Calls that take objects which a test has made by hand.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { afterEdit, assertAllSame, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { readTrace } from '../../src/store/store.ts';
+import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 function recorded(t, files) {
@@ -72,4 +73,64 @@ test('a late call with a new option is recorded, although calls with callbacks h
     /Calls were left out to keep the recording fast/,
   );
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 403: '401' })), ['each changed: result']);
+});
+
+test("another mock's call is not taken for that of the mock which a call handed on", (t) => {
+  const ws = recorded(t, {
+    'lib.js': 'exports.guard = (handler, res, next) => { handler(res, next); };',
+    'lib.test.js': `
+      const { mock } = require('node:test');
+      const handler = (res, next) => { res.setHeader('a', 'b'); next('late'); };
+      require('./lib').guard(handler, { setHeader: mock.fn() }, mock.fn());`,
+  });
+  const backs = readTrace(ws.root, 'lib.js#guard').calls[0].effects.filter(({ how }) => how === 'back');
+  assert.deepEqual(
+    backs.map(({ target, asked }) => `${target} ${asked.json.args}`),
+    ['args[0][0].setHeader a,b', 'args[0][1] late'],
+  );
+});
+
+test('an instance of a class that a package makes at run time is played back', (t) => {
+  const ws = recorded(t, {
+    'node_modules/hooks/index.js': `
+      exports.contextOf = (id) => {
+        class Context { get params() { return { id }; } }
+        return Object.assign(new Context(), { method: 'find' });
+      };`,
+    'lib.js': 'exports.idOf = (context) => context.method + context.params.id * 2;',
+    'lib.test.js': "require('./lib').idOf(require('hooks').contextOf(4));",
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '* 2': '* 3' })), ['idOf changed: result']);
+});
+
+test('methods and getters that one loop has made are told apart, or a note says that they are not', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      exports.mount = (router) => router.post(router.base);
+      exports.send = (router) => router.put();
+      exports.unused = (router) => [router.get, router.root, router.patch];`,
+    'lib.test.js': `
+      const router = new (require('node:events'))();
+      for (const name of ['get', 'post']) router[name] = function (path) { return path; };
+      for (const name of ['patch', 'put']) router[name] = () => 1;
+      for (const name of ['root', 'base']) Object.defineProperty(router, name, { enumerable: true, get() { return '/' + name; } });
+      require('./lib').mount(router);
+      require('./lib').send(router);`,
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'router.post': 'router.get' })), [
+    'mount changed: asked.args[0].post[0], asked.args[0].get[0]',
+  ]);
+  assert.match(callsIn(ws.replay(), 'send')[0].reason, /which of them was called is not compared/);
+});
+
+test('a bound listener is called back without the arguments that binding adds', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      function add(seen, factor, value) { seen.push(factor * value); }
+      exports.collect = (source) => { const seen = []; source(add.bind(null, seen, 2)); return seen; };`,
+    'lib.test.js': "require('./lib').collect(function (listener) { listener(5); });",
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'seen, 2': 'seen, 3' })), [
+    'collect changed: result[0]',
+  ]);
 });

@@ -1,6 +1,7 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
 import { types } from 'node:util';
 import { modelOf } from '../../edges/model-rows';
+import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -37,6 +38,7 @@ export class CallCopying {
   ) {
     const { models, copying } = call.parts;
     const { host } = copying;
+    const { playsPackageObjects } = call.target.quota;
     const pay = (work: number): void => {
       budget.payer = call;
       budget.spend(work);
@@ -58,7 +60,8 @@ export class CallCopying {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
-      isLive: call.target.quota.playsPackageObjects ? (value) => isOfPackage(value, host) : undefined,
+      isLive: (value, info) =>
+        (playsPackageObjects && isOfPackage(value, info)) || this.isLostInput(value, info),
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -108,6 +111,13 @@ export class CallCopying {
     return needs;
   }
 
+  /** Whether a replay could not build it. It takes one that a module variable holds from there. */
+  private isLostInput(value: object, { isOutOfReach }: ClassInfo): boolean {
+    const { life, callStandIns } = this.call;
+    if (!isOutOfReach) return false;
+    return life.phase === 'copying' ? !this.anchorOf(value) : callStandIns.get(value) !== undefined;
+  }
+
   /** The function's first such call does not count against it. */
   private giveUp(): void {
     const { quota } = this.call.target;
@@ -135,9 +145,6 @@ export class CallCopying {
   }
 }
 
-function isOfPackage(value: object, { classOf }: Copying): boolean {
-  const prototype = Object.getPrototypeOf(value) as object | null;
-  return (
-    !!prototype && !types.isNativeError(value) && /^(npm:|local#)/.test(classOf(prototype, value).type ?? '')
-  );
+function isOfPackage(value: object, { type = '' }: ClassInfo): boolean {
+  return !types.isNativeError(value) && /^(npm:|local#)/.test(type);
 }

@@ -36,7 +36,7 @@ export class CallStandIns {
         usedUnnamed.has(name) || names.has(name) || !!packageNames?.has(name);
       if (standIn.probe === probe)
         return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
-      return methods.get(probe)?.aliases.some(isUsed) ?? false;
+      return methods.get(probe)?.some(({ aliases }) => aliases.some(isUsed)) ?? false;
     };
     return [...this.byProbe]
       .filter(([probe, standIns]) => standIns.some((standIn) => isWanted(probe, standIn)))
@@ -120,8 +120,11 @@ export class CallStandIns {
     const isDetached = probe.node.type === 'ArrowFunctionExpression' || self === undefined || isGlobal(self);
     const owner =
       candidates.find(({ object }) => object === self) ?? (isDetached ? candidates[0] : undefined);
-    const method = owner?.methods.get(probe);
+    const methods = owner?.methods.get(probe) ?? [];
+    const called = methods.length > 1 ? site?.getMethodName() : undefined;
+    const method = methods.find(({ aliases }) => !!called && aliases.includes(called)) ?? methods[0];
     if (!owner || !method || isStreamsOwnWork(method.name, caller)) return undefined;
+    this.hasTwins ||= !!method.hasTwins;
     return { target: `${owner.label}.${method.name}`, how: method.how };
   }
 }
@@ -133,7 +136,7 @@ export function isStreamsOwnWork(member: string, caller: NodeJS.CallSite | undef
 }
 
 function methodNamesOf({ methods }: StandIn): string[] {
-  return [...methods.values()].flatMap(({ aliases }) => aliases);
+  return [...methods.values()].flat().flatMap(({ aliases }) => aliases);
 }
 
 function looksAlike(a: Callee, b: Callee | undefined): boolean {

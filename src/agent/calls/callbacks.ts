@@ -16,12 +16,22 @@ interface Expectation {
   call: OpenCall;
   ask: OpenEffect;
   fn: object;
+  callee: Callee;
   /** Where it stood among the arguments: `[1]`, or `[0].html`. */
   place: string;
   release: () => void;
   met: boolean;
   /** It is called back only in a frame that names its effect. */
   isTraced: boolean;
+}
+
+/** A probed function as it begins. */
+interface Entry {
+  probe: Probe;
+  hit: Hit;
+  args(): Arguments;
+  /** Tells a mock or a bound function from the others that share its code. */
+  isRunning(callee: Callee): boolean;
 }
 
 const mostMethods = 6;
@@ -50,7 +60,7 @@ export class Callbacks {
     callee?: Callee,
   ): OpenEffect | undefined {
     const skipped = callee?.bound.length ?? 0;
-    const values = callee?.isTrap ? [...(given.values[2] as unknown[])] : given.values.slice(skipped);
+    const values = callee ? passedTo(callee, given) : [...given.values];
     const arity = given.arity && Math.max(0, given.arity - skipped);
     const ask = call.ask(
       { ...head, ...(arity !== undefined && { arity }) },
@@ -72,8 +82,9 @@ export class Callbacks {
       return;
     }
     for (const { fn, position, key } of functionsAmong(values)) {
-      const handed = call.parts.copying.standIns.probeOf(fn);
-      if (!handed) continue;
+      const callee = call.parts.copying.standIns.calleeOf(fn);
+      if (!callee) continue;
+      const handed = callee.probe;
       call.use(handed);
       const waiting = (this.expected.get(handed) ?? []).filter((each) => !each.call.isClosed);
       const isMethod = key !== undefined;
@@ -82,7 +93,7 @@ export class Callbacks {
       const isAwaited = !isMethod && !call.callStandIns.isGiven(fn, handed);
       const release = isAwaited ? call.hold('callback') : () => {};
       const place = isMethod ? `[${position}].${key}` : `[${position}]`;
-      const added = { call, ask, fn, place, release, met: false, isTraced: isTraced || !isAwaited };
+      const added = { call, ask, fn, callee, place, release, met: false, isTraced: isTraced || !isAwaited };
       this.expected.set(handed, [...waiting, added]);
     }
   }
@@ -104,16 +115,12 @@ export class Callbacks {
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
-  calledBack(
-    probe: Probe,
-    hit: Hit,
-    parent: Frame,
-    args: () => Arguments,
-    answers: OpenEffect[],
-  ): OpenCall[] {
+  calledBack({ probe, hit, args, isRunning }: Entry, parent: Frame, answers: OpenEffect[]): OpenCall[] {
     const waiting = this.expected
       .get(probe)
-      ?.filter(({ call }) => call.isListening && !parent.owningCalls.includes(call));
+      ?.filter(
+        ({ call, callee }) => call.isListening && !parent.owningCalls.includes(call) && isRunning(callee),
+      );
     if (!waiting?.length) return [];
     let found = waiting.filter(({ ask }) => parent.asks?.includes(ask));
     const untraced =
@@ -125,10 +132,13 @@ export class Callbacks {
     if (first) found = untraced.filter(({ fn }) => fn === first.fn);
     const calls = new Set<OpenCall>();
     for (const expectation of found) {
-      const { call, ask, place, release } = expectation;
+      const { call, ask, callee, place, release } = expectation;
       if (calls.has(call)) continue;
       calls.add(call);
-      const back = call.ask({ target: ask.head.target + place, how: 'back', of: ask.index }, args().values);
+      const back = call.ask(
+        { target: ask.head.target + place, how: 'back', of: ask.index },
+        passedTo(callee, args()),
+      );
       const isDuring = this.runtime.context.isAnswering(ask);
       if (back && !isDuring) back.turn = call.nextTurn();
       // A collaborator that has yet to answer may use what the function returns, as a transaction does. So does a `then`.
@@ -150,6 +160,11 @@ export class Callbacks {
         (name, at) => !visible.has(name) || Object.is(visible.get(name), attempt(hit, firstExtraIndex + at)),
       );
   }
+}
+
+/** What its caller passed, given the arguments that its code got. */
+function passedTo({ isTrap, bound }: Callee, { values }: Arguments): unknown[] {
+  return isTrap ? [...(values[2] as unknown[])] : values.slice(bound.length);
 }
 
 /** The arguments that are functions, and the methods of a small object of options or handlers. */

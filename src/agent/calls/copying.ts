@@ -1,4 +1,5 @@
 // Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
+import { cached } from '../../common/maps';
 import { pathInPackages } from '../../common/paths';
 import { startOf } from '../../source/offsets';
 import { types } from 'node:util';
@@ -26,6 +27,7 @@ import type { Scripts } from '../probes/scripts';
 import { describeInner } from './inner-functions';
 import { holdsWrappers, isMessagePrototype } from './message-members';
 import { fakeDates, type Mocks } from './mocks';
+import { isOutOfReach } from './package-exports';
 import { StandIns } from './stand-ins';
 
 /** The addresses of the globals of every realm met so far. */
@@ -43,6 +45,8 @@ export class FolderCopying {
   readonly standIns: StandIns;
   readonly privateFields: PrivateFields;
   private readonly addresses = new WeakMap<object, string | undefined>();
+  /** By the address of a package's class. */
+  private readonly outOfReach = new Map<string, boolean>();
   /** The addresses of classes, by prototypes that have no `constructor`. */
   private readonly constructed = new WeakMap<object, string>();
 
@@ -150,10 +154,13 @@ export class FolderCopying {
     const hasPrivates = usesPrivates(constructor);
     const live = !isError && (base.live || isEmitter(prototype));
     const address = path && packageAddress(path, name);
-    if (!address) return { ...localClass(prototype, constructor), live: live || hasPrivates };
+    if (!path || !address) return { ...localClass(prototype, constructor), live: live || hasPrivates };
     this.addresses.set(constructor!, address);
     const thenable = chainOf(prototype).some((link) => typeof ownValue(link, 'then') === 'function');
-    return { type: address, live: live || (hasPrivates && !isError), foreign: true, thenable };
+    const isLive = live || (hasPrivates && !isError);
+    const search = (): boolean => isOutOfReach(constructor!, path, this.inspector);
+    const isLost = !isLive && !isError && cached(this.outOfReach, address, search);
+    return { type: address, live: isLive, foreign: true, thenable, isOutOfReach: isLost };
   }
 }
 

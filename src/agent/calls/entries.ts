@@ -55,7 +55,7 @@ export class Entries {
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
 
     const answers: OpenEffect[] = [];
-    const calledBack = this.callbacks.calledBack(probe, hit, parent, args, answers);
+    const calledBack = this.callbacks.calledBack({ probe, hit, args, isRunning }, parent, answers);
     const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
     const owningCalls = listening.filter((call) => {

@@ -2,6 +2,7 @@
 // the program's stack traces.
 import { Readable } from 'node:stream';
 import { types } from 'node:util';
+import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
 import { hasManyMethods } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
@@ -43,8 +44,18 @@ export interface StandIn {
   callee?: Callee;
   /** As in `Needs`. */
   packageNames?: Set<string>;
-  /** Effects go by `name`. `aliases` has it, and every other name of the same code. */
-  methods: Map<Probe, { name: string; aliases: string[]; how: 'call' | 'get' }>;
+  /** Several share a probe if one piece of code made them, as in a loop over names. */
+  methods: Map<Probe, Method[]>;
+}
+
+export interface Method {
+  fn: object;
+  /** Effects go by `name`. `aliases` has it, and the names of all that can't be told from it. */
+  name: string;
+  aliases: string[];
+  how: 'call' | 'get';
+  /** Some of those are other functions. */
+  hasTwins?: boolean;
 }
 
 /** What one call needs of a stand-in. */
@@ -122,7 +133,7 @@ export class StandIns {
     return !!location && this.catalog.covers(location);
   }
 
-  probeOf(fn: object): Probe | undefined {
+  private probeOf(fn: object): Probe | undefined {
     if (types.isProxy(fn) || isNative(fn)) {
       const target =
         types.isProxy(fn) || functionName(fn).startsWith('bound ') ? this.inspector.targetOf(fn) : undefined;
@@ -147,7 +158,7 @@ export class StandIns {
     });
   }
 
-  private calleeOf(fn: object): Callee | undefined {
+  calleeOf(fn: object): Callee | undefined {
     const { inspector } = this;
     const trap = this.mocks.trapOf(fn);
     const code = trap ?? fn;
@@ -179,7 +190,8 @@ export class StandIns {
       name === 'then' || name === validationResults || (name === 'read' && owner === Readable.prototype);
     const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
-    const { value, get } = Object.getOwnPropertyDescriptor(owner, name) as { value?: unknown; get?: object };
+    const { value, get, enumerable }: { value?: unknown; get?: object; enumerable?: boolean } =
+      Object.getOwnPropertyDescriptor(owner, name) ?? {};
     if (holdsWrappers(owner)) return get ? name : `${name}()`;
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
       standIn.keys.push(name);
@@ -189,12 +201,12 @@ export class StandIns {
     const standsAlone = (fn: object): boolean => this.mocks.has(fn) || this.isBoundElsewhere(fn, owner);
     const isMethod =
       typeof value === 'function' && !(isUsed && owner === standIn.object && standsAlone(value));
-    const probe = isUsed && (isMethod || get) ? this.probeOf(isMethod ? value : get!) : undefined;
-    if (probe) {
-      const known = standIn.methods.get(probe);
-      known?.aliases.push(name);
-      if (known && isMethod) return `${name}=${known.name}()`;
-      if (!known) standIn.methods.set(probe, { name, aliases: [name], how: isMethod ? 'call' : 'get' });
+    const fn = isMethod ? value : get;
+    const probe = isUsed && fn ? this.probeOf(fn) : undefined;
+    if (probe && fn) {
+      const how = isMethod ? 'call' : 'get';
+      const method = addMethod(standIn, probe, { fn, name, aliases: [name], how }, enumerable);
+      if (isMethod && method.name !== name) return `${name}=${method.name}()`;
     } else if (isUsed && !isMethod && !get && (owner === standIn.object || !isObject(value))) {
       // A response inherits its `statusCode` until one is set.
       standIn.keys.push(name);
@@ -202,6 +214,18 @@ export class StandIns {
     }
     return isMethod ? `${name}()` : name;
   }
+}
+
+/** Gives the method by whose name the new one's effects go. */
+function addMethod({ methods }: StandIn, probe: Probe, added: Method, isEnumerable = false): Method {
+  // V8 finds the name of a frame among the enumerable properties of its receiver, as the one that holds its function.
+  const isOwnCode = !types.isProxy(added.fn) && !isNative(added.fn);
+  const showsName = isEnumerable && isOwnCode && probe.node.type !== 'ArrowFunctionExpression';
+  const known = methods.get(probe)?.find(({ fn }) => fn === added.fn || !showsName);
+  if (!known) addTo(methods, probe, added);
+  known?.aliases.push(added.name);
+  if (known && known.fn !== added.fn) known.hasTwins = true;
+  return known ?? added;
 }
 
 /** A function needs a probe. A message also holds other messages, and what its router has parsed and matched. */

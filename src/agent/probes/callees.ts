@@ -21,7 +21,8 @@ export class Callees {
   constructor(private readonly packageNames: PackageNames) {}
 
   add(target: Target): void {
-    cached(this.byName, target.calledAs, () => new Map()).set(target.id, target);
+    for (const name of [target.calledAs, ...(target.fn.aliases ?? [])])
+      cached(this.byName, name, () => new Map()).set(target.id, target);
   }
 
   /** What was worked out so far may lack its functions. */

@@ -42,7 +42,7 @@ export class ReadersOfClosures {
     const byName = new Map<string, NamedFunction[]>();
     for (const each of Object.keys(this.program.filesOf(file)))
       for (const fn of this.program.modules.get(each)?.outline.functions ?? [])
-        addTo(byName, calledNameOf(fn), fn);
+        for (const name of [calledNameOf(fn), ...(fn.aliases ?? [])]) addTo(byName, name, fn);
     return byName;
   }
 }
