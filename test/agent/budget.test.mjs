@@ -105,7 +105,7 @@ test('a call whose callback never comes is kept, however often others hit its pr
   assert.equal(assertAllSame(ws).totals.same, 1);
 });
 
-test("once a package's object has proved to hold too many functions, later calls play it back", (t) => {
+test("a package's object that holds too many functions is played back, from the first call on", (t) => {
   const ws = workspace(t, {
     'node_modules/rules/index.js': `
       class Schema { constructor() { this.rules = [${Array.from({ length: 60 }, (_, n) => `() => ${n}`).join()}]; } }
@@ -117,7 +117,7 @@ test("once a package's object has proved to hold too many functions, later calls
       clearTimeout(timer);`,
   });
   ws.record(process.execPath, 'main.test.js');
-  assert.equal(assertAllSame(ws).totals.same, 2);
+  assert.equal(assertAllSame(ws).totals.same, 3);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'too long': 'long' })), [
     'short changed: asked.args[1].message[0].args[0]',
   ]);

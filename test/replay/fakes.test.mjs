@@ -118,7 +118,7 @@ test('methods and getters that one loop has made are told apart, or a note says 
       require('./lib').send(router);`,
   });
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'router.post': 'router.get' })), [
-    'mount changed: asked.args[0].post[0], asked.args[0].get[0]',
+    'mount changed: result, asked.args[0].post[0], asked.args[0].get[0]',
   ]);
   assert.match(callsIn(ws.replay(), 'send')[0].reason, /which of them was called is not compared/);
 });
@@ -132,5 +132,26 @@ test('a bound listener is called back without the arguments that binding adds', 
   });
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'seen, 2': 'seen, 3' })), [
     'collect changed: result[0]',
+  ]);
+});
+
+test("what `await next()` changes in a call's inputs is played back, and the call's own writes are not", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.around = async (context, next) => { await next(); return context.state.count * 2; };
+      exports.last = (context, next) => next();
+      exports.beside = async (context, next) => { const done = next(); context.state.own = 2; await done; };`,
+    'lib.test.js': `
+      (async () => {
+        for (const middleware of Object.values(require('./lib'))) {
+          const context = { state: {} };
+          await middleware(context, async () => { await null; context.state.count = 4; });
+        }
+      })();`,
+  });
+  recordUndisturbed(ws, [process.execPath, 'lib.test.js']);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '* 2': '* 3', 'own = 2': 'own = 3' })), [
+    'around changed: result',
+    'beside changed: args[0].state.own',
   ]);
 });

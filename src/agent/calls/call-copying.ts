@@ -21,6 +21,7 @@ export interface CopiedCall extends Payer {
   readonly state: Map<Variable, Observation>;
   readonly isDropped: boolean;
   drop(): void;
+  abandon(): void;
 }
 
 type StandInMaker = NonNullable<Copying['standIn']>;
@@ -121,9 +122,11 @@ export class CallCopying {
   /** The function's first such call does not count against it. */
   private giveUp(): void {
     const { quota } = this.call.target;
-    this.call.drop();
-    if (!quota.playsPackageObjects) quota.drops--;
+    const isFirst = !quota.playsPackageObjects;
     quota.playsPackageObjects = true;
+    if (isFirst && this.call.life.phase === 'copying') return this.call.abandon();
+    this.call.drop();
+    if (isFirst) quota.drops--;
   }
 
   /** A model that a test spies on stays a stand-in, unless a row has to be built from it. */

@@ -19,7 +19,7 @@ import { inputsKeyOf, spoolCall, spoolStep } from './finished-call';
 import type { FolderParts } from './folder-parts';
 import { featuresOf } from './input-features';
 import { attempt, readInputs } from './live-inputs';
-import { OpenCall } from './open-call';
+import { OpenCall, type CallStart } from './open-call';
 import type { Callee } from './stand-ins';
 
 /** How far out a chosen function is looked for, whose own probe is off. */
@@ -65,6 +65,7 @@ export class Entries {
       const ask =
         this.callbacks.awaited(call, head.target, args()) ??
         this.callbacks.ask(call, head, probe, args(), callee);
+      if (ask) ask.isAwaitedAlone = call === listening.at(-1) && this.isAwaiting(call, frames[1]);
       if (ask) answers.push(ask);
       return false;
     });
@@ -110,6 +111,7 @@ export class Entries {
     this.runtime.onCallBegins();
     const prelude = new OpenCall(this.runtime, {
       target,
+      probe,
       parts: this.partsOf(target.folder),
       live: { args: [] },
       readClosure: () => undefined,
@@ -131,6 +133,14 @@ export class Entries {
       answers: [],
       state: { kind: 'ended' },
     };
+  }
+
+  /** Whether `site` is the call's own frame at such a place as `await next()`, with no other work of it under way. */
+  private isAwaiting(
+    { start: { probe }, target, life }: OpenCall,
+    site: NodeJS.CallSite | undefined,
+  ): boolean {
+    return !life.isHeld && this.running.get(functionKey(site)) === target && probe.awaitsCallAt(site);
   }
 
   /** Whether a chosen function is around this call, whose replay can stand for it. */
@@ -187,6 +197,15 @@ export class Entries {
     if (!parent.nested) folder.write({ type: 'gap', function: id, order: this.runtime.nextOrder() });
   }
 
+  /** Inputs that turn out to hold too many functions are copied once more, with the objects of packages played back. */
+  private copyCall(start: CallStart, parent: Frame): OpenCall {
+    const { quota } = start.target;
+    const { playsPackageObjects } = quota;
+    if (parent.owningCalls.length === 0) this.runtime.onCallBegins();
+    const call = new OpenCall(this.runtime, start);
+    return playsPackageObjects === quota.playsPackageObjects ? call : this.copyCall(start, parent);
+  }
+
   private record(
     target: Target,
     probe: Probe,
@@ -219,18 +238,20 @@ export class Entries {
     const from = callingFileOf(hit);
     if (isInner) quota.inner.countCall();
     else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
-    if (parent.owningCalls.length === 0) this.runtime.onCallBegins();
     const isUnnested = !parent.nested;
-    const call = new OpenCall(this.runtime, {
+    const parts = this.partsOf(folder);
+    const start = {
       target,
-      parts: this.partsOf(folder),
+      probe,
+      parts,
       live,
       readClosure,
       isUnnested,
       isInner,
       prelude,
       onFinished: spoolCall,
-    });
+    };
+    const call = this.copyCall(start, parent);
     if (call.isClosed) return undefined;
     if (args().rebuilt) markPatterns(probe.node.params, call.capture.inputs.args);
     call.inputsKey = inputsKeyOf(call);

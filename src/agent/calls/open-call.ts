@@ -32,6 +32,7 @@ export interface CallThread extends AgentThread {
 
 export interface CallStart {
   target: Target;
+  probe: Probe;
   parts: FolderParts;
   live: LiveInputs;
   readClosure(): Record<string, unknown> | undefined;
@@ -334,6 +335,11 @@ export class OpenCall implements CopiedCall, EffectOwner {
     if (this.start.isInner) folder.noteSampled(this.target);
     else folder.noteOverBudget(id);
     if (this.start.isUnnested) folder.write({ type: 'gap', function: id, order: this.order });
+  }
+
+  /** Cuts the copying of its inputs short, for another attempt. */
+  abandon(): void {
+    this.stopListening('dropped');
   }
 
   private stopListening(phase: 'closed' | 'dropped'): boolean {

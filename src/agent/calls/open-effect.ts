@@ -17,6 +17,7 @@ export interface PromiseWatcher {
 /** What an effect needs of the call that it belongs to. `OpenCall` describes each. */
 export interface EffectOwner {
   readonly isClosed: boolean;
+  readonly asks: OpenEffect[];
   hold(): () => void;
   nextTurn(): Effect['turn'];
   copyAnswer(values: Record<string, unknown>, index: number, asked?: Asked): Roots;
@@ -30,6 +31,8 @@ export class OpenEffect {
   turn?: number;
   /** If it went to an edge. */
   exchange?: Exchange;
+  /** The call does nothing else until the answer comes, so what changes in its inputs is the other side's doing. */
+  isAwaitedAlone = false;
   private release?: () => void;
   private isFollowing = false;
 
@@ -67,8 +70,6 @@ export class OpenEffect {
   /** The answer will come later. */
   defer(): void {
     this.outcome = 'pending';
-    // By the time of a late answer, the call itself may have changed its inputs.
-    this.asked.inputs = undefined;
     this.release ??= this.call.hold();
   }
 
@@ -87,6 +88,9 @@ export class OpenEffect {
     if (this.call.isClosed) return;
     const failed = outcome === 'threw' || outcome === 'rejected';
     if (this.release && this.head.how !== 'back') this.turn ??= this.call.nextTurn();
+    // By the time of a late answer, the call itself may have changed its inputs.
+    const wasIdle = this.isAwaitedAlone && this.call.asks.at(-1) === this;
+    if (this.release && !wasIdle) this.asked.inputs = undefined;
     this.outcome = outcome;
     this.answer = this.call.copyAnswer(
       failed ? { error: value } : { result: value },

@@ -1,5 +1,6 @@
 import type { Debugger } from 'node:inspector';
 import type { Node } from '@babel/types';
+import { positionOf } from '../../edges/stack';
 import { endOf, startOf } from '../../source/offsets';
 import { isFunction, type FunctionNode } from '../../source/walk';
 import { argumentExpressions, argumentsRepair } from '../calls/arguments';
@@ -129,6 +130,12 @@ export class Probe {
   /** `a => b => …`: both functions end at one place, where V8 lets only the inner one have a breakpoint. */
   get returnsFunction(): boolean {
     return isFunction(this.node.body);
+  }
+
+  /** Whether its frame stands at a call that it awaits or returns at once. */
+  awaitsCallAt(site: NodeJS.CallSite | undefined): boolean {
+    const offset = this.code.offsetOf(positionOf(site));
+    return this.body.awaitedCalls.some(({ start, end }) => start <= offset && offset < end);
   }
 
   arm(): void {

@@ -61,7 +61,7 @@ export interface FinishedCall {
 export class Quota implements Payer {
   /** Calls that cost too much and were given up. */
   drops = 0;
-  /** A call was handed too many functions, as the schema of a validator holds. Later ones play such objects back. */
+  /** A call was handed too many functions, as the schema of a validator holds. Its calls then play such objects back. */
   playsPackageObjects = false;
   /** Those that a test, a package or the entry file made. */
   outermostCalls = 0;

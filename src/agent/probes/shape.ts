@@ -1,6 +1,7 @@
 // What a probe needs to know about the body of a running function.
 import type * as t from '@babel/types';
 import { endOf, startOf } from '../../source/offsets';
+import type { Span } from '../../source/outline';
 import type { Scope, Scopes } from '../../source/scopes';
 import { contains, forEachChild, isClass, isField, isFunction, type FunctionNode } from '../../source/walk';
 import { formulaOf, hasEffects, isEmptyCollection, type Formula } from './evaluate';
@@ -72,6 +73,8 @@ export interface Body {
   catches: boolean;
   hasFinally: boolean;
   usesArguments: boolean;
+  /** The calls after which it does nothing until their promise settles, each from its name to its parenthesis. */
+  awaitedCalls: Span[];
 }
 
 export function bodyOf(fn: FunctionNode): Body {
@@ -82,6 +85,7 @@ export function bodyOf(fn: FunctionNode): Body {
     catches: false,
     hasFinally: false,
     usesArguments: false,
+    awaitedCalls: [],
   };
   let endOfTries = 0;
   const visit = (node: t.Node, parent: t.Node, deferred: Return['deferred'], own: boolean): void => {
@@ -90,6 +94,11 @@ export function bodyOf(fn: FunctionNode): Body {
     const inside = own && !isFunction(node);
     if (inside && node.type === 'ReturnStatement')
       body.returns.push({ node, deferred, inTry: startOf(node) < endOfTries });
+    const isLast = parent === fn || (parent.type === 'ReturnStatement' && deferred !== 'finally');
+    if (inside && node.type === 'CallExpression' && (parent.type === 'AwaitExpression' || isLast)) {
+      const name = node.callee.type === 'MemberExpression' ? node.callee.property : node.callee;
+      body.awaitedCalls.push({ start: startOf(name), end: node.arguments[0]?.start ?? endOf(node) });
+    }
     if (inside && node.type === 'YieldExpression') {
       if (parent.type !== 'ExpressionStatement' || node.delegate) body.hidesYields = true;
       else body.yields.push({ statement: parent, argument: node.argument });
