@@ -15,6 +15,7 @@ export class Unrevivable extends Error {}
 export interface Reviving {
   /** An empty instance of a class outside `global#` and `local#`; `make` builds the built-in that it extends. */
   instance(type: string, make: () => object, path: string): object;
+  getPrivate?(object: object, key: string): unknown;
   setPrivate(object: object, key: string, value: unknown, path: string): void;
   /** `holder` is the object that has the reference in a field. */
   reference(address: string, holder: object | undefined, path: string): unknown;
@@ -253,8 +254,10 @@ export class Reviver {
     path: string,
     child: (value: Value, current: unknown, path: string) => unknown,
   ): unknown {
-    if (flag === 'private')
-      return this.host.setPrivate(live, String(name), this.revive(value, path, live), path);
+    if (flag === 'private') {
+      const current = this.host.getPrivate?.(live, String(name));
+      return this.host.setPrivate(live, String(name), child(value, current, path), path);
+    }
     if (flag === 'prototype') return Reflect.setPrototypeOf(live, Object(this.revive(value, path)) as object);
     // A unique symbol can't be named across processes, but the object may have one of that description.
     const own =

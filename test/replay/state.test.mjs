@@ -230,3 +230,20 @@ test('the mocks of Jest and Vitest are played back', (t) => {
     ]);
   }
 });
+
+test("of an object in a singleton's private field, only what the program changed is put back", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      class Meter {
+        #state = { count: 0, rate: 3 };
+        #log = [{ start: 1 }];
+        add() { this.#log.push({}); return ++this.#state.count * this.#state.rate + this.#log[0].start; }
+      }
+      const meter = new Meter();
+      exports.tick = () => meter.add();`,
+    'lib.test.js': "const { tick } = require('./lib'); tick(); tick(); tick();",
+  });
+  ws.record(process.execPath, 'lib.test.js');
+  assertAllSame(ws);
+  assert.equal(afterEdit(ws, 'lib.js', { 'rate: 3': 'rate: 4' }, 'lib.js#tick').totals.changed, 3);
+});

@@ -65,7 +65,7 @@ export class Entries {
       const ask =
         this.callbacks.awaited(call, head.target, args()) ??
         this.callbacks.ask(call, head, probe, args(), callee);
-      if (ask) ask.isAwaitedAlone = call === listening.at(-1) && this.isAwaiting(call, frames[1]);
+      if (ask) ask.isAwaitedAlone = call === listeners(parent).at(-1) && this.isAwaiting(call, frames[1]);
       if (ask) answers.push(ask);
       return false;
     });

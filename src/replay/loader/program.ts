@@ -69,12 +69,17 @@ export interface LoadedClass {
   /** An instance that has the `#private` fields and methods of the class and its bases, made without running constructor bodies. */
   makeBlank(): object;
   /** This class's own instance `#private` fields, by name with the `#`. */
-  privates: Map<string, { get(self: object): unknown; set(self: object, value: unknown): void }>;
+  privates: Map<string, PrivateField>;
   /**
    * The public and private fields that this class gives every instance: field initialisers, parameter properties and
    * unconditional `this.x = …` in the constructor. The value makes the initial value, if that needs no argument.
    */
   fields: Map<string, ((self: object) => unknown) | undefined>;
+}
+
+export interface PrivateField {
+  get(self: object): unknown;
+  set(self: object, value: unknown): void;
 }
 
 export interface LoadFault {

@@ -16,7 +16,7 @@ import { nodeClassOf } from '../../values/node-objects';
 import type { Copying } from '../../values/copying';
 import { nameOf, type ValueLimits, type ValueNode } from '../../values/value';
 import { isResponse } from '../../values/web';
-import type { LoadedClass, Program, WorkspaceModule } from '../loader/program';
+import type { LoadedClass, PrivateField, Program, WorkspaceModule } from '../loader/program';
 import { inspector } from './inspector';
 import { madeFrom } from './stand-ins';
 import { Timeout } from './timers';
@@ -93,11 +93,13 @@ export class Classes {
     });
   }
 
+  getPrivate(object: object, key: string): unknown {
+    return this.privateField(object, key)?.get(object);
+  }
+
   /** False if the object's class has no such field. */
   setPrivate(object: object, key: string, value: unknown): boolean {
-    const field = this.of(object)
-      .find(({ cls }) => cls.privates.has(key))
-      ?.cls.privates.get(key);
+    const field = this.privateField(object, key);
     field?.set(object, value);
     return field !== undefined;
   }
@@ -140,6 +142,12 @@ export class Classes {
         this.addresses.set(cls.value, `${module.file}#${name}`);
       }
     }
+  }
+
+  private privateField(object: object, key: string): PrivateField | undefined {
+    return this.of(object)
+      .find(({ cls }) => cls.privates.has(key))
+      ?.cls.privates.get(key);
   }
 
   private substitute(value: object): ValueNode | undefined {

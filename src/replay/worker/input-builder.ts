@@ -61,6 +61,10 @@ export class InputBuilder implements Reviving {
     }
   }
 
+  getPrivate(object: object, key: string): unknown {
+    return this.loadedProgram.classes.getPrivate(object, key);
+  }
+
   setPrivate(object: object, key: string, value: unknown, path: string): void {
     if (!this.loadedProgram.classes.setPrivate(object, key, value)) this.dropped.push(path);
   }
