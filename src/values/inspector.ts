@@ -109,6 +109,11 @@ export class Inspector {
       );
   }
 
+  /** What each name means to it. */
+  variablesVisibleTo(fn: object): Map<string, unknown> {
+    return new Map(this.namedVariablesAround(fn).reverse());
+  }
+
   /** What a bound function or a Proxy calls. */
   targetOf(fn: object): unknown {
     return this.examine(

@@ -174,3 +174,17 @@ test('a middleware whose helper has become a variable of its factory raises no a
   assert.equal(verdict, 'unreplayable');
   assert.match(reason, /^closure.parse is a variable of the enclosing function that the recording lacks/);
 });
+
+test('a secret of the configuration is not stored under the plain name that a factory gives it', (t) => {
+  const ws = recorded(t, {
+    'settings.txt': 'wq83-hh20-zzp1',
+    'config.js': "exports.jwt = { secret: require('node:fs').readFileSync('settings.txt', 'utf8') };",
+    'lib.js': `
+      const config = require('./config');
+      exports.signer = () => { const chosen = config.jwt.secret, bytes = Buffer.from(chosen); return () => chosen + bytes; };`,
+    'lib.test.js': "require('./lib.js').signer();",
+  });
+  const [call] = readTrace(ws.root, 'lib.js#signer').calls;
+  assert.match(behaviourDocument(call), /chosen = 'REDACTED/);
+  assert.doesNotMatch(JSON.stringify(call), new RegExp(`hh20|${btoa('wq83-hh20-zz')}`));
+});

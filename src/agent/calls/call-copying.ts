@@ -119,7 +119,7 @@ export class CallCopying {
     return life.phase === 'copying' ? !this.anchorOf(value) : callStandIns.get(value) !== undefined;
   }
 
-  /** The function's first such call does not count against it. */
+  /** The function's first such call does not count against it, and is copied again if it has yet to begin. */
   private giveUp(): void {
     const { quota } = this.call.target;
     const isFirst = !quota.playsPackageObjects;

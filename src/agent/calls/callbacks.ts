@@ -153,7 +153,7 @@ export class Callbacks {
   /** False if the running function has the same code as `fn`, and closes over other values. */
   private mayBeRunning(fn: object, { target }: Probe, hit: Hit): boolean {
     if (!target?.closure.length) return true;
-    const visible = new Map(this.runtime.inspector.namedVariablesAround(fn).reverse());
+    const visible = this.runtime.inspector.variablesVisibleTo(fn);
     return target.expressions
       .slice(0, target.closure.length)
       .every(

@@ -1,9 +1,9 @@
 // Tells snapshots what only the inspector knows: where a class or function comes from, and what is private.
+import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { pathInPackages } from '../../common/paths';
-import { startOf } from '../../source/offsets';
-import { types } from 'node:util';
 import { clientInfo } from '../../edges/clients';
+import { startOf } from '../../source/offsets';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { indexGlobals, nativeAddress } from '../../values/globals';
@@ -84,9 +84,11 @@ export class FolderCopying {
   }
 
   /** After `Cookie.prototype = { … }`, nothing leads from an instance to its class. Only a call with `new` shows it. */
-  noteConstructed(instance: unknown, { code, node }: Probe): void {
+  noteConstructed(instance: unknown, { code, node, target }: Probe): void {
     const prototype = isObject(instance) ? (Object.getPrototypeOf(instance) as object | null) : null;
-    if (!prototype || constructorOf(prototype) || node.type === 'ClassMethod') return;
+    // An empty function that is given one prototype after another only serves as `Object.create`.
+    if (!prototype || constructorOf(prototype) || target?.fn.kind !== 'function' || !target.fn.usesThis)
+      return;
     const address = this.catalog.classAt(code.locate(startOf(node.body) - 1))?.address;
     if (address) this.constructed.set(prototype, address);
   }

@@ -65,8 +65,9 @@ export class Entries {
       const ask =
         this.callbacks.awaited(call, head.target, args()) ??
         this.callbacks.ask(call, head, probe, args(), callee);
-      if (ask) ask.isAwaitedAlone = call === listeners(parent).at(-1) && this.isAwaiting(call, frames[1]);
-      if (ask) answers.push(ask);
+      if (!ask) return false;
+      ask.isAwaitedAlone = call === listeners(parent).at(-1) && this.isAwaiting(call, frames[1]);
+      answers.push(ask);
       return false;
     });
 

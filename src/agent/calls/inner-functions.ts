@@ -17,8 +17,8 @@ export function describeInner(
   if (!target?.fn.inner || target.fn.kind === 'constructor') return undefined;
   if (target.fn.inline) return {};
   const closure = (): [string, unknown][] => {
-    const visible = inspector.namedVariablesAround(fn);
-    return target.closure.flatMap((name) => visible.filter(([each]) => each === name).slice(0, 1));
+    const visible = inspector.variablesVisibleTo(fn);
+    return target.closure.filter((name) => visible.has(name)).map((name) => [name, visible.get(name)]);
   };
   return { address: target.id, closure };
 }

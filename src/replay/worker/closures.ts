@@ -88,7 +88,7 @@ export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): T
 function madeFunctionOf(live: object, { loadedProgram, ran }: EndedCall): MadeFunction | undefined {
   const { classes, program } = loadedProgram;
   if (types.isProxy(live) || !classes.isMadeByCall(live)) return undefined;
-  const visible = new Map(inspector().namedVariablesAround(live).reverse());
+  const visible = inspector().variablesVisibleTo(live);
   for (const module of program.modules.values()) {
     const fn = module.sourceOf(live, visible);
     if (!fn) continue;
