@@ -7,6 +7,7 @@ import { rootOf } from '../values/compare';
 import { keyStep } from '../values/path';
 import { printValue } from '../values/print';
 import { isIdentifier, printPrimitive, quote } from '../values/print-text';
+import { withLoginsDecoded } from '../values/secrets/basic-auth';
 import { placeholderPattern } from '../values/secrets/secrets';
 import { isNode, itemsOf, nameOf, type Roots, type Value } from '../values/value';
 import { Unwritable, type Import, type Imports } from './imports';
@@ -119,7 +120,7 @@ export function writeTestCase(subject: TestSubject, call: Call): TestCase {
   const test: TestCase = { lines: [], isAsync: false, imports: new Set(), needs: new Set() };
   const { lines, needs } = test;
   const locals = new Set<string>();
-  const given = JSON.stringify([call.inputs, call.ambient.env]);
+  const given = withLoginsDecoded(JSON.stringify([call.inputs, call.ambient.env]));
   const around: LiteralContext = {
     lines,
     claim: (wish) => subject.imports.claimLocal(wish, locals),
@@ -131,7 +132,7 @@ export function writeTestCase(subject: TestSubject, call: Call): TestCase {
         throw new Unwritable(`A compare rule applies to ${path}, and a test would compare it exactly.`);
       if (typeof value !== 'string') return;
       if (value.includes('<workspace>')) throw new Unwritable(`${path} holds the path of the workspace.`);
-      const secret = placeholderPattern.exec(value)?.[0];
+      const secret = placeholderPattern.exec(withLoginsDecoded(value))?.[0];
       if (secret && !given.includes(secret))
         throw new Unwritable(`${path} holds a secret, which was not stored.`);
     },

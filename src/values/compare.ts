@@ -4,7 +4,7 @@ import { hasProperties } from './functions';
 import { isNamespace, readableExports } from './namespaces';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, isElement } from './react';
-import { spellsOut } from './secrets/spelling';
+import { compareTexts, type CallSecrets } from './secrets/compare-texts';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
@@ -35,13 +35,11 @@ export interface Rules {
   reshaped?: Reshaped;
   /** A function that is played back, such as a mock, differs from every function that is not. */
   tellsStandIns?: boolean;
-  /** With it, a secret is the same as its placeholder. Which texts are known for secrets depends on what ran before. */
-  placeholderOf?(secret: string): string;
+  /** With it, a secret is the same as its placeholder. */
+  secrets?: CallSecrets;
   /** Whether the class or function at a recorded address is now at another. */
   moved?(recorded: string, replayed: string): boolean;
 }
-
-const secret = /REDACTED-([0-9a-f]{4})-[0-9a-f]{10}/g;
 
 /** Finds the paths at which two value graphs differ, and says which parts it could not compare. */
 export class Comparison {
@@ -167,14 +165,9 @@ export class Comparison {
     if (typeof a !== 'string' || typeof b !== 'string') return false;
     // Release 1 kept the backslashes of a Windows path.
     if (a.includes('<workspace>\\') && a.replaceAll('\\', '/') === b.replaceAll('\\', '/')) return true;
-    const { placeholderOf } = this.rules;
-    if (placeholderOf && (spellsOut(a, b, placeholderOf) || spellsOut(b, a, placeholderOf))) return true;
-    // Another machine hashes secrets with another key, so its placeholders can't be compared with ours.
-    const [left, right] = mapBoth(a, b, (text) => [...text.matchAll(secret)]);
-    if (a.replace(secret, '\0') !== b.replace(secret, '\0')) return false;
-    if (left.some((match, at) => match[1] === right[at]?.[1] && match[0] !== right[at]?.[0])) return false;
-    this.leftOut.set(path, 'it holds a secret that was recorded on another machine');
-    return true;
+    const found = compareTexts(a, b, this.rules.secrets);
+    if (typeof found === 'object') this.leftOut.set(path, found.leftOut);
+    return found !== false;
   }
 
   /** Handles the nodes whose contents no snapshot holds, and gives false for any other. */

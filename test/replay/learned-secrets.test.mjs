@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import { test } from 'node:test';
-import { spellsOut } from '../../src/values/secrets/spelling.ts';
-import { deviations } from '../support/recorded.mjs';
+import { compareTexts } from '../../src/values/secrets/compare-texts.ts';
+import { assertAllSame, deviations } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 test('a text is the same as its placeholder, whichever calls were replayed before it', (t) => {
@@ -19,13 +22,42 @@ test('a text is the same as its placeholder, whichever calls were replayed befor
   assert.deepEqual(deviations(ws.replay()), ['b changed: result']);
 });
 
+test('a text that only another call showed to be a secret raises no alarm on another machine', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.a = () => ({ token: 'content-length' });
+      exports.b = () => 'no content-length here';`,
+    'a.test.js': "require('./lib').a(); require('./lib').b();",
+  });
+  ws.record(process.execPath, 'a.test.js');
+  fs.rmSync(path.join(ws.root, '.reprise/local'), { recursive: true });
+  ws.write('lib.js', `${ws.read('lib.js')}\nexports.unused = 1;`);
+  assert.deepEqual(deviations(ws.replay('lib.js#b')), []);
+  ws.edit('lib.js', 'no content-length', 'no length');
+  assert.deepEqual(deviations(ws.replay('lib.js#b')), ['b changed: result']);
+});
+
+test('a short password among the inputs is replaced in the result too, under any name', (t) => {
+  const ws = workspace(t, {
+    'lib.js': 'exports.echo = (password, tell) => (tell(password), { given: password });',
+    'a.test.js': "require('./lib').echo('q!z', (text) => text.length > 0);",
+  });
+  ws.record(process.execPath, 'a.test.js');
+  assert.ok(!storedText(ws).includes('q!z'));
+  assert.deepEqual(assertAllSame(ws).functions[0].calls[0].notes, undefined);
+});
+
+const [one, two] = ['REDACTED-0000-0000000001', 'REDACTED-0000-0000000002'];
+const secrets = {
+  placeholderOf: (secret) => ({ first: one, 'se/cond': two })[secret] ?? 'REDACTED-0000-0000000003',
+  isGiven: (placeholder) => placeholder.endsWith('9'),
+};
+
 test('a text spells out a redacted one only with the very secrets in it', () => {
-  const [one, two] = ['REDACTED-0000-0000000001', 'REDACTED-0000-0000000002'];
-  const placeholderOf = (secret) => ({ first: one, 'se/cond': two })[secret];
-  const spells = (text) => spellsOut(`a ${one}, ${two}.`, text, placeholderOf);
+  const spells = (text) => compareTexts(`a ${one}, ${two}.`, text, secrets);
   const same = ['a first, se/cond.', `a ${one}, se%2Fcond.`, `a first, ${two}.`];
   const other = [
-    'a first, other.',
+    'a first, other-1.',
     'b first, se/cond.',
     'a first; se/cond.',
     'a first, se/cond',
@@ -33,4 +65,18 @@ test('a text spells out a redacted one only with the very secrets in it', () => 
     '',
   ];
   assert.deepEqual([...same, ...other].filter(spells), same);
+});
+
+test("another machine's placeholder is compared if the call was given it", () => {
+  assert.match(compareTexts('REDACTED-ffff-0000000001', 'any-key-1', secrets).leftOut, /another machine/);
+  assert.equal(compareTexts('REDACTED-ffff-0000000009', 'any-key-1', secrets), false);
+});
+
+test('a login that release 1 stored as one secret is left out, and the text around it is compared', () => {
+  const today = `Basic ${Buffer.from(`ann:${one}`).toString('base64')}`;
+  for (const stored of [`Basic ${two}`, 'Basic REDACTEDx7Kq2Lm9Zp4Tw0==']) {
+    assert.match(compareTexts(stored, today).leftOut, /stored as one secret/);
+    assert.equal(compareTexts(`${stored} a`, `${today} b`), false);
+    assert.equal(compareTexts(stored, 'Basic none'), false);
+  }
 });

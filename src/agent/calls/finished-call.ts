@@ -41,7 +41,8 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     ...capture.inputs,
     ...(open.newTarget !== undefined && { newTarget: open.newTarget }),
   };
-  for (const roots of [inputRoots, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
+  // The inputs were redacted at the entry. Only under `capture.inputs` does the redactor still know their short secrets.
+  for (const roots of [capture.inputs, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
   for (const { asked, answer } of asks) [asked.roots, answer ?? {}].forEach((roots) => redactor.learn(roots));
   const setUp = learnExchanges(open);
   const safeReadings = readingsOf(open);

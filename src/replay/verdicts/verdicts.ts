@@ -3,6 +3,7 @@
 import { addTo } from '../../common/maps';
 import type { Call } from '../../model/call';
 import { resolverMark } from '../../model/capture';
+import { givenText } from '../../model/given';
 import { onRecordedCode, type CallReport, type Verdict } from '../../model/report';
 import type { Comparison } from '../../values/compare';
 import { someOf } from '../../values/print-text';
@@ -106,8 +107,8 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
   return report('same', notes.join(' '), true);
 }
 
-function secretHint({ inputs, ambient, state }: Call): string {
-  if (!placeholderPattern.test(JSON.stringify([inputs, ambient.env, state]))) return '';
+function secretHint(call: Call): string {
+  if (!placeholderPattern.test(givenText(call))) return '';
   return ' A secret that it takes was replaced, which may be the cause; secrets.allow exempts a name.';
 }
 

@@ -2,6 +2,7 @@
 // use `substitution.ts` instead.
 import { isUtf8 } from 'node:buffer';
 import { isNode, itemsOf, type Roots, type Value } from '../value';
+import { basicLoginAt } from './basic-auth';
 import { replaceLeaves, visitLeaves } from './graph';
 import { SecretMemory } from './memory';
 import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
@@ -118,18 +119,23 @@ export function createRedactor(
     const spans = mergeSpans(leaf, found);
     for (const [start, end] of spans) {
       const written = leaf.slice(start, end);
-      const secret = written === leaf ? leaf : unescaped(written);
-      if (secret.length >= 6 && !ordinary.test(secret)) {
-        if (!memory.get(secret)) onSecret?.(secret);
-        const placeholder = placeholderOf(secret);
-        for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
-        continue;
-      }
-      local.whole.set(secret, [[0, secret.length]]);
-      if (secret.length >= 4 && !ordinary.test(secret) && local.words.size < mostWords)
-        local.words.add(secret);
+      const login = basicLoginAt(leaf, start, end);
+      for (const secret of login?.secrets ?? []) learnSecret(secret, secret, local);
+      if (login && !memory.get(written)) memory.add(written, login.encodeWith(placeholderOf));
+      learnSecret(written === leaf ? leaf : unescaped(written), written, local);
     }
     if (spans.length > 0) local.whole.set(leaf, spans);
+  }
+
+  function learnSecret(secret: string, written: string, local: LocalSecrets): void {
+    if (secret.length >= 6 && !ordinary.test(secret)) {
+      if (!memory.get(secret)) onSecret?.(secret);
+      const placeholder = placeholderOf(secret);
+      for (const spelling of new Set([written, ...spellingsOf(secret)])) memory.add(spelling, placeholder);
+      return;
+    }
+    local.whole.set(secret, [[0, secret.length]]);
+    if (secret.length >= 4 && !ordinary.test(secret) && local.words.size < mostWords) local.words.add(secret);
   }
 
   function replace(leaf: Leaf, isKey: boolean | undefined, around: LocalSecrets[]): Leaf {

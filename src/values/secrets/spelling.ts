@@ -1,5 +1,5 @@
 // How a secret is written in the texts that hold it.
-import { placeholderPattern, type SecretSpan } from './text';
+import type { SecretSpan } from './text';
 
 /** Words that serve as a password in development, and occur elsewhere with their plain meaning. */
 export const ordinary =
@@ -25,28 +25,6 @@ export function unescaped(secret: string): string {
   } catch {
     return secret;
   }
-}
-
-/** Whether `text` is `redacted` with the secrets in place of some of its placeholders. */
-export function spellsOut(
-  redacted: string,
-  text: string,
-  placeholderOf: (secret: string) => string,
-): boolean {
-  const [before = '', ...parts] = redacted.split(new RegExp(`(${placeholderPattern.source})`));
-  if (!text.startsWith(before)) return false;
-  let at = before.length;
-  for (let part = 0; part < parts.length; part += 2) {
-    const [placeholder, after = ''] = parts.slice(part);
-    const end = part + 2 === parts.length ? text.length - after.length : text.indexOf(after, at + 1);
-    const written = text.slice(at, end);
-    const isIt =
-      written === placeholder ||
-      [written, unescaped(written)].some((each) => placeholderOf(each) === placeholder);
-    if (end <= at || !isIt || !text.startsWith(after, end)) return false;
-    at = end + after.length;
-  }
-  return at === text.length;
 }
 
 export function wholeWords(text: string, word: string): SecretSpan[] {

@@ -4,6 +4,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isJsonObject, mapFields, mapStrings, parseStructure } from '../../common/json';
 import { zip } from '../../common/lists';
+import { basicLoginAt, encodeLogin, mapRedactedLogins, type BasicLogin } from './basic-auth';
 import { SecretMemory } from './memory';
 import { createNameRules, isSaltName, type NameRules, type Secrecy } from './names';
 import { mapBytes } from './packed';
@@ -75,6 +76,12 @@ export class Substitution {
     this.mapNamed(value, '', undefined, (text, name, secrecy) => {
       for (const [start, end] of this.spansIn(text, secrecy)) {
         const written = text.slice(start, end);
+        const login = basicLoginAt(text, start, end);
+        if (login) {
+          passwords.push(...login.secrets);
+          this.learnLogin(login, written, weak);
+          continue;
+        }
         const context = start === 0 ? name : text.slice(Math.max(0, start - 40), start).replace(/\W+$/, '');
         const isPassword = passwordName.test(context) && !/\$|[\w+/]{32}/.test(written);
         const decoded = secrecy === 'cookie' || start > 0 ? unescaped(written) : written;
@@ -194,7 +201,16 @@ export class Substitution {
     for (const [substitute, value] of this.values) {
       if (revealed.includes(substitute)) revealed = revealed.replaceAll(substitute, () => value);
     }
+    revealed = mapRedactedLogins(revealed, (login) => encodeLogin(this.revealText(login)));
     return this.mapEncodedJson(revealed, (json) => this.reveal(json));
+  }
+
+  private learnLogin(login: BasicLogin, written: string, weak: WeakSecrets): void {
+    // It came encoded, as from a variable, and so has its substitute.
+    if (this.knownAs(written)?.startsWith('REDACTED')) return;
+    for (const secret of login.secrets) this.learnSecret(secret, weak, true, secret);
+    const substitute = login.encodeWith((secret) => this.substituteOf(secret));
+    if (substitute !== written) this.memory.add(written, substitute);
   }
 
   private learnSecret(secret: string, weak: WeakSecrets, isPassword: boolean, written: string): void {

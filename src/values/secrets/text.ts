@@ -1,3 +1,4 @@
+import { withLoginsDecoded } from './basic-auth';
 import { looksLikeCredential, type NameRules, type Secrecy } from './names';
 
 /** Where a secret sits in a text; `end` is exclusive. */
@@ -140,6 +141,7 @@ export function mergeSpans(text: string, spans: SecretSpan[]): SecretSpan[] {
   for (const [start, end] of spans.sort((a, b) => a[0] - b[0])) {
     // A placeholder has 24 characters, so any that fits in this window overlaps the span.
     if (start === end || placeholderPattern.test(text.slice(Math.max(0, start - 23), end + 23))) continue;
+    if (placeholderPattern.test(withLoginsDecoded(text.slice(start, end)))) continue;
     const last = merged.at(-1);
     if (last && start < last[1]) last[1] = Math.max(last[1], end);
     else merged.push([start, end]);

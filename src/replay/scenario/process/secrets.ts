@@ -12,6 +12,7 @@ import {
 import type { Operation, OperationResult } from '../../../edges/credentials/operations';
 import type { StepCodec } from '../../../edges/step-log';
 import type { Digest, Scenario, StepBehaviour } from '../../../model/scenario';
+import { withLoginsDecoded } from '../../../values/secrets/basic-auth';
 import { substitutePattern } from '../../../values/secrets/placeholders';
 import type { PlayedStep } from './played-step';
 
@@ -20,7 +21,7 @@ const substitutes = new RegExp(`\\$2[abxy]\\$\\d\\d\\$REDACTED\\w{45}|${substitu
 function substitutesIn(value: unknown): string[] {
   const found = new Set<string>();
   mapStrings(value, (text) => {
-    for (const [substitute] of text
+    for (const [substitute] of withLoginsDecoded(text)
       .replace(/%[\dA-F]{2}/g, (code) => String.fromCharCode(parseInt(code.slice(1), 16)))
       .matchAll(substitutes))
       found.add(substitute);
