@@ -1,5 +1,6 @@
-// Classes of Node whose state is in no own field, but can be read through their methods and used to build a copy.
+// Classes of Node whose state can be read, mostly through their methods, and used to build a copy.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import url from 'node:url';
 import { ownValue } from './intrinsics';
 import * as web from './web';
 
@@ -41,6 +42,17 @@ export const storage: NodeClass = {
     if (store !== undefined || getStore.call(value) !== undefined) enterWith.call(value, store);
     if (store === undefined) disable.call(value);
   },
+};
+
+const { Url } = url as unknown as { Url: { new (): object; prototype: object } };
+
+/** What `url.parse` gives. */
+const parsedUrl: NodeClass = {
+  type: 'node:#Url',
+  partsOf: (value) => Object.fromEntries(Object.keys(value).map((key) => [key, ownValue(value, key)])),
+  build: (parts) => Object.defineProperties(new Url(), Object.getOwnPropertyDescriptors(parts)),
+  contentsOf: () => [],
+  restore() {},
 };
 
 /** For Headers and FormData. `listIn` finds the list in an instance. */
@@ -87,11 +99,14 @@ const webClasses: Record<string, Omit<NodeClass, 'type'>> = {
   },
 };
 
-const byType = new Map<string | undefined, NodeClass>([[storage.type, storage]]);
+const byType = new Map<string | undefined, NodeClass>([storage, parsedUrl].map((each) => [each.type, each]));
 for (const [name, rest] of Object.entries(webClasses))
   byType.set(`node:#${name}`, { type: `node:#${name}`, ...rest });
 
-const byPrototype = new WeakMap<object, NodeClass | null>([[AsyncLocalStorage.prototype, storage]]);
+const byPrototype = new WeakMap<object, NodeClass | null>([
+  [AsyncLocalStorage.prototype, storage],
+  [Url.prototype, parsedUrl],
+]);
 
 export function nodeClassAt(type: string | undefined): NodeClass | undefined {
   return byType.get(type);

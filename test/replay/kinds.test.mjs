@@ -252,3 +252,22 @@ test('instances of a class whose prototype was replaced, and which its own file 
     'Cookie.doubled changed: result',
   ]);
 });
+
+for (const major of [20, 24]) {
+  test(`what url.parse gives, as an input and as a result, on Node ${major}`, (t) => {
+    const files = {
+      'lib.js': `
+        const url = require('node:url');
+        exports.make = (text) => Object.assign(url.parse(text, true), { port: 40 * 2 });
+        exports.alter = (uri) => { uri.search = null; uri.query.page = 4 * 2; };
+        exports.show = (uri) => url.format(uri).length * 2;`,
+      'lib.test.js':
+        "const lib = require('./lib'), uri = lib.make('http://a.test/b?c=d'); lib.alter(uri); lib.show(uri);",
+    };
+    assert.deepEqual(afterTripling(recorded(t, major, files, '--no-deprecation', 'lib.test.js'), 'lib.js'), [
+      'alter changed: args[0].query.page',
+      'make changed: result.port',
+      'show changed: result',
+    ]);
+  });
+}
