@@ -14,13 +14,14 @@ const source = (file) => JSON.stringify(path.join(project, 'src', file));
 const tsx = createRequire(import.meta.url).resolve('tsx/cjs');
 const startModule = (t, app, code) => start(t, app, '--require', tsx, '-e', `(async () => { ${code} })()`);
 
-/** Collects over and over, as an editor window does. */
+/** Collects over and over, as an editor window does. Its calls get a check, or a later recording would keep them anew. */
 const collector = `
   const { collect } = require(${source('record/collect.ts')});
   const { defaultConfig } = require(${source('model/config.ts')});
+  const checked = (batch) => ({ ...batch, calls: batch.calls.map((call) => ({ ...call, check: { code: '0' } })) });
   console.log('ready');
   for (;;) {
-    const { problems } = await collect(process.cwd(), defaultConfig, async (batches) => batches);
+    const { problems } = await collect(process.cwd(), defaultConfig, async (batches) => batches.map(checked));
     if (problems.length > 0) console.error(problems);
     await new Promise((resolve) => setTimeout(resolve, 20));
   }`;
