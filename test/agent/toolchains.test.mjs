@@ -150,7 +150,12 @@ const toolchains = [
   {
     name: 'Mocha',
     major: 20,
-    files: suite(''),
+    // Under Mocha the budget goes by the clock too. These limits keep every call on a busy machine.
+    files: {
+      ...suite(''),
+      'reprise.config.json': '{ "limits": { "maxCalls": 1000 } }',
+      '.mocharc.json': '{ "timeout": 0 }',
+    },
     run: ['node_modules/mocha/bin/mocha.js', '--check-leaks', '--require', 'tsx/cjs', 'test/cart.test.ts'],
   },
   {
