@@ -1,6 +1,6 @@
 // A function that a call made can carry data and methods, as an Express `app` does. This finds them.
 import { types } from 'node:util';
-import { chainOf, constructorOf, isNative, isObject, ownValue } from './intrinsics';
+import { chainOf, constructorOf, functionName, isNative, isObject, ownValue } from './intrinsics';
 import type { ValueNode } from './value';
 
 /** In `ValueNode.members` of a function whose own properties are all in `fields`. */
@@ -23,6 +23,11 @@ export function hasProperties(node: ValueNode): boolean {
 
 export function propertiesOf(fn: object): (string | symbol)[] {
   return Reflect.ownKeys(fn).filter((key) => !standardKeys.has(key));
+}
+
+/** Whether `bind` made it. */
+export function isBound(fn: object): boolean {
+  return !types.isProxy(fn) && isNative(fn) && functionName(fn).startsWith('bound ');
 }
 
 /** What it inherits from, if that is not the prototype of its kind of function. */

@@ -59,6 +59,34 @@ test('an edit to a factory shows in the functions that it makes, although none o
   ]);
 });
 
+test('a bound function is compared with what it is bound to, and a table with all its keys', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      exports.limiter = (name, most) => {
+        const left = Object.create(null);
+        left[name] = most + 1;
+        function take(step, key) { return (left[key] -= step) >= this.least; }
+        return take.bind({ least: 0, label: 'limit' }, 1);
+      };`,
+    'lib.test.js': "require('./lib.js').limiter('photo', 2);",
+  });
+  assert.doesNotMatch(JSON.stringify(assertAllSame(ws)), /Not compared/);
+  const after = (edits) => afterEdit(ws, 'lib.js', edits);
+  for (const [edits, path] of [
+    [{ 'most + 1': 'most' }, '[closure left].photo'],
+    [{ 'least: 0': 'least: 1' }, '[closure this].least'],
+    [{ '}, 1)': '}, 2)' }, '[closure arguments][0]'],
+  ])
+    assert.deepEqual(deviations(after(edits)), [`limiter changed: result${path}`]);
+  const unbound = {
+    'function take(step, key) {': 'const take = (key, step = 1) => {',
+    'this.least': '0',
+    ".bind({ least: 0, label: 'limit' }, 1)": '',
+  };
+  for (const edits of [{ ", label: 'limit'": '' }, unbound])
+    assert.match(callsIn(after(edits), 'limiter')[0].reason, uncompared);
+});
+
 test('a factory that was rewritten and makes the same function is the same', (t) => {
   const ws = recorded(t);
   ws.edit('lib.js', '{ ...defaults(), ...options }', 'Object.assign(defaults(), options)');

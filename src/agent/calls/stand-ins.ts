@@ -4,17 +4,9 @@ import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
-import { hasManyMethods } from '../../values/functions';
+import { hasManyMethods, isBound } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
-import {
-  chainOf,
-  functionName,
-  isNative,
-  isObject,
-  isResolverFunction,
-  ownerOf,
-  ownValue,
-} from '../../values/intrinsics';
+import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
@@ -135,8 +127,7 @@ export class StandIns {
 
   private probeOf(fn: object): Probe | undefined {
     if (types.isProxy(fn) || isNative(fn)) {
-      const target =
-        types.isProxy(fn) || functionName(fn).startsWith('bound ') ? this.inspector.targetOf(fn) : undefined;
+      const target = types.isProxy(fn) || isBound(fn) ? this.inspector.targetOf(fn) : undefined;
       return typeof target === 'function' ? this.probeOf(target) : undefined;
     }
     const location = this.scripts.find(fn)?.location;
@@ -173,8 +164,7 @@ export class StandIns {
   }
 
   private isBoundElsewhere(fn: object, owner: object): boolean {
-    const isBound = !types.isProxy(fn) && isNative(fn) && functionName(fn).startsWith('bound ');
-    return isBound && this.inspector.boundReceiverOf(fn) !== owner;
+    return isBound(fn) && this.inspector.boundReceiverOf(fn) !== owner;
   }
 
   private boundTo(fn: unknown): unknown[] {

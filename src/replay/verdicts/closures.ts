@@ -6,6 +6,8 @@ import { Comparison, missing, Remark, type Mismatch, type Rules } from '../../va
 import { closureStep } from '../../values/path';
 import { isNode, type Value } from '../../values/value';
 
+type Variables = Map<string, Value>;
+
 export interface TodaysClosure {
   stored: Closure;
   /** The variables and properties that its readers name. */
@@ -37,8 +39,10 @@ export function compareClosures(
       if (isReadAlike) comparison.report(was.path, new Remark(was.name), new Remark(is.name));
       return false;
     }
-    const isRead = (path: string): boolean => isReadAlike && isNamed(path.slice(was.path.length), namesRead);
-    const { mismatches, leftOut } = compareVariables(was, is, rules);
+    const variables = variablesOf(was);
+    const isRead = (path: string): boolean =>
+      isReadAlike && mayBeRead(path.slice(was.path.length), variables, namesRead);
+    const { mismatches, leftOut } = compareVariables(was.path, variables, variablesOf(is), rules);
     for (const mismatch of mismatches.filter((each) => isRead(each.path) && isTelling(each)))
       comparison.report(mismatch.path, mismatch.recorded, mismatch.replayed);
     for (const held of heldBy(was.path)) if (isSame(held, isRead(held.path))) leftOut.delete(held.path);
@@ -58,25 +62,28 @@ function holderOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('[closure ')));
 }
 
-function compareVariables(was: Closure, is: Closure, rules: Rules): Comparison {
+function compareVariables(path: string, recorded: Variables, replayed: Variables, rules: Rules): Comparison {
   const comparison = new Comparison(rules);
-  const [recorded, replayed] = [variablesOf(was), variablesOf(is)];
   for (const name of new Set([...recorded.keys(), ...replayed.keys()]))
-    comparison.nextGraph().values(recorded.get(name), replayed.get(name), was.path + closureStep(name));
+    comparison.nextGraph().values(recorded.get(name), replayed.get(name), path + closureStep(name));
   return comparison;
 }
 
-function variablesOf({ variables }: Closure): Map<string, Value> {
+function variablesOf({ variables }: Closure): Variables {
   const { closure } = decode(variables);
   return new Map(
     (isNode(closure) ? (closure.fields ?? []) : []).map(({ key, value }) => [String(key), value]),
   );
 }
 
-/** Of an object in a variable, a field that no reader names may have served only the factory. */
-function isNamed(steps: string, names: Set<string>): boolean {
-  const field = /^\[closure [^\]]+\]\.([\w$]+)/.exec(steps)?.[1];
-  return field === undefined || names.has(field);
+/**
+ * Of an object in a variable, a field that no reader names may have served only the factory. One without a prototype
+ * is a table, whose keys no code names.
+ */
+function mayBeRead(steps: string, variables: Variables, names: Set<string>): boolean {
+  const [, variable = '', field] = /^\[closure ([^\]]+)\]\.([\w$]+)/.exec(steps) ?? [];
+  const holder = variables.get(variable);
+  return field === undefined || names.has(field) || (isNode(holder) && holder.type === 'null');
 }
 
 /** The same code may take a Set for an array, `'5'` for `5`, or `false` for `undefined`. */

@@ -5,6 +5,7 @@ import type { FunctionId } from '../../model/call';
 import { encloses, type NamedFunction } from '../../source/outline';
 import { encode } from '../../values/codec';
 import type { Copying } from '../../values/copying';
+import { isBound } from '../../values/functions';
 import { closureStep } from '../../values/path';
 import { replaceLeaves } from '../../values/secrets/graph';
 import { createRedactor } from '../../values/secrets/secrets';
@@ -29,8 +30,8 @@ export interface EndedCall {
 interface MadeFunction {
   module: WorkspaceModule;
   fn: NamedFunction;
-  /** Its outer variables, by name. */
-  visible: Map<string, unknown>;
+  /** The outer variables that it uses. What it is bound to counts as `this` and `arguments`. */
+  held: [string, unknown][];
 }
 
 export function holdsUncopiedFunction(outputs: Roots): boolean {
@@ -60,12 +61,13 @@ export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): T
 
   copy(outputs, copying);
   for (const [live, path] of waiting) {
-    const made = closures.length < mostClosures && madeFunctionOf(live, call);
+    const made =
+      closures.length < mostClosures && (isBound(live) ? boundFunctionOf : madeFunctionOf)(live, call);
     if (!made) continue;
-    const { module, fn, visible } = made;
-    const fields = fn.closure.map((key) => ({
+    const { module, fn, held } = made;
+    const fields = held.map(([key, value]) => ({
       key,
-      value: copy({ value: visible.get(key) }, small, path + closureStep(key)).value,
+      value: copy({ value }, small, path + closureStep(key)).value,
     }));
     const variables = ownRedactor.apply({ closure: { kind: 'object', fields } });
     replaceLeaves(variables, (leaf) => (typeof leaf === 'string' ? redactor.text(leaf) : leaf));
@@ -96,7 +98,17 @@ function madeFunctionOf(live: object, { loadedProgram, ran }: EndedCall): MadeFu
     const isNew = module.outline.functions.some(
       (each) => ran.has(`${module.file}#${each.name}`) && encloses(each, fn),
     );
-    return isNew ? { module, fn, visible } : undefined;
+    return isNew ? { module, fn, held: fn.closure.map((name) => [name, visible.get(name)]) } : undefined;
   }
   return undefined;
+}
+
+function boundFunctionOf(live: object, call: EndedCall): MadeFunction | undefined {
+  const made = madeFunctionOf(inspector().targetOf(live) as object, call);
+  if (!made) return undefined;
+  const leading = inspector().boundArgumentsOf(live);
+  if (made.fn.usesThis && made.fn.kind !== 'arrow')
+    made.held.push(['this', inspector().boundReceiverOf(live)]);
+  if (leading.length > 0) made.held.push(['arguments', leading]);
+  return made;
 }
