@@ -22,6 +22,18 @@ test('a text is the same as its placeholder, whichever calls were replayed befor
   assert.deepEqual(deviations(ws.replay()), ['b changed: result']);
 });
 
+test("an edit is caught in a text that only another file's call showed to be a secret", (t) => {
+  const ws = workspace(t, {
+    'a.js': "exports.a = () => ({ token: 'content-length' });",
+    'b.js': "exports.b = () => 'no content-length here';",
+    'a.test.js': "require('./a').a(); require('./b').b();",
+  });
+  ws.record(process.execPath, 'a.test.js');
+  assert.ok(!storedText(ws).includes('content-length'));
+  ws.edit('b.js', 'no content-length', 'no length');
+  assert.deepEqual(deviations(ws.replay()), ['b changed: result']);
+});
+
 test('a text that only another call showed to be a secret raises no alarm on another machine', (t) => {
   const ws = workspace(t, {
     'lib.js': `

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { credentialTargets } from '../../edges/credentials/packages';
 import type { Call } from '../../model/call';
 import { isResolver } from '../../model/capture';
+import { secretsOf } from '../../model/given';
 import type { InnerCall, Task } from '../../model/protocol';
 import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
@@ -63,7 +64,8 @@ async function replayDraft(
   const replayed = await first.perform({ unchanged: true, readsClosures: true, onStart: () => log.begin() });
   const usesResolver = replayed.effects?.some(({ target }) => isResolver(target));
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
-  let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, {}));
+  const rules = { secrets: secretsOf(recorded, loadedProgram.redactor) };
+  let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, rules));
   if (call.check?.unstable && asksOnlyCredentials(draft) && !loadedProgram.hasUsedClients) {
     // A placeholder does not pass for a hash or a token that the call goes on to take apart. A real one may.
     const unanswered = await replayDraft(loaded, { ...draft, effects: undefined }, log);

@@ -1,7 +1,7 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
 import { setUpIn } from '../../edges/effects';
 import type { Call } from '../../model/call';
-import { givenText } from '../../model/given';
+import { secretsOf } from '../../model/given';
 import { splitId } from '../../model/id';
 import { quickCall, unpackTasks, type Answer, type Job, type Loaded, type Task } from '../../model/protocol';
 import { isFailure, type CallReport } from '../../model/report';
@@ -262,10 +262,7 @@ export class Tasks {
     const rules = {
       ...rulesFor(id, job.session.config.compare),
       moved: loadedProgram.classes.moved.bind(loadedProgram.classes),
-      secrets: {
-        placeholderOf: loadedProgram.redactor.placeholderOf,
-        isGiven: (placeholder: string) => givenText(call).includes(placeholder),
-      },
+      secrets: secretsOf(call, loadedProgram.redactor),
       renames: job.mode === 'run',
       reshaped: job.session.reshaped,
       isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),
