@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import fs from 'node:fs';
 import { functionName, isNative, isObject, ownValue } from './intrinsics';
 
 // The globals that a trace may name. They are listed, so that no trace can name `eval`, `Function` or `process.exit`.
@@ -13,15 +14,18 @@ const singles =
     /\s+/,
   );
 
-/** A mixin copies these into an object, as Express does into each `app`. */
-const emitterMethods = new Map<string, unknown>(
-  Object.keys(EventEmitter.prototype)
+const ofNode = new Map<string, unknown>([
+  // A mixin copies these into an object, as Express does into each `app`.
+  ...Object.keys(EventEmitter.prototype)
     .map((key) => [`EventEmitter.${key}`, ownValue(EventEmitter.prototype, key)] as const)
     .filter(([, method]) => typeof method === 'function'),
-);
+  // Their methods only read an instance's fields, and take no probes.
+  ['Stats.prototype', fs.Stats.prototype],
+  ['Dirent.prototype', fs.Dirent.prototype],
+]);
 
 const paths = new Set([
-  ...emitterMethods.keys(),
+  ...ofNode.keys(),
   ...singles,
   ...namespaces.flatMap((name) => {
     const owner = Reflect.get(globalThis, name) as object;
@@ -36,7 +40,7 @@ const paths = new Set([
 export function globalAt(address: string, realm: object = globalThis): unknown {
   const path = address.slice('global#'.length);
   if (!paths.has(path)) return undefined;
-  if (emitterMethods.has(path)) return emitterMethods.get(path);
+  if (ofNode.has(path)) return ofNode.get(path);
   return path.split('.').reduce<unknown>((owner, key) => isObject(owner) && Reflect.get(owner, key), realm);
 }
 
@@ -51,4 +55,11 @@ export function indexGlobals(realm: object, addresses: WeakMap<object, string>):
 /** Another realm's copy of a global class or function is known by its name. */
 export function nativeAddress(fn: object): string | undefined {
   return isNative(fn) && paths.has(functionName(fn)) ? `global#${functionName(fn)}` : undefined;
+}
+
+/** An empty object for the fields of an instance. A Dirent keeps its kind under a symbol that only Node has. */
+export function emptyInstanceOf(prototypeAddress: unknown): object {
+  if (prototypeAddress !== 'global#Dirent.prototype') return {};
+  const keys = Object.getOwnPropertySymbols(Reflect.construct(fs.Dirent, []));
+  return Object.fromEntries(keys.map((key) => [key, undefined]));
 }

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import type { RowParts } from './copying';
 import { hasProperties } from './functions';
-import { globalAt } from './globals';
+import { emptyInstanceOf, globalAt } from './globals';
 import { bytesOf, constructorOf, entriesOf, isObject, ownValue } from './intrinsics';
 import { nodeClassAt, nodeClassOf, storage, type NodeClass } from './node-objects';
 import { entryStep, fieldStep } from './path';
@@ -217,7 +217,12 @@ export class Reviver {
       }
       default: {
         const hidden = hiddenClassOf(node);
-        if (!hidden) return {};
+        if (!hidden) {
+          const prototype = node.fields?.at(-1);
+          return emptyInstanceOf(
+            prototype?.flag === 'prototype' && isNode(prototype.value) && prototype.value.data,
+          );
+        }
         const parts = Object.create(null) as Record<string, unknown>;
         this.fill(parts, node, path, false);
         return hidden.build(parts);

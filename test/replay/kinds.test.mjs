@@ -238,6 +238,25 @@ for (const major of [20, 24]) {
       'stat changed: result[1]',
     ]);
   });
+
+  test(`Stats and Dirents that a call takes, on Node ${major}`, (t) => {
+    const files = {
+      'lib.js': `
+        exports.weigh = ({ stats }) => [stats.isFile() * 2, stats.isDirectory(), stats.size, +stats.mtime];
+        exports.kinds = (entries) => entries.map((each) => [each.name, each.isDirectory() * 2, each.isFile()]);`,
+      'data/inner/a.txt': 'a',
+      'data/z.txt': 'z',
+      'lib.test.js': `
+        const fs = require('node:fs');
+        const lib = require('./lib');
+        lib.weigh({ stats: fs.statSync('data/z.txt') });
+        lib.kinds(fs.readdirSync('data', { withFileTypes: true }));`,
+    };
+    assert.deepEqual(afterTripling(recorded(t, major, files, 'lib.test.js'), 'lib.js'), [
+      'kinds changed: result[0][1]',
+      'weigh changed: result[0]',
+    ]);
+  });
 }
 
 test('instances of a class whose prototype was replaced, and which its own file never names', (t) => {
