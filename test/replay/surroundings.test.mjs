@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
@@ -181,4 +181,30 @@ test("a package that refills its pool of random bytes only in the replay takes n
   });
   ws.record(node, 'main.test.js');
   assertAllSame(ws);
+});
+
+test('a file that is read in any encoding replays, and differs on disk only once it is edited', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const fs = require('node:fs');
+      exports.read = (options) => fs.readFileSync('icon.bin', options);
+      exports.stream = async (encoding) => {
+        let text = '';
+        for await (const part of fs.createReadStream('icon.bin', { encoding })) text += part;
+        return text;
+      };`,
+    'lib.test.js': `
+      const lib = require('./lib');
+      const encodings = ['base64', 'hex', 'latin1', 'utf8', 'utf16le'];
+      for (const options of [undefined, { encoding: 'base64url', flag: 'r' }, ...encodings]) lib.read(options);
+      (async () => { for (const encoding of encodings) await lib.stream(encoding); })();`,
+  });
+  const reasons = () =>
+    callsIn(assertAllSame(ws), 'read').map(({ reason }) => /differs on disk/.test(reason));
+  writeFileSync(join(ws.root, 'icon.bin'), Buffer.from([0x89, 0x50, 0xff, 0xfe, 0xe2, 0x82, 0xac, 0]));
+  ws.record(node, 'lib.test.js');
+  assert.equal(callsIn(ws.replay(), 'stream').length, 5);
+  assert.deepEqual(reasons(), Array(7).fill(false));
+  writeFileSync(join(ws.root, 'icon.bin'), Buffer.from([0x89, 0x51, 0xff, 0xfe, 0xe2, 0x82, 0xac, 0]));
+  assert.deepEqual(reasons(), Array(7).fill(true));
 });

@@ -26,6 +26,7 @@ import { replace, type AnyFunction } from '../../edges/readings';
 import { onRequestSent, onWritten } from '../../edges/requests';
 import { callSites, isLoading } from '../../edges/stack';
 import { wrap } from '../../edges/wrap';
+import { isObject } from '../../values/intrinsics';
 import { placeholderPattern } from '../../values/secrets/secrets';
 import { localPath } from '../loader/platform';
 import { inspector } from './inspector';
@@ -105,7 +106,7 @@ function answerFile(
 ): unknown {
   const asked = ioArguments(target, args);
   const restore = (stored: unknown) => {
-    if (target === 'fs.readFile' && surroundings.aside(() => isStale(args[0], stored)))
+    if (target === 'fs.readFile' && surroundings.aside(() => isStale(args, stored)))
       note(`${String(args[0])} differs on disk from the recorded file that it was given.`);
     return restoreFsResult(stored);
   };
@@ -127,23 +128,28 @@ function answerFile(
 }
 
 /** Whether a file of the workspace differs from what was recorded. A path from a trace is read only in there. */
-function isStale(file: unknown, recorded: unknown): boolean {
+function isStale([file, options]: unknown[], recorded: unknown): boolean {
   if (typeof file !== 'string' || !isBelow(path.resolve(file), root)) return false;
   try {
-    const content = Buffer.from(recorded as string);
+    const encoding = typeof recorded === 'string' ? encodingIn(options) : 'latin1';
+    const text = typeof recorded === 'string' ? recorded : (recorded as Buffer).toString(encoding);
     const stats = statSync(path.resolve(file));
-    if (!stats.isFile() || placeholderPattern.test(content.toString())) return false;
-    return stats.size !== content.length || !readFileSync(path.resolve(file)).equals(content);
+    if (!stats.isFile() || placeholderPattern.test(text)) return false;
+    // No encoding makes a character of more than three bytes, so a large file is not read.
+    return stats.size > 3 * text.length + 1 || readFileSync(path.resolve(file), encoding) !== text;
   } catch {
     return false;
   }
 }
 
+function encodingIn(options: unknown): BufferEncoding | undefined {
+  const encoding = isObject(options) ? (options as { encoding?: unknown }).encoding : options;
+  return typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined;
+}
+
 function streamFrom({ player }: ActiveCall, args: unknown[]): Readable {
   const [file, options] = args;
-  const encoding = (
-    typeof options === 'string' ? options : (options as { encoding?: string } | undefined)?.encoding
-  ) as BufferEncoding;
+  const encoding = encodingIn(options);
   const stream = Object.assign(new Readable({ encoding, read() {} }), {
     path: file,
     close: () => stream.destroy(),
