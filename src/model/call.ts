@@ -156,6 +156,8 @@ export interface Check {
   lacks?: string[];
   /** A package called `Math.random` for it. An exported test may be unable to mock that, so none is written. */
   packageChance?: true;
+  /** The call has a destructured parameter, and the check copied what that holds. */
+  copiesPatterns?: true;
   /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
   absent?: string[];
   /** Module variables within the call's reach that were still as their module had loaded them. */

@@ -111,6 +111,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
       lacks: v.optional(texts),
       absent: v.optional(texts),
       packageChance: v.optional(v.literal(true)),
+      copiesPatterns: v.optional(v.literal(true)),
       reached: v.optional(v.array(number)),
       branches: v.optional(text),
     }),

@@ -1,6 +1,7 @@
 // Which new calls a trace keeps. docs/trace-format.md states the rules.
 import type { Call, Trace, Version } from '../model/call';
 import { serverSample, type Limits } from '../model/config';
+import { hasUncopiedPatterns } from '../model/patterns';
 import { formatTrace, uniqueById } from './format';
 import { withUsedVersions } from './store';
 
@@ -48,12 +49,14 @@ function resultOf({ outcome, outputs }: Call): string {
  */
 export function mayImprove(stored: Call): boolean {
   const isPartlyDerived = !!(stored.outcome.derived ?? stored.printed ?? stored.closures);
-  return !stored.accepted && (!stored.check || isPartlyDerived || !!stored.check.unreplayable);
+  const lacksSome = !stored.check || !!stored.check.unreplayable || hasUncopiedPatterns(stored);
+  return !stored.accepted && (lacksSome || isPartlyDerived);
 }
 
 function improves(call: Call, stored: Call): boolean {
   if (!call.check || !mayImprove(stored)) return false;
   if (!stored.check || (stored.check.unreplayable && !call.check.unreplayable)) return true;
+  if (hasUncopiedPatterns(stored) && !hasUncopiedPatterns(call)) return true;
   return call.check.code !== stored.check.code && behaviourOf(call) !== behaviourOf(stored);
 }
 

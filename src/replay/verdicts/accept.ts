@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Call, Version } from '../../model/call';
 import type { Config } from '../../model/config';
 import { splitId } from '../../model/id';
+import { patternsMark } from '../../model/patterns';
 import { isAcceptable, type CallReport, type FunctionReport } from '../../model/report';
 import { uniqueById } from '../../store/format';
 import { pruneHistory } from '../../store/merge';
@@ -42,13 +43,14 @@ function accepted(stored: Call, report: CallReport, version: string, outlines: O
   // Which exits a call reaches is known for the version that it was checked on only.
   const reached = version === call.version ? call.check?.reached : undefined;
   const known = code ?? call.check?.code;
+  const check = call.check ?? { copiesPatterns: patternsMark(call) };
   return {
     ...call,
     ...behaviour,
     id: id.digest('hex').slice(0, 12),
     version,
     caller: call.caller && { ...call.caller, version: outlines.functionOf(call.caller.function)?.version },
-    check: known === undefined ? undefined : { ...call.check, code: known, reached, unreplayable: undefined },
+    check: known === undefined ? undefined : { ...check, code: known, reached, unreplayable: undefined },
     accepted: new Date().toISOString(),
   };
 }

@@ -4,6 +4,7 @@ import { isRead } from '../../edges/io';
 import type { Call, Check, Effect, Printed } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
+import { patternsMark } from '../../model/patterns';
 import type { Behaviour } from '../../model/report';
 import { decode, encode } from '../../values/codec';
 import { rootOf, type Comparison } from '../../values/compare';
@@ -48,7 +49,7 @@ export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code:
     ...call,
     state: orNothing(state),
     stateAfter: orNothing(Object.fromEntries(stateAfter)),
-    check: { code, constants },
+    check: { code, constants, copiesPatterns: patternsMark(call) },
   };
 }
 
@@ -104,6 +105,7 @@ export function checked(
     unreplayable,
     lacks: orNothing(lacks.map(({ message }) => message)),
     absent: orNothing([...new Set(inputBuilder.gained.map(({ name }) => name))]),
+    copiesPatterns: call.check!.copiesPatterns,
     packageChance: callReplay.packageChance || undefined,
     constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
     reached: [...callReplay.reached].sort((a, b) => a - b),

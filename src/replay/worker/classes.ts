@@ -30,6 +30,8 @@ export class Classes {
   readonly gainedPrivates = new WeakMap<object, string[]>();
   /** The names of classes without an address, such as a test's own, by the prototypes that were revived for them. */
   readonly localNames = new WeakMap<object, string>();
+  /** An object with one of these was rebuilt from a destructured parameter, and is copied as plain data. */
+  readonly patternPrototypes = new WeakSet<object>();
   /** The ids of the module variables that each function refers to. */
   readonly reads = new Map<string, string[]>();
   private readonly byPrototype = new Map<object, { address: string; cls: LoadedClass }>();
@@ -42,13 +44,15 @@ export class Classes {
     text: (text: string) => string,
   ) {
     indexGlobals(globalThis, this.addresses);
+    const classOf = classifier((prototype, constructor) => ({
+      ...this.classify(prototype, constructor),
+      ...clientInfo(prototype, (link) => this.byPrototype.get(link)?.address),
+    }));
     this.copying = {
       limits,
       text,
-      classOf: classifier((prototype, constructor) => ({
-        ...this.classify(prototype, constructor),
-        ...clientInfo(prototype, (link) => this.byPrototype.get(link)?.address),
-      })),
+      classOf: (prototype, instance) =>
+        this.patternPrototypes.has(prototype) ? {} : classOf(prototype, instance),
       substitute: (value) => this.substitute(value),
       innerFunction: (fn) => this.innerFunction(fn),
       privatesOf: (object) => this.privatesOf(object),

@@ -2,6 +2,7 @@
 import { messageOf } from '../../common/errors';
 import { buildRow } from '../../edges/model-rows';
 import { splitId } from '../../model/id';
+import { hasUncopiedPatterns } from '../../model/patterns';
 import { differ } from '../../values/compare';
 import type { RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
@@ -156,13 +157,13 @@ export class InputBuilder implements Reviving {
   }
 
   finish(object: object, node: ValueNode, path: string): void {
-    if (node.members === '*' && node.kind === 'object') {
-      Object.setPrototypeOf(
-        object,
-        patternPrototype(path, (message) => this.activeCall.noteMissing('value', message)),
-      );
-    }
     const { classes } = this.loadedProgram;
+    if (node.members === '*' && node.kind === 'object') {
+      const prototype = patternPrototype(path, (message) => this.activeCall.noteMissing('value', message));
+      Object.setPrototypeOf(object, prototype);
+      if (!hasUncopiedPatterns(this.activeCall.call)) classes.patternPrototypes.add(prototype);
+      else this.activeCall.note(`What it changes in ${path} is not compared; record again.`);
+    }
     if (node.type?.startsWith('local#') && node.fields?.some(({ flag }) => flag === 'prototype'))
       classes.localNames.set(Object.getPrototypeOf(object) as object, nameOf(node.type));
     if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;

@@ -26,7 +26,7 @@ export class SteadyResults {
       outputs,
       stateAfter,
       closures: undefined,
-      check: { code: check.code, unreplayable },
+      check: { code: check.code, unreplayable, copiesPatterns: check.copiesPatterns },
     };
   }
 
