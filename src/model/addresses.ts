@@ -37,6 +37,14 @@ export function mapSnapshots(call: Call, convert: (snapshot: Snapshot) => Snapsh
   }
   if (call.closures)
     mapped.closures = call.closures.map((closure) => ({ ...closure, variables: convert(closure.variables) }));
+  if (call.later) {
+    const { outputs, stateAfter, patches } = call.later;
+    mapped.later = {
+      ...(outputs && { outputs: convert(outputs) }),
+      ...(stateAfter && { stateAfter: variables(stateAfter) }),
+      ...(patches && { patches: variables(patches) }),
+    };
+  }
   return mapped;
 }
 
@@ -48,6 +56,7 @@ export function readdressCall(call: Call, move: Readdress): Call {
   if (call.caller) moved.caller = { ...call.caller, function: move(call.caller.function) };
   if (moved.state) moved.state = variables(moved.state);
   if (moved.stateAfter) moved.stateAfter = variables(moved.stateAfter);
+  if (moved.later?.stateAfter) moved.later.stateAfter = variables(moved.later.stateAfter);
   if (call.check) {
     moved.check = { ...call.check };
     for (const list of ['constants', 'absent', 'unstable'] as const) {

@@ -67,6 +67,7 @@ export interface Call {
   printed?: Printed;
   /** The functions that it made and handed out in that replay. Each comes after the one that holds it. */
   closures?: Closure[];
+  later?: Later;
   /** Root: `exchanges`, those that set up the connections which its effects used. Absent if it used no driver. */
   setUp?: Snapshot;
   ambient: Ambient;
@@ -76,6 +77,15 @@ export interface Call {
   check?: Check;
   /** ISO time at which the user made this outcome the baseline. Such a call is never pruned. */
   accepted?: string;
+}
+
+/** What else a call had changed once all its work was done, in the replay on the recorded code. */
+export interface Later {
+  /** As in `Call`, if a callback changed any of them after the outcome. */
+  outputs?: Snapshot;
+  stateAfter?: Record<string, Snapshot>;
+  /** Patches to what collaborators gave it, as `effects[2]`, and to the prototypes of inputs, as `args[0][prototype]`. */
+  patches?: Record<string, Snapshot>;
 }
 
 export interface Printed {
@@ -146,6 +156,8 @@ export interface Ambient extends System {
 export interface Check {
   /** Fingerprint of the workspace code that the replay loaded. While the code still has it, no verdict is `changed`. */
   code: string;
+  /** See `checkRevision`. It is 1 if absent. */
+  revision?: number;
   /** Paths that differed on the recorded code. Later comparisons leave them out, and say so. */
   unstable?: string[];
   /** Why the call could not be replayed on the recorded code. */
@@ -156,8 +168,6 @@ export interface Check {
   lacks?: string[];
   /** A package called `Math.random` for it. An exported test may be unable to mock that, so none is written. */
   packageChance?: true;
-  /** The call has a destructured parameter, and the check copied what that holds. */
-  copiesPatterns?: true;
   /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
   absent?: string[];
   /** Module variables within the call's reach that were still as their module had loaded them. */

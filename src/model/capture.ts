@@ -34,6 +34,11 @@ export interface Asked {
   inputs?: { value: Value; paths: Map<object | symbol, string>; checkpoint: Checkpoint };
 }
 
+export interface WatchedOutputs {
+  roots: Roots;
+  haveChanged(closure: Record<string, unknown>): boolean;
+}
+
 /** Larger inputs are too costly to copy again for each callback. */
 const mostWatchedValues = 500;
 
@@ -62,10 +67,19 @@ export class Capture {
    * variables.
    */
   outputs(results: Record<string, unknown>, closure?: Record<string, unknown>): Roots {
-    if (this.live.closure) Object.assign(this.live.closure, closure);
-    return this.copier(this.standIns.known).roots(
-      this.checkpoint.isIntact() ? results : { ...this.live, ...results },
-    );
+    return this.copyOutputs(this.copier(this.standIns.known), results, closure);
+  }
+
+  /** Like `outputs`. `haveChanged` then tells whether a new copy would differ. */
+  watchedOutputs(results: Record<string, unknown>, closure: Record<string, unknown>): WatchedOutputs {
+    const copier = this.copier(this.standIns.known);
+    const roots = this.copyOutputs(copier, results, closure);
+    const checkpoint = this.checkpointOf(copier);
+    const haveChanged = (now: Record<string, unknown>): boolean => {
+      if (this.live.closure) Object.assign(this.live.closure, now);
+      return !checkpoint.isIntact() || (!('args' in roots) && !this.checkpoint.isIntact());
+    };
+    return { roots, haveChanged };
   }
 
   /** A value that the call hands out while it runs. */
@@ -115,6 +129,15 @@ export class Capture {
     }
     const changed = Object.entries(patches).filter(([, patch]) => !isUnchanged(patch));
     return { ...Object.fromEntries(changed), ...copier.roots(values, `effects[${index}]`) };
+  }
+
+  private copyOutputs(
+    copier: Copier,
+    results: Record<string, unknown>,
+    closure?: Record<string, unknown>,
+  ): Roots {
+    if (this.live.closure) Object.assign(this.live.closure, closure);
+    return copier.roots(this.checkpoint.isIntact() ? results : { ...this.live, ...results });
   }
 
   private wholeInputs(copier: Copier): Value {

@@ -11,7 +11,23 @@ export interface Difference {
 }
 
 /** The part of a call that a replay produces anew. */
-export type Behaviour = Pick<Call, 'outcome' | 'outputs' | 'stateAfter' | 'effects' | 'printed' | 'closures'>;
+export type Behaviour = Pick<
+  Call,
+  'outcome' | 'outputs' | 'stateAfter' | 'effects' | 'printed' | 'closures' | 'later'
+>;
+
+/** Has every key, so that spreading it over a call leaves nothing of that call's own behaviour. */
+export function behaviourOf({
+  outcome,
+  outputs,
+  stateAfter,
+  effects,
+  printed,
+  closures,
+  later,
+}: Behaviour): Behaviour {
+  return { outcome, outputs, stateAfter, effects, printed, closures, later };
+}
 
 export interface CallReport {
   id: string;

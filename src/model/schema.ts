@@ -75,6 +75,9 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   closures: v.optional(
     v.array(v.object({ path: text, name: text, body: text, readers: text, variables: snapshot })),
   ),
+  later: v.optional(
+    v.object({ outputs: v.optional(snapshot), stateAfter: variables, patches: v.optional(table(snapshot)) }),
+  ),
   effects: v.optional(
     v.array(
       v.object({
@@ -104,6 +107,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
   check: v.optional(
     v.object({
       code: text,
+      revision: v.optional(number),
       unstable: v.optional(texts),
       unreplayable: v.optional(text),
       loadFaults: v.optional(texts),
@@ -111,7 +115,6 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
       lacks: v.optional(texts),
       absent: v.optional(texts),
       packageChance: v.optional(v.literal(true)),
-      copiesPatterns: v.optional(v.literal(true)),
       reached: v.optional(v.array(number)),
       branches: v.optional(text),
     }),

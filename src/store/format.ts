@@ -25,6 +25,7 @@ const fieldOrder: (keyof Call)[] = [
     'effects',
     'printed',
     'closures',
+    'later',
     'ambient',
     'gaps',
   ] as const),

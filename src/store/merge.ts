@@ -1,7 +1,7 @@
 // Which new calls a trace keeps. docs/trace-format.md states the rules.
 import type { Call, Trace, Version } from '../model/call';
 import { serverSample, type Limits } from '../model/config';
-import { hasUncopiedPatterns } from '../model/patterns';
+import { hasEarlierCheck } from '../model/revision';
 import { formatTrace, uniqueById } from './format';
 import { withUsedVersions } from './store';
 
@@ -35,8 +35,8 @@ export function slotOf(call: Call): string {
   return `${call.version} ${call.key}`;
 }
 
-function behaviourOf({ outcome, outputs, stateAfter, effects, printed, closures }: Call): string {
-  return JSON.stringify([outcome.kind, outputs, stateAfter, effects, printed, closures]);
+function behaviourOf({ outcome, outputs, stateAfter, effects, printed, closures, later }: Call): string {
+  return JSON.stringify([outcome.kind, outputs, stateAfter, effects, printed, closures, later]);
 }
 
 function resultOf({ outcome, outputs }: Call): string {
@@ -48,15 +48,15 @@ function resultOf({ outcome, outputs }: Call): string {
  * derives is part of a call's id.
  */
 export function mayImprove(stored: Call): boolean {
-  const isPartlyDerived = !!(stored.outcome.derived ?? stored.printed ?? stored.closures);
-  const lacksSome = !stored.check || !!stored.check.unreplayable || hasUncopiedPatterns(stored);
+  const isPartlyDerived = !!(stored.outcome.derived ?? stored.printed ?? stored.closures ?? stored.later);
+  const lacksSome = !stored.check || !!stored.check.unreplayable || hasEarlierCheck(stored);
   return !stored.accepted && (lacksSome || isPartlyDerived);
 }
 
 function improves(call: Call, stored: Call): boolean {
   if (!call.check || !mayImprove(stored)) return false;
   if (!stored.check || (stored.check.unreplayable && !call.check.unreplayable)) return true;
-  if (hasUncopiedPatterns(stored) && !hasUncopiedPatterns(call)) return true;
+  if (hasEarlierCheck(stored) && !hasEarlierCheck(call) && !call.check.unreplayable) return true;
   return call.check.code !== stored.check.code && behaviourOf(call) !== behaviourOf(stored);
 }
 

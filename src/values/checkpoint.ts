@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { bytesOf, entriesOf, membersOf, timeOf } from './intrinsics';
+import { bytesOf, chainOf, entriesOf, hrefOf, membersOf, queryOf, timeOf } from './intrinsics';
 import { nodeClassOf } from './node-objects';
 
 interface Saved {
@@ -60,6 +60,24 @@ const allSlots: Slots[] = [
   },
 ];
 
+const urlSlots = new Map<object, Saved['slots']>([
+  [
+    URL.prototype,
+    { read: (url) => [hrefOf(url)], write: (url, [href]) => Reflect.set(URL.prototype, 'href', href, url) },
+  ],
+  [
+    URLSearchParams.prototype,
+    {
+      read: (query) => [queryOf(query)],
+      write(query, [text]) {
+        const { append, delete: remove } = URLSearchParams.prototype;
+        for (const name of new URLSearchParams(queryOf(query)).keys()) remove.call(query, name);
+        for (const [name, value] of new URLSearchParams(text as string)) append.call(query, name, value);
+      },
+    },
+  ],
+]);
+
 const noKeys = (): [] => [];
 const keysButStack = (error: object) => Reflect.ownKeys(error).filter((key) => key !== 'stack');
 /** Outside strict mode, a function's `arguments` and `caller` change whenever it is called, so they are left out. */
@@ -76,6 +94,19 @@ function hiddenSlotsOf(object: object): Saved['slots'] {
   return known && { read: known.contentsOf, write: known.restore };
 }
 
+function urlSlotsOf(object: object): Saved['slots'] {
+  if (Object.getPrototypeOf(object) === Object.prototype) return undefined;
+  const slots = chainOf(object)
+    .map((link) => urlSlots.get(link))
+    .find(Boolean);
+  try {
+    return slots?.read(object) && slots;
+  } catch {
+    // It inherits from the class without being an instance.
+    return undefined;
+  }
+}
+
 /** The shallow state of some objects. Checking it is several times cheaper than a new snapshot. */
 export class Checkpoint {
   private readonly saved: Saved[];
@@ -86,7 +117,9 @@ export class Checkpoint {
   ) {
     this.saved = objects.map((object) => {
       const hidden = hiddenSlotsOf(object);
-      const slots = Array.isArray(object) ? undefined : (hidden ?? allSlots.find(({ is }) => is(object)));
+      const slots = Array.isArray(object)
+        ? undefined
+        : (hidden ?? allSlots.find(({ is }) => is(object)) ?? urlSlotsOf(object));
       const keysOf = hidden || slots === bytes ? noKeys : keysReaderFor(object);
       const keys = keysOf(object);
       const descriptors = keys.map((key) => describe(object, key));

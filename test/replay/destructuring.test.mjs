@@ -46,7 +46,7 @@ test('a call whose check did not copy such a parameter says so, until it is reco
   const ws = recorded(t);
   const file = tracePath(ws.root, 'lib.js#read');
   const trace = JSON.parse(fs.readFileSync(file, 'utf8'));
-  delete trace.calls[0].check.copiesPatterns;
+  delete trace.calls[0].check.revision;
   fs.writeFileSync(file, JSON.stringify(trace));
   const [{ verdict, reason }] = callsIn(afterEdit(ws, 'lib.js', mutating), 'read');
   assert.deepEqual([verdict, reason], ['same', 'What it changes in args[0] is not compared; record again.']);

@@ -2,7 +2,7 @@
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
 import type { Task } from '../../model/protocol';
-import type { CallReport } from '../../model/report';
+import { behaviourOf, type CallReport } from '../../model/report';
 import type { Reshaped } from '../../values/compare';
 import { nameOf } from '../../values/value';
 import { listOf, plainReport } from '../verdicts/verdicts';
@@ -33,7 +33,7 @@ function hasChanged({ makers, report }: Rebuilt): boolean {
 
 function asRefactored({ call, report: before }: Judged, report: CallReport, reason: string): CallReport {
   const places = [...(before.verdict === 'same' ? (before.places ?? []) : []), ...(report.places ?? [])];
-  const updated = { ...call, ...report.rebuilt, ...report.replayed };
+  const updated = { ...call, ...report.rebuilt, ...(report.replayed && behaviourOf(report.replayed)) };
   return { ...report, verdict: 'refactored', reason, places, isWitness: true, updated, rebuilt: undefined };
 }
 

@@ -31,7 +31,14 @@ export function instancesIn(snapshots: Snapshot[]): Instance[] {
 /** Whether a call may hold one of these addresses or keys. A look at the text spares most calls a decoding. */
 export function holdsAny(call: Call, names: string[]): boolean {
   if (names.length === 0) return false;
-  const text = JSON.stringify([call.inputs, call.outputs, call.state, call.stateAfter, call.effects]);
+  const text = JSON.stringify([
+    call.inputs,
+    call.outputs,
+    call.state,
+    call.stateAfter,
+    call.effects,
+    call.later,
+  ]);
   return names.some((name) => text.includes(JSON.stringify(name)));
 }
 

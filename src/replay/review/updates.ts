@@ -1,5 +1,6 @@
 // Works out what `accept` stores for a refactored call whose function has another signature or result.
 import type { Call } from '../../model/call';
+import { behaviourOf } from '../../model/report';
 import { decode, encode } from '../../values/codec';
 import { isNode } from '../../values/value';
 import { hasOtherSignature, versionOf, type Judged, type ReviewContext } from './context';
@@ -26,7 +27,7 @@ export async function planUpdates(context: ReviewContext, all: Judged[]): Promis
       const inOrder = reordered(context, judged);
       if (inOrder) tries.push({ judged, call: inOrder });
     } else if (!['threw', 'rejected'].includes(report.replayed.outcome.kind)) {
-      report.updated = { ...call, ...report.replayed };
+      report.updated = { ...call, ...behaviourOf(report.replayed) };
     }
   }
   const reports = await context.replay(

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import type { Call, Version } from '../../model/call';
 import type { Config } from '../../model/config';
 import { splitId } from '../../model/id';
-import { patternsMark } from '../../model/patterns';
-import { isAcceptable, type CallReport, type FunctionReport } from '../../model/report';
+import { behaviourOf, isAcceptable, type CallReport, type FunctionReport } from '../../model/report';
+import { checkRevision } from '../../model/revision';
 import { uniqueById } from '../../store/format';
 import { pruneHistory } from '../../store/merge';
 import { saltOf } from '../../store/salt';
@@ -34,16 +34,14 @@ function accepted(stored: Call, report: CallReport, version: string, outlines: O
   const { verdict, updated, replayed, code } = report;
   if (verdict === 'refactored' && !updated) return undefined;
   const call = updated ?? stored;
-  const { outcome, outputs, stateAfter, effects, printed, closures } =
-    (verdict === 'changed' && replayed) || call;
-  const behaviour = { outcome, outputs, stateAfter, effects, printed, closures };
+  const behaviour = behaviourOf((verdict === 'changed' && replayed) || call);
   const id = createHash('sha256').update(
     JSON.stringify([version, call.key, call.ambient, behaviour, updated?.inputs]),
   );
   // Which exits a call reaches is known for the version that it was checked on only.
   const reached = version === call.version ? call.check?.reached : undefined;
   const known = code ?? call.check?.code;
-  const check = call.check ?? { copiesPatterns: patternsMark(call) };
+  const check = call.check ?? { revision: checkRevision };
   return {
     ...call,
     ...behaviour,

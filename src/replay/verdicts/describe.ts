@@ -146,6 +146,19 @@ function closureLines({ closures = [] }: Behaviour): string[] {
   ]);
 }
 
+function laterLines({ later = {} }: Behaviour, params: string[]): string[] {
+  const roots = later.outputs ? decode(later.outputs) : {};
+  return [
+    ...inputLines(roots, params),
+    ...(isNode(roots.result) ? [assignment('result', roots.result)] : []),
+    ...variableLines(later.stateAfter),
+  ];
+}
+
+function patchLines({ later }: Behaviour): string[] {
+  return Object.entries(later?.patches ?? {}).map(([label, patch]) => assignment(label, decode(patch).value));
+}
+
 function section(title: string, lines: string[]): string[] {
   return lines.length > 0 ? [`// ${title}\n${lines.join('\n')}\n`] : [];
 }
@@ -158,6 +171,8 @@ export function behaviourDocument(behaviour: Behaviour, params: string[] = []): 
     ...section('Printed', printedLines(behaviour)),
     ...section('Outcome', outcomeLines(behaviour, roots)),
     ...section('Afterwards', [...inputLines(roots, params), ...variableLines(behaviour.stateAfter)]),
+    ...section('After its callbacks', laterLines(behaviour, params)),
+    ...section('Other objects that it changed', patchLines(behaviour)),
     ...section('Functions that it made', closureLines(behaviour)),
   ].join('\n');
 }

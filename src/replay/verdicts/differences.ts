@@ -50,6 +50,26 @@ export function compareBehaviour(
   const excuse = (path: string) =>
     rules.excuse?.(path) ?? (unstable.some((each) => isAtOrBelow(path, each)) ? unstableExcuse : undefined);
   const comparison = new Comparison({ ...rules, excuse });
+  compareOutputs(recorded, replayed, inputs, comparison);
+  const effectsOf = ({ effects = [] }: Behaviour, isLog: boolean): Effect[] =>
+    effects.filter(({ target }) => isLogCall(target) === isLog);
+  compareEffects(effectsOf(recorded, false), effectsOf(replayed, false), comparison);
+  const logged = new Comparison();
+  compareEffects(effectsOf(recorded, true), effectsOf(replayed, true), logged);
+  for (const { path } of logged.mismatches)
+    comparison.leftOut.set(path, 'it is the call of a logger, and differs');
+  compareExchanges(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
+  return comparison;
+}
+
+/** The outcome, and the inputs and module variables afterwards. */
+export function compareOutputs(
+  recorded: Call,
+  replayed: Behaviour,
+  inputs: Roots,
+  comparison: Comparison,
+): void {
   const [was, is] = [decode(recorded.outputs), decode(replayed.outputs)];
 
   // A side that changed none of its inputs stored none of them again.
@@ -69,17 +89,7 @@ export function compareBehaviour(
       if (name in was || name in is) comparison.values(was[name], is[name], name);
   }
   if ('yields' in was && 'yields' in is) comparison.nextGraph().values(was.yields, is.yields, 'yields');
-  compareState(recorded, replayed, comparison);
-  const effectsOf = ({ effects = [] }: Behaviour, isLog: boolean): Effect[] =>
-    effects.filter(({ target }) => isLogCall(target) === isLog);
-  compareEffects(effectsOf(recorded, false), effectsOf(replayed, false), comparison);
-  const logged = new Comparison();
-  compareEffects(effectsOf(recorded, true), effectsOf(replayed, true), logged);
-  for (const { path } of logged.mismatches)
-    comparison.leftOut.set(path, 'it is the call of a logger, and differs');
-  compareExchanges(recorded.effects ?? [], replayed.effects ?? [], comparison);
-  compareHandedBack(recorded.effects ?? [], replayed.effects ?? [], comparison);
-  return comparison;
+  comparePatches(recorded.stateAfter, replayed.stateAfter, comparison);
 }
 
 function outcomeOf(kind: Behaviour['outcome']['kind'], outputs: Roots): Remark {
@@ -88,10 +98,14 @@ function outcomeOf(kind: Behaviour['outcome']['kind'], outputs: Roots): Remark {
   return new Remark(kind === 'pending' ? 'never settled' : 'did not finish');
 }
 
-function compareState(recorded: Behaviour, replayed: Behaviour, comparison: Comparison): void {
-  for (const name of new Set(Object.keys({ ...recorded.stateAfter, ...replayed.stateAfter }))) {
-    const [was, is] = [recorded, replayed].map(({ stateAfter }): Value => {
-      const snapshot = stateAfter?.[name];
+export function comparePatches(
+  recorded: Call['stateAfter'],
+  replayed: Call['stateAfter'],
+  comparison: Comparison,
+): void {
+  for (const name of new Set(Object.keys({ ...recorded, ...replayed }))) {
+    const [was, is] = [recorded, replayed].map((patches): Value => {
+      const snapshot = patches?.[name];
       return snapshot ? decode(snapshot).value : { kind: 'asLoaded' };
     });
     const before = comparison.mismatches.length;

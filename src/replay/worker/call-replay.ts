@@ -1,10 +1,17 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
-import { types } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
 import { realTimers } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
-import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
+import type { Call, FunctionId, Later, Outcome, Printed } from '../../model/call';
+import {
+  Capture,
+  mostYields,
+  ownKey,
+  type Asked,
+  type LiveInputs,
+  type WatchedOutputs,
+} from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
@@ -28,6 +35,7 @@ import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
 import type { ActiveCall } from './surroundings';
+import { WatchedObjects } from './watched-objects';
 
 export interface ReplayHooks {
   /** Gives the live objects to use for some of the inputs, before the others are rebuilt. */
@@ -43,6 +51,8 @@ export interface ReplayHooks {
 }
 
 type Settled = { kind: Outcome['kind']; value?: unknown };
+
+const nextTick = (): Promise<void> => new Promise((resolve) => realTimers.nextTick(resolve));
 
 export class CallReplay implements ActiveCall {
   readonly player: EffectPlayer;
@@ -63,6 +73,9 @@ export class CallReplay implements ActiveCall {
   private capture!: Capture;
   private readonly printed: Printed = {};
   private readonly state: CallState;
+  private readonly watched: WatchedObjects;
+  /** The outputs as the outcome found them, and the result or error among them. */
+  private ended?: WatchedOutputs & { results: Record<string, unknown> };
 
   constructor(
     private readonly loadedProgram: LoadedProgram,
@@ -71,6 +84,7 @@ export class CallReplay implements ActiveCall {
     readonly call: Call,
   ) {
     this.state = new CallState(loadedProgram.state);
+    this.watched = new WatchedObjects(loadedProgram.classes.copying);
     this.inputBuilder = new InputBuilder(loadedProgram, this);
     this.player = new EffectPlayer(call.effects ?? [], {
       copy: (args) => this.loadedProgram.surroundings.aside(() => this.capture.asked(args)),
@@ -84,6 +98,8 @@ export class CallReplay implements ActiveCall {
       inputs: () => ({ ...this.live }),
       store: (roots) => this.store(roots),
       reviver: (asked) => this.reviver(asked),
+      onGiven: (label, value) =>
+        loadedProgram.surroundings.aside(() => this.watched.add(label, value, this.capture.paths)),
       noteMissing: this.noteMissing,
       isLogCall: (target) => isLogCall(target, this.standInNodes),
     });
@@ -184,15 +200,22 @@ export class CallReplay implements ActiveCall {
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
     if (!replayHooks.unchanged) this.inputBuilder.addGained();
+    for (const [prototype, path] of this.inputBuilder.prototypes)
+      if (this.capture.paths.has(prototype) && !path.includes('#'))
+        this.watched.add(`${path}[prototype]`, prototype);
 
     let behaviour: Behaviour | undefined;
     const yields: Value[] = [];
-    const finish = ({ kind, value }: Settled) => {
+    const closureNow = (): Record<string, unknown> => {
       const now = target.closure();
-      const closure = Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
+      return Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
+    };
+    const copyAside = <Copy>(copy: () => Copy): Copy =>
+      surroundings.aside(() => this.inputBuilder.withoutGained(copy));
+    const finish = ({ kind, value }: Settled) => {
       for (const target of behaviour || call.lingers || replayHooks.unchanged ? [] : this.player.unawaited)
         this.note(`It ends without waiting for ${target}. Whether the recorded call waited is not compared.`);
-      behaviour ??= surroundings.aside(() => this.behaviourAt(kind, value, closure, yields));
+      behaviour ??= copyAside(() => this.behaviourAt(kind, value, closureNow(), yields));
     };
     const invoke = () =>
       call.constructs
@@ -218,9 +241,13 @@ export class CallReplay implements ActiveCall {
       surroundings.end();
       loadedProgram.hooks = undefined;
     }
+    // Ticks and promise reactions that it left behind are its own work, and not the next call's.
+    await nextTick();
+    const later = copyAside(() => this.laterThan(behaviour!, closureNow()));
     if (surroundings.exchanges.asked.later > askedBefore) {
       loadedProgram.hasUsedClients = true;
       await surroundings.settled();
+      await nextTick();
     }
     const refused = loadedProgram.refusals.behindCall(
       splitId(this.id).file,
@@ -231,13 +258,25 @@ export class CallReplay implements ActiveCall {
     const absent = replayHooks.unchanged && absentSurroundings(this.newError);
     if (absent) this.noteMissing('value', absent);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;
-    // Ticks and promise reactions that it left behind would otherwise count as the next call's doing.
-    await new Promise((resolve) => realTimers.nextTick(resolve));
     return {
       ...behaviour!,
       effects: effects.length > 0 ? [...effects] : undefined,
       printed: this.storedPrinting(),
+      later,
     };
+  }
+
+  private laterThan(behaviour: Behaviour, closure: Record<string, unknown>): Later | undefined {
+    const { ended } = this;
+    if (!ended) return undefined;
+    const stateAfter = this.state.changes() ?? {};
+    const patches = Object.entries(this.watched.patches());
+    const later: Later = {};
+    if (ended.haveChanged(closure)) later.outputs = this.store(this.capture.outputs(ended.results, closure));
+    if (!isDeepStrictEqual(stateAfter, behaviour.stateAfter ?? {})) later.stateAfter = stateAfter;
+    if (patches.length > 0)
+      later.patches = Object.fromEntries(patches.map(([label, value]) => [label, this.store({ value })]));
+    return Object.keys(later).length > 0 ? later : undefined;
   }
 
   private storedPrinting(): Printed | undefined {
@@ -316,10 +355,10 @@ export class CallReplay implements ActiveCall {
       return { outcome: { kind }, outputs: this.store(yielded), effects };
 
     this.result = value;
-    this.inputBuilder.removeGained();
     const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
-    const copied = this.capture.outputs(results, closure);
+    this.ended = { ...this.capture.watchedOutputs(results, closure), results };
+    const copied = this.ended.roots;
     const outputs = this.store({ ...copied, ...yielded });
     if (this.readsClosures && holdsUncopiedFunction(copied)) {
       const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };

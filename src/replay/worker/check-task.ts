@@ -11,7 +11,7 @@ import type { LoadFault } from '../loader/program';
 import { compareBehaviour } from '../verdicts/differences';
 import type { BranchLog } from './branch-log';
 import { CallReplay } from './call-replay';
-import { checked, withoutConstants, withPrinted, withResolvers } from './check';
+import { checked, withLater, withoutConstants, withPrinted, withResolvers } from './check';
 import { innerCallOf } from './inner-calls';
 import type { LoadedProgram } from './loaded-program';
 import { needsOf, needsOfSnapshots } from './needs';
@@ -72,7 +72,7 @@ async function replayDraft(
     if (!unanswered.call.check?.unstable && !unanswered.call.check?.unreplayable) return unanswered;
   }
   const { check } = call;
-  if (!check || check.unreplayable) return { call, inner: [] };
+  if (!check || check.unreplayable) return { call: withLater(call, replayed.later, undefined), inner: [] };
 
   // An unstable call may have gone another way than the recorded one did.
   const branches = check.unstable ? [] : log.claim(task.function, call);
@@ -84,7 +84,7 @@ async function replayDraft(
   const inner: InnerCall[] = [];
   let again = replayed;
   // Only a second replay shows what differs each time, as a printed duration does. It also copies the inner calls.
-  if (canRepeat && (replayed.printed || replayed.closures || wanted.size > 0)) {
+  if (canRepeat && (replayed.printed || replayed.closures || replayed.later || wanted.size > 0)) {
     const second = replayOf(call);
     const outer = { function: task.function, call: task.call, copying: second.copying() };
     const onStart = (): void =>
@@ -104,5 +104,5 @@ async function replayDraft(
   const hasClosures = replayed.closures && canRepeat && !check.unstable;
   if (hasClosures && isDeepStrictEqual(replayed.closures, again.closures))
     call = { ...call, closures: replayed.closures };
-  return { call, inner };
+  return { call: withLater(call, replayed.later, again.later), inner };
 }

@@ -1,16 +1,18 @@
 // The replay of a new call on the code that it was recorded from. It learns what later verdicts can rely on.
+import { isDeepStrictEqual } from 'node:util';
 import { cached } from '../../common/maps';
 import { isRead } from '../../edges/io';
-import type { Call, Check, Effect, Printed } from '../../model/call';
+import type { Call, Check, Effect, Later, Printed } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { splitId } from '../../model/id';
-import { patternsMark } from '../../model/patterns';
 import type { Behaviour } from '../../model/report';
+import { checkRevision } from '../../model/revision';
 import { decode, encode } from '../../values/codec';
 import { rootOf, type Comparison } from '../../values/compare';
 import { hasUnreadExports } from '../../values/namespaces';
 import { isUnchanged, patchOf } from '../../values/patch';
 import { forEachNode, type Snapshot, type Value } from '../../values/value';
+import { laterUnknown } from '../verdicts/later';
 import type { CallReplay } from './call-replay';
 import type { LoadedProgram } from './loaded-program';
 
@@ -49,7 +51,7 @@ export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code:
     ...call,
     state: orNothing(state),
     stateAfter: orNothing(Object.fromEntries(stateAfter)),
-    check: { code, constants, copiesPatterns: patternsMark(call) },
+    check: { code, revision: checkRevision, constants },
   };
 }
 
@@ -68,6 +70,15 @@ export const printingVaries = 'What it prints differs from one replay to the nex
 export function withPrinted(call: Call, first: Printed, second: Printed | undefined): Call {
   const isStable = first.stdout === second?.stdout && first.stderr === second?.stderr;
   return isStable ? { ...call, printed: first } : { ...call, gaps: [...(call.gaps ?? []), printingVaries] };
+}
+
+/** `first` and `second` are from two replays on the recorded code. */
+export function withLater(call: Call, first: Later | undefined, second: Later | undefined): Call {
+  if (!first && !second) return call;
+  const { unreplayable, unstable, lacks } = call.check ?? {};
+  // Any of these may have led the replay another way than the recorded call went.
+  const isReliable = !(unreplayable ?? unstable ?? lacks) && isDeepStrictEqual(first, second);
+  return isReliable ? { ...call, later: first } : { ...call, gaps: [...(call.gaps ?? []), laterUnknown] };
 }
 
 /** The call with what the replay showed. `comparison` is between the two. */
@@ -97,15 +108,15 @@ export function checked(
   const paths = [...new Set((adopts ? mismatches : comparison.mismatches).map(({ path }) => path))];
   const unstable = paths.length > mostUnstablePaths ? [...new Set(paths.map(startOf))] : paths;
 
-  const { isNeeded, isUsed } = variableUses(callReplay, call);
+  const { isNeeded, isUsed } = variableUses(callReplay, call, replayed.later);
   const state = Object.entries(call.state ?? {}).filter(([id]) => isNeeded(id));
   const check: Check = {
     code: call.check!.code,
+    revision: checkRevision,
     unstable: unreplayable ? undefined : orNothing(unstable),
     unreplayable,
     lacks: orNothing(lacks.map(({ message }) => message)),
     absent: orNothing([...new Set(inputBuilder.gained.map(({ name }) => name))]),
-    copiesPatterns: call.check!.copiesPatterns,
     packageChance: callReplay.packageChance || undefined,
     constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
     reached: [...callReplay.reached].sort((a, b) => a - b),
@@ -139,9 +150,10 @@ export function checked(
 function variableUses(
   { ran, variablesRead }: CallReplay,
   call: Call,
+  later: Later | undefined,
 ): Record<'isNeeded' | 'isUsed', (id: string) => boolean> {
   const files = new Set([...ran].map((id) => splitId(id).file));
-  const text = JSON.stringify([call.inputs, call.outputs, call.effects]);
+  const text = JSON.stringify([call.inputs, call.outputs, call.effects, later]);
   const isUsed = (id: string) =>
     variablesRead.has(id) || id in (call.stateAfter ?? {}) || text.includes(JSON.stringify(id).slice(0, -1));
   return { isUsed, isNeeded: (id) => files.has(splitId(id).file) || isUsed(id) };

@@ -25,6 +25,8 @@ export interface Playing {
   inputs(): object;
   /** A reviver that also knows the objects in these arguments. */
   reviver(asked?: Asked): Reviver;
+  /** A callback or a collaborator has given the call this value, and may still hold it. */
+  onGiven(label: string, value: unknown): void;
   noteMissing(kind: MissingData['kind'], message: string): void;
   isLogCall(target: string): boolean;
 }
@@ -236,7 +238,9 @@ export class EffectPlayer {
       if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
       if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
       if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
-      return reviver.revive(roots.result, `effects[${index}]`);
+      const result = reviver.revive(roots.result, `effects[${index}]`);
+      if (!isIo(target)) this.host.onGiven(`effects[${index}]`, result);
+      return result;
     };
     return { effect: logged, answer };
   }
@@ -265,6 +269,7 @@ export class EffectPlayer {
         this.log.push(logged);
         const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
         if (!callback || !Array.isArray(given)) return;
+        given.forEach((each, at) => this.host.onGiven(`effects[${recorded.index}][${at}]`, each));
         if (!effect.answer) return void callback(...given);
         const note = (outcome: Effect['outcome'], name: string) => (value: unknown) =>
           Object.assign(logged, {

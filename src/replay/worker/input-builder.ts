@@ -2,14 +2,14 @@
 import { messageOf } from '../../common/errors';
 import { buildRow } from '../../edges/model-rows';
 import { splitId } from '../../model/id';
-import { hasUncopiedPatterns } from '../../model/patterns';
+import { hasEarlierCheck } from '../../model/revision';
 import { differ } from '../../values/compare';
 import type { RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
-import { isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
+import { isNode, isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
 import type { LoadedProgram } from './loaded-program';
 import { madeFrom, makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
 import type { ActiveCall } from './surroundings';
@@ -31,6 +31,8 @@ export class InputBuilder implements Reviving {
   /** What to do as the call begins. */
   readonly onStart: (() => void)[] = [];
   readonly gained: Gained[] = [];
+  /** The prototypes that were copied with their objects, each with the path of the first such object. */
+  readonly prototypes = new Map<object, string>();
   private readonly standIns = new Map<string, object>();
   private readonly dropped: string[] = [];
 
@@ -161,11 +163,15 @@ export class InputBuilder implements Reviving {
     if (node.members === '*' && node.kind === 'object') {
       const prototype = patternPrototype(path, (message) => this.activeCall.noteMissing('value', message));
       Object.setPrototypeOf(object, prototype);
-      if (!hasUncopiedPatterns(this.activeCall.call)) classes.patternPrototypes.add(prototype);
+      if (!hasEarlierCheck(this.activeCall.call)) classes.patternPrototypes.add(prototype);
       else this.activeCall.note(`What it changes in ${path} is not compared; record again.`);
     }
-    if (node.type?.startsWith('local#') && node.fields?.some(({ flag }) => flag === 'prototype'))
-      classes.localNames.set(Object.getPrototypeOf(object) as object, nameOf(node.type));
+    const copied = node.fields?.find(({ flag }) => flag === 'prototype')?.value;
+    if (node.type?.startsWith('local#') && isNode(copied)) {
+      const prototype = Object.getPrototypeOf(object) as object;
+      classes.localNames.set(prototype, nameOf(node.type));
+      if (copied.kind === 'object' && !this.prototypes.has(prototype)) this.prototypes.set(prototype, path);
+    }
     if (!isWorkspaceAddress(node.type) || node.kind === 'standIn') return;
     const recorded = new Set(node.fields?.map(({ key }) => key));
     const owners = classes.of(object).reverse();
@@ -221,12 +227,17 @@ export class InputBuilder implements Reviving {
     }
   }
 
-  /** Takes away again those that the call left alone, so that they are no difference. */
-  removeGained(): void {
-    for (const { object, key, initialise, initial } of this.gained) {
+  /** Hides those that the call has left alone while `work` runs, so that they are no difference. */
+  withoutGained<Result>(work: () => Result): Result {
+    const hidden = this.gained.flatMap(({ object, key, initialise, initial }) => {
       const descriptor = Object.getOwnPropertyDescriptor(object, key);
       const isSame = descriptor?.get || (initialise && !differ(initial, this.copyOf(descriptor?.value)));
-      if (isSame) Reflect.deleteProperty(object, key);
+      return descriptor && isSame && Reflect.deleteProperty(object, key) ? { object, key, descriptor } : [];
+    });
+    try {
+      return work();
+    } finally {
+      for (const { object, key, descriptor } of hidden) Reflect.defineProperty(object, key, descriptor);
     }
   }
 

@@ -26,7 +26,8 @@ export class SteadyResults {
       outputs,
       stateAfter,
       closures: undefined,
-      check: { code: check.code, unreplayable, copiesPatterns: check.copiesPatterns },
+      later: undefined,
+      check: { code: check.code, revision: check.revision, unreplayable },
     };
   }
 

@@ -11,6 +11,7 @@ import { LoadError } from '../loader/program';
 import { reasonFromCheck } from '../verdicts/native-reasons';
 import { compareClosures } from '../verdicts/closures';
 import { compareBehaviour, rulesFor } from '../verdicts/differences';
+import { compareLater } from '../verdicts/later';
 import { comparePrinted, isLogCall } from '../verdicts/printed';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
 import { BranchLog } from './branch-log';
@@ -268,6 +269,7 @@ export class Tasks {
       isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),
     };
     const comparison = compareBehaviour(call, replayed, callReplay.inputs, rules);
+    const later = compareLater(call, replayed, callReplay.inputs, comparison);
     const isEdited = callReplay.fn.version !== call.version;
     if (call.closures) compareClosures(call.closures, callReplay.closures, comparison, { rules, isEdited });
     const isPrintingKnown = call.check && !call.gaps?.includes(printingVaries);
@@ -276,7 +278,7 @@ export class Tasks {
     const report = judge(call, {
       comparison,
       lacks: callReplay.lacks,
-      notes: [...callReplay.notes, ...printed],
+      notes: [...callReplay.notes, ...later, ...printed],
       unchanged,
     });
     const entry = call.entry ? splitId(id).file : undefined;
