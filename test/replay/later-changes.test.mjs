@@ -93,6 +93,24 @@ test('a later change that is dropped or added is caught, ignored by a rule, show
   assert.deepEqual(after({ 'next();': 'void 0; next();' }), []);
 });
 
+test('a promise that a call leaves in its outputs is compared once it settles, and named if it does not', (t) => {
+  const lib = `
+    const cache = new Map();
+    exports.all = (list) => list.map(async (n) => { await null; return n * 2; });
+    exports.cached = (db) => { cache.set(1, db.get().then(({ n }) => n * 2)); };
+    exports.Client = class Client { start(db) { this.ready = db.get().then(({ n }) => n * 2); } };
+    exports.never = () => ({ done: new Promise(() => {}) });`;
+  const report = tripled(
+    recorded(t, lib, 'lib.all([1]), lib.cached(db), new lib.Client().start(db), lib.never();'),
+  );
+  assert.deepEqual(deviations(report), [
+    'Client.start changed: this.ready',
+    'all changed: result[0]',
+    'cached changed: lib.js#cache[1]',
+  ]);
+  assert.match(callsIn(report, 'never')[0].reason, /a promise that it leaves pending is not compared/);
+});
+
 test('a field that a class has gained is there in its callbacks, and is no difference', (t) => {
   const lib = `exports.Job = class Job {
     n = 0;

@@ -1,17 +1,10 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
-import { isDeepStrictEqual, types } from 'node:util';
+import { types } from 'node:util';
 import { realTimers } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
-import type { Call, FunctionId, Later, Outcome, Printed } from '../../model/call';
-import {
-  Capture,
-  mostYields,
-  ownKey,
-  type Asked,
-  type LiveInputs,
-  type WatchedOutputs,
-} from '../../model/capture';
+import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
+import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
@@ -31,6 +24,7 @@ import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
 import { drive } from './drive';
 import { EffectPlayer } from './effect-player';
+import { laterChanges, type Ending } from './later-changes';
 import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
@@ -74,8 +68,7 @@ export class CallReplay implements ActiveCall {
   private readonly printed: Printed = {};
   private readonly state: CallState;
   private readonly watched: WatchedObjects;
-  /** The outputs as the outcome found them, and the result or error among them. */
-  private ended?: WatchedOutputs & { results: Record<string, unknown> };
+  private ending?: Ending;
 
   constructor(
     private readonly loadedProgram: LoadedProgram,
@@ -243,7 +236,9 @@ export class CallReplay implements ActiveCall {
     }
     // Ticks and promise reactions that it left behind are its own work, and not the next call's.
     await nextTick();
-    const later = copyAside(() => this.laterThan(behaviour!, closureNow()));
+    const { ending, capture, state, watched, note } = this;
+    const sources = { capture, state, watched, note, store: (roots: Roots) => this.store(roots) };
+    const later = ending && copyAside(() => laterChanges(ending, closureNow(), sources));
     if (surroundings.exchanges.asked.later > askedBefore) {
       loadedProgram.hasUsedClients = true;
       await surroundings.settled();
@@ -264,19 +259,6 @@ export class CallReplay implements ActiveCall {
       printed: this.storedPrinting(),
       later,
     };
-  }
-
-  private laterThan(behaviour: Behaviour, closure: Record<string, unknown>): Later | undefined {
-    const { ended } = this;
-    if (!ended) return undefined;
-    const stateAfter = this.state.changes() ?? {};
-    const patches = Object.entries(this.watched.patches());
-    const later: Later = {};
-    if (ended.haveChanged(closure)) later.outputs = this.store(this.capture.outputs(ended.results, closure));
-    if (!isDeepStrictEqual(stateAfter, behaviour.stateAfter ?? {})) later.stateAfter = stateAfter;
-    if (patches.length > 0)
-      later.patches = Object.fromEntries(patches.map(([label, value]) => [label, this.store({ value })]));
-    return Object.keys(later).length > 0 ? later : undefined;
   }
 
   private storedPrinting(): Printed | undefined {
@@ -357,9 +339,9 @@ export class CallReplay implements ActiveCall {
     this.result = value;
     const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
-    this.ended = { ...this.capture.watchedOutputs(results, closure), results };
-    const copied = this.ended.roots;
+    const { roots: copied, haveChanged } = this.capture.watchedOutputs(results, closure);
     const outputs = this.store({ ...copied, ...yielded });
+    this.ending = { results, copied, haveChanged, outputs, stateAfter };
     if (this.readsClosures && holdsUncopiedFunction(copied)) {
       const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };
       const { loadedProgram, ran } = this;

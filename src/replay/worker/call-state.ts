@@ -53,7 +53,9 @@ export class CallState {
     return undefined;
   }
 
-  changes(): Call['stateAfter'] {
+  /** `stale` are variables to copy again, even if they seem to be as they last were. */
+  changes(stale: string[] = []): Call['stateAfter'] {
+    for (const id of stale) this.state.forget(id);
     let changes: Record<string, Snapshot> | undefined;
     for (const [id, before] of this.watched) {
       const now = isUnchanged(before.value) ? before : this.state.observe(id);

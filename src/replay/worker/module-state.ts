@@ -135,6 +135,10 @@ export class ModuleState {
     return observed;
   }
 
+  forget(id: string): void {
+    this.latest.delete(id);
+  }
+
   private isClient(value: object): boolean {
     return (
       !types.isProxy(value) && !madeFrom.has(value) && holdsConnection(value, this.classes.copying.classOf)
