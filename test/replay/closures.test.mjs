@@ -216,3 +216,23 @@ test('a secret of the configuration is not stored under the plain name that a fa
   assert.match(behaviourDocument(call), /chosen = 'REDACTED/);
   assert.doesNotMatch(JSON.stringify(call), new RegExp(`hh20|${btoa('wq83-hh20-zz')}`));
 });
+
+test('a getter and a setter of one name are each compared with their own', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.attach = (req) => {
+        const first = 1 * 2;
+        const most = 5 * 2;
+        function read() { return first; }
+        function write(value) { return value > most; }
+        Object.defineProperty(req, 'session', { get: read, set: write, enumerable: true });
+      };`,
+    'lib.test.js': "require('./lib').attach({});",
+  });
+  ws.record(process.execPath, 'lib.test.js');
+  assertAllSame(ws);
+  const after = (edits) => deviations(afterEdit(ws, 'lib.js', edits));
+  assert.deepEqual(after({ '1 * 2': '1 + 1' }), []);
+  assert.deepEqual(after({ '1 * 2': '1 * 3' }), ['attach changed: args[0].session[closure first]']);
+  assert.deepEqual(after({ '5 * 2': '5 * 3' }), ['attach changed: args[0].session[closure most]']);
+});

@@ -26,12 +26,23 @@ export function compareClosures(
   comparison: Comparison,
   { rules, isEdited }: { rules: Rules; isEdited: boolean },
 ): void {
-  const todays = new Map(replayed.map((closure) => [closure.stored.path, closure]));
-  const heldBy = (holder: string): Closure[] => recorded.filter(({ path }) => holderOf(path) === holder);
+  // A getter and its setter have one path, and come in that order.
+  const recordedAt = (path: string): Closure[] => recorded.filter((each) => each.path === path);
+  const todaysOf = (was: Closure): TodaysClosure | undefined => {
+    const todays = replayed.filter(({ stored }) => stored.path === was.path);
+    const peers = recordedAt(was.path);
+    return todays.length === peers.length ? todays[peers.indexOf(was)] : undefined;
+  };
+  const pathsIn = (holder: string): Set<string> =>
+    new Set(recorded.flatMap(({ path }) => (holderOf(path) === holder ? path : [])));
+  const isSameAt = (path: string, counts: boolean): boolean =>
+    recordedAt(path)
+      .map((was) => isSame(was, counts))
+      .every(Boolean);
 
   /** `counts` says whether a difference in it would be read. Gives whether all of it is the same. */
   function isSame(was: Closure, counts: boolean): boolean {
-    const today = todays.get(was.path);
+    const today = todaysOf(was);
     if (!today) return false;
     const { stored: is, namesRead, keepsReceiver } = today;
     const isReadAlike = counts && was.readers === is.readers;
@@ -45,15 +56,15 @@ export function compareClosures(
     const { mismatches, leftOut } = compareVariables(was.path, variables, variablesOf(is), rules);
     for (const mismatch of mismatches.filter((each) => isRead(each.path) && isTelling(each)))
       comparison.report(mismatch.path, mismatch.recorded, mismatch.replayed);
-    for (const held of heldBy(was.path)) if (isSame(held, isRead(held.path))) leftOut.delete(held.path);
+    for (const path of pathsIn(was.path)) if (isSameAt(path, isRead(path))) leftOut.delete(path);
     const mayHideEdit = keepsReceiver || (isEdited && was.readers !== is.readers);
     return mismatches.length === 0 && leftOut.size === 0 && !mayHideEdit;
   }
 
-  for (const closure of heldBy('')) {
-    if (!isSame(closure, true)) continue;
-    comparison.leftOut.delete(closure.path);
-    comparison.unseen.delete(closure.path);
+  for (const path of pathsIn('')) {
+    if (!isSameAt(path, true)) continue;
+    comparison.leftOut.delete(path);
+    comparison.unseen.delete(path);
   }
 }
 
