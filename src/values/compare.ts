@@ -5,6 +5,7 @@ import { isNamespace, readableExports } from './namespaces';
 import { entryStep, fieldStep } from './path';
 import { isBookkeeping, isElement } from './react';
 import { compareTexts, type CallSecrets } from './secrets/compare-texts';
+import { placeholderPattern } from './secrets/text';
 import { isNode, isWorkspaceAddress, nameOf, type Field, type Value, type ValueNode } from './value';
 
 /** Stands in a mismatch where there is no value to show, only words: `(missing)`. */
@@ -251,7 +252,8 @@ export class Comparison {
   private entries(a: [Value, Value][], b: [Value, Value][], path: string): void {
     if (a.length + b.length === 0) return;
     const keys = (entries: [Value, Value][]) => entries.map(([key]) => digest(key));
-    const pairs = alignAnywhere(keys(a), keys(b), false);
+    const [left, right] = mapBoth(a, b, (entries) => entries.map(([key]) => key));
+    const pairs = this.withSecretKeys(alignAnywhere(keys(a), keys(b), false), left, right);
     for (const [from, to] of pairs) {
       const [was, is] = [a[from], b[to]];
       const here = path + (was ? entryStep(was[0], from) : entryStep(is?.[0], to));
@@ -270,6 +272,22 @@ export class Comparison {
     else this.report(`${path}.keys()`, keyList(a), keyList(b));
   }
 
+  /** Also pairs a key that has a placeholder with the one that has its secret. */
+  private withSecretKeys(pairs: Pair[], left: Value[], right: Value[]): Pair[] {
+    const { secrets } = this.rules;
+    const isRedacted = (key: Value): boolean => typeof key === 'string' && placeholderPattern.test(key);
+    const added = new Set(pairs.filter(([from]) => from < 0).map(([, to]) => to));
+    if (!secrets || added.size === 0 || ![...left, ...right].some(isRedacted)) return pairs;
+    const isSame = (was: Value, is: Value): boolean =>
+      typeof was === 'string' && typeof is === 'string' && compareTexts(was, is, secrets) !== false;
+    return pairs.flatMap(([from, to]): Pair[] => {
+      if (from < 0) return added.has(to) ? [[from, to]] : [];
+      const partner = to < 0 ? [...added].find((at) => isSame(left[from], right[at])) : undefined;
+      if (partner !== undefined) added.delete(partner);
+      return [[from, partner ?? to]];
+    });
+  }
+
   private fields(a: ValueNode, b: ValueNode, path: string): void {
     const reshaped: unknown[] = this.rules.reshaped?.[a.type ?? ''] ?? [];
     // Release 1 stored React's internal fields of an element. They are passed over on both sides.
@@ -279,7 +297,9 @@ export class Comparison {
     const [left, right] = mapBoth(a, b, ({ fields }) => fields?.filter(counts) ?? []);
     const [leftKeys, rightKeys] = [left.map(fieldKey), right.map(fieldKey)];
     const inStep = left.length === right.length && leftKeys.every((key, at) => key === rightKeys[at]);
-    const pairs = inStep ? left.map((_, at): Pair => [at, at]) : alignAnywhere(leftKeys, rightKeys, false);
+    const pairs = inStep
+      ? left.map((_, at): Pair => [at, at])
+      : this.withSecretKeys(alignAnywhere(leftKeys, rightKeys, false), leftKeys, rightKeys);
     const shown = (field?: Field) =>
       !field ? missing : field.flag === 'removed' ? new Remark('(deleted)') : field.value;
     for (const [from, to] of pairs) {

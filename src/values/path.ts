@@ -46,6 +46,11 @@ export function pathMatcher(patterns: string[], below: boolean): (path: string) 
   return (path) => matcher.test(`.${path}`);
 }
 
+/** The path without its last step. */
+export function parentOf(path: string): string {
+  return path.replace(new RegExp(`${step}$`), '');
+}
+
 export function isAtOrBelow(path: string, ancestor: string): boolean {
   return path.startsWith(ancestor) && '.['.includes(path.charAt(ancestor.length));
 }

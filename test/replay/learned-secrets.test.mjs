@@ -34,6 +34,24 @@ test("an edit is caught in a text that only another file's call showed to be a s
   assert.deepEqual(deviations(ws.replay()), ['b changed: result']);
 });
 
+test('a key is the same as its placeholder too, and its value is compared', (t) => {
+  const ws = workspace(t, {
+    'a.js': "exports.a = () => ({ token: 'content-length' });",
+    'b.js': "exports.b = () => [{ 'content-length': 1 }, new Map([['content-length', 1], ['x', 0]])];",
+    'a.test.js': "require('./a').a(); require('./b').b();",
+  });
+  ws.record(process.execPath, 'a.test.js');
+  assertAllSame(ws);
+  ws.write('b.js', ws.read('b.js').replaceAll(/([:,]) 1/g, '$1 2'));
+  assert.deepEqual(
+    ws.replay('b.js').functions[0].calls[0].differences.map(({ recorded, replayed }) => [recorded, replayed]),
+    [
+      ['1', '2'],
+      ['1', '2'],
+    ],
+  );
+});
+
 test('a text that only another call showed to be a secret raises no alarm on another machine', (t) => {
   const ws = workspace(t, {
     'lib.js': `

@@ -208,3 +208,16 @@ test('a file that is read in any encoding replays, and differs on disk only once
   writeFileSync(join(ws.root, 'icon.bin'), Buffer.from([0x89, 0x51, 0xff, 0xfe, 0xe2, 0x82, 0xac, 0]));
   assert.deepEqual(reasons(), Array(7).fill(true));
 });
+
+test('a key that is another one in each replay raises no alarm, and the rest is compared', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const unrecorded = () => require('node:crypto').generateKeySync('hmac', { length: 64 }).export().toString('hex');
+      exports.begin = (session) => { session.open['t' + unrecorded()] = 1; session.count = 1 * 2; };`,
+    'lib.test.js': "require('./lib').begin({ open: {} });",
+  });
+  ws.record(node, 'lib.test.js');
+  const after = (edits) => deviations(afterEdit(ws, 'lib.js', edits, 'lib.js#begin'));
+  assert.match(after({ '1 * 2': '1 + 1' }).join(), /^begin unstable: /);
+  assert.deepEqual(after({ '1 * 2': '1 * 3' }), ['begin changed: args[0].count']);
+});

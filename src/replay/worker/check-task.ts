@@ -11,7 +11,14 @@ import type { LoadFault } from '../loader/program';
 import { compareBehaviour } from '../verdicts/differences';
 import type { BranchLog } from './branch-log';
 import { CallReplay } from './call-replay';
-import { checked, withLater, withoutConstants, withPrinted, withResolvers } from './check';
+import {
+  checked,
+  withFurtherUnstable,
+  withLater,
+  withoutConstants,
+  withPrinted,
+  withResolvers,
+} from './check';
 import { innerCallOf } from './inner-calls';
 import type { LoadedProgram } from './loaded-program';
 import { needsOf, needsOfSnapshots } from './needs';
@@ -84,7 +91,10 @@ async function replayDraft(
   const inner: InnerCall[] = [];
   let again = replayed;
   // Only a second replay shows what differs each time, as a printed duration does. It also copies the inner calls.
-  if (canRepeat && (replayed.printed || replayed.closures || replayed.later || wanted.size > 0)) {
+  if (
+    canRepeat &&
+    (replayed.printed || replayed.closures || replayed.later || check.unstable || wanted.size > 0)
+  ) {
     const second = replayOf(call);
     const outer = { function: task.function, call: task.call, copying: second.copying() };
     const onStart = (): void =>
@@ -98,6 +108,7 @@ async function replayDraft(
     again = await second
       .perform({ unchanged: true, readsClosures: true, onStart })
       .finally(() => log.begin());
+    if (check.unstable) call = withFurtherUnstable(call, compareBehaviour(call, again, second.inputs, rules));
   }
   if (replayed.printed) call = withPrinted(call, replayed.printed, again.printed);
   // An unstable call may have made other functions than the recorded one did.

@@ -8,9 +8,10 @@ import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { checkRevision } from '../../model/revision';
 import { decode, encode } from '../../values/codec';
-import { rootOf, type Comparison } from '../../values/compare';
+import { missing, rootOf, type Comparison } from '../../values/compare';
 import { hasUnreadExports } from '../../values/namespaces';
 import { isUnchanged, patchOf } from '../../values/patch';
+import { isAtOrBelow, parentOf } from '../../values/path';
 import { forEachNode, type Snapshot, type Value } from '../../values/value';
 import { laterUnknown } from '../verdicts/later';
 import type { CallReplay } from './call-replay';
@@ -72,6 +73,17 @@ export function withPrinted(call: Call, first: Printed, second: Printed | undefi
   return isStable ? { ...call, printed: first } : { ...call, gaps: [...(call.gaps ?? []), printingVaries] };
 }
 
+/**
+ * `comparison` is between an unstable call and its second replay. A key that only this replay has, such as a random id,
+ * will be another one in the next, so the object that holds it is unstable.
+ */
+export function withFurtherUnstable(call: Call, { mismatches }: Comparison): Call {
+  if (!call.check?.unstable || mismatches.length === 0) return call;
+  const further = mismatches.map(({ path, recorded }) => (recorded === missing ? parentOf(path) : path));
+  const own = call.check.unstable.filter((path) => !further.some((each) => isAtOrBelow(path, each)));
+  return { ...call, check: { ...call.check, unstable: summarised([...own, ...further]) } };
+}
+
 /** `first` and `second` are from two replays on the recorded code. */
 export function withLater(call: Call, first: Later | undefined, second: Later | undefined): Call {
   if (!first && !second) return call;
@@ -105,8 +117,7 @@ export function checked(
   const adopts = !unreplayable && (isUnseen || (mismatches.length === 0 && comparison.mismatches.length > 0));
   const outcome = isUnseen ? { kind: replayed.outcome.kind, derived: true as const } : call.outcome;
   const adopted = adopts ? { outcome, outputs: replayed.outputs, stateAfter: replayed.stateAfter } : {};
-  const paths = [...new Set((adopts ? mismatches : comparison.mismatches).map(({ path }) => path))];
-  const unstable = paths.length > mostUnstablePaths ? [...new Set(paths.map(startOf))] : paths;
+  const unstable = summarised((adopts ? mismatches : comparison.mismatches).map(({ path }) => path));
 
   const { isNeeded, isUsed } = variableUses(callReplay, call, replayed.later);
   const state = Object.entries(call.state ?? {}).filter(([id]) => isNeeded(id));
@@ -157,6 +168,11 @@ function variableUses(
   const isUsed = (id: string) =>
     variablesRead.has(id) || id in (call.stateAfter ?? {}) || text.includes(JSON.stringify(id).slice(0, -1));
   return { isUsed, isNeeded: (id) => files.has(splitId(id).file) || isUsed(id) };
+}
+
+function summarised(paths: string[]): string[] {
+  const distinct = [...new Set(paths)];
+  return distinct.length > mostUnstablePaths ? [...new Set(distinct.map(startOf))] : distinct;
 }
 
 function startOf(path: string): string {
