@@ -17,7 +17,12 @@ const layers = folders.map((folder, at) => {
   ];
   if (folder !== 'editor') patterns.push({ regex: '^vscode$', message: 'Only editor/ imports vscode.' });
   if (folder === 'values') {
-    patterns.push({ regex: '^(node:)?(fs|net|https?|child_process)', message: 'values/ does no I/O.' });
+    const dataClasses = ['Dirent', 'Stats'];
+    patterns.push({
+      regex: '^(node:)?(fs|net|https?|child_process)',
+      allowImportNames: dataClasses,
+      message: 'values/ does no I/O.',
+    });
   }
   return {
     files: [`src/${folder}/**`, ...(folder === 'editor' ? ['src/extension.ts'] : [])],

@@ -35,7 +35,7 @@ export function slotOf(call: Call): string {
   return `${call.version} ${call.key}`;
 }
 
-function behaviourOf({ outcome, outputs, stateAfter, effects, printed, closures, later }: Call): string {
+function behaviourText({ outcome, outputs, stateAfter, effects, printed, closures, later }: Call): string {
   return JSON.stringify([outcome.kind, outputs, stateAfter, effects, printed, closures, later]);
 }
 
@@ -57,7 +57,7 @@ function improves(call: Call, stored: Call): boolean {
   if (!call.check || !mayImprove(stored)) return false;
   if (!stored.check || (stored.check.unreplayable && !call.check.unreplayable)) return true;
   if (hasEarlierCheck(stored) && !hasEarlierCheck(call) && !call.check.unreplayable) return true;
-  return call.check.code !== stored.check.code && behaviourOf(call) !== behaviourOf(stored);
+  return call.check.code !== stored.check.code && behaviourText(call) !== behaviourText(stored);
 }
 
 /** A leftover spool may be older than what is stored. A time in the future is another machine's wrong clock. */
@@ -72,7 +72,7 @@ function isLater(stored: Call, call: Call): boolean {
 function outdates(call: Call, stored: Call): boolean {
   if (stored.version !== call.version) return true;
   if (stored.run === call.run || !call.check || stored.check?.code === call.check.code) return false;
-  return behaviourOf(stored) !== behaviourOf(call);
+  return behaviourText(stored) !== behaviourText(call);
 }
 
 function branchesOf({ check }: Call): string[] {

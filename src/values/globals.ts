@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import fs from 'node:fs';
+import { Dirent, Stats } from 'node:fs';
 import { functionName, isNative, isObject, ownValue } from './intrinsics';
 
 // The globals that a trace may name. They are listed, so that no trace can name `eval`, `Function` or `process.exit`.
@@ -20,8 +20,8 @@ const ofNode = new Map<string, unknown>([
     .map((key) => [`EventEmitter.${key}`, ownValue(EventEmitter.prototype, key)] as const)
     .filter(([, method]) => typeof method === 'function'),
   // Their methods only read an instance's fields, and take no probes.
-  ['Stats.prototype', fs.Stats.prototype],
-  ['Dirent.prototype', fs.Dirent.prototype],
+  ['Stats.prototype', Stats.prototype],
+  ['Dirent.prototype', Dirent.prototype],
 ]);
 
 const paths = new Set([
@@ -60,6 +60,6 @@ export function nativeAddress(fn: object): string | undefined {
 /** An empty object for the fields of an instance. A Dirent keeps its kind under a symbol that only Node has. */
 export function emptyInstanceOf(prototypeAddress: unknown): object {
   if (prototypeAddress !== 'global#Dirent.prototype') return {};
-  const keys = Object.getOwnPropertySymbols(Reflect.construct(fs.Dirent, []));
+  const keys = Object.getOwnPropertySymbols(Reflect.construct(Dirent, []));
   return Object.fromEntries(keys.map((key) => [key, undefined]));
 }
