@@ -4,6 +4,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { collect } from '../../src/record/collect.ts';
 import { defaultConfig } from '../../src/model/config.ts';
+import { checkRevision } from '../../src/model/revision.ts';
 import { listRuns, readRun, readRunTraces } from '../../src/store/runs.ts';
 import { listSpools } from '../../src/store/spool-reader.ts';
 import { readTrace, tracePath } from '../../src/store/store.ts';
@@ -77,7 +78,7 @@ test('a stored call is checked once, one that may reach a new branch always, and
     asked.push(...batches.flatMap((batch) => batch.calls.map((call) => call.id)));
     return batches.map((batch) => ({
       ...batch,
-      calls: batch.calls.map((call) => ({ ...call, check: { code: 'c' } })),
+      calls: batch.calls.map((call) => ({ ...call, check: { code: 'c', revision: checkRevision } })),
     }));
   };
   end(spoolOf(app.root, 'one', id, calls, 2));

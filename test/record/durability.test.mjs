@@ -18,7 +18,8 @@ const startModule = (t, app, code) => start(t, app, '--require', tsx, '-e', `(as
 const collector = `
   const { collect } = require(${source('record/collect.ts')});
   const { defaultConfig } = require(${source('model/config.ts')});
-  const checked = (batch) => ({ ...batch, calls: batch.calls.map((call) => ({ ...call, check: { code: '0' } })) });
+  const { checkRevision } = require(${source('model/revision.ts')});
+  const checked = (batch) => ({ ...batch, calls: batch.calls.map((call) => ({ ...call, check: { code: '0', revision: checkRevision } })) });
   console.log('ready');
   for (;;) {
     const { problems } = await collect(process.cwd(), defaultConfig, async (batches) => batches.map(checked));
