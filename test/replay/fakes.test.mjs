@@ -103,6 +103,17 @@ test('an instance of a class that a package makes at run time is played back', (
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '* 2': '* 3' })), ['idOf changed: result']);
 });
 
+test("an instance of a package's class that has no name is played back", (t) => {
+  const ws = recorded(t, {
+    'node_modules/login/index.js': `
+      exports.Client = function (site) { this.site = site; };
+      exports.Client.prototype.urlFor = function (page) { return this.site + page; };`,
+    'lib.js': 'exports.start = (strategy) => strategy.client.urlFor(1).length * 2;',
+    'lib.test.js': "require('./lib').start({ client: new (require('login').Client)('shop.test/') });",
+  });
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '* 2': '* 3' })), ['start changed: result']);
+});
+
 test('methods and getters that one loop has made are told apart, or a note says that they are not', (t) => {
   const ws = recorded(t, {
     'lib.js': `

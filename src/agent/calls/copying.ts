@@ -160,7 +160,9 @@ export class FolderCopying {
     this.addresses.set(constructor!, address);
     const thenable = chainOf(prototype).some((link) => typeof ownValue(link, 'then') === 'function');
     const isLive = live || (hasPrivates && !isError);
-    const search = (): boolean => isOutOfReach(constructor!, path, this.inspector);
+    // A replay finds a class by its name, which `exports.Client = function () {}` lacks.
+    const search = (): boolean =>
+      !functionName(constructor!) || isOutOfReach(constructor!, path, this.inspector);
     const isLost = !isLive && !isError && cached(this.outOfReach, address, search);
     return { type: address, live: isLive, foreign: true, thenable, isOutOfReach: isLost };
   }
