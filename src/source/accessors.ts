@@ -2,6 +2,7 @@ import type * as t from '@babel/types';
 import { addTo, cached } from '../common/maps';
 import type { OffsetPair } from './match';
 import { startOf } from './offsets';
+import type { Property } from './properties';
 import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
 import { segmentAt, type SourceMap } from './source-map';
 import type { Survey } from './survey';
@@ -86,6 +87,34 @@ export function mappedNames(
       ? binding.name
       : undefined;
   };
+}
+
+/** The expression that reads a property from inside a running function, which was made from `original`. */
+export function propertyAccessor(
+  { holder, key, uses }: Property,
+  original: FunctionNode,
+  { node, scopes, accessors }: { node: FunctionNode; scopes: Scopes; accessors: Accessors },
+): string | undefined {
+  // A getter must not run.
+  if (holder === 'globalThis')
+    return `globalThis.Object.getOwnPropertyDescriptor(globalThis,'${key}')?.value`;
+  // A compiler may have renamed or lowered it, and an unknown `#name` would make the whole condition fail.
+  if (!scopes.members.some(({ name }) => name === key)) return undefined;
+  const own = uses.filter((use) => contains(original, use.node));
+  // A constructor may name it only in the initialiser of a field.
+  const binding = (own.length > 0 ? own : uses).find((use) => use.binding)?.binding;
+  if (binding) {
+    const root = accessors(binding, node);
+    return root && `${root}.${key}`;
+  }
+  const spelling = own[0]?.spelling ?? 'this.constructor';
+  if (holder === 'exports') {
+    const isKept = scopes.referencesIn(node).some(({ node: id }) => id.name === spelling.split('.')[0]);
+    return isKept ? `${spelling}.${key}` : undefined;
+  }
+  // A subclass has properties of its own.
+  const name = 'id' in holder ? holder.id?.name : undefined;
+  return name && `(c=>{if(c.name!=='${name}')throw 0;return c.${key}})(${spelling})`;
 }
 
 /** `['b', 'c']` for the `a` of `a.b.c`. */

@@ -67,7 +67,7 @@ export interface NamedClass {
 }
 
 /**
- * A module-level binding that may hold state. Left out: plain functions, classes without static data, types,
+ * A module-level binding or property that may hold state. Left out: plain functions, classes without static data, types,
  * constants with a literal primitive value, enums, and imports of Node's built-in modules.
  */
 export interface ModuleVariable {
@@ -79,6 +79,10 @@ export interface ModuleVariable {
   imported?: { from: string; name: string };
   /** Something other than its declaration assigns to it. */
   reassigned: boolean;
+  /** It is a property, such as `exports.config`, a global or a static field. `local` is then a dot and its key. */
+  isProperty?: true;
+  /** It is a global that this file assigns to. */
+  setsGlobal?: true;
 }
 
 /** The name that other code calls a function by: `add` for `Cart.add`, and `Cart` for `Cart.constructor`. */

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { File, Node } from '@babel/types';
 import { withoutByteOrderMark } from '../common/encoding';
-import { mappedNames, sameNames, type Accessors } from './accessors';
+import { mappedNames, propertyAccessor, sameNames, type Accessors } from './accessors';
 import { excerptOf, ownSpans, smallestBundle } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
 import { functionIndex, isLowered, matchFunctions, matchInPlace, type OffsetPair } from './match';
@@ -229,7 +229,7 @@ export function readScript({ path, text, sourceMapUrl, wants, treeOf = parse }: 
     scopes,
     lines,
     sources: matching.originals.map(({ path, disk }) => ({ path, text: disk.text, outline: disk.outline })),
-    functions: matching.originals.flatMap((original) => runningFunctions(original, matching)),
+    functions: matching.originals.flatMap((original) => runningFunctions(original, matching, scopes)),
     ...(problems.length > 0 && { mapProblem: problems.join(' ') }),
     spans: excerpt?.spans,
     classAt,
@@ -257,6 +257,7 @@ function parseOwnParts(text: string, { segments }: SourceMap): { ast: File; span
 function runningFunctions(
   { path, built, disk }: Original,
   { matches, accessors }: Matching,
+  scopes: Scopes,
 ): RunningFunction[] {
   const current = new Map(disk.outline.functions.map((fn) => [fn.name, fn]));
   const bindings = new Map([...built.variables].map(([binding, { name }]) => [name, binding]));
@@ -265,7 +266,15 @@ function runningFunctions(
     const fn = current.get(site.fn.name);
     // A call of stale code must not be filed under today's version.
     if (!node || fn?.version !== site.fn.version) return [];
-    const variables = site.fn.reads.map((name) => [name, accessors(bindings.get(name)!, node)]);
+    const variables = site.fn.reads.map((name) => {
+      const binding = bindings.get(name);
+      const property = built.properties.find(({ variable }) => variable.name === name);
+      const running = { node, scopes, accessors };
+      return [
+        name,
+        binding ? accessors(binding, node) : property && propertyAccessor(property, site.node, running),
+      ];
+    });
     const closure = (site.closure?.variables ?? []).map((binding) => [
       binding.name,
       accessors(binding, node),

@@ -6,6 +6,7 @@ import { countBefore, linesOf, type Lines } from './lines';
 import { nameFunctions, type Named } from './names';
 import { endOf, inSourceOrder, spanOf, startOf } from './offsets';
 import type { ModuleVariable, NamedClass, NamedFunction, Outline } from './outline';
+import { findProperties, type Property } from './properties';
 import { analyseScopes, type Binding, type Scopes } from './scopes';
 import { findVariables } from './variables';
 import {
@@ -33,6 +34,8 @@ export interface Survey {
   /** Parallel to `outline.classes`. */
   classes: { node: t.Class | FunctionNode; declaration: t.Node; cls: NamedClass }[];
   variables: Map<Binding, ModuleVariable>;
+  /** The module variables that are no bindings. */
+  properties: Property[];
   moduleLevel: Set<Binding>;
   wrappers: Set<t.Node>;
 }
@@ -58,6 +61,10 @@ export function survey(ast: t.File, text: string): Survey {
   );
   const moduleLevel = new Set(scopes.bindings.filter(({ scope }) => moduleScopes.has(scope)));
   const variables = findVariables(moduleLevel, scopes);
+  const properties = findProperties(
+    { scopes, moduleLevel, wrappers },
+    [...variables.values()].map(({ name }) => name),
+  );
   const hashes = hashFunctions(ast.program, names.functions, scopes);
   const aliases = aliasesIn(moduleLevel, scopes);
   const { members } = scopes;
@@ -83,6 +90,9 @@ export function survey(ast: t.File, text: string): Survey {
         if (!binding || moduleLevel.has(binding) || !contains(part, binding.scope.node))
           mentions.add(id.name);
       }
+      for (const { uses, variable } of properties)
+        if (uses.some((use) => startOf(use.node) >= from && contains(part, use.node)))
+          reads.add(variable.name);
       for (const { name } of members.slice(membersBefore(from), membersBefore(endOf(part))))
         mentions.add(name);
     }
@@ -133,10 +143,22 @@ export function survey(ast: t.File, text: string): Survey {
     hash: hashes.file,
     functions: functions.map(({ fn }) => fn),
     classes: classes.map(({ cls }) => cls),
-    variables: [...variables.values()],
+    variables: [...variables.values(), ...properties.map(({ variable }) => variable)],
     members: [...new Set(members.map(({ name }) => name))],
   };
-  return { ast, text, lines, scopes, outline, functions, classes, variables, moduleLevel, wrappers };
+  return {
+    ast,
+    text,
+    lines,
+    scopes,
+    outline,
+    functions,
+    classes,
+    variables,
+    properties,
+    moduleLevel,
+    wrappers,
+  };
 }
 
 /** An inline function is hashed by itself. In the hashes around it, which traces hold, it counts as plain code. */

@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { test } from 'node:test';
-import { tracePath } from '../../src/store/store.ts';
-import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { afterEdit, asEarlier, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const files = {
@@ -44,10 +42,7 @@ test("what an arrow's destructured parameter holds is compared", (t) => {
 
 test('a call whose check did not copy such a parameter says so, until it is recorded again', (t) => {
   const ws = recorded(t);
-  const file = tracePath(ws.root, 'lib.js#read');
-  const trace = JSON.parse(fs.readFileSync(file, 'utf8'));
-  delete trace.calls[0].check.revision;
-  fs.writeFileSync(file, JSON.stringify(trace));
+  asEarlier(ws, 'lib.js#read');
   const [{ verdict, reason }] = callsIn(afterEdit(ws, 'lib.js', mutating), 'read');
   assert.deepEqual([verdict, reason], ['same', 'What it changes in args[0] is not compared; record again.']);
   ws.record(process.execPath, 'lib.test.js');

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import fs from 'node:fs';
 import { test } from 'node:test';
 import { behaviourDocument } from '../../src/replay/verdicts/describe.ts';
-import { readTrace, tracePath } from '../../src/store/store.ts';
-import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { readTrace } from '../../src/store/store.ts';
+import { afterEdit, asEarlier, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
 import { storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -24,18 +23,6 @@ function recorded(t, lib, calls) {
 function tripled(ws) {
   const text = ws.read('lib.js');
   return afterEdit(ws, 'lib.js', { [text]: text.replaceAll('* 2', '* 3') });
-}
-
-/** Makes a function's stored calls those of a release whose checks had no revision. */
-function asEarlier(ws, id, change = () => {}) {
-  const file = tracePath(ws.root, id);
-  const trace = JSON.parse(fs.readFileSync(file, 'utf8'));
-  for (const call of trace.calls) {
-    delete call.check.revision;
-    delete call.later;
-    change(call);
-  }
-  fs.writeFileSync(file, JSON.stringify(trace));
 }
 
 const middleware = `

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { readTrace } from '../../src/store/store.ts';
+import fs from 'node:fs';
+import { readTrace, tracePath } from '../../src/store/store.ts';
 import { decode } from '../../src/values/codec.ts';
 import { printLine } from '../../src/values/print.ts';
 
@@ -61,4 +62,16 @@ export function afterEdit(ws, file, edits, ...args) {
 
 export function callsIn(report, name) {
   return report.functions.find(({ id }) => id.endsWith(`#${name}`)).calls;
+}
+
+/** Makes a function's stored calls those of a release whose checks had no revision. */
+export function asEarlier(ws, id, change = () => {}) {
+  const file = tracePath(ws.root, id);
+  const trace = JSON.parse(fs.readFileSync(file, 'utf8'));
+  for (const call of trace.calls) {
+    delete call.check.revision;
+    delete call.later;
+    change(call);
+  }
+  fs.writeFileSync(file, JSON.stringify(trace));
 }

@@ -91,6 +91,12 @@ export class Exposed implements WorkspaceModule {
         },
       });
     },
+    property: (name: string, holder: () => object, key: string): void =>
+      void this.variables.set(name, {
+        get: () => Reflect.get(holder(), key) as unknown,
+        set: (value) =>
+          value === undefined ? Reflect.deleteProperty(holder(), key) : Reflect.set(holder(), key, value),
+      }),
   };
 
   target(

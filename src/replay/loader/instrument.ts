@@ -2,6 +2,7 @@
 import type * as t from '@babel/types';
 import { endOf, startOf } from '../../source/offsets';
 import { forEachPart, partsOf, type Place } from '../../source/parts';
+import type { Property } from '../../source/properties';
 import type { FunctionSite, Survey } from '../../source/survey';
 import { contains, isClass, isField, isFunction, isTypeOnly, unwrap } from '../../source/walk';
 import { BranchWatcher, type Branch } from './branches';
@@ -36,6 +37,7 @@ export function instrument(subject: InstrumentedSource): { edits: TextEdits; bra
   });
   exposeFunctions(subject, edits);
   exposeVariables(subject, edits);
+  exposeProperties(subject, edits);
   for (const node of source.scopes.byNode.keys()) if (isClass(node)) exposeClass(subject, edits, node);
   anchorScopes(subject, edits);
   fences.nodes.forEach((node, index) => {
@@ -149,6 +151,24 @@ function exposeVariables({ source, fences, hooks }: InstrumentedSource, edits: T
   }
 }
 
+/** Those of a class are left to its static block. */
+function exposeProperties({ source, hooks }: InstrumentedSource, edits: TextEdits): void {
+  for (const property of source.properties) {
+    const { holder, uses } = property;
+    if (typeof holder !== 'string' && isClass(holder)) continue;
+    const { spelling, binding } = uses.find((use) => use.spelling === 'module.exports') ?? uses[0]!;
+    const body = binding ? bodyOf(binding.scope.node) : source.ast.program;
+    if (isBody(body)) edits.insert(topOf(body), `;${propertyHook(hooks, property, spelling)};`);
+  }
+}
+
+function propertyHook(hooks: string, { key, variable }: Property, holder: string): string {
+  const name = asLiteral(variable.name);
+  return key.startsWith('#')
+    ? `${hooks}.variable(${name},-1,()=>${holder}.${key},v=>{${holder}.${key}=v})`
+    : `${hooks}.property(${name},()=>${holder},${asLiteral(key)})`;
+}
+
 /** A static block is the one place that sees the class before its decorators do, and its `#private` names. */
 function exposeClass({ source, hooks }: InstrumentedSource, edits: TextEdits, node: t.Class): void {
   const members = node.body.body.filter((member) => !isTypeOnly(member));
@@ -182,6 +202,8 @@ function exposeClass({ source, hooks }: InstrumentedSource, edits: TextEdits, no
   ) {
     lines.push(`${hooks}.hold(this)`, `${hooks}.hold(this.prototype)`, anchor(hooks, node));
   }
+  for (const property of source.properties)
+    if (property.holder === node) lines.push(propertyHook(hooks, property, 'this'));
   edits.insert(startOf(node.body) + 1, `static{${lines.join(';')}}`);
 }
 

@@ -7,6 +7,7 @@ import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
 import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
+import { hasEarlierCheck } from '../../model/revision';
 import type { NamedFunction } from '../../source/outline';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
@@ -250,6 +251,10 @@ export class CallReplay implements ActiveCall {
       this.newError,
     );
     if (refused) this.noteMissing('native', refused);
+    for (const id of hasEarlierCheck(call) ? this.variablesRead : []) {
+      const { isProperty, reassigned } = loadedProgram.state.variable(id) ?? {};
+      if (isProperty && reassigned) this.noteMissing('value', `The recording lacks ${id}; record again.`);
+    }
     const absent = replayHooks.unchanged && absentSurroundings(this.newError);
     if (absent) this.noteMissing('value', absent);
     const effects = call.lingers ? this.player.log : behaviour!.effects!;

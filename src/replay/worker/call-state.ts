@@ -7,6 +7,7 @@ import { isUnchanged, patchOf } from '../../values/patch';
 import type { Reviver } from '../../values/revive';
 import type { Snapshot } from '../../values/value';
 import type { ModuleState, Observed } from './module-state';
+import { madeFrom } from './stand-ins';
 import type { ActiveCall } from './surroundings';
 
 export class CallState {
@@ -31,6 +32,8 @@ export class CallState {
         id,
       );
       if (!Object.is(after, before)) variable.set(after);
+      if (variable.isProperty && isObject(before) && isObject(after) && madeFrom.has(after))
+        note(`${id} is played back, so an edit to the code that makes it is not seen.`);
       if (check && variable.isFixed && !isObject(after)) {
         note(
           `${id} comes out differently each time its file loads, so its recorded value is used and an edit to it is not seen.`,

@@ -39,7 +39,9 @@ export async function checkTask(
   results: SteadyResults,
 ): Promise<{ call: Call; inner: InnerCall[] }> {
   const { task, loadedProgram, files, faults } = loaded;
-  const draft = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code);
+  const own = needsOf(task.function, task.call).files;
+  const lazy = files.filter((file) => !own.includes(file));
+  const draft = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code, lazy);
   const { call: replayed, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
     if (!(error instanceof Unrevivable)) throw error;
     const check = { code: '', ...draft.check, unreplayable: error.message };
@@ -48,7 +50,6 @@ export async function checkTask(
   const call = results.judge(task.function, draft, replayed);
   // The check drops the variables that the call does not use, and with them the files that only they name.
   const named = needsOfSnapshots(files[0] ?? '', Object.values(call.state ?? {})).files;
-  const own = needsOf(task.function, task.call).files;
   const { code } = loadedProgram.fingerprint(
     files.filter((each) => own.includes(each) || named.includes(each)),
   );

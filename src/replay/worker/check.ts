@@ -16,6 +16,7 @@ import { forEachNode, type Snapshot, type Value } from '../../values/value';
 import { laterUnknown } from '../verdicts/later';
 import type { CallReplay } from './call-replay';
 import type { LoadedProgram } from './loaded-program';
+import { namesFile } from './needs';
 
 const mostUnstablePaths = 20;
 
@@ -23,8 +24,16 @@ const patches = new WeakMap<LoadedProgram, WeakMap<Snapshot, Snapshot | undefine
 /** Namespaces whose exports the agent could not read. Replay can, so it must not watch them for changes. */
 const partlyRead = new WeakSet<Snapshot>();
 
-/** Reduces each recorded variable to what the program had changed in it. The rest is for the source to say. */
-export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code: string): Call {
+/**
+ * Reduces each recorded variable to what the program had changed in it. The rest is for the source to say.
+ * `lazyFiles` were loaded only because a variable names them.
+ */
+export function withoutConstants(
+  loadedProgram: LoadedProgram,
+  call: Call,
+  code: string,
+  lazyFiles: string[],
+): Call {
   const known = cached(patches, loadedProgram, () => new WeakMap());
   const state: Record<string, Snapshot> = {};
   const constants: string[] = [];
@@ -41,7 +50,12 @@ export function withoutConstants(loadedProgram: LoadedProgram, call: Call, code:
       });
       if (hasUnreadExports(seen)) partlyRead.add(recorded);
       const value = patchOf(base.value, seen, { keep: touched, anchors: true, tellsStandIns: true });
-      known.set(recorded, isUnchanged(value) ? undefined : encode({ value }));
+      const patch = isUnchanged(value) ? undefined : encode({ value });
+      // Such a file may itself have set the variable as it loaded, and no replay would load it for the patch.
+      const losesFile = lazyFiles.some(
+        (file) => namesFile(recorded, file) && !(patch && namesFile(patch, file)),
+      );
+      known.set(recorded, losesFile ? recorded : patch);
     }
     const patch = known.get(recorded);
     if (patch) state[id] = patch;

@@ -23,6 +23,9 @@ export interface Accessor {
   reassigned: boolean;
   /** It is neither assigned to nor imported. */
   isFixed: boolean;
+  /** As in `ModuleVariable`. */
+  isProperty?: true;
+  setsGlobal?: true;
 }
 
 const asLoaded = (): ValueNode => ({ kind: 'asLoaded' });
@@ -78,6 +81,12 @@ export class ModuleState {
     this.checkpoint?.restore();
   }
 
+  /** Takes away what it has put on the global object, which all loads share. The next `restore` puts that back. */
+  withdraw(): void {
+    if (this.saved.some(({ isProperty }) => isProperty)) this.restore();
+    for (const { set, setsGlobal } of this.saved) if (setsGlobal) set(undefined);
+  }
+
   /** Has the next `restore` put back the properties of a function, which `save` may have passed over. */
   keep(fn: object): void {
     this.kept.push(checkpointOf([fn], this.classes.copying));
@@ -97,13 +106,19 @@ export class ModuleState {
         return undefined;
       }
     };
-    const { reassigned = false, imported } =
-      module.outline.variables.find((each) => each.name === name) ?? {};
+    const {
+      reassigned = false,
+      imported,
+      isProperty,
+      setsGlobal,
+    } = module.outline.variables.find((each) => each.name === name) ?? {};
     const accessor: Accessor = {
       get,
       set: (value) => variable.set(value),
       reassigned,
       isFixed: !reassigned && !imported,
+      isProperty,
+      setsGlobal,
     };
     this.accessors.set(id, accessor);
     return accessor;

@@ -28,6 +28,10 @@ export function needsOfSnapshots(file: string, snapshots: Snapshot[]): Needs {
   };
 }
 
+export function namesFile(snapshot: Snapshot, file: string): boolean {
+  return addressesIn(snapshot).some((address) => address.startsWith(`${file}#`));
+}
+
 function addressesIn(snapshot: Snapshot): string[] {
   let addresses = addressesBySnapshot.get(snapshot);
   if (addresses) return addresses;

@@ -38,6 +38,7 @@ export class Tasks {
   private readonly objects = new WeakMap<LoadedProgram, RunObjects>();
   private readonly branchLog = new BranchLog();
   private readonly steadyResults = new SteadyResults();
+  private latestProgram?: LoadedProgram;
   private session = '';
   private programsLoaded = 0;
   private announced?: Loaded;
@@ -116,6 +117,8 @@ export class Tasks {
       });
       this.programsLoaded++;
     }
+    if (loadedProgram !== this.latestProgram) this.latestProgram?.state.withdraw();
+    this.latestProgram = loadedProgram;
     this.loadedPrograms.set(key, loadedProgram);
     if (this.loadedPrograms.size > mostPrograms)
       this.loadedPrograms.delete(this.loadedPrograms.keys().next().value!);
