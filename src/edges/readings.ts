@@ -85,11 +85,13 @@ export function tapProcess(reader: Reader): void {
   filling(crypto, 'randomFillSync', 'crypto.randomBytes');
   filling(webCrypto, 'getRandomValues', 'crypto.randomBytes');
   const fillSync = crypto.randomFillSync;
-  tap(crypto, 'randomBytes', (real, [size, callback]) => {
+  const randomBytes = (real: () => unknown, [size, callback]: unknown[]): unknown => {
     if (typeof size !== 'number' || !(size >= 0 && size < 2 ** 31)) return real();
     const bytes = fillSync(Buffer.alloc(size));
     return typeof callback === 'function' ? process.nextTick(callback, null, bytes) : bytes;
-  });
+  };
+  // The second is a former name of the first, which packages such as `uid2` still use.
+  for (const key of ['randomBytes', 'pseudoRandomBytes']) tap(crypto, key, randomBytes);
   tap(process.hrtime, 'bigint', (real) => BigInt(reader.read('process.hrtime', () => String(real()))));
   const nanoseconds = process.hrtime.bigint;
   tap(process, 'hrtime', (real, [since]) => {

@@ -38,11 +38,12 @@ export function mapSnapshots(call: Call, convert: (snapshot: Snapshot) => Snapsh
   if (call.closures)
     mapped.closures = call.closures.map((closure) => ({ ...closure, variables: convert(closure.variables) }));
   if (call.later) {
-    const { outputs, stateAfter, patches } = call.later;
+    const { outputs, stateAfter, patches, sent } = call.later;
     mapped.later = {
       ...(outputs && { outputs: convert(outputs) }),
       ...(stateAfter && { stateAfter: variables(stateAfter) }),
       ...(patches && { patches: variables(patches) }),
+      ...(sent && { sent: convert(sent) }),
     };
   }
   return mapped;

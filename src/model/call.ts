@@ -86,7 +86,15 @@ export interface Later {
   stateAfter?: Record<string, Snapshot>;
   /** Patches to what collaborators gave it, as `effects[2]`, and to the prototypes of inputs, as `args[0][prototype]`. */
   patches?: Record<string, Snapshot>;
+  /** Has an array for each `SentKind` of which there were any. */
+  sent?: Snapshot;
 }
+
+/**
+ * The arguments of each `emit` that no listener took, each store for an `AsyncLocalStorage`, each event of `process`
+ * that the call listens for, and each rejection that it leaves unhandled.
+ */
+export type SentKind = 'events' | 'stores' | 'processListeners' | 'rejections';
 
 export interface Printed {
   stdout?: string;

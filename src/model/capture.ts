@@ -116,7 +116,9 @@ export class Capture {
     const patches: Roots = {};
     if (asked && !asked.checkpoint.isIntact()) {
       patches.args = patchOf(asked.roots.args, copier.roots({ args: asked.args }, 'asked').args);
-    } else if (asked?.inputs && !asked.inputs.checkpoint.isIntact()) {
+    }
+    // What it changed in an argument is in that patch, even if the argument is an input.
+    if (asked?.inputs && !asked.inputs.checkpoint.isIntact((object) => asked.paths.has(object))) {
       const { paths } = asked.inputs;
       // A function that the other side has put there comes from outside, like one that it returns.
       const now = this.wholeInputs(

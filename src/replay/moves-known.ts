@@ -45,8 +45,23 @@ export function matchKnownMoves(
       .flatMap((address) => [address, `${address}.constructor`]);
   }
 
+  /** `plugin.schema.methods.save` has its name from a variable of `plugin`, which may have been renamed. */
+  function underRenamedLocal(id: FunctionId): FunctionId | undefined {
+    const { file, name } = splitId(id);
+    const names = outlines.of(file)?.functions.map((fn) => fn.name) ?? [];
+    const outer = names.findLast((each) => name.startsWith(`${each}.`));
+    if (outer === undefined) return undefined;
+    const stepsOf = (each: string): string[] => each.slice(outer.length + 1).split('.');
+    const [local, ...rest] = stepsOf(name);
+    const inner = names.filter((each) => each.startsWith(`${outer}.`));
+    if (rest.length === 0 || inner.some((each) => stepsOf(each)[0] === local)) return undefined;
+    const [found, rival] = inner.filter((each) => stepsOf(each).slice(1).join('.') === rest.join('.'));
+    return found && !rival ? `${file}#${found}` : undefined;
+  }
+
   const claims = gone.flatMap((id): [FunctionId, FunctionId][] => {
-    const to = isInlineId(id) ? undefined : newAddresses(id).find((each) => outlines.functionOf(each));
+    const known = isInlineId(id) ? undefined : newAddresses(id).find((each) => outlines.functionOf(each));
+    const to = known ?? underRenamedLocal(id);
     return to && isFree(to) ? [[id, to]] : [];
   });
   return new Map(claims.filter(([, to]) => claims.filter((claim) => claim[1] === to).length === 1));

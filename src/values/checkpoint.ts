@@ -139,8 +139,8 @@ export class Checkpoint {
     return this.saved.length;
   }
 
-  isIntact(): boolean {
-    for (const saved of this.saved) if (!this.matches(saved)) return false;
+  isIntact(mayChange?: (object: object) => boolean): boolean {
+    for (const saved of this.saved) if (!this.matches(saved) && !mayChange?.(saved.object)) return false;
     return true;
   }
 

@@ -136,6 +136,14 @@ export function forEachNode(values: Value[], visit: (node: ValueNode) => void): 
   }
 }
 
+export function hasNode(values: Value[], test: (node: ValueNode) => boolean): boolean {
+  let isFound = false;
+  forEachNode(values, (node) => {
+    isFound ||= test(node);
+  });
+  return isFound;
+}
+
 export function isWorkspaceAddress(address: string | undefined): boolean {
   return address !== undefined && address.includes('#') && !/^(npm:|node:|global#|local#)/.test(address);
 }

@@ -92,3 +92,17 @@ test("the function behind a file's export takes over the trace, whatever its tex
   app.write('total.js', 'module.exports = function zero() { return 0; };');
   assert.deepEqual(verdicts(app, 'total.js'), { 'total.js#zero': 'changed' });
 });
+
+test('a function that has its name from a local variable follows when that is renamed', (t) => {
+  const plugin = (schema, n) =>
+    `module.exports = function plugin(${schema}) { ${schema}.statics.count = (${n}) => ${n}.length; };`;
+  const app = recorded(t, {
+    'plugin.js': plugin('schema', 'rows'),
+    'main.js': `const schema = { statics: {} }; require('./plugin')(schema); schema.statics.count([1]);`,
+  });
+  app.write('plugin.js', plugin('model', 'list'));
+  assert.deepEqual(verdicts(app, 'plugin.js'), {
+    'plugin.js#plugin': 'same',
+    'plugin.js#plugin.model.statics.count': 'same',
+  });
+});

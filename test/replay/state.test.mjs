@@ -247,3 +247,15 @@ test("of an object in a singleton's private field, only what the program changed
   assertAllSame(ws);
   assert.equal(afterEdit(ws, 'lib.js', { 'rate: 3': 'rate: 4' }, 'lib.js#tick').totals.changed, 3);
 });
+
+test("what a callback changes in the call's other inputs is played back beside a change to its argument", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `exports.decide = (req, res, reply) => { reply(res); return [res.sent, req.open.length * 2]; };`,
+    'lib.test.js': `
+      const req = { open: [1, 2] };
+      require('./lib').decide(req, { sent: [] }, (res) => { res.sent.push('ok'); req.open.pop(); });`,
+  });
+  ws.record(node, 'lib.test.js');
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '* 2': '* 3' })), ['decide changed: result[1]']);
+});

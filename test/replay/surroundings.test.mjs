@@ -12,13 +12,13 @@ test('clock, chance, environment, time zone and locale are served back, and time
     t,
     {
       'lib.mjs': `
-      import { randomBytes, randomInt, randomUUID } from 'node:crypto';
+      import nodeCrypto, { randomBytes, randomInt, randomUUID } from 'node:crypto';
       import { setTimeout as sleep } from 'node:timers/promises';
       const startedAt = Date.now();
       const region = process.env.REGION ?? 'none';
       export const stamp = () => [Date.now(), new Date(), performance.now(), process.hrtime.bigint(), Date.now() - startedAt];
       export const roll = () => Math.random();
-      export const ids = () => [randomUUID(), crypto.randomUUID(), randomInt(9), randomBytes(4), crypto.getRandomValues(new Uint8Array(4))];
+      export const ids = () => [randomUUID(), crypto.randomUUID(), randomInt(9), randomBytes(4), nodeCrypto.pseudoRandomBytes(4), crypto.getRandomValues(new Uint8Array(4))];
       export const greet = (name) => process.env[name] + region + process.env.UNSET;
       export const isSet = (name) => name in process.env;
       export const local = (time) => new Date(time).getHours() + (1234.5).toLocaleString();

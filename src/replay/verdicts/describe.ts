@@ -159,6 +159,12 @@ function patchLines({ later }: Behaviour): string[] {
   return Object.entries(later?.patches ?? {}).map(([label, patch]) => assignment(label, decode(patch).value));
 }
 
+function sentLines({ later }: Behaviour): string[] {
+  return Object.entries(later?.sent ? decode(later.sent) : {}).map(([kind, values]) =>
+    assignment(`sent.${kind}`, values),
+  );
+}
+
 function section(title: string, lines: string[]): string[] {
   return lines.length > 0 ? [`// ${title}\n${lines.join('\n')}\n`] : [];
 }
@@ -173,6 +179,7 @@ export function behaviourDocument(behaviour: Behaviour, params: string[] = []): 
     ...section('Afterwards', [...inputLines(roots, params), ...variableLines(behaviour.stateAfter)]),
     ...section('After its callbacks', laterLines(behaviour, params)),
     ...section('Other objects that it changed', patchLines(behaviour)),
+    ...section('Sent with nobody to answer', sentLines(behaviour)),
     ...section('Functions that it made', closureLines(behaviour)),
   ].join('\n');
 }

@@ -1,14 +1,15 @@
-// Compares what a call changes after its outcome, and in objects that are no part of its outputs.
+// Compares what a call changes after its outcome or in objects that are no part of its outputs, and what it sends out.
+import { mapBoth } from '../../common/lists';
 import type { Call } from '../../model/call';
 import type { Behaviour } from '../../model/report';
 import { hasEarlierCheck } from '../../model/revision';
 import { decode } from '../../values/codec';
 import { Comparison, Remark, rootOf, type Mismatch } from '../../values/compare';
 import { isAtOrBelow } from '../../values/path';
-import { isNode, type Roots } from '../../values/value';
+import { isNode, itemsOf, type Roots, type Snapshot } from '../../values/value';
 import { compareOutputs, comparePatches } from './differences';
 
-const uncompared = 'What it changes in callbacks, or in what a collaborator gave it, is not compared';
+const uncompared = 'What it does beyond its outcome and effects, as in a callback, is not compared';
 export const laterUnknown = `${uncompared}, as its replay does not show that reliably.`;
 
 /** Adds to a comparison of the two outcomes, and gives notes. `inputs` are those of the replay, as it began. */
@@ -22,8 +23,8 @@ export function compareLater(
   if (isEarlier) leaveOutUrls(recorded, comparison);
   if (!recorded.check || isEarlier) return replayed.later ? [`${uncompared}; record again.`] : [];
   if (recorded.gaps?.includes(laterUnknown)) return [];
-  const { patches: was = {}, ...wasLater } = recorded.later ?? {};
-  const { patches: is = {}, ...isLater } = replayed.later ?? {};
+  const { patches: was = {}, sent: wasSent, ...wasLater } = recorded.later ?? {};
+  const { patches: is = {}, sent: isSent, ...isLater } = replayed.later ?? {};
 
   if (Object.keys({ ...wasLater, ...isLater }).length > 0) {
     const known = comparison.mismatches.map(({ path }) => path);
@@ -31,6 +32,7 @@ export function compareLater(
     const found = comparison.mismatches.splice(known.length);
     comparison.mismatches.push(...found.filter(({ path }) => !known.includes(path)));
   }
+  compareSent(wasSent, isSent, comparison);
   const unshared = new Comparison();
   for (const label of Object.keys({ ...was, ...is })) {
     const [before, now] = [was, is].map((patches) => patches[label] && { [label]: patches[label] });
@@ -39,6 +41,22 @@ export function compareLater(
   for (const { path } of unshared.mismatches)
     comparison.leftOut.set(path, 'it differs, in an answer that the collaborator may never look at again');
   return [];
+}
+
+function compareSent(
+  recorded: Snapshot | undefined,
+  replayed: Snapshot | undefined,
+  comparison: Comparison,
+): void {
+  const [was, is] = mapBoth(recorded, replayed, (sent) => (sent ? decode(sent) : {}));
+  for (const kind of Object.keys({ ...was, ...is })) {
+    const [before, now] = mapBoth(was[kind], is[kind], itemsOf);
+    // V8 words an error after the names in the code, and nobody reads this one.
+    if (kind === 'rejections' && before.length === now.length) continue;
+    comparison
+      .nextGraph()
+      .values({ kind: 'array', items: before }, { kind: 'array', items: now }, `sent.${kind}`);
+  }
 }
 
 /** Whether others are sure to see a change in it. `user.save()` shows them `user`; sorting an array of rows does not. */

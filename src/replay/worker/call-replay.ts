@@ -1,10 +1,9 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
-import { types } from 'node:util';
-import { realTimers } from '../../common/real-timers';
+import { nextTurn } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, mostYields, ownKey, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { hasEarlierCheck } from '../../model/revision';
@@ -13,7 +12,7 @@ import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
 import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
-import { isNode, type Roots, type Snapshot, type Value, type ValueNode } from '../../values/value';
+import type { Roots, Snapshot, Value, ValueNode } from '../../values/value';
 import type { TodaysClosure } from '../verdicts/closures';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
@@ -25,7 +24,8 @@ import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
 import { drive } from './drive';
 import { EffectPlayer } from './effect-player';
-import { laterChanges, type Ending } from './later-changes';
+import { LaterChanges } from './later-changes';
+import { followToOutcome, type Settled } from './outcome';
 import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { madeFrom } from './stand-ins';
@@ -45,9 +45,11 @@ export interface ReplayHooks {
   unchanged: boolean;
 }
 
-type Settled = { kind: Outcome['kind']; value?: unknown };
-
-const nextTick = (): Promise<void> => new Promise((resolve) => realTimers.nextTick(resolve));
+interface PreparedCall {
+  invoke(): unknown;
+  /** The present values of the function's outer variables, by their recorded names. */
+  closureNow(): Record<string, unknown>;
+}
 
 export class CallReplay implements ActiveCall {
   readonly player: EffectPlayer;
@@ -69,7 +71,7 @@ export class CallReplay implements ActiveCall {
   private readonly printed: Printed = {};
   private readonly state: CallState;
   private readonly watched: WatchedObjects;
-  private ending?: Ending;
+  private later!: LaterChanges;
 
   constructor(
     private readonly loadedProgram: LoadedProgram,
@@ -147,7 +149,7 @@ export class CallReplay implements ActiveCall {
   async perform(replayHooks: ReplayHooks): Promise<Behaviour> {
     this.readsClosures = replayHooks.readsClosures ?? false;
     try {
-      return await this.callFunction(replayHooks);
+      return await this.callFunction(this.prepare(replayHooks), replayHooks);
     } catch (error) {
       const refused =
         error instanceof Unrevivable && this.loadedProgram.refusals.behindFile(splitId(this.id).file);
@@ -155,7 +157,7 @@ export class CallReplay implements ActiveCall {
     }
   }
 
-  private async callFunction(replayHooks: ReplayHooks): Promise<Behaviour> {
+  private prepare(replayHooks: ReplayHooks): PreparedCall {
     const { loadedProgram, call, fn } = this;
     const { surroundings, session } = loadedProgram;
     surroundings.enter(session.root, call.ambient, loadedProgram.env);
@@ -197,73 +199,102 @@ export class CallReplay implements ActiveCall {
     for (const [prototype, path] of this.inputBuilder.prototypes)
       if (this.capture.paths.has(prototype) && !path.includes('#'))
         this.watched.add(`${path}[prototype]`, prototype);
+    const { capture, state, watched, note } = this;
+    this.later = new LaterChanges({ capture, state, watched, note, store: (roots) => this.store(roots) });
 
+    const { callable } = target;
+    return {
+      invoke: () =>
+        call.constructs
+          ? (Reflect.construct(
+              callable,
+              args,
+              (newTarget as typeof Object | undefined) ?? callable,
+            ) as unknown)
+          : Reflect.apply(callable, self, args),
+      closureNow() {
+        const now = target.closure();
+        return Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
+      },
+    };
+  }
+
+  private async callFunction(prepared: PreparedCall, replayHooks: ReplayHooks): Promise<Behaviour> {
+    const { loadedProgram, call } = this;
+    const { surroundings } = loadedProgram;
+    const askedBefore = surroundings.exchanges.asked.later;
+    surroundings.sent.listener = (kind, value) => surroundings.aside(() => this.later.addSent(kind, value));
+    const behaviour = await this.runToOutcome(prepared, replayHooks);
+    // Ticks and promise reactions that it left behind are its own work, and not the next call's.
+    await nextTurn();
+    surroundings.sent.listener = undefined;
+    const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
+    if (surroundings.exchanges.asked.later > askedBefore) {
+      loadedProgram.hasUsedClients = true;
+      await surroundings.settled();
+      await nextTurn();
+    }
+    this.noteLacksOfLoad(replayHooks);
+    const effects = call.lingers ? this.player.log : (behaviour.effects ?? []);
+    return {
+      ...behaviour,
+      effects: effects.length > 0 ? [...effects] : undefined,
+      printed: this.storedPrinting(),
+      later,
+    };
+  }
+
+  /** A call that lingered runs on, until its callbacks have come. */
+  private async runToOutcome(
+    { invoke, closureNow }: PreparedCall,
+    replayHooks: ReplayHooks,
+  ): Promise<Behaviour> {
+    const { loadedProgram, call } = this;
+    const { surroundings } = loadedProgram;
     let behaviour: Behaviour | undefined;
     const yields: Value[] = [];
-    const closureNow = (): Record<string, unknown> => {
-      const now = target.closure();
-      return Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
-    };
-    const copyAside = <Copy>(copy: () => Copy): Copy =>
-      surroundings.aside(() => this.inputBuilder.withoutGained(copy));
-    const finish = ({ kind, value }: Settled) => {
+    const onYield = (value: unknown): void =>
+      void yields.push(surroundings.aside(() => this.capture.handed(value)));
+    const onSettled = ({ kind, value }: Settled): Behaviour => {
       for (const target of behaviour || call.lingers || replayHooks.unchanged ? [] : this.player.unawaited)
         this.note(`It ends without waiting for ${target}. Whether the recorded call waited is not compared.`);
-      behaviour ??= copyAside(() => this.behaviourAt(kind, value, closureNow(), yields));
+      behaviour ??= this.copyAside(() => this.behaviourAt(kind, value, closureNow(), yields));
+      return behaviour;
     };
-    const invoke = () =>
-      call.constructs
-        ? (Reflect.construct(
-            target.callable,
-            args,
-            (newTarget as typeof Object | undefined) ?? target.callable,
-          ) as unknown)
-        : Reflect.apply(target.callable, self, args);
     loadedProgram.hooks = {
       onEnter: (id) => this.ran.add(id),
       onExit: (id, exit) => id === this.id && this.reached.add(exit),
     };
-    const askedBefore = surroundings.exchanges.asked.later;
     surroundings.begin(this);
     this.hasBegun = true;
     try {
       for (const step of this.inputBuilder.onStart) step();
       replayHooks.onStart?.();
-      await drive(surroundings, this, this.start(invoke, yields, finish), () => behaviour !== undefined);
-      finish({ kind: 'pending' });
+      const outcome = followToOutcome(invoke, this.fn, call, { onYield, onSettled });
+      await drive(surroundings, this, outcome, () => behaviour !== undefined);
+      return onSettled({ kind: 'pending' });
     } finally {
       surroundings.end();
       loadedProgram.hooks = undefined;
     }
-    // Ticks and promise reactions that it left behind are its own work, and not the next call's.
-    await nextTick();
-    const { ending, capture, state, watched, note } = this;
-    const sources = { capture, state, watched, note, store: (roots: Roots) => this.store(roots) };
-    const later = ending && copyAside(() => laterChanges(ending, closureNow(), sources));
-    if (surroundings.exchanges.asked.later > askedBefore) {
-      loadedProgram.hasUsedClients = true;
-      await surroundings.settled();
-      await nextTick();
-    }
-    const refused = loadedProgram.refusals.behindCall(
-      splitId(this.id).file,
-      this.variablesRead,
-      this.newError,
-    );
+  }
+
+  /** What the call has used of its modules, and neither they nor the recording could give it. */
+  private noteLacksOfLoad({ unchanged }: ReplayHooks): void {
+    const { refusals, state } = this.loadedProgram;
+    const { variablesRead, newError } = this;
+    const refused = refusals.behindCall(splitId(this.id).file, variablesRead, newError);
     if (refused) this.noteMissing('native', refused);
-    for (const id of hasEarlierCheck(call) ? this.variablesRead : []) {
-      const { isProperty, reassigned } = loadedProgram.state.variable(id) ?? {};
+    for (const id of hasEarlierCheck(this.call) ? variablesRead : []) {
+      const { isProperty, reassigned } = state.variable(id) ?? {};
       if (isProperty && reassigned) this.noteMissing('value', `The recording lacks ${id}; record again.`);
     }
-    const absent = replayHooks.unchanged && absentSurroundings(this.newError);
+    const absent = unchanged && absentSurroundings(newError);
     if (absent) this.noteMissing('value', absent);
-    const effects = call.lingers ? this.player.log : behaviour!.effects!;
-    return {
-      ...behaviour!,
-      effects: effects.length > 0 ? [...effects] : undefined,
-      printed: this.storedPrinting(),
-      later,
-    };
+  }
+
+  private copyAside<Copy>(copy: () => Copy): Copy {
+    return this.loadedProgram.surroundings.aside(() => this.inputBuilder.withoutGained(copy));
   }
 
   private storedPrinting(): Printed | undefined {
@@ -275,57 +306,6 @@ export class CallReplay implements ActiveCall {
       return [stream, stored.slice(0, mostPrinted)];
     });
     return streams.length > 0 ? (Object.fromEntries(streams) as Printed) : undefined;
-  }
-
-  /** Calls the function, and `finish` at the very moment that its outcome is known. */
-  private start(
-    invoke: () => unknown,
-    yields: Value[],
-    finish: (settled: Settled) => void,
-  ): Promise<void> | undefined {
-    let result: unknown;
-    try {
-      result = invoke();
-      if (this.fn.generator && !this.fn.async)
-        return void finish(this.drain(result as Iterator<unknown>, yields));
-    } catch (error) {
-      return void finish({ kind: 'threw', value: error });
-    }
-    const rejected = (value: unknown) => finish({ kind: this.fn.generator ? 'threw' : 'rejected', value });
-    if (this.fn.generator)
-      return this.drainAsync(result as AsyncIterator<unknown>, yields).then(finish, rejected);
-    if (!types.isPromise(result)) return void finish({ kind: 'returned', value: result });
-    return Promise.prototype.then.call(
-      result,
-      (value) => finish({ kind: 'resolved', value }),
-      rejected,
-    ) as Promise<void>;
-  }
-
-  /** A generator that was left unfinished is taken only as far as the recording saw it go. */
-  private get pulls(): number {
-    const { yields } = decode(this.call.outputs);
-    return this.call.outcome.kind === 'suspended' && isNode(yields)
-      ? (yields.items?.length ?? 0)
-      : mostYields;
-  }
-
-  private drain(iterator: Iterator<unknown>, yields: Value[]): Settled {
-    for (let left = this.pulls; left > 0; left--) {
-      const { done, value } = iterator.next() as IteratorResult<unknown, unknown>;
-      if (done) return { kind: 'returned', value };
-      yields.push(this.loadedProgram.surroundings.aside(() => this.capture.handed(value)));
-    }
-    return { kind: 'suspended' };
-  }
-
-  private async drainAsync(iterator: AsyncIterator<unknown>, yields: Value[]): Promise<Settled> {
-    for (let left = this.pulls; left > 0; left--) {
-      const { done, value } = (await iterator.next()) as IteratorResult<unknown, unknown>;
-      if (done) return { kind: 'returned', value };
-      yields.push(this.loadedProgram.surroundings.aside(() => this.capture.handed(value)));
-    }
-    return { kind: 'suspended' };
   }
 
   private behaviourAt(
@@ -346,7 +326,7 @@ export class CallReplay implements ActiveCall {
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
     const { roots: copied, haveChanged } = this.capture.watchedOutputs(results, closure);
     const outputs = this.store({ ...copied, ...yielded });
-    this.ending = { results, copied, haveChanged, outputs, stateAfter };
+    this.later.ending = { results, copied, haveChanged, outputs, stateAfter };
     if (this.readsClosures && holdsUncopiedFunction(copied)) {
       const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };
       const { loadedProgram, ran } = this;

@@ -10,7 +10,7 @@ import { closureStep } from '../../values/path';
 import { replaceLeaves } from '../../values/secrets/graph';
 import { createRedactor } from '../../values/secrets/secrets';
 import { Copier } from '../../values/snapshot';
-import { forEachNode, type Roots } from '../../values/value';
+import { hasNode, type Roots } from '../../values/value';
 import type { WorkspaceModule } from '../loader/program';
 import type { TodaysClosure } from '../verdicts/closures';
 import { inspector } from './inspector';
@@ -35,11 +35,7 @@ interface MadeFunction {
 }
 
 export function holdsUncopiedFunction(outputs: Roots): boolean {
-  let holds = false;
-  forEachNode(Object.values(outputs), ({ kind, type }) => {
-    holds ||= kind === 'opaque' && type === 'Function';
-  });
-  return holds;
+  return hasNode(Object.values(outputs), ({ kind, type }) => kind === 'opaque' && type === 'Function');
 }
 
 /** `outputs` are the live values that a call has handed out or changed, by the names of their roots. */

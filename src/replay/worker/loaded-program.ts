@@ -5,7 +5,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { staysInside } from '../../common/paths';
-import { realTimers } from '../../common/real-timers';
 import type { Ambient } from '../../model/call';
 import { emitterAddress } from '../../model/capture';
 import { portablePaths } from '../../model/portable';
@@ -119,8 +118,7 @@ export class LoadedProgram {
     }
     this.classes.index();
     if (this.state.hasGrown) this.state.save();
-    // What the load has queued, such as the opening of a stream, must not happen during a call.
-    await new Promise((resolve) => realTimers.setImmediate(resolve));
+    await this.surroundings.loadSettled();
     if (this.surroundings.exchanges.asked.all > askedBefore) await this.surroundings.settled();
   }
 

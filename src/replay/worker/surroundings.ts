@@ -19,6 +19,7 @@ import type { MissingData } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
 import type { EffectPlayer } from './effect-player';
+import { isCalledByWorkspace, SentValues } from './sent';
 import { Timers } from './timers';
 
 /** The call that is being replayed. */
@@ -48,6 +49,8 @@ export interface ActiveCall {
 const loadTime = Date.UTC(2001, 0, 1);
 /** Milliseconds that clients get to connect, before the first call. */
 const clientPatience = 1000;
+/** The same for other work that a load has begun. */
+const loadPatience = 300;
 const realEnv = process.env;
 const randomBytes = 'crypto.randomBytes';
 
@@ -62,6 +65,7 @@ function isPool(base64: Reading): boolean {
 export class Surroundings implements Reader {
   readonly timers = new Timers();
   readonly exchanges = new Exchanges(this);
+  readonly sent = new SentValues();
   readonly active = true;
   /** Absent while modules load and between calls. */
   activeCall?: ActiveCall;
@@ -79,6 +83,8 @@ export class Surroundings implements Reader {
   private cwd = process.cwd();
   private zone?: string;
   private onDrained?: () => void;
+  /** Something that never ends keeps the event loop alive, so waiting for it is of no use. */
+  private isLoopHeld = false;
 
   constructor(showsOutput: boolean) {
     installGuard({
@@ -98,13 +104,8 @@ export class Surroundings implements Reader {
     replace(process, 'cwd', () => this.cwd);
     for (const name of ['stdout', 'stderr'] as const) this.takeOutput(name, showsOutput);
     process.on('uncaughtException', (error) => this.onUncaught(error));
-    process.on('unhandledRejection', () =>
-      this.activeCall?.note('It leaves a rejection unhandled, which is not compared.'),
-    );
     process.on('beforeExit', () => this.onDrained?.());
-    // Replayed code must not take over the process's own events.
-    for (const key of ['on', 'once', 'addListener', 'prependListener', 'prependOnceListener'])
-      replace(process, key, () => process);
+    this.sent.install();
     syncBuiltinESMExports();
   }
 
@@ -196,28 +197,35 @@ export class Surroundings implements Reader {
     return real();
   }
 
-  /** Resolves once the event loop has nothing left, after `milliseconds`, or when `early` does. */
-  drained(milliseconds: number, early: Promise<unknown>): Promise<void> {
+  /** Resolves once the event loop has nothing left, or when `early` does. Gives false if `milliseconds` pass first. */
+  drained(milliseconds: number, early: Promise<unknown>): Promise<boolean> {
     return new Promise((resolve) => {
-      const finish = () => {
+      const finish = (isInTime: boolean): void => {
         realTimers.clearTimeout(timer);
-        if (this.onDrained !== finish) return;
+        if (this.onDrained !== inTime) return;
         this.onDrained = undefined;
         process.channel?.ref();
-        resolve();
+        resolve(isInTime);
       };
-      this.onDrained = finish;
-      const timer = realTimers.setTimeout(finish, milliseconds).unref();
-      void early.then(finish);
+      const inTime = (): void => finish(true);
+      this.onDrained = inTime;
+      const timer = realTimers.setTimeout(finish, milliseconds, false).unref();
+      void early.then(inTime);
       process.channel?.unref();
     });
   }
 
   /** Waits until clients have done what they can without a call, such as connecting. */
-  async settled(): Promise<void> {
+  async settled(milliseconds = clientPatience): Promise<boolean> {
     // Straight after one `beforeExit`, an empty loop would end the process without another.
     await nextTurn();
-    await this.drained(clientPatience, new Promise(() => {}));
+    return this.drained(milliseconds, new Promise(() => {}));
+  }
+
+  /** What a load has begun, such as reading a file, must not end during a call, and be taken for that call's doing. */
+  async loadSettled(): Promise<void> {
+    if (this.isLoopHeld) return nextTurn();
+    this.isLoopHeld = !(await this.settled(loadPatience));
   }
 
   onBlocked(what: string, native?: string): void {
@@ -238,9 +246,8 @@ export class Surroundings implements Reader {
       if (typeof name !== 'string') return undefined;
       if (Object.hasOwn(this.env, name)) return this.env[name];
       if (name in Object.prototype) return Reflect.get(Object.prototype, name);
-      const reader = this.activeCall && !this.hidden && callSites(trap, 1)[0]?.getFileName();
-      if (reader && !/^node:|node_modules/.test(reader) && reader !== __filename) {
-        this.activeCall?.noteMissing(
+      if (this.activeCall && !this.hidden && isCalledByWorkspace(trap)) {
+        this.activeCall.noteMissing(
           'ambient',
           `It reads process.env.${name}, which the recording lacks; record again to capture it.`,
         );

@@ -1,0 +1,69 @@
+// Calls today's function, and follows its promise or its generator to the outcome.
+import { types } from 'node:util';
+import type { Call, Outcome } from '../../model/call';
+import { mostYields } from '../../model/capture';
+import type { NamedFunction } from '../../source/outline';
+import { decode } from '../../values/codec';
+import { itemsOf } from '../../values/value';
+
+export interface Settled {
+  kind: Outcome['kind'];
+  value?: unknown;
+}
+
+export interface OutcomeListener {
+  onYield(value: unknown): void;
+  /** Called at the very moment that the outcome is known. */
+  onSettled(settled: Settled): void;
+}
+
+/** Gives a promise if the outcome is yet to come. */
+export function followToOutcome(
+  invoke: () => unknown,
+  fn: NamedFunction,
+  recorded: Call,
+  { onYield, onSettled }: OutcomeListener,
+): Promise<void> | undefined {
+  let result: unknown;
+  try {
+    result = invoke();
+    if (fn.generator && !fn.async)
+      return void onSettled(drain(result as Iterator<unknown>, pullsOf(recorded), onYield));
+  } catch (error) {
+    return void onSettled({ kind: 'threw', value: error });
+  }
+  const rejected = (value: unknown): void => onSettled({ kind: fn.generator ? 'threw' : 'rejected', value });
+  if (fn.generator)
+    return drainAsync(result as AsyncIterator<unknown>, pullsOf(recorded), onYield).then(onSettled, rejected);
+  if (!types.isPromise(result)) return void onSettled({ kind: 'returned', value: result });
+  const resolved = (value: unknown): void => onSettled({ kind: 'resolved', value });
+  return Promise.prototype.then.call(result, resolved, rejected) as Promise<void>;
+}
+
+/** A generator that was left unfinished is taken only as far as the recording saw it go. */
+function pullsOf({ outcome, outputs }: Call): number {
+  const { yields } = decode(outputs);
+  return outcome.kind === 'suspended' && yields ? itemsOf(yields).length : mostYields;
+}
+
+function drain(iterator: Iterator<unknown>, pulls: number, onYield: OutcomeListener['onYield']): Settled {
+  for (let left = pulls; left > 0; left--) {
+    const { done, value } = iterator.next() as IteratorResult<unknown, unknown>;
+    if (done) return { kind: 'returned', value };
+    onYield(value);
+  }
+  return { kind: 'suspended' };
+}
+
+async function drainAsync(
+  iterator: AsyncIterator<unknown>,
+  pulls: number,
+  onYield: OutcomeListener['onYield'],
+): Promise<Settled> {
+  for (let left = pulls; left > 0; left--) {
+    const { done, value } = (await iterator.next()) as IteratorResult<unknown, unknown>;
+    if (done) return { kind: 'returned', value };
+    onYield(value);
+  }
+  return { kind: 'suspended' };
+}
