@@ -1,5 +1,6 @@
 // The agent and the replay worker both copy a call through this class, so their snapshots can be compared.
 import { EventEmitter } from 'node:events';
+import { extended } from '../common/objects';
 import { Checkpoint } from '../values/checkpoint';
 import type { Copying } from '../values/copying';
 import { isResolverFunction, ownValue } from '../values/intrinsics';
@@ -55,7 +56,7 @@ export class Capture {
     private readonly standIns: StandInSource,
     readonly live: LiveInputs,
   ) {
-    const copier = new Copier({ ...host, standIn: standIns.adopt, prototypes: true });
+    const copier = new Copier(extended(host, { standIn: standIns.adopt, prototypes: true }));
     this.inputs = copier.roots({ ...live });
     this.paths = copier.paths;
     this.size = copier.size;
@@ -154,7 +155,7 @@ export class Capture {
       const askedAt = asked?.get(value);
       return this.paths.get(value) ?? askedAt ?? this.host.anchorOf?.(value);
     };
-    return new Copier({ ...this.host, standIn, anchorOf, prototypes });
+    return new Copier(extended(this.host, { standIn, anchorOf, prototypes }));
   }
 
   private checkpointOf(copier: Copier): Checkpoint {

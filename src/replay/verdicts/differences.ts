@@ -1,5 +1,6 @@
 // Compares what a call did when it was recorded with what it does now.
 import { mapBoth, zip } from '../../common/lists';
+import { extended } from '../../common/objects';
 import { isRead } from '../../edges/io';
 import type { Call, Effect, FunctionId } from '../../model/call';
 import type { CompareRule } from '../../model/config';
@@ -49,7 +50,7 @@ export function compareBehaviour(
   const unstable = recorded.check?.unstable ?? [];
   const excuse = (path: string) =>
     rules.excuse?.(path) ?? (unstable.some((each) => isAtOrBelow(path, each)) ? unstableExcuse : undefined);
-  const comparison = new Comparison({ ...rules, excuse });
+  const comparison = new Comparison(extended(rules, { excuse }));
   compareOutputs(recorded, replayed, inputs, comparison);
   const effectsOf = ({ effects = [] }: Behaviour, isLog: boolean): Effect[] =>
     effects.filter(({ target }) => isLogCall(target) === isLog);

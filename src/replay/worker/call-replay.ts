@@ -1,4 +1,5 @@
 // One replay of one call: rebuilds its inputs and state, calls today's function, and copies what happens.
+import { extended } from '../../common/objects';
 import { nextTurn } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
@@ -67,6 +68,8 @@ export class CallReplay implements ActiveCall {
   closures: TodaysClosure[] = [];
   private readsClosures = false;
   private hasBegun = false;
+  /** Some of its work may still be to come at its outcome. */
+  private mayGoOn = false;
   private capture!: Capture;
   private readonly printed: Printed = {};
   private readonly state: CallState;
@@ -226,7 +229,7 @@ export class CallReplay implements ActiveCall {
     surroundings.sent.listener = (kind, value) => surroundings.aside(() => this.later.addSent(kind, value));
     const behaviour = await this.runToOutcome(prepared, replayHooks);
     // Ticks and promise reactions that it left behind are its own work, and not the next call's.
-    await nextTurn();
+    if (this.mayGoOn) await nextTurn();
     surroundings.sent.listener = undefined;
     const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
     if (surroundings.exchanges.asked.later > askedBefore) {
@@ -236,12 +239,11 @@ export class CallReplay implements ActiveCall {
     }
     this.noteLacksOfLoad(replayHooks);
     const effects = call.lingers ? this.player.log : (behaviour.effects ?? []);
-    return {
-      ...behaviour,
+    return extended(behaviour, {
       effects: effects.length > 0 ? [...effects] : undefined,
       printed: this.storedPrinting(),
       later,
-    };
+    });
   }
 
   /** A call that lingered runs on, until its callbacks have come. */
@@ -255,10 +257,13 @@ export class CallReplay implements ActiveCall {
     const yields: Value[] = [];
     const onYield = (value: unknown): void =>
       void yields.push(surroundings.aside(() => this.capture.handed(value)));
+    const queuedBefore = surroundings.queued.count;
     const onSettled = ({ kind, value }: Settled): Behaviour => {
-      for (const target of behaviour || call.lingers || replayHooks.unchanged ? [] : this.player.unawaited)
+      if (behaviour) return behaviour;
+      this.mayGoOn = !!call.lingers || surroundings.queued.count > queuedBefore;
+      for (const target of call.lingers || replayHooks.unchanged ? [] : this.player.unawaited)
         this.note(`It ends without waiting for ${target}. Whether the recorded call waited is not compared.`);
-      behaviour ??= this.copyAside(() => this.behaviourAt(kind, value, closureNow(), yields));
+      behaviour = this.copyAside(() => this.behaviourAt(kind, value, closureNow(), yields));
       return behaviour;
     };
     loadedProgram.hooks = {
@@ -324,9 +329,10 @@ export class CallReplay implements ActiveCall {
     this.result = value;
     const stateAfter = this.state.changes();
     const results = kind === 'threw' || kind === 'rejected' ? { error: value } : { result: value };
-    const { roots: copied, haveChanged } = this.capture.watchedOutputs(results, closure);
+    const watching = this.mayGoOn ? this.capture.watchedOutputs(results, closure) : undefined;
+    const copied = watching?.roots ?? this.capture.outputs(results, closure);
     const outputs = this.store({ ...copied, ...yielded });
-    this.later.ending = { results, copied, haveChanged, outputs, stateAfter };
+    this.later.ending = watching && { ...watching, results, outputs, stateAfter };
     if (this.readsClosures && holdsUncopiedFunction(copied)) {
       const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };
       const { loadedProgram, ran } = this;
@@ -345,7 +351,7 @@ export class CallReplay implements ActiveCall {
       typeof value === 'function' || madeFrom.has(value as object) ? undefined : this.state.anchorOf(value);
     const rowParts: Copying['rowParts'] = (row, dataKey) =>
       partsOfRow(row, dataKey, (proxy) => inspector().targetOf(proxy));
-    return { ...this.loadedProgram.classes.copying, anchorOf, rowParts };
+    return extended(this.loadedProgram.classes.copying, { anchorOf, rowParts });
   }
 
   private reviver(asked?: Asked): Reviver {

@@ -8,12 +8,10 @@ import { hasNode, type Roots, type Snapshot, type Value } from '../../values/val
 import type { CallState } from './call-state';
 import type { WatchedObjects } from './watched-objects';
 
-/** A call at its outcome. */
-interface Ending extends Pick<Call, 'outputs' | 'stateAfter'>, Pick<WatchedOutputs, 'haveChanged'> {
+/** A call at its outcome. `outputs` was made from `roots`. */
+interface Ending extends Pick<Call, 'outputs' | 'stateAfter'>, WatchedOutputs {
   /** The live result or error. */
   results: Record<string, unknown>;
-  /** What `outputs` was made from. */
-  copied: Roots;
 }
 
 interface Sources {
@@ -36,7 +34,7 @@ function withPending(variables: Call['stateAfter'] = {}): string[] {
 }
 
 export class LaterChanges {
-  /** Absent if the call has not come to an outcome. */
+  /** Absent if the call has not come to an outcome, or had no work left by then. */
   ending?: Ending;
   private readonly sent = new Map<SentKind, Value[]>();
 
@@ -65,7 +63,7 @@ export class LaterChanges {
     const { capture, state, store, note } = this.sources;
     const later: Later = {};
     let isPending = false;
-    if (ending.haveChanged(closure) || holdsPending(ending.copied)) {
+    if (ending.haveChanged(closure) || holdsPending(ending.roots)) {
       const roots = capture.outputs(ending.results, closure);
       const outputs = store(roots);
       if (!isDeepStrictEqual(outputs, ending.outputs)) later.outputs = outputs;

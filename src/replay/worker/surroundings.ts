@@ -19,6 +19,7 @@ import type { MissingData } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
 import type { EffectPlayer } from './effect-player';
+import { QueuedWork } from './queued-work';
 import { isCalledByWorkspace, SentValues } from './sent';
 import { Timers } from './timers';
 
@@ -65,6 +66,7 @@ function isPool(base64: Reading): boolean {
 export class Surroundings implements Reader {
   readonly timers = new Timers();
   readonly exchanges = new Exchanges(this);
+  readonly queued = new QueuedWork();
   readonly sent = new SentValues();
   readonly active = true;
   /** Absent while modules load and between calls. */
@@ -106,6 +108,7 @@ export class Surroundings implements Reader {
     process.on('uncaughtException', (error) => this.onUncaught(error));
     process.on('beforeExit', () => this.onDrained?.());
     this.sent.install();
+    this.queued.install();
     syncBuiltinESMExports();
   }
 

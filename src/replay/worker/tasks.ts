@@ -1,4 +1,5 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
+import { extended } from '../../common/objects';
 import { setUpIn } from '../../edges/effects';
 import type { Call } from '../../model/call';
 import { secretsOf } from '../../model/given';
@@ -263,14 +264,13 @@ export class Tasks {
     if (native) return plainReport(call, 'unreplayable', native.message);
     if (callReplay.crashed) return failureReport(call, callReplay.crashed, unchanged);
 
-    const rules = {
-      ...rulesFor(id, job.session.config.compare),
+    const rules = extended(rulesFor(id, job.session.config.compare), {
       moved: loadedProgram.classes.moved.bind(loadedProgram.classes),
       secrets: secretsOf(call, loadedProgram.redactor),
       renames: job.mode === 'run',
       reshaped: job.session.reshaped,
       isLogCall: (target: string) => isLogCall(target, callReplay.standInNodes),
-    };
+    });
     const comparison = compareBehaviour(call, replayed, callReplay.inputs, rules);
     const later = compareLater(call, replayed, callReplay.inputs, comparison);
     const isEdited = callReplay.fn.version !== call.version;
