@@ -8,6 +8,9 @@ import { canonicalJson, type Json } from '../common/json';
  */
 export type Role = 'setup' | 'read' | 'write';
 
+/** The first part of the path of a difference: `queries[2].params[0]`. */
+export const edgeGroups = ['queries', 'requests', 'mails', 'processes'] as const;
+
 /**
  * How an edge's questions are matched and shown. Questions and answers are plain JSON, which people read in a pull
  * request. Secrets in them are replaced by the key that they are held under, so rows are objects with column names.
@@ -16,8 +19,7 @@ export type Role = 'setup' | 'read' | 'write';
 export interface Edge<Question extends Json = Json, Answer extends Json = Json> {
   /** Stored with each exchange: `postgres`. */
   name: string;
-  /** The first part of the paths of its differences: `queries[2].params[0]`. */
-  group: 'queries' | 'requests' | 'processes';
+  group: (typeof edgeGroups)[number];
   roleOf(question: Question): Role;
   /** A question that was not recorded gets the answer to one of its kind, such as `SELECT articles`. */
   kindOf(question: Question): string;
@@ -38,12 +40,14 @@ export function keyOf(edge: Edge, question: Json): string {
   return `${edge.name} ${canonicalJson(edge.comparedForm?.(question) ?? question)}`;
 }
 
+export type Within = <Result>(work: () => Result) => Result;
+
 /** A question that waits for its answer. */
 export interface OpenExchange<Answer> {
   /** May be called again as a streamed answer grows. `partial` says that more is to come. */
   answer(answer: Answer, extent?: 'partial' | 'whole'): void;
   /** Runs the code that takes the answer as work of whoever asked. Callbacks lose that otherwise. */
-  within<Result>(work: () => Result): Result;
+  within: Within;
   /** The same for the rest of a callback that has the asker's async context already. It leaves no stack frame. */
   enter?(): void;
 }
@@ -58,6 +62,8 @@ export interface EdgeRecorder {
     edge: Edge<Question, Answer>,
     question: Question,
   ): OpenExchange<Answer>;
+  /** Gives what `OpenExchange.within` would for a question that was asked now. */
+  here(): Within;
   /** The running code does something that no replay can repeat. `what` completes "It …": `uses HTTP/2`. */
   unsupported(what: string): void;
   /** Runs an edge's own code, so that no fault in it reaches the program and nothing that it does is recorded. */

@@ -1,5 +1,9 @@
 import type { Json } from '../common/json';
-import type { Edge, EdgeRecorder, OpenExchange } from './edge';
+import type { Edge, EdgeRecorder, OpenExchange, Within } from './edge';
+
+function withinAll(all: Within[]): Within {
+  return (work) => all.reduce<typeof work>((inner, within) => () => within(inner), work)();
+}
 
 /** Passes what drivers report on to several recorders, such as those of the scenario and of the open calls. */
 export class RecorderGroup implements EdgeRecorder {
@@ -20,9 +24,13 @@ export class RecorderGroup implements EdgeRecorder {
     const exchanges = this.members.map((member) => member.ask(edge, question));
     return {
       answer: (answer, extent) => exchanges.forEach((exchange) => exchange.answer(answer, extent)),
-      within: (work) => exchanges.reduce((inner, exchange) => () => exchange.within(inner), work)(),
+      within: withinAll(exchanges.map(({ within }) => within)),
       enter: () => exchanges.forEach((exchange) => exchange.enter?.()),
     };
+  }
+
+  here(): Within {
+    return withinAll(this.members.map((member) => member.here()));
   }
 
   unsupported(what: string): void {

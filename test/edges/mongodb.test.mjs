@@ -5,10 +5,12 @@ import { linkClients } from '../support/clients.mjs';
 import { assertAllSame, assertEditsShow, databaseApp } from '../support/database-app.mjs';
 import { recordRoutes, recordScript } from '../support/database-app.mjs';
 import { startMongodb } from '../support/mongodb.mjs';
+import { startNameServer } from '../support/name-server.mjs';
 import { afterEdit, deviations } from '../support/recorded.mjs';
-import { stepDeviations, storedText } from '../support/served.mjs';
+import { assertStepsSame, stepDeviations, storedText } from '../support/served.mjs';
 import { password } from '../support/servers.mjs';
-import { workspace } from '../support/workspace.mjs';
+import { start } from '../support/traces.mjs';
+import { cli, workspace } from '../support/workspace.mjs';
 
 const routes = {
   mongodb: ['register', 'types', 'cursor', 'write', 'transaction', 'tls'],
@@ -64,6 +66,27 @@ const watch = `const client = new (require('mongodb').MongoClient)(process.env.D
 const wrongLogin = `const url = process.env.DATABASE_URL.replace('shop:', 'nobody:');
   new (require('mongodb').MongoClient)(url).connect().catch(({ message }) => console.log(message));`;
 
+const bySrv = `require('node:dns').promises.setServers([process.env.NAME_SERVER]);
+  const lookup = (host, { all }, found) => found(null, all ? [{ address: '127.0.0.1', family: 4 }] : '127.0.0.1', 4);
+  const client = new (require('mongodb').MongoClient)(process.env.DATABASE_URL, { lookup });
+  client.db().collection('absent').countDocuments({ size: 2 }).then(console.log).finally(() => client.close());`;
+
+async function recordBySrv(t, database, set) {
+  const names = await startNameServer(t, {
+    'SRV _mongodb._tcp.cluster.shop.test': [
+      { target: 'db.shop.test', port: Number(new URL(database.url).port) },
+    ],
+    'TXT cluster.shop.test': ['authSource=admin&replicaSet=shop'],
+  });
+  const DATABASE_URL = `mongodb+srv://shop:${password}@cluster.shop.test/shop?tls=false`;
+  const app = workspace(t, { 'script.cjs': bySrv }, { env: { DATABASE_URL, NAME_SERVER: names.address } });
+  linkClients(app, set);
+  const { stdout, stderr } = await start(t, app, cli, 'record', '--', process.execPath, 'script.cjs').done;
+  assert.equal(stdout, '0\n', stderr);
+  await names.stop();
+  return app;
+}
+
 test('MongoDB', async (t) => {
   const database = await startMongodb(t);
   const apps = {
@@ -79,6 +102,9 @@ test('MongoDB', async (t) => {
   });
   const watcher = recordScript(t, database, 'mongodb-clients-new', watch);
   const refused = recordScript(t, database, 'mongodb-clients-new', wrongLogin);
+  const srvApps = [];
+  for (const set of ['mongodb-clients-new', 'mongodb-clients-old'])
+    srvApps.push(await recordBySrv(t, database, set));
   await database.stop();
 
   for (const [name, { app, count }] of Object.entries(apps)) {
@@ -111,6 +137,15 @@ test('MongoDB', async (t) => {
       },
     );
   }
+
+  await t.test('a mongodb+srv URL replays without its name server', () => {
+    for (const app of srvApps) {
+      assertStepsSame(app);
+      assert.deepEqual(stepDeviations(afterEdit(app, 'script.cjs', { 'size: 2': 'size: 3' })), [
+        'node script.cjs changed: queries[0].pipeline[0].$match.size',
+      ]);
+    }
+  });
 
   await t.test('news from a change stream and a refused login are named in the verdict', () => {
     assert.match(watcher.stdout, /hello/);

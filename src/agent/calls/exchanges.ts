@@ -1,7 +1,7 @@
 // Adds what drivers record to the effects of the open calls.
 import net from 'node:net';
 import type { Json } from '../../common/json';
-import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
+import type { Edge, EdgeRecorder, OpenExchange, Within } from '../../edges/edge';
 import { observe } from '../../edges/wrap';
 import type { Exchange } from '../../model/scenario';
 import type { Runtime } from '../runtime';
@@ -61,6 +61,11 @@ export class CallExchanges implements EdgeRecorder {
       within: (work) => runtime.context.within(frame, work),
       enter: () => runtime.context.resumeCallback(frame),
     };
+  }
+
+  here(): Within {
+    const { runtime, frame } = this.owningCalls() ?? {};
+    return (work) => (runtime && frame ? runtime.context.within(frame, work) : work());
   }
 
   private effect(edge: Edge, question: Json, calls: OpenCall[]): OpenExchange<Json>['answer'] {

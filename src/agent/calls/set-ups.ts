@@ -28,6 +28,7 @@ export function setUpFor(asked: Exchange[]): Exchange[] {
     const { edge, answer } = exchange;
     if (edge === 'connect')
       return asked.includes(exchange) || (isJsonObject(answer) && edges.has(String(answer.protocol)));
+    if (edge === 'dns') return answer !== undefined;
     if (!edges.has(edge) || answer === undefined) return false;
     // What describes a statement is of use only to the calls that run it.
     const sql = sqlOf(exchange);

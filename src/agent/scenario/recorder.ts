@@ -7,7 +7,7 @@ import { findCaller } from '../../edges/callers';
 import { wrapCredentials } from '../../edges/credentials/index';
 import { storeBytes } from '../../edges/data';
 import { recordDrivers } from '../../edges/drivers/index';
-import type { Edge, EdgeRecorder, OpenExchange } from '../../edges/edge';
+import type { Edge, EdgeRecorder, OpenExchange, Within } from '../../edges/edge';
 import { recordFiles } from '../../edges/files/record';
 import { recordNext } from '../../edges/next/server';
 import { watchOutput } from '../../edges/output';
@@ -103,7 +103,6 @@ export class ScenarioRecorder implements EdgeRecorder {
     edge: Edge<Question, Answer>,
     question: Question,
   ): OpenExchange<Answer> {
-    const store = this.context.getStore();
     const exchange: Exchange = { edge: edge.name, question };
     const isSetUp = edge.roleOf(question) === 'setup';
     const step = this.current();
@@ -121,8 +120,13 @@ export class ScenarioRecorder implements EdgeRecorder {
         if (step === this.main && !isSetUp && this.counts.ended > 0) exchange.after = this.counts.ended;
         changed();
       },
-      within: (work) => (this.counts.began > 0 ? this.context.run(store as LiveStep, work) : work()),
+      within: this.here(),
     };
+  }
+
+  here(): Within {
+    const store = this.context.getStore();
+    return (work) => (this.counts.began > 0 ? this.context.run(store as LiveStep, work) : work());
   }
 
   unsupported(what: string): void {

@@ -6,18 +6,27 @@ import { playSockets } from '../sockets/play';
 import { connectEdge, type SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
 import { childProcesses } from './child-process';
+import { dnsQueries } from './dns';
 import { http } from './http';
 import { mongodb } from './mongodb';
 import { mysql } from './mysql';
 import { postgres } from './postgres';
 import { redis } from './redis';
+import { smtp } from './smtp';
 import { betterSqlite3 } from './sqlite/better-sqlite3';
 import { libsql } from './sqlite/libsql';
 import { nodeSqlite } from './sqlite/node-sqlite';
 import { sqlite3 } from './sqlite/sqlite3';
 
-const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis, mongodb];
-const functionDrivers: FunctionDriver[] = [sqlite3, betterSqlite3, libsql, nodeSqlite, childProcesses];
+const socketDrivers: SocketDriver[] = [http, postgres, mysql, redis, mongodb, smtp];
+const functionDrivers: FunctionDriver[] = [
+  sqlite3,
+  betterSqlite3,
+  libsql,
+  nodeSqlite,
+  childProcesses,
+  dnsQueries,
+];
 
 export function edgeNamed(name: string): Edge | undefined {
   return [connectEdge, nextEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);

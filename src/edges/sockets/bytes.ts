@@ -27,10 +27,10 @@ export class ByteQueue {
   }
 
   /** The text up to the next CRLF. */
-  takeLine(): string | undefined {
+  takeLine(encoding: BufferEncoding = 'utf8'): string | undefined {
     let end = this.peek(1)?.indexOf('\r\n') ?? -1;
     if (end < 0) end = this.peek(this.length)?.indexOf('\r\n') ?? -1;
-    return end < 0 ? undefined : this.take(end + 2)?.toString('utf8', 0, end);
+    return end < 0 ? undefined : this.take(end + 2)?.toString(encoding, 0, end);
   }
 }
 

@@ -86,7 +86,7 @@ class PlayedConnection implements ServedConnection<Json, Json> {
   open(protocol: string | undefined): void {
     const driver = this.drivers.find(({ name, greetsAt }) => {
       if (greetsAt === undefined) return false;
-      return protocol ? name === protocol : this.address.name.endsWith(`:${greetsAt}`);
+      return protocol ? name === protocol : greetsAt.some((port) => this.address.name.endsWith(`:${port}`));
     });
     if (driver && !this.driver) this.guarded(() => this.start(driver));
   }

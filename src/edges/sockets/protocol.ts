@@ -37,8 +37,8 @@ export interface SocketDriver<Question extends Json = Json, Answer extends Json 
   Question,
   Answer
 > {
-  /** The usual port of a server that speaks first. It stands in when the recording has no connection to an address. */
-  greetsAt?: number;
+  /** The usual ports of a server that speaks first. They stand in when the recording has no connection to an address. */
+  greetsAt?: number[];
   /** Whether the first bytes of a connection are of this protocol. */
   recognises(first: Buffer, from: 'client' | 'server'): boolean;
   /** The reader gets every byte, from the first. If the client upgrades to TLS, it goes on with the plain text. */

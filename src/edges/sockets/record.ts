@@ -4,7 +4,7 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { findCaller } from '../callers';
 import { bytesOfChunk, storeError, type StoredError } from '../data';
-import type { EdgeRecorder, OpenExchange } from '../edge';
+import type { EdgeRecorder, OpenExchange, Within } from '../edge';
 import { wrap } from '../wrap';
 import { addressIn, connectEdge, onreadKeyOf } from './protocol';
 import type { Address, ConnectionReader, SocketDriver } from './protocol';
@@ -17,13 +17,17 @@ class LiveConnection {
   /** The reader has missed bytes, or failed on them. */
   private isLost = false;
   private error?: StoredError;
+  /** Until the first bytes. A server's greeting is for whoever opened the connection. */
+  opener?: Within;
 
   constructor(
     private readonly recorder: EdgeRecorder,
     private readonly drivers: SocketDriver[],
     readonly address: Address,
     private readonly client: string,
-  ) {}
+  ) {
+    this.opener = recorder.here();
+  }
 
   follow(socket: net.Socket): void {
     socket.once('connect', () => {
@@ -78,6 +82,7 @@ class LiveConnection {
 
   private readerFor(first: Buffer, from: 'client' | 'server'): ConnectionReader | null {
     if (this.reader !== undefined) return this.reader;
+    this.opener = undefined;
     const driver = this.drivers.find((each) => each.recognises(first, from));
     if (!driver) return null;
     this.opening().answer({ protocol: driver.name });
@@ -114,11 +119,14 @@ export function recordSockets(recorder: EdgeRecorder, drivers: SocketDriver[]): 
   /** Shows bytes to the reader, and lets the client take them as work of whoever asked for them. */
   function arrived(socket: object, chunk: unknown, deliver: () => unknown): unknown {
     const connection = connections.get(socket);
-    const exchange = connection?.take(() => {
-      const bytes = bytesOfChunk(chunk);
-      return bytes ? connection.received(bytes) : void connection.closed('server');
-    });
-    return exchange ? exchange.within(deliver) : deliver();
+    const opener = connection?.opener;
+    const read = () =>
+      connection?.take(() => {
+        const bytes = bytesOfChunk(chunk);
+        return bytes ? connection.received(bytes) : void connection.closed('server');
+      });
+    const within = (opener ? opener(read) : read())?.within ?? opener;
+    return within ? within(deliver) : deliver();
   }
 
   const followed = new WeakSet<object>();

@@ -218,7 +218,10 @@ interface Field extends vscode.QuickPickItem {
 function fieldsOf(differences: Difference[], rule: Field['rule']): Field[] {
   return differences.map(({ path: exact, recorded, replayed }) => {
     // The same field of every item is what the user means nearly always, but not of every argument or query.
-    const path = exact.replace(/(?<!^(?:args|queries|requests|processes|stdout|stderr))\[\d+\]/g, '[*]');
+    const path = exact.replace(
+      /(?<!^(?:args|queries|requests|mails|processes|stdout|stderr))\[\d+\]/g,
+      '[*]',
+    );
     return {
       label: withoutIcons(path),
       description: withoutIcons(`${recorded} → ${replayed}`),

@@ -135,7 +135,7 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
     if (showsSecret(draft, step, run)) return { ...step, check: { ran, unstable: paths } };
     if (paths.some((path) => decisivePaths.includes(path)))
       return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
-    const lost = paths.filter((path) => /^(queries|requests|processes)\[\d+\]$/.test(path));
+    const lost = paths.filter((path) => /^(queries|requests|mails|processes)\[\d+\]$/.test(path));
     const derived = paths.filter((path) => !lost.includes(path));
     const gaps =
       lost.length > 0

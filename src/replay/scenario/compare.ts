@@ -4,7 +4,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { canonicalJson, parseStructure, type Json } from '../../common/json';
 import { zip } from '../../common/lists';
 import { edgeNamed } from '../../edges/drivers/index';
-import { keyOf, type Edge } from '../../edges/edge';
+import { edgeGroups, keyOf, type Edge } from '../../edges/edge';
 import { valueOfJson } from '../../edges/effects';
 import { comparedContent } from '../../edges/http/content';
 import type {
@@ -230,7 +230,7 @@ export function compareStep(
   const responseOf = ({ response }: StepBehaviour): Value =>
     valueOfJson(response ? comparedResponse(response) : '(none)');
   if (recorded.response) comparison.values(responseOf(recorded), responseOf(replayed), 'response');
-  for (const group of ['queries', 'requests', 'processes']) {
+  for (const group of edgeGroups) {
     compareGroup(group, askedIn(recorded.exchanges, group), askedIn(replayed.exchanges, group), found);
   }
   compareWrites(recorded, replayed, keepsRunning, comparison);

@@ -67,6 +67,7 @@ export function stepDocument(
       : [`# ${title}`, '']),
     ...section('Queries', ofGroup('queries')),
     ...section('Outgoing requests', ofGroup('requests')),
+    ...section('Mails', ofGroup('mails')),
     ...section('Child processes', ofGroup('processes')),
     ...fileLines,
     ...(step.request

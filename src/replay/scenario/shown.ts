@@ -1,6 +1,7 @@
 // What today's code did, as a diff shows it: wherever a difference is left out, it has the recorded value.
 import { isJsonObject, type Json, type JsonObject } from '../../common/json';
 import { edgeNamed } from '../../edges/drivers/index';
+import { edgeGroups } from '../../edges/edge';
 import { comparedContent } from '../../edges/http/content';
 import type { Exchange, FileChange, HttpContent, StepBehaviour } from '../../model/scenario';
 import type { Rules } from '../../values/compare';
@@ -72,7 +73,7 @@ export function shownBehaviour(was: StepBehaviour, is: StepBehaviour, rules: Rul
   const writes = Object.keys({ ...was.writes, ...is.writes }).map((file) => [file, mergeFile(file)]);
   return {
     response: was.response && is.response ? mergeMessage(was.response, is.response, 'response') : is.response,
-    exchanges: ['queries', 'requests', 'processes'].flatMap(mergeGroup),
+    exchanges: edgeGroups.flatMap(mergeGroup),
     writes: Object.fromEntries(writes.filter(([, change]) => change)) as StepBehaviour['writes'],
     stdout: mergeOutput('stdout'),
     stderr: mergeOutput('stderr'),

@@ -3,12 +3,13 @@ import { exchangesIn, valueOfJson, type CallExchange } from '../../edges/effects
 import type { Effect } from '../../model/call';
 import { alignAnywhere, keepsOrder, type Pair } from '../../values/align';
 import { Remark, type Comparison } from '../../values/compare';
+import { shorten } from '../../values/print-text';
 import type { Value } from '../../values/value';
 
 export const notCalled = '(not called)';
 
 function shown({ edge, question }: CallExchange): Remark {
-  return new Remark(edge.print(question).replace(/\n\s*/g, ' '));
+  return new Remark(shorten(edge.print(question).replace(/\n\s*/g, ' '), 400));
 }
 
 function isRead({ edge, question }: CallExchange): boolean {
@@ -48,7 +49,7 @@ function compareGroup(was: CallExchange[], is: CallExchange[], group: string, co
     if (before && now) {
       comparison.nextGraph().values(formOf(before), formOf(now), path);
       if (isRead(before)) continue;
-      writes.push([from, to]);
+      if (!before.edge.hasNoOrder?.(before.question)) writes.push([from, to]);
       if (before.effect.outcome === 'resolved' && now.effect.outcome === 'pending') {
         comparison.report(path, new Remark('(done before the call ends)'), new Remark('(not waited for)'));
       }

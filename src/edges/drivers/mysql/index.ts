@@ -6,7 +6,7 @@ import { MysqlServer } from './serve';
 
 export const mysql: SocketDriver<Question, Answer> = {
   ...mysqlEdge,
-  greetsAt: 3306,
+  greetsAt: [3306],
   // The server's greeting: a length below 256, sequence number 0, protocol version 10, and the server's version.
   recognises: (first, from) =>
     from === 'server' &&

@@ -1,0 +1,74 @@
+// The DNS queries that a program makes itself, as mail clients do, and MongoDB's for a `mongodb+srv://` URL.
+import dns from 'node:dns';
+import type { Json } from '../../common/json';
+import { restoreError, storeData, storeError, type StoredError } from '../data';
+import type { FunctionDriver } from '../edge';
+import type { AnyFunction } from '../readings';
+import { wrap, type Wrapper } from '../wrap';
+
+/** `args` begin with the name that is looked up. */
+type Question = { method: string; args: Json[] };
+type Answer = { method: string; records?: Json; error?: StoredError };
+
+/** `wrapper` gets the question, and the callback unless the function gives a promise. */
+function wrapQueries(wrapper: (question: Question, callback: AnyFunction | undefined) => Wrapper): void {
+  for (const owner of [dns, dns.Resolver.prototype, dns.promises, dns.promises.Resolver.prototype]) {
+    for (const method of Object.getOwnPropertyNames(owner).filter((key) => /^(resolve|reverse)/.test(key))) {
+      wrap(owner, method, (real, self, args) => {
+        const last = args.at(-1);
+        const callback = typeof last === 'function' ? (last as AnyFunction) : undefined;
+        const question = { method, args: (callback ? args.slice(0, -1) : args).map(storeData) };
+        return wrapper(question, callback)(real, self, args);
+      });
+    }
+  }
+}
+
+export const dnsQueries: FunctionDriver<Question, Answer> = {
+  name: 'dns',
+  group: 'requests',
+  roleOf: () => 'setup',
+  // Another machine may ask for another type of record, as for the IPv6 addresses of the same host.
+  kindOf: ({ args }) => String(args[0]),
+  print: ({ method, args }) => `${method} ${args.map(String).join(' ')}`,
+
+  record(recorder) {
+    wrapQueries((question, callback) => (real, self, args) => {
+      const exchange = recorder.active
+        ? recorder.safely(() => recorder.ask(dnsQueries, question))
+        : undefined;
+      if (!exchange) return Reflect.apply(real, self, args);
+      const { method } = question;
+      const note = (error: unknown, records?: unknown): void =>
+        recorder.safely(() =>
+          exchange.answer(
+            error ? { method, error: storeError(error) } : { method, records: storeData(records) },
+          ),
+        );
+      if (callback) {
+        const noting = function (this: unknown, ...answer: unknown[]): unknown {
+          note(answer[0], answer[1]);
+          return exchange.within(() => Reflect.apply(callback, this, answer));
+        };
+        return Reflect.apply(real, self, args.with(-1, noting));
+      }
+      return (Reflect.apply(real, self, args) as Promise<unknown>).then(
+        (records) => (note(undefined, records), records),
+        (error: unknown) => (note(error), Promise.reject(error)),
+      );
+    });
+  },
+
+  play(player) {
+    wrapQueries((question, callback) => (guarded, self, args) => {
+      const found = player.askNow(dnsQueries, question);
+      if (!found) return Reflect.apply(guarded, self, args);
+      const noData = { message: `${question.method} ENODATA ${String(question.args[0])}`, code: 'ENODATA' };
+      const stored = found.method === question.method ? found.error : noData;
+      const error = stored && restoreError(stored);
+      if (!callback) return error ? Promise.reject(error) : Promise.resolve(found.records);
+      process.nextTick(callback, ...(error ? [error] : [null, found.records]));
+      return undefined;
+    });
+  },
+};
