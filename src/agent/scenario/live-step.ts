@@ -15,6 +15,8 @@ export interface SecretHistory {
   secrets: Set<string>;
   /** The latest bcrypt hashes. */
   hashes: string[];
+  /** Its bcrypt is wrapped, so a step with no such operation has checked no password. */
+  hasShownBcrypt: boolean;
   /** It has drawn so many random bytes at once that later steps may take theirs from those. */
   hasPool: boolean;
 }
@@ -124,7 +126,8 @@ export class LiveStep extends StepLog implements FileLog {
     // A program may keep its users in memory, or in a file that an earlier step read.
     const hashes = own ?? history.hashes;
     history.hashes = hashes;
-    if (passwords.length > 0 && !digests.some(({ operation }) => operation.startsWith('bcrypt'))) {
+    history.hasShownBcrypt ||= digests.some(({ operation }) => operation.startsWith('bcrypt'));
+    if (passwords.length > 0 && !history.hasShownBcrypt) {
       const hide = (secret: string): string => secrets.hideKey(Buffer.from(secret), weak);
       digests.push(...bcryptFacts(hashes, passwords, this.triedHashes, hide));
     }

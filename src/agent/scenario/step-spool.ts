@@ -56,7 +56,7 @@ export class StepSpool {
   private writtenShapes = 0;
   private readonly kinds = new Map<string, number>();
   private readonly kept = new WeakMap<LiveStep, boolean>();
-  private readonly history: SecretHistory = { secrets: new Set(), hashes: [], hasPool: false };
+  private readonly history: SecretHistory = { secrets: new Set(), hashes: [], hasShownBcrypt: false, hasPool: false };
   private waiting: StepRecord[] = [];
 
   constructor(

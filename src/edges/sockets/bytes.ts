@@ -26,6 +26,11 @@ export class ByteQueue {
     return first.subarray(0, count);
   }
 
+  /** Takes each line that has arrived whole. */
+  *takeLines(encoding?: BufferEncoding): Generator<string> {
+    for (let line = this.takeLine(encoding); line !== undefined; line = this.takeLine(encoding)) yield line;
+  }
+
   /** The text up to the next CRLF. */
   takeLine(encoding: BufferEncoding = 'utf8'): string | undefined {
     let end = this.peek(1)?.indexOf('\r\n') ?? -1;

@@ -32,7 +32,7 @@ export class CommandReader {
 
   push(bytes: Buffer): void {
     this.bytes.push(bytes);
-    for (let line; (line = this.bytes.takeLine('latin1')) !== undefined;) {
+    for (const line of this.bytes.takeLines('latin1')) {
       if (this.lines) this.addToMail(line, this.lines);
       else this.addCommand(Buffer.from(line, 'latin1').toString());
     }

@@ -71,7 +71,7 @@ export function readSmtp(recorder: EdgeRecorder, address: Address): ConnectionRe
     sent: (bytes) => fromClient.push(bytes),
     received(bytes) {
       fromServer.push(bytes);
-      for (let line; (line = fromServer.takeLine()) !== undefined;) {
+      for (const line of fromServer.takeLines()) {
         reply.push(line);
         if (line[3] === '-') continue;
         const lines = reply;
