@@ -7,7 +7,9 @@ import { isJsonObject, type Json, type JsonObject } from '../common/json';
 export type StoredBytes = string | { $bytes: string };
 
 export function storeBytes(bytes: Uint8Array): StoredBytes {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const buffer = Buffer.isBuffer(bytes)
+    ? bytes
+    : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   return isUtf8(buffer) && !buffer.includes(0) ? buffer.toString() : { $bytes: buffer.toString('base64') };
 }
 

@@ -48,7 +48,6 @@ export class LiveStep extends StepLog implements FileLog {
   private readonly triedHashes = new Map<string, boolean>();
 
   constructor(
-    readonly id: string,
     /** 0 is all that happens outside requests. */
     readonly number: number,
     limit: number,
@@ -84,7 +83,7 @@ export class LiveStep extends StepLog implements FileLog {
     );
   }
 
-  store(codec: StepCodec, history: SecretHistory): ScenarioStep {
+  store(id: string, codec: StepCodec, history: SecretHistory): ScenarioStep {
     const { secrets } = codec;
     const { weak } = this;
     const request = this.request?.();
@@ -134,7 +133,7 @@ export class LiveStep extends StepLog implements FileLog {
     const filled = <T extends object>(value: T): T | undefined =>
       Object.keys(value).length > 0 ? value : undefined;
     return {
-      id: this.id,
+      id,
       ...codec.store(
         {
           request,

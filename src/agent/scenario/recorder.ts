@@ -14,7 +14,6 @@ import { watchOutput } from '../../edges/output';
 import { drawsNumbers, type Reading } from '../../edges/readings';
 import { StepCodec } from '../../edges/step-log';
 import type { Call } from '../../model/call';
-import { hashOf } from '../../model/fingerprint';
 import type { Plan, WorkspacePlan } from '../../model/plan';
 import type { Exchange, Launch } from '../../model/scenario';
 import { Substitution } from '../../values/secrets/substitution';
@@ -62,11 +61,12 @@ export class ScenarioRecorder implements EdgeRecorder {
   private readonly counts = { began: 0, ended: 0, spare: 0, timedWrites: 0 };
   private timer?: NodeJS.Timeout;
   private wasCutShort = false;
+  private hasToolHashed = false;
   private resumed?: { step?: LiveStep; until: number; readings: number };
   private isStopped = false;
 
   constructor(
-    private readonly run: string,
+    run: string,
     private readonly workspace: WorkspacePlan,
     readonly launch: Launch,
     private readonly thread: AgentThread,
@@ -236,7 +236,7 @@ export class ScenarioRecorder implements EdgeRecorder {
           const isWanted =
             step &&
             step.operations.length < mostOperations &&
-            !(operation.name === 'hash' && findCaller().isTool);
+            !(operation.name === 'hash' && this.isHashedByTool(step));
           return (result) => isWanted && step.operations.push([operation, result]);
         },
       });
@@ -288,6 +288,13 @@ export class ScenarioRecorder implements EdgeRecorder {
     syncBuiltinESMExports();
   }
 
+  /** Reading the stack for each ETag is slow. A tool that hashes in a request has mostly done so at start-up too. */
+  private isHashedByTool(step: LiveStep): boolean {
+    const isTool = (step === this.main || this.hasToolHashed) && findCaller().isTool;
+    this.hasToolHashed ||= isTool;
+    return isTool;
+  }
+
   private noteExit(code: number): void {
     // A server that fails after it has served requests, as when its database stops first, did not end by design.
     if (code !== 0 && this.counts.began > 0) this.wasCutShort = true;
@@ -295,7 +302,7 @@ export class ScenarioRecorder implements EdgeRecorder {
   }
 
   private newStep(number: number): LiveStep {
-    return new LiveStep(hashOf([this.run, process.pid, number]), number, this.limit);
+    return new LiveStep(number, this.limit);
   }
 
   private current(): LiveStep | undefined {
@@ -360,11 +367,7 @@ export class ScenarioRecorder implements EdgeRecorder {
     if (this.isStopped) return;
     const { spool, main } = this;
     const isWritten = this.safely(() => {
-      const { listens = [], ...launch } = this.launch;
-      spool.addLaunch(
-        { ...launch, env: this.environment.variables, ...(listens.length > 0 && { listens }) },
-        main.weak,
-      );
+      spool.addLaunch(this.launch, this.environment.variables, main.weak);
       for (const step of this.unwritten) {
         // A request is written when it has ended, or while it streams.
         if (this.open.has(step) && !step.response && !isLast) continue;

@@ -6,6 +6,7 @@ import { isJsonObject, type Json } from '../../common/json';
 import { ownerTag } from '../../common/owner';
 import { edgeNamed } from '../../edges/drivers/index';
 import type { StepCodec } from '../../edges/step-log';
+import { hashOf } from '../../model/fingerprint';
 import { routeOf, type Exchange, type Launch } from '../../model/scenario';
 import type { StepRecord } from '../../model/scenario-messages';
 import { makeLocalFolder } from '../../store/folders';
@@ -34,7 +35,8 @@ function shapeOf(json: Json | undefined, levels = 2): unknown {
 /** Equal for requests that most likely took the same path through the program. */
 function kindOf(step: LiveStep): string {
   const request = step.request!()!;
-  const query = [...new URLSearchParams(request.url.split('?')[1]).keys()];
+  const [, search] = request.url.split('?');
+  const query = search ? [...new URLSearchParams(search).keys()] : [];
   const asked = step.exchanges.map(({ edge, question }) => edgeNamed(edge)?.kindOf(question));
   return stringify([
     routeOf(request),
@@ -52,11 +54,16 @@ export class StepSpool {
   private requests = 0;
   private spares = 0;
   private readonly spareNumbers = new WeakMap<Exchange, number>();
-  private writtenLaunch = '';
+  private written?: { launch: string; env: Launch['env'] };
   private writtenShapes = 0;
   private readonly kinds = new Map<string, number>();
   private readonly kept = new WeakMap<LiveStep, boolean>();
-  private readonly history: SecretHistory = { secrets: new Set(), hashes: [], hasShownBcrypt: false, hasPool: false };
+  private readonly history: SecretHistory = {
+    secrets: new Set(),
+    hashes: [],
+    hasShownBcrypt: false,
+    hasPool: false,
+  };
   private waiting: StepRecord[] = [];
 
   constructor(
@@ -77,12 +84,14 @@ export class StepSpool {
     this.waiting.push({ type: 'unprobed', exclude });
   }
 
-  addLaunch(launch: Launch, weak: Set<string>): void {
+  /** `env` is another object whenever it has changed. */
+  addLaunch(launch: Launch, env: Launch['env'], weak: Set<string>): void {
     const text = stringify(launch);
-    if (text === this.writtenLaunch) return;
-    this.writtenLaunch = text;
+    if (text === this.written?.launch && env === this.written.env) return;
+    this.written = { launch: text, env };
     const { codec } = this;
-    const { entry, options, cwd, temporary, ...rest } = launch;
+    const { entry, options, cwd, temporary, listens = [], ...others } = launch;
+    const rest = { ...others, env, ...(listens.length > 0 && { listens }) };
     codec.secrets.onFound = (secret) => this.history.secrets.add(secret);
     codec.secrets.learn(rest, weak);
     codec.secrets.onFound = undefined;
@@ -106,8 +115,9 @@ export class StepSpool {
     if (!this.kept.has(step)) this.kept.set(step, step.number === 0 || this.hasRoomFor(step));
     // Storing a step finds its secrets, which its calls need too.
     const hasCalls = step.waitingCalls.length > 0 || step.computedSecrets.size > 0;
-    const stored = (this.kept.get(step) || hasCalls) && step.store(this.codec, this.history);
-    if (stored && this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: stored });
+    if (!this.kept.get(step) && !hasCalls) return;
+    const stored = step.store(hashOf([this.run, process.pid, step.number]), this.codec, this.history);
+    if (this.kept.get(step)) this.waiting.push({ type: 'step', number: step.number, step: stored });
   }
 
   addSpare(exchange: Exchange, isSetUp: boolean, weak: Set<string>): void {

@@ -31,7 +31,7 @@ export function wrapStreaming(handler: OperationHandler): void {
   function wrapFactory(key: string, describe: (args: unknown[]) => Operation): void {
     wrap(crypto, key, (real, self, args) => {
       const made = Reflect.apply(real, self, args) as object;
-      if (handler.active) open.set(made, { ...describe(args), length: 0, output: [] });
+      if (handler.active) open.set(made, { length: 0, output: [], ...describe(args) });
       return made;
     });
   }

@@ -39,7 +39,7 @@ export function storeContent(message: HttpMessage): HttpContent {
   const headers = Object.fromEntries(
     [...lists].map(([name, values]) => [name, name === 'set-cookie' ? values : oneOrAll(values)]),
   );
-  const sent = Buffer.concat(message.chunks);
+  const sent = message.chunks.length === 1 ? message.chunks[0]! : Buffer.concat(message.chunks);
   if (sent.length < message.length) return { headers, cut: message.length };
   if (sent.length === 0) return { headers };
   const inflated = inflate(sent, headerOf(message, 'content-encoding'));
