@@ -25,11 +25,11 @@ export interface Caller {
   isTool: boolean;
 }
 
-/** Most callers are found among this many frames, and reading a frame takes time. */
-const nearFrames = 5;
-
-/** Who called the function of Reprise that is running. It looks `depth` frames down. */
-export function findCaller(depth = 16): Caller {
+/**
+ * Who called the function of Reprise that is running. It looks `depth` frames down. Reading a frame takes time, so it
+ * first tries the `nearFrames` among which most callers are found.
+ */
+export function findCaller(depth = 16, nearFrames = 5): Caller {
   const near = callSites(findCaller, Math.min(depth, nearFrames));
   // Without frames, V8 is formatting a stack trace, and the caller is a reader of source maps.
   if (near.length === 0) return { name: 'node', isTool: true };

@@ -82,10 +82,11 @@ for (const set of ['mail-clients-new', 'mail-clients-old']) {
     await Promise.all([mail.stop(), names.stop()]);
 
     assert.deepEqual(stepDeviations(app.replay()), [refusedLogin]);
-    const [token] = /[\da-f]{40}/.exec(decodeMail(mail.received[0]).text);
-    const stored = storedText(app, '.reprise/scenarios');
+    const tokens = decodeMail(mail.received[0]).text.match(/[\w-]{36,}/g);
+    assert.equal(tokens.length, 3);
+    const stored = storedText(app);
     assert.match(stored, /Grüße: dein Link/);
-    for (const secret of [token, password]) assert.ok(!stored.includes(secret), `${secret} is stored`);
+    for (const secret of [...tokens, password]) assert.ok(!stored.includes(secret), `${secret} is stored`);
 
     const edits = {
       '24 Stunden': '48 Stunden',

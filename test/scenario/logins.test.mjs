@@ -284,3 +284,28 @@ test('a code that is a number, and the random numbers behind a code or a token, 
     'POST /enter?wrong changed: response.body.fits[0]',
   ]);
 });
+
+test('a random token whose hash is kept as a secret stays off the disk, and still opens what it did', async (t) => {
+  const app = workspace(t, {
+    'server.js': `
+      const crypto = require('node:crypto');
+      const fs = require('node:fs');
+      const digest = (text) => crypto.createHash('sha256').update(text).digest('hex');
+      const server = require('node:http').createServer((request, response) => {
+        const [, , given] = request.url.split('/');
+        if (given) return response.end(String(JSON.parse(fs.readFileSync('user.json')).resetToken === digest(given)));
+        const part = crypto.randomBytes(20).toString('hex');
+        fs.writeFileSync('user.json', JSON.stringify({ resetToken: digest(part) }));
+        response.end('/reset/' + part);
+      });
+      server.listen(0, '127.0.0.1', () => console.log('listening on ' + server.address().port));`,
+  });
+  let link;
+  await recordServer(t, app, [process.execPath, 'server.js'], async (send) => {
+    link = (await send('POST', '/forgot')).text;
+    assert.equal((await send('GET', link)).text, 'true');
+  });
+  assert.ok(!storedText(app).includes(link.slice(-40)));
+  assertStepsSame(app);
+  assert.equal(stepDeviations(afterEdit(app, 'server.js', { '=== digest(given)': '=== given' })).length, 1);
+});

@@ -6,7 +6,7 @@ import { StepWrites } from '../../edges/files/writes';
 import { drawsNumbers, isClock, mostReadings, type Reading } from '../../edges/readings';
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
-import { bcryptHash } from '../../values/secrets/substitution';
+import { bcryptHash, type Substitution } from '../../values/secrets/substitution';
 import { real } from '../thread';
 
 /** What the earlier steps of a process have shown. */
@@ -154,6 +154,14 @@ export class LiveStep extends StepLog implements FileLog {
     };
   }
 
+  /** The inputs of the hashes that are secret. A program keeps such a hash to recognise a token. */
+  private hashedSecrets(secrets: Substitution): string {
+    const isSecret = (result: OperationResult): boolean =>
+      Buffer.isBuffer(result) && formsOf(result).some((form) => secrets.knownAs(form) !== undefined);
+    const hashed = this.operations.filter(([{ name }, result]) => name === 'hash' && isSecret(result));
+    return hashed.flatMap(([{ data }]) => data).join(' ');
+  }
+
   /** Random bytes that became a secret must not be stored either. */
   private storeChance(
     { secrets }: StepCodec,
@@ -168,7 +176,8 @@ export class LiveStep extends StepLog implements FileLog {
       .map((text) => Buffer.from(text, 'base64'))
       .filter(({ length }) => length >= 8);
     const { results } = this;
-    const explained = [...results, ...random.flatMap(formsOf), ...ofSource('crypto.randomUUID')];
+    const uuids = ofSource('crypto.randomUUID');
+    const explained = [...results, ...random.flatMap(formsOf), ...uuids];
     const isExplained = (secret: string): boolean =>
       explained.includes(secret.replace(/=+$/, '')) || results.some((result) => result.includes(secret));
     history.hasPool ||= random.some(({ length }) => length > 256);
@@ -176,10 +185,12 @@ export class LiveStep extends StepLog implements FileLog {
     const made = hasChance ? [...this.made].filter(([secret]) => !isExplained(secret)) : [];
 
     // Each look goes through every secret that is known, so a step that draws thousands has only its first ones looked for.
+    const tokens = random.length + uuids.length > 0 ? this.hashedSecrets(secrets) : '';
     for (const bytes of secrets.isOn ? random.slice(0, 200) : []) {
-      const isSecret = formsOf(bytes).some((form) => secrets.isPartOfSecret(form));
+      const isSecret = formsOf(bytes).some((form) => tokens.includes(form) || secrets.isPartOfSecret(form));
       if (isSecret || made.length > 0) secrets.learnBytes(bytes);
     }
+    for (const uuid of uuids) if (tokens.includes(uuid)) secrets.learnFromCall(uuid);
     // A bcrypt hash takes its salt from random bytes.
     this.madeSecretByChance = made.some(([secret]) => !secret.match(bcryptHash));
     const storeReading = (reading: Reading): Reading => {

@@ -190,7 +190,8 @@ export class ScenarioRecorder implements EdgeRecorder {
     }
     const step = this.current();
     if (!step?.takesReading(source, step === this.main && this.counts.began > 0)) return;
-    const caller = this.safely(() => findCaller(10));
+    // The first six frames are Reprise's own.
+    const caller = this.safely(() => findCaller(10, 7));
     if (caller && !caller.isTool && caller.name !== 'node') step.addReading(source, caller.name, reading);
   }
 

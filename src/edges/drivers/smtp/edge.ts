@@ -42,6 +42,13 @@ function printMail({
   ].join('\n');
 }
 
+/** The parts of its links that look random. Such a link often signs in whoever opens it. An ObjectId is no token. */
+function tokensIn({ text = '', html = '' }: Mail): string[] {
+  const paths = [...`${text} ${html}`.matchAll(/\w:\/\/[^\s"'<>/]*([^\s"'<>]*)/g)].map(([, path]) => path);
+  const runs = paths.join(' ').match(/[\w-]{20,}/g) ?? [];
+  return runs.filter((run) => /\d[A-Za-z]|[a-z][A-Z]{2}/.test(run) && !/^[\da-f]{24}$/.test(run));
+}
+
 export const smtpEdge: Edge<Question, Answer> = {
   name: 'smtp',
   group: 'mails',
@@ -50,4 +57,5 @@ export const smtpEdge: Edge<Question, Answer> = {
   kindOf: (question) => ('command' in question ? printPreamble(question) : 'mail'),
   print: (question) => ('command' in question ? printPreamble(question) : printMail(question)),
   hasNoOrder: () => true,
+  namedValues: (question) => ('command' in question ? [] : tokensIn(question).map((run) => ['secret', run])),
 };
