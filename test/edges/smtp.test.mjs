@@ -128,6 +128,22 @@ test('a call that makes its own transport replays alone', async (t) => {
   ]);
 });
 
+test('a mail that was recorded on a machine with no network replays on one that has', async (t) => {
+  const mail = await startMailServers(t);
+  const app = workspace(t, {
+    'offline.cjs': `require('node:os').networkInterfaces = () => ({});`,
+    'lib.js': `
+      const transport = () => require('nodemailer').createTransport({ host: 'localhost', port: ${mail.ports[0]}, ignoreTLS: true, auth, allowInternalNetworkInterfaces: true });
+      const auth = { user: 'shop', pass: '${password}' };
+      exports.send = async () => (await transport().sendMail({ from: 'a@shop.test', to: 'b@shop.test' })).accepted;`,
+    'lib.test.js': `require('nodemailer'); require('./lib').send();`,
+  });
+  linkClients(app, 'mail-clients-old');
+  await start(t, app, cli, 'record', '--', process.execPath, '-r', './offline.cjs', 'lib.test.js').done;
+  assert.equal(mail.received.length, 1);
+  assertAllSame(app, 'lib.js#send');
+});
+
 test('a mail is decoded whatever its charset and nesting, and a broken one gives what it holds', () => {
   const lines = [
     'Subject: =?iso-8859-1?Q?Gr=FC=DFe_?=',

@@ -1,5 +1,6 @@
 // Lets the drivers answer from the recording of the call that is being replayed.
 import childProcess from 'node:child_process';
+import dns from 'node:dns';
 import net from 'node:net';
 import tls from 'node:tls';
 import type { Json } from '../../common/json';
@@ -16,6 +17,8 @@ import type { Surroundings } from './surroundings';
 const socketOpeners = [
   [net.Socket.prototype, 'connect'],
   [tls, 'connect'],
+  [dns, 'lookup'],
+  [dns.promises, 'lookup'],
 ] as const;
 
 export class Exchanges implements EdgePlayer {

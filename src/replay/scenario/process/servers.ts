@@ -1,5 +1,4 @@
 // The program's servers in a replay. They open no port: each request goes in on a socket that exists only in memory.
-import dns from 'node:dns';
 import https from 'node:https';
 import net from 'node:net';
 import tls from 'node:tls';
@@ -34,17 +33,6 @@ export class ReplayServers {
     wrap(net.Server.prototype, 'listen', (_, server, args) => this.listen(server as net.Server, args));
     // The key was a secret, so the made-up one fits no certificate. No handshake takes place anyway.
     wrap(tls.Server.prototype, 'setSecureContext', (real, server) => Reflect.apply(real, server, [{}]));
-    const loopback = (options: unknown): unknown[] =>
-      (options as { all?: boolean } | undefined)?.all
-        ? [[{ address: '127.0.0.1', family: 4 }]]
-        : ['127.0.0.1', 4];
-    wrap(dns, 'lookup', (_, __, args) =>
-      process.nextTick(args.at(-1) as () => void, null, ...loopback(args[1])),
-    );
-    wrap(dns.promises, 'lookup', async (_, __, [, options]) => {
-      const [first, family] = loopback(options);
-      return family ? { address: first, family } : first;
-    });
   }
 
   /** Nothing if the server that got it is not listening. */

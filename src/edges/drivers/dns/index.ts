@@ -1,10 +1,12 @@
 // The DNS queries that a program makes itself, as mail clients do, and MongoDB's for a `mongodb+srv://` URL.
 import dns from 'node:dns';
-import type { Json } from '../../common/json';
-import { restoreError, storeData, storeError, type StoredError } from '../data';
-import type { FunctionDriver } from '../edge';
-import type { AnyFunction } from '../readings';
-import { wrap, type Wrapper } from '../wrap';
+import type { Json } from '../../../common/json';
+import { findCaller } from '../../callers';
+import { restoreError, storeData, storeError, type StoredError } from '../../data';
+import type { FunctionDriver } from '../../edge';
+import type { AnyFunction } from '../../readings';
+import { withError, withResult, wrap, type Wrapper } from '../../wrap';
+import { followLookUps, playLookUps } from './look-ups';
 
 /** `args` begin with the name that is looked up. */
 type Question = { method: string; args: Json[] };
@@ -33,6 +35,7 @@ export const dnsQueries: FunctionDriver<Question, Answer> = {
   print: ({ method, args }) => `${method} ${args.map(String).join(' ')}`,
 
   record(recorder) {
+    followLookUps(recorder);
     wrapQueries((question, callback) => (real, self, args) => {
       const exchange = recorder.active
         ? recorder.safely(() => recorder.ask(dnsQueries, question))
@@ -45,29 +48,34 @@ export const dnsQueries: FunctionDriver<Question, Answer> = {
             error ? { method, error: storeError(error) } : { method, records: storeData(records) },
           ),
         );
-      if (callback) {
-        const noting = function (this: unknown, ...answer: unknown[]): unknown {
-          note(answer[0], answer[1]);
-          return exchange.within(() => Reflect.apply(callback, this, answer));
-        };
-        return Reflect.apply(real, self, args.with(-1, noting));
-      }
-      return (Reflect.apply(real, self, args) as Promise<unknown>).then(
-        (records) => (note(undefined, records), records),
-        (error: unknown) => (note(error), Promise.reject(error)),
+      const noting: AnyFunction = function (...answer) {
+        note(answer[0], answer[1]);
+        return exchange.within(() => callback?.apply(this, answer));
+      };
+      if (callback) return Reflect.apply(real, self, args.with(-1, noting));
+      const noted = (records: unknown): unknown => {
+        note(undefined, records);
+        return records;
+      };
+      return withError(
+        (given) => withResult((each) => Reflect.apply(real, self, each), given, noted),
+        args,
+        note,
       );
     });
   },
 
   play(player) {
+    playLookUps();
     wrapQueries((question, callback) => (guarded, self, args) => {
       const found = player.askNow(dnsQueries, question);
-      if (!found) return Reflect.apply(guarded, self, args);
+      // nodemailer asks only on a machine that has a network, which that of the recording may have lacked.
+      if (!found && findCaller().name !== 'nodemailer') return Reflect.apply(guarded, self, args);
       const noData = { message: `${question.method} ENODATA ${String(question.args[0])}`, code: 'ENODATA' };
-      const stored = found.method === question.method ? found.error : noData;
+      const stored = found?.method === question.method ? found.error : noData;
       const error = stored && restoreError(stored);
-      if (!callback) return error ? Promise.reject(error) : Promise.resolve(found.records);
-      process.nextTick(callback, ...(error ? [error] : [null, found.records]));
+      if (!callback) return error ? Promise.reject(error) : Promise.resolve(found?.records);
+      process.nextTick(callback, ...(error ? [error] : [null, found?.records]));
       return undefined;
     });
   },
