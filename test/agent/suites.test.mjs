@@ -63,9 +63,9 @@ test('no baseline is derived from a replay that goes another way than the real c
   const ws = recordSuite(
     t,
     `exports.tagged = (n) => [n, process.pid].map(String);
-    exports.looked = (n) => [n].map((each) => (each < 5 ? each : globalThis.table[each]));
+    exports.looked = (n) => [n].map((each) => (each < 5 ? each : Math.table[each]));
     exports.other = () => 1;`,
-    `globalThis.table = 'abcdefgh'; for (let n = 0; n < 8; n++) { lib.tagged(n); lib.looked(n); }`,
+    `Math.table = 'abcdefgh'; for (let n = 0; n < 8; n++) { lib.tagged(n); lib.looked(n); }`,
   );
   const report = afterEdit(ws, 'lib.js', { '() => 1': '() => 2' });
   assert.deepEqual([report.totals.changed, report.totals.unreplayable], [0, 7]);
