@@ -1,10 +1,10 @@
 // Bundles one file per process into dist/. Name entries to build only those: `node scripts/build.mjs cli`.
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import './dependencies.mjs';
 import { licenceNotices } from './notices.mjs';
 
-const { build } = await import('esbuild');
+const { build, transform } = await import('esbuild');
 
 const entries = {
   extension: 'src/extension.ts',
@@ -39,6 +39,17 @@ const withShortcuts = (modules) => ({
   },
 });
 
+/** Three bundles hold the parser. Short names make the package smaller, and the agent quicker to load. */
+const withShortParserNames = {
+  name: 'short parser names',
+  setup({ onLoad }) {
+    onLoad({ filter: /[\\/]@babel[\\/]parser[\\/].*\.js$/ }, async ({ path }) => {
+      const options = { format: 'cjs', minifyIdentifiers: true };
+      return { contents: (await transform(readFileSync(path, 'utf8'), options)).code };
+    });
+  },
+};
+
 /**
  * Takes the agent's 200 imports of built-in modules past Node's loader. They would make the loader's functions hot
  * enough to be compiled, and each error that the program makes under such frames then costs half as much again.
@@ -55,7 +66,7 @@ const bundles = await Promise.all(
     build({
       entryPoints: { [name]: entries[name] },
       plugins: selfContained.includes(name)
-        ? []
+        ? [withShortParserNames]
         : [withShortcuts(name === 'worker' ? workerShortcuts : shortcuts)],
       inject: ['agent', 'scenario-calls'].includes(name) ? ['src/agent/own-globals.ts'] : [],
       banner: name === 'agent' ? { js: directBuiltIns } : {},
