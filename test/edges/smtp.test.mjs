@@ -7,7 +7,7 @@ import test from 'node:test';
 import { decodeMail } from '../../src/edges/drivers/smtp/mime.ts';
 import { linkClients, requireClient } from '../support/clients.mjs';
 import { startNameServer } from '../support/name-server.mjs';
-import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
+import { afterEdit, asEarlier, assertAllSame, deviations } from '../support/recorded.mjs';
 import { recordServer, stepDeviations, storedText } from '../support/served.mjs';
 import { password, writeCertificate } from '../support/servers.mjs';
 import { start } from '../support/traces.mjs';
@@ -126,6 +126,10 @@ test('a call that makes its own transport replays alone', async (t) => {
   assert.deepEqual(deviations(afterEdit(app, 'lib.js', { "'Welcome'": "'Hello'" })), [
     'welcome changed: asked.mails[0].text',
   ]);
+
+  asEarlier(app, 'lib.js#welcome', (call) => delete call.effects);
+  const [earlier] = deviations(afterEdit(app, 'lib.js', { "'Welcome'": "'Wel' + 'come'" }));
+  assert.match(earlier, /^welcome unreplayable: It tries to send a mail/);
 });
 
 test('a mail that was recorded on a machine with no network replays on one that has', async (t) => {
