@@ -89,32 +89,45 @@ export function mappedNames(
   };
 }
 
+interface Running {
+  node: FunctionNode;
+  scopes: Scopes;
+  accessors: Accessors;
+}
+
 /** The expression that reads a property from inside a running function, which was made from `original`. */
 export function propertyAccessor(
-  { holder, key, uses }: Property,
+  property: Property,
   original: FunctionNode,
-  { node, scopes, accessors }: { node: FunctionNode; scopes: Scopes; accessors: Accessors },
+  running: Running,
 ): string | undefined {
+  const { key } = property;
+  const holder = holderAccessor(property, original, running);
+  if (holder === undefined) return undefined;
   // A getter must not run.
-  if (holder === 'globalThis')
-    return `globalThis.Object.getOwnPropertyDescriptor(globalThis,'${key}')?.value`;
+  if (!key.startsWith('#')) return `globalThis.Object.getOwnPropertyDescriptor(${holder},'${key}')?.value`;
   // A compiler may have renamed or lowered it, and an unknown `#name` would make the whole condition fail.
-  if (!scopes.members.some(({ name }) => name === key)) return undefined;
+  return running.scopes.members.some(({ name }) => name === key) ? `${holder}.${key}` : undefined;
+}
+
+function holderAccessor(
+  { holder, uses }: Property,
+  original: FunctionNode,
+  { node, scopes, accessors }: Running,
+): string | undefined {
+  if (holder === 'globalThis') return holder;
   const own = uses.filter((use) => contains(original, use.node));
   // A constructor may name it only in the initialiser of a field.
   const binding = (own.length > 0 ? own : uses).find((use) => use.binding)?.binding;
-  if (binding) {
-    const root = accessors(binding, node);
-    return root && `${root}.${key}`;
-  }
+  if (binding) return accessors(binding, node);
   const spelling = own[0]?.spelling ?? 'this.constructor';
   if (holder === 'exports') {
     const isKept = scopes.referencesIn(node).some(({ node: id }) => id.name === spelling.split('.')[0]);
-    return isKept ? `${spelling}.${key}` : undefined;
+    return isKept ? spelling : undefined;
   }
   // A subclass has properties of its own.
   const name = 'id' in holder ? holder.id?.name : undefined;
-  return name && `(c=>{if(c.name!=='${name}')throw 0;return c.${key}})(${spelling})`;
+  return name && `(c=>{if(c.name!=='${name}')throw 0;return c})(${spelling})`;
 }
 
 /** `['b', 'c']` for the `a` of `a.b.c`. */

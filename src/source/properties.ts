@@ -59,6 +59,7 @@ function variableFor(candidate: Candidate, { scopes, wrappers }: ModuleLevel): M
     if (writes.length > 0) return { ...variable, setsGlobal: true };
     return uses.some(isInCall) ? { ...variable, reassigned: true } : undefined;
   }
+  if (isStaticMethod(holder, key)) return undefined;
   const loaded = [...staticValues(holder, key), ...writes.filter((use) => !isInCall(use)).map(assignedValue)];
   const hasData = loaded.some((value) => value && !isFunction(value) && !isClass(value));
   const isShown = hasData && !key.startsWith('#') && uses.every(({ binding }) => binding);
@@ -72,12 +73,21 @@ function variableFor(candidate: Candidate, { scopes, wrappers }: ModuleLevel): M
   }
 }
 
-function staticValues(holder: Holder, key: string): t.Node[] {
+function staticMembers(holder: Holder, key: string): t.Node[] {
   if (typeof holder === 'string' || !isClass(holder)) return [];
-  return holder.body.body.flatMap((member) =>
-    isField(member) && member.static && member.value && keyName(member.key, false) === key
-      ? unwrap(member.value)
-      : [],
+  return holder.body.body.filter(
+    (member) => 'key' in member && member.static && keyName(member.key, false) === key,
+  );
+}
+
+/** Getters and setters count too. */
+function isStaticMethod(holder: Holder, key: string): boolean {
+  return staticMembers(holder, key).some(isFunction);
+}
+
+function staticValues(holder: Holder, key: string): t.Node[] {
+  return staticMembers(holder, key).flatMap((member) =>
+    isField(member) && member.value ? unwrap(member.value) : [],
   );
 }
 

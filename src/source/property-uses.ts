@@ -33,6 +33,7 @@ export function findPropertyUses(scopes: Scopes, moduleLevel: Set<Binding>): Pro
     const use = reference.binding ? undefined : unboundUse(reference, scopes);
     if (use) uses.push(use);
   }
+  const namesConstructor = scopes.members.some(({ name }) => name === 'constructor');
   for (const binding of moduleLevel) {
     const holder = definitionOf(binding);
     if (!holder) continue;
@@ -40,7 +41,7 @@ export function findPropertyUses(scopes: Scopes, moduleLevel: Set<Binding>): Pro
       const member = memberOf(node, scopes);
       if (member) uses.push({ ...member, holder, spelling: binding.name, binding });
     }
-    if (isClass(holder)) uses.push(...usesThroughThis(holder, scopes));
+    if (isClass(holder)) uses.push(...usesThroughThis(holder, namesConstructor, scopes));
   }
   return uses.filter(({ holder, key }) => typeof holder === 'string' || !ofEveryFunction.has(key));
 }
@@ -61,10 +62,11 @@ function unboundUse({ node }: Reference, scopes: Scopes): PropertyUse | undefine
 }
 
 /** `this.key` in a static member, and `this.constructor.key` in any other. */
-function usesThroughThis(holder: t.Class, scopes: Scopes): PropertyUse[] {
+function usesThroughThis(holder: t.Class, namesConstructor: boolean, scopes: Scopes): PropertyUse[] {
   const uses: PropertyUse[] = [];
   for (const member of holder.body.body) {
     const isStatic = member.type === 'StaticBlock' || ('static' in member && member.static);
+    if (!isStatic && !namesConstructor) continue;
     walk(member, (node) => {
       const own = node.type === 'ThisExpression' ? memberOf(node, scopes) : undefined;
       const found = isStatic ? own : own?.key === 'constructor' && memberOf(own.node, scopes);

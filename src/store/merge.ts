@@ -1,6 +1,7 @@
 // Which new calls a trace keeps. docs/trace-format.md states the rules.
 import type { Call, Trace, Version } from '../model/call';
 import { serverSample, type Limits } from '../model/config';
+import { behaviourOf } from '../model/report';
 import { hasEarlierCheck } from '../model/revision';
 import { formatTrace, uniqueById } from './format';
 import { withUsedVersions } from './store';
@@ -35,8 +36,8 @@ export function slotOf(call: Call): string {
   return `${call.version} ${call.key}`;
 }
 
-function behaviourText({ outcome, outputs, stateAfter, effects, printed, closures, later }: Call): string {
-  return JSON.stringify([outcome.kind, outputs, stateAfter, effects, printed, closures, later]);
+function behaviourText(call: Call): string {
+  return JSON.stringify({ ...behaviourOf(call), outcome: call.outcome.kind });
 }
 
 function resultOf({ outcome, outputs }: Call): string {

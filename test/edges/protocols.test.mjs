@@ -3,19 +3,21 @@ import assert from 'node:assert/strict';
 import test from 'node:test';
 import { mysql } from '../../src/edges/drivers/mysql/index.ts';
 import { redis } from '../../src/edges/drivers/redis/index.ts';
+import { smtp } from '../../src/edges/drivers/smtp/index.ts';
 import { sqlEdge } from '../../src/edges/sql.ts';
 
 /** The exchanges that a driver finds in a conversation, which it gets one byte at a time. */
-function exchangesOf(driver, conversation) {
+function exchangesOf(driver, conversation, unsupported = assert.fail) {
   const exchanges = [];
   const recorder = {
     limit: 1000,
-    unsupported: assert.fail,
+    unsupported,
     ask(edge, question) {
-      return { answer: (answer) => edge.roleOf(question) === 'setup' || exchanges.push([question, answer]) };
+      const answer = (given) => edge.roleOf(question) === 'setup' || exchanges.push([question, given]);
+      return { answer, within: (work) => work() };
     },
   };
-  const reader = driver.read(recorder);
+  const reader = driver.read(recorder, { name: 'server:1', secure: false });
   for (const [direction, text] of conversation) {
     for (const byte of Buffer.from(text, 'latin1')) reader[direction](Buffer.of(byte));
   }
@@ -30,6 +32,42 @@ test('Redis replies in pieces, with attributes and line ends in a value', () => 
   assert.deepEqual(exchanges, [
     [{ command: 'GET', args: ['a'] }, { reply: 'x\r\ny' }],
     [{ command: 'TIME' }, { reply: [[], { $integer: '9007199254740993' }, { $double: '1.5' }] }],
+  ]);
+});
+
+const mailing = (text) => [
+  ['received', '220-mail.test\r\n220 ESMTP\r\n'],
+  ['sent', 'ehlo shop\r\n'],
+  ['received', '250-mail.test\r\n250 PIPELINING\r\n'],
+  ['sent', 'MAIL FROM:<a@shop.test> SIZE=9\r\nRCPT TO:<b@shop.test>\r\nDATA\r\n'],
+  ['received', '250 OK\r\n250 OK\r\n354 Go\r\n'],
+  ['sent', `Subject: Hi\r\n\r\n${text}\r\n.\r\n`],
+  ['received', '250 Queued\r\n421 Idle for too long\r\n'],
+];
+
+test('a pipelined mail in pieces, after which the server ends the idle connection', () => {
+  assert.deepEqual(exchangesOf(smtp, mailing('..\r\nQUIT')), [
+    [
+      { from: 'a@shop.test', to: ['b@shop.test'], headers: { subject: 'Hi' }, text: '.\nQUIT' },
+      { reply: ['250 Queued'] },
+    ],
+  ]);
+});
+
+test('a mail past the limit and an FTP session are named as unsupported', () => {
+  const ftp = [
+    ['received', '220 Files\r\n'],
+    ['sent', 'USER shop\r\n'],
+  ];
+  const said = [];
+  for (const conversation of [mailing('x'.repeat(2000)), ftp])
+    assert.deepEqual(
+      exchangesOf(smtp, conversation, (what) => said.push(what)),
+      [],
+    );
+  assert.deepEqual(said, [
+    'sends 2017 bytes to smtp, which is past limits.bytes',
+    "talks to server:1 in a protocol that Reprise can't replay",
   ]);
 });
 

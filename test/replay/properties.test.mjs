@@ -132,14 +132,23 @@ test('a global that the entry file sets is recorded for the files that use it', 
   assert.deepEqual(edited('orders.js', { '?? 0) + 1': '?? 0) + 2' }), ['place changed: orders.js#placed']);
 });
 
-test('no getter of the global object runs for the recording', (t) => {
+test('no getter runs for the recording', (t) => {
   const ws = workspace(t, {
-    'lib.js': `exports.pick = (isWanted) => (isWanted ? globalThis.lazy : 0);`,
+    'lib.js': `
+      class Base { static get level() { console.log('inherited'); } static set level(n) {} }
+      class Log extends Base {
+        static get #size() { console.log('private'); }
+        static set #size(n) {}
+        static reset() { Log.#size = 0; Log.level = 1; }
+      }
+      module.exports = { Log, pick: (isWanted) => (isWanted ? globalThis.lazy : 0) };`,
     'main.js': `
-      Object.defineProperty(globalThis, 'lazy', { get() { console.log('read'); return 1; } });
-      require('./lib').pick(false);`,
+      Object.defineProperty(globalThis, 'lazy', { get() { console.log('global'); return 1; } });
+      require('./lib').pick(false);
+      require('./lib').Log.reset();`,
   });
   assert.equal(recordUndisturbed(ws, [node, 'main.js']).stdout, '');
+  assertAllSame(ws);
 });
 
 test("one file's globals are gone when another is replayed", (t) => {

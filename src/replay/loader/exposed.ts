@@ -93,7 +93,7 @@ export class Exposed implements WorkspaceModule {
     },
     property: (name: string, holder: () => object, key: string): void =>
       void this.variables.set(name, {
-        get: () => Reflect.get(holder(), key) as unknown,
+        get: () => Object.getOwnPropertyDescriptor(holder(), key)?.value as unknown,
         set: (value) =>
           value === undefined ? Reflect.deleteProperty(holder(), key) : Reflect.set(holder(), key, value),
       }),

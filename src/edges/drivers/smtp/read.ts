@@ -54,8 +54,9 @@ export function readSmtp(recorder: EdgeRecorder, address: Address): ConnectionRe
       command?.verb === 'EHLO' && !isRefusal ? lines.with(0, `${lines[0]?.slice(0, 4)}ready`) : lines;
     if (pending) return pending.exchange.answer({ reply: stored });
     if (lines[0]?.startsWith('354')) return fromClient.expectMail();
-    if (!isRefusal || !hasSaidHello) return;
-    if (command?.verb === 'RCPT')
+    // A server also says goodbye to an idle connection with an error, which answers no command.
+    if (!isRefusal || !hasSaidHello || !command) return;
+    if (command.verb === 'RCPT')
       ask({ command: 'RCPT', address: command.address }).exchange.answer({ reply: lines });
     else
       recorder.unsupported(
