@@ -55,6 +55,17 @@ const callFiles = {
     });`,
 };
 
+const lazyFiles = {
+  'lib.js': `
+    const database = new (require('mongolass'))(process.env.DATABASE_URL, { useUnifiedTopology: true });
+    const Post = database.model('Post');
+    exports.count = async (n) => (await Post.find({ size: n * 2 }).exec()).length;
+    exports.database = database;`,
+  'main.js': `
+    const { count, database } = require('./lib');
+    database.connect().then(() => count(1)).then(console.log).then(() => database.disconnect());`,
+};
+
 const watch = `const client = new (require('mongodb').MongoClient)(process.env.DATABASE_URL);
   const news = client.db('shop').collection('news');
   const stream = news.watch();
@@ -100,6 +111,9 @@ test('MongoDB', async (t) => {
     assert.equal(app.record(process.execPath, 'main.js').stdout, '1 6\n');
     return [set, app];
   });
+  const lazy = workspace(t, lazyFiles, { env: { DATABASE_URL: database.url } });
+  linkClients(lazy, 'mongodb-lazy-client');
+  assert.equal(lazy.record(process.execPath, 'main.js').stdout, '0\n');
   const watcher = recordScript(t, database, 'mongodb-clients-new', watch);
   const refused = recordScript(t, database, 'mongodb-clients-new', wrongLogin);
   const srvApps = [];
@@ -137,6 +151,12 @@ test('MongoDB', async (t) => {
       },
     );
   }
+
+  await t.test('a call replays if its client connects only then, and describes its machine', () => {
+    assert.deepEqual(deviations(afterEdit(lazy, 'lib.js', { '* 2': '* 3' })), [
+      'count changed: asked.queries[0].filter.size',
+    ]);
+  });
 
   await t.test('a mongodb+srv URL replays without its name server', () => {
     for (const app of srvApps) {

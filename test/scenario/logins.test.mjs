@@ -285,7 +285,7 @@ test('a code that is a number, and the random numbers behind a code or a token, 
   ]);
 });
 
-test('a random token whose hash is kept as a secret stays off the disk, and still opens what it did', async (t) => {
+test('a random token whose hash is kept as a secret stays off the disk, also as the name of a file, and still opens what it did', async (t) => {
   const app = workspace(t, {
     'server.js': `
       const crypto = require('node:crypto');
@@ -296,6 +296,7 @@ test('a random token whose hash is kept as a secret stays off the disk, and stil
         if (given) return response.end(String(JSON.parse(fs.readFileSync('user.json')).resetToken === digest(given)));
         const part = crypto.randomBytes(20).toString('hex');
         fs.writeFileSync('user.json', JSON.stringify({ resetToken: digest(part) }));
+        fs.writeFileSync(part + '.txt', 'asked');
         response.end('/reset/' + part);
       });
       server.listen(0, '127.0.0.1', () => console.log('listening on ' + server.address().port));`,

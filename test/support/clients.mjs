@@ -22,6 +22,7 @@ const sets = {
   'redis-clients-old': ['ioredis@5.6.1', 'redis@4.7.1'],
   'mongodb-clients-new': ['mongodb@7.10.1', 'mongoose@9.13.6'],
   'mongodb-clients-old': ['mongodb@4.17.2', 'mongoose@5.13.23'],
+  'mongodb-lazy-client': ['mongolass@4.4.7'],
   'jest-app-new': ['jest@30.5.2', 'mongoose@9.13.6', ...ofJestApp],
   'jest-app-old': ['jest@29.7.0', 'mongoose@5.13.23', 'jwt-simple@0.5.6', ...ofJestApp],
   logins: [

@@ -7,6 +7,7 @@ import { drawsNumbers, isClock, mostReadings, type Reading } from '../../edges/r
 import { StepLog, type StepCodec } from '../../edges/step-log';
 import type { Content, FileState, ScenarioStep } from '../../model/scenario';
 import { bcryptHash, type Substitution } from '../../values/secrets/substitution';
+import { placeholderPattern } from '../../values/secrets/text';
 import { real } from '../thread';
 
 /** What the earlier steps of a process have shown. */
@@ -25,6 +26,15 @@ function formsOf(bytes: Buffer): string[] {
   return (['hex', 'base64', 'base64url'] as const).map((encoding) =>
     bytes.toString(encoding).replace(/=+$/, ''),
   );
+}
+
+/** A file may be named after a token. A replay gets the substitute for such bytes, and so names it after that. */
+function withNamesHidden<Entry>(byPath: Record<string, Entry>, secrets: Substitution): Record<string, Entry> {
+  const hidden = (file: string): string => {
+    const substitute = secrets.holdsSecret(file) ? secrets.hide(file, new Set()) : file;
+    return placeholderPattern.test(substitute) ? file : substitute;
+  };
+  return Object.fromEntries(Object.entries(byPath).map(([file, entry]) => [hidden(file), entry]));
 }
 
 export class LiveStep extends StepLog implements FileLog {
@@ -138,8 +148,9 @@ export class LiveStep extends StepLog implements FileLog {
         {
           request,
           ...outcome,
+          writes: outcome.writes && withNamesHidden(outcome.writes, secrets),
           exchanges: filled(this.exchanges),
-          files: filled(files),
+          files: filled(withNamesHidden(files, secrets)),
           stdin: filled(this.stdin),
         },
         weak,

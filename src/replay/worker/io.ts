@@ -7,6 +7,7 @@ import { Duplex, Readable, Writable } from 'node:stream';
 import { isBelow } from '../../common/paths';
 import { nextTurn } from '../../common/real-timers';
 import { streamOf } from '../../edges/body-stream';
+import { findCaller } from '../../edges/callers';
 import { isConnecting } from '../../edges/clients';
 import { asCalled, callsBackAtOnce, onCredentialFunction } from '../../edges/credentials/packages';
 import {
@@ -43,14 +44,14 @@ export function serveIo(surroundings: Surroundings): void {
   const serve = (
     owner: object,
     key: string,
-    answer: (activeCall: ActiveCall, args: unknown[]) => unknown,
+    answer: (activeCall: ActiveCall, args: unknown[], real: () => unknown) => unknown,
   ) => {
     const apply = (guarded: AnyFunction, self: unknown, args: unknown[]): unknown => {
       const { activeCall } = surroundings;
       const isOfCall =
         activeCall && !surroundings.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
-      if (isOfCall) return answer(activeCall, args);
+      if (isOfCall) return answer(activeCall, args, () => Reflect.apply(guarded, self, args));
       const isPathOfLoad =
         !surroundings.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';
       const local = isPathOfLoad ? args.with(0, localPath(args[0])) : args;
@@ -61,7 +62,9 @@ export function serveIo(surroundings: Surroundings): void {
     replace(owner, key, new Proxy(Reflect.get(owner, key) as AnyFunction, { apply }));
   };
   for (const io of ioFunctions)
-    serve(io.owner, io.key, (activeCall, args) => answerFile(surroundings, io, activeCall, args));
+    serve(io.owner, io.key, (activeCall, args, real) =>
+      isForHandshake(surroundings, io, activeCall) ? real() : answerFile(surroundings, io, activeCall, args),
+    );
   for (const io of formerProcessFunctions) {
     wrap(io.owner, io.key, (played, self, args) => {
       const { activeCall } = surroundings;
@@ -96,6 +99,16 @@ export function serveIo(surroundings: Surroundings): void {
     serve(owner, 'request', (activeCall, args) => request(activeCall, args, protocol, port));
     serve(owner, 'get', (activeCall, args) => request(activeCall, args, protocol, port).end());
   }
+}
+
+/** A client names its machine as it connects, which in the recording it may have done before the call. */
+function isForHandshake(
+  { exchanges }: Surroundings,
+  { target }: IoFunction,
+  { player }: ActiveCall,
+): boolean {
+  if (!target.startsWith('os.') || !exchanges.setUp || player.has(target, 'call')) return false;
+  return findCaller().name !== 'workspace';
 }
 
 function answerFile(
