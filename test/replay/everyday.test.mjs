@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { comparePrinted } from '../../src/replay/verdicts/printed.ts';
+import { Comparison } from '../../src/values/compare.ts';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -310,4 +312,21 @@ test("a callback's answer or change keeps an input apart from its prototype, and
   });
   recordUndisturbed(ws, [node, 'main.test.js']);
   assert.equal(assertAllSame(ws).totals.same, 3);
+});
+
+test("Node's warnings, which come once in a process, are no difference in what a call prints", () => {
+  const warned = {
+    stderr:
+      '(node:<pid>) DeprecationWarning: count is deprecated\n(Use `node --trace-deprecation ...` to show where the warning was created)\nsaved\n',
+  };
+  const comparison = new Comparison();
+  assert.deepEqual(comparePrinted(warned, { stderr: 'saved\n' }, comparison), [
+    "Node's warnings are not compared.",
+  ]);
+  assert.deepEqual(comparison.mismatches, []);
+  comparePrinted(warned, { stderr: 'lost\n' }, comparison);
+  assert.deepEqual(
+    comparison.mismatches.map(({ path, recorded }) => [path, recorded]),
+    [['stderr[0]', 'saved']],
+  );
 });

@@ -1,5 +1,6 @@
 // Compares what a call prints. Lines that are only added, and the calls of a logger, are a note.
 import { stripVTControlCharacters } from 'node:util';
+import { mapBoth } from '../../common/lists';
 import type { Printed } from '../../model/call';
 import { alignInOrder } from '../../values/align';
 import { missing, type Comparison } from '../../values/compare';
@@ -11,6 +12,9 @@ export const mostPrinted = 10_000;
 export const loggerPackages =
   /[\\/]node_modules[\\/](pino|winston|bunyan|log4js|loglevel|debug|consola|signale|npmlog|tslog|morgan|@nestjs[\\/]common)[\\/]/;
 const levels = /^(trace|debug|info|warn|warning|error|fatal|log|verbose|silly|http|notice|child)$/;
+
+/** Most come once in a process, for whichever call is first. */
+const warning = /^\((node:<pid>\) |Use `\S+ --trace-)/m;
 
 export function isLogLevel(member: string | symbol): member is string {
   return typeof member === 'string' && levels.test(member);
@@ -54,7 +58,7 @@ function holdsInOrder(lines: string[], wanted: string[]): boolean {
   return found >= wanted.length;
 }
 
-/** Returns a note if lines were only added. */
+/** Returns a note if lines were only added, or if Node's warnings differ. */
 export function comparePrinted(
   recorded: Printed = {},
   replayed: Printed = {},
@@ -64,7 +68,16 @@ export function comparePrinted(
   for (const stream of ['stdout', 'stderr'] as const) {
     if (recorded[stream] === replayed[stream]) continue;
     const isCut = [recorded, replayed].some((side) => (side[stream]?.length ?? 0) >= mostPrinted);
-    const [was, is] = [linesOf(recorded[stream]), linesOf(replayed[stream])];
+    const [was, is] = mapBoth(recorded, replayed, (side) =>
+      linesOf(side[stream]).filter((line) => !warning.test(line)),
+    );
+    if (
+      was.join('\n') === is.join('\n') &&
+      [recorded, replayed].some((side) => warning.test(side[stream] ?? ''))
+    ) {
+      notes.push("Node's warnings are not compared.");
+      continue;
+    }
     // An added line pushes the last ones past the limit.
     if (isCut) was.splice(Math.min(was.length, is.length) / 2);
     if (holdsInOrder(is, was)) {
