@@ -54,8 +54,8 @@ export const connectEdge: Edge<{ address: string }, ConnectAnswer> = {
   name: 'connect',
   group: 'requests',
   roleOf: () => 'setup',
-  // The answer for one address says nothing about another.
-  kindOf: ({ address }) => `connect ${address}`,
+  // The answer for one address says nothing about another, unless both name this machine.
+  kindOf: ({ address }) => `connect ${address.replace(/^(localhost|127\.0\.0\.1|::1):/, 'loopback:')}`,
   print: ({ address }) => `connect to ${address}`,
 };
 
