@@ -4,7 +4,7 @@ import type { Effect } from '../model/call';
 import type { Exchange } from '../model/scenario';
 import { decode } from '../values/codec';
 import { isNode, type Roots, type Snapshot, type Value } from '../values/value';
-import { edgeNamed } from './drivers/index';
+import { edgeNamed } from './drivers/edges';
 import { keyOf, type Edge } from './edge';
 
 type Convert = (text: string) => string;

@@ -8,7 +8,7 @@ import { mapStrings } from '../common/json';
 import { portablePaths } from '../model/portable';
 import type { Exchange, HttpResponse, StepBehaviour } from '../model/scenario';
 import type { Substitution, WeakSecrets } from '../values/secrets/substitution';
-import { edgeNamed } from './drivers/index';
+import { edgeNamed } from './drivers/edges';
 import type { StepWrites } from './files/writes';
 import { withoutNextBuild } from './next/pages';
 import type { Stream } from './output';

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { threadId } from 'node:worker_threads';
 import { staysInside } from '../../common/paths';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { isIo } from '../../edges/io';
 import type { Ambient, Call, Effect } from '../../model/call';

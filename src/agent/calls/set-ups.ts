@@ -1,6 +1,6 @@
 // The exchanges with which this thread has set up its connections.
 import { isJsonObject, type Json } from '../../common/json';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { keyOf, type Edge } from '../../edges/edge';
 import type { Exchange } from '../../model/scenario';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { writeAll } from '../../common/files';
 import { isJsonObject, type Json } from '../../common/json';
 import { ownerTag } from '../../common/owner';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import type { StepCodec } from '../../edges/step-log';
 import { hashOf } from '../../model/fingerprint';
 import { routeOf, type Exchange, type Launch } from '../../model/scenario';

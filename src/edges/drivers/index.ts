@@ -1,9 +1,8 @@
-// Every driver. To support another, add its file and name it here.
-import type { Edge, EdgePlayer, EdgeRecorder, FunctionDriver } from '../edge';
+// Every driver. To support another, add its folder, name it here, and name its edge in `edges.ts`.
+import type { EdgePlayer, EdgeRecorder, FunctionDriver } from '../edge';
 import { RecorderGroup } from '../recorders';
-import { nextEdge } from '../next/server';
 import { playSockets } from '../sockets/play';
-import { connectEdge, type SocketDriver } from '../sockets/protocol';
+import type { SocketDriver } from '../sockets/protocol';
 import { recordSockets } from '../sockets/record';
 import { childProcesses } from './child-process';
 import { dnsQueries } from './dns';
@@ -27,10 +26,6 @@ const functionDrivers: FunctionDriver[] = [
   childProcesses,
   dnsQueries,
 ];
-
-export function edgeNamed(name: string): Edge | undefined {
-  return [connectEdge, nextEdge, ...socketDrivers, ...functionDrivers].find((edge) => edge.name === name);
-}
 
 const recorders = new RecorderGroup();
 

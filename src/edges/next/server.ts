@@ -4,13 +4,14 @@ import https from 'node:https';
 import path from 'node:path';
 import type { Json } from '../../common/json';
 import { findCaller } from '../callers';
-import { restoreData, restoreError, storeData, storeError, type StoredError } from '../data';
-import type { Edge, EdgePlayer, EdgeRecorder } from '../edge';
+import { restoreData, restoreError, storeData, storeError } from '../data';
+import type { EdgePlayer, EdgeRecorder } from '../edge';
 import { replace, type AnyFunction } from '../readings';
 import { callSites } from '../stack';
 import { onModuleLoaded, wrap, type Wrapper } from '../wrap';
 import { ActionNames, watchActionIds } from './actions';
 import { keepOnlyCompileCache, watchCompilers } from './compile-cache';
+import { nextEdge } from './edge';
 
 interface NextConfig {
   distDir: string;
@@ -21,18 +22,6 @@ interface NextConfig {
 interface PathsWorker {
   loadStaticPaths(options: { page: string }): Promise<unknown>;
 }
-
-type Question = { pathsOf: string } | { action: string };
-type Answer = { paths?: Json; error?: StoredError; name?: string };
-
-/** What Next works out apart from any request: the static paths of a page, and the function behind an action's id. */
-export const nextEdge: Edge<Question, Answer> = {
-  name: 'next',
-  group: 'processes',
-  roleOf: () => 'setup',
-  kindOf: (question) => Object.keys(question).join(),
-  print: (question) => JSON.stringify(question),
-};
 
 const development = 'phase-development-server';
 const production = 'phase-production-server';

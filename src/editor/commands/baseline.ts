@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { edgeGroups } from '../../edges/edge';
 import type { FunctionId } from '../../model/call';
 import { isAcceptable, type Difference, type FunctionReport } from '../../model/report';
 import type { StepReport } from '../../model/scenario-report';
@@ -215,13 +216,12 @@ interface Field extends vscode.QuickPickItem {
   rule: FunctionId | { steps: string };
 }
 
+/** The same field of every item is what the user means nearly always, but not of every argument or query. */
+const itemIndex = new RegExp(`(?<!^(?:args|stdout|stderr|${edgeGroups.join('|')}))\\[\\d+\\]`, 'g');
+
 function fieldsOf(differences: Difference[], rule: Field['rule']): Field[] {
   return differences.map(({ path: exact, recorded, replayed }) => {
-    // The same field of every item is what the user means nearly always, but not of every argument or query.
-    const path = exact.replace(
-      /(?<!^(?:args|queries|requests|mails|processes|stdout|stderr))\[\d+\]/g,
-      '[*]',
-    );
+    const path = exact.replace(itemIndex, '[*]');
     return {
       label: withoutIcons(path),
       description: withoutIcons(`${recorded} → ${replayed}`),

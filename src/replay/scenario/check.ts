@@ -1,6 +1,7 @@
 // Replays a new scenario on the code that it was recorded from. That sorts its queries into the requests that ask
 // them, finds what varies, and notes what each step runs.
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
+import { edgeGroups } from '../../edges/edge';
 import { isRewrittenByNext } from '../../edges/next/server';
 import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
 import type { StepResult } from '../../model/scenario-messages';
@@ -14,6 +15,7 @@ import { runScenario, type RunOptions, type ScenarioRun } from './run';
 import { sourcesBehind } from './stale-build';
 
 const mostPaths = 30;
+const wholeExchange = new RegExp(`^(${edgeGroups.join('|')})\\[\\d+\\]$`);
 
 function pathsOf(scenario: Scenario, step: ScenarioStep, { results }: ScenarioRun): string[] {
   const paths = new Set(
@@ -135,7 +137,7 @@ export async function checkScenario(recorded: Scenario, options: RunOptions): Pr
     if (showsSecret(draft, step, run)) return { ...step, check: { ran, unstable: paths } };
     if (paths.some((path) => decisivePaths.includes(path)))
       return { ...step, exchanges: replayed.exchanges, check: { ran, unstable: paths } };
-    const lost = paths.filter((path) => /^(queries|requests|mails|processes)\[\d+\]$/.test(path));
+    const lost = paths.filter((path) => wholeExchange.test(path));
     const derived = paths.filter((path) => !lost.includes(path));
     const gaps =
       lost.length > 0

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
 import { canonicalJson, parseStructure, type Json } from '../../common/json';
 import { zip } from '../../common/lists';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { edgeGroups, keyOf, type Edge } from '../../edges/edge';
 import { valueOfJson } from '../../edges/effects';
 import { comparedContent } from '../../edges/http/content';

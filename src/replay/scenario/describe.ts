@@ -1,6 +1,6 @@
 // A step as a document that reads and diffs well.
 import { isJsonObject, type Json } from '../../common/json';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { comparedContent } from '../../edges/http/content';
 import {
   stepTitle,

@@ -1,5 +1,5 @@
 // Turns what a step did into its verdict.
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { keyOf } from '../../edges/edge';
 import type { CompareRule } from '../../model/config';
 import {

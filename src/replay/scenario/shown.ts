@@ -1,6 +1,6 @@
 // What today's code did, as a diff shows it: wherever a difference is left out, it has the recorded value.
 import { isJsonObject, type Json, type JsonObject } from '../../common/json';
-import { edgeNamed } from '../../edges/drivers/index';
+import { edgeNamed } from '../../edges/drivers/edges';
 import { edgeGroups } from '../../edges/edge';
 import { comparedContent } from '../../edges/http/content';
 import type { Exchange, FileChange, HttpContent, StepBehaviour } from '../../model/scenario';

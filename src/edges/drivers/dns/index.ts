@@ -1,16 +1,12 @@
 // The DNS queries that a program makes itself, as mail clients do, and MongoDB's for a `mongodb+srv://` URL.
 import dns from 'node:dns';
-import type { Json } from '../../../common/json';
 import { findCaller } from '../../callers';
-import { restoreError, storeData, storeError, type StoredError } from '../../data';
+import { restoreError, storeData, storeError } from '../../data';
 import type { FunctionDriver } from '../../edge';
 import type { AnyFunction } from '../../readings';
 import { withError, withResult, wrap, type Wrapper } from '../../wrap';
+import { dnsEdge, type Answer, type Question } from './edge';
 import { followLookUps, playLookUps } from './look-ups';
-
-/** `args` begin with the name that is looked up. */
-type Question = { method: string; args: Json[] };
-type Answer = { method: string; records?: Json; error?: StoredError };
 
 /** `wrapper` gets the question, and the callback unless the function gives a promise. */
 function wrapQueries(wrapper: (question: Question, callback: AnyFunction | undefined) => Wrapper): void {
@@ -27,12 +23,7 @@ function wrapQueries(wrapper: (question: Question, callback: AnyFunction | undef
 }
 
 export const dnsQueries: FunctionDriver<Question, Answer> = {
-  name: 'dns',
-  group: 'requests',
-  roleOf: () => 'setup',
-  // Another machine may ask for another type of record, as for the IPv6 addresses of the same host.
-  kindOf: ({ args }) => String(args[0]),
-  print: ({ method, args }) => `${method} ${args.map(String).join(' ')}`,
+  ...dnsEdge,
 
   record(recorder) {
     followLookUps(recorder);

@@ -1,7 +1,7 @@
 // Finds the recorded answer to each question that today's code asks.
 import type { Json } from '../../../common/json';
 import { addTo } from '../../../common/maps';
-import { edgeNamed } from '../../../edges/drivers/index';
+import { edgeNamed } from '../../../edges/drivers/edges';
 import { keyOf, type Edge } from '../../../edges/edge';
 import type { Exchange, Scenario, ScenarioStep } from '../../../model/scenario';
 import type { ReplayedExchange } from '../../../model/scenario-messages';

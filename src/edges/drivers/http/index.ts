@@ -1,14 +1,12 @@
 // Outgoing HTTP/1.1, by any client: `fetch`, `undici`, `node:http` and all that is built on them.
 import { STATUS_CODES } from 'node:http';
-import type { HttpRequest, HttpResponse } from '../../model/scenario';
-import { restoreError, type StoredError } from '../data';
-import { noAnswer, type OpenExchange } from '../edge';
-import { comparedContent, restoreMessage, storeContent } from '../http/content';
-import { headerOf, MessageReader, statusOf, type HttpMessage } from '../http/message';
-import type { Address, SocketDriver } from '../sockets/protocol';
-
-/** If it has both a response and an error, the connection failed in the middle of the body. */
-type Answer = { response?: HttpResponse; error?: StoredError };
+import type { HttpRequest, HttpResponse } from '../../../model/scenario';
+import { restoreError } from '../../data';
+import { noAnswer, type OpenExchange } from '../../edge';
+import { restoreMessage, storeContent } from '../../http/content';
+import { headerOf, MessageReader, statusOf, type HttpMessage } from '../../http/message';
+import type { Address, SocketDriver } from '../../sockets/protocol';
+import { httpEdge, type Answer } from './edge';
 
 const continueLine = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n');
 
@@ -25,13 +23,7 @@ export function responseOf(message: HttpMessage): HttpResponse {
 }
 
 export const http: SocketDriver<HttpRequest, Answer> = {
-  name: 'http',
-  group: 'requests',
-  // Even a GET may have an effect, and another party sees each one.
-  roleOf: () => 'write',
-  kindOf: ({ method, url }) => `${method} ${url.split('/')[2] ?? ''}`,
-  print: ({ method, url }) => `${method} ${url}`,
-  comparedForm: (request) => ({ method: request.method, url: request.url, ...comparedContent(request) }),
+  ...httpEdge,
   recognises: (first, from) =>
     from === 'client' && /^[A-Z-]{3,12} \S+ HTTP\/1/.test(first.toString('latin1', 0, 20_000)),
 
