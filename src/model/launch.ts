@@ -55,6 +55,26 @@ export function findModule(stored: string, root: string): string | undefined {
   }
 }
 
+/** The folders of `NODE_PATH` that are in the workspace. A scenario may name no others. */
+export function storeModuleFolders(variable: string, root: string): string[] {
+  const folders = variable.split(path.delimiter).filter(Boolean);
+  const inside = folders.map((folder) => relativePath(root, path.resolve(folder)) || '.');
+  // Those among the packages are pnpm's, and differ from one installation to the next.
+  return inside.filter((folder) => staysInside(folder) && !/(^|\/)node_modules(\/|$)/.test(folder));
+}
+
+/** The value of `NODE_PATH` for stored folders. */
+export function restoreModuleFolders(folders: string[], root: string): string {
+  const isAllowed = (folder: string): boolean =>
+    staysInside(folder) &&
+    !folder.includes(path.delimiter) &&
+    !path.posix.normalize(folder).startsWith('.reprise');
+  return folders
+    .filter(isAllowed)
+    .map((folder) => path.join(root, folder))
+    .join(path.delimiter);
+}
+
 /** The options of Node that affect how a program loads and runs. `isOwn` picks out preloads that a tool has added. */
 export function storeOptions(words: string[], root: string, isOwn: (module: string) => boolean): string[] {
   const options: string[] = [];

@@ -93,6 +93,7 @@ const launch: v.GenericSchema<unknown, Launch> = v.object({
   ),
   args: texts,
   options: texts,
+  moduleFolders: v.optional(texts),
   cwd: text,
   env: table(text),
   zone: text,

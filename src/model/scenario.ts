@@ -116,6 +116,8 @@ export interface Launch {
   args: string[];
   /** Node's own options, each as one word: `--import=npm:tsx/dist/loader.mjs`. */
   options: string[];
+  /** The folders of the workspace that were on `NODE_PATH`. */
+  moduleFolders?: string[];
   /** Starts with `<workspace>` if it is inside it. */
   cwd: string;
   /** The variables that the program read. */

@@ -9,10 +9,12 @@ import { ownFiles } from '../source/own-files';
 import { hashOfText } from '../source/text-hash';
 import { parse } from '../source/parse';
 import { partsOf, printParts } from '../source/parts';
+import { skim } from '../source/skim';
 import { survey } from '../source/survey';
 import { readSource } from '../source/text';
 import { withLock } from '../store/lock';
 import { readRecordedCode, writeRecordedCode, type RecordedCode } from '../store/recorded-code';
+import { importAliasesOf } from './import-aliases';
 
 /** Characters of source to parse that the program has not loaded. In any other file, an edit marks every line. */
 const unloadedBudget = 2_000_000;
@@ -79,11 +81,13 @@ export async function noteRecordedCode(
   const scope = createScope({ include: [], exclude: [] });
   const isKnown = (file: string): boolean => file in loaded || earlier?.files[file] !== undefined;
   const files: RecordedCode['files'] = {};
+  const specifiers = new Map<string, string[]>();
   let budget = unloadedBudget;
   for (const [file, hash] of await ownFiles(root, scope.mayHold, isKnown)) {
     const known = earlier?.files[file];
     if (known?.startsWith(`${hash} `)) {
       files[file] = known;
+      if (!earlier?.imports) specifiers.set(file, skim(textOf(root, file) ?? '').loaded);
       continue;
     }
     const text = textOf(root, file) ?? '';
@@ -93,9 +97,11 @@ export async function noteRecordedCode(
     const isAsRecorded = file in loaded ? loaded[file] === codeHash : isOlder || !earlier;
     const kept = isAsRecorded ? entry : known;
     if (kept) files[file] = kept;
+    if (isAsRecorded && codeHash) specifiers.set(file, skim(text).loaded);
     await yieldToEventLoop();
   }
   const exports = packageExports(root, earlier?.exports);
   const aliases = aliasesOf(root, files, Object.keys(loaded), earlier);
-  await withLock(root, () => writeRecordedCode(root, { exports, aliases, files }));
+  const imports = await importAliasesOf(root, specifiers, (file) => file in loaded, earlier?.imports);
+  await withLock(root, () => writeRecordedCode(root, { exports, aliases, imports, files }));
 }

@@ -26,7 +26,7 @@ async function stagedSides(root: string, file: string): Promise<string[] | undef
 }
 
 /** Both sides as the markers give them, for a conflict that was committed or copied as it stood. */
-function markedSides(text: string): string[] {
+export function markedSides(text: string): string[] {
   const ours: string[] = [];
   const theirs: string[] = [];
   const regions: Record<string, string[][]> = { '<': [ours], '|': [], '=': [theirs], '>': [ours, theirs] };

@@ -5,7 +5,8 @@ import { block, members } from '../common/json-layout';
 import { byText } from '../common/paths';
 import { replaceFile } from '../common/files';
 import { assertFits } from '../model/schema';
-import { sidesOf } from './conflicts';
+import type { ImportAliases } from '../source/import-aliases';
+import { markedSides, sidesOf } from './conflicts';
 import { recordedCodeFile } from './folders';
 import { conflictMarker, parseDocument } from './format';
 import { withLock } from './lock';
@@ -16,13 +17,15 @@ export interface RecordedCode {
   exports: Record<string, string>;
   /** The same for what any other file exports under another name than its own, as `lib/parse.js#default`. */
   aliases: Record<string, string>;
+  /** Absent if a release wrote the record that did not look for them. */
+  imports?: ImportAliases;
   /** By file: the hash of its text, and after a space its parts, if it was parsed. */
   files: Record<string, string>;
 }
 
 const formatVersion = 1;
 const texts = v.record(v.string(), v.string());
-const schema = v.object({ exports: texts, aliases: texts, files: texts });
+const schema = v.object({ exports: texts, aliases: texts, imports: v.optional(texts), files: texts });
 
 function parseRecordedCode(text: string): RecordedCode {
   const data = parseDocument(text, 'record of the code', formatVersion);
@@ -40,10 +43,21 @@ export async function readRecordedCode(root: string): Promise<RecordedCode | und
     return {
       exports: { ...theirs?.exports, ...ours?.exports },
       aliases: { ...theirs?.aliases, ...ours?.aliases },
+      imports: ours?.imports && { ...theirs?.imports, ...ours.imports },
       files: { ...theirs?.files, ...ours?.files },
     };
   } catch (error) {
     throw new DamagedTrace(root, path, error);
+  }
+}
+
+/** For the loader, which can't wait. A damaged record has none, and the replay reports the damage. */
+export function readImportAliases(root: string): ImportAliases {
+  try {
+    const [ours = ''] = markedSides(readTraceText(join(root, recordedCodeFile)) ?? '');
+    return parseRecordedCode(ours).imports ?? {};
+  } catch {
+    return {};
   }
 }
 
@@ -57,6 +71,7 @@ export function writeRecordedCode(root: string, code: RecordedCode): boolean {
     `"format": ${formatVersion}`,
     `"exports": ${table(code.exports)}`,
     `"aliases": ${table(code.aliases)}`,
+    ...(code.imports ? [`"imports": ${table(code.imports)}`] : []),
     `"files": ${table(code.files)}`,
   ];
   const text = `${block('{}', parts, '')}\n`;

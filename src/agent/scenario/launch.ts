@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { isatty } from 'node:tty';
 import { isMainThread } from 'node:worker_threads';
-import { isMachineVariable, storeModulePath, storeOptions } from '../../model/launch';
+import { isMachineVariable, storeModuleFolders, storeModulePath, storeOptions } from '../../model/launch';
 import { wordsIn } from '../../model/node-options';
 import type { WorkspacePlan } from '../../model/plan';
 import type { Launch } from '../../model/scenario';
@@ -47,10 +47,12 @@ export function launchIn(workspace: WorkspacePlan): Launch | undefined {
     (addedPreload.test(module) && !storeModulePath(module, root));
   const { timeZone, locale } = Intl.DateTimeFormat().resolvedOptions();
   const streams = [0, 1, 2].filter(isatty);
+  const moduleFolders = storeModuleFolders(process.env.NODE_PATH ?? '', root);
   return {
     entry,
     args: process.argv.slice(2),
     options: storeOptions([...wordsIn(process.env.NODE_OPTIONS ?? ''), ...process.execArgv], root, isOwn),
+    ...(moduleFolders.length > 0 && { moduleFolders }),
     cwd: process.cwd(),
     env: {},
     zone: timeZone,

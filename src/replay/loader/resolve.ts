@@ -3,11 +3,13 @@ import { basename, dirname, isAbsolute, join, parse as parsePath, relative, sep 
 import { fileURLToPath } from 'node:url';
 import { ResolverFactory, type ResolveOptions, type Resolver as PathResolver } from 'enhanced-resolve';
 import { cached } from '../../common/maps';
-import { isInside } from '../../common/paths';
+import { isBelow, isInside, relativePath, staysInside } from '../../common/paths';
 import { pluggedPackage } from '../../common/plug-n-play';
+import { aliasKey, splitSpecifier, type ImportAliases } from '../../source/import-aliases';
 import { linesOf } from '../../source/lines';
 import { isSourceFile, isTypeScript } from '../../source/parse';
 import { readSourceMap, sourceMapUrlOf } from '../../source/source-map';
+import { readImportAliases } from '../../store/recorded-code';
 import type { SourceFiles } from './source-files';
 
 const { lstatSync, readFileSync, readlinkSync, statSync } = fs;
@@ -65,6 +67,7 @@ export function packageOfSpecifier(specifier: string): string | undefined {
 /** Finds the file that a specifier means, as the project's own tools would. */
 export class Resolver {
   private readonly known = new Map<string, string | undefined>();
+  private aliases?: ImportAliases;
 
   constructor(
     private readonly root: string,
@@ -95,7 +98,7 @@ export class Resolver {
   /** Whether a specifier names a package that is not there, rather than a file or an alias. */
   isMissingPackage(specifier: string, from: string): boolean {
     const name = packageOfSpecifier(specifier);
-    if (!name || this.packageFolder(name, from)) return false;
+    if (!name || this.packageFolder(name, from) || this.aliased(specifier, from)) return false;
     // `baseUrl` offers a path for every specifier, so only one that leads somewhere counts.
     return !this.project
       .aliasesOf(specifier, from)
@@ -124,11 +127,23 @@ export class Resolver {
     }
     if (isPath) return undefined;
     const other = condition === 'import' ? 'require' : 'import';
-    return (
+    const installed =
       attempt(specifier, condition, false) ??
       attempt(specifier, other, false) ??
-      this.unbuilt(specifier, from)
-    );
+      this.unbuilt(specifier, from);
+    const aliased = installed ? undefined : this.aliased(specifier, from);
+    return aliased ? attempt(aliased, condition, isTypeScript(from)) : installed;
+  }
+
+  /** Where a specifier leads by an alias that the recorded code used. */
+  private aliased(specifier: string, from: string): string | undefined {
+    this.aliases ??= readImportAliases(this.root);
+    const { head, rest } = splitSpecifier(specifier);
+    let folder = dirname(from);
+    while (isBelow(folder, this.root) && this.project.read(join(folder, 'package.json')) === undefined)
+      folder = dirname(folder);
+    const target = this.aliases[aliasKey(relativePath(this.root, folder) || '.', head)];
+    return target && staysInside(target) ? join(this.root, target, rest) : undefined;
   }
 
   private sourceOf(path: string): string | undefined {

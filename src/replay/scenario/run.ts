@@ -10,7 +10,7 @@ import { asOneLine, messageOf } from '../../common/errors';
 import { statOf } from '../../common/files';
 import { staysInside } from '../../common/paths';
 import type { Config } from '../../model/config';
-import { findModule, restoreOption } from '../../model/launch';
+import { findModule, restoreModuleFolders, restoreOption } from '../../model/launch';
 import { answerDescriptor } from '../../model/protocol';
 import { isServer, type Scenario, type ScenarioStep } from '../../model/scenario';
 import {
@@ -91,7 +91,11 @@ export function prepareLaunch(
     options: [`--require=${path.join(dist, mode === 'calls' ? 'scenario-calls.js' : 'scenario.js')}`, ...own],
     program,
     cwd,
-    env: { ...workerEnvironment(launch.locale), [jobVariable]: file },
+    env: {
+      ...workerEnvironment(launch.locale),
+      ...(launch.moduleFolders && { NODE_PATH: restoreModuleFolders(launch.moduleFolders, root) }),
+      [jobVariable]: file,
+    },
   };
 }
 
