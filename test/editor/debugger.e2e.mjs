@@ -7,6 +7,7 @@ const test = editorSuite();
 // The result of a call can be read only in a real pause.
 const lib = `function twice(n) {
   const half = n;
+  // No code here.
   return Math.imul(half, 2);
 }
 function refuse(n) {
@@ -97,11 +98,9 @@ test(
     await until(() => window.debugConsole(), /42/);
 
     await window.openFile('lib.js');
-    await window.toggleBreakpoint('return Math');
-    await until(
-      () => window.breakpoints(),
-      (rows) => rows.length === 4,
-    );
+    // The list shows a breakpoint before V8 has it, and Continue can overtake it. One that has moved is known to be set.
+    await window.toggleBreakpoint('No code here');
+    await until(() => window.breakpoints(), /lib\.js\D*4/);
     await window.press('F5');
     await until(() => window.stoppedAt(), /^return Math/);
     await window.press('F5');

@@ -302,6 +302,6 @@ test(
     await window.page.evaluate((timer) => clearInterval(timer), blurring);
     await window.clickLens('function echo', 'Damaged trace');
     await until(() => window.notifications(), /\.reprise\/traces\/lib\.js\/echo/);
-    assert.match(await window.lens('function other'), /^1 call/);
+    await until(() => window.lens('function other'), /^1 call/);
   },
 );

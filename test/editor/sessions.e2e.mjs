@@ -274,7 +274,7 @@ test(
     await window.replace('Math.imul(n, 2);', 'n * (;\n  if (');
     await window.replace('function thrice', 'function triple');
     await until(() => window.lens('function triple'), 'Recording');
-    assert.equal(await window.lens('function twice'), '1 call | Replay | Compare');
+    await until(() => window.lens('function twice'), '1 call | Replay | Compare');
     await window.save();
     await until(() => extensionLog(profile), /lib\.js has a syntax error, so it was not replayed/);
     await window.clickLens('function twice', 'Replay');

@@ -20,7 +20,7 @@ async function walk(
   await window.reload();
   await window.openFile(file);
   await until(() => window.lens(head), 'Recording');
-  assert.equal(await window.lens(other), 'Record');
+  await until(() => window.lens(other), 'Record');
 
   await window.startDebugging();
   await until(() => window.lens(head), `${calls} calls | Replay | Compare`);
