@@ -38,7 +38,7 @@ export interface Call {
   receiver?: number;
   /** Called with `new`. */
   constructs?: true;
-  /** The call went on after it had returned, in callbacks whose effects are recorded with it. */
+  /** The call went on after it had returned or settled, in callbacks whose effects are recorded with it. */
   lingers?: true;
   /** The function's file was the program's entry point. */
   entry?: true;

@@ -52,7 +52,7 @@ test('a call in the callback style goes on listening until its callbacks have co
   assert.deepEqual([life.isHeld, life.lingered], [false, true]);
 });
 
-test('an async call waits for no callback, but for the work of the agent', () => {
+test('an async call waits for no answer, but for the work of the agent', () => {
   const life = running();
   life.awaitPromise();
   life.hold('answer');
@@ -60,6 +60,19 @@ test('an async call waits for no callback, but for the work of the agent', () =>
   assert.equal(life.end(true), 'wait');
   assert.equal(life.isListening, false);
   assert.equal(life.release('agent'), 'close');
+});
+
+test('an async call waits for its own timers and callbacks, and has lingered only if they ask something', () => {
+  for (const kind of ['timer', 'callback']) {
+    const life = running();
+    life.awaitPromise();
+    life.noteEffect();
+    life.hold(kind);
+    assert.equal(life.end(true), 'closeWhenQuiet');
+    assert.deepEqual([life.waitsOnlyForCallbacks, life.lingered], [true, false]);
+    life.noteEffect();
+    assert.equal(life.lingered, true);
+  }
 });
 
 test('a hold that ends before the outcome closes nothing', () => {

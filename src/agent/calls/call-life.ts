@@ -22,16 +22,19 @@ export type NextStep = 'close' | 'closeWhenQuiet' | 'wait';
 export type Hold =
   /** A function that it handed to a collaborator, which may never be called. */
   | 'callback'
-  /** A timer, or the answer to an effect. */
+  /** A timer that workspace code has set. */
+  | 'timer'
+  /** A package's timer, or the answer to an effect. */
   | 'answer'
-  /** The agent's own work, for which an async call waits too. */
+  /** The agent's own work. */
   | 'agent';
 
 export class CallLife {
   phase: CallPhase = 'copying';
-  /** It went on after it had returned. */
+  /** It went on after it had its outcome. */
   lingered = false;
-  private readonly holds: Record<Hold, number> = { callback: 0, answer: 0, agent: 0 };
+  private isAsync = false;
+  private readonly holds: Record<Hold, number> = { callback: 0, timer: 0, answer: 0, agent: 0 };
 
   get isClosed(): boolean {
     return this.phase === 'closed' || this.phase === 'dropped';
@@ -47,8 +50,12 @@ export class CallLife {
   }
 
   get waitsOnlyForCallbacks(): boolean {
-    const { callback, answer, agent } = this.holds;
-    return this.phase === 'lingering' && callback > 0 && answer + agent === 0;
+    const { callback, timer, answer, agent } = this.holds;
+    // The timer that an async call leaves behind is often a timeout that it has cleared.
+    const mayNeverCome = callback + (this.isAsync ? timer : 0);
+    return (
+      this.phase === 'lingering' && mayNeverCome > 0 && mayNeverCome === callback + timer + answer + agent
+    );
   }
 
   begin(): void {
@@ -62,10 +69,17 @@ export class CallLife {
   /** The outcome is known. `mayCallBack` says that a promise which it made could still call one of its callbacks. */
   end(mayCallBack: boolean): NextStep {
     if (this.phase !== 'running' && this.phase !== 'awaiting') return 'wait';
-    // A function in the callback style does its work after it has returned. An async one is done when it settles.
-    this.lingered = this.phase === 'running' && (this.isHeld || mayCallBack);
-    this.phase = this.lingered ? 'lingering' : 'finishing';
+    this.isAsync = this.phase === 'awaiting';
+    // A function in the callback style does its work after it has returned. An async one is done when it settles,
+    // unless it has left a function of its own to be called, as in `setImmediate(next)`.
+    this.lingered = !this.isAsync && (this.isHeld || mayCallBack);
+    const hasLeftFunction = this.holds.callback + this.holds.timer > 0;
+    this.phase = this.lingered || hasLeftFunction ? 'lingering' : 'finishing';
     return this.nextStep();
+  }
+
+  noteEffect(): void {
+    this.lingered ||= this.phase === 'lingering';
   }
 
   hold(kind: Hold): void {

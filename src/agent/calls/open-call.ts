@@ -363,6 +363,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
   private admitsEffect(): boolean {
     const { effects } = this.target.folder.limits;
     this.quietHits = 0;
+    this.life.noteEffect();
     if (++this.effectCount > effects)
       this.gaps.add(`Only the first ${effects} effects and readings were recorded.`);
     return this.isListening;

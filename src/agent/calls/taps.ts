@@ -3,20 +3,10 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { recordDrivers } from '../../edges/drivers/index';
 import { tapObjectIds } from '../../edges/object-ids';
-import {
-  replace,
-  tapNewRealms,
-  tapProcess,
-  tapRealm,
-  whileActive,
-  type Reader,
-  type Reading,
-} from '../../edges/readings';
+import { replace, tapNewRealms, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { tapTemporal } from '../../edges/temporal';
-import { lingerMilliseconds } from '../../model/capture';
 import { isMachineVariable, variablesNamedIn } from '../../model/launch';
-import { isObject, ownValue } from '../../values/intrinsics';
 import type { ScenarioRecorder } from '../scenario/recorder';
 import { listeners, type Frame } from './context';
 import { noteRealm } from './copying';
@@ -25,6 +15,7 @@ import { Fakes } from './fakes';
 import { tapIo } from './io-taps';
 import type { Listener, Listening } from './listening';
 import type { OpenCall } from './open-call';
+import { tapSchedulers } from './schedulers';
 
 export class Taps implements Listener {
   /** The recording that the taps report to. */
@@ -56,7 +47,7 @@ export class Taps implements Listener {
     }
     recordDrivers(new CallExchanges(this));
     tapIo(this);
-    this.tapSchedulers();
+    tapSchedulers(this);
     this.fakes = new Fakes(this);
     this.addRealm(globalThis);
     if (scenario) tapNewRealms(this.reader);
@@ -188,53 +179,6 @@ export class Taps implements Listener {
       if (folder || !this.named.has(key) || isMachineVariable(key)) return;
       // A validator is handed the whole environment. It might refuse a placeholder, so a secret is left to `.env`.
       for (const each of folders) if (each.redactor.named(key, value) === value) each.loadEnv[key] ??= value;
-    });
-  }
-
-  /** A callback that a call schedules goes on as that call's work. */
-  private tapSchedulers(): void {
-    const schedulers: [object, string, string?][] = [
-      [globalThis, 'setTimeout', '_onTimeout'],
-      [globalThis, 'setImmediate', '_onImmediate'],
-      [globalThis, 'queueMicrotask'],
-      [process, 'nextTick'],
-    ];
-    for (const [owner, key, field] of schedulers) {
-      const apply = (real: object, self: unknown, args: unknown[]): unknown => {
-        const [callback, ...rest] = args;
-        const isSoon = key !== 'setTimeout' || !(Number(rest[0]) > lingerMilliseconds);
-        // A stack trace names the callback after the field of the timer that holds it.
-        const onStart = () =>
-          field &&
-          isObject(handle) &&
-          ownValue(handle, field) === carried &&
-          Reflect.set(handle, field, callback);
-        const carried: unknown = typeof callback === 'function' && this.carry(callback, isSoon, onStart);
-        const handle = Reflect.apply(
-          real as () => unknown,
-          self,
-          carried ? [carried, ...rest] : args,
-        ) as unknown;
-        return handle;
-      };
-      replace(owner, key, whileActive(Reflect.get(owner, key) as object, this, apply));
-    }
-  }
-
-  private carry(callback: object, isSoon: boolean, onStart: () => unknown): object | undefined {
-    return this.withCalls((calls, frame, { runtime }) => {
-      const releases = calls
-        .filter((call) => isSoon && call.callStandIns.size > 0)
-        .map((call) => call.hold());
-      // The getter runs just before the callback and leaves no frame under it.
-      return new Proxy(callback, {
-        get apply() {
-          onStart();
-          runtime.context.resumeCallback(frame);
-          releases.forEach((release) => release());
-          return undefined;
-        },
-      });
     });
   }
 }
