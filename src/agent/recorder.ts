@@ -228,7 +228,8 @@ class ThreadRecorder implements CallRecorder {
         if (isServer && this.prober.isLeftToReplay(folder)) folder.noteUnprobed();
       });
     };
-    scenario.reach.onGap = () => runtime.later(() => this.keepProbing());
+    scenario.reach.onGap = (isNext) =>
+      isNext ? runtime.guarded(() => this.keepProbing()) : runtime.later(() => this.keepProbing());
     if (looksLikeLargeServer(folder, scenario.launch)) this.leaveToReplay();
   }
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import http from 'node:http';
+import net from 'node:net';
 import path from 'node:path';
 import { test } from 'node:test';
 import { buildSync } from 'esbuild';
@@ -132,16 +133,49 @@ async function priceOnSignal(server) {
   await server.says(/priced at/);
 }
 
-test('a server that takes WebSockets is probed while it runs', async (t) => {
-  const more = `server.on('upgrade', () => {}); console.log('pid ' + process.pid); ${signalledWork}`;
-  const app = shop(t, { more });
+const otherProtocols = `
+  server.on('upgrade', (request, socket) => socket.end(String(p3(7))));
+  const other = require('node:net').createServer((socket) => socket.end(String(p4(7))));
+  other.listen(0, '127.0.0.1', () => console.log('pid ' + process.pid + ' ports ' + [server, other].map((each) => each.address().port)));`;
+
+async function answerOn(server, which, text) {
+  const [, ports] = await server.says(/ports ([\d,]+)/);
+  const socket = net.connect(Number(ports.split(',')[which]), '127.0.0.1');
+  socket.write(text);
+  return String(Buffer.concat(await socket.toArray()));
+}
+
+test('a WebSocket or another protocol that nobody uses puts no probes on', async (t) => {
+  const app = shop(t, { more: otherProtocols + signalledWork });
   await recordServer(t, app, [node, 'server.js'], async (send, server) => {
     await askForPrices(send);
     await priceOnSignal(server);
   });
-  assert.deepEqual(callsOf(app, 'prices/p3.js#gross'), ['(7) returned 109']);
+  assert.deepEqual(callsOf(app, 'prices/p3.js#gross'), []);
   assert.deepEqual(callsOf(app, 'prices/p0.js#gross'), ['(2) returned 24']);
 });
+
+for (const [what, which, text, file, price] of [
+  [
+    'WebSocket',
+    0,
+    'GET / HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n',
+    'p3',
+    109,
+  ],
+  ['connection in another protocol', 1, '', 'p4', 118],
+]) {
+  test(`a server is probed from its first ${what} on`, async (t) => {
+    const app = shop(t, { more: otherProtocols });
+    await recordServer(t, app, [node, 'server.js'], async (send, server) => {
+      await askForPrices(send);
+      assert.equal(await answerOn(server, which, text), String(price));
+    });
+    assert.deepEqual(callsOf(app, `prices/${file}.js#gross`), [`(7) returned ${price}`]);
+    assert.deepEqual(callsOf(app, 'prices/p0.js#gross'), ['(2) returned 24']);
+    assertStepsSame(app);
+  });
+}
 
 test('a function that the user chooses is probed while the server runs', async (t) => {
   const app = shop(t, { more: `console.log('pid ' + process.pid); ${signalledWork}` });
