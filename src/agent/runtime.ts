@@ -1,4 +1,4 @@
-import { advance, Context, type Activation } from './calls/context';
+import { advance, Context, type Activation, type Frame } from './calls/context';
 import type { CallThread, OpenCall } from './calls/open-call';
 import { Promises } from './calls/promises';
 import type { PausePolicy } from './link/pause-policy';
@@ -108,11 +108,20 @@ export class Runtime implements CallThread {
   /** Ends the calls that have finished unseen. */
   tidy(): void {
     this.guarded(() => {
-      this.promises.flush();
-      this.context.current();
+      this.catchUp();
       if (this.context.isEmpty) this.watchExceptions(false);
       this.updateHooks();
     });
+  }
+
+  /**
+   * Takes in what has ended unseen, and gives the frame that is running. Frames go before promises, since the throw
+   * that has rejected a call's promise may be the answer to its last effect.
+   */
+  catchUp(sites?: NodeJS.CallSite[]): Frame {
+    const frame = this.context.current(sites);
+    this.promises.flush();
+    return frame;
   }
 
   tidySoon(): void {

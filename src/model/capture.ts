@@ -94,7 +94,7 @@ export class Capture {
     const roots = copier.roots({ args }, 'asked');
     const asked: Asked = { roots, args, paths: copier.paths, checkpoint: this.checkpointOf(copier) };
     if (!watchInputs || this.size > mostWatchedValues) return asked;
-    const watcher = this.copier(this.standIns.known);
+    const watcher = this.copier(this.standIns.known, asked.paths);
     return {
       ...asked,
       inputs: {
@@ -126,7 +126,7 @@ export class Capture {
         this.copier((value, type, path) => {
           const isNew = type === 'Function' && !paths.has(value) && !asked.paths.has(value);
           return this.standIns[isNew ? 'adopt' : 'known'](value, type, path);
-        }),
+        }, asked.paths),
       );
       patches.inputs = patchOf(asked.inputs.value, now, { anchors: true });
     }

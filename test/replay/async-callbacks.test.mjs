@@ -1,8 +1,9 @@
-// An async function may settle before the callbacks that it has set going.
+// Async functions and their callbacks. One may settle before those that it has set going.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { readTrace } from '../../src/store/store.ts';
-import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
+import { nodeBinary } from '../support/nodes.mjs';
+import { afterEdit, assertAllSame, deviations, recordUndisturbed } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const helpers = `
@@ -71,3 +72,28 @@ test('an async call whose timer or callback never runs ends with its outcome', (
     assert.deepEqual({ outcome, lingers }, { outcome: { kind: 'resolved' }, lingers: undefined });
   }
 });
+
+for (const major of [20, 24]) {
+  test(`on Node ${major}, a callback's throw that rejects the async call is its answer`, (t) => {
+    const ws = workspace(t, {
+      'lib.js': `
+        exports.atOnce = async (ctx) => { ctx.throw(200 * 2); };
+        exports.later = async (ctx) => { await null; ctx.throw(200 * 2); };
+        exports.inCatch = async (ctx) => { try { await Promise.reject(1); } catch { ctx.refuse(200 * 2); } };`,
+      'lib.test.js': `
+        const failure = (status) => Object.assign(new Error('refused'), { status });
+        const ctx = { throw(status) { throw failure(status); }, refuse: (status) => ctx.throw(status) };
+        (async () => {
+          for (const handler of Object.values(require('./lib'))) await handler(ctx).catch(({ status }) => console.log(status));
+        })();`,
+    });
+    recordUndisturbed(ws, [nodeBinary(major), 'lib.test.js']);
+    assertAllSame(ws);
+    ws.write('lib.js', ws.read('lib.js').replaceAll('* 2', '* 3'));
+    assert.deepEqual(deviations(ws.replay()), [
+      'atOnce changed: asked.args[0].throw[0].args[0]',
+      'inCatch changed: asked.args[0].refuse[0].args[0]',
+      'later changed: asked.args[0].throw[0].args[0]',
+    ]);
+  });
+}

@@ -262,3 +262,50 @@ test('an instance of a mocked class is an input with a stand-in for each method,
   ]);
   assertCatchesAll(record(t, underVitest, 24, ...vitest), 'lib.js', ['total']);
 });
+
+test('an argument that a spy keeps among the inputs is still the same object', (t) => {
+  const ws = record(
+    t,
+    {
+      'lib.js': `
+        exports.List = class List { items = []; add(item) { this.items.push(item); } };
+        exports.Form = class Form {
+          constructor(list) { this.list = list; }
+          field(size) { const item = { size: size * 2 }; this.list.add(item); this.last = item; }
+        };`,
+      'lib.test.js': `
+        const { Form, List } = require('./lib');
+        test('field', () => {
+          const list = new List();
+          jest.spyOn(list, 'add');
+          new Form(list).field(1);
+          expect(list.add).toHaveBeenCalledWith({ size: 2 });
+        });`,
+    },
+    20,
+    'node_modules/jest/bin/jest.js',
+  );
+  assertCatchesAll(ws, 'lib.js', ['Form.field']);
+});
+
+test("defaults stay left out under Jest's coverage, and for a callback", (t) => {
+  const ws = record(
+    t,
+    {
+      'lib.js': `
+        exports.plain = function plain(n, step = 1 * 2) { return n + step; };
+        exports.arrow = (n, { step } = { step: 1 * 2 }) => n + step;
+        exports.ask = (stamp) => stamp(1 * 2);`,
+      'lib.test.js': `
+        const { plain, arrow, ask } = require('./lib');
+        test('defaults', () => {
+          expect([plain(1), arrow(1)]).toEqual([3, 3]);
+          expect(ask(function stamp(n, seen = Array.of(n)) { return seen.length; })).toBe(1);
+        });`,
+    },
+    20,
+    'node_modules/jest/bin/jest.js',
+    '--coverage',
+  );
+  assertCatchesAll(ws, 'lib.js', ['plain', 'arrow', 'ask']);
+});

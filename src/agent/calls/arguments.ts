@@ -6,6 +6,8 @@ import { formulaOf, hasEffects, isEmptyCollection, nothingGiven } from '../probe
 
 export interface Arguments {
   values: unknown[];
+  /** What the caller passed, if a default has been filled into `values`. */
+  passed?: unknown[];
   /** They were rebuilt from the parameters, so any beyond this many are unknown. */
   arity?: number;
   /** They were rebuilt from the parameters. */
@@ -94,6 +96,7 @@ export function readArguments(
   // `map` and its kin pass the index and the whole array to a function that takes neither.
   if (caller.isBuiltIn && !hasRest && !usesArguments) values.splice(fn.params.length);
 
+  let passed: unknown[] | undefined;
   const gaps: string[] = [];
   const usedDefault = (at: number) =>
     `The default of args[${at}] was recorded as an argument, so an edit to it is not seen.`;
@@ -102,23 +105,35 @@ export function readArguments(
       gaps.push(`Defaults inside args[${at}] were recorded as arguments, so an edit to them is not seen.`);
     }
     if (param.type !== 'AssignmentPattern') return;
+    const fallback = withoutCounter(param.right);
     if (given) {
       // It has run once for real, and the state that was recorded is from after that.
-      if (values[at] !== undefined || !hasEffects(param.right) || isEmptyCollection(param.right)) return;
+      if (values[at] !== undefined || !hasEffects(fallback) || isEmptyCollection(fallback)) return;
+      passed ??= [...values];
       values[at] = parameters()[at];
       return void gaps.push(usedDefault(at));
     }
-    const formula = formulaOf(param.right);
-    const constant = formula?.names.length === 0 && /Literal$|^Unary/.test(param.right.type);
+    const formula = formulaOf(fallback);
+    const constant = formula?.names.length === 0 && /Literal$|^Unary/.test(fallback.type);
     if (constant && !Object.is(formula.compute(nothingGiven), values[at])) return;
     const count = caller.argumentCount();
     if (count !== undefined && count > at) return;
-    if (count !== undefined && !hasEffects(param.right)) values[at] = undefined;
+    if (count !== undefined && !hasEffects(fallback)) values[at] = undefined;
     else gaps.push(usedDefault(at));
   });
-  if (given) return { values, rebuilt: false, gaps };
+  if (given) return { values, passed, rebuilt: false, gaps };
   while (values.length > 0 && values.at(-1) === undefined && !hasRest) values.pop();
   return { values, rebuilt: true, gaps, ...(!hasRest && { arity: fn.params.length }) };
+}
+
+/** Istanbul, which is Jest's coverage too, turns a default into `(cov_1x().b[0][0]++, value)`. */
+function withoutCounter(node: t.Expression): t.Expression {
+  const [counter, value, more] = node.type === 'SequenceExpression' ? node.expressions : [];
+  if (counter?.type !== 'UpdateExpression' || !value || more) return node;
+  let table: t.Node = counter.argument;
+  while (table.type === 'MemberExpression') table = table.object;
+  if (table.type === 'CallExpression') table = table.callee;
+  return table.type === 'Identifier' && table.name.startsWith('cov_') ? value : node;
 }
 
 function partsOf(pattern: t.Node | null): (t.Node | null)[] {

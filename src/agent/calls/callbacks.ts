@@ -60,7 +60,8 @@ export class Callbacks {
     callee?: Callee,
   ): OpenEffect | undefined {
     const skipped = callee?.bound.length ?? 0;
-    const values = callee ? passedTo(callee, given) : [...given.values];
+    const passed = given.passed ?? given.values;
+    const values = callee ? passedTo(callee, passed) : [...passed];
     const arity = given.arity && Math.max(0, given.arity - skipped);
     const ask = call.ask(
       { ...head, ...(arity !== undefined && { arity }) },
@@ -137,7 +138,7 @@ export class Callbacks {
       calls.add(call);
       const back = call.ask(
         { target: ask.head.target + place, how: 'back', of: ask.index },
-        passedTo(callee, args()),
+        passedTo(callee, args().values),
       );
       const isDuring = this.runtime.context.isAnswering(ask);
       if (back && !isDuring) back.turn = call.nextTurn();
@@ -163,7 +164,7 @@ export class Callbacks {
 }
 
 /** What its caller passed, given the arguments that its code got. */
-function passedTo({ isTrap, bound }: Callee, { values }: Arguments): unknown[] {
+function passedTo({ isTrap, bound }: Callee, values: unknown[]): unknown[] {
   return isTrap ? [...(values[2] as unknown[])] : values.slice(bound.length);
 }
 

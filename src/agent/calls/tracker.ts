@@ -41,8 +41,7 @@ export class Tracker implements ProbeListener {
     this.payFor(probe, hit);
     if (this.isEcho(hit)) return true;
     const promise = probe.isAsync ? promises.takeNewest() : undefined;
-    promises.flush();
-    let parent = context.current(hit.frames);
+    let parent = runtime.catchUp(hit.frames);
     const earlier = this.activationAt(probe, hit);
     if (this.isSameCall(probe, hit, earlier, promise)) return this.again(probe, hit, earlier);
     if (earlier) {
@@ -53,7 +52,12 @@ export class Tracker implements ProbeListener {
     const activation = this.entries.begin(probe, hit, parent);
     if (!this.staysOn(probe, hit, activation)) return false;
     if (activation.skipped === 'familiar' && probe.users.size === 0) probe.removeExits();
-    if (isOfNoInterest(activation) && runtime.pausePolicy.exceptions() !== 'user') return false;
+    // The entry's condition would mute this throw, which may be the answer of a callback further down.
+    const throwsAnswer =
+      probe.opening.statement.type === 'ThrowStatement' &&
+      context.activations.some(({ answers }) => answers.length > 0);
+    if (isOfNoInterest(activation) && !throwsAnswer && runtime.pausePolicy.exceptions() !== 'user')
+      return false;
     const result =
       probe.sole && !activation.call?.constructs
         ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
@@ -77,17 +81,16 @@ export class Tracker implements ProbeListener {
     if (probe.returnsFunction && !promise) this.returned(activation, () => {});
     else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
     // Replay can derive the outcome of a call whose throw was muted, but not the answer of a callback.
-    const mustSee = probe.pausesAtEntry || (activation.answers.length > 0 && probe.opensWithEffect);
+    const mustSee =
+      probe.pausesAtEntry || throwsAnswer || (activation.answers.length > 0 && probe.opensWithEffect);
     return this.unmute(probe, probe.opening.statement, hit, mustSee && activation.state.kind !== 'ended');
   }
 
   exit(probe: Probe, exit: Exit, hit: Hit): boolean {
-    const { context, promises } = this.runtime;
     const isAtEntry = exit === probe.exitAtEntry;
     if (!isAtEntry) this.payFor(probe, hit);
     if (!isAtEntry && this.isEcho(hit)) return true;
-    promises.flush();
-    context.current(hit.frames);
+    this.runtime.catchUp(hit.frames);
     const activation = this.activationAt(probe, hit) ?? this.generators.of(probe);
     const isWanted = activation && activation.state.kind !== 'ended' && isRecorded(activation);
     if (activation && exit.kind === 'deferred') advance(activation, { kind: 'returnBegan' });
