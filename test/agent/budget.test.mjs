@@ -123,6 +123,24 @@ test("a package's object that holds too many functions is played back, from the 
   ]);
 });
 
+test('beside such an object, an error that only inherits from Error stays an error', (t) => {
+  const ws = workspace(t, {
+    'node_modules/rules/index.js': `
+      class Schema { constructor() { this.rules = [${Array.from({ length: 60 }, (_, n) => `() => ${n}`).join()}]; } }
+      function Refusal(message) { this.message = message; }
+      Object.setPrototypeOf(Refusal.prototype, Error.prototype);
+      Object.assign(exports, { Schema, Refusal });`,
+    'lib.js': `exports.explain = (schema, error) => (error instanceof Error ? error.message : 'unknown');`,
+    'main.test.js': `
+      const { Schema, Refusal } = require('rules');
+      const timer = setTimeout(() => {}, 60_000);
+      require('./lib').explain(new Schema(), new Refusal('expired'));
+      clearTimeout(timer);`,
+  });
+  ws.record(process.execPath, 'main.test.js');
+  assert.equal(assertAllSame(ws).totals.same, 1);
+});
+
 test('a function whose share went to an earlier test file is recorded again for the one that names it', (t) => {
   const ws = workspace(t, {
     'package.json': '{}',

@@ -1,8 +1,8 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
-import { types } from 'node:util';
 import { modelOf } from '../../edges/model-rows';
 import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
+import { inheritsError } from '../../values/intrinsics';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
 import type { AgentThread } from '../thread';
@@ -149,5 +149,5 @@ export class CallCopying {
 }
 
 function isOfPackage(value: object, { type = '' }: ClassInfo): boolean {
-  return !types.isNativeError(value) && /^(npm:|local#)/.test(type);
+  return /^(npm:|local#)/.test(type) && !inheritsError(value);
 }
