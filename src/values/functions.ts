@@ -48,6 +48,9 @@ export function isConstructor(fn: object): boolean {
 
 /** Whether a function serves as an object, as the `app` of an Express request does. A class does not count. */
 export function hasManyMethods(fn: object): boolean {
-  if (types.isProxy(fn) || isConstructor(fn)) return false;
-  return Object.keys(fn).filter((key) => typeof ownValue(fn, key) === 'function').length >= leastMethods;
+  return !types.isProxy(fn) && !isConstructor(fn) && methodCountOf(fn) >= leastMethods;
+}
+
+export function methodCountOf(object: object): number {
+  return Object.keys(object).filter((key) => typeof ownValue(object, key) === 'function').length;
 }

@@ -1,7 +1,8 @@
-// Handlers that a test reaches through a real Express server replay alone.
+// Handlers that a test reaches through a real framework replay alone.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { linkClients } from '../support/clients.mjs';
+import { quoteApp } from '../support/quote-server.mjs';
 import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -53,4 +54,49 @@ test('what a formatter of stack traces reads is no part of a call', (t) => {
   });
   ws.record(process.execPath, 'main.test.js');
   assertAllSame(ws);
+});
+
+test("Fastify's handlers replay with its instance, and with what a parent has put on that", (t) => {
+  const ws = quoteApp(t, {
+    'routes.js': `
+      exports.attach = (fastify) => {
+        fastify.get('/price', async (request) => ({ price: fastify.prices.unit * 2, path: request.url }));
+      };
+      exports.plugin = async (fastify) => {
+        fastify.get('/stock', async (request) => ({ left: fastify.prices.stock * 2, path: request.url }));
+      };`,
+    'routes.test.js': `
+      require('node:test')('routes', async () => {
+        const { attach, plugin } = require('./routes');
+        const app = require('fastify')().decorate('prices', { unit: 3, stock: 5 });
+        attach(app);
+        app.register(plugin);
+        for (const url of ['/price', '/stock']) console.log((await app.inject(url)).body);
+      });`,
+  });
+  assert.match(ws.record(process.execPath, 'routes.test.js').stdout, /"price":6[^]*"left":10/);
+  const handlers = ["routes.js#attach.fastify.get('/price')", "routes.js#plugin.fastify.get('/stock')"];
+  assert.equal(assertAllSame(ws, ...handlers).totals.same, 2);
+  ws.write('routes.js', ws.read('routes.js').replaceAll('* 2', '* 3'));
+  assert.deepEqual(deviations(ws.replay(...handlers)), [
+    "attach.fastify.get('/price') changed: result.price",
+    "plugin.fastify.get('/stock') changed: result.left",
+  ]);
+});
+
+test('a function that serves as an object is played back with its hidden methods too', (t) => {
+  const ws = workspace(t, {
+    'node_modules/queries/index.js': `
+      module.exports = () => {
+        const db = Object.assign((table) => table, { a() {}, b() {}, c() {}, d() {}, e() {} });
+        return Object.defineProperty(db, 'raw', { value: async function raw(sql) { return sql.length; } });
+      };`,
+    'lib.js': `exports.ping = async (db) => (await db.raw('SELECT 1')) > 0;`,
+    'main.test.js': `require('./lib').ping(require('queries')());`,
+  });
+  ws.record(process.execPath, 'main.test.js');
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'SELECT 1': 'SELECT 2' })), [
+    'ping changed: asked.args[0].raw[0].args[0]',
+  ]);
 });

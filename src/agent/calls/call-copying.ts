@@ -2,7 +2,8 @@
 import { modelOf } from '../../edges/model-rows';
 import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
-import { inheritsError } from '../../values/intrinsics';
+import { methodCountOf } from '../../values/functions';
+import { chainOf, inheritsError } from '../../values/intrinsics';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
 import type { AgentThread } from '../thread';
@@ -25,6 +26,8 @@ export interface CopiedCall extends Payer {
 }
 
 type StandInMaker = NonNullable<Copying['standIn']>;
+
+const leastFrameworkMethods = 25;
 
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
@@ -62,7 +65,7 @@ export class CallCopying {
         return host.text?.(text) ?? text;
       },
       isLive: (value, info) =>
-        (playsPackageObjects && isOfPackage(value, info)) || this.isLostInput(value, info),
+        (playsPackageObjects && this.isOfPackage(value, info)) || this.isLostInput(value, info),
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -112,6 +115,14 @@ export class CallCopying {
     return needs;
   }
 
+  /** Fastify's instance has no class, and is known by its many methods. What the call itself makes is no such object. */
+  private isOfPackage(value: object, { type }: ClassInfo): boolean {
+    if (type) return /^(npm:|local#)/.test(type) && !inheritsError(value);
+    const { life, callStandIns } = this.call;
+    if (life.phase !== 'copying') return callStandIns.get(value) !== undefined;
+    return chainOf(value).length === 2 && methodCountOf(value) >= leastFrameworkMethods;
+  }
+
   /** Whether a replay could not build it. It takes one that a module variable holds from there. */
   private isLostInput(value: object, { isOutOfReach }: ClassInfo): boolean {
     const { life, callStandIns } = this.call;
@@ -146,8 +157,4 @@ export class CallCopying {
     }
     return undefined;
   }
-}
-
-function isOfPackage(value: object, { type = '' }: ClassInfo): boolean {
-  return /^(npm:|local#)/.test(type) && !inheritsError(value);
 }

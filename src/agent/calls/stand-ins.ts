@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
-import { hasManyMethods, isBound } from '../../values/functions';
+import { hasManyMethods, isBound, propertiesOf } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
 import type { ValueNode } from '../../values/value';
@@ -98,9 +98,8 @@ export class StandIns {
     // The last link is Object.prototype, and a function's last but one is Function.prototype.
     const chain = chainOf(object);
     for (const link of chain.length === 1 ? chain : chain.slice(0, probe ? -2 : -1)) {
-      for (const name of link === object || !probe ? Object.getOwnPropertyNames(link) : Object.keys(link)) {
-        const isOwnOfFunction = probe && !Object.prototype.propertyIsEnumerable.call(link, name);
-        if (members.has(name) || name === 'constructor' || /\s/.test(name) || isOwnOfFunction) continue;
+      for (const name of probe ? this.keysOfFunction(link) : Object.getOwnPropertyNames(link)) {
+        if (members.has(name) || name === 'constructor' || /\s/.test(name)) continue;
         members.set(name, this.member(standIn, link, name, needs));
       }
     }
@@ -123,6 +122,12 @@ export class StandIns {
     const isKnown = this.catalog.callees.has(name) && !types.isProxy(fn);
     const location = isKnown ? this.scripts.find(fn)?.location : undefined;
     return !!location && this.catalog.covers(location);
+  }
+
+  /** A function that serves as an object may hide some of its methods, as Knex does `raw` and `transaction`. */
+  private keysOfFunction(fn: object): string[] {
+    if (!hasManyMethods(fn) || this.mocks.has(fn)) return Object.keys(fn);
+    return propertiesOf(fn).filter((key) => typeof key === 'string');
   }
 
   private probeOf(fn: object): Probe | undefined {
@@ -197,8 +202,8 @@ export class StandIns {
       const how = isMethod ? 'call' : 'get';
       const method = addMethod(standIn, probe, { fn, name, aliases: [name], how }, enumerable);
       if (isMethod && method.name !== name) return `${name}=${method.name}()`;
-    } else if (isUsed && !isMethod && !get && (owner === standIn.object || !isObject(value))) {
-      // A response inherits its `statusCode` until one is set.
+    } else if (isUsed && !isMethod && !get && (owner === standIn.object || enumerable || !isObject(value))) {
+      // A response inherits its `statusCode` until one is set, and a Fastify plugin's instance its decorations.
       standIn.keys.push(name);
       return undefined;
     }
