@@ -45,15 +45,16 @@ export function matchKnownMoves(
       .flatMap((address) => [address, `${address}.constructor`]);
   }
 
-  /** `plugin.schema.methods.save` has its name from a variable of `plugin`, which may have been renamed. */
+  /** `plugin.schema.methods.save` and `router.get('/')` have their names from a variable, which may have been renamed. */
   function underRenamedLocal(id: FunctionId): FunctionId | undefined {
     const { file, name } = splitId(id);
     const names = outlines.of(file)?.functions.map((fn) => fn.name) ?? [];
     const outer = names.findLast((each) => name.startsWith(`${each}.`));
-    if (outer === undefined) return undefined;
-    const stepsOf = (each: string): string[] => each.slice(outer.length + 1).split('.');
+    if (outer === undefined && !isInlineId(id)) return undefined;
+    const prefix = outer === undefined ? '' : `${outer}.`;
+    const stepsOf = (each: string): string[] => each.slice(prefix.length).split('.');
     const [local, ...rest] = stepsOf(name);
-    const inner = names.filter((each) => each.startsWith(`${outer}.`));
+    const inner = names.filter((each) => each.startsWith(prefix));
     if (rest.length === 0 || inner.some((each) => stepsOf(each)[0] === local)) return undefined;
     const [found, rival] = inner.filter((each) => stepsOf(each).slice(1).join('.') === rest.join('.'));
     return found && !rival ? `${file}#${found}` : undefined;

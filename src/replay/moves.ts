@@ -6,7 +6,7 @@ import { workspaceFiles } from '../common/workspace-files';
 import { followAddresses, readdressCall } from '../model/addresses';
 import type { FunctionId, Trace } from '../model/call';
 import type { Config } from '../model/config';
-import { splitId } from '../model/id';
+import { isInlineId, splitId } from '../model/id';
 import { createScope } from '../model/scope';
 import { declarationsOf } from '../source/declarations';
 import { hashOfText } from '../source/text-hash';
@@ -215,6 +215,8 @@ async function followGone(root: string, config: Config, outlines: Outlines): Pro
     recorded,
     isFree,
   );
+  for (const pair of known)
+    if (isInlineId(pair[0]) && (await wereNeighbours(root, pair))) known.delete(pair[0]);
   const unknown = gone.filter(({ id }) => !known.has(id));
   const claimed = new Set(known.values());
   const candidates = unknown.length > 0 ? await candidatesOf(root, config, outlines, unknown) : [];

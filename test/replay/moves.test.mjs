@@ -106,3 +106,22 @@ test('a function that has its name from a local variable follows when that is re
     'plugin.js#plugin.model.statics.count': 'same',
   });
 });
+
+test('a handler follows when its router is renamed, and not to the same route of another router', (t) => {
+  const route = (router, n) => `${router}.get('/', (${n}) => ${n}.length);`;
+  const routes = (router, n, more = '') =>
+    `export default function (${router}, admin) { ${more} ${n ? route(router, n) : ''} }`;
+  const main = `import('./routes.mjs').then((routes) => routes.default({ get: (path, handler) => handler([1]) }, { get() {} }));`;
+  const handlersIn = (app) =>
+    Object.entries(verdicts(app, 'routes.mjs')).filter(([id]) => id.includes('.get('));
+
+  const renamed = recorded(t, { 'routes.mjs': routes('fastify', 'rows'), 'main.js': main });
+  renamed.write('routes.mjs', routes('app', 'list'));
+  assert.deepEqual(handlersIn(renamed), [["routes.mjs#app.get('/')", 'same']]);
+
+  const other = `admin.get('/', () => 'admin');`;
+  const removed = recorded(t, { 'routes.mjs': routes('fastify', 'rows', other), 'main.js': main });
+  commitAll(removed);
+  removed.write('routes.mjs', routes('fastify', '', other));
+  assert.deepEqual(handlersIn(removed), [["routes.mjs#fastify.get('/')", 'missing']]);
+});
