@@ -2,7 +2,6 @@
 import childProcess from 'node:child_process';
 import https from 'node:https';
 import path from 'node:path';
-import type { Json } from '../../common/json';
 import { findCaller } from '../callers';
 import { restoreData, restoreError, storeData, storeError } from '../data';
 import type { EdgePlayer, EdgeRecorder } from '../edge';
