@@ -8,20 +8,33 @@ import { workspace } from '../support/workspace.mjs';
 const node = process.execPath;
 const leftOut = /Calls were left out to keep the recording fast/;
 
-test("a call that is handed a framework's whole object is given up and named, and its neighbours are kept", (t) => {
-  const methods = Array.from({ length: 80 }, (_, n) => `m${n}() { return ${n}; }`).join(',\n');
-  const ws = workspace(t, {
+/** A program that may time out, whose `plugin` gets `given` from a package. */
+function handedToPlugin(t, given, use) {
+  return workspace(t, {
     'node_modules/frame/index.js': `
       exports.start = (plugin) => {
         const timeout = setTimeout(() => console.log('timed out'), 600_000);
-        plugin({ ${methods} });
+        plugin(${given});
         clearTimeout(timeout);
       };`,
     'main.js': `
       const double = (n) => n * 2;
-      function plugin(server) { console.log(double(server.m7())); }
+      function plugin(server) { console.log(double(${use})); }
       require('frame').start(plugin);`,
   });
+}
+
+test("a call that is handed a framework's whole object has it played back", (t) => {
+  const methods = Array.from({ length: 80 }, (_, n) => `m${n}() { return ${n}; }`).join(',\n');
+  const ws = handedToPlugin(t, `{ ${methods} }`, 'server.m7()');
+  assert.doesNotMatch(recordUndisturbed(ws, [node, 'main.js']).stderr, leftOut);
+  assert.equal(callsOf(ws, 'main.js#plugin').length, 1);
+  assertAllSame(ws);
+});
+
+test('a call that is handed too many functions is given up and named, and its neighbours are kept', (t) => {
+  const functions = Array.from({ length: 80 }, (_, n) => `() => ${n}`).join(',\n');
+  const ws = handedToPlugin(t, `[${functions}]`, 'server[7]()');
   const { stderr } = recordUndisturbed(ws, [node, 'main.js']);
   assert.match(stderr, /main\.js#plugin: Calls were left out to keep the recording fast/);
   assert.deepEqual(callsOf(ws, 'main.js#plugin'), []);
