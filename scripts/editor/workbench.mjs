@@ -316,7 +316,25 @@ export class Workbench {
     return /\((\w+)\)/.exec(await this.row(text).getAttribute('aria-label'))?.[1];
   }
 
+  /** A tree view holds a redraw back for 200 ms after another, and a menu that is open by then loses its row. */
+  async waitForRedraws(text) {
+    await this.row(text).evaluate(
+      (row) =>
+        new Promise((resolve) => {
+          let timer;
+          const observer = new globalThis.MutationObserver(() => wait());
+          function wait() {
+            clearTimeout(timer);
+            timer = setTimeout(() => resolve(observer.disconnect()), 700);
+          }
+          observer.observe(row.closest('.monaco-list') ?? row, { subtree: true, childList: true });
+          wait();
+        }),
+    );
+  }
+
   async rowMenu(text, label) {
+    await this.waitForRedraws(text);
     await this.row(text).click({ button: 'right' });
     const item = this.page.getByRole('menuitem', { name: label });
     await item.hover();
