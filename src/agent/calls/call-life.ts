@@ -50,12 +50,10 @@ export class CallLife {
   }
 
   get waitsOnlyForCallbacks(): boolean {
-    const { callback, timer, answer, agent } = this.holds;
+    const { timer, answer, agent } = this.holds;
     // The timer that an async call leaves behind is often a timeout that it has cleared.
-    const mayNeverCome = callback + (this.isAsync ? timer : 0);
-    return (
-      this.phase === 'lingering' && mayNeverCome > 0 && mayNeverCome === callback + timer + answer + agent
-    );
+    const sureToCome = answer + agent + (this.isAsync ? 0 : timer);
+    return this.phase === 'lingering' && this.isHeld && sureToCome === 0;
   }
 
   begin(): void {

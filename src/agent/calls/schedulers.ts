@@ -48,10 +48,9 @@ function carry(listener: Listener, { callback, isSoon, tap, onStart }: Scheduled
   return listener.withCalls((calls, frame, { runtime, scripts }) => {
     const waiting = calls.filter((call) => isSoon && call.callStandIns.size > 0);
     const file = waiting.length > 0 ? scripts.pathOf(callSites(tap, 1)[0]) : undefined;
-    const releases = waiting.map((call) => {
-      const { folder } = call.target;
-      return call.hold(file && folder.scope.isWorkspaceCode(folder.relative(file)) ? 'timer' : 'answer');
-    });
+    const releases = waiting.map((call) =>
+      call.hold(file && call.target.folder.isWorkspaceCode(file) ? 'timer' : 'answer'),
+    );
     // The getter runs just before the callback and leaves no frame under it.
     return new Proxy(callback, {
       get apply() {

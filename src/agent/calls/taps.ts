@@ -171,9 +171,7 @@ export class Taps implements Listener {
       return;
     runtime.guarded(() => {
       const file = reader();
-      const folder =
-        file &&
-        folders.find((each) => each.scope.isWorkspaceCode(each.relative(file)) && !each.leftOut.has(file));
+      const folder = file && folders.find((each) => each.isWorkspaceCode(file) && !each.leftOut.has(file));
       if (folder) folder.loadEnv[key] ??= value;
       else this.foreignReads.set(key, misses + 1);
       if (folder || !this.named.has(key) || isMachineVariable(key)) return;
