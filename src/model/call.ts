@@ -92,9 +92,9 @@ export interface Later {
 
 /**
  * The arguments of each `emit` that no listener took, each store for an `AsyncLocalStorage`, each event of `process`
- * that the call listens for, and each rejection that it leaves unhandled.
+ * that the call listens for, each rejection that it leaves unhandled, and what it pipes into each collaborator.
  */
-export type SentKind = 'events' | 'stores' | 'processListeners' | 'rejections';
+export type SentKind = 'events' | 'stores' | 'processListeners' | 'rejections' | 'piped';
 
 export interface Printed {
   stdout?: string;

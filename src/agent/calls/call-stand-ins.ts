@@ -1,6 +1,7 @@
 import type { Probe } from '../probes/probe';
 import { isGlobal } from './live-inputs';
 import type { Callee, StandIn } from './stand-ins';
+import { isStreamsOwnWork } from './stream-work';
 
 /** `await` calls the first. Packages that are too large to be searched for names read the second of a request. */
 const usedUnnamed = new Set(['then', 'headers']);
@@ -105,10 +106,11 @@ export class CallStandIns {
     probe: Probe,
     receiver: () => unknown,
     isRunning: (callee: Callee) => boolean,
-    [site, caller]: NodeJS.CallSite[],
+    frames: NodeJS.CallSite[],
   ): { target: string; how: 'call' | 'get'; callee?: Callee } | undefined {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
+    const [site] = frames;
     const functions = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
     if (functions.length > 0) {
       const name = functions.length > 1 ? site?.getMethodName() : undefined;
@@ -123,16 +125,10 @@ export class CallStandIns {
     const methods = owner?.methods.get(probe) ?? [];
     const called = methods.length > 1 ? site?.getMethodName() : undefined;
     const method = methods.find(({ aliases }) => !!called && aliases.includes(called)) ?? methods[0];
-    if (!owner || !method || isStreamsOwnWork(method.name, caller)) return undefined;
+    if (!owner || !method || isStreamsOwnWork(method.name, frames)) return undefined;
     this.hasTwins ||= !!method.hasTwins;
     return { target: `${owner.label}.${method.name}`, how: method.how };
   }
-}
-
-/** What Node's stream code does to a stream is no doing of a call's, except for the reads of a `for await`. */
-export function isStreamsOwnWork(member: string, caller: NodeJS.CallSite | undefined): boolean {
-  const isIteration = member === 'read' && caller?.getFunctionName() === 'createAsyncIterator';
-  return !isIteration && (caller?.getFileName()?.startsWith('node:internal/streams/') ?? false);
 }
 
 function methodNamesOf({ methods }: StandIn): string[] {

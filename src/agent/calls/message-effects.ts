@@ -4,13 +4,13 @@ import { callSites } from '../../edges/stack';
 import { isObject } from '../../values/intrinsics';
 import { prices } from '../probes/budget';
 import type { Runtime } from '../runtime';
-import { isStreamsOwnWork } from './call-stand-ins';
 import type { Callbacks } from './callbacks';
 import { listeners, type Frame } from './context';
 import { applyWithin } from './io-wrapper';
 import type { MessageListener, MessageMember } from './message-members';
 import type { OpenCall } from './open-call';
 import type { OpenEffect } from './open-effect';
+import { isStreamsOwnWork, mostFramesWithin } from './stream-work';
 
 const addsListener = new Set(['on', 'once', 'addListener', 'prependListener', 'prependOnceListener']);
 
@@ -58,10 +58,11 @@ export class MessageEffects implements MessageListener {
     const parent = this.runtime.context.current();
     const asking = listeners(parent).filter(holds);
     // The first frame is the wrapper's.
-    const isAsked = asking.length > 0 && !isStreamsOwnWork(member.name, callSites(this.apply, 2)[1]);
+    const isAsked =
+      asking.length > 0 && !isStreamsOwnWork(member.name, callSites(this.apply, mostFramesWithin));
     const answers = isAsked ? asking.flatMap((call) => this.ask(call, member, message, args) ?? []) : [];
     const heard = member.name === 'emit' ? this.listening.get(message) : undefined;
-    if (!isAsked && !heard) return undefined;
+    if (asking.length === 0 && !heard) return undefined;
     const due = heard?.filter(({ event }) => event === args[0]).map(({ ask }) => ask) ?? [];
     const owningCalls = parent.owningCalls.filter((call) => !holds(call));
     return { owningCalls, caller: parent.caller, nested: parent.nested, answers, asks: [...answers, ...due] };

@@ -230,6 +230,9 @@ export class CallReplay implements ActiveCall {
     const behaviour = await this.runToOutcome(prepared, replayHooks);
     // Ticks and promise reactions that it left behind are its own work, and not the next call's.
     if (this.mayGoOn) await nextTurn();
+    // What is on its way through a pipe may be in the thread pool, to be compressed.
+    if (surroundings.pipes.areOpen) await surroundings.settled();
+    for (const piped of surroundings.pipes.piped) surroundings.sent.listener('piped', piped);
     surroundings.sent.listener = undefined;
     const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
     if (surroundings.exchanges.asked.later > askedBefore) {

@@ -19,6 +19,7 @@ import type { MissingData } from '../verdicts/verdicts';
 import { Exchanges } from './exchanges';
 import { serveIo } from './io';
 import type { EffectPlayer } from './effect-player';
+import { Pipes } from './pipes';
 import { QueuedWork } from './queued-work';
 import { isCalledByWorkspace, SentValues } from './sent';
 import { Timers } from './timers';
@@ -68,6 +69,7 @@ export class Surroundings implements Reader {
   readonly exchanges = new Exchanges(this);
   readonly queued = new QueuedWork();
   readonly sent = new SentValues();
+  readonly pipes = new Pipes();
   readonly active = true;
   /** Absent while modules load and between calls. */
   activeCall?: ActiveCall;
@@ -108,6 +110,7 @@ export class Surroundings implements Reader {
     process.on('uncaughtException', (error) => this.onUncaught(error));
     process.on('beforeExit', () => this.onDrained?.());
     this.sent.install();
+    this.pipes.install();
     this.queued.install();
     syncBuiltinESMExports();
   }
@@ -155,6 +158,7 @@ export class Surroundings implements Reader {
     ]);
     this.env = { ...this.env, ...(Object.fromEntries(recorded) as Surroundings['env']) };
     this.activeCall = activeCall;
+    this.pipes.beginCall(activeCall.limit);
   }
 
   end(): void {
