@@ -103,7 +103,7 @@ export interface Printed {
 
 /** A workspace function that a call made, as a factory makes its middleware. */
 export interface Closure {
-  /** Where it is in the call's outputs: `result`, `this.handler`, `result[closure parse]`. */
+  /** Where it is in the call's outputs or effects: `result`, `result[closure parse]`, `asked.args[0].use[0].args[0]`. */
   path: string;
   /** As in `NamedFunction`. */
   name: string;

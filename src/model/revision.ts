@@ -1,9 +1,16 @@
 // A check's baseline holds only what replays could see when it was made. A replay that compared more would raise alarms.
 import type { Call } from './call';
 
-/** Revision 2 sees `Call.later`, mails, the module variables that are properties, and changes to a URL and inside a destructured parameter. */
-export const checkRevision = 2;
+/** The first revision of checks that sees each. */
+export const revisions = {
+  /** `Call.later`, mails, the module variables that are properties, and changes to a URL and inside a destructured parameter. */
+  sideEffects: 2,
+  /** What a call puts on a collaborator under a symbol. */
+  symbolKeys: 3,
+};
 
-export function hasEarlierCheck({ check }: Call): boolean {
-  return !!check && (check.revision ?? 1) < checkRevision;
+export const checkRevision = Math.max(...Object.values(revisions));
+
+export function hasEarlierCheck({ check }: Call, revision: number): boolean {
+  return !!check && (check.revision ?? 1) < revision;
 }

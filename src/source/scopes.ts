@@ -4,7 +4,15 @@
 import type * as t from '@babel/types';
 import { countBefore } from './lines';
 import { endOf, inSourceOrder, startOf } from './offsets';
-import { forEachChild, isFunction, keyName, paramsOf, saysUseStrict, type FunctionNode } from './walk';
+import {
+  forEachChild,
+  isFunction,
+  keyName,
+  symbolMadeBy,
+  paramsOf,
+  saysUseStrict,
+  type FunctionNode,
+} from './walk';
 
 export interface Scope {
   /** A program, function, class, field, block, loop, switch, catch clause, namespace or enum. */
@@ -188,6 +196,11 @@ export function analyseScopes(ast: t.File): Scopes {
       case 'OptionalMemberExpression':
         visit(node.object, node);
         return visitMember(node.property, node.computed, node);
+      case 'CallExpression': {
+        const name = symbolMadeBy(node);
+        if (name !== undefined) members.push({ name, start: startOf(node) });
+        return forEachChild(node, visit);
+      }
       case 'VariableDeclaration': {
         const kind = node.kind === 'await using' ? 'using' : node.kind;
         for (const declarator of node.declarations) {

@@ -2,6 +2,7 @@
 // package takes about 60 ms to load and adds 390 kB to each bundle. Its `VISITOR_KEYS` also lead into type annotations.
 import type * as t from '@babel/types';
 import { endOf, startOf } from './offsets';
+import { symbolName } from '../values/path';
 
 export type FunctionNode = t.Function;
 export type FieldNode = t.ClassProperty | t.ClassPrivateProperty | t.ClassAccessorProperty;
@@ -217,6 +218,14 @@ export function keyName(key: t.Node, computed: boolean | null | undefined): stri
   if (key.type === 'StringLiteral' || key.type === 'NumericLiteral') return String(key.value);
   if (key.type === 'PrivateName') return `#${key.id.name}`;
   return key.type === 'Identifier' && !computed ? key.name : undefined;
+}
+
+/** For `Symbol('id')` or `Symbol.for('id')`, the name of that symbol as a member. */
+export function symbolMadeBy({ callee, arguments: [description] }: t.CallExpression): string | undefined {
+  const maker = callee.type === 'MemberExpression' ? callee.object : callee;
+  if (maker.type !== 'Identifier' || maker.name !== 'Symbol') return undefined;
+  if (description?.type === 'TemplateLiteral') return symbolName(description.quasis[0]?.value.cooked);
+  return symbolName(description?.type === 'StringLiteral' ? description.value : undefined);
 }
 
 /** The name in an import or export specifier, which may be written as a string. */

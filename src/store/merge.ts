@@ -2,7 +2,7 @@
 import type { Call, Trace, Version } from '../model/call';
 import { serverSample, type Limits } from '../model/config';
 import { behaviourOf } from '../model/report';
-import { hasEarlierCheck } from '../model/revision';
+import { checkRevision, hasEarlierCheck } from '../model/revision';
 import { formatTrace, uniqueById } from './format';
 import { withUsedVersions } from './store';
 
@@ -50,14 +50,19 @@ function resultOf({ outcome, outputs }: Call): string {
  */
 export function mayImprove(stored: Call): boolean {
   const isPartlyDerived = !!(stored.outcome.derived ?? stored.printed ?? stored.closures ?? stored.later);
-  const lacksSome = !stored.check || !!stored.check.unreplayable || hasEarlierCheck(stored);
+  const lacksSome = !stored.check || !!stored.check.unreplayable || hasEarlierCheck(stored, checkRevision);
   return !stored.accepted && (lacksSome || isPartlyDerived);
 }
 
 function improves(call: Call, stored: Call): boolean {
   if (!call.check || !mayImprove(stored)) return false;
   if (!stored.check || (stored.check.unreplayable && !call.check.unreplayable)) return true;
-  if (hasEarlierCheck(stored) && !hasEarlierCheck(call) && !call.check.unreplayable) return true;
+  if (
+    hasEarlierCheck(stored, checkRevision) &&
+    !hasEarlierCheck(call, checkRevision) &&
+    !call.check.unreplayable
+  )
+    return true;
   return call.check.code !== stored.check.code && behaviourText(call) !== behaviourText(stored);
 }
 

@@ -36,6 +36,8 @@ export interface Rules {
   reshaped?: Reshaped;
   /** A function that is played back, such as a mock, differs from every function that is not. */
   tellsStandIns?: boolean;
+  /** Replays made both sides, so a function that is played back on one differs from one with an address on the other. */
+  areReplays?: boolean;
   /** With it, a secret is the same as its placeholder. */
   secrets?: CallSecrets;
   /** Whether the class or function at a recorded address is now at another. */
@@ -188,6 +190,7 @@ export class Comparison {
     }
     if (a.type === 'Function' && b.type === 'Function') {
       if (a.kind === b.kind && a.kind !== 'opaque') return false;
+      if (this.rules.areReplays && a.kind !== 'opaque' && b.kind !== 'opaque') return false;
       const isPlayed = (value: Value): boolean => isNode(value) && value.kind === 'standIn';
       if (this.rules.tellsStandIns && (isPlayed(b) || b.fields?.some(({ value }) => isPlayed(value))))
         return false;

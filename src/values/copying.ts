@@ -15,7 +15,11 @@ export interface Copying {
    * The node for a function or a live object, and the own fields to copy into it. Without one, the value
    * becomes a labelled placeholder.
    */
-  standIn?(value: object, type: string, path: string): { node: ValueNode; keys: string[] } | undefined;
+  standIn?(
+    value: object,
+    type: string,
+    path: string,
+  ): { node: ValueNode; keys: (string | symbol)[] } | undefined;
   /** Whether an object is live although its class is not. */
   isLive?(value: object, info: ClassInfo): boolean;
   /** Nothing for a function that its module or a package made. */

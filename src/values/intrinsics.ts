@@ -88,7 +88,7 @@ export function isObject(value: unknown): value is object {
 }
 
 /** The object or the prototype that has a property. Without one, the object. */
-export function ownerOf(object: object, key: string): object {
+export function ownerOf(object: object, key: string | symbol): object {
   return chainOf(object).find((link) => Object.hasOwn(link, key)) ?? object;
 }
 

@@ -14,6 +14,15 @@ export function fieldStep({ key, flag }: Pick<Field, 'key' | 'flag'>): string {
   return flag === 'private' ? `.${key}` : keyStep(key);
 }
 
+/** The name of a collaborator's member whose key is a symbol. Processes can share no more of it than its description. */
+export function symbolName(description = ''): string {
+  return `@${description.replace(/[^\w$]/g, '_')}`;
+}
+
+export function memberName(key: string | symbol): string {
+  return typeof key === 'string' ? key : symbolName(key.description);
+}
+
 /** The step from a function to a variable that it closes over. */
 export function closureStep(name: string): string {
   return `[closure ${name}]`;

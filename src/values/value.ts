@@ -147,3 +147,7 @@ export function hasNode(values: Value[], test: (node: ValueNode) => boolean): bo
 export function isWorkspaceAddress(address: string | undefined): boolean {
   return address !== undefined && address.includes('#') && !/^(npm:|node:|global#|local#)/.test(address);
 }
+
+export function holdsUncopiedFunction(roots: Roots): boolean {
+  return hasNode(Object.values(roots), ({ kind, type }) => kind === 'opaque' && type === 'Function');
+}

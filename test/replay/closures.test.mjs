@@ -236,3 +236,38 @@ test('a getter and a setter of one name are each compared with their own', (t) =
   assert.deepEqual(after({ '1 * 2': '1 * 3' }), ['attach changed: args[0].session[closure first]']);
   assert.deepEqual(after({ '5 * 2': '5 * 3' }), ['attach changed: args[0].session[closure most]']);
 });
+
+test('a function that a call hands to a collaborator is compared with its variables, unless it is called back', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `
+      function ignore() {}
+      exports.plugin = (app, options) => {
+        const settings = { most: options.most || 10, onFull: options.onFull ?? ignore };
+        app.get('/a', (req, res) => res.end('a'));
+        app.get('/b', (req, res) => (req.count > settings.most ? settings.onFull(res) : res.end('b')));
+      };
+      exports.first = (db, done) => {
+        const most = 5;
+        db.query('select', function found(rows) { done(rows.slice(0, most)); });
+      };`,
+    'lib.test.js': `
+      const lib = require('./lib.js');
+      lib.plugin({ get(path, handler) {} }, { onFull(res) {} });
+      lib.first({ query(text, callback) { callback([1]); } }, (rows) => {});`,
+  });
+  assert.doesNotMatch(JSON.stringify(callsIn(assertAllSame(ws), 'plugin')), /Not compared/);
+  const after = (edits) => deviations(afterEdit(ws, 'lib.js', edits));
+  const settings = 'asked.args[0].get[1].args[1][closure settings]';
+  assert.deepEqual(after({ '|| 10': '|| 20' }), [`plugin changed: ${settings}.most`]);
+  assert.deepEqual(after({ '?? ignore': '&& ignore' }), [`plugin changed: ${settings}.onFull`]);
+  for (const edits of [
+    { 'most = 5': 'most = 6' },
+    { '|| 10': '|| 11', '> settings.most': '>= settings.most' },
+    { 'options.onFull ?? ignore': '(res) => options.onFull?.(res)' },
+    {
+      "(req, res) => res.end('a')": 'first',
+      'function ignore': "const first = (req, res) => res.end('a');\nfunction ignore",
+    },
+  ])
+    assert.deepEqual(after(edits), [], JSON.stringify(edits));
+});

@@ -1,3 +1,4 @@
+import { symbolName } from '../../values/path';
 import type { Probe } from '../probes/probe';
 import { isGlobal } from './live-inputs';
 import type { Callee, StandIn } from './stand-ins';
@@ -34,7 +35,10 @@ export class CallStandIns {
     const isWanted = (probe: Probe, standIn: StandIn): boolean => {
       const { object, label, methods, packageNames } = standIn;
       const isUsed = (name: string): boolean =>
-        usedUnnamed.has(name) || names.has(name) || !!packageNames?.has(name);
+        usedUnnamed.has(name) ||
+        name.startsWith(symbolName()) ||
+        names.has(name) ||
+        !!packageNames?.has(name);
       if (standIn.probe === probe)
         return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
       return methods.get(probe)?.some(({ aliases }) => aliases.some(isUsed)) ?? false;

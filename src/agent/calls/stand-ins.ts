@@ -7,6 +7,7 @@ import { resolverMark } from '../../model/capture';
 import { hasManyMethods, isBound, propertiesOf } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
+import { memberName } from '../../values/path';
 import type { ValueNode } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
@@ -30,7 +31,7 @@ export interface StandIn {
   label: string;
   node: ValueNode;
   /** The fields that are copied as data. */
-  keys: string[];
+  keys: (string | symbol)[];
   /** Set for a function. */
   probe?: Probe;
   callee?: Callee;
@@ -98,19 +99,23 @@ export class StandIns {
     // The last link is Object.prototype, and a function's last but one is Function.prototype.
     const chain = chainOf(object);
     for (const link of chain.length === 1 ? chain : chain.slice(0, probe ? -2 : -1)) {
-      for (const name of probe ? this.keysOfFunction(link) : Object.getOwnPropertyNames(link)) {
+      for (const key of probe ? this.keysOfFunction(link) : Reflect.ownKeys(link)) {
+        const name = memberName(key);
         if (members.has(name) || name === 'constructor' || /\s/.test(name)) continue;
-        members.set(name, this.member(standIn, link, name, needs));
+        // Node and packages keep much under symbols, and the workspace can read only those that it makes.
+        if (typeof key === 'symbol' && !this.catalog.members.has(name)) continue;
+        members.set(name, this.member(standIn, link, key, needs));
       }
     }
     // Its methods only ever run on the messages that inherit them.
     if (isMessagePrototype(object)) standIn.methods.clear();
     const isWrapped = chain.some(holdsWrappers);
-    const costly = standIn.keys.filter((key) => probe || isCostlyField(object, key, isWrapped));
+    const named = standIn.keys.filter((key) => typeof key === 'string');
+    const costly = named.filter((key) => probe || isCostlyField(object, key, isWrapped));
     const used = costly.length > 0 ? needs.ownNames?.(standIn) : undefined;
     for (const key of costly)
       if (used?.has(key) === false && !needs.packageNames?.has(key)) members.set(key, key);
-    standIn.keys = standIn.keys.filter((key) => members.get(key) === undefined);
+    standIn.keys = standIn.keys.filter((key) => members.get(memberName(key)) === undefined);
     const listed = [...members.values()].filter((member) => member !== undefined);
     if (probe) listed.push(...this.signatureOf(object));
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
@@ -179,17 +184,18 @@ export class StandIns {
   }
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
-  private member(standIn: StandIn, owner: object, name: string, needs: Needs): string | undefined {
+  private member(standIn: StandIn, owner: object, key: string | symbol, needs: Needs): string | undefined {
+    const name = memberName(key);
     // `for await` reads a stream through `read`, and `await` calls `then`.
     const isImplied =
       name === 'then' || name === validationResults || (name === 'read' && owner === Readable.prototype);
     const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get, enumerable }: { value?: unknown; get?: object; enumerable?: boolean } =
-      Object.getOwnPropertyDescriptor(owner, name) ?? {};
+      Object.getOwnPropertyDescriptor(owner, key) ?? {};
     if (holdsWrappers(owner)) return get ? name : `${name}()`;
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
-      standIn.keys.push(name);
+      standIn.keys.push(key);
       return undefined;
     }
     // Mocks share their code, and only as functions of their own can they be told apart. A bound one has another `this`.
@@ -204,7 +210,7 @@ export class StandIns {
       if (isMethod && method.name !== name) return `${name}=${method.name}()`;
     } else if (isUsed && !isMethod && !get && (owner === standIn.object || enumerable || !isObject(value))) {
       // A response inherits its `statusCode` until one is set, and a Fastify plugin's instance its decorations.
-      standIn.keys.push(name);
+      standIn.keys.push(key);
       return undefined;
     }
     return isMethod ? `${name}()` : name;

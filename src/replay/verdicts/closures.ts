@@ -74,7 +74,7 @@ function holderOf(path: string): string {
 }
 
 function compareVariables(path: string, recorded: Variables, replayed: Variables, rules: Rules): Comparison {
-  const comparison = new Comparison(rules);
+  const comparison = new Comparison({ ...rules, areReplays: true });
   for (const name of new Set([...recorded.keys(), ...replayed.keys()]))
     comparison.nextGraph().values(recorded.get(name), replayed.get(name), path + closureStep(name));
   return comparison;
@@ -108,5 +108,6 @@ function isTelling({ path, recorded, replayed }: Mismatch): boolean {
 }
 
 function kindOf(value: Value): string {
-  return isNode(value) ? `${value.kind} ${value.type}` : value === null ? 'null' : typeof value;
+  if (!isNode(value)) return value === null ? 'null' : typeof value;
+  return value.type === 'Function' ? 'function' : `${value.kind} ${value.type}`;
 }

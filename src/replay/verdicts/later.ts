@@ -2,7 +2,7 @@
 import { mapBoth } from '../../common/lists';
 import type { Call } from '../../model/call';
 import type { Behaviour } from '../../model/report';
-import { hasEarlierCheck } from '../../model/revision';
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import { decode } from '../../values/codec';
 import { Comparison, Remark, rootOf, type Mismatch } from '../../values/compare';
 import { isAtOrBelow } from '../../values/path';
@@ -19,7 +19,7 @@ export function compareLater(
   inputs: Roots,
   comparison: Comparison,
 ): string[] {
-  const isEarlier = hasEarlierCheck(recorded);
+  const isEarlier = hasEarlierCheck(recorded, revisions.sideEffects);
   if (isEarlier) leaveOutUrls(recorded, comparison);
   if (!recorded.check || isEarlier) return replayed.later ? [`${uncompared}; record again.`] : [];
   if (recorded.gaps?.includes(laterUnknown)) return [];

@@ -7,20 +7,26 @@ import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
 import { Capture, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
-import { hasEarlierCheck } from '../../model/revision';
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import type { NamedFunction } from '../../source/outline';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
 import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
-import type { Roots, Snapshot, Value, ValueNode } from '../../values/value';
+import {
+  holdsUncopiedFunction,
+  type Roots,
+  type Snapshot,
+  type Value,
+  type ValueNode,
+} from '../../values/value';
 import type { TodaysClosure } from '../verdicts/closures';
 import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
 import { objectAt } from './anchors';
 import { CallState } from './call-state';
-import { closuresIn, holdsUncopiedFunction } from './closures';
+import { closuresIn } from './closures';
 import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
 import { drive } from './drive';
@@ -65,7 +71,7 @@ export class CallReplay implements ActiveCall {
   packageChance?: boolean;
   live!: LiveInputs;
   result: unknown;
-  closures: TodaysClosure[] = [];
+  readonly closures: TodaysClosure[] = [];
   private readsClosures = false;
   private hasBegun = false;
   /** Some of its work may still be to come at its outcome. */
@@ -197,7 +203,11 @@ export class CallReplay implements ActiveCall {
       loadedProgram.classes.rebuilt.get(variables[ownKey] as object) ??
       loadedProgram.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
     if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
-    this.capture = new Capture(this.copying(), { adopt: knownStandIn, known: knownStandIn }, this.live);
+    this.capture = new Capture(
+      this.copying(),
+      { adopt: this.knownStandIn, known: this.knownStandIn },
+      this.live,
+    );
     if (!replayHooks.unchanged) this.inputBuilder.addGained();
     for (const [prototype, path] of this.inputBuilder.prototypes)
       if (this.capture.paths.has(prototype) && !path.includes('#'))
@@ -235,6 +245,7 @@ export class CallReplay implements ActiveCall {
     for (const piped of surroundings.pipes.piped) surroundings.sent.listener('piped', piped);
     surroundings.sent.listener = undefined;
     const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
+    this.copyAside(() => this.readClosures(this.player.handed, this.player.calledBack));
     if (surroundings.exchanges.asked.later > askedBefore) {
       loadedProgram.hasUsedClients = true;
       await surroundings.settled();
@@ -246,6 +257,7 @@ export class CallReplay implements ActiveCall {
       effects: effects.length > 0 ? [...effects] : undefined,
       printed: this.storedPrinting(),
       later,
+      closures: this.closures.length > 0 ? this.closures.map(({ stored }) => stored) : undefined,
     });
   }
 
@@ -293,7 +305,7 @@ export class CallReplay implements ActiveCall {
     const { variablesRead, newError } = this;
     const refused = refusals.behindCall(splitId(this.id).file, variablesRead, newError);
     if (refused) this.noteMissing('native', refused);
-    for (const id of hasEarlierCheck(this.call) ? variablesRead : []) {
+    for (const id of hasEarlierCheck(this.call, revisions.sideEffects) ? variablesRead : []) {
       const { isProperty, reassigned } = state.variable(id) ?? {};
       if (isProperty && reassigned) this.noteMissing('value', `The recording lacks ${id}; record again.`);
     }
@@ -336,16 +348,15 @@ export class CallReplay implements ActiveCall {
     const copied = watching?.roots ?? this.capture.outputs(results, closure);
     const outputs = this.store({ ...copied, ...yielded });
     this.later.ending = watching && { ...watching, results, outputs, stateAfter };
-    if (this.readsClosures && holdsUncopiedFunction(copied)) {
-      const copying = { ...this.copying(), anchorOf: undefined, standIn: knownStandIn };
-      const { loadedProgram, ran } = this;
-      this.closures = closuresIn(
-        { ...('args' in copied && this.live), ...results },
-        { loadedProgram, ran, copying },
-      );
-    }
-    const closures = this.closures.length > 0 ? this.closures.map(({ stored }) => stored) : undefined;
-    return { outcome: { kind }, outputs, stateAfter, effects, closures };
+    if (holdsUncopiedFunction(copied)) this.readClosures({ ...('args' in copied && this.live), ...results });
+    return { outcome: { kind }, outputs, stateAfter, effects };
+  }
+
+  private readClosures(values: Record<string, unknown>, calledBack?: Set<object>): void {
+    if (!this.readsClosures || Object.keys(values).length === 0) return;
+    const copying = { ...this.copying(), anchorOf: undefined, standIn: this.knownStandIn };
+    const { loadedProgram, ran } = this;
+    this.closures.push(...closuresIn(values, { loadedProgram, ran, copying, calledBack }));
   }
 
   /** How this call's values are copied. */
@@ -356,6 +367,15 @@ export class CallReplay implements ActiveCall {
       partsOfRow(row, dataKey, (proxy) => inspector().targetOf(proxy));
     return extended(this.loadedProgram.classes.copying, { anchorOf, rowParts });
   }
+
+  private readonly knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {
+    const node = madeFrom.get(value);
+    if (!node || !/^(this|args|closure)/.test(path)) return node && { node, keys: [] };
+    const symbols = hasEarlierCheck(this.call, revisions.symbolKeys)
+      ? []
+      : Object.getOwnPropertySymbols(value);
+    return { node, keys: [...Object.keys(value), ...symbols] };
+  };
 
   private reviver(asked?: Asked): Reviver {
     const anchored = (anchor: string, node: ValueNode) => {
@@ -371,8 +391,3 @@ export class CallReplay implements ActiveCall {
     return encode(this.loadedProgram.redactor.apply(roots));
   }
 }
-
-const knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {
-  const node = madeFrom.get(value);
-  return node && { node, keys: /^(this|args|closure)/.test(path) ? Object.keys(value) : [] };
-};

@@ -10,7 +10,7 @@ import { closureStep } from '../../values/path';
 import { replaceLeaves } from '../../values/secrets/graph';
 import { createRedactor } from '../../values/secrets/secrets';
 import { Copier } from '../../values/snapshot';
-import { hasNode, type Roots } from '../../values/value';
+import type { Roots } from '../../values/value';
 import type { WorkspaceModule } from '../loader/program';
 import type { TodaysClosure } from '../verdicts/closures';
 import { inspector } from './inspector';
@@ -25,6 +25,8 @@ export interface EndedCall {
   /** The functions that ran during the call. */
   ran: Set<FunctionId>;
   copying: Copying;
+  /** What these did when they were called back is compared instead. */
+  calledBack?: Set<object>;
 }
 
 interface MadeFunction {
@@ -32,10 +34,6 @@ interface MadeFunction {
   fn: NamedFunction;
   /** The outer variables that it uses. What it is bound to counts as `this` and `arguments`. */
   held: [string, unknown][];
-}
-
-export function holdsUncopiedFunction(outputs: Roots): boolean {
-  return hasNode(Object.values(outputs), ({ kind, type }) => kind === 'opaque' && type === 'Function');
 }
 
 /** `outputs` are the live values that a call has handed out or changed, by the names of their roots. */
@@ -57,8 +55,8 @@ export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): T
 
   copy(outputs, copying);
   for (const [live, path] of waiting) {
-    const made =
-      closures.length < mostClosures && (isBound(live) ? boundFunctionOf : madeFunctionOf)(live, call);
+    if (closures.length === mostClosures || call.calledBack?.has(live)) continue;
+    const made = (isBound(live) ? boundFunctionOf : madeFunctionOf)(live, call);
     if (!made) continue;
     const { module, fn, held } = made;
     const fields = held.map(([key, value]) => ({

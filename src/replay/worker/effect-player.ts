@@ -10,7 +10,7 @@ import { differ } from '../../values/compare';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { printLine } from '../../values/print';
 import type { Reviver } from '../../values/revive';
-import type { Roots, Snapshot, Value } from '../../values/value';
+import { holdsUncopiedFunction, type Roots, type Snapshot, type Value } from '../../values/value';
 import { visibleArguments } from '../verdicts/differences';
 import type { MissingData } from '../verdicts/verdicts';
 
@@ -41,6 +41,10 @@ interface Recorded {
 export class EffectPlayer {
   /** What today's code asked, with the answers that it was given. */
   readonly log: Effect[] = [];
+  /** The arguments that hold a function of the call's own making, by their path in a comparison. */
+  readonly handed: Record<string, unknown[]> = {};
+  /** The functions that were called back. */
+  readonly calledBack = new Set<object>();
   private readonly recorded: Recorded[];
   private readonly exchanges: (CallExchange & { used?: boolean })[];
   /** Answers and callbacks that came later in the recording, and wait for their turn. */
@@ -214,6 +218,10 @@ export class EffectPlayer {
     const stored = this.host.store(asked.roots);
     const found = this.find(target, how, asked.roots.args);
     const place = this.log.length;
+    if (how === 'call' && holdsUncopiedFunction(asked.roots) && !this.host.isLogCall(target)) {
+      const earlier = this.log.filter((each) => each.how === how && each.target === target);
+      this.handed[`asked.${target}[${earlier.length}].args`] = args;
+    }
     if (!found) {
       this.log.push({ target, how, asked: stored, outcome: isResolver(target) ? 'returned' : 'unobserved' });
       if (isResolver(target) || this.host.isLogCall(target)) return undefined;
@@ -262,15 +270,19 @@ export class EffectPlayer {
     for (const recorded of this.recorded) {
       const { effect } = recorded;
       if (effect.of !== index) continue;
-      const callback = callbackAt(args, effect.target.slice(this.recorded[index]?.effect.target.length));
+      const { fn, holder } = callbackAt(
+        args,
+        effect.target.slice(this.recorded[index]?.effect.target.length),
+      );
       const run = () => {
         recorded.used = true;
         const logged: Effect = { ...effect, of: place };
         this.log.push(logged);
         const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
-        if (!callback || !Array.isArray(given)) return;
+        if (typeof fn !== 'function' || !Array.isArray(given)) return;
+        this.calledBack.add(fn);
         given.forEach((each, at) => this.host.onGiven(`effects[${recorded.index}][${at}]`, each));
-        if (!effect.answer) return void callback(...given);
+        if (!effect.answer) return void Reflect.apply(fn, holder, given);
         const note = (outcome: Effect['outcome'], name: string) => (value: unknown) =>
           Object.assign(logged, {
             outcome,
@@ -278,7 +290,7 @@ export class EffectPlayer {
           });
         // What the collaborator made of a throw is in its own recorded answer.
         try {
-          const result = callback(...given);
+          const result: unknown = Reflect.apply(fn, holder, given);
           if (result instanceof Promise) result.then(note('resolved', 'result'), note('rejected', 'error'));
           else note('returned', 'result')(result);
         } catch (error) {
@@ -292,10 +304,9 @@ export class EffectPlayer {
 }
 
 /** `place` is such as `[1]` for an argument, or `[0].html` for a method of one. */
-function callbackAt(args: unknown[], place: string): ((...given: unknown[]) => unknown) | undefined {
+function callbackAt(args: unknown[], place: string): { fn: unknown; holder?: object } {
   const [, position, key] = /^\[(\d+)\](?:\.(.*))?$/s.exec(place) ?? [];
   const argument = args[Number(position)];
   const holder = key !== undefined && isObject(argument) ? argument : undefined;
-  const callback = key === undefined ? argument : holder && ownValue(holder, key);
-  return typeof callback === 'function' ? (...given) => Reflect.apply(callback, holder, given) : undefined;
+  return { fn: key === undefined ? argument : holder && ownValue(holder, key), holder };
 }

@@ -10,7 +10,7 @@ import { playDrivers } from '../../edges/drivers/index';
 import { keyOf, type Edge, type EdgePlayer } from '../../edges/edge';
 import type { AnyFunction } from '../../edges/readings';
 import { wrap } from '../../edges/wrap';
-import { hasEarlierCheck } from '../../model/revision';
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import type { Exchange } from '../../model/scenario';
 import { unguarded } from '../guard/guard';
 import type { Surroundings } from './surroundings';
@@ -72,7 +72,8 @@ export class Exchanges implements EdgePlayer {
       return void realTimers.setImmediate(answered, this.askNow(edge, question));
     }
     // Such a recording holds no mail, whether or not the call sent one.
-    if (edge.name === 'smtp' && hasEarlierCheck(activeCall.call)) return this.blocked('send a mail');
+    if (edge.name === 'smtp' && hasEarlierCheck(activeCall.call, revisions.sideEffects))
+      return this.blocked('send a mail');
     this.asked.all++;
     this.surroundings.aside(() =>
       activeCall.player.exchangeLater(edge, question, answered as (answer?: Json) => void),

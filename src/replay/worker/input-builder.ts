@@ -2,7 +2,7 @@
 import { messageOf } from '../../common/errors';
 import { buildRow } from '../../edges/model-rows';
 import { splitId } from '../../model/id';
-import { hasEarlierCheck } from '../../model/revision';
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import { differ } from '../../values/compare';
 import type { RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
@@ -163,7 +163,8 @@ export class InputBuilder implements Reviving {
     if (node.members === '*' && node.kind === 'object') {
       const prototype = patternPrototype(path, (message) => this.activeCall.noteMissing('value', message));
       Object.setPrototypeOf(object, prototype);
-      if (!hasEarlierCheck(this.activeCall.call)) classes.patternPrototypes.add(prototype);
+      if (!hasEarlierCheck(this.activeCall.call, revisions.sideEffects))
+        classes.patternPrototypes.add(prototype);
       else this.activeCall.note(`What it changes in ${path} is not compared; record again.`);
     }
     const copied = node.fields?.find(({ flag }) => flag === 'prototype')?.value;

@@ -1,7 +1,7 @@
 // Follows variables that were renamed since a call was recorded, where there is only one way to pair the names.
 import { mapBoth, zip } from '../../common/lists';
 import type { Call } from '../../model/call';
-import { hasEarlierCheck } from '../../model/revision';
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import type { NamedFunction } from '../../source/outline';
 import type { ModuleState } from './module-state';
 
@@ -24,7 +24,7 @@ export function withTodaysVariables(call: Call, file: string, fn: NamedFunction,
   const holdsData = (id: string): boolean => {
     const variable = state.variable(id);
     // Such a call has no record of any property, so none of them is new.
-    if (variable?.isProperty && hasEarlierCheck(call)) return false;
+    if (variable?.isProperty && hasEarlierCheck(call, revisions.sideEffects)) return false;
     return variable !== undefined && typeof variable.get() !== 'function';
   };
   const read = fn.reads.map((name) => `${file}#${name}`);

@@ -1,3 +1,4 @@
+import { memberName } from '../../values/path';
 import { nameOf, type ValueNode } from '../../values/value';
 import { isLogger, isLogLevel } from '../verdicts/printed';
 import type { ActiveCall } from './surroundings';
@@ -28,10 +29,6 @@ export function makeStandIn(
     Object.defineProperty(self, key, { value: key === 'length' ? Number(text) : text.replaceAll('+', ' ') });
 
   const base = Object.getPrototypeOf(self) as object;
-  const memberOf = (key: string | symbol, { members = '' }: ValueNode) =>
-    typeof key === 'string'
-      ? members.split(' ').find((each) => each === key || each === `${key}()` || each.startsWith(`${key}=`))
-      : undefined;
   const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
     const now = currentUse();
     if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
@@ -51,6 +48,14 @@ export function makeStandIn(
   };
   const has = (_: object, key: string | symbol) => memberOf(key, node) !== undefined || key in base;
   return Object.setPrototypeOf(self, new Proxy(Object.create(base) as object, { get, has })) as object;
+}
+
+/** The key's entry in `ValueNode.members`. */
+function memberOf(key: string | symbol, { members = '' }: ValueNode): string | undefined {
+  const name = memberName(key);
+  return members
+    .split(' ')
+    .find((each) => each === name || each === `${name}()` || each.startsWith(`${name}=`));
 }
 
 async function* chunksOf({ player, noteMissing }: ActiveCall, label: string): AsyncGenerator<unknown> {
