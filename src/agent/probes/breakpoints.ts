@@ -1,7 +1,8 @@
 import type { Debugger } from 'node:inspector';
 import { asEvaluation } from '../../common/evaluations';
 import { callSites, positionKey } from '../../edges/stack';
-import { agentGlobal, type Inspector } from '../../values/inspector';
+import { agentGlobal } from '../../values/inspector';
+import type { MeteredInspector } from './metered-inspector';
 import { Optimiser } from './optimiser';
 
 /** One evaluation of a probe's condition. */
@@ -32,8 +33,8 @@ export class Breakpoints {
   private readonly handlers = new Map<number, { onHit: OnHit; position?: string }>();
   private count = 0;
 
-  constructor(private readonly inspector: Inspector) {
-    this.optimiser = new Optimiser(inspector);
+  constructor(private readonly inspector: MeteredInspector) {
+    this.optimiser = new Optimiser(inspector, inspector.budget);
   }
 
   /** Work that sets many breakpoints is far quicker inside this. See `Optimiser.hold`. */

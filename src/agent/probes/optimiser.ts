@@ -3,11 +3,14 @@ import { setFlagsFromString } from 'node:v8';
 import { runInThisContext } from 'node:vm';
 import { asEvaluation } from '../../common/evaluations';
 import type { Inspector } from '../../values/inspector';
+import type { Budget } from './budget';
 
 const flag = '--max-optimized-bytecode-size';
 /** V8 complains on stderr of a flag that it doesn't know, so this is for the versions that are known to have it. */
 const isAvailable =
   parseInt(process.versions.v8) <= 14 && !/max.optimized.bytecode/.test(process.execArgv.join());
+/** How often a test suite probes code that has run, before it does without V8's baseline compiler. */
+const mostWarmHolds = 30;
 
 interface LocatedFunction {
   fn: object;
@@ -22,10 +25,14 @@ interface LocatedFunction {
 export class Optimiser {
   private isHeld = false;
   private isIdle = false;
+  private warmHolds = 0;
   /** A function that never runs, and so is never inlined. */
   private unused?: LocatedFunction;
 
-  constructor(private readonly inspector: Inspector) {}
+  constructor(
+    private readonly inspector: Inspector,
+    private readonly budget: Pick<Budget, 'isTestRun'>,
+  ) {}
 
   /** No function begins to be optimised during `work`. `isFresh` says that it probes only code which has never run. */
   hold<Result>(work: () => Result, isFresh = false): Result {
@@ -46,6 +53,9 @@ export class Optimiser {
   makeIdle(): void {
     if (this.isIdle) return;
     this.isIdle = true;
+    // V8 searches the whole heap when a function with baseline code gets a breakpoint, which takes 10 to 20 ms.
+    if (isAvailable && this.budget.isTestRun && ++this.warmHolds === mostWarmHolds)
+      setFlagsFromString('--no-sparkplug');
     const { breakpointId } = this.inspector.post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', {
       location: this.prepare().location,
     });
