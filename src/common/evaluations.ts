@@ -7,3 +7,6 @@ export const evaluationName = 'reprise.cdp';
 export function asEvaluation(code: string): string {
   return `${code}\n//# sourceURL=${evaluationName}\n`;
 }
+
+/** The one global that the agent adds. Conditions reach the agent through it. */
+export const agentGlobal = '__reprise__';

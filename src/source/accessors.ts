@@ -1,11 +1,14 @@
 import type * as t from '@babel/types';
+import { agentGlobal } from '../common/evaluations';
 import { addTo, cached } from '../common/maps';
+import { isIdentifier } from '../values/print-text';
 import type { OffsetPair } from './match';
 import { startOf } from './offsets';
 import type { Property } from './properties';
 import { lookUp, type Binding, type Reference, type Scopes } from './scopes';
 import { segmentAt, type SourceMap } from './source-map';
 import type { Survey } from './survey';
+import { definitionOf } from './variables';
 import { contains, keyName, unwrap, type FunctionNode } from './walk';
 
 /** The expression that reads a variable of the original from inside a running function, if there is one. */
@@ -87,6 +90,24 @@ export function mappedNames(
       ? binding.name
       : undefined;
   };
+}
+
+/**
+ * A function may use a variable only through a helper, and have a parameter or a local of the same name. That variable is
+ * read from the helper's scopes.
+ */
+export function shadowedAccessor(
+  binding: Binding,
+  helpers: Binding[],
+  { node, accessors, matches }: Omit<Running, 'scopes'> & { matches: Map<t.Node, FunctionNode> },
+): string | undefined {
+  for (const helper of helpers) {
+    const definition = definitionOf(helper);
+    const running = definition && matches.get(definition);
+    const [fn, name] = [accessors(helper, node), running && accessors(binding, running)];
+    if (fn && name && isIdentifier(name)) return `${agentGlobal}.variableOf(${fn},'${name}')`;
+  }
+  return undefined;
 }
 
 interface Running {

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { File, Node } from '@babel/types';
 import { withoutByteOrderMark } from '../common/encoding';
-import { mappedNames, propertyAccessor, sameNames, type Accessors } from './accessors';
+import { mappedNames, propertyAccessor, sameNames, shadowedAccessor, type Accessors } from './accessors';
 import { excerptOf, ownSpans, smallestBundle } from './bundle';
 import { countBefore, linesOf, type Lines } from './lines';
 import { functionIndex, isLowered, matchFunctions, matchInPlace, type OffsetPair } from './match';
@@ -277,7 +277,8 @@ function runningFunctions(
     });
     const closure = (site.closure?.variables ?? []).map((binding) => [
       binding.name,
-      accessors(binding, node),
+      accessors(binding, node) ??
+        shadowedAccessor(binding, site.closure?.siblings ?? [], { node, accessors, matches }),
     ]);
     return {
       node,

@@ -1,10 +1,7 @@
 import { Session, type Debugger, type Runtime } from 'node:inspector';
-import { asEvaluation } from '../common/evaluations';
+import { agentGlobal, asEvaluation } from '../common/evaluations';
 import { ownValue } from './intrinsics';
 import type { Settlement } from './copying';
-
-/** The one global that the agent adds. Conditions reach the agent through it. */
-export const agentGlobal = '__reprise__';
 
 /** Passes live values to and from the inspector, which only deals in ids. */
 const handover: { value?: unknown } = {};
@@ -23,7 +20,8 @@ export class Inspector {
 
   /** `bridge` is installed under the name `agentGlobal`. */
   constructor(bridge: object = {}) {
-    const value = Object.assign(bridge, { handover });
+    const variableOf = (fn: object, name: string): unknown => this.variablesVisibleTo(fn).get(name);
+    const value = Object.assign(bridge, { handover, variableOf });
     Object.defineProperty(globalThis, agentGlobal, { value, configurable: true, writable: true });
     this.session.connect();
   }

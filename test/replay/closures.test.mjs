@@ -271,3 +271,24 @@ test('a function that a call hands to a collaborator is compared with its variab
   ])
     assert.deepEqual(after(edits), [], JSON.stringify(edits));
 });
+
+test('an inner function replays when a parameter of its own hides a variable that its helper uses', (t) => {
+  const ws = workspace(
+    t,
+    {
+      'lib.ts': `
+        export function signer(key: string) {
+          let count = 0;
+          function withDefault(text: string) { count++; return text + key; }
+          return function sign(key: string) { const count = 2; return withDefault(key).repeat(count); };
+        }`,
+      'main.ts': "import { signer } from './lib';\nsigner('outer')('inner');",
+    },
+    { packages: true },
+  );
+  recordUndisturbed(ws, [process.execPath, '--import', 'tsx', 'main.ts']);
+  assertAllSame(ws, 'lib.ts#signer.sign');
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.ts', { 'count++': 'count--' }, 'lib.ts#signer.sign')), [
+    'signer.sign changed: closure.count',
+  ]);
+});

@@ -309,3 +309,57 @@ test("defaults stay left out under Jest's coverage, and for a callback", (t) => 
   );
   assertCatchesAll(ws, 'lib.js', ['plain', 'arrow', 'ask']);
 });
+
+for (const [mocker, major, args, header] of [
+  ['jest', 20, ['node_modules/jest/bin/jest.js', '-i'], ''],
+  ['vi', 24, vitest, "import { expect, test, vi } from 'vitest';"],
+]) {
+  test(`a class that ${mocker} has mocked is instantiated as it was in the test`, (t) => {
+    const load = (name, file) =>
+      header ? `import { ${name} } from './${file}';` : `const { ${name} } = require('./${file}');`;
+    const give = header ? 'export const ' : 'exports.';
+    const files = {
+      'shops.js': `${give}Shop = class Shop { price() { return 1; } };`,
+      'banks.js': `${give}Bank = class Bank { rate() { return 1; } };`,
+      'lib.js': `
+        ${load('Shop', 'shops')}
+        ${load('Bank', 'banks')}
+        ${give}automatic = (n) => new Shop(n * 2).price();
+        ${give}written = (n) => new Bank().rate(n) * 2;`,
+      'lib.test.js': `
+        ${header}
+        ${mocker}.mock('./shops');
+        ${mocker}.mock('./banks', () => ({ Bank: ${mocker}.fn(function () { return { rate: (n) => n + 4 }; }) }));
+        ${load('Shop', 'shops')}
+        ${load('automatic, written', 'lib')}
+        test('classes', () => {
+          Shop.prototype.price.mockReturnValue(7);
+          expect([automatic(1), written(1)]).toEqual([7, 10]);
+          expect(Shop).toHaveBeenCalledWith(2);
+        });`,
+    };
+    assertCatchesAll(record(t, files, major, ...args), 'lib.js', ['automatic', 'written']);
+  });
+}
+
+test('a constructor that a call is handed makes what it made in the recording', (t) => {
+  const files = {
+    'lib.js': `
+      exports.refuse = (Failure, code) => { throw new Failure('bad', code * 2); };
+      exports.open = (Store) => new Store({ size: 3 }).size * 2;`,
+    'lib.test.js': `
+      const lib = require('./lib');
+      function Failure(message, code) { Object.assign(this, { message, code }); }
+      Failure.prototype = Object.create(Error.prototype);
+      require('node:assert').throws(() => lib.refuse(Failure, 200));
+      lib.open(function Store({ size }) { this.size = size; });
+      lib.open(class Store { constructor({ size }) { this.size = size + 1; } });`,
+  };
+  const ws = record(t, files, 20, 'lib.test.js');
+  assertCatchesAll(ws, 'lib.js', ['refuse', 'open']);
+  ws.write(
+    'lib.js',
+    files['lib.js'].replace('new Store({ size: 3 }).size * 2', 'new Store({ size: 3 }) instanceof Store'),
+  );
+  assert.match(deviations(ws.replay())[0], /^open unreplayable: It tests for an instance of args\[0\]/);
+});

@@ -50,6 +50,8 @@ export interface Activation extends Frame {
   state: FrameState<Throw>;
   /** The result of a method of Node's start-up snapshot, whose exits V8 doesn't show. */
   foreseen?: { result: unknown };
+  /** It was called with `new`. */
+  constructs?: boolean;
   /** What a constructor has made. */
   instance?: unknown;
   /** Its leading loop runs with the entry's breakpoint off. */

@@ -81,6 +81,7 @@ export class Entries {
     const call = typeof entry === 'string' ? undefined : entry;
     if (call) owningCalls.push(call);
     if (call || answers.length > 0 || calledBack.length > 0) probe.idleHits = 0;
+    const constructs = !!call?.constructs || !!frames[0]?.isConstructor();
     return {
       probe,
       depth: frames.length,
@@ -88,7 +89,8 @@ export class Entries {
       state: { kind: 'running' },
       skipped: typeof entry === 'string' ? entry : undefined,
       site: positionKey(frames[1]),
-      from: frames[0]?.isConstructor() ? undefined : frames[1],
+      from: constructs ? undefined : frames[1],
+      constructs,
       owningCalls,
       caller: call ?? calledBack.at(-1) ?? parent.caller,
       nested: parent.nested || calledBack.length > 0 || !!target?.chosen,

@@ -59,7 +59,7 @@ export class Tracker implements ProbeListener {
     if (isOfNoInterest(activation) && !throwsAnswer && runtime.pausePolicy.exceptions() !== 'user')
       return false;
     const result =
-      probe.sole && !activation.call?.constructs
+      probe.sole && !activation.constructs
         ? valueOf(probe.sole.formula, hit, probe.sole.firstIndex)
         : unknown;
     if (result !== unknown) {
@@ -110,7 +110,7 @@ export class Tracker implements ProbeListener {
     }
 
     const value = resultOf(activation);
-    if (activation.call?.constructs) {
+    if (activation.constructs) {
       activation.instance = attempt(hit, isAtEntry ? receiverIndex : (exit.formula?.names.length ?? 0));
     }
     if (exit.kind === 'yield') this.generators.yielded(activation, value);
@@ -259,11 +259,11 @@ export class Tracker implements ProbeListener {
 
   private returned(activation: Activation, value: unknown, exit?: Exit): void {
     const { call, answers, probe } = activation;
-    const result = call?.constructs && !isObject(value) ? activation.instance : value;
+    const result = activation.constructs && !isObject(value) ? activation.instance : value;
     if (call?.constructs) noteNewTarget(call, result);
     if (probe.node.generator && !call?.yields) call?.close();
     else call?.returned(result, exit?.index);
-    for (const ask of probe.node.generator ? [] : answers) ask.returned(value);
+    for (const ask of probe.node.generator ? [] : answers) ask.returned(result);
     this.handBack(activation, value);
     this.finish(activation);
   }

@@ -1,7 +1,6 @@
 import type { Debugger } from 'node:inspector';
-import { asEvaluation } from '../../common/evaluations';
+import { agentGlobal, asEvaluation } from '../../common/evaluations';
 import { callSites, positionKey } from '../../edges/stack';
-import { agentGlobal } from '../../values/inspector';
 import type { MeteredInspector } from './metered-inspector';
 import { Optimiser } from './optimiser';
 

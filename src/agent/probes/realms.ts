@@ -1,9 +1,8 @@
 // The realms other than the main one, such as that in which Jest runs a test file with all of its packages.
 import type { Debugger } from 'node:inspector';
-import { asEvaluation } from '../../common/evaluations';
+import { agentGlobal, asEvaluation } from '../../common/evaluations';
 import { listenersOf } from '../../edges/wrap';
 import { linesOf } from '../../source/lines';
-import { agentGlobal } from '../../values/inspector';
 import type { AgentThread } from '../thread';
 import type { Hit } from './breakpoints';
 import type { Scripts } from './scripts';

@@ -1,11 +1,11 @@
 import type { Debugger } from 'node:inspector';
-import type { Node } from '@babel/types';
+import type { ClassMethod, Node } from '@babel/types';
 import { cached } from '../../common/maps';
 import { positionOf } from '../../edges/stack';
 import { linesOf, type Lines } from '../../source/lines';
 import { endOf, startOf } from '../../source/offsets';
 import { parse } from '../../source/parse';
-import { forEachChild, isFunction, type FunctionNode } from '../../source/walk';
+import { forEachChild, isClass, isFunction, type FunctionNode } from '../../source/walk';
 import { sourceOf } from '../../values/intrinsics';
 import type { AgentThread } from '../thread';
 import { isMockingCode } from './mocking-code';
@@ -172,13 +172,21 @@ function argumentCountsIn(text: string): Map<number, number> | undefined {
   return counts;
 }
 
-/** `origin` is the offset at which V8 locates the function: its parameters, or the start of an arrow. */
+function isConstructor(node: Node): node is ClassMethod {
+  return node.type === 'ClassMethod' && node.kind === 'constructor';
+}
+
+/**
+ * `origin` is the offset at which V8 locates the function: its parameters, or the start of an arrow. A class is probed at
+ * its constructor, if it has one.
+ */
 function parseFunction(source: string): { text: string; node: FunctionNode; origin: number } | undefined {
   for (const text of [`(${source}\n)`, `(class{${source}\n})`]) {
     let node: FunctionNode | undefined;
     const visit = (each: Node): void => {
       if (node) return;
       if (isFunction(each)) node = each;
+      else if (isClass(each) && /^class\b/.test(source)) node = each.body.body.find(isConstructor);
       else forEachChild(each, visit);
     };
     try {
@@ -186,8 +194,7 @@ function parseFunction(source: string): { text: string; node: FunctionNode; orig
     } catch {
       continue;
     }
-    // A class passed as a value has no one body to probe.
-    if (!node || endOf(node) < text.length - 3 || /^class\b/.test(source)) continue;
+    if (!node || (endOf(node) < text.length - 3 && !isConstructor(node))) continue;
     const name = 'key' in node ? node.key : 'id' in node ? node.id : undefined;
     const origin =
       node.type === 'ArrowFunctionExpression' ? startOf(node) : text.indexOf('(', name?.end ?? startOf(node));

@@ -373,7 +373,7 @@ export class CallReplay implements ActiveCall {
     if (!node || !/^(this|args|closure)/.test(path)) return node && { node, keys: [] };
     const symbols = hasEarlierCheck(this.call, revisions.symbolKeys)
       ? []
-      : Object.getOwnPropertySymbols(value);
+      : Object.getOwnPropertySymbols(value).filter((key) => key !== Symbol.hasInstance);
     return { node, keys: [...Object.keys(value), ...symbols] };
   };
 

@@ -17,14 +17,21 @@ export function makeStandIn(
 ): object {
   const self: object =
     node.type === 'Function'
-      ? (...args: unknown[]) => {
+      ? // An arrow could not be called with `new`.
+        function (...args: unknown[]) {
           const now = currentUse();
           return now?.activeCall.player.play(String(now.node.data), 'call', args);
         }
       : {};
   const { data, members, type } = node;
   madeFrom.set(self, { kind: 'standIn', type, data, ...(members && { members }) });
-  if (!members && node.type === 'Function') return self;
+  const hasInstance = (): false => {
+    const reason = `It tests for an instance of ${String(data)}, which is played back and has none; replay a caller that makes it.`;
+    currentUse()?.activeCall.noteMissing('value', reason);
+    return false;
+  };
+  if (type === 'Function') Object.defineProperty(self, Symbol.hasInstance, { value: hasInstance });
+  if (!members && type === 'Function') return self;
   for (const [, key = '', text = ''] of members?.matchAll(/(?<!\S)\.(length|name)=(\S+)/g) ?? [])
     Object.defineProperty(self, key, { value: key === 'length' ? Number(text) : text.replaceAll('+', ' ') });
 
