@@ -21,7 +21,7 @@ const clients: Sign[] = [
   [/^sequelize\//, /^Transaction$/, 'afterCommit'],
   [/^typeorm\//, /^(DataSource|Connection|EntityManager)$/, 'getRepository'],
   [/^typeorm\//, /^Repository$/, 'createQueryBuilder'],
-  [/^typeorm\//, /^QueryBuilder$/, 'getQuery'],
+  [/^typeorm\//, /^QueryBuilder$/, 'getQueryAndParameters'],
   [/^drizzle-orm\//, /^(BaseSQLite|Pg|MySql)Database$/, 'selectDistinct'],
   [/^mongodb\//, /^MongoClient$/, 'startSession'],
   [/^mongodb\//, /^Db$/, 'listCollections'],

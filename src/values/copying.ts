@@ -15,13 +15,11 @@ export interface Copying {
    * The node for a function or a live object, and the own fields to copy into it. Without one, the value
    * becomes a labelled placeholder.
    */
-  standIn?(
-    value: object,
-    type: string,
-    path: string,
-  ): { node: ValueNode; keys: (string | symbol)[] } | undefined;
+  standIn?(value: object, type: string, path: string): StandInParts | undefined;
   /** Whether an object is live although its class is not. */
   isLive?(value: object, info: ClassInfo): boolean;
+  /** Whether a database's client or an ORM's row may be a stand-in, since no replay could make it. */
+  playsClient?(value: object): boolean;
   /** Nothing for a function that its module or a package made. */
   innerFunction?(fn: object): InnerFunction | undefined;
   /** As in `ValueNode.is`. */
@@ -32,6 +30,13 @@ export interface Copying {
   settlementOf?(promise: object): Settlement;
   /** Replaces what is particular to this machine in a string, such as the workspace's path. */
   text?(text: string): string;
+}
+
+export interface StandInParts {
+  node: ValueNode;
+  keys: (string | symbol)[];
+  /** For an ORM's row: its columns as they are now, which take the place of `keys`. */
+  columns?(): object;
 }
 
 /** What it takes to build an ORM's row again. `state` has its `model`, a test's `spies`, and what the ORM knows. */

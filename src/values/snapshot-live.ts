@@ -27,10 +27,12 @@ export function fillLive(
   Object.assign(node, standIn?.node ?? { kind: 'opaque', type, data: label });
   if (!standIn || (standIn.keys.length === 0 && type === 'Function')) return;
   graph.copied.push(value);
-  for (const key of standIn.keys) graph.addField(ownerOf(value, key), key, node, path, depth);
+  const columns = standIn.columns?.();
+  for (const key of columns ? Object.keys(columns) : standIn.keys)
+    graph.addField(columns ?? ownerOf(value, key), key, node, path, depth);
 }
 
-/** An ORM's row is copied as its columns. As an input it needs its model too, and is not copied without that. */
+/** An ORM's row is copied as its columns. As an input it needs its model too, and is played back or not copied without that. */
 export function fillRow(
   graph: GraphBuilder,
   row: object,
@@ -39,10 +41,13 @@ export function fillRow(
   path: string,
   depth: number,
 ): void {
-  const { dataKey = '' } = info;
+  const { host } = graph;
+  const { dataKey = '', type = 'local#Object' } = info;
   const live = ownValue(row, dataKey);
-  const isToBeRevived = graph.host.prototypes;
-  const parts = isToBeRevived ? graph.host.rowParts?.(row, dataKey) : undefined;
+  const isToBeRevived = host.prototypes;
+  const parts = isToBeRevived ? host.rowParts?.(row, dataKey) : undefined;
+  if (!parts && host.playsClient?.(row) && host.standIn?.(row, type, path))
+    return fillLive(graph, row, node, type, path, depth);
   if ((isToBeRevived && !parts) || !isObject(live)) return fillConnected(node, info);
   node.type = info.type;
   graph.copied.push(live);

@@ -123,8 +123,8 @@ export class Copier implements GraphBuilder {
     const { host } = this;
     if (info.live || host.isLive?.(value, info) || (info.foreign && holdsLive(host, value, 2))) return true;
     // A thenable that is no promise, such as a query builder, does its work when it is awaited.
-    if (!info.thenable || info.client || types.isPromise(value)) return false;
-    return host.standIn?.(value, info.type ?? 'local#Object', path) !== undefined;
+    const mayBePlayed = info.client ? host.playsClient?.(value) : info.thenable && !types.isPromise(value);
+    return !!mayBePlayed && host.standIn?.(value, info.type ?? 'local#Object', path) !== undefined;
   }
 
   /** Copies what a built-in keeps in internal slots, and returns the own keys that are left to copy. */

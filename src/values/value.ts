@@ -106,6 +106,8 @@ export const defaultValueLimits: ValueLimits = { depth: 250, values: 50_000, byt
 
 /** In `ValueNode.members`. */
 export const rowMark = 'row';
+/** Among the members of a stand-in for a row. Its fields are compared wherever the call hands it on. */
+export const playedRowMark = '.row';
 
 export function isNode(value: Value): value is ValueNode {
   return typeof value === 'object' && value !== null;

@@ -28,6 +28,8 @@ export interface CopiedCall extends Payer {
 type StandInMaker = NonNullable<Copying['standIn']>;
 
 const leastFrameworkMethods = 25;
+/** Each row that is played back lists the hundreds of members of its class. */
+const mostClients = 40;
 
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
@@ -35,6 +37,7 @@ export class CallCopying {
   /** Cuts a copy short once the call is given up. */
   readonly host: Copying;
   private readonly modelsOfRows = new Set<unknown>();
+  private clients = 0;
 
   constructor(
     private readonly call: CopiedCall,
@@ -53,8 +56,10 @@ export class CallCopying {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
-        return call.callStandIns.plays(value) ? undefined : host.substitute?.(value, path);
+        const isPlayed = call.callStandIns.plays(value) || this.isPlayedModel(value);
+        return isPlayed ? undefined : host.substitute?.(value, path);
       },
+      playsClient: (value) => this.playsClient(value),
       innerFunction: (fn) => (call.callStandIns.plays(fn) ? undefined : host.innerFunction?.(fn)),
       rowParts: (row, dataKey) => {
         this.modelsOfRows.add(modelOf(row));
@@ -90,7 +95,10 @@ export class CallCopying {
   /** Gives only the stand-ins that were made earlier. */
   readonly known: StandInMaker = (value, _type, path) => {
     const standIn = this.call.callStandIns.get(value);
-    return standIn && { node: standIn.node, keys: /^(this|args|closure)/.test(path) ? standIn.keys : [] };
+    return (
+      standIn &&
+      (standIn.columns || /^(this|args|closure)/.test(path) ? standIn : { node: standIn.node, keys: [] })
+    );
   };
 
   private describe(value: object, type: string, path: string): StandIn | undefined {
@@ -101,15 +109,37 @@ export class CallCopying {
       const members = [...wrapMessage(value, parts.messages)];
       callStandIns.addMessage(members.filter(([name, fn]) => standIns.isOfWorkspace(name, fn)));
     }
-    return standIns.describe(value, type, path, this.needsOf(isOfHttp || /^(node:|local#)/.test(type)));
+    const ofClient = this.needsOfClient(value);
+    const mayGoToPackage = isOfHttp || (!ofClient && /^(node:|local#)/.test(type));
+    return standIns.describe(value, type, path, this.needsOf(mayGoToPackage, ofClient));
   }
 
-  private needsOf(mayGoToPackage: boolean): Needs {
+  /** In a test run no scenario judges the code that uses one, so a replay plays back what no module variable holds. */
+  private playsClient(value: object): boolean {
+    const { target, callStandIns } = this.call;
+    if (callStandIns.get(value)) return true;
+    return target.folder.budget.isTestRun && this.clients < mostClients && !this.anchorOf(value);
+  }
+
+  private isPlayedModel(value: object): boolean {
+    const { models } = this.call.parts;
+    return models.isOfPackage(value) && !models.anchorOf(value) && this.playsClient(value);
+  }
+
+  private needsOfClient(value: object): Needs | undefined {
+    const { models, copying } = this.call.parts;
+    const prototype = typeof value === 'object' && (Object.getPrototypeOf(value) as object | null);
+    const { client, dataKey } = prototype ? copying.host.classOf(prototype, value) : {};
+    if (!(client ?? dataKey ?? this.isPlayedModel(value))) return undefined;
+    this.clients++;
+    return { isClient: true, columns: dataKey ? () => models.columnsOf(value, dataKey) : undefined };
+  }
+
+  private needsOf(mayGoToPackage: boolean, needs: Needs = {}): Needs {
     const { target, parts, callStandIns } = this.call;
     const { callees } = parts.catalog;
     const { budget, limits } = target.folder;
-    const needs: Needs = {};
-    if (callStandIns.hasMessage || budget.isTight(limits))
+    if (needs.isClient || callStandIns.hasMessage || budget.isTight(limits))
       needs.ownNames = (standIn) => callees.namesUsedBy(target, callStandIns.playedNames(standIn));
     if (mayGoToPackage) needs.packageNames = callees.namesInPackagesOf(target, callStandIns.playedNames());
     return needs;

@@ -1,11 +1,12 @@
+import { pathInPackages } from '../../common/paths';
 import { symbolName } from '../../values/path';
 import type { Probe } from '../probes/probe';
 import { isGlobal } from './live-inputs';
 import type { Callee, StandIn } from './stand-ins';
 import { isStreamsOwnWork } from './stream-work';
 
-/** `await` calls the first. Packages that are too large to be searched for names read the second of a request. */
-const usedUnnamed = new Set(['then', 'headers']);
+/** `await` and `JSON.stringify` call two. Packages that are too large to be searched for names read a request's `headers`. */
+const usedUnnamed = new Set(['then', 'toJSON', 'headers']);
 
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
@@ -130,6 +131,8 @@ export class CallStandIns {
     const called = methods.length > 1 ? site?.getMethodName() : undefined;
     const method = methods.find(({ aliases }) => !!called && aliases.includes(called)) ?? methods[0];
     if (!owner || !method || isStreamsOwnWork(method.name, frames)) return undefined;
+    // An ORM's getter or setter of a column calls `get` or `set`, and a replay has the column as a field.
+    if (owner.columns && pathInPackages(frames[1]?.getFileName() ?? '')) return undefined;
     this.hasTwins ||= !!method.hasTwins;
     return { target: `${owner.label}.${method.name}`, how: method.how };
   }

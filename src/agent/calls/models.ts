@@ -19,11 +19,21 @@ export class Models {
 
   /** Nothing for any other value, and for a class of the workspace. */
   anchorOf(value: unknown): string | undefined {
-    if (typeof value !== 'function' || !isModel(value, this.copying.host.classOf)) return undefined;
-    if (this.isOfWorkspace(value)) return undefined;
+    if (!this.isOfPackage(value)) return undefined;
     const anchor = this.anchors.get(value) ?? this.variables.pathTo(value);
     if (anchor) this.anchors.set(value, anchor);
     return anchor;
+  }
+
+  /** Whether it is a model that an ORM has made. */
+  isOfPackage(value: unknown): value is object {
+    return (
+      typeof value === 'function' && isModel(value, this.copying.host.classOf) && !this.isOfWorkspace(value)
+    );
+  }
+
+  columnsOf(row: object, dataKey: string): object {
+    return partsOfRow(row, dataKey, (proxy) => this.inspector.targetOf(proxy))?.columns ?? {};
   }
 
   /** As `Copying.rowParts`. */

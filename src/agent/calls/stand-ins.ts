@@ -4,11 +4,12 @@ import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
+import type { StandInParts } from '../../values/copying';
 import { hasManyMethods, isBound, propertiesOf } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
 import { memberName } from '../../values/path';
-import type { ValueNode } from '../../values/value';
+import { playedRowMark } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
@@ -26,12 +27,10 @@ export interface Callee {
   isTrap?: boolean;
 }
 
-export interface StandIn {
+/** `keys` has the fields that are copied as data. */
+export interface StandIn extends StandInParts {
   object: object;
   label: string;
-  node: ValueNode;
-  /** The fields that are copied as data. */
-  keys: (string | symbol)[];
   /** Set for a function. */
   probe?: Probe;
   callee?: Callee;
@@ -57,6 +56,10 @@ export interface Needs {
   ownNames?(standIn: StandIn): Set<string>;
   /** The names that the packages which it uses may read of one of Node's objects, or of a test's fake of one. */
   packageNames?: Set<string>;
+  /** It is a database's client, or a model or a row of an ORM. Any object in its fields is costly. */
+  isClient?: boolean;
+  /** Of a row. They take the place of its fields, and of the getters for them. */
+  columns?(): object;
 }
 
 const routerFields = ['route', '_parsedUrl'];
@@ -84,7 +87,7 @@ export class StandIns {
     }
     const callee = type === 'Function' ? this.calleeOf(object) : undefined;
     const probe = callee?.probe;
-    if (type === 'Function' ? !probe : type.startsWith('global#')) return undefined;
+    if (type === 'Function' ? !probe && !needs.isClient : type.startsWith('global#')) return undefined;
     const standIn: StandIn = {
       object,
       label,
@@ -93,13 +96,16 @@ export class StandIns {
       probe,
       callee,
       packageNames: needs.packageNames,
+      columns: needs.columns,
       methods: new Map(),
     };
-    const members = new Map<string, string | undefined>();
+    const columns = Object.keys(needs.columns?.() ?? {});
+    const members = new Map<string, string | undefined>(columns.map((key) => [key, undefined]));
+    const isFunction = type === 'Function';
     // The last link is Object.prototype, and a function's last but one is Function.prototype.
     const chain = chainOf(object);
-    for (const link of chain.length === 1 ? chain : chain.slice(0, probe ? -2 : -1)) {
-      for (const key of probe ? this.keysOfFunction(link) : Reflect.ownKeys(link)) {
+    for (const link of chain.length === 1 ? chain : chain.slice(0, isFunction ? -2 : -1)) {
+      for (const key of isFunction ? this.keysOfFunction(link, needs) : Reflect.ownKeys(link)) {
         const name = memberName(key);
         if (members.has(name) || name === 'constructor' || /\s/.test(name)) continue;
         // Node and packages keep much under symbols, and the workspace can read only those that it makes.
@@ -111,13 +117,16 @@ export class StandIns {
     if (isMessagePrototype(object)) standIn.methods.clear();
     const isWrapped = chain.some(holdsWrappers);
     const named = standIn.keys.filter((key) => typeof key === 'string');
-    const costly = named.filter((key) => probe || isCostlyField(object, key, isWrapped));
+    const costly = named.filter(
+      (key) => isFunction || needs.isClient || isCostlyField(object, key, isWrapped),
+    );
     const used = costly.length > 0 ? needs.ownNames?.(standIn) : undefined;
     for (const key of costly)
-      if (used?.has(key) === false && !needs.packageNames?.has(key)) members.set(key, key);
+      if (needs.columns || (used?.has(key) === false && !needs.packageNames?.has(key))) members.set(key, key);
     standIn.keys = standIn.keys.filter((key) => members.get(memberName(key)) === undefined);
     const listed = [...members.values()].filter((member) => member !== undefined);
-    if (probe) listed.push(...this.signatureOf(object));
+    if (isFunction) listed.push(...this.signatureOf(object));
+    if (needs.columns) listed.push(playedRowMark);
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
     return standIn;
   }
@@ -129,9 +138,9 @@ export class StandIns {
     return !!location && this.catalog.covers(location);
   }
 
-  /** A function that serves as an object may hide some of its methods, as Knex does `raw` and `transaction`. */
-  private keysOfFunction(fn: object): string[] {
-    if (!hasManyMethods(fn) || this.mocks.has(fn)) return Object.keys(fn);
+  /** A function that serves as an object may hide some of its methods, as Knex does `raw` and `transaction`. A class hides all. */
+  private keysOfFunction(fn: object, { isClient }: Needs): string[] {
+    if (!(isClient ?? hasManyMethods(fn)) || this.mocks.has(fn)) return Object.keys(fn);
     return propertiesOf(fn).filter((key) => typeof key === 'string');
   }
 
@@ -186,9 +195,12 @@ export class StandIns {
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
   private member(standIn: StandIn, owner: object, key: string | symbol, needs: Needs): string | undefined {
     const name = memberName(key);
-    // `for await` reads a stream through `read`, and `await` calls `then`.
+    // `for await` reads a stream through `read`, `await` calls `then`, and `JSON.stringify` a row's `toJSON`.
     const isImplied =
-      name === 'then' || name === validationResults || (name === 'read' && owner === Readable.prototype);
+      name === 'then' ||
+      name === validationResults ||
+      (name === 'toJSON' && !!needs.columns) ||
+      (name === 'read' && owner === Readable.prototype);
     const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
     const { value, get, enumerable }: { value?: unknown; get?: object; enumerable?: boolean } =

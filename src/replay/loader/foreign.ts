@@ -31,7 +31,12 @@ function fileOf(place: string, from: string, registry: Registry): string {
   const inPackage = place.slice('npm:'.length);
   const name = place.startsWith('npm:') ? packageOfSpecifier(inPackage) : undefined;
   if (!name || /(^|\/)\.\.?(\/|$)|[\\\0]/.test(inPackage)) throw outside(place);
-  const folder = registry.resolver.packageFolder(name, from) ?? registry.loadedPackage(name);
+  const { resolver } = registry;
+  // pnpm links the packages that only other packages depend on into a folder of its own.
+  const folder =
+    resolver.packageFolder(name, from) ??
+    registry.loadedPackage(name) ??
+    resolver.packageFolder(`.pnpm/node_modules/${name}`, from);
   if (!folder) throw new LoadError('unresolved', place, `The package ${name} is not installed.`, true);
   const path =
     inPackage === name

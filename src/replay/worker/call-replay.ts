@@ -15,6 +15,7 @@ import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
 import {
   holdsUncopiedFunction,
+  playedRowMark,
   type Roots,
   type Snapshot,
   type Value,
@@ -370,7 +371,9 @@ export class CallReplay implements ActiveCall {
 
   private readonly knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {
     const node = madeFrom.get(value);
-    if (!node || !/^(this|args|closure)/.test(path)) return node && { node, keys: [] };
+    if (!node) return undefined;
+    if (!/^(this|args|closure)/.test(path) && !node.members?.split(' ').includes(playedRowMark))
+      return { node, keys: [] };
     const symbols = hasEarlierCheck(this.call, revisions.symbolKeys)
       ? []
       : Object.getOwnPropertySymbols(value).filter((key) => key !== Symbol.hasInstance);

@@ -118,8 +118,8 @@ export function checked(
   const isUnseen =
     call.outcome.kind === 'unobserved' ||
     (call.outcome.kind === 'pending' && replayed.outcome.kind !== 'pending');
-  const mismatches = comparison.mismatches.filter(({ path, inStandIn }) =>
-    isUnseen ? path.startsWith('asked.') : !inStandIn,
+  const mismatches = comparison.mismatches.filter(
+    ({ path, inStandIn }) => path.startsWith('asked.') || (!isUnseen && !inStandIn),
   );
   const hindrance =
     lacks.find(({ kind }) => kind === 'blocked') ?? lacks.find(({ kind }) => isUnseen || kind === 'value');

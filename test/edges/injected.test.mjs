@@ -1,0 +1,134 @@
+// Under a test runner, a service that is handed its model or repository replays with a stand-in for it.
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
+import { test } from 'node:test';
+import { linkSqlite } from '../support/addons.mjs';
+import { linkClients } from '../support/clients.mjs';
+import { startMongodb } from '../support/mongodb.mjs';
+import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
+import { workspace } from '../support/workspace.mjs';
+
+const service = (where) => `
+  exports.Users = class Users {
+    constructor(model) { this.model = model; }
+    async add(name, password) { return (await this.model.create({ name, password, visits: 0, tags: ['new'] })).name; }
+    async visit(name) {
+      const user = await this.model.findOne(${where});
+      user.visits += 2;
+      await user.save();
+      return { visits: user.get('visits'), label: user.label() };
+    }
+  };
+  exports.answer = (user, send) => { user.name = user.name.toUpperCase(); send(user); };
+  exports.text = (user) => JSON.parse(JSON.stringify(user)).visits + user.tags.length;
+  exports.methods = { label() { return this.name + ' ' + this.visits * 10; } };`;
+
+const suite = (start) => `
+  const { Users, answer, text, methods } = require('./service');
+  require('node:test')('users', async (t) => {
+    ${start}
+    const users = new Users(model);
+    await users.add('ann', 'Opens-' + 1234);
+    await users.visit('ann');
+    const user = await model.findOne();
+    text(user), answer(user, (sent) => {});
+  });`;
+
+function recorded(ws) {
+  const { status, stdout } = ws.record(process.execPath, '--test', 'service.test.js');
+  assert.equal(status, 0, stdout);
+  assertAllSame(ws);
+  return (edits) => deviations(afterEdit(ws, 'service.js', edits)).map((line) => line.replace(/:.*/, ''));
+}
+
+function assertCatchesEdits(ws) {
+  const after = recorded(ws);
+  assert.ok(!storedText(ws).includes('Opens-1234'));
+  const edits = {
+    'visits: 0': 'visits: 1',
+    '+= 2': '+= 3',
+    toUpperCase: 'trim',
+    '+ user.tags.length': '',
+    '* 10': '* 20',
+  };
+  assert.deepEqual(
+    after(edits),
+    ['Users.add', 'Users.visit', 'answer', 'methods.label', 'text'].map((name) => `${name} changed`),
+  );
+  assert.deepEqual(after({ 'await user.save();': '' }), ['Users.visit changed']);
+  assert.deepEqual(after({ 'user.visits += 2': 'const { visits } = user; user.visits = visits + 2' }), []);
+}
+
+test("Sequelize's model and rows", (t) => {
+  const ws = workspace(t, {
+    'service.js': service('{ where: { name } }'),
+    'service.test.js': suite(`
+      const { Sequelize, DataTypes: { STRING, INTEGER, JSON } } = require('sequelize');
+      const db = new Sequelize({ dialect: 'sqlite', logging: false });
+      const model = db.define('User', { name: STRING, password: STRING, visits: INTEGER, tags: JSON });
+      Object.assign(model.prototype, methods);
+      await db.sync();`),
+  });
+  linkSqlite(ws);
+  assertCatchesEdits(ws);
+});
+
+for (const clients of ['mongodb-clients-new', 'mongodb-clients-old']) {
+  test(`Mongoose's model, queries and documents, of ${clients}`, async (t) => {
+    const { url } = await startMongodb(t);
+    const files = {
+      'service.js': service('{ name }'),
+      'service.test.js': suite(`
+        const mongoose = require('mongoose');
+        const db = mongoose.createConnection(process.env.DATABASE_URL);
+        t.after(() => db.close());
+        const schema = new mongoose.Schema({ name: String, password: String, visits: Number, tags: [String] });
+        const model = db.model('User', Object.assign(schema, { methods }));`),
+    };
+    const ws = workspace(t, files, { env: { DATABASE_URL: url } });
+    linkClients(ws, clients);
+    assertCatchesEdits(ws);
+  });
+}
+
+test("TypeORM's repository and query builder", (t) => {
+  const ws = workspace(t, {
+    'service.js': `
+      exports.Pets = class Pets {
+        constructor(repo) { this.repo = repo; }
+        async add(name) { return (await this.repo.save({ name, owner: 'ann' })).name; }
+        count(owner) { return this.repo.createQueryBuilder('pet').where('pet.owner = :owner', { owner }).getCount(); }
+      };`,
+    'service.test.js': `
+      const { DataSource, EntitySchema } = require('typeorm');
+      require('node:test')('pets', async () => {
+        const Pet = new EntitySchema({ name: 'Pet', columns: { name: { type: String, primary: true }, owner: { type: String } } });
+        const db = await new DataSource({ type: 'sqlite', database: ':memory:', entities: [Pet], synchronize: true }).initialize();
+        const pets = new (require('./service').Pets)(db.getRepository(Pet));
+        await pets.add('Rex');
+        await pets.count('ann');
+      });`,
+  });
+  linkSqlite(ws);
+  const edits = { "owner: 'ann'": "owner: 'bo'", 'owner = :': 'owner <> :' };
+  assert.deepEqual(recorded(ws)(edits), ['Pets.add changed', 'Pets.count changed']);
+});
+
+test('an input is rebuilt from a package that pnpm shows only to other packages', (t) => {
+  const store = 'node_modules/.pnpm';
+  const ws = workspace(t, {
+    [`${store}/node_modules/money/index.js`]:
+      'exports.Money = class Money { cents = 5; double() { return this.cents * 2; } };',
+    [`${store}/till/node_modules/till/index.js`]: "exports.take = () => new (require('money').Money)();",
+    'service.js': 'exports.total = (money) => money.double() + 1;',
+    'service.test.js': "require('./service').total(require('till').take());",
+  });
+  fs.symlinkSync(
+    path.join(ws.root, store, 'till/node_modules/till'),
+    path.join(ws.root, 'node_modules/till'),
+    'junction',
+  );
+  assert.deepEqual(recorded(ws)({ '+ 1': '+ 2' }), ['total changed']);
+});
