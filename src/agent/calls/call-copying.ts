@@ -11,6 +11,7 @@ import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
 import { isMessage, wrapMessage } from './message-members';
+import { columnsChangedIn } from './played-rows';
 import type { Needs, StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
@@ -89,7 +90,9 @@ export class CallCopying {
     const standIn = call.callStandIns.get(value) ?? this.describe(value, type, path);
     const added = standIn && call.callStandIns.add(standIn);
     if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
-    return added;
+    return added?.askedColumns
+      ? { node: added.node, keys: [], columns: () => columnsChangedIn(added) }
+      : added;
   };
 
   /** Gives only the stand-ins that were made earlier. */

@@ -133,6 +133,7 @@ export class CallStandIns {
     if (!owner || !method || isStreamsOwnWork(method.name, frames)) return undefined;
     // An ORM's getter or setter of a column calls `get` or `set`, and a replay has the column as a field.
     if (owner.columns && pathInPackages(frames[1]?.getFileName() ?? '')) return undefined;
+    owner.askedColumns = owner.columns?.();
     this.hasTwins ||= !!method.hasTwins;
     return { target: `${owner.label}.${method.name}`, how: method.how };
   }

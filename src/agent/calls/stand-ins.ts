@@ -36,6 +36,8 @@ export interface StandIn extends StandInParts {
   callee?: Callee;
   /** As in `Needs`. */
   packageNames?: Set<string>;
+  /** A row's columns as one of its methods was last called. */
+  askedColumns?: object;
   /** Several share a probe if one piece of code made them, as in a loop over names. */
   methods: Map<Probe, Method[]>;
 }
