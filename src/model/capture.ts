@@ -105,8 +105,8 @@ export class Capture {
     };
   }
 
-  /** What came from outside for the effect numbered `index`, with a patch for the arguments if they changed. */
-  answer(values: Record<string, unknown>, index: number, asked?: Asked): Roots {
+  /** What came from outside for an effect, with a patch for the arguments if they changed. */
+  answer(values: Record<string, unknown>, label: string, asked?: Asked): Roots {
     // A replay has its own of whatever the call held or handed over, such as the `this` that a chained method gives.
     const standIn: StandInSource['adopt'] = (value, type, path) => {
       if (!this.paths.has(value) && !asked?.paths.has(value)) return this.standIns.adopt(value, type, path);
@@ -131,7 +131,7 @@ export class Capture {
       patches.inputs = patchOf(asked.inputs.value, now, { anchors: true });
     }
     const changed = Object.entries(patches).filter(([, patch]) => !isUnchanged(patch));
-    return { ...Object.fromEntries(changed), ...copier.roots(values, `effects[${index}]`) };
+    return { ...Object.fromEntries(changed), ...copier.roots(values, label) };
   }
 
   private copyOutputs(
@@ -231,6 +231,11 @@ export function awaitTargetOf(target: string, [resolve]: unknown[]): string | un
   return target.endsWith('.then') && isResolverFunction(resolve)
     ? target.replace(/then$/, 'await')
     : undefined;
+}
+
+/** The root of the paths in an effect's answer. */
+export function effectLabel(index: number): string {
+  return `effects[${index}]`;
 }
 
 export function isResolver(label: string): boolean {

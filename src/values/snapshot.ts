@@ -8,7 +8,7 @@ import { isBookkeeping, marksElement } from './react';
 import { fillInnerFunction } from './snapshot-functions';
 import { fillHiddenState } from './snapshot-hidden-state';
 import { fillConnected, fillLive, fillRow, holdsLive } from './snapshot-live';
-import { defaultValueLimits, type Field, type Roots, type Value, type ValueNode } from './value';
+import { defaultValueLimits, proxyType, type Field, type Roots, type Value, type ValueNode } from './value';
 import { joinViews, type View } from './views';
 
 export const plainCopying: Copying = { limits: defaultValueLimits, classOf: classifier(localClass) };
@@ -88,7 +88,11 @@ export class Copier implements GraphBuilder {
     if (typeof value === 'function' && fillInnerFunction(this, value, node, substitute, path, depth)) return;
     if (substitute) return Object.assign(node, substitute);
     if (typeof value === 'function') return fillLive(this, value, node, 'Function', path, depth);
-    if (types.isProxy(value)) return Object.assign(node, { kind: 'opaque', data: 'a Proxy' });
+    if (types.isProxy(value))
+      return Object.assign(
+        node,
+        this.host.standIn?.(value, proxyType, path)?.node ?? { kind: 'opaque', data: 'a Proxy' },
+      );
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };

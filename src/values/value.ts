@@ -108,6 +108,13 @@ export const defaultValueLimits: ValueLimits = { depth: 250, values: 50_000, byt
 export const rowMark = 'row';
 /** Among the members of a stand-in for a row. Its fields are compared wherever the call hands it on. */
 export const playedRowMark = '.row';
+/** Among the members of a stand-in for a Proxy. Each read of a property is an effect. */
+export const proxyMark = '.proxy';
+export const proxyType = 'local#Proxy';
+
+export function hasMark({ members }: ValueNode, mark: string): boolean {
+  return members?.split(' ').includes(mark) ?? false;
+}
 
 export function isNode(value: Value): value is ValueNode {
   return typeof value === 'object' && value !== null;

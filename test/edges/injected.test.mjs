@@ -5,7 +5,9 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { linkSqlite } from '../support/addons.mjs';
 import { linkClients } from '../support/clients.mjs';
+import { generatePrismaClient } from '../support/database-app.mjs';
 import { startMongodb } from '../support/mongodb.mjs';
+import { startPostgres } from '../support/postgres.mjs';
 import { afterEdit, assertAllSame, deviations } from '../support/recorded.mjs';
 import { storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
@@ -131,4 +133,33 @@ test('an input is rebuilt from a package that pnpm shows only to other packages'
     'junction',
   );
   assert.deepEqual(recorded(ws)({ '+ 1': '+ 2' }), ['total changed']);
+});
+
+test("Prisma's client, with a transaction", async (t) => {
+  const { url } = await startPostgres(t);
+  const files = {
+    '.gitignore': 'generated',
+    'service.js': `
+      exports.Pets = class Pets {
+        constructor(prisma) { this.prisma = prisma; }
+        async add(name) { return (await this.prisma.pet.create({ data: { name: name + '!' } })).id; }
+        async names() { return (await this.prisma.pet.findMany({ take: 5 })).map((pet) => pet.name); }
+        clear() { return this.prisma.$transaction(async (tx) => (await tx.pet.deleteMany({ where: { id: 1 } })).count); }
+      };`,
+    'service.test.js': `
+      const { PrismaPg } = require('@prisma/adapter-pg');
+      const { PrismaClient } = require('./generated');
+      require('node:test')('pets', async (t) => {
+        const prisma = new PrismaClient({ adapter: new PrismaPg({ connectionString: process.env.DATABASE_URL }) });
+        t.after(() => prisma.$disconnect());
+        await prisma.$executeRaw\`CREATE TABLE "Pet" (id serial PRIMARY KEY, name text NOT NULL)\`;
+        const pets = new (require('./service').Pets)(prisma);
+        await pets.add('Rex'), await pets.names(), await pets.clear();
+      });`,
+  };
+  const ws = workspace(t, files, { env: { DATABASE_URL: url } });
+  linkClients(ws, 'prisma-7');
+  generatePrismaClient(ws);
+  const edits = { "'!'": "'?'", 'pet.name': 'pet.id', 'id: 1': 'id: 2' };
+  assert.deepEqual(recorded(ws)(edits), ['Pets.add changed', 'Pets.clear changed', 'Pets.names changed']);
 });

@@ -1,6 +1,11 @@
 import assert from 'node:assert/strict';
 import test from 'node:test';
-import { assertAllSame, assertEditsShow, databaseApp, fixture } from '../support/database-app.mjs';
+import {
+  assertAllSame,
+  assertEditsShow,
+  databaseApp,
+  generatePrismaClient,
+} from '../support/database-app.mjs';
 import { recordRoutes, recordScript } from '../support/database-app.mjs';
 import { storedText } from '../support/served.mjs';
 import { startPostgres } from '../support/postgres.mjs';
@@ -25,16 +30,6 @@ const clientEdits = [
     /other.*77/,
   ],
 ];
-
-function generatePrismaClient(app) {
-  app.write('schema.prisma', fixture('schema.prisma'));
-  // The generated client is megabytes of minified code in the workspace, whose calls are not worth recording.
-  app.write('reprise.config.json', JSON.stringify({ exclude: ['generated/**'] }));
-  // Prisma would download an engine that only migrations use, and look for updates.
-  Object.assign(app.env, { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' });
-  const { status, stderr } = app.node('node_modules/prisma/build/index.js', 'generate');
-  assert.equal(status, 0, stderr);
-}
 
 test('PostgreSQL', async (t) => {
   const database = await startPostgres(t);

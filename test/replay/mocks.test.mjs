@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { nodeBinary } from '../support/nodes.mjs';
-import { assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
 import { linkTestTools } from '../support/tools.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -362,4 +362,41 @@ test('a constructor that a call is handed makes what it made in the recording', 
     files['lib.js'].replace('new Store({ size: 3 }).size * 2', 'new Store({ size: 3 }) instanceof Store'),
   );
   assert.match(deviations(ws.replay())[0], /^open unreplayable: It tests for an instance of args\[0\]/);
+});
+
+test('mocks that are proxies, as arguments and in the place of a module', (t) => {
+  const files = {
+    'db.js': 'exports.db = {};',
+    'lib.js': `
+      const { db } = require('./db');
+      exports.viaModule = async (id) => (await db.user.find({ id: id * 2 })).age + (await db.post.count());
+      exports.shallow = (shop) => shop.price('tea') * 2 - shop.fee();
+      exports.guard = (context) => context.switchToHttp().getRequest().level * 2;
+      exports.chained = (query) => { query.where('a').limit(5 * 2); };`,
+    'lib.test.js': `
+      const { createMock } = require('@golevelup/ts-jest');
+      const { mock } = require('jest-mock-extended');
+      jest.mock('./db', () => ({ db: require('jest-mock-extended').mockDeep() }));
+      const { db } = require('./db');
+      const lib = require('./lib');
+      test('proxies', async () => {
+        db.user.find.mockResolvedValue({ age: 30 });
+        db.post.count.mockResolvedValue(4);
+        expect(await lib.viaModule(1)).toBe(34);
+        const shop = mock();
+        shop.price.calledWith('tea').mockReturnValue(3);
+        shop.fee.mockReturnValue(1);
+        expect(lib.shallow(shop)).toBe(5);
+        const context = createMock({ switchToHttp: () => ({ getRequest: () => ({ level: 4 }) }) });
+        expect(lib.guard(context)).toBe(8);
+        lib.chained(createMock());
+      });`,
+  };
+  const ws = record(t, files, 20, 'node_modules/jest/bin/jest.js', '-i');
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { 'id * 2': 'id', 'shop.fee()': 'shop.tax()' })), [
+    'shallow unreplayable: It reads args[0].tax, which the recording lacks; record again to capture it.',
+    'viaModule changed: asked.lib.js#db.user.find[0].args[0].id',
+  ]);
+  assertCatchesAll(ws, 'lib.js', ['viaModule', 'shallow', 'guard', 'chained']);
 });

@@ -79,3 +79,13 @@ export function recordScript(t, database, set, script, files = {}) {
   assert.equal(status, 0, stderr);
   return { stdout, replay: () => stepsOf(app.replay())[0] };
 }
+
+export function generatePrismaClient(app) {
+  app.write('schema.prisma', fixture('schema.prisma'));
+  // The generated client is megabytes of minified code in the workspace, whose calls are not worth recording.
+  app.write('reprise.config.json', JSON.stringify({ exclude: ['generated/**'] }));
+  // Prisma would download an engine that only migrations use, and look for updates.
+  Object.assign(app.env, { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' });
+  const { status, stderr } = app.node('node_modules/prisma/build/index.js', 'generate');
+  assert.equal(status, 0, stderr);
+}

@@ -131,7 +131,7 @@ export class CallCopying {
 
   private needsOfClient(value: object): Needs | undefined {
     const { models, copying } = this.call.parts;
-    const prototype = typeof value === 'object' && (Object.getPrototypeOf(value) as object | null);
+    const prototype = typeof value === 'object' ? chainOf(value)[1] : undefined;
     const { client, dataKey } = prototype ? copying.host.classOf(prototype, value) : {};
     if (!(client ?? dataKey ?? this.isPlayedModel(value))) return undefined;
     this.clients++;
@@ -144,6 +144,7 @@ export class CallCopying {
     const { budget, limits } = target.folder;
     if (needs.isClient || callStandIns.hasMessage || budget.isTight(limits))
       needs.ownNames = (standIn) => callees.namesUsedBy(target, callStandIns.playedNames(standIn));
+    needs.readsProxy = budget.isTestRun;
     if (mayGoToPackage) needs.packageNames = callees.namesInPackagesOf(target, callStandIns.playedNames());
     return needs;
   }

@@ -1,6 +1,7 @@
 import { pathInPackages } from '../../common/paths';
-import { symbolName } from '../../values/path';
+import { memberName, symbolName } from '../../values/path';
 import type { Probe } from '../probes/probe';
+import type { Arguments } from './arguments';
 import { isGlobal } from './live-inputs';
 import type { Callee, StandIn } from './stand-ins';
 import { isStreamsOwnWork } from './stream-work';
@@ -15,6 +16,7 @@ export class CallStandIns {
   private readonly played = new Set<string>();
   /** The workspace code that its messages have as members. */
   private readonly ofMessages = new Set<object>();
+  private readonly proxyLabels = new Set<string>();
   /** Those that share their code count each. */
   private functions = 0;
   /** It has a message whose members have wrappers. */
@@ -40,6 +42,7 @@ export class CallStandIns {
         name.startsWith(symbolName()) ||
         names.has(name) ||
         !!packageNames?.has(name);
+      if (standIn.reads?.probe === probe || this.isFromProxy(label)) return true;
       if (standIn.probe === probe)
         return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
       return methods.get(probe)?.some(({ aliases }) => aliases.some(isUsed)) ?? false;
@@ -91,19 +94,36 @@ export class CallStandIns {
     const siblings = (standIn.probe && this.byProbe.get(standIn.probe)) ?? [];
     const twin = siblings.find(({ callee }) => callee && looksAlike(callee, standIn.callee));
     // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
-    const isTold = !twin || (isField(standIn.label) && lastStep(twin.label) !== lastStep(standIn.label));
+    const isMethod = isField(standIn.label) && !this.isFromProxy(standIn.label);
+    const isTold = !twin || (isMethod && lastStep(twin.label) !== lastStep(standIn.label));
     const added = isTold
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
-    this.hasTwins ||= !isTold;
+    this.hasTwins ||= !isTold && twin.label !== standIn.label;
+    if (standIn.reads) this.proxyLabels.add(standIn.label);
     if (standIn.probe) this.functions++;
     if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
     for (const name of methodNamesOf(added)) this.played.add(name);
-    for (const probe of [...(added.probe ? [added.probe] : []), ...added.methods.keys()]) {
-      this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
-    }
+    for (const probe of [added.probe, added.reads?.probe, ...added.methods.keys()])
+      if (probe) this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
     return added;
+  }
+
+  /** If `probe` is the `get` trap of one of its proxies, the target of that read. */
+  readOf(probe: Probe, args: () => Arguments): string | undefined {
+    const isRead = ({ reads }: StandIn): boolean =>
+      reads?.probe === probe && reads.proxied === args().values[0];
+    const proxy = this.proxyLabels.size > 0 ? this.byProbe.get(probe)?.find(isRead) : undefined;
+    const key = proxy && args().values[1];
+    return typeof key === 'string' || typeof key === 'symbol'
+      ? `${proxy?.label}.${memberName(key)}`
+      : undefined;
+  }
+
+  /** A frame does not show under which name such a function was read. */
+  private isFromProxy(label: string): boolean {
+    return this.proxyLabels.has(label.slice(0, label.lastIndexOf('.')));
   }
 
   /** What a call of `probe` asks, if it asks anything of these stand-ins. */
@@ -146,7 +166,7 @@ function methodNamesOf({ methods }: StandIn): string[] {
 function looksAlike(a: Callee, b: Callee | undefined): boolean {
   const same = (left: unknown[], right: unknown[]): boolean =>
     left.length === right.length && left.every((value, at) => Object.is(value, right[at]));
-  return a.probe === b?.probe && same(a.marks, b.marks) && same(a.bound, b.bound);
+  return a.probe === b?.probe && a.proxied === b.proxied && same(a.marks, b.marks) && same(a.bound, b.bound);
 }
 
 function isField(label: string): boolean {

@@ -165,7 +165,7 @@ export class Callbacks {
 
 /** What its caller passed, given the arguments that its code got. */
 function passedTo({ isTrap, bound }: Callee, values: unknown[]): unknown[] {
-  return isTrap ? [...(values[2] as unknown[])] : values.slice(bound.length);
+  return isTrap ? [...((values[2] ?? []) as unknown[])] : values.slice(bound.length);
 }
 
 /** The arguments that are functions, and the methods of a small object of options or handlers. */

@@ -50,7 +50,8 @@ export class Entries {
     };
     const receiver = () => attempt(hit, receiverIndex);
 
-    const isRunning = ({ marks, bound }: Callee): boolean =>
+    const isRunning = ({ marks, bound, proxied }: Callee): boolean =>
+      (proxied === undefined || args().values[0] === proxied) &&
       marks.every((mark, at) => attempt(hit, firstExtraIndex + at) === mark) &&
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
 
@@ -59,6 +60,12 @@ export class Entries {
     const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
     const owningCalls = listening.filter((call) => {
+      const read = call.callStandIns.readOf(probe, args);
+      if (read) {
+        const ask = call.ask({ target: read, how: 'get' }, []);
+        if (ask) answers.push(Object.assign(ask, { answerLabel: read }));
+        return false;
+      }
       const asked = call.callStandIns.targetOf(probe, receiver, isRunning, frames);
       if (!asked) return true;
       const { callee, ...head } = asked;

@@ -4,7 +4,7 @@ import type { Edge } from '../../edges/edge';
 import { valueOfJson } from '../../edges/effects';
 import type { Reading } from '../../edges/readings';
 import type { Effect, Outcome } from '../../model/call';
-import { Capture, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, effectLabel, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
 import { isObject } from '../../values/intrinsics';
 import { snapshot } from '../../values/snapshot';
@@ -215,7 +215,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
     const index = this.asks.length;
     const asked =
       head.how === 'back'
-        ? { roots: this.copyAnswer({ args }, index) }
+        ? { roots: this.copyAnswer({ args }, effectLabel(index)) }
         : this.capture.asked(args, isCallback);
     const ask = new OpenEffect(this.thread.promises, this, index, head, asked);
     this.asks.push(ask);
@@ -238,8 +238,8 @@ export class OpenCall implements CopiedCall, EffectOwner {
     return ask;
   }
 
-  copyAnswer(values: Record<string, unknown>, index: number, asked?: Asked): Roots {
-    const roots = this.capture.answer(values, index, asked);
+  copyAnswer(values: Record<string, unknown>, label: string, asked?: Asked): Roots {
+    const roots = this.capture.answer(values, label, asked);
     this.useStandIns();
     return roots;
   }

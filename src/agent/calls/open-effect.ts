@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import type { Json } from '../../common/json';
 import type { Effect } from '../../model/call';
-import type { Asked } from '../../model/capture';
+import { effectLabel, type Asked } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
 import type { Roots, Value } from '../../values/value';
 
@@ -20,7 +20,7 @@ export interface EffectOwner {
   readonly asks: OpenEffect[];
   hold(): () => void;
   nextTurn(): Effect['turn'];
-  copyAnswer(values: Record<string, unknown>, index: number, asked?: Asked): Roots;
+  copyAnswer(values: Record<string, unknown>, label: string, asked?: Asked): Roots;
   copyJson(json: Json): Value;
 }
 
@@ -33,6 +33,8 @@ export class OpenEffect {
   exchange?: Exchange;
   /** The call does nothing else until the answer comes, so what changes in its inputs is the other side's doing. */
   isAwaitedAlone = false;
+  /** What the stand-ins in its answer are named after. */
+  answerLabel: string;
   private release?: () => void;
   private isFollowing = false;
 
@@ -42,7 +44,9 @@ export class OpenEffect {
     readonly index: number,
     readonly head: Pick<Effect, 'target' | 'how' | 'of' | 'arity'>,
     readonly asked: Pick<Asked, 'roots'> & Partial<Asked>,
-  ) {}
+  ) {
+    this.answerLabel = effectLabel(index);
+  }
 
   /** `convert` gives the form in which a result is stored. */
   returned(value: unknown, convert: (value: unknown) => unknown = (same) => same): void {
@@ -94,7 +98,7 @@ export class OpenEffect {
     this.outcome = outcome;
     this.answer = this.call.copyAnswer(
       failed ? { error: value } : { result: value },
-      this.index,
+      this.answerLabel,
       this.head.how === 'back' ? undefined : (this.asked as Asked),
     );
     this.release?.();

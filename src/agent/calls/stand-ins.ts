@@ -9,12 +9,13 @@ import { hasManyMethods, isBound, propertiesOf } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
 import { memberName } from '../../values/path';
-import { playedRowMark } from '../../values/value';
+import { playedRowMark, proxyMark, proxyType } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
 import { holdsWrappers, isMessage, isMessagePrototype } from './message-members';
 import type { Mocks } from './mocks';
+import { Proxies } from './proxies';
 
 /** How a function shows in the probe of its code, which other functions may share. */
 export interface Callee {
@@ -25,6 +26,8 @@ export interface Callee {
   bound: unknown[];
   /** The probe is on the `apply` trap of a Proxy, whose third argument holds those of the call. */
   isTrap?: boolean;
+  /** What that Proxy stands for, if the marks don't tell it from others. */
+  proxied?: unknown;
 }
 
 /** `keys` has the fields that are copied as data. */
@@ -36,6 +39,8 @@ export interface StandIn extends StandInParts {
   callee?: Callee;
   /** As in `Needs`. */
   packageNames?: Set<string>;
+  /** For a Proxy: the probe of its `get` trap, and that trap's first argument. */
+  reads?: { probe: Probe; proxied: unknown };
   /** A row's columns as one of its methods was last called. */
   askedColumns?: object;
   /** Several share a probe if one piece of code made them, as in a loop over names. */
@@ -60,6 +65,8 @@ export interface Needs {
   packageNames?: Set<string>;
   /** It is a database's client, or a model or a row of an ORM. Any object in its fields is costly. */
   isClient?: boolean;
+  /** What is read of a Proxy is recorded. */
+  readsProxy?: boolean;
   /** Of a row. They take the place of its fields, and of the getters for them. */
   columns?(): object;
 }
@@ -69,12 +76,16 @@ const routerFields = ['route', '_parsedUrl'];
 const validationResults = 'express-validator#contexts';
 
 export class StandIns {
+  readonly proxies: Proxies;
+
   constructor(
     private readonly catalog: Catalog,
     private readonly inspector: Inspector,
     private readonly scripts: Scripts,
     private readonly mocks: Mocks,
-  ) {}
+  ) {
+    this.proxies = new Proxies(inspector, scripts);
+  }
 
   /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
   describe(object: object, type: string, label: string, needs: Needs = {}): StandIn | undefined {
@@ -101,6 +112,8 @@ export class StandIns {
       columns: needs.columns,
       methods: new Map(),
     };
+    if (needs.readsProxy && this.addReads(standIn)) return standIn;
+    if (type === proxyType) return undefined;
     const columns = Object.keys(needs.columns?.() ?? {});
     const members = new Map<string, string | undefined>(columns.map((key) => [key, undefined]));
     const isFunction = type === 'Function';
@@ -131,6 +144,15 @@ export class StandIns {
     if (needs.columns) listed.push(playedRowMark);
     if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
     return standIn;
+  }
+
+  private addReads(standIn: StandIn): boolean {
+    const { get, target } = this.proxies.trapsOf(standIn.object) ?? {};
+    const probe = get && this.probeOf(get);
+    if (!probe) return false;
+    standIn.reads = { probe, proxied: target };
+    standIn.node.members = proxyMark;
+    return true;
   }
 
   /** Whether a method of this name is workspace code. */
@@ -173,7 +195,11 @@ export class StandIns {
   calleeOf(fn: object): Callee | undefined {
     const { inspector } = this;
     const trap = this.mocks.trapOf(fn);
-    const code = trap ?? fn;
+    const traps = trap ? undefined : this.proxies.trapsOf(fn);
+    const ofTrap = traps?.isMock && traps.apply && this.probeOf(traps.apply);
+    if (ofTrap) return { probe: ofTrap, marks: [], bound: [], isTrap: true, proxied: traps.target };
+    // The Proxy of a deep mock is around a plain one.
+    const code = trap ?? (traps?.isMock ? (traps.target as object) : fn);
     const probe = this.probeOf(code);
     if (!probe) return undefined;
     const isWrapped = types.isProxy(code) || isNative(code);

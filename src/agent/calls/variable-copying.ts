@@ -47,7 +47,8 @@ export class VariableCopying {
     // It is played back as a whole, since replay must not alter a package that stays loaded.
     const isMockedPackage = (value: object): boolean => variable.origin === 'package' && value === live;
     const substitute = (value: object, path: string): ValueNode | undefined => {
-      if (this.copying.mocks.has(value) || isMockedPackage(value)) return undefined;
+      if (this.copying.mocks.has(value) || isMockedPackage(value) || this.isMockProxy(value))
+        return undefined;
       const isAssigned = variable.reassigned && path === variable.id;
       if (!isAssigned && !types.isProxy(value) && holdsConnection(value, this.copying.host.classOf))
         return asLoaded();
@@ -75,7 +76,9 @@ export class VariableCopying {
     const standIn: Copying['standIn'] = (value, type, path) => {
       // One label for good, since several variables may hold the same pool.
       if (!this.variableLabels.has(value)) this.variableLabels.set(value, path);
-      const found = this.copying.standIns.describe(value, type, this.variableLabels.get(value)!);
+      const found = this.copying.standIns.describe(value, type, this.variableLabels.get(value)!, {
+        readsProxy: this.isMockProxy(value),
+      });
       if (found) standIns.push(found);
       return found;
     };
@@ -96,6 +99,10 @@ export class VariableCopying {
       if (isData && isKey && !this.owners.get(value as object)?.variable.isConstant)
         this.owners.set(value as object, { variable, root, path });
     }
+  }
+
+  private isMockProxy(value: object): boolean {
+    return this.scripts.hasMockingCode && !!this.copying.standIns.proxies.trapsOf(value)?.isMock;
   }
 
   /** Whether a function comes from code that replay won't load with the variable's module. */

@@ -4,7 +4,7 @@ import { nextTurn } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, ownKey, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, effectLabel, ownKey, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { hasEarlierCheck, revisions } from '../../model/revision';
@@ -14,6 +14,7 @@ import { rootOf } from '../../values/compare';
 import type { Copying } from '../../values/copying';
 import { Reviver, Unrevivable } from '../../values/revive';
 import {
+  hasMark,
   holdsUncopiedFunction,
   playedRowMark,
   type Roots,
@@ -95,7 +96,7 @@ export class CallReplay implements ActiveCall {
     this.player = new EffectPlayer(call.effects ?? [], {
       copy: (args) => this.loadedProgram.surroundings.aside(() => this.capture.asked(args)),
       copyAnswer: (values, index) =>
-        loadedProgram.surroundings.aside(() => this.capture.answer(values, index)),
+        loadedProgram.surroundings.aside(() => this.capture.answer(values, effectLabel(index))),
       storeQuestion: (edge, question) => {
         loadedProgram.redactor.learn(namedRoots(edge, question));
         return this.store({ question: valueOfJson(question, loadedProgram.paths.store) });
@@ -372,8 +373,7 @@ export class CallReplay implements ActiveCall {
   private readonly knownStandIn: NonNullable<Copying['standIn']> = (value, _type, path) => {
     const node = madeFrom.get(value);
     if (!node) return undefined;
-    if (!/^(this|args|closure)/.test(path) && !node.members?.split(' ').includes(playedRowMark))
-      return { node, keys: [] };
+    if (!/^(this|args|closure)/.test(path) && !hasMark(node, playedRowMark)) return { node, keys: [] };
     const symbols = hasEarlierCheck(this.call, revisions.symbolKeys)
       ? []
       : Object.getOwnPropertySymbols(value).filter((key) => key !== Symbol.hasInstance);

@@ -4,7 +4,7 @@ import type { Edge } from '../../edges/edge';
 import { answerOf, exchangeOf, exchangesIn, type CallExchange } from '../../edges/effects';
 import { isIo, isRead } from '../../edges/io';
 import type { Effect } from '../../model/call';
-import { awaitTargetOf, isResolver, type Asked } from '../../model/capture';
+import { awaitTargetOf, effectLabel, isResolver, type Asked } from '../../model/capture';
 import { decode } from '../../values/codec';
 import { differ } from '../../values/compare';
 import { isObject, ownValue } from '../../values/intrinsics';
@@ -245,9 +245,9 @@ export class EffectPlayer {
       const reviver = this.host.reviver(asked);
       if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
       if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
-      if ('error' in roots) throw reviver.revive(roots.error, `effects[${index}]`);
-      const result = reviver.revive(roots.result, `effects[${index}]`);
-      if (!isIo(target)) this.host.onGiven(`effects[${index}]`, result);
+      if ('error' in roots) throw reviver.revive(roots.error, effectLabel(index));
+      const result = reviver.revive(roots.result, effectLabel(index));
+      if (!isIo(target)) this.host.onGiven(effectLabel(index), result);
       return result;
     };
     return { effect: logged, answer };
@@ -278,10 +278,10 @@ export class EffectPlayer {
         recorded.used = true;
         const logged: Effect = { ...effect, of: place };
         this.log.push(logged);
-        const given = this.host.reviver().revive(decode(effect.asked).args, `effects[${recorded.index}]`);
+        const given = this.host.reviver().revive(decode(effect.asked).args, effectLabel(recorded.index));
         if (typeof fn !== 'function' || !Array.isArray(given)) return;
         this.calledBack.add(fn);
-        given.forEach((each, at) => this.host.onGiven(`effects[${recorded.index}][${at}]`, each));
+        given.forEach((each, at) => this.host.onGiven(`${effectLabel(recorded.index)}[${at}]`, each));
         if (!effect.answer) return void Reflect.apply(fn, holder, given);
         const note = (outcome: Effect['outcome'], name: string) => (value: unknown) =>
           Object.assign(logged, {

@@ -1,20 +1,22 @@
 import { memberName } from '../../values/path';
-import { nameOf, type ValueNode } from '../../values/value';
+import { hasMark, nameOf, proxyMark, type ValueNode } from '../../values/value';
 import { isLogger, isLogLevel } from '../verdicts/printed';
 import type { ActiveCall } from './surroundings';
 
 /** The node that each stand-in and placeholder was made from. */
 export const madeFrom = new WeakMap<object, ValueNode>();
 
+interface Use {
+  activeCall: ActiveCall;
+  node: ValueNode;
+}
+
 /**
  * Makes an object that answers for a callback or a collaborator. The caller adds its data as own fields, and a Proxy in
  * its prototype serves its methods and getters. `currentUse` gives the running call, and the node that this stand-in
  * has in that call's recording.
  */
-export function makeStandIn(
-  node: ValueNode,
-  currentUse: () => { activeCall: ActiveCall; node: ValueNode } | undefined,
-): object {
+export function makeStandIn(node: ValueNode, currentUse: () => Use | undefined): object {
   const self: object =
     node.type === 'Function'
       ? // An arrow could not be called with `new`.
@@ -42,7 +44,7 @@ export function makeStandIn(
       return () => chunksOf(now.activeCall, String(now.node.data));
     // A debug line may use a level that the recorded code never named.
     const level = now && isLogLevel(key) && isLogger(now.node) ? `${key}()` : undefined;
-    const member = now && (memberOf(key, now.node) ?? level);
+    const member = now && (memberOf(key, now.node) ?? readOfProxy(key, now, base) ?? level);
     if (!member) return Reflect.get(base, key, receiver);
     const { player, noteMissing } = now.activeCall;
     const target = `${String(now.node.data)}.${member.replace(/^.*=|\(\)$/g, '')}`;
@@ -63,6 +65,14 @@ function memberOf(key: string | symbol, { members = '' }: ValueNode): string | u
   return members
     .split(' ')
     .find((each) => each === name || each === `${name}()` || each.startsWith(`${name}=`));
+}
+
+/** A Proxy has any member, but for those that the language looks for and the recording did not see read. */
+function readOfProxy(key: string | symbol, { activeCall, node }: Use, base: object): string | undefined {
+  if (!hasMark(node, proxyMark)) return undefined;
+  const name = memberName(key);
+  const isImplied = typeof key === 'symbol' || key === 'then' || key in base;
+  return !isImplied || activeCall.player.has(`${String(node.data)}.${name}`, 'get') ? name : undefined;
 }
 
 async function* chunksOf({ player, noteMissing }: ActiveCall, label: string): AsyncGenerator<unknown> {
