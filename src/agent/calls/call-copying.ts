@@ -4,6 +4,7 @@ import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { methodCountOf } from '../../values/functions';
 import { chainOf, inheritsError } from '../../values/intrinsics';
+import { proxyType } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
 import type { AgentThread } from '../thread';
@@ -11,7 +12,7 @@ import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
 import { isMessage, wrapMessage } from './message-members';
-import { columnsChangedIn } from './played-rows';
+import { asAnswered, PlayedClients } from './played-clients';
 import type { Needs, StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
@@ -29,8 +30,6 @@ export interface CopiedCall extends Payer {
 type StandInMaker = NonNullable<Copying['standIn']>;
 
 const leastFrameworkMethods = 25;
-/** Each row that is played back lists the hundreds of members of its class. */
-const mostClients = 40;
 
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
@@ -38,7 +37,7 @@ export class CallCopying {
   /** Cuts a copy short once the call is given up. */
   readonly host: Copying;
   private readonly modelsOfRows = new Set<unknown>();
-  private clients = 0;
+  private readonly clients: PlayedClients;
 
   constructor(
     private readonly call: CopiedCall,
@@ -47,6 +46,7 @@ export class CallCopying {
     const { models, copying } = call.parts;
     const { host } = copying;
     const { playsPackageObjects } = call.target.quota;
+    this.clients = new PlayedClients(call.parts, call.callStandIns, (value) => !!this.anchorOf(value));
     const pay = (work: number): void => {
       budget.payer = call;
       budget.spend(work);
@@ -57,10 +57,10 @@ export class CallCopying {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
-        const isPlayed = call.callStandIns.plays(value) || this.isPlayedModel(value);
+        const isPlayed = call.callStandIns.plays(value) || this.clients.playsModel(value);
         return isPlayed ? undefined : host.substitute?.(value, path);
       },
-      playsClient: (value) => this.playsClient(value),
+      playsClient: (value) => this.clients.plays(value),
       innerFunction: (fn) => (call.callStandIns.plays(fn) ? undefined : host.innerFunction?.(fn)),
       rowParts: (row, dataKey) => {
         this.modelsOfRows.add(modelOf(row));
@@ -85,14 +85,13 @@ export class CallCopying {
   readonly adopt: StandInMaker = (value, type, path) => {
     const { call } = this;
     const { budget, limits } = call.target.folder;
+    if (type === proxyType && !budget.isTestRun) return undefined;
     if (call.life.phase === 'copying' && !budget.admitsStandIns(limits)) call.drop();
     if (call.isDropped) return undefined;
     const standIn = call.callStandIns.get(value) ?? this.describe(value, type, path);
     const added = standIn && call.callStandIns.add(standIn);
     if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
-    return added?.askedColumns
-      ? { node: added.node, keys: [], columns: () => columnsChangedIn(added) }
-      : added;
+    return added && asAnswered(added);
   };
 
   /** Gives only the stand-ins that were made earlier. */
@@ -112,30 +111,9 @@ export class CallCopying {
       const members = [...wrapMessage(value, parts.messages)];
       callStandIns.addMessage(members.filter(([name, fn]) => standIns.isOfWorkspace(name, fn)));
     }
-    const ofClient = this.needsOfClient(value);
+    const ofClient = this.clients.add(value);
     const mayGoToPackage = isOfHttp || (!ofClient && /^(node:|local#)/.test(type));
     return standIns.describe(value, type, path, this.needsOf(mayGoToPackage, ofClient));
-  }
-
-  /** In a test run no scenario judges the code that uses one, so a replay plays back what no module variable holds. */
-  private playsClient(value: object): boolean {
-    const { target, callStandIns } = this.call;
-    if (callStandIns.get(value)) return true;
-    return target.folder.budget.isTestRun && this.clients < mostClients && !this.anchorOf(value);
-  }
-
-  private isPlayedModel(value: object): boolean {
-    const { models } = this.call.parts;
-    return models.isOfPackage(value) && !models.anchorOf(value) && this.playsClient(value);
-  }
-
-  private needsOfClient(value: object): Needs | undefined {
-    const { models, copying } = this.call.parts;
-    const prototype = typeof value === 'object' ? chainOf(value)[1] : undefined;
-    const { client, dataKey } = prototype ? copying.host.classOf(prototype, value) : {};
-    if (!(client ?? dataKey ?? this.isPlayedModel(value))) return undefined;
-    this.clients++;
-    return { isClient: true, columns: dataKey ? () => models.columnsOf(value, dataKey) : undefined };
   }
 
   private needsOf(mayGoToPackage: boolean, needs: Needs = {}): Needs {

@@ -2,8 +2,9 @@ import { pathInPackages } from '../../common/paths';
 import { memberName, symbolName } from '../../values/path';
 import type { Probe } from '../probes/probe';
 import type { Arguments } from './arguments';
+import type { Callee } from './function-probes';
 import { isGlobal } from './live-inputs';
-import type { Callee, StandIn } from './stand-ins';
+import type { StandIn } from './stand-ins';
 import { isStreamsOwnWork } from './stream-work';
 
 /** `await` and `JSON.stringify` call two. Packages that are too large to be searched for names read a request's `headers`. */

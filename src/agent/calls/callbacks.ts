@@ -6,10 +6,10 @@ import { firstExtraIndex, type Probe } from '../probes/probe';
 import type { Runtime } from '../runtime';
 import { markPatterns, type Arguments } from './arguments';
 import type { Frame } from './context';
+import type { Callee } from './function-probes';
 import { attempt } from './live-inputs';
 import type { OpenCall } from './open-call';
 import type { OpenEffect } from './open-effect';
-import type { Callee } from './stand-ins';
 
 /** A function that a call handed to a collaborator, which may call it back. */
 interface Expectation {
@@ -62,7 +62,7 @@ export class Callbacks {
     const skipped = callee?.bound.length ?? 0;
     const passed = given.passed ?? given.values;
     const values = callee ? passedTo(callee, passed) : [...passed];
-    const arity = given.arity && Math.max(0, given.arity - skipped);
+    const arity = callee?.isTrap ? undefined : given.arity && Math.max(0, given.arity - skipped);
     const ask = call.ask(
       { ...head, ...(arity !== undefined && { arity }) },
       values,
@@ -83,7 +83,7 @@ export class Callbacks {
       return;
     }
     for (const { fn, position, key } of functionsAmong(values)) {
-      const callee = call.parts.copying.standIns.calleeOf(fn);
+      const callee = call.parts.copying.functionProbes.calleeOf(fn);
       if (!callee) continue;
       const handed = callee.probe;
       call.use(handed);

@@ -24,6 +24,7 @@ import type { Catalog } from '../probes/catalog';
 import { PrivateFields } from '../probes/private-fields';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
+import { FunctionProbes } from './function-probes';
 import { describeInner } from './inner-functions';
 import { holdsWrappers, isMessagePrototype } from './message-members';
 import { fakeDates, type Mocks } from './mocks';
@@ -42,6 +43,7 @@ const nodeData = /^(\w*Error|Stats|Dirent)$/;
 
 export class FolderCopying {
   readonly host: Copying;
+  readonly functionProbes: FunctionProbes;
   readonly standIns: StandIns;
   readonly privateFields: PrivateFields;
   private readonly addresses = new WeakMap<object, string | undefined>();
@@ -57,7 +59,8 @@ export class FolderCopying {
     private readonly scripts: Scripts,
     readonly mocks: Mocks,
   ) {
-    this.standIns = new StandIns(catalog, inspector, scripts, mocks);
+    this.functionProbes = new FunctionProbes(catalog, inspector, scripts, mocks);
+    this.standIns = new StandIns(catalog, this.functionProbes, scripts, mocks);
     this.privateFields = new PrivateFields(inspector);
     this.host = {
       limits: folder.limits,

@@ -17,10 +17,10 @@ import type { Callbacks } from './callbacks';
 import { listeners, type Activation, type Frame, type Skipped } from './context';
 import { inputsKeyOf, spoolCall, spoolStep } from './finished-call';
 import type { FolderParts } from './folder-parts';
+import type { Callee } from './function-probes';
 import { featuresOf } from './input-features';
 import { attempt, readInputs } from './live-inputs';
 import { OpenCall, type CallStart } from './open-call';
-import type { Callee } from './stand-ins';
 
 /** How far out a chosen function is looked for, whose own probe is off. */
 const mostFramesSearched = 8;

@@ -5,30 +5,16 @@ import { types } from 'node:util';
 import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
 import type { StandInParts } from '../../values/copying';
-import { hasManyMethods, isBound, propertiesOf } from '../../values/functions';
-import type { Inspector } from '../../values/inspector';
+import { hasManyMethods, propertiesOf } from '../../values/functions';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
 import { memberName } from '../../values/path';
 import { playedRowMark, proxyMark, proxyType } from '../../values/value';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
+import type { Callee, FunctionProbes } from './function-probes';
 import { holdsWrappers, isMessage, isMessagePrototype } from './message-members';
 import type { Mocks } from './mocks';
-import { Proxies } from './proxies';
-
-/** How a function shows in the probe of its code, which other functions may share. */
-export interface Callee {
-  probe: Probe;
-  /** The values of `Probe.marks`. */
-  marks: unknown[];
-  /** The arguments that binding puts first. */
-  bound: unknown[];
-  /** The probe is on the `apply` trap of a Proxy, whose third argument holds those of the call. */
-  isTrap?: boolean;
-  /** What that Proxy stands for, if the marks don't tell it from others. */
-  proxied?: unknown;
-}
 
 /** `keys` has the fields that are copied as data. */
 export interface StandIn extends StandInParts {
@@ -63,7 +49,7 @@ export interface Needs {
   ownNames?(standIn: StandIn): Set<string>;
   /** The names that the packages which it uses may read of one of Node's objects, or of a test's fake of one. */
   packageNames?: Set<string>;
-  /** It is a database's client, or a model or a row of an ORM. Any object in its fields is costly. */
+  /** It is a database's client, or a model or a row of an ORM. Each of its fields is costly. */
   isClient?: boolean;
   /** What is read of a Proxy is recorded. */
   readsProxy?: boolean;
@@ -71,21 +57,20 @@ export interface Needs {
   columns?(): object;
 }
 
+/** By name, the entry in `ValueNode.members`. A field that is copied has none. */
+type Members = Map<string, string | undefined>;
+
 const routerFields = ['route', '_parsedUrl'];
 /** Where express-validator keeps what `validationResult(req)` gives. */
 const validationResults = 'express-validator#contexts';
 
 export class StandIns {
-  readonly proxies: Proxies;
-
   constructor(
     private readonly catalog: Catalog,
-    private readonly inspector: Inspector,
+    private readonly functions: FunctionProbes,
     private readonly scripts: Scripts,
     private readonly mocks: Mocks,
-  ) {
-    this.proxies = new Proxies(inspector, scripts);
-  }
+  ) {}
 
   /** Undefined where there is no code to probe, as for a WeakMap or a built-in function. */
   describe(object: object, type: string, label: string, needs: Needs = {}): StandIn | undefined {
@@ -98,7 +83,7 @@ export class StandIns {
         methods: new Map(),
       };
     }
-    const callee = type === 'Function' ? this.calleeOf(object) : undefined;
+    const callee = type === 'Function' ? this.functions.calleeOf(object) : undefined;
     const probe = callee?.probe;
     if (type === 'Function' ? !probe && !needs.isClient : type.startsWith('global#')) return undefined;
     const standIn: StandIn = {
@@ -114,9 +99,19 @@ export class StandIns {
     };
     if (needs.readsProxy && this.addReads(standIn)) return standIn;
     if (type === proxyType) return undefined;
-    const columns = Object.keys(needs.columns?.() ?? {});
-    const members = new Map<string, string | undefined>(columns.map((key) => [key, undefined]));
-    const isFunction = type === 'Function';
+    const members = this.membersOf(standIn, needs);
+    this.leaveOutCostlyFields(standIn, members, needs);
+    const listed = [...members.values()].filter((member) => member !== undefined);
+    if (type === 'Function') listed.push(...this.signatureOf(object));
+    if (needs.columns) listed.push(playedRowMark);
+    if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
+    return standIn;
+  }
+
+  private membersOf(standIn: StandIn, needs: Needs): Members {
+    const { object, node } = standIn;
+    const isFunction = node.type === 'Function';
+    const members: Members = new Map(Object.keys(needs.columns?.() ?? {}).map((key) => [key, undefined]));
     // The last link is Object.prototype, and a function's last but one is Function.prototype.
     const chain = chainOf(object);
     for (const link of chain.length === 1 ? chain : chain.slice(0, isFunction ? -2 : -1)) {
@@ -130,25 +125,24 @@ export class StandIns {
     }
     // Its methods only ever run on the messages that inherit them.
     if (isMessagePrototype(object)) standIn.methods.clear();
-    const isWrapped = chain.some(holdsWrappers);
-    const named = standIn.keys.filter((key) => typeof key === 'string');
-    const costly = named.filter(
-      (key) => isFunction || needs.isClient || isCostlyField(object, key, isWrapped),
-    );
+    return members;
+  }
+
+  private leaveOutCostlyFields(standIn: StandIn, members: Members, needs: Needs): void {
+    const { object, node, keys } = standIn;
+    const areAllCostly = node.type === 'Function' || needs.isClient;
+    const isWrapped = chainOf(object).some(holdsWrappers);
+    const named = keys.filter((key) => typeof key === 'string');
+    const costly = named.filter((key) => areAllCostly || isCostlyField(object, key, isWrapped));
     const used = costly.length > 0 ? needs.ownNames?.(standIn) : undefined;
     for (const key of costly)
       if (needs.columns || (used?.has(key) === false && !needs.packageNames?.has(key))) members.set(key, key);
-    standIn.keys = standIn.keys.filter((key) => members.get(memberName(key)) === undefined);
-    const listed = [...members.values()].filter((member) => member !== undefined);
-    if (isFunction) listed.push(...this.signatureOf(object));
-    if (needs.columns) listed.push(playedRowMark);
-    if (listed.length > 0) standIn.node.members = listed.sort().join(' ');
-    return standIn;
+    standIn.keys = keys.filter((key) => members.get(memberName(key)) === undefined);
   }
 
   private addReads(standIn: StandIn): boolean {
-    const { get, target } = this.proxies.trapsOf(standIn.object) ?? {};
-    const probe = get && this.probeOf(get);
+    const { get, target } = this.functions.proxies.trapsOf(standIn.object) ?? {};
+    const probe = get && this.functions.probeOf(get);
     if (!probe) return false;
     standIn.reads = { probe, proxied: target };
     standIn.node.members = proxyMark;
@@ -168,21 +162,6 @@ export class StandIns {
     return propertiesOf(fn).filter((key) => typeof key === 'string');
   }
 
-  private probeOf(fn: object): Probe | undefined {
-    if (types.isProxy(fn) || isNative(fn)) {
-      const target = types.isProxy(fn) || isBound(fn) ? this.inspector.targetOf(fn) : undefined;
-      return typeof target === 'function' ? this.probeOf(target) : undefined;
-    }
-    const location = this.scripts.find(fn)?.location;
-    if (!location) return undefined;
-    const { catalog } = this;
-    if (catalog.covers(location)) return catalog.probeAt(location);
-    const probe = this.scripts.foreignProbe(fn, location);
-    if (probe && !probe.isArmed && this.mocks.isOfLibrary(fn))
-      probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
-    return probe;
-  }
-
   /** A router tells handlers apart by these. */
   private signatureOf(fn: object): string[] {
     return ['length', 'name'].flatMap((key) => {
@@ -190,34 +169,6 @@ export class StandIns {
       const isPlain = typeof value === 'string' || typeof value === 'number';
       return isPlain && value ? `.${key}=${String(value).replace(/\s/g, '+')}` : [];
     });
-  }
-
-  calleeOf(fn: object): Callee | undefined {
-    const { inspector } = this;
-    const trap = this.mocks.trapOf(fn);
-    const traps = trap ? undefined : this.proxies.trapsOf(fn);
-    const ofTrap = traps?.isMock && traps.apply && this.probeOf(traps.apply);
-    if (ofTrap) return { probe: ofTrap, marks: [], bound: [], isTrap: true, proxied: traps.target };
-    // The Proxy of a deep mock is around a plain one.
-    const code = trap ?? (traps?.isMock ? (traps.target as object) : fn);
-    const probe = this.probeOf(code);
-    if (!probe) return undefined;
-    const isWrapped = types.isProxy(code) || isNative(code);
-    const visible = probe.marks && !isWrapped ? inspector.namedVariablesAround(code) : [];
-    const marks = (probe.marks ?? []).flatMap(
-      (name) => visible.find(([each]) => each === name)?.slice(1) ?? [],
-    );
-    return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], isTrap: trap !== undefined };
-  }
-
-  private isBoundElsewhere(fn: object, owner: object): boolean {
-    return isBound(fn) && this.inspector.boundReceiverOf(fn) !== owner;
-  }
-
-  private boundTo(fn: unknown): unknown[] {
-    if (typeof fn !== 'function' || types.isProxy(fn) || !isNative(fn)) return [];
-    const { inspector } = this;
-    return [...this.boundTo(inspector.targetOf(fn)), ...inspector.boundArgumentsOf(fn)];
   }
 
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
@@ -239,11 +190,12 @@ export class StandIns {
       return undefined;
     }
     // Mocks share their code, and only as functions of their own can they be told apart. A bound one has another `this`.
-    const standsAlone = (fn: object): boolean => this.mocks.has(fn) || this.isBoundElsewhere(fn, owner);
+    const standsAlone = (fn: object): boolean =>
+      this.mocks.has(fn) || this.functions.isBoundElsewhere(fn, owner);
     const isMethod =
       typeof value === 'function' && !(isUsed && owner === standIn.object && standsAlone(value));
     const fn = isMethod ? value : get;
-    const probe = isUsed && fn ? this.probeOf(fn) : undefined;
+    const probe = isUsed && fn ? this.functions.probeOf(fn) : undefined;
     if (probe && fn) {
       const how = isMethod ? 'call' : 'get';
       const method = addMethod(standIn, probe, { fn, name, aliases: [name], how }, enumerable);

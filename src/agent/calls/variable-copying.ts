@@ -102,7 +102,7 @@ export class VariableCopying {
   }
 
   private isMockProxy(value: object): boolean {
-    return this.scripts.hasMockingCode && !!this.copying.standIns.proxies.trapsOf(value)?.isMock;
+    return this.scripts.hasMockingCode && !!this.copying.functionProbes.proxies.trapsOf(value)?.isMock;
   }
 
   /** Whether a function comes from code that replay won't load with the variable's module. */

@@ -1,0 +1,79 @@
+// Finds the probe on a live function's code, and what tells that function from others with the same code.
+import { types } from 'node:util';
+import { isBound } from '../../values/functions';
+import type { Inspector } from '../../values/inspector';
+import { isNative } from '../../values/intrinsics';
+import type { Catalog } from '../probes/catalog';
+import type { Probe } from '../probes/probe';
+import type { Scripts } from '../probes/scripts';
+import type { Mocks } from './mocks';
+import { Proxies } from './proxies';
+
+/** How a function shows in the probe of its code, which other functions may share. */
+export interface Callee {
+  probe: Probe;
+  /** The values of `Probe.marks`. */
+  marks: unknown[];
+  /** The arguments that binding puts first. */
+  bound: unknown[];
+  /** The probe is on the `apply` trap of a Proxy, whose third argument holds those of the call. */
+  isTrap?: boolean;
+  /** What that Proxy stands for, if the marks don't tell it from others. */
+  proxied?: unknown;
+}
+
+export class FunctionProbes {
+  readonly proxies: Proxies;
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly inspector: Inspector,
+    private readonly scripts: Scripts,
+    private readonly mocks: Mocks,
+  ) {
+    this.proxies = new Proxies(inspector, scripts);
+  }
+
+  probeOf(fn: object): Probe | undefined {
+    if (types.isProxy(fn) || isNative(fn)) {
+      const target = types.isProxy(fn) || isBound(fn) ? this.inspector.targetOf(fn) : undefined;
+      return typeof target === 'function' ? this.probeOf(target) : undefined;
+    }
+    const location = this.scripts.find(fn)?.location;
+    if (!location) return undefined;
+    const { catalog } = this;
+    if (catalog.covers(location)) return catalog.probeAt(location);
+    const probe = this.scripts.foreignProbe(fn, location);
+    if (probe && !probe.isArmed && this.mocks.isOfLibrary(fn))
+      probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
+    return probe;
+  }
+
+  calleeOf(fn: object): Callee | undefined {
+    const { inspector } = this;
+    const trap = this.mocks.trapOf(fn);
+    const traps = trap ? undefined : this.proxies.trapsOf(fn);
+    const ofTrap = traps?.isMock && traps.apply && this.probeOf(traps.apply);
+    if (ofTrap) return { probe: ofTrap, marks: [], bound: [], isTrap: true, proxied: traps.target };
+    // The Proxy of a deep mock is around a plain one.
+    const code = trap ?? (traps?.isMock ? (traps.target as object) : fn);
+    const probe = this.probeOf(code);
+    if (!probe) return undefined;
+    const isWrapped = types.isProxy(code) || isNative(code);
+    const visible = probe.marks && !isWrapped ? inspector.namedVariablesAround(code) : [];
+    const marks = (probe.marks ?? []).flatMap(
+      (name) => visible.find(([each]) => each === name)?.slice(1) ?? [],
+    );
+    return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], isTrap: trap !== undefined };
+  }
+
+  isBoundElsewhere(fn: object, owner: object): boolean {
+    return isBound(fn) && this.inspector.boundReceiverOf(fn) !== owner;
+  }
+
+  private boundTo(fn: unknown): unknown[] {
+    if (typeof fn !== 'function' || types.isProxy(fn) || !isNative(fn)) return [];
+    const { inspector } = this;
+    return [...this.boundTo(inspector.targetOf(fn)), ...inspector.boundArgumentsOf(fn)];
+  }
+}
