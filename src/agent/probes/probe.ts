@@ -8,7 +8,7 @@ import type { ProbePlace } from '../link/pause-policy';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
 import type { Payer } from './budget';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
-import { bodyOf, endOfNested, openingOf, soleFormula, type Body, type Opening } from './shape';
+import { bodyOf, endOfNested, isEndOfNested, openingOf, soleFormula, type Body, type Opening } from './shape';
 import type { Target } from './target';
 
 /** The text that a function's node counts its offsets in, and how they map to V8's script. */
@@ -166,7 +166,8 @@ export class Probe {
       this.entry = entry;
       entryAt = this.code.offsetOf(entry.location);
       // V8 prefers a nested function if that has a nearer place to stop.
-      from = endOfNested(this.node, entryAt);
+      const isAtEnd = entryAt < endOf(this.node) - 1 && isEndOfNested(this.node, entryAt);
+      from = isAtEnd ? entryAt + 1 : endOfNested(this.node, entryAt);
     }
     this.entryAt = entryAt;
     // V8 drops a function that nothing refers to, and its breakpoint would land in the code around it.
@@ -187,7 +188,7 @@ export class Probe {
     const breakpoints: Breakpoint[] = [];
     this.exits = breakpoints;
     if (this.returnsFunction) return;
-    this.knownExits ??= this.findExits(this.entry.location);
+    this.knownExits ??= this.findExits();
     this.knownExits.forEach(([offset, found], index) => {
       const exit = { ...found, index };
       const onHit = (hit: Hit) => this.listener.exit(this, exit, hit);
@@ -229,9 +230,11 @@ export class Probe {
     this.idleHits = 0;
   }
 
-  private findExits(start: Debugger.Location): [number, Omit<Exit, 'index'>][] {
+  private findExits(): [number, Omit<Exit, 'index'>][] {
     const { body } = this.node;
     const { returns, yields } = this.body;
+    // The entry's own place may be the start of a nested function, as in `const f = () => …`.
+    const start = this.code.locate(this.opening.offset);
     const exits = this.breakpoints.returnLocations(start).map((location): [number, Omit<Exit, 'index'>] => {
       const offset = this.code.offsetOf(location);
       if (body.type !== 'BlockStatement')

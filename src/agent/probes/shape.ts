@@ -3,7 +3,15 @@ import type * as t from '@babel/types';
 import { endOf, startOf } from '../../source/offsets';
 import type { Span } from '../../source/outline';
 import type { Scope, Scopes } from '../../source/scopes';
-import { contains, forEachChild, isClass, isField, isFunction, type FunctionNode } from '../../source/walk';
+import {
+  contains,
+  forEachChild,
+  isClass,
+  isField,
+  isFunction,
+  walk,
+  type FunctionNode,
+} from '../../source/walk';
 import { formulaOf, hasEffects, isEmptyCollection, type Formula } from './evaluate';
 
 export interface Opening {
@@ -123,7 +131,7 @@ export function endOfNested(fn: FunctionNode, offset: number): number | undefine
   let end: number | undefined;
   const visit = (node: t.Node): void => {
     // V8 places a class's implicit constructor at the word `class`.
-    if (node.type === 'ClassDeclaration' && offset === node.start) end = endOf(node);
+    if (isClass(node) && node !== fn.body && offset === node.start) end = endOf(node);
     // The code that initialises a class's fields returns just after the class.
     if (node.type === 'ClassDeclaration' && offset === node.end && node.body.body.some(isField))
       end = offset + 1;
@@ -133,6 +141,20 @@ export function endOfNested(fn: FunctionNode, offset: number): number | undefine
   };
   visit(fn.body);
   return end;
+}
+
+/** Whether code inside `fn` returns at `offset`. V8 does that just after an arrow's expression, and after a class with fields. */
+export function isEndOfNested(fn: FunctionNode, offset: number): boolean {
+  const returnsAtEnd = (node: t.Node): boolean =>
+    node.type === 'ArrowFunctionExpression'
+      ? node.body.type !== 'BlockStatement'
+      : isClass(node) && node.body.body.some(isField);
+  let isFound = false;
+  walk(fn.body, (node) => {
+    isFound ||= node.end === offset && returnsAtEnd(node);
+    return startOf(node) < offset && offset <= endOf(node);
+  });
+  return isFound;
 }
 
 /** The offset of the first field initialiser with an effect that runs before the body of constructor `fn`. */
