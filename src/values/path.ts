@@ -19,6 +19,10 @@ export function symbolName(description = ''): string {
   return `@${description.replace(/[^\w$]/g, '_')}`;
 }
 
+export function isSymbolName(name: string): boolean {
+  return name.startsWith('@');
+}
+
 export function memberName(key: string | symbol): string {
   return typeof key === 'string' ? key : symbolName(key.description);
 }

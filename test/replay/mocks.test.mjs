@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { nodeBinary } from '../support/nodes.mjs';
 import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
 import { linkTestTools } from '../support/tools.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -399,4 +400,23 @@ test('mocks that are proxies, as arguments and in the place of a module', (t) =>
     'viaModule changed: asked.lib.js#db.user.find[0].args[0].id',
   ]);
   assertCatchesAll(ws, 'lib.js', ['viaModule', 'shallow', 'guard', 'chained']);
+});
+
+test('a secret is not stored where a getter or a Proxy gives it, or where it is a key of a Proxy', (t) => {
+  const files = {
+    'lib.js': `
+      exports.viaProxy = (config) => [config.apiKey, config.secrets.shop].length * 2;
+      exports.viaGetter = (settings) => [settings.password].length * 2;
+      exports.asKey = (sessions, accessToken) => sessions[accessToken].age * 2;`,
+    'lib.test.js': `
+      const lib = require('./lib');
+      const deep = (data) => new Proxy(data, { get: (own, key) => (typeof own[key] === 'object' ? deep(own[key]) : own[key]) });
+      class Settings extends require('node:events') { get password() { return 'opensesame' + 3; } }
+      lib.viaProxy(deep({ apiKey: 'opensesame' + 1, secrets: { shop: 'opensesame' + 2 } }));
+      lib.viaGetter(new Settings());
+      lib.asKey(deep({ ['opensesame' + 4]: { age: 1 } }), 'opensesame' + 4);`,
+  };
+  const ws = record(t, files, 20, '--test', 'lib.test.js');
+  assert.doesNotMatch(storedText(ws), /opensesame/);
+  assertCatchesAll(ws, 'lib.js', ['viaProxy', 'viaGetter', 'asKey']);
 });

@@ -1,5 +1,5 @@
 import { pathInPackages } from '../../common/paths';
-import { memberName, symbolName } from '../../values/path';
+import { isSymbolName, memberName } from '../../values/path';
 import type { Probe } from '../probes/probe';
 import type { Arguments } from './arguments';
 import type { Callee } from './function-probes';
@@ -7,8 +7,13 @@ import { isGlobal } from './live-inputs';
 import type { StandIn } from './stand-ins';
 import { isStreamsOwnWork } from './stream-work';
 
-/** `await` and `JSON.stringify` call two. Packages that are too large to be searched for names read a request's `headers`. */
+/** `await` calls `then`, and `JSON.stringify` calls `toJSON`. Packages too large to be searched for names read `headers`. */
 const usedUnnamed = new Set(['then', 'toJSON', 'headers']);
+
+export interface ProxyRead {
+  label: string;
+  key: string;
+}
 
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
@@ -39,10 +44,7 @@ export class CallStandIns {
     const isWanted = (probe: Probe, standIn: StandIn): boolean => {
       const { object, label, methods, packageNames } = standIn;
       const isUsed = (name: string): boolean =>
-        usedUnnamed.has(name) ||
-        name.startsWith(symbolName()) ||
-        names.has(name) ||
-        !!packageNames?.has(name);
+        usedUnnamed.has(name) || isSymbolName(name) || names.has(name) || !!packageNames?.has(name);
       if (standIn.reads?.probe === probe || this.isFromProxy(label)) return true;
       if (standIn.probe === probe)
         return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
@@ -111,15 +113,14 @@ export class CallStandIns {
     return added;
   }
 
-  /** If `probe` is the `get` trap of one of its proxies, the target of that read. */
-  readOf(probe: Probe, args: () => Arguments): string | undefined {
+  /** If `probe` is the `get` trap of one of its proxies, what is read. */
+  readOf(probe: Probe, args: () => Arguments): ProxyRead | undefined {
     const isRead = ({ reads }: StandIn): boolean =>
       reads?.probe === probe && reads.proxied === args().values[0];
     const proxy = this.proxyLabels.size > 0 ? this.byProbe.get(probe)?.find(isRead) : undefined;
     const key = proxy && args().values[1];
-    return typeof key === 'string' || typeof key === 'symbol'
-      ? `${proxy?.label}.${memberName(key)}`
-      : undefined;
+    const isKey = typeof key === 'string' || typeof key === 'symbol';
+    return proxy && isKey ? { label: proxy.label, key: memberName(key) } : undefined;
   }
 
   /** A frame does not show under which name such a function was read. */

@@ -5,6 +5,7 @@ import type { Hit } from '../probes/breakpoints';
 import { firstExtraIndex, type Probe } from '../probes/probe';
 import type { Runtime } from '../runtime';
 import { markPatterns, type Arguments } from './arguments';
+import type { ProxyRead } from './call-stand-ins';
 import type { Frame } from './context';
 import type { Callee } from './function-probes';
 import { attempt } from './live-inputs';
@@ -48,6 +49,13 @@ export class Callbacks {
     const awaited = awaitTargetOf(target, values);
     const ask = resolving && awaited ? call.ask({ target: awaited, how: 'call' }, []) : undefined;
     if (resolving) ask?.follow(resolving);
+    return ask;
+  }
+
+  /** Adds the effect that stands for a read of a Proxy. A computed key may be a secret, so no label is made of it. */
+  read(call: OpenCall, { label, key }: ProxyRead): OpenEffect | undefined {
+    const ask = call.ask({ target: `${label}.${key}`, how: 'get' }, []);
+    if (ask && (key === 'then' || call.parts.catalog.members.has(key))) ask.answerLabel = ask.head.target;
     return ask;
   }
 

@@ -62,8 +62,8 @@ export class Entries {
     const owningCalls = listening.filter((call) => {
       const read = call.callStandIns.readOf(probe, args);
       if (read) {
-        const ask = call.ask({ target: read, how: 'get' }, []);
-        if (ask) answers.push(Object.assign(ask, { answerLabel: read }));
+        const ask = this.callbacks.read(call, read);
+        if (ask) answers.push(ask);
         return false;
       }
       const asked = call.callStandIns.targetOf(probe, receiver, isRunning, frames);

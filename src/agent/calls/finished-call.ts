@@ -10,7 +10,7 @@ import { hashOf, traitsOf } from '../../model/fingerprint';
 import { thisSystem } from '../../model/system';
 import { encode } from '../../values/codec';
 import { isObject } from '../../values/intrinsics';
-import { isWorkspaceAddress, type Roots, type ValueNode } from '../../values/value';
+import { isWorkspaceAddress, type Roots, type Value, type ValueNode } from '../../values/value';
 import { real } from '../thread';
 import { setUpFor } from './set-ups';
 import type { Ending, OpenCall } from './open-call';
@@ -44,6 +44,8 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   // The inputs were redacted at the entry. Only under `capture.inputs` does the redactor still know their short secrets.
   for (const roots of [capture.inputs, ending.outputs]) redactor.learn(roots, fn.params, fn.name);
   for (const { asked, answer } of asks) [asked.roots, answer ?? {}].forEach((roots) => redactor.learn(roots));
+  for (const { head, answer } of asks)
+    if (head.how === 'get' && answer) redactor.learn(asProperty(head.target, answer));
   const setUp = learnExchanges(open);
   const safeReadings = readingsOf(open);
   const stored = (roots: Roots) => encode(redactor.apply(roots));
@@ -55,6 +57,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
   const effects = asks.map(({ head, asked, outcome, answer, turn }): Effect => {
     return {
       ...head,
+      target: head.how === 'get' ? storedRead(open, head.target) : head.target,
       asked: stored(asked.roots),
       outcome,
       ...(answer && { answer: stored(answer) }),
@@ -130,6 +133,23 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
     folder.write({ type: 'call', function: target.id, call });
   }
   if (open.start.isUnnested) spoolStep(open, quota.has(id) ? id : undefined, ending.result);
+}
+
+/** The answer of a getter or a Proxy under the names that it was read by, which may show it to be a secret. */
+function asProperty(target: string, { result }: Roots): Roots {
+  const [, ...keys] = target.split('.');
+  const owner = keys.reduceRight(
+    (value: Value, key): Value => ({ kind: 'object', fields: [{ key, value }] }),
+    result,
+  );
+  return { owner };
+}
+
+/** A key that no code names has been computed, as in `sessions[token]`, and may be a secret itself. */
+function storedRead({ parts }: OpenCall, target: string): string {
+  const [owner, key] = [target.slice(0, target.indexOf('.') + 1), target.slice(target.indexOf('.') + 1)];
+  if (parts.catalog.members.has(key.slice(key.lastIndexOf('.') + 1))) return target;
+  return owner + String(parts.folder.redactor.apply({ key }).key);
 }
 
 /** Notes the secrets in a call's exchanges, and gives the set-up that they need. Nothing if it used no driver. */
