@@ -2,10 +2,13 @@
 import type { FunctionId } from '../model/call';
 import { isInlineId, splitId } from '../model/id';
 import { ExportTables } from '../source/export-table';
+import { tokensOf } from '../source/tokens';
 import type { RecordedCode } from '../store/recorded-code';
 import type { Outlines } from './outlines';
 
 const constructorSuffix = /\.constructor$/;
+/** The variable that the last call in a name begins with. One in capitals is more likely another constant. */
+const lastSubject = /(?<=\()[a-z_$][\w$]*(?=[^()]*\)[^()]*$)/;
 
 /** Whether a constructor function became a class, or the reverse. The address of its instances stays. */
 export function isOtherConstructorForm(from: FunctionId, to: FunctionId): boolean {
@@ -60,9 +63,23 @@ export function matchKnownMoves(
     return found && !rival ? `${file}#${found}` : undefined;
   }
 
+  /** `track.onFinished(res)` has its name from a variable of the function around it, which no longer has that variable. */
+  function withRenamedSubject(id: FunctionId): FunctionId | undefined {
+    const { file, name } = splitId(id);
+    const functions = outlines.of(file)?.functions ?? [];
+    const outer = functions.findLast((fn) => name.startsWith(`${fn.name}.`));
+    const [subject] = lastSubject.exec(name) ?? [];
+    if (!outer || !subject || tokensOf(outlines.sourceOf(file, outer)).includes(subject)) return undefined;
+    const place = name.replace(lastSubject, '');
+    const [found, rival] = functions.filter(
+      (fn) => fn.name !== place && fn.name.replace(lastSubject, '') === place,
+    );
+    return found && !rival ? `${file}#${found.name}` : undefined;
+  }
+
   const claims = gone.flatMap((id): [FunctionId, FunctionId][] => {
     const known = isInlineId(id) ? undefined : newAddresses(id).find((each) => outlines.functionOf(each));
-    const to = known ?? underRenamedLocal(id);
+    const to = known ?? underRenamedLocal(id) ?? withRenamedSubject(id);
     return to && isFree(to) ? [[id, to]] : [];
   });
   return new Map(claims.filter(([, to]) => claims.filter((claim) => claim[1] === to).length === 1));

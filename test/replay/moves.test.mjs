@@ -107,6 +107,25 @@ test('a function that has its name from a local variable follows when that is re
   });
 });
 
+test('a callback follows when the variable that it is named after is renamed, and not when another takes its place', (t) => {
+  const track = (res, id, target = res) => `
+    module.exports = function track(${res}, other, onFinished, onHeaders) {
+      const ${id} = 1;
+      onFinished(${target}, function () { return ${id}; });
+      onHeaders(${res}, function () { return ${id}; });
+    };`;
+  const main = `const call = (_, fn) => fn(); require('./track')({}, {}, call, call);`;
+  const app = recorded(t, { 'track.js': track('res', 'id'), 'main.js': main });
+  app.write('track.js', track('response', 'timer'));
+  assert.deepEqual(verdicts(app, 'track.js'), {
+    'track.js#track': 'same',
+    'track.js#track.onFinished(response)': 'same',
+    'track.js#track.onHeaders(response)': 'same',
+  });
+  app.write('track.js', track('response', 'count', 'other'));
+  assert.equal(verdicts(app, 'track.js')['track.js#track.onFinished(response)'], 'missing');
+});
+
 test('a handler follows when its router is renamed, and not to the same route of another router', (t) => {
   const route = (router, n) => `${router}.get('/', (${n}) => ${n}.length);`;
   const routes = (router, n, more = '') =>
