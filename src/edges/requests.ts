@@ -6,6 +6,11 @@ import { bytesOfChunk } from './data';
 import { type OutgoingRequest } from './io';
 import { replace } from './readings';
 
+/** What stands for the content of a stream that is too long to be compared. */
+export function oversizedContent(bytes: number, limit: number): string {
+  return `(${bytes} bytes, past the limit of ${limit})`;
+}
+
 /** Calls `ended` with all that was written to a stream, as the program ends it. Past `limit`, only its size is kept. */
 export function onWritten(
   stream: Writable,
@@ -17,9 +22,7 @@ export function onWritten(
   let finished = false;
   const finish = () => {
     if (!finished)
-      ended(
-        length > limit ? `(${length} bytes, past the limit of ${limit})` : textOrBytes(Buffer.concat(chunks)),
-      );
+      ended(length > limit ? oversizedContent(length, limit) : textOrBytes(Buffer.concat(chunks)));
     finished = true;
   };
   for (const key of ['write', 'end'] as const) {

@@ -2,6 +2,7 @@
 import type { FunctionId } from '../model/call';
 import { isInlineId, splitId } from '../model/id';
 import { ExportTables } from '../source/export-table';
+import type { NamedFunction } from '../source/outline';
 import { tokensOf } from '../source/tokens';
 import type { RecordedCode } from '../store/recorded-code';
 import type { Outlines } from './outlines';
@@ -13,6 +14,11 @@ const lastSubject = /(?<=\()[a-z_$][\w$]*(?=[^()]*\)[^()]*$)/;
 /** Whether a constructor function became a class, or the reverse. The address of its instances stays. */
 export function isOtherConstructorForm(from: FunctionId, to: FunctionId): boolean {
   return constructorSuffix.test(from) !== constructorSuffix.test(to);
+}
+
+/** The innermost of today's functions whose name begins `name`. */
+function functionAround(name: string, functions: NamedFunction[]): NamedFunction | undefined {
+  return functions.findLast((fn) => name.startsWith(`${fn.name}.`));
 }
 
 /** From old id to new. `isFree` says that a function has no trace of its own. */
@@ -51,8 +57,9 @@ export function matchKnownMoves(
   /** `plugin.schema.methods.save` and `router.get('/')` have their names from a variable, which may have been renamed. */
   function underRenamedLocal(id: FunctionId): FunctionId | undefined {
     const { file, name } = splitId(id);
-    const names = outlines.of(file)?.functions.map((fn) => fn.name) ?? [];
-    const outer = names.findLast((each) => name.startsWith(`${each}.`));
+    const functions = outlines.of(file)?.functions ?? [];
+    const names = functions.map((fn) => fn.name);
+    const outer = functionAround(name, functions)?.name;
     if (outer === undefined && !isInlineId(id)) return undefined;
     const prefix = outer === undefined ? '' : `${outer}.`;
     const stepsOf = (each: string): string[] => each.slice(prefix.length).split('.');
@@ -67,7 +74,7 @@ export function matchKnownMoves(
   function withRenamedSubject(id: FunctionId): FunctionId | undefined {
     const { file, name } = splitId(id);
     const functions = outlines.of(file)?.functions ?? [];
-    const outer = functions.findLast((fn) => name.startsWith(`${fn.name}.`));
+    const outer = functionAround(name, functions);
     const [subject] = lastSubject.exec(name) ?? [];
     if (!outer || !subject || tokensOf(outlines.sourceOf(file, outer)).includes(subject)) return undefined;
     const place = name.replace(lastSubject, '');

@@ -3,6 +3,7 @@
 import stream, { Readable, Stream, Writable } from 'node:stream';
 import { cached } from '../../common/maps';
 import { bytesOfChunk } from '../../edges/data';
+import { oversizedContent } from '../../edges/requests';
 import { wrap, type Wrapper } from '../../edges/wrap';
 import { unpack } from '../../values/secrets/packed';
 import { textOrBytes } from '../../values/web';
@@ -47,7 +48,7 @@ class PipeEnd extends Writable {
 
   private content(): Pick<Piped, 'content' | 'isCompressed'> {
     const { chunks, bytes, limit } = this;
-    if (bytes > limit) return { content: `(${bytes} bytes, past the limit of ${limit})` };
+    if (bytes > limit) return { content: oversizedContent(bytes, limit) };
     if (!chunks.every((chunk) => Buffer.isBuffer(chunk))) return { content: chunks };
     const whole = Buffer.concat(chunks);
     // Two versions of zlib give other bytes for the same text.
