@@ -66,6 +66,8 @@ export interface Scopes {
   references: Reference[];
   /** The property names that the code reads, calls or destructures, in source order. */
   members: { name: string; start: number }[];
+  /** The property names that it assigns to. */
+  writtenMembers: Set<string>;
   parentOf(node: t.Node): t.Node | undefined;
   /** The innermost scope around a node. */
   scopeAround(node: t.Node): Scope;
@@ -97,6 +99,7 @@ export function analyseScopes(ast: t.File): Scopes {
   const bindings: Binding[] = [];
   const references: Reference[] = [];
   const members: Scopes['members'] = [];
+  const writtenMembers = new Set<string>();
   const blockFunctions: Binding[] = [];
   let scope: Scope = { node: ast.program, parent: undefined, holdsVars: true, bindings: new Map() };
   const program = scope;
@@ -154,8 +157,11 @@ export function analyseScopes(ast: t.File): Scopes {
       case 'ObjectProperty':
         visitMember(node.key, node.computed, node);
         return pattern(node.value, node, bind);
-      case 'MemberExpression':
+      case 'MemberExpression': {
+        const name = keyName(node.property, node.computed);
+        if (name !== undefined) writtenMembers.add(name);
         return visit(node, parent);
+      }
       default:
         forEachChild(node, (child) => pattern(child, node, bind));
     }
@@ -303,6 +309,7 @@ export function analyseScopes(ast: t.File): Scopes {
     bindings,
     references,
     members: members.sort((a, b) => a.start - b.start),
+    writtenMembers,
     parentOf: (node) => (node as Linked)[up],
     scopeAround(node) {
       for (let at = (node as Linked)[up]; at; at = (at as Linked)[up]) {

@@ -42,12 +42,13 @@ export class CallStandIns {
       return [...this.byProbe.keys()];
     const names = namesUsed();
     const isWanted = (probe: Probe, standIn: StandIn): boolean => {
-      const { object, label, methods, packageNames } = standIn;
+      const { object, label, methods, setters, packageNames } = standIn;
       const isUsed = (name: string): boolean =>
         usedUnnamed.has(name) || isSymbolName(name) || names.has(name) || !!packageNames?.has(name);
       if (standIn.reads?.probe === probe || this.isFromProxy(label)) return true;
       if (standIn.probe === probe)
         return !this.plays(object) && (!hasMany || !isField(label) || isUsed(lastStep(label)));
+      if (setters?.get(probe)?.some(isUsed)) return true;
       return methods.get(probe)?.some(({ aliases }) => aliases.some(isUsed)) ?? false;
     };
     return [...this.byProbe]
@@ -108,7 +109,8 @@ export class CallStandIns {
     if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
     for (const name of methodNamesOf(added)) this.played.add(name);
-    for (const probe of [added.probe, added.reads?.probe, ...added.methods.keys()])
+    const members = [...added.methods.keys(), ...(added.setters?.keys() ?? [])];
+    for (const probe of [added.probe, added.reads?.probe, ...members])
       if (probe) this.byProbe.set(probe, [...(this.byProbe.get(probe) ?? []), added]);
     return added;
   }
@@ -121,6 +123,12 @@ export class CallStandIns {
     const key = proxy && args().values[1];
     const isKey = typeof key === 'string' || typeof key === 'symbol';
     return proxy && isKey ? { label: proxy.label, key: memberName(key) } : undefined;
+  }
+
+  /** Whether `probe` is running as the setter of one of them. */
+  isSetter(probe: Probe, receiver: () => unknown): boolean {
+    const isSet = ({ setters, object }: StandIn): boolean => !!setters?.has(probe) && object === receiver();
+    return this.byProbe.get(probe)?.some(isSet) ?? false;
   }
 
   /** A frame does not show under which name such a function was read. */

@@ -41,6 +41,8 @@ export interface Activation extends Frame {
   call?: OpenCall;
   skipped?: Skipped;
   answers: OpenEffect[];
+  /** It is a collaborator's setter, so what it asks of others is hidden from the call that assigns. */
+  isPlayedSetter?: boolean;
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;
   /** The latest result of each place at which it has called a probed function. */

@@ -59,7 +59,9 @@ export class Entries {
     const calledBack = this.callbacks.calledBack({ probe, hit, args, isRunning }, parent, answers);
     const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
+    const assigning = listening.filter((call) => call.callStandIns.isSetter(probe, receiver));
     const owningCalls = listening.filter((call) => {
+      if (assigning.includes(call)) return false;
       const read = call.callStandIns.readOf(probe, args);
       if (read) {
         const ask = this.callbacks.read(call, read);
@@ -83,7 +85,7 @@ export class Entries {
     const key = functionKey(frames[0]);
     if (target?.chosen) this.running.set(key, target);
     // The calls around it play it back as a stand-in, so no replay of theirs runs its code.
-    const isPlayedBack = answers.length > backs && owningCalls.length === 0;
+    const isPlayedBack = (answers.length > backs || assigning.length > 0) && owningCalls.length === 0;
     const entry = target?.chosen ? this.record(target, probe, hit, parent, args, isPlayedBack) : undefined;
     const call = typeof entry === 'string' ? undefined : entry;
     if (call) owningCalls.push(call);
@@ -104,6 +106,7 @@ export class Entries {
       asks: answers.length > backs ? answers : calledBack.length > 0 ? undefined : parent.asks,
       call,
       answers,
+      isPlayedSetter: assigning.length > 0,
       foreseen:
         probe.code.builtIn && answers.length > 0
           ? foreseenResult(probe.code.builtIn, receiver(), args().values)

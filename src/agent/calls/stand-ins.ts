@@ -31,6 +31,8 @@ export interface StandIn extends StandInParts {
   askedColumns?: object;
   /** Several share a probe if one piece of code made them, as in a loop over names. */
   methods: Map<Probe, Method[]>;
+  /** The names of its setters. A replay keeps the assigned value as a field, so their work is none of the call's. */
+  setters?: Map<Probe, string[]>;
 }
 
 export interface Method {
@@ -55,6 +57,13 @@ export interface Needs {
   readsProxy?: boolean;
   /** Of a row. They take the place of its fields, and of the getters for them. */
   columns?(): object;
+}
+
+interface Property {
+  value?: unknown;
+  get?: object;
+  set?: object;
+  enumerable?: boolean;
 }
 
 /** By name, the entry in `ValueNode.members`. A field that is copied has none. */
@@ -171,6 +180,13 @@ export class StandIns {
     });
   }
 
+  private addSetter(standIn: StandIn, name: string, setter: object): void {
+    const probe = this.functions.probeOf(setter);
+    if (!probe) return;
+    standIn.setters ??= new Map();
+    addTo(standIn.setters, probe, name);
+  }
+
   /** Decides what becomes of one property, and returns its entry in `ValueNode.members`, if it has one. */
   private member(standIn: StandIn, owner: object, key: string | symbol, needs: Needs): string | undefined {
     const name = memberName(key);
@@ -182,9 +198,9 @@ export class StandIns {
       (name === 'read' && owner === Readable.prototype);
     const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isUsed && name.startsWith('_')) return undefined;
-    const { value, get, enumerable }: { value?: unknown; get?: object; enumerable?: boolean } =
-      Object.getOwnPropertyDescriptor(owner, key) ?? {};
+    const { value, get, set, enumerable }: Property = Object.getOwnPropertyDescriptor(owner, key) ?? {};
     if (holdsWrappers(owner)) return get ? name : `${name}()`;
+    if (set && this.catalog.writtenMembers.has(name)) this.addSetter(standIn, name, set);
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
       standIn.keys.push(key);
       return undefined;

@@ -337,8 +337,8 @@ function isRecorded({ call, answers }: Activation): boolean {
 }
 
 /** Whether nothing would be learned from following a frame to its end. */
-function isOfNoInterest({ probe, skipped, owningCalls, answers }: Activation): boolean {
-  if (answers.length > 0) return false;
+function isOfNoInterest({ probe, skipped, owningCalls, answers, isPlayedSetter }: Activation): boolean {
+  if (answers.length > 0 || isPlayedSetter) return false;
   // The `yield`s of a generator that is not followed would be taken for those of one that is.
   if (skipped) return !probe.node.generator && !probe.hasExits;
   return !probe.target && owningCalls.length === 0;

@@ -26,6 +26,8 @@ const { existsSync, realpathSync } = fs;
 export class Catalog {
   /** Every property name that workspace code uses. Of a collaborator, mostly these members are recorded. */
   readonly members = new Set<string>();
+  /** Those that it assigns to. */
+  readonly writtenMembers = new Set<string>();
   readonly probes: Probe[] = [];
   readonly callees: Callees;
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
@@ -66,6 +68,7 @@ export class Catalog {
       folder.noteFile(folder.relative(file), outline.hash, info.path);
       for (const member of outline.members) this.members.add(member);
     }
+    for (const member of script.scopes.writtenMembers) this.writtenMembers.add(member);
     for (const [node, name] of earlyUses(script.scopes)) {
       if (!isFunction(node)) continue;
       this.scripts.probeFor(node, code).hazard =
