@@ -17,7 +17,7 @@ export interface Copying {
    */
   standIn?(value: object, type: string, path: string): StandInParts | undefined;
   /** Whether an object is live although its class is not. */
-  isLive?(value: object, info: ClassInfo): boolean;
+  isLive?(value: object, info: ClassInfo, path: string): boolean;
   /** Whether a database's client or an ORM's row may be a stand-in, since no replay could make it. */
   playsClient?(value: object): boolean;
   /** Nothing for a function that its module or a package made. */

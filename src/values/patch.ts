@@ -4,7 +4,7 @@ import { digest } from './align';
 import { differ, fieldKey } from './compare';
 import { isNamespace, readableExports } from './namespaces';
 import { nodeClassAt, storage } from './node-objects';
-import { isNode, type Field, type Value, type ValueNode } from './value';
+import { isNode, nameOf, type Field, type Value, type ValueNode } from './value';
 
 export function unchanged(): ValueNode {
   return { kind: 'asLoaded' };
@@ -67,7 +67,7 @@ function makePatch(
   if (!isNode(base) || !isNode(value) || base.kind !== value.kind || open.has(value) || value.is)
     return value;
   if (isNamespace(base) && isNamespace(value)) return below(...readableExports(base, value).exports, touched);
-  if (!['object', 'map', 'array'].includes(value.kind) || base.type !== value.type) return value;
+  if (!['object', 'map', 'array'].includes(value.kind) || !isSameClass(base, value)) return value;
   // Headers, a Request and the like can only be built whole, so they can't be patched.
   if (nodeClassAt(value.type) && value.type !== storage.type) return value;
   if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
@@ -104,4 +104,9 @@ function makePatch(
   patch.fields = fields;
   open.delete(value);
   return patch;
+}
+
+/** A replay knows a package's class only by its name, unless it has had to look for it. */
+function isSameClass({ type: base = '' }: ValueNode, { type = '' }: ValueNode): boolean {
+  return base === type || (type.startsWith('npm:') && base === `local#${nameOf(type)}`);
 }

@@ -125,7 +125,8 @@ export class Copier implements GraphBuilder {
 
   private isLive(value: object, info: ClassInfo, path: string): boolean {
     const { host } = this;
-    if (info.live || host.isLive?.(value, info) || (info.foreign && holdsLive(host, value, 2))) return true;
+    if (info.live || host.isLive?.(value, info, path) || (info.foreign && holdsLive(host, value, 2)))
+      return true;
     // A thenable that is no promise, such as a query builder, does its work when it is awaited.
     const mayBePlayed = info.client ? host.playsClient?.(value) : info.thenable && !types.isPromise(value);
     return !!mayBePlayed && host.standIn?.(value, info.type ?? 'local#Object', path) !== undefined;

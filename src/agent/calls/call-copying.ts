@@ -3,7 +3,7 @@ import { modelOf } from '../../edges/model-rows';
 import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { methodCountOf } from '../../values/functions';
-import { chainOf, inheritsError } from '../../values/intrinsics';
+import { chainOf, inheritsError, ownValue } from '../../values/intrinsics';
 import { proxyType } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -30,6 +30,7 @@ export interface CopiedCall extends Payer {
 type StandInMaker = NonNullable<Copying['standIn']>;
 
 const leastFrameworkMethods = 25;
+const wholeInput = /^(args\[\d+\]|closure\.[\w$]+)$/;
 
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
@@ -70,8 +71,8 @@ export class CallCopying {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
-      isLive: (value, info) =>
-        (playsPackageObjects && this.isOfPackage(value, info)) || this.isLostInput(value, info),
+      isLive: (value, info, path) =>
+        (playsPackageObjects && this.isOfPackage(value, info)) || this.needsPlaying(value, info, path),
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -135,11 +136,26 @@ export class CallCopying {
     return chainOf(value).length === 2 && methodCountOf(value) >= leastFrameworkMethods;
   }
 
-  /** Whether a replay could not build it. It takes one that a module variable holds from there. */
-  private isLostInput(value: object, { isOutOfReach }: ClassInfo): boolean {
+  /** Whether a replay could not build an object of a package so that it works. It takes one that a module variable holds from there. */
+  private needsPlaying(value: object, { foreign, isOutOfReach }: ClassInfo, path: string): boolean {
     const { life, callStandIns } = this.call;
-    if (!isOutOfReach) return false;
-    return life.phase === 'copying' ? !this.anchorOf(value) : callStandIns.get(value) !== undefined;
+    if (!foreign) return false;
+    if (callStandIns.get(value)) return true;
+    if (life.phase !== 'copying')
+      return (
+        !!isOutOfReach && path.startsWith('effects[') && this.hasUsedMethod(value) && !this.anchorOf(value)
+      );
+    // Inside another object of a package, its members are used by code whose names are not known.
+    const holdsClosures = wholeInput.test(path) && !inheritsError(value) && hasOwnClosures(value);
+    return (!!isOutOfReach || holdsClosures) && !this.anchorOf(value);
+  }
+
+  private hasUsedMethod(value: object): boolean {
+    const { members } = this.call.parts.catalog;
+    const names = chainOf(value)
+      .slice(1, -1)
+      .flatMap((link) => Object.getOwnPropertyNames(link));
+    return names.some((name) => name !== 'constructor' && members.has(name));
   }
 
   /** The function's first such call does not count against it, and is copied again if it has yet to begin. */
@@ -169,4 +185,11 @@ export class CallCopying {
     }
     return undefined;
   }
+}
+
+/** As a Yup schema has. decimal.js gives each instance its `constructor`. */
+function hasOwnClosures(value: object): boolean {
+  return Object.keys(value).some(
+    (key) => key !== 'constructor' && typeof ownValue(value, key) === 'function',
+  );
 }

@@ -215,7 +215,7 @@ export class StandIns {
     if (probe && fn) {
       const how = isMethod ? 'call' : 'get';
       const method = addMethod(standIn, probe, { fn, name, aliases: [name], how }, enumerable);
-      if (isMethod && method.name !== name) return `${name}=${method.name}()`;
+      if (method.name !== name) return `${name}=${method.name}${isMethod ? '()' : ''}`;
     } else if (isUsed && !isMethod && !get && (owner === standIn.object || enumerable || !isObject(value))) {
       // A response inherits its `statusCode` until one is set, and a Fastify plugin's instance its decorations.
       standIn.keys.push(key);

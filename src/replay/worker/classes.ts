@@ -32,6 +32,8 @@ export class Classes {
   readonly localNames = new WeakMap<object, string>();
   /** An object with one of these was rebuilt from a destructured parameter, and is copied as plain data. */
   readonly patternPrototypes = new WeakSet<object>();
+  /** The addresses of package classes that were not found, by the prototypes that take their place. */
+  readonly lostClasses = new WeakMap<object, string>();
   /** The ids of the module variables that each function refers to. */
   readonly reads = new Map<string, string[]>();
   private readonly byPrototype = new Map<object, { address: string; cls: LoadedClass }>();
@@ -51,8 +53,11 @@ export class Classes {
     this.copying = {
       limits,
       text,
-      classOf: (prototype, instance) =>
-        this.patternPrototypes.has(prototype) ? {} : classOf(prototype, instance),
+      classOf: (prototype, instance) => {
+        const lost = this.lostClasses.get(prototype);
+        if (lost) return { type: lost };
+        return this.patternPrototypes.has(prototype) ? {} : classOf(prototype, instance);
+      },
       substitute: (value) => this.substitute(value),
       innerFunction: (fn) => this.innerFunction(fn),
       privatesOf: (object) => this.privatesOf(object),

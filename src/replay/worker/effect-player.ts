@@ -9,7 +9,7 @@ import { decode } from '../../values/codec';
 import { differ } from '../../values/compare';
 import { isObject, ownValue } from '../../values/intrinsics';
 import { printLine } from '../../values/print';
-import type { Reviver } from '../../values/revive';
+import { Unrevivable, type Reviver } from '../../values/revive';
 import { holdsUncopiedFunction, type Roots, type Snapshot, type Value } from '../../values/value';
 import { visibleArguments } from '../verdicts/differences';
 import type { MissingData } from '../verdicts/verdicts';
@@ -245,12 +245,22 @@ export class EffectPlayer {
       const reviver = this.host.reviver(asked);
       if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
       if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
-      if ('error' in roots) throw reviver.revive(roots.error, effectLabel(index));
-      const result = reviver.revive(roots.result, effectLabel(index));
+      if ('error' in roots) throw this.revive(reviver, roots.error, index);
+      const result = this.revive(reviver, roots.result, index);
       if (!isIo(target)) this.host.onGiven(effectLabel(index), result);
       return result;
     };
     return { effect: logged, answer };
+  }
+
+  /** A failure is thrown into the call's own code, which may catch it. */
+  private revive(reviver: Reviver, value: Value, index: number): unknown {
+    try {
+      return reviver.revive(value, effectLabel(index));
+    } catch (error) {
+      if (error instanceof Unrevivable) this.host.noteMissing('value', error.message);
+      throw error;
+    }
   }
 
   /** The same question if it was asked. Failing that, the next one to the same target, which shows as a difference. */
@@ -278,7 +288,7 @@ export class EffectPlayer {
         recorded.used = true;
         const logged: Effect = { ...effect, of: place };
         this.log.push(logged);
-        const given = this.host.reviver().revive(decode(effect.asked).args, effectLabel(recorded.index));
+        const given = this.revive(this.host.reviver(), decode(effect.asked).args, recorded.index);
         if (typeof fn !== 'function' || !Array.isArray(given)) return;
         this.calledBack.add(fn);
         given.forEach((each, at) => this.host.onGiven(`${effectLabel(recorded.index)}[${at}]`, each));

@@ -11,7 +11,7 @@ import { Unrevivable, type Reviving } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isNode, isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
 import type { LoadedProgram } from './loaded-program';
-import { madeFrom, makePlaceholder, makeStandIn, patternPrototype } from './stand-ins';
+import { madeFrom, makePlaceholder, makeStandIn, reportingPrototype } from './stand-ins';
 import type { ActiveCall } from './surroundings';
 
 /** A field that an object's class declares and the recorded object lacks. */
@@ -44,10 +44,12 @@ export class InputBuilder implements Reviving {
   text = (text: string): string => this.loadedProgram.paths.restore(text);
 
   instance(type: string, make: () => object, path: string): object {
-    const { classes, foreign } = this.loadedProgram;
+    const { classes, foreign, uninstalled } = this.loadedProgram;
     const cls = isWorkspaceAddress(type) ? classes.at(type) : undefined;
     const found = cls?.value ?? foreign.get(type);
     const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
+    if (!found && type.startsWith('npm:') && !uninstalled.has(type))
+      return this.withoutClass(make(), type, path);
     if (!isObject(prototype))
       throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type, this.loadedProgram)}`);
     if (!cls || !classes.hasPrivates(prototype)) {
@@ -161,7 +163,12 @@ export class InputBuilder implements Reviving {
   finish(object: object, node: ValueNode, path: string): void {
     const { classes } = this.loadedProgram;
     if (node.members === '*' && node.kind === 'object') {
-      const prototype = patternPrototype(path, (message) => this.activeCall.noteMissing('value', message));
+      const prototype = reportingPrototype(Object.prototype, (key) =>
+        this.activeCall.noteMissing(
+          'value',
+          `It reads ${path}.${key}, which the recorded arrow function did not destructure; record again.`,
+        ),
+      );
       Object.setPrototypeOf(object, prototype);
       if (!hasEarlierCheck(this.activeCall.call, revisions.sideEffects))
         classes.patternPrototypes.add(prototype);
@@ -240,6 +247,20 @@ export class InputBuilder implements Reviving {
     } finally {
       for (const { object, key, descriptor } of hidden) Reflect.defineProperty(object, key, descriptor);
     }
+  }
+
+  /** An instance of a class that its package keeps to itself has its recorded fields, and no other member. */
+  private withoutClass(object: object, type: string, path: string): object {
+    const { classes, surroundings } = this.loadedProgram;
+    const prototype = reportingPrototype(Object.getPrototypeOf(object) as object, (key) => {
+      const { activeCall } = surroundings;
+      const message = `It reads ${path}.${key} of a ${nameOf(type)}, ${whereIsIt(type, this.loadedProgram)}`;
+      // Where the check came out the same without it, the real object had no such member either.
+      const { lacks, unreplayable } = activeCall?.call.check ?? {};
+      activeCall?.noteMissing(lacks?.includes(message) && !unreplayable ? 'ambient' : 'value', message);
+    });
+    classes.lostClasses.set(prototype, type);
+    return Object.setPrototypeOf(object, prototype) as object;
   }
 
   private copyOf(value: unknown): Value {

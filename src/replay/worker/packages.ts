@@ -1,3 +1,4 @@
+import { className } from '../../values/classes';
 import { functionName, isObject, ownValue } from '../../values/intrinsics';
 import { nameOf } from '../../values/value';
 import type { Program } from '../loader/program';
@@ -19,7 +20,21 @@ export async function findInPackage(program: Program, address: string, from: str
   inspector().post('Debugger.enable');
   const visible = functions.flatMap((fn) => inspector().variablesAround(fn));
   inspector().post('Debugger.disable');
-  return visible.filter(isFunction).find((each) => functionName(each) === name);
+  return (
+    visible.filter(isFunction).find((each) => functionName(each) === name) ?? unnamedAmong(functions, name)
+  );
+}
+
+/** `exports.ValidationError = class extends Error {}` has no name, and is recorded under that of its base. */
+function unnamedAmong(functions: object[], name: string): object | undefined {
+  const [found, rival] = new Set(
+    functions.filter((fn) => {
+      const prototype = ownValue(fn, 'prototype');
+      return !functionName(fn) && isObject(prototype) && className(prototype) === name;
+    }),
+  );
+  // One with no base can't be told from those that its file keeps to itself.
+  return rival || name === 'Object' ? undefined : found;
 }
 
 /** Whether the package that an address names is missing, so that installing it would help. */

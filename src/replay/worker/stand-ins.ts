@@ -121,19 +121,12 @@ function describe({ kind, data, type }: ValueNode): string {
   return kind === 'promise' ? 'a promise that was still pending' : String(data ?? nameOf(type ?? 'a value'));
 }
 
-/** The prototype of an object that was rebuilt from a destructuring pattern: any other key of it is unknown. */
-export function patternPrototype(path: string, noteMissing: (message: string) => void): object {
-  return new Proxy(
-    {},
-    {
-      get(base, key, receiver) {
-        if (typeof key === 'string' && !(key in base) && key !== 'then') {
-          noteMissing(
-            `It reads ${path}.${key}, which the recorded arrow function did not destructure; record again.`,
-          );
-        }
-        return Reflect.get(base, key, receiver) as unknown;
-      },
+/** The prototype of an object of which only some members are known. `onUnknown` hears of each read of another. */
+export function reportingPrototype(parent: object, onUnknown: (key: string) => void): object {
+  return new Proxy(Object.create(parent) as object, {
+    get(base, key, receiver) {
+      if (typeof key === 'string' && !(key in base) && key !== 'then') onUnknown(key);
+      return Reflect.get(base, key, receiver) as unknown;
     },
-  );
+  });
 }
