@@ -136,10 +136,13 @@ export interface Effect {
   of?: number;
   /** How many arguments were recorded, if the target is an arrow function. V8 shows only those that it declares. */
   arity?: number;
-  /** Root: `args`, or the `question` of an exchange. */
+  /** Root: `args`, or the `question` of an exchange. For `back`, also `fields` as in `answer`. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';
-  /** Roots: `result` or `error`, and a patch for `args` or the call's `inputs` if the other side changed them. */
+  /**
+   * Roots: `result` or `error`, and a patch for `args` or the call's `inputs` if the other side changed them. `fields` has,
+   * by the label of a stand-in, those of its fields that a method changed.
+   */
   answer?: Snapshot;
   /** For an asynchronous answer: its place among the call's asynchronous answers, in the order that they arrived. */
   turn?: number;

@@ -68,6 +68,8 @@ export interface Scopes {
   members: { name: string; start: number }[];
   /** The property names that it assigns to. */
   writtenMembers: Set<string>;
+  /** Its short strings, if it reads a property by a computed key. Any of them may be that key. */
+  possibleKeys: string[];
   parentOf(node: t.Node): t.Node | undefined;
   /** The innermost scope around a node. */
   scopeAround(node: t.Node): Scope;
@@ -94,12 +96,16 @@ export function ancestorsOf(node: t.Node, { parentOf }: Scopes): t.Node[] {
 const up = Symbol('parent');
 type Linked = t.Node & { [up]?: t.Node };
 
+const longestKey = 30;
+
 export function analyseScopes(ast: t.File): Scopes {
   const byNode = new Map<t.Node, Scope>();
   const bindings: Binding[] = [];
   const references: Reference[] = [];
   const members: Scopes['members'] = [];
   const writtenMembers = new Set<string>();
+  const strings = new Set<string>();
+  let computesKeys = false;
   const blockFunctions: Binding[] = [];
   let scope: Scope = { node: ast.program, parent: undefined, holdsVars: true, bindings: new Map() };
   const program = scope;
@@ -142,6 +148,7 @@ export function analyseScopes(ast: t.File): Scopes {
   function visitMember(key: t.Node, computed: boolean, parent: t.Node): void {
     const name = keyName(key, computed);
     if (name !== undefined) members.push({ name, start: startOf(key) });
+    computesKeys ||= computed && name === undefined;
     if (computed) visit(key, parent);
   }
 
@@ -198,6 +205,9 @@ export function analyseScopes(ast: t.File): Scopes {
     switch (node.type) {
       case 'Identifier':
         return refer(node, false);
+      case 'StringLiteral':
+        if (node.value.length <= longestKey) strings.add(node.value);
+        return;
       case 'MemberExpression':
       case 'OptionalMemberExpression':
         visit(node.object, node);
@@ -310,6 +320,7 @@ export function analyseScopes(ast: t.File): Scopes {
     references,
     members: members.sort((a, b) => a.start - b.start),
     writtenMembers,
+    possibleKeys: computesKeys ? [...strings] : [],
     parentOf: (node) => (node as Linked)[up],
     scopeAround(node) {
       for (let at = (node as Linked)[up]; at; at = (at as Linked)[up]) {

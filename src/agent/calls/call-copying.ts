@@ -3,7 +3,7 @@ import { modelOf } from '../../edges/model-rows';
 import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { methodCountOf } from '../../values/functions';
-import { chainOf, inheritsError, ownValue } from '../../values/intrinsics';
+import { chainOf, inheritsError, isObject, ownValue } from '../../values/intrinsics';
 import { proxyType } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -23,6 +23,7 @@ export interface CopiedCall extends Payer {
   readonly callStandIns: CallStandIns;
   readonly state: Map<Variable, Observation>;
   readonly isDropped: boolean;
+  readonly namesUsed: Set<string>;
   drop(): void;
   abandon(): void;
 }
@@ -141,21 +142,20 @@ export class CallCopying {
     const { life, callStandIns } = this.call;
     if (!foreign) return false;
     if (callStandIns.get(value)) return true;
-    if (life.phase !== 'copying')
-      return (
-        !!isOutOfReach && path.startsWith('effects[') && this.hasUsedMethod(value) && !this.anchorOf(value)
-      );
+    const isInput = life.phase === 'copying';
+    if (!isInput && !path.startsWith('effects[')) return false;
     // Inside another object of a package, its members are used by code whose names are not known.
     const holdsClosures = wholeInput.test(path) && !inheritsError(value) && hasOwnClosures(value);
-    return (!!isOutOfReach || holdsClosures) && !this.anchorOf(value);
+    const lacksMethods = (isOutOfReach || holdsHiddenMessage(value)) && this.hasUsedMethod(value);
+    return ((isInput && !!isOutOfReach) || holdsClosures || lacksMethods) && !this.anchorOf(value);
   }
 
   private hasUsedMethod(value: object): boolean {
-    const { members } = this.call.parts.catalog;
+    const { namesUsed } = this.call;
     const names = chainOf(value)
       .slice(1, -1)
       .flatMap((link) => Object.getOwnPropertyNames(link));
-    return names.some((name) => name !== 'constructor' && members.has(name));
+    return names.some((name) => name !== 'constructor' && namesUsed.has(name));
   }
 
   /** The function's first such call does not count against it, and is copied again if it has yet to begin. */
@@ -192,4 +192,10 @@ function hasOwnClosures(value: object): boolean {
   return Object.keys(value).some(
     (key) => key !== 'constructor' && typeof ownValue(value, key) === 'function',
   );
+}
+
+/** The session of express-session does its work through the request, which it holds in a field that is not enumerable. */
+function holdsHiddenMessage(value: object): boolean {
+  const request = ownValue(value, 'req');
+  return isObject(request) && isMessage(request);
 }

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { pathInPackages } from '../../common/paths';
 import { isSymbolName, memberName } from '../../values/path';
 import type { Probe } from '../probes/probe';
@@ -15,14 +16,24 @@ export interface ProxyRead {
   key: string;
 }
 
+interface Question {
+  target: string;
+  how: 'call' | 'get';
+  /** For a function that stands alone. */
+  callee?: Callee;
+  /** For a member. */
+  receiver?: object;
+}
+
 /** The stand-ins of one call, and which of them a probed function belongs to. */
 export class CallStandIns {
   private readonly byObject = new Map<object, StandIn>();
+  private readonly byLabel = new Map<string, StandIn>();
   private readonly byProbe = new Map<Probe, StandIn[]>();
   private readonly played = new Set<string>();
   /** The workspace code that its messages have as members. */
   private readonly ofMessages = new Set<object>();
-  private readonly proxyLabels = new Set<string>();
+  private hasProxy = false;
   /** Those that share their code count each. */
   private functions = 0;
   /** It has a message whose members have wrappers. */
@@ -83,6 +94,16 @@ export class CallStandIns {
     return this.byObject.get(object);
   }
 
+  /** Those whose fields a method of `receiver` may change: itself and its holder, as `req.session.destroy()` does. */
+  changeableBy(receiver: object): StandIn[] {
+    const standIn = this.byObject.get(receiver);
+    const holder =
+      standIn && isField(standIn.label) ? this.byLabel.get(withoutLastStep(standIn.label)) : undefined;
+    return [standIn ?? [], holder ?? []]
+      .flat()
+      .filter(({ object, columns }) => !columns && !types.isProxy(object));
+  }
+
   /** Whether a function came from outside the call, by itself or as a package's method of a stand-in. */
   isGiven(fn: object, probe: Probe): boolean {
     return this.byObject.has(fn) || (!probe.target && this.byProbe.has(probe) && !this.isFunction(probe));
@@ -104,10 +125,11 @@ export class CallStandIns {
       ? standIn
       : { ...standIn, label: twin.label, node: { ...standIn.node, data: twin.label } };
     this.hasTwins ||= !isTold && twin.label !== standIn.label;
-    if (standIn.reads) this.proxyLabels.add(standIn.label);
+    this.hasProxy ||= !!standIn.reads;
     if (standIn.probe) this.functions++;
     if (standIn.probe && !this.isFunction(standIn.probe)) this.callbacks++;
     this.byObject.set(added.object, added);
+    if (isTold) this.byLabel.set(added.label, added);
     for (const name of methodNamesOf(added)) this.played.add(name);
     const members = [...added.methods.keys(), ...(added.setters?.keys() ?? [])];
     for (const probe of [added.probe, added.reads?.probe, ...members])
@@ -119,30 +141,27 @@ export class CallStandIns {
   readOf(probe: Probe, args: () => Arguments): ProxyRead | undefined {
     const isRead = ({ reads }: StandIn): boolean =>
       reads?.probe === probe && reads.proxied === args().values[0];
-    const proxy = this.proxyLabels.size > 0 ? this.byProbe.get(probe)?.find(isRead) : undefined;
+    const proxy = this.hasProxy ? this.byProbe.get(probe)?.find(isRead) : undefined;
     const key = proxy && args().values[1];
     const isKey = typeof key === 'string' || typeof key === 'symbol';
     return proxy && isKey ? { label: proxy.label, key: memberName(key) } : undefined;
   }
 
-  /** Whether `probe` is running as the setter of one of them. */
-  isSetter(probe: Probe, receiver: () => unknown): boolean {
-    const isSet = ({ setters, object }: StandIn): boolean => !!setters?.has(probe) && object === receiver();
-    return this.byProbe.get(probe)?.some(isSet) ?? false;
-  }
-
   /** A frame does not show under which name such a function was read. */
   private isFromProxy(label: string): boolean {
-    return this.proxyLabels.has(label.slice(0, label.lastIndexOf('.')));
+    return !!this.byLabel.get(withoutLastStep(label))?.reads;
   }
 
-  /** What a call of `probe` asks, if it asks anything of these stand-ins. */
+  /**
+   * What a call of `probe` asks, if it asks anything of these stand-ins. It is `unrecorded` if it runs for one of them
+   * and a replay needs nothing of it, as a setter does.
+   */
   targetOf(
     probe: Probe,
     receiver: () => unknown,
     isRunning: (callee: Callee) => boolean,
     frames: NodeJS.CallSite[],
-  ): { target: string; how: 'call' | 'get'; callee?: Callee } | undefined {
+  ): Question | 'unrecorded' | undefined {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
     const [site] = frames;
@@ -157,15 +176,17 @@ export class CallStandIns {
     const isDetached = probe.node.type === 'ArrowFunctionExpression' || self === undefined || isGlobal(self);
     const owner =
       candidates.find(({ object }) => object === self) ?? (isDetached ? candidates[0] : undefined);
+    if (owner?.setters?.has(probe)) return 'unrecorded';
     const methods = owner?.methods.get(probe) ?? [];
     const called = methods.length > 1 ? site?.getMethodName() : undefined;
     const method = methods.find(({ aliases }) => !!called && aliases.includes(called)) ?? methods[0];
-    if (!owner || !method || isStreamsOwnWork(method.name, frames)) return undefined;
+    if (!owner || !method) return undefined;
+    if (isStreamsOwnWork(method.name, frames)) return 'unrecorded';
     // An ORM's getter or setter of a column calls `get` or `set`, and a replay has the column as a field.
     if (owner.columns && pathInPackages(frames[1]?.getFileName() ?? '')) return undefined;
     owner.askedColumns = owner.columns?.();
     this.hasTwins ||= !!method.hasTwins;
-    return { target: `${owner.label}.${method.name}`, how: method.how };
+    return { target: `${owner.label}.${method.name}`, how: method.how, receiver: owner.object };
   }
 }
 
@@ -185,4 +206,8 @@ function isField(label: string): boolean {
 
 function lastStep(label: string): string {
   return label.slice(label.lastIndexOf('.') + 1);
+}
+
+function withoutLastStep(label: string): string {
+  return label.slice(0, label.lastIndexOf('.'));
 }

@@ -6,7 +6,7 @@ import { firstExtraIndex, type Probe } from '../probes/probe';
 import type { Runtime } from '../runtime';
 import { markPatterns, type Arguments } from './arguments';
 import type { ProxyRead } from './call-stand-ins';
-import type { Frame } from './context';
+import type { Activation, Frame } from './context';
 import type { Callee } from './function-probes';
 import { attempt } from './live-inputs';
 import type { OpenCall } from './open-call';
@@ -34,6 +34,8 @@ interface Entry {
   /** Tells a mock or a bound function from the others that share its code. */
   isRunning(callee: Callee): boolean;
 }
+
+type Answering = Pick<Activation, 'answers' | 'lateBacks'>;
 
 const mostMethods = 6;
 const removesListener = /\.(off|removeListener)$/;
@@ -124,7 +126,11 @@ export class Callbacks {
   }
 
   /** The calls for which this is a collaborator calling back. It goes on as their own work. */
-  calledBack({ probe, hit, args, isRunning }: Entry, parent: Frame, answers: OpenEffect[]): OpenCall[] {
+  calledBack(
+    { probe, hit, args, isRunning }: Entry,
+    parent: Frame,
+    { answers, lateBacks }: Answering,
+  ): OpenCall[] {
     const waiting = this.expected
       .get(probe)
       ?.filter(
@@ -151,8 +157,8 @@ export class Callbacks {
       const isDuring = this.runtime.context.isAnswering(ask);
       if (back && !isDuring) back.turn = call.nextTurn();
       // A collaborator that has yet to answer may use what the function returns, as a transaction does. So does a `then`.
-      if (back && (isDuring || ask.outcome === 'pending' || ask.head.target.endsWith('.then')))
-        answers.push(back);
+      const isResultUsed = isDuring || ask.outcome === 'pending' || ask.head.target.endsWith('.then');
+      if (back) (isResultUsed ? answers : lateBacks).push(back);
       expectation.met = true;
       release();
     }

@@ -41,8 +41,10 @@ export interface Activation extends Frame {
   call?: OpenCall;
   skipped?: Skipped;
   answers: OpenEffect[];
-  /** It is a collaborator's setter, so what it asks of others is hidden from the call that assigns. */
-  isPlayedSetter?: boolean;
+  /** The effects in which it is called back after its collaborator has answered. Only a throw is their outcome. */
+  lateBacks: OpenEffect[];
+  /** It runs for a collaborator and is no effect, as a setter is. What it asks of others is hidden from the call. */
+  isUnrecordedMember?: boolean;
   /** The frame that gets its result as it is, which `new` does not. */
   from?: NodeJS.CallSite;
   /** The latest result of each place at which it has called a probed function. */

@@ -56,12 +56,15 @@ export class Entries {
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));
 
     const answers: OpenEffect[] = [];
-    const calledBack = this.callbacks.calledBack({ probe, hit, args, isRunning }, parent, answers);
+    const lateBacks: OpenEffect[] = [];
+    const calledBack = this.callbacks.calledBack({ probe, hit, args, isRunning }, parent, {
+      answers,
+      lateBacks,
+    });
     const listening = [...new Set([...listeners(parent), ...calledBack])];
     const backs = answers.length;
-    const assigning = listening.filter((call) => call.callStandIns.isSetter(probe, receiver));
+    let isUnrecordedMember = false;
     const owningCalls = listening.filter((call) => {
-      if (assigning.includes(call)) return false;
       const read = call.callStandIns.readOf(probe, args);
       if (read) {
         const ask = this.callbacks.read(call, read);
@@ -70,11 +73,16 @@ export class Entries {
       }
       const asked = call.callStandIns.targetOf(probe, receiver, isRunning, frames);
       if (!asked) return true;
-      const { callee, ...head } = asked;
+      if (asked === 'unrecorded') {
+        isUnrecordedMember = true;
+        return false;
+      }
+      const { callee, receiver: owner, ...head } = asked;
       const ask =
         this.callbacks.awaited(call, head.target, args()) ??
         this.callbacks.ask(call, head, probe, args(), callee);
       if (!ask) return false;
+      if (owner) call.watchReceiver(ask, owner);
       ask.isAwaitedAlone = call === listeners(parent).at(-1) && this.isAwaiting(call, frames[1]);
       answers.push(ask);
       return false;
@@ -85,7 +93,7 @@ export class Entries {
     const key = functionKey(frames[0]);
     if (target?.chosen) this.running.set(key, target);
     // The calls around it play it back as a stand-in, so no replay of theirs runs its code.
-    const isPlayedBack = (answers.length > backs || assigning.length > 0) && owningCalls.length === 0;
+    const isPlayedBack = (answers.length > backs || isUnrecordedMember) && owningCalls.length === 0;
     const entry = target?.chosen ? this.record(target, probe, hit, parent, args, isPlayedBack) : undefined;
     const call = typeof entry === 'string' ? undefined : entry;
     if (call) owningCalls.push(call);
@@ -106,7 +114,8 @@ export class Entries {
       asks: answers.length > backs ? answers : calledBack.length > 0 ? undefined : parent.asks,
       call,
       answers,
-      isPlayedSetter: assigning.length > 0,
+      lateBacks,
+      isUnrecordedMember,
       foreseen:
         probe.code.builtIn && answers.length > 0
           ? foreseenResult(probe.code.builtIn, receiver(), args().values)
@@ -144,6 +153,7 @@ export class Entries {
       site: '',
       call: undefined,
       answers: [],
+      lateBacks: [],
       state: { kind: 'ended' },
     };
   }

@@ -16,6 +16,7 @@ import { real, type AgentThread } from '../thread';
 import { CallCopying, type CopiedCall } from './call-copying';
 import { CallLife, type Hold, type NextStep } from './call-life';
 import { CallStandIns } from './call-stand-ins';
+import { ChangedFields } from './changed-fields';
 import type { FolderParts } from './folder-parts';
 import { OpenEffect, type EffectOwner, type PromiseWatcher } from './open-effect';
 import type { Observation, Variable } from './variables';
@@ -213,13 +214,21 @@ export class OpenCall implements CopiedCall, EffectOwner {
   ask(head: OpenEffect['head'], args: unknown[], isCallback = false): OpenEffect | undefined {
     if (!this.admitsEffect()) return undefined;
     const index = this.asks.length;
-    const asked =
-      head.how === 'back'
-        ? { roots: this.copyAnswer({ args }, effectLabel(index)) }
-        : this.capture.asked(args, isCallback);
+    const handing = head.of === undefined ? undefined : this.asks[head.of];
+    const hasRunAlone = handing === this.asks.at(-1) && handing?.outcome === 'unobserved';
+    const asked = handing
+      ? { roots: this.copyAnswer({ ...handing.changedFields?.take(hasRunAlone), args }, effectLabel(index)) }
+      : this.capture.asked(args, isCallback);
     const ask = new OpenEffect(this.thread.promises, this, index, head, asked);
     this.asks.push(ask);
     return ask;
+  }
+
+  /** Has the answer to a method's call carry the fields that the method changes. */
+  watchReceiver(ask: OpenEffect, receiver: object): void {
+    const watched = ask.head.how === 'call' ? this.callStandIns.changeableBy(receiver) : [];
+    if (watched.length > 0)
+      ask.changedFields = new ChangedFields(watched, this.namesUsed, this.parts.catalog.writtenMembers);
   }
 
   askEdge(edge: Edge, question: Json): OpenEffect | undefined {

@@ -4,6 +4,7 @@ import type { Effect } from '../../model/call';
 import { effectLabel, type Asked } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
 import type { Roots, Value } from '../../values/value';
+import type { ChangedFields } from './changed-fields';
 
 export type OnSettled = (state: 'resolved' | 'rejected', value: unknown) => void;
 
@@ -35,6 +36,8 @@ export class OpenEffect {
   isAwaitedAlone = false;
   /** What the stand-ins in its answer are named after. */
   answerLabel: string;
+  /** Of the object whose method was called. */
+  changedFields?: ChangedFields;
   private release?: () => void;
   private isFollowing = false;
 
@@ -93,11 +96,11 @@ export class OpenEffect {
     const failed = outcome === 'threw' || outcome === 'rejected';
     if (this.release && this.head.how !== 'back') this.turn ??= this.call.nextTurn();
     // By the time of a late answer, the call itself may have changed its inputs.
-    const wasIdle = this.isAwaitedAlone && this.call.asks.at(-1) === this;
-    if (this.release && !wasIdle) this.asked.inputs = undefined;
+    const hasRunAlone = (!this.release || this.isAwaitedAlone) && this.call.asks.at(-1) === this;
+    if (this.release && !hasRunAlone) this.asked.inputs = undefined;
     this.outcome = outcome;
     this.answer = this.call.copyAnswer(
-      failed ? { error: value } : { result: value },
+      { ...this.changedFields?.take(hasRunAlone), ...(failed ? { error: value } : { result: value }) },
       this.answerLabel,
       this.head.how === 'back' ? undefined : (this.asked as Asked),
     );

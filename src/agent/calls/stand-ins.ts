@@ -196,9 +196,12 @@ export class StandIns {
       name === validationResults ||
       (name === 'toJSON' && !!needs.columns) ||
       (name === 'read' && owner === Readable.prototype);
-    const isUsed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
-    if (!isUsed && name.startsWith('_')) return undefined;
+    const isNamed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
+    if (!isNamed && name.startsWith('_')) return undefined;
     const { value, get, set, enumerable }: Property = Object.getOwnPropertyDescriptor(owner, key) ?? {};
+    // As in `req[source]`. A function would need a probe, which is too costly for a guess.
+    const isOwnData = owner === standIn.object && !get && typeof value !== 'function';
+    const isUsed = isNamed || (isOwnData && this.catalog.possibleKeys.has(name));
     if (holdsWrappers(owner)) return get ? name : `${name}()`;
     if (set && this.catalog.writtenMembers.has(name)) this.addSetter(standIn, name, set);
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {

@@ -54,8 +54,7 @@ export class Tracker implements ProbeListener {
     if (activation.skipped === 'familiar' && probe.users.size === 0) probe.removeExits();
     // The entry's condition would mute this throw, which may be the answer of a callback further down.
     const throwsAnswer =
-      probe.opening.statement.type === 'ThrowStatement' &&
-      context.activations.some(({ answers }) => answers.length > 0);
+      probe.opening.statement.type === 'ThrowStatement' && context.activations.some(isThrowRecorded);
     if (isOfNoInterest(activation) && !throwsAnswer && runtime.pausePolicy.exceptions() !== 'user')
       return false;
     const result =
@@ -82,7 +81,7 @@ export class Tracker implements ProbeListener {
     else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
     // Replay can derive the outcome of a call whose throw was muted, but not the answer of a callback.
     const mustSee =
-      probe.pausesAtEntry || throwsAnswer || (activation.answers.length > 0 && probe.opensWithEffect);
+      probe.pausesAtEntry || throwsAnswer || (isThrowRecorded(activation) && probe.opensWithEffect);
     return this.unmute(probe, probe.opening.statement, hit, mustSee && activation.state.kind !== 'ended');
   }
 
@@ -309,7 +308,7 @@ export class Tracker implements ProbeListener {
 
   /** A frame has left the stack with no `return` seen, or has yielded. */
   private gone(activation: Activation): void {
-    const { call, answers, probe, state, foreseen } = activation;
+    const { call, answers, lateBacks, probe, state, foreseen } = activation;
     if (activation.restoresEntry && probe.hasExits) probe.arm();
     if (probe.target && this.runtime.context.isEmpty) this.retiring.outermostEnded();
     if (state.kind === 'ended') return;
@@ -328,7 +327,7 @@ export class Tracker implements ProbeListener {
       return call?.end(call.endingNow('unobserved'));
     }
     call?.end(thrown.ending ?? call.endingNow('threw', thrown.error));
-    for (const ask of answers) ask.settle('threw', thrown.error);
+    for (const ask of [...answers, ...lateBacks]) ask.settle('threw', thrown.error);
   }
 }
 
@@ -336,9 +335,15 @@ function isRecorded({ call, answers }: Activation): boolean {
   return call !== undefined || answers.length > 0;
 }
 
+/** Whether a throw out of this frame would be the answer of an effect. */
+function isThrowRecorded({ answers, lateBacks }: Activation): boolean {
+  return answers.length + lateBacks.length > 0;
+}
+
 /** Whether nothing would be learned from following a frame to its end. */
-function isOfNoInterest({ probe, skipped, owningCalls, answers, isPlayedSetter }: Activation): boolean {
-  if (answers.length > 0 || isPlayedSetter) return false;
+function isOfNoInterest(activation: Activation): boolean {
+  const { probe, skipped, owningCalls, isUnrecordedMember } = activation;
+  if (isThrowRecorded(activation) || isUnrecordedMember) return false;
   // The `yield`s of a generator that is not followed would be taken for those of one that is.
   if (skipped) return !probe.node.generator && !probe.hasExits;
   return !probe.target && owningCalls.length === 0;

@@ -28,6 +28,8 @@ export class Catalog {
   readonly members = new Set<string>();
   /** Those that it assigns to. */
   readonly writtenMembers = new Set<string>();
+  /** As in `Scopes`. */
+  readonly possibleKeys = new Set<string>();
   readonly probes: Probe[] = [];
   readonly callees: Callees;
   private readonly loaded = new Map<string, { script: Script; code: Code }>();
@@ -69,6 +71,7 @@ export class Catalog {
       for (const member of outline.members) this.members.add(member);
     }
     for (const member of script.scopes.writtenMembers) this.writtenMembers.add(member);
+    for (const key of script.scopes.possibleKeys) this.possibleKeys.add(key);
     for (const [node, name] of earlyUses(script.scopes)) {
       if (!isFunction(node)) continue;
       this.scripts.probeFor(node, code).hazard =

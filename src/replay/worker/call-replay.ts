@@ -109,6 +109,7 @@ export class CallReplay implements ActiveCall {
         loadedProgram.surroundings.aside(() => this.watched.add(label, value, this.capture.paths)),
       noteMissing: this.noteMissing,
       isLogCall: (target) => isLogCall(target, this.standInNodes),
+      standInAt: (label) => this.inputBuilder.standIns.get(label),
     });
   }
 

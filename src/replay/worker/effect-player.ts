@@ -29,6 +29,7 @@ export interface Playing {
   onGiven(label: string, value: unknown): void;
   noteMissing(kind: MissingData['kind'], message: string): void;
   isLogCall(target: string): boolean;
+  standInAt(label: string): object | undefined;
 }
 
 interface Recorded {
@@ -245,12 +246,19 @@ export class EffectPlayer {
       const reviver = this.host.reviver(asked);
       if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
       if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
+      this.changeFields(reviver, roots.fields, index);
       if ('error' in roots) throw this.revive(reviver, roots.error, index);
       const result = this.revive(reviver, roots.result, index);
       if (!isIo(target)) this.host.onGiven(effectLabel(index), result);
       return result;
     };
     return { effect: logged, answer };
+  }
+
+  /** Makes the changes that a method made in the fields of collaborators. */
+  private changeFields(reviver: Reviver, changes: Value, index: number): void {
+    for (const [label, fields] of Object.entries(this.revive(reviver, changes, index) ?? {}))
+      Object.assign(this.host.standInAt(label) ?? {}, fields);
   }
 
   /** A failure is thrown into the call's own code, which may catch it. */
@@ -288,7 +296,9 @@ export class EffectPlayer {
         recorded.used = true;
         const logged: Effect = { ...effect, of: place };
         this.log.push(logged);
-        const given = this.revive(this.host.reviver(), decode(effect.asked).args, recorded.index);
+        const [roots, reviver] = [decode(effect.asked), this.host.reviver()];
+        this.changeFields(reviver, roots.fields, recorded.index);
+        const given = this.revive(reviver, roots.args, recorded.index);
         if (typeof fn !== 'function' || !Array.isArray(given)) return;
         this.calledBack.add(fn);
         given.forEach((each, at) => this.host.onGiven(`${effectLabel(recorded.index)}[${at}]`, each));

@@ -33,7 +33,8 @@ export class InputBuilder implements Reviving {
   readonly gained: Gained[] = [];
   /** The prototypes that were copied with their objects, each with the path of the first such object. */
   readonly prototypes = new Map<object, string>();
-  private readonly standIns = new Map<string, object>();
+  /** By their labels. */
+  readonly standIns = new Map<string, object>();
   private readonly dropped: string[] = [];
 
   constructor(
