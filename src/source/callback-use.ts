@@ -26,7 +26,7 @@ const routing = wordsOf('get post put patch delete del head options all ws');
 const keeping = wordsOf(
   `use on once addListener prependListener prependOnceListener route param register hook pre action command subscribe
    handle handler consume process schedule middleware serve setInterval serializeUser deserializeUser notFound
-   push unshift add set decorate decorateRequest decorateReply`,
+   push unshift add set decorate decorateRequest decorateReply ext`,
 );
 const keepingPattern =
   /^(on|register|subscribe)[A-Z]|^(add|set)\w*(Hook|Handler|Listener|Parser|Route|Middleware)$|^create\w*Server$/;

@@ -4,29 +4,10 @@ import { test } from 'node:test';
 import { readTrace } from '../../src/store/store.ts';
 import { linkClients } from '../support/clients.mjs';
 import { afterEdit, assertAllSame, callsOf, deviations } from '../support/recorded.mjs';
+import { recordSuite, webSuite } from '../support/web-suite.mjs';
 import { workspace } from '../support/workspace.mjs';
 
-/** A suite of one test. `listener` serves its requests, and `body` sends them with `send`. */
-function suite(t, lib, listener, body) {
-  const ws = workspace(t, {
-    'lib.js': lib,
-    'lib.test.js': `
-      const lib = require('./lib');
-      const express = require('express');
-      require('node:test')('all', async () => {
-        const server = require('node:http').createServer(${listener});
-        await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-        const send = async (path, options) =>
-          (await fetch('http://127.0.0.1:' + server.address().port + path, options)).text();
-        try { ${body} } finally { server.close(); server.closeAllConnections(); }
-      });`,
-  });
-  linkClients(ws, 'express-middleware');
-  return ws;
-}
-
-const record = (ws) => ws.record(process.execPath, '--test').stdout;
-const printed = (stdout) => [...stdout.matchAll(/got (.*)/g)].map(([, text]) => text);
+const suite = (t, ...parts) => webSuite(t, 'express-middleware', ...parts);
 
 const readsBody = `
   const getBody = require('raw-body');
@@ -43,7 +24,7 @@ test('a call replays when it hands its request to packages that read members whi
     'lib.count',
     `for (const body of ['abc', 'far more than ten']) console.log('got', await send('/', { method: 'POST', body }));`,
   );
-  assert.deepEqual(printed(record(ws)), ['4', 'entity.too.large']);
+  assert.deepEqual(recordSuite(ws), ['4', 'entity.too.large']);
   assert.equal(assertAllSame(ws).totals.same, 2);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), [
     'count changed: asked.args[1].end[0].args[0]',
@@ -71,7 +52,7 @@ test('each of two requests that overlap keeps its own events', (t) => {
     finish();
     console.log('got', await slow);`,
   );
-  assert.deepEqual(printed(record(ws)), ['/quickc', '/slowab']);
+  assert.deepEqual(recordSuite(ws), ['/quickc', '/slowab']);
   assert.equal(assertAllSame(ws, 'lib.js#echo').totals.same, 2);
 });
 
@@ -107,7 +88,7 @@ test('the methods of an object that is handed to a collaborator are followed whe
     `express().get('/', lib.reply)`,
     `for (const accept of ['text/plain', 'application/json']) console.log('got', await send('/', { headers: { accept } }));`,
   );
-  assert.deepEqual(printed(record(ws)), ['plain', 'data']);
+  assert.deepEqual(recordSuite(ws), ['plain', 'data']);
   assert.equal(assertAllSame(ws, 'lib.js#reply').totals.same, 2);
   assert.equal(afterEdit(ws, 'lib.js', { "'data'": "'json'" }, 'lib.js#reply').totals.changed, 1);
 });
@@ -123,7 +104,7 @@ test('a function that takes the place of a method replays with the original that
     `express().use(lib.shout).get('/', (req, res) => res.send('hello'))`,
     `console.log('got', await send('/'));`,
   );
-  assert.deepEqual(printed(record(ws)), ['HELLO']);
+  assert.deepEqual(recordSuite(ws), ['HELLO']);
   assert.equal(assertAllSame(ws).totals.same, 2);
   assert.equal(afterEdit(ws, 'lib.js', { toUpperCase: 'toLowerCase' }).totals.changed, 1);
 });
@@ -135,7 +116,7 @@ test('a method that gives its own object does not store that object again', (t) 
     `express().use((req, res, next) => { res.locals.marker = 'kept once'; next(); }).get('/', lib.reply)`,
     `await send('/');`,
   );
-  record(ws);
+  recordSuite(ws);
   const [{ inputs, effects }] = readTrace(ws.root, 'lib.js#reply').calls;
   assert.match(JSON.stringify(inputs), /kept once/);
   assert.doesNotMatch(JSON.stringify(effects.map(({ answer }) => answer)), /kept once/);
@@ -168,7 +149,7 @@ test("a wrapped request keeps its own properties, and a mounted application's me
     `for (const path of ['/own', '/inner', '/stub']) console.log('got', await send(path));
     await send('/fail');`,
   );
-  assert.deepEqual(printed(record(ws)), [
+  assert.deepEqual(recordSuite(ws), [
     '[[false,false,"IncomingMessage"],true]',
     'mounted',
     'stubbed',
@@ -199,7 +180,7 @@ test('an error handler replays when it reads the status of a response that has n
     `express().get('/', lib.fail)`,
     `await send('/');`,
   );
-  record(ws);
+  recordSuite(ws);
   assertAllSame(ws);
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '===': '!==' })), [
     'fail changed: asked.args[1].status[0].args[0]',
@@ -220,7 +201,7 @@ test("a call that hands on or calls a request's `next` records nothing of later 
     })()`,
     `for (const path of ['/?kind=a', '/', '/?kind=b']) console.log('got', await send(path));`,
   );
-  assert.deepEqual(printed(record(ws)), ['known', 'other', 'known']);
+  assert.deepEqual(recordSuite(ws), ['known', 'other', 'known']);
   const targets = readTrace(ws.root, 'lib.js#choose').calls.map(({ effects }) => effects.at(-1).target);
   assert.deepEqual(targets, ['args[1].known', 'args[0].next', 'args[1].known']);
   assertAllSame(ws);
@@ -239,7 +220,7 @@ test("a callback that never came is not taken for another call's", (t) => {
     }`,
     `for (const path of ['/lost', '/found']) console.log('got', await send(path));`,
   );
-  assert.deepEqual(printed(record(ws)), ['none', 'page']);
+  assert.deepEqual(recordSuite(ws), ['none', 'page']);
   const { calls } = readTrace(ws.root, 'lib.js#show');
   const ways = calls.map(({ effects }) => effects.map(({ how }) => how).join());
   assert.deepEqual(ways.sort(), ['call', 'call,back,call']);

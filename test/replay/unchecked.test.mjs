@@ -131,8 +131,8 @@ test('what a function prints is compared, apart from added lines and its logger'
 });
 
 test('a remedy is named only where it helps', (t) => {
-  const lib = `exports.sizeOf = function sizeOf(shape) { return shape instanceof Object && shape.size; };`;
-  const shapes = 'exports.Shape = class Shape { size = 1; };';
+  const lib = `exports.sizeOf = function sizeOf(shape) { return shape.sizeOnce(); };`;
+  const shapes = 'exports.Shape = class Shape { sizeOnce() { return 1; } };';
   const ws = recordedLibrary(
     t,
     { 'node_modules/shapes/index.js': shapes, 'lib.js': lib },

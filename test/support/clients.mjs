@@ -39,6 +39,17 @@ const sets = {
   'mail-clients-old': ['nodemailer@6.9.8', 'emailjs@4.0.3'],
   'mail-and-name-servers': ['smtp-server@3.21.7', 'dns-packet@5.6.1'],
   'express-middleware': ['express@5.1.0', 'express-validator@7.2.1'],
+  'web-packages': [
+    'joi@17.13.9',
+    'yup@1.7.1',
+    'zod@4.6.7',
+    'winston@3.19.0',
+    '@hapi/hapi@21.4.15',
+    'passport@0.7.0',
+    'express@5.1.0',
+    'express-session@1.18.2',
+    'koa@3.3.0',
+  ],
   'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };
