@@ -1,4 +1,4 @@
-import { printUnchecked, uncheckedReason } from '../model/edits';
+import { printLines, uncheckedReason } from '../model/edits';
 import { splitId } from '../model/id';
 import { isFailure, type CallReport, type FunctionReport } from '../model/report';
 import { changedByCause, shareOf, type StepGroup } from '../replay/scenario/summary';
@@ -86,7 +86,7 @@ export function junitReport(results: Results): string[] {
           `  <${tag('testsuite', { name: 'Edited lines that were not checked', ...countsOf([], 0, unchecked.length) })}>`,
           ...unchecked.map((place) => {
             const open = tag('testcase', {
-              name: printUnchecked(place),
+              name: printLines(place),
               classname: place.function ?? place.file,
               file: place.file,
             });

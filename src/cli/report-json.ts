@@ -46,6 +46,7 @@ export function jsonReport({
     scenarios: scenarios.map(({ id, steps }) => ({ id, steps: steps.map(stepOf) })),
     edits: edits && { lines: edits.lines, checked: edits.checked },
     unchecked: edits?.unchecked ?? [],
+    partlyChecked: edits?.partlyChecked.length ? edits.partlyChecked : undefined,
     damaged,
     run: run && {
       id: run.run,

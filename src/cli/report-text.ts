@@ -1,5 +1,5 @@
 import { structuredPatch } from 'diff';
-import { printUnchecked } from '../model/edits';
+import { printLines, type EditedLines } from '../model/edits';
 import { splitId } from '../model/id';
 import type { CallReport, FunctionReport, RunReport } from '../model/report';
 import { groupByCause } from '../replay/verdicts/causes';
@@ -153,11 +153,13 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
   }
 
   function editLines(): string[] {
-    const { lines = 0, checked = 0, unchecked = [] } = results.edits ?? {};
+    const { lines = 0, checked = 0, unchecked = [], partlyChecked = [] } = results.edits ?? {};
     if (lines === 0) return [];
-    const head = `Your edits: ${checked} of ${countOf(lines, 'line')} checked.`;
-    if (unchecked.length === 0) return [head];
-    return [yellow(plain(`${head} Not checked: ${someOf(unchecked.map(printUnchecked), most.functions)}`))];
+    const listed = (title: string, ranges: EditedLines[]): string =>
+      ranges.length > 0 ? ` ${title}: ${someOf(ranges.map(printLines), most.functions)}` : '';
+    const head = `Your edits: ${checked} of ${countOf(lines, 'line')} checked.${listed('Not checked', unchecked)}`;
+    const inPart = listed('Checked in part, by unstable calls or steps', partlyChecked).trim();
+    return [unchecked.length > 0 ? yellow(plain(head)) : head, ...(inPart ? [yellow(plain(inPart))] : [])];
   }
 
   function runLines({ run, steps, replayed, divergence, gaps }: RunReport): string[] {

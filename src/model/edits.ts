@@ -9,8 +9,8 @@ export function placeName(textHash: string, offset: number): string {
   return `${textHash}:${offset}`;
 }
 
-/** Edited lines that no compared call or step ran. Lines count from 1. */
-export interface Unchecked {
+/** Lines count from 1. */
+export interface EditedLines {
   file: string;
   line: number;
   endLine: number;
@@ -21,12 +21,17 @@ export interface EditSummary {
   /** How many lines were edited since the recording, and how many of those were checked. */
   lines: number;
   checked: number;
-  unchecked: Unchecked[];
+  /** No compared call or step ran these. */
+  unchecked: EditedLines[];
+  /** Of the checked ones, those that only unstable calls and steps ran. */
+  partlyChecked: EditedLines[];
 }
 
 export const uncheckedReason = 'This was edited since the recording, and no compared call or step ran it.';
+export const partlyCheckedReason =
+  'Only unstable calls or steps ran this edit. A change in the parts that they leave out would go unseen.';
 
 /** `src/cart.ts:41-43`. */
-export function printUnchecked({ file, line, endLine }: Unchecked): string {
+export function printLines({ file, line, endLine }: EditedLines): string {
   return `${file}:${line}${endLine > line ? `-${endLine}` : ''}`;
 }

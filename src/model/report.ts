@@ -100,3 +100,8 @@ export function onRecordedCode(message: string): string {
     .replace(/ no longer defines; record again\.$/, ' does not make as it loads; record again.')
     .replace(/; record again( to capture \w+)?\.$/, '; replay a caller or a step that runs it.');
 }
+
+/** An unstable call or step is compared at most in part. */
+export function isComparedInWhole({ compared, verdict }: Pick<CallReport, 'compared' | 'verdict'>): boolean {
+  return compared && verdict !== 'unstable';
+}

@@ -37,6 +37,8 @@ export interface ScenarioReport {
   code: string;
   /** The names of the watched places that its compared steps ran. */
   places?: string[];
+  /** Those of them that only unstable steps ran. */
+  unstablePlaces?: string[];
   /** The program runs build output that is behind its source, so no step could be replayed. */
   isStale?: boolean;
 }

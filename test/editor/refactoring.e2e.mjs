@@ -39,3 +39,22 @@ test(
     await until(() => window.markedLines(), []);
   },
 );
+
+test(
+  'an edit that only an unstable call runs is checked in part',
+  {
+    'lib.js': 'exports.stamp = function stamp(n) {\n  return { n, pid: process.pid + 1 };\n};\n',
+    'test/lib.test.js': `require('../lib').stamp(7);\n`,
+    'reprise.config.json': '{ "limits": { "steps": 0 } }',
+  },
+  async ({ app, open }) => {
+    app.record('node', 'test/lib.test.js');
+    const window = await open();
+    await window.openFile('lib.js');
+    await until(() => window.lens('exports.stamp'), /^1 call/);
+    await window.replace('+ 1', '+ 2');
+    await window.save();
+    await until(() => window.lens('exports.stamp'), /^1 unstable.*1 edited line checked in part$/);
+    await until(() => window.gutter(), ['skipped']);
+  },
+);

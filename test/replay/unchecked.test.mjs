@@ -7,6 +7,7 @@ import { test } from 'node:test';
 import { onRecordedCode } from '../../src/model/report.ts';
 import { outcomeOf, recordedLibrary } from '../support/library.mjs';
 import { afterEdit, assertAllSame, callsIn } from '../support/recorded.mjs';
+import { recordServer } from '../support/served.mjs';
 import { until } from '../support/traces.mjs';
 import { cli, workspace } from '../support/workspace.mjs';
 
@@ -56,6 +57,46 @@ for (const [by, prepare] of Object.entries({
         assert.deepEqual([report.status, report.edits.lines, linesOf(report)], [0, lines, unchecked]);
       });
     }
+  });
+}
+
+const stamped = `exports.stamp = function stamp(n) {
+  return n && { n, pid: process.pid + 1 };
+};
+exports.next = function next(n) {
+  return n + 1;
+};
+`;
+
+for (const [by, prepare] of Object.entries({
+  calls: (t) => recordedLibrary(t, { 'lib.js': stamped }, 'lib.stamp(0); lib.stamp(1); lib.next(1);'),
+  async steps(t) {
+    const ws = workspace(t, {
+      'lib.js': stamped,
+      'main.js': `
+        const server = require('node:http').createServer((request, response) => {
+          response.setHeader('content-type', 'application/json');
+          response.end(JSON.stringify(require('./lib')[/\\w+/.exec(request.url)](1)));
+        });
+        server.listen(0, '127.0.0.1', () => console.log('listening on', server.address().port));`,
+    });
+    await recordServer(t, ws, ['node', 'main.js'], async (send) => {
+      for (const url of ['/next', '/stamp', '/next?again']) await send('GET', url);
+    });
+    fs.rmSync(path.join(ws.root, '.reprise/traces'), { recursive: true });
+    return ws;
+  },
+})) {
+  test(`a line that only unstable ${by} ran is checked in part`, async (t) => {
+    const ws = await prepare(t);
+    ws.write('lib.js', stamped.replace('pid + 1', 'pid + 2').replace('n + 1', '1 + n'));
+    const { status, edits, unchecked, partlyChecked } = ws.replay('--strict');
+    assert.deepEqual([status, edits, unchecked], [0, { lines: 2, checked: 2 }, []]);
+    assert.deepEqual(partlyChecked, [{ file: 'lib.js', line: 2, endLine: 2, function: 'lib.js#stamp' }]);
+    assert.match(
+      ws.reprise('replay').stdout,
+      /checked\.\nChecked in part, by unstable calls or steps: lib\.js:2\n$/,
+    );
   });
 }
 

@@ -20,7 +20,7 @@ import type { StepReplays } from '../step-replays';
 import { refTo } from '../subject';
 import { functionNameOf } from './documents';
 import type { LensRefresh } from './lens-refresh';
-import { uncheckedLens } from './unchecked';
+import { editLenses } from './unchecked';
 
 type Lens = [title: string, command: string, tooltip: string];
 
@@ -74,8 +74,7 @@ export class Lenses implements vscode.CodeLensProvider {
             arguments: [refTo(project, id)],
           }),
       );
-      const unchecked = project.edits?.unchecked.filter((place) => place.function === id) ?? [];
-      return [...own, ...uncheckedLens(range, unchecked)];
+      return [...own, ...editLenses(range, id, project.edits)];
     });
   }
 

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { splitId } from '../../model/id';
+import { isComparedInWhole } from '../../model/report';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
 import { escapeControls } from '../../values/print-text';
 import { showFailure, withoutIcons } from '../messages';
@@ -144,7 +145,7 @@ export class StepTests implements vscode.Disposable {
       if (!step || !item) continue;
       const line = `  ${result.title} ${result.verdict}: ${result.reason}`;
       if (result.reason) run.appendOutput(`${escapeControls(line)}\r\n`, undefined, item);
-      if (isStale || !result.compared) run.skipped(item);
+      if (isStale || !isComparedInWhole(result)) run.skipped(item);
       else if (result.verdict !== 'changed') run.passed(item);
       else run.failed(item, await messagesOf(project, step, result, diffs++ < mostDiffs));
     }

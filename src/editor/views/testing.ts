@@ -4,7 +4,7 @@ import { yieldToEventLoop } from '../../common/pace';
 import { Queue } from '../../common/queue';
 import type { FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
-import { isFailure, type FunctionReport } from '../../model/report';
+import { isComparedInWhole, isFailure, type FunctionReport } from '../../model/report';
 import { describeInputs } from '../../replay/verdicts/describe';
 import { countOf, escapeControls } from '../../values/print-text';
 import { showFailure, withoutIcons } from '../messages';
@@ -198,7 +198,7 @@ export class Testing implements vscode.Disposable {
     run.appendOutput(lines.map((line) => `${escapeControls(line)}\r\n`).join(''), undefined, item);
     if (project.verdicts.isStale(report.id)) return run.skipped(item);
     if (failures.length === 0)
-      return report.calls.some(({ compared }) => compared) ? run.passed(item) : run.skipped(item);
+      return report.calls.some(isComparedInWhole) ? run.passed(item) : run.skipped(item);
 
     const trace = project.trace(report.id);
     const messages = failures.slice(0, shownFailures).flatMap((failure, index) => {

@@ -1,24 +1,29 @@
 import * as vscode from 'vscode';
-import { uncheckedReason, type EditSummary, type Unchecked } from '../../model/edits';
+import type { FunctionId } from '../../model/call';
+import { partlyCheckedReason, uncheckedReason, type EditedLines, type EditSummary } from '../../model/edits';
 import type { Projects } from '../projects';
 
 const color = '#d89614';
 const ring = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><circle cx="8" cy="8" r="3.5" fill="none" stroke="${color}" stroke-width="1.5" stroke-dasharray="2.2 1.5"/></svg>`;
 
-/** The lens of a function with edited lines that nothing checked. It goes to the first of them. */
-export function uncheckedLens(range: vscode.Range, places: Unchecked[]): vscode.CodeLens[] {
-  const [first] = places;
-  if (!first) return [];
-  const lines = places.reduce((sum, { line, endLine }) => sum + endLine - line + 1, 0);
-  const title = `$(warning)\u00a0${lines} edited ${lines === 1 ? 'line' : 'lines'} not checked`;
-  const target = { lineNumber: first.line - 1, at: 'center' };
+/** The lenses of a function with edited lines that were not checked, or only in part. Each goes to its first line. */
+export function editLenses(
+  range: vscode.Range,
+  id: FunctionId,
+  edits: EditSummary | undefined,
+): vscode.CodeLens[] {
+  const lens = (all: EditedLines[], state: string, tooltip: string): vscode.CodeLens[] => {
+    const places = all.filter((place) => place.function === id);
+    const [first] = places;
+    if (!first) return [];
+    const lines = places.reduce((sum, { line, endLine }) => sum + endLine - line + 1, 0);
+    const title = `$(warning)\u00a0${lines} edited ${lines === 1 ? 'line' : 'lines'} ${state}`;
+    const target = { lineNumber: first.line - 1, at: 'center' };
+    return [new vscode.CodeLens(range, { title, command: 'revealLine', tooltip, arguments: [target] })];
+  };
   return [
-    new vscode.CodeLens(range, {
-      title,
-      command: 'revealLine',
-      tooltip: uncheckedReason,
-      arguments: [target],
-    }),
+    ...lens(edits?.unchecked ?? [], 'not checked', uncheckedReason),
+    ...lens(edits?.partlyChecked ?? [], 'checked in part', partlyCheckedReason),
   ];
 }
 

@@ -1,9 +1,14 @@
 // Holds the edited lines against what the compared calls and steps ran.
 import { byText } from '../../common/paths';
-import type { EditSummary, Unchecked } from '../../model/edits';
-import type { FunctionReport } from '../../model/report';
+import type { EditedLines, EditSummary } from '../../model/edits';
+import { isComparedInWhole, type FunctionReport } from '../../model/report';
 import type { ScenarioReport } from '../../model/scenario-report';
 import type { Edit } from './edits';
+
+interface EditedLine extends Omit<EditedLines, 'endLine'> {
+  /** How much of what it led to was compared. */
+  extent: 'none' | 'part' | 'whole';
+}
 
 /** The names of the watched places that some compared call or step ran. */
 export function placesRun(functions: FunctionReport[], scenarios: ScenarioReport[]): Set<string> {
@@ -22,24 +27,46 @@ export function summariseEdits(
     steps.some(({ verdict }) => verdict === 'changed'),
   );
   const runInChange = new Set([...changedCalls, ...changedScenarios].flatMap(({ places = [] }) => places));
+  const runInWhole = placesRunInWhole(functions, scenarios);
 
-  const lines = new Map<string, Unchecked & { isChecked: boolean }>();
+  const lines = new Map<string, EditedLine>();
   for (const { file, lines: numbers, places, functions: around, lostBranch } of edits) {
-    const isChecked = places.some((place) => (lostBranch ? runInChange : run).has(place));
+    const isIn = (names: Set<string>): boolean => places.some((place) => names.has(place));
+    const isChecked = isIn(lostBranch ? runInChange : run);
+    const extent = !isChecked ? 'none' : isIn(runInWhole) ? 'whole' : 'part';
     for (const line of numbers) {
       const key = `${line} ${file}`;
-      if (lines.get(key)?.isChecked === false) continue;
-      lines.set(key, { file, line, endLine: line, function: around.at(-1), isChecked });
+      const earlier = lines.get(key)?.extent;
+      if (earlier === 'none' || (earlier === 'part' && extent === 'whole')) continue;
+      lines.set(key, { file, line, function: around.at(-1), extent });
     }
   }
-  const left = [...lines.values()].filter(({ isChecked }) => !isChecked);
-  const unchecked: Unchecked[] = [];
-  for (const { isChecked: _, ...each } of left.sort((a, b) => byText(a.file, b.file) || a.line - b.line)) {
-    const last = unchecked.at(-1);
-    const goesOn =
-      last?.file === each.file && last.function === each.function && last.endLine + 1 === each.line;
-    if (goesOn) last.endLine = each.line;
-    else unchecked.push(each);
+  const sorted = [...lines.values()].sort((a, b) => byText(a.file, b.file) || a.line - b.line);
+  const left = sorted.filter(({ extent }) => extent === 'none');
+  return {
+    lines: lines.size,
+    checked: lines.size - left.length,
+    unchecked: rangesOf(left),
+    partlyChecked: rangesOf(sorted.filter(({ extent }) => extent === 'part')),
+  };
+}
+
+function placesRunInWhole(functions: FunctionReport[], scenarios: ScenarioReport[]): Set<string> {
+  const calls = functions.flatMap((report) => report.calls);
+  return new Set([
+    ...calls.filter(isComparedInWhole).flatMap(({ places = [] }) => places),
+    ...scenarios.flatMap(({ places = [], unstablePlaces = [] }) =>
+      places.filter((place) => !unstablePlaces.includes(place)),
+    ),
+  ]);
+}
+
+function rangesOf(sorted: EditedLine[]): EditedLines[] {
+  const ranges: EditedLines[] = [];
+  for (const { file, line, function: id } of sorted) {
+    const last = ranges.at(-1);
+    if (last?.file === file && last.function === id && last.endLine + 1 === line) last.endLine = line;
+    else ranges.push({ file, line, endLine: line, function: id });
   }
-  return { lines: lines.size, checked: lines.size - left.length, unchecked };
+  return ranges;
 }

@@ -11,18 +11,20 @@ import { readScript, type Script } from '../../source/script';
 import { sourceMapUrlOf, sourcesOfMap } from '../../source/source-map';
 
 /**
- * Reading the counters is slow. So they are read only after start-up, after the last step, and where steps that get
- * a verdict meet steps that don't.
+ * Reading the counters is slow. So they are read only after start-up, after the last step, and between steps that are
+ * compared to another extent.
  */
 export function stepsToMeasureAfter(played: ScenarioStep[], wanted: ScenarioStep[]): string[] {
-  const counts = (step: ScenarioStep): boolean =>
-    wanted.includes(step) &&
-    !step.unreplayable &&
-    !step.check?.unstable?.some((each) => decisivePaths.includes(each));
+  const extentOf = (step: ScenarioStep): 'none' | 'part' | 'whole' => {
+    const unstable = step.check?.unstable ?? [];
+    if (!wanted.includes(step) || step.unreplayable || unstable.some((each) => decisivePaths.includes(each)))
+      return 'none';
+    return unstable.length > 0 ? 'part' : 'whole';
+  };
   return played
     .filter((step, at) => {
       const next = played[at + 1];
-      return at === 0 || !next || counts(step) !== counts(next);
+      return at === 0 || !next || extentOf(step) !== extentOf(next);
     })
     .map(({ id }) => id);
 }

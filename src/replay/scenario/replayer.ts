@@ -71,12 +71,25 @@ export async function replayScenario(
   const judged = main && results.get(main.id)?.failure && !wanted.includes(main) ? [main, ...wanted] : wanted;
   const steps = judged.map((step) => judgeStep(scenario, step, results, options.config.compare, isUnchanged));
   code.nameCauses(scenario, steps);
-  const compared = steps.flatMap((step) => (step.compared && results.get(step.id)) || []);
-  const places = run ? placesRunBy(options.root, watch, run.scripts, compared) : [];
+  const placesOf = (isUnstable: boolean): string[] => {
+    const chosen = steps.filter(
+      ({ compared, verdict }) => compared && (verdict === 'unstable') === isUnstable,
+    );
+    const chosenResults = chosen.flatMap(({ id }) => results.get(id) ?? []);
+    return run ? placesRunBy(options.root, watch, run.scripts, chosenResults) : [];
+  };
+  const inWhole = placesOf(false);
+  const unstablePlaces = placesOf(true).filter((place) => !inWhole.includes(place));
   const { launch } = scenario;
   const node = (findRecordedNode(launch.node) ?? options.node) ? launch.node : thisSystem.node;
   const explained = steps.map((step) => withSystemChange(step, launch, { ...thisSystem, node }));
-  return { id: scenario.id, steps: explained, code: fingerprint, places };
+  return {
+    id: scenario.id,
+    steps: explained,
+    code: fingerprint,
+    places: [...inWhole, ...unstablePlaces],
+    unstablePlaces,
+  };
 }
 
 /**
