@@ -18,6 +18,7 @@ import { MessageEffects } from './calls/message-effects';
 import { Mocks } from './calls/mocks';
 import { Taps } from './calls/taps';
 import { Tracker } from './calls/tracker';
+import { preventCycleWarning } from './circular-exports';
 import { Folder, type JoinedScenario } from './folder';
 import { stoppedEarly } from './folder-spool';
 import type { PausePolicy } from './link/pause-policy';
@@ -115,6 +116,7 @@ class ThreadRecorder implements CallRecorder {
   constructor(plan: Plan, pausePolicy: PausePolicy, before: Before) {
     const runtime = new Runtime(new MeteredInspector(bridge), pausePolicy, (error) => this.fault(error));
     this.runtime = runtime;
+    preventCycleWarning(runtime.inspector);
     const resting = new RestingProbes(runtime, (probe) => this.stopped || this.prober.arm(probe));
     const retiring = new Retiring(runtime.budget, resting, this.testWords, () => runtime.nextOrder());
     this.tracker = new Tracker(runtime, retiring);

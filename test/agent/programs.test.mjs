@@ -29,6 +29,20 @@ for (const major of [20, 24]) {
   }
 }
 
+for (const major of [20, 22, 24, 26]) {
+  test(`a call from a module in a cycle adds no warning and hides none, on Node ${major}`, (t) => {
+    const ws = workspace(t, {
+      'main.js': `require('./index');`,
+      'index.js': `require('./back');\nconst pair = (x) => { return new Map([[x, 1]]); };\nconsole.log(pair(1).size);`,
+      'back.js': `console.log(require('./index').early);`,
+    });
+    const scrub = (text) => text.replace(/\(node:\d+\)/g, '');
+    const { stderr } = recordUndisturbed(ws, [nodeBinary(major), 'main.js'], { scrub });
+    assert.match(stderr, /non-existent property 'early'/);
+    assert.deepEqual(callsOf(ws, 'index.js#pair'), ['(1) returned Map { 1 => 1 }']);
+  });
+}
+
 test('the built-ins that are listened to look and order as ever', (t) => {
   const ws = workspace(t, {
     'main.js': `
