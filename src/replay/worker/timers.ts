@@ -4,6 +4,7 @@ import timerPromises from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { realTimers } from '../../common/real-timers';
 import { replace } from '../../edges/readings';
+import { sleepOn, timeoutSignalOn, type StartTimer } from '../waits';
 
 type Callback = (...args: unknown[]) => unknown;
 
@@ -37,16 +38,11 @@ export class Timers {
         if (epoch === this.epoch) callback(...args);
       });
     };
-    const sleep = (delay?: number, value?: unknown, options?: { signal?: AbortSignal }) =>
-      new Promise((resolve, reject) => {
-        const abort = () =>
-          reject(
-            Object.assign(new Error('The operation was aborted'), { name: 'AbortError', code: 'ABORT_ERR' }),
-          );
-        if (options?.signal?.aborted) return abort();
-        options?.signal?.addEventListener('abort', abort);
-        setTimeout(resolve, delay, value);
-      });
+    const startTimer: StartTimer = (fire, delay) => {
+      const timer = setTimeout(fire, delay);
+      return () => clear(timer);
+    };
+    const sleep = sleepOn(startTimer);
     Object.assign(setTimeout, { [promisify.custom]: sleep });
     Object.assign(setImmediate, { [promisify.custom]: timerPromises.setImmediate });
     const fakes = { setTimeout, setInterval, setImmediate, clearTimeout: clear, clearInterval: clear };
@@ -54,6 +50,7 @@ export class Timers {
       for (const [key, fake] of Object.entries(fakes)) replace(owner, key, fake);
     replace(timerPromises, 'setTimeout', sleep);
     replace(timerPromises.scheduler, 'wait', (delay: number) => sleep(delay));
+    replace(AbortSignal, 'timeout', timeoutSignalOn(startTimer));
   }
 
   /** Forgets every timer, so that nothing of one call runs during the next. */

@@ -71,8 +71,10 @@ export const http: SocketDriver<HttpRequest, Answer> = {
         if (!error) responses.close();
         const response = responses.current && responseOf(responses.current);
         const failure = error ?? { message: 'socket hang up', code: 'ECONNRESET' };
-        // A client that gave up closed the connection itself, and does so again in a replay.
-        const gaveUp = /abort/i.test(`${String(failure.name)} ${String(failure.code)}`);
+        // A client that gave up closed the connection itself, and does so again in a replay. undici does that with an
+        // error of its own, on which it would send the request again.
+        const gaveUp =
+          /abort/i.test(`${String(failure.name)} ${String(failure.code)}`) || failure.code === 'UND_ERR_INFO';
         for (const { exchange } of open.splice(0)) {
           exchange.answer({ response, ...(!gaveUp && { error: failure }) });
         }

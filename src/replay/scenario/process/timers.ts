@@ -7,6 +7,7 @@ import { realTimers } from '../../../common/real-timers';
 import { findCaller } from '../../../edges/callers';
 import { replace, type AnyFunction } from '../../../edges/readings';
 import { wrap } from '../../../edges/wrap';
+import { sleepOn, timeoutSignalOn, type StartTimer } from '../../waits';
 
 const never = 2 ** 31 - 1;
 
@@ -35,27 +36,15 @@ export class ReplayTimers {
       });
       replace(timers, key, globalThis[key]);
     }
-    const sleep = (delay?: number, value?: unknown, options?: { signal?: AbortSignal; ref?: boolean }) =>
-      new Promise((resolve, reject) => {
-        const timer = this.start(() => resolve(value), delay, [], false);
-        if (options?.ref === false) timer.unref();
-        const abort = (): void => {
-          realTimers.clearTimeout(timer);
-          reject(
-            Object.assign(new Error('The operation was aborted'), { name: 'AbortError', code: 'ABORT_ERR' }),
-          );
-        };
-        if (options?.signal?.aborted) abort();
-        options?.signal?.addEventListener('abort', abort);
-      });
+    const startTimer: StartTimer = (fire, delay, isReferenced) => {
+      const timer = this.start(fire, delay, [], false);
+      if (!isReferenced) timer.unref();
+      return () => realTimers.clearTimeout(timer);
+    };
+    const sleep = sleepOn(startTimer);
     replace(timerPromises, 'setTimeout', sleep);
     replace(timerPromises.scheduler, 'wait', (delay: number) => sleep(delay));
-    wrap(AbortSignal, 'timeout', (_, __, [delay]) => {
-      const controller = new AbortController();
-      const reason = new DOMException('The operation was aborted due to timeout', 'TimeoutError');
-      this.start(() => controller.abort(reason), delay, [], false).unref();
-      return controller.signal;
-    });
+    replace(AbortSignal, 'timeout', timeoutSignalOn(startTimer));
   }
 
   /** The timer that is due first, among those that `wants`. */
