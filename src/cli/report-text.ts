@@ -158,7 +158,10 @@ export function textReport(results: Results, colors: Colors, verbose: boolean): 
     const listed = (title: string, ranges: EditedLines[]): string =>
       ranges.length > 0 ? ` ${title}: ${someOf(ranges.map(printLines), most.functions)}` : '';
     const head = `Your edits: ${checked} of ${countOf(lines, 'line')} checked.${listed('Not checked', unchecked)}`;
-    const inPart = listed('Checked in part, by unstable calls or steps', partlyChecked).trim();
+    const inPart = listed(
+      'Checked in part, as some of what ran them is unstable or unreplayable',
+      partlyChecked,
+    ).trim();
     return [unchecked.length > 0 ? yellow(plain(head)) : head, ...(inPart ? [yellow(plain(inPart))] : [])];
   }
 

@@ -23,13 +23,13 @@ export interface EditSummary {
   checked: number;
   /** No compared call or step ran these. */
   unchecked: EditedLines[];
-  /** Of the checked ones, those that only unstable calls and steps ran. */
+  /** Of the checked ones, those that only unstable calls and steps ran, or that have made a call unreplayable. */
   partlyChecked: EditedLines[];
 }
 
 export const uncheckedReason = 'This was edited since the recording, and no compared call or step ran it.';
 export const partlyCheckedReason =
-  'Only unstable calls or steps ran this edit. A change in the parts that they leave out would go unseen.';
+  'Some calls or steps that ran this edit are unstable or unreplayable, so a change may have gone unseen.';
 
 /** `src/cart.ts:41-43`. */
 export function printLines({ file, line, endLine }: EditedLines): string {

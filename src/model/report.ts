@@ -39,6 +39,8 @@ export interface CallReport {
   notes: string[];
   /** False when no part of the call could be compared. */
   compared: boolean;
+  /** It is `unreplayable` since an edit has led it to something that its recording lacks. */
+  hasLeftRecording?: true;
   /** What today's code did. Present when the call ran to an end and differs. */
   replayed?: Behaviour;
   /** Fingerprint of the code that ran, as in `Check.code`. */

@@ -93,12 +93,23 @@ for (const [by, prepare] of Object.entries({
     const { status, edits, unchecked, partlyChecked } = ws.replay('--strict');
     assert.deepEqual([status, edits, unchecked], [0, { lines: 2, checked: 2 }, []]);
     assert.deepEqual(partlyChecked, [{ file: 'lib.js', line: 2, endLine: 2, function: 'lib.js#stamp' }]);
-    assert.match(
-      ws.reprise('replay').stdout,
-      /checked\.\nChecked in part, by unstable calls or steps: lib\.js:2\n$/,
-    );
+    assert.match(ws.reprise('replay').stdout, /checked\.\nChecked in part, .*: lib\.js:2\n$/);
   });
 }
+
+test('a line that leads one call out of its recording is checked in part, although another call is the same', (t) => {
+  const lib = `exports.textOf = (name) => {
+    const file = name.includes('.') ? name : name + '.txt';
+    return require('node:fs').readFileSync(file, 'utf8');
+  };`;
+  const ws = recordedLibrary(t, { 'lib.js': lib, 'a.txt': 'a' }, `lib.textOf('a'); lib.textOf('a.txt');`);
+  const report = afterEdit(ws, 'lib.js', { ".includes('.')": '.length > 0' });
+  assert.deepEqual([report.totals.same, report.totals.unreplayable], [1, 1]);
+  assert.deepEqual(report.partlyChecked, [
+    { file: 'lib.js', line: 2, endLine: 2, function: 'lib.js#textOf' },
+  ]);
+  assert.equal(afterEdit(ws, 'lib.js', { ".includes('.')": '.length > 1' }).partlyChecked, undefined);
+});
 
 test('every reporter lists the unchecked lines, and --strict fails on them', (t) => {
   const ws = recordedLibrary(t, { 'lib.js': cart }, 'lib.total([1, 2]);');

@@ -51,10 +51,16 @@ export function summariseEdits(
   };
 }
 
+/** A call that an edit has led out of its recording may be the one that it changes, whatever the other calls say. */
 function placesRunInWhole(functions: FunctionReport[], scenarios: ScenarioReport[]): Set<string> {
   const calls = functions.flatMap((report) => report.calls);
+  const inDoubt = new Set(
+    calls.flatMap(({ hasLeftRecording, places = [] }) => (hasLeftRecording ? places : [])),
+  );
   return new Set([
-    ...calls.filter(isComparedInWhole).flatMap(({ places = [] }) => places),
+    ...calls
+      .filter(isComparedInWhole)
+      .flatMap(({ places = [] }) => places.filter((place) => !inDoubt.has(place))),
     ...scenarios.flatMap(({ places = [], unstablePlaces = [] }) =>
       places.filter((place) => !unstablePlaces.includes(place)),
     ),

@@ -84,7 +84,10 @@ export function judge(call: Call, { comparison, lacks, notes: given, unchanged }
     mismatches.some(({ path, replayed }) => path.startsWith('asked.') && !isNotCalled(replayed));
   const doubt =
     blocked ?? lacks.find(({ kind, message }) => kind === 'value' || !call.check?.lacks?.includes(message));
-  if (doubt && !asksDiffer && (blocked || mismatches.length > 0)) return refuse(reasonOf(doubt));
+  if (doubt && !asksDiffer && (blocked || mismatches.length > 0)) {
+    const isNew = !unchanged && !doubt.isInput && !call.check?.lacks?.includes(doubt.message);
+    return { ...refuse(reasonOf(doubt)), ...(isNew && { hasLeftRecording: true }) };
+  }
   notes.push(...lacks.map(reasonOf));
 
   if (mismatches.length > 0) {
