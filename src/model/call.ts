@@ -179,6 +179,8 @@ export interface Check {
   lacks?: string[];
   /** A package called `Math.random` for it. An exported test may be unable to mock that, so none is written. */
   packageChance?: true;
+  /** It replays as recorded only if the errors of its I/O come from another realm, as they do under Jest. */
+  foreignErrors?: true;
   /** Fields, as `<class address>.<name>`, that the recorded class declared and an input did not have yet. */
   absent?: string[];
   /** Module variables within the call's reach that were still as their module had loaded them. */

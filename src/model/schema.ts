@@ -115,6 +115,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
       lacks: v.optional(texts),
       absent: v.optional(texts),
       packageChance: v.optional(v.literal(true)),
+      foreignErrors: v.optional(v.literal(true)),
       reached: v.optional(v.array(number)),
       branches: v.optional(text),
     }),

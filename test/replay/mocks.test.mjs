@@ -107,6 +107,16 @@ test('Jest 30 on Node 26: mocks of modules and packages, spies and fake timers',
   assertCatchesAll(record(t, files, 26, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', names);
 });
 
+test("an error of fs is no Error in a replay if it was none in Jest's realm", (t) => {
+  const files = {
+    'lib.js': `exports.whyNot = (file) => {
+      try { require('node:fs').statSync(file); } catch (error) { return [error instanceof Error, error.code.length * 2]; }
+    };`,
+    'lib.test.js': `test('all', () => expect(require('./lib').whyNot('nothing')).toEqual([false, 12]));`,
+  };
+  assertCatchesAll(record(t, files, 24, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', ['whyNot']);
+});
+
 test('Vitest 4: the same in ES modules', (t) => {
   const files = {
     'dep.ts': `export const rate = () => 1;\nexport const fee = () => 1;`,

@@ -110,6 +110,7 @@ export class CallReplay implements ActiveCall {
       noteMissing: this.noteMissing,
       isLogCall: (target) => isLogCall(target, this.standInNodes),
       standInAt: (label) => this.inputBuilder.standIns.get(label),
+      hasForeignErrors: call.check?.foreignErrors,
     });
   }
 

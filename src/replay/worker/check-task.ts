@@ -19,6 +19,7 @@ import {
   withPrinted,
   withResolvers,
 } from './check';
+import { hasIoError } from './foreign-errors';
 import { innerCallOf } from './inner-calls';
 import type { LoadedProgram } from './loaded-program';
 import { needsOf, needsOfSnapshots } from './needs';
@@ -57,8 +58,14 @@ export async function checkTask(
   return { call: { ...call, check: { ...call.check, code, loadFaults } }, inner };
 }
 
-function asksOnlyCredentials({ effects = [] }: Call): boolean {
-  return effects.length > 0 && effects.every(({ target }) => credentialTargets.includes(target));
+/** Another way to replay a call that has turned out unstable. */
+function otherDraftOf(draft: Call): Call | undefined {
+  const { effects = [], check } = draft;
+  // A placeholder does not pass for a hash or a token that the call goes on to take apart. A real one may.
+  if (effects.length > 0 && effects.every(({ target }) => credentialTargets.includes(target)))
+    return { ...draft, effects: undefined };
+  if (!check || check.foreignErrors || !hasIoError(draft)) return undefined;
+  return { ...draft, check: { ...check, foreignErrors: true } };
 }
 
 async function replayDraft(
@@ -74,11 +81,9 @@ async function replayDraft(
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
   const rules = { secrets: secretsOf(recorded, loadedProgram.redactor) };
   let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, rules));
-  if (call.check?.unstable && asksOnlyCredentials(draft) && !loadedProgram.hasUsedClients) {
-    // A placeholder does not pass for a hash or a token that the call goes on to take apart. A real one may.
-    const unanswered = await replayDraft(loaded, { ...draft, effects: undefined }, log);
-    if (!unanswered.call.check?.unstable && !unanswered.call.check?.unreplayable) return unanswered;
-  }
+  const other = call.check?.unstable && !loadedProgram.hasUsedClients ? otherDraftOf(draft) : undefined;
+  const retried = other && (await replayDraft(loaded, other, log));
+  if (retried && !retried.call.check?.unstable && !retried.call.check?.unreplayable) return retried;
   const { check } = call;
   if (!check || check.unreplayable) return { call: withLater(call, replayed.later, undefined), inner: [] };
 

@@ -143,6 +143,7 @@ export function checked(
     lacks: orNothing(lacks.map(({ message }) => message)),
     absent: orNothing([...new Set(inputBuilder.gained.map(({ name }) => name))]),
     packageChance: callReplay.packageChance || undefined,
+    foreignErrors: call.check!.foreignErrors,
     constants: orNothing(call.check!.constants?.filter(isUsed) ?? []),
     reached: [...callReplay.reached].sort((a, b) => a - b),
   };

@@ -13,6 +13,7 @@ import { Unrevivable, type Reviver } from '../../values/revive';
 import { holdsUncopiedFunction, type Roots, type Snapshot, type Value } from '../../values/value';
 import { visibleArguments } from '../verdicts/differences';
 import type { MissingData } from '../verdicts/verdicts';
+import { makeForeign } from './foreign-errors';
 
 export interface Playing {
   /** Copies arguments as the agent would have. */
@@ -30,6 +31,8 @@ export interface Playing {
   noteMissing(kind: MissingData['kind'], message: string): void;
   isLogCall(target: string): boolean;
   standInAt(label: string): object | undefined;
+  /** As `Check.foreignErrors`. */
+  hasForeignErrors?: boolean;
 }
 
 interface Recorded {
@@ -247,7 +250,11 @@ export class EffectPlayer {
       if ('args' in roots) reviver.applyPatch(roots.args, args, 'asked');
       if ('inputs' in roots) reviver.applyPatch(roots.inputs, this.host.inputs(), 'inputs');
       this.changeFields(reviver, roots.fields, index);
-      if ('error' in roots) throw this.revive(reviver, roots.error, index);
+      if ('error' in roots) {
+        const error = this.revive(reviver, roots.error, index);
+        if (this.host.hasForeignErrors && isIo(target)) makeForeign(error);
+        throw error;
+      }
       const result = this.revive(reviver, roots.result, index);
       if (!isIo(target)) this.host.onGiven(effectLabel(index), result);
       return result;
