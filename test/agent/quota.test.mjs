@@ -100,6 +100,17 @@ test("a function on a request stays open for new inputs past its share, at no co
   assert.deepEqual([subject.isOpen, budget.functionShare(defaultConfig.limits)], [false, share]);
 });
 
+test("a test's loop gives a function with stand-ins its quota, and then only new inputs until it ends", () => {
+  const subject = quota({ runner: 'vitest' });
+  subject.seenInputs.watch(10);
+  subject.outermostCalls = 1;
+  let calls = 0;
+  for (; !subject.takesOnlyNewInputs; calls++) subject.noteTestSite('7:3');
+  assert.equal(calls, 51);
+  subject.noteTestSite('9:3');
+  assert.deepEqual([subject.isOpen, subject.takesOnlyNewInputs], [true, false]);
+});
+
 test('a repeat that shows only once it has been recorded uses up patience eight times as fast', () => {
   const subject = quota();
   let calls = 0;

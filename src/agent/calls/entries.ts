@@ -252,13 +252,17 @@ export class Entries {
     }
     const { live, constructs, self, readClosure } = readInputs(target, hit, args().values);
     if (constructs) this.partsOf(folder).copying.noteConstructed(self, probe);
+    const from = callingFileOf(hit);
+    // With the second frame, a helper that many tests call is not one place.
+    const site = (): string => hit.frames.slice(1, 3).map(positionKey).join();
+    if (quota.seenInputs.isWatched)
+      quota.noteTestSite(from && folder.isTestOrEntry(from) ? site() : undefined);
     const isNew = !quota.seenInputs.isWatched || isInner || quota.seenInputs.add(featuresOf(live));
     if (!isNew && quota.takesOnlyNewInputs) {
       this.noteGap(target, parent);
       folder.noteOverBudget(target.id);
       return 'familiar';
     }
-    const from = callingFileOf(hit);
     if (isInner) quota.inner.countCall();
     else if (!from || !folder.isWorkspaceCode(from) || folder.isTestOrEntry(from)) quota.outermostCalls++;
     const isUnnested = !parent.nested;

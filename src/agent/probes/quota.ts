@@ -68,6 +68,8 @@ export class Quota implements Payer {
   readonly seenInputs: SeenInputs;
   readonly inner: InnerQuota;
   private isNamedByTest = false;
+  /** Where a test made its latest call, and how many calls in a row it has made there. */
+  private loop = { site: '', calls: 0 };
   private pauses = 0;
   private hasPlainResults = true;
   private work = 0;
@@ -116,7 +118,9 @@ export class Quota implements Payer {
   }
 
   private get isPatient(): boolean {
-    return this.wasted < Math.max(leastPatience, this.allowance.left);
+    // Such a loop mostly fills a store, and the test may count on how long that takes.
+    const isInLoop = this.seenInputs.isWatched && this.loop.calls > this.limits.maxCalls;
+    return !isInLoop && this.wasted < Math.max(leastPatience, this.allowance.left);
   }
 
   private get hasHadShare(): boolean {
@@ -193,6 +197,12 @@ export class Quota implements Payer {
     this.isNamedByTest = true;
   }
 
+  /** `site` is the place in a test file that makes a call, if one does. */
+  noteTestSite(site: string | undefined): void {
+    if (site === this.loop.site) this.loop.calls++;
+    else this.loop = { site: site ?? '', calls: 1 };
+  }
+
   /** A result is not plain if it is a promise, whose work goes on, or holds a secret, which later calls must hide. */
   notePausedResult(isPlain: boolean): void {
     this.pauses++;
@@ -253,6 +263,7 @@ export class Quota implements Payer {
     this.budget.spend(prices.warmProbe);
     this.budget.payer = undefined;
     this.wasted = Math.min(this.wasted, leastPatience - 6);
+    this.loop.calls = Math.min(this.loop.calls, this.limits.maxCalls - 6);
     return true;
   }
 }
