@@ -68,8 +68,8 @@ export interface Scopes {
   members: { name: string; start: number }[];
   /** The property names that it assigns to. */
   writtenMembers: Set<string>;
-  /** Its short strings, if it reads a property by a computed key. Any of them may be that key. */
-  possibleKeys: string[];
+  /** Its short strings. Any of them may serve as a computed key. */
+  possibleKeys: Set<string>;
   parentOf(node: t.Node): t.Node | undefined;
   /** The innermost scope around a node. */
   scopeAround(node: t.Node): Scope;
@@ -104,8 +104,7 @@ export function analyseScopes(ast: t.File): Scopes {
   const references: Reference[] = [];
   const members: Scopes['members'] = [];
   const writtenMembers = new Set<string>();
-  const strings = new Set<string>();
-  let computesKeys = false;
+  const possibleKeys = new Set<string>();
   const blockFunctions: Binding[] = [];
   let scope: Scope = { node: ast.program, parent: undefined, holdsVars: true, bindings: new Map() };
   const program = scope;
@@ -148,7 +147,6 @@ export function analyseScopes(ast: t.File): Scopes {
   function visitMember(key: t.Node, computed: boolean, parent: t.Node): void {
     const name = keyName(key, computed);
     if (name !== undefined) members.push({ name, start: startOf(key) });
-    computesKeys ||= computed && name === undefined;
     if (computed) visit(key, parent);
   }
 
@@ -206,7 +204,7 @@ export function analyseScopes(ast: t.File): Scopes {
       case 'Identifier':
         return refer(node, false);
       case 'StringLiteral':
-        if (node.value.length <= longestKey) strings.add(node.value);
+        if (node.value.length <= longestKey) possibleKeys.add(node.value);
         return;
       case 'MemberExpression':
       case 'OptionalMemberExpression':
@@ -320,7 +318,7 @@ export function analyseScopes(ast: t.File): Scopes {
     references,
     members: members.sort((a, b) => a.start - b.start),
     writtenMembers,
-    possibleKeys: computesKeys ? [...strings] : [],
+    possibleKeys,
     parentOf: (node) => (node as Linked)[up],
     scopeAround(node) {
       for (let at = (node as Linked)[up]; at; at = (at as Linked)[up]) {

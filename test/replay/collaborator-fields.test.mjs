@@ -32,6 +32,19 @@ test("what a handler assigns to Koa's context is compared, and the work of its s
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', reordered)), []);
 });
 
+test('middleware reads a field that later middleware has added to the context', (t) => {
+  const ws = webSuite(
+    t,
+    'web-packages',
+    `exports.outer = async (ctx, next) => { await next(); ctx.body = String(ctx.weight + 1); };`,
+    `new (require('koa'))().use(lib.outer).use((ctx) => { ctx.weight = 4; }).callback()`,
+    sendAll('/'),
+  );
+  assert.deepEqual(recordSuite(ws), ['5']);
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), ['outer changed: args[0].body']);
+});
+
 test('a handler reads the fields that methods of its request and response have changed', (t) => {
   const ws = webSuite(
     t,

@@ -11,6 +11,8 @@ import { isStreamsOwnWork } from './stream-work';
 /** `await` calls `then`, and `JSON.stringify` calls `toJSON`. Packages too large to be searched for names read `headers`. */
 const usedUnnamed = new Set(['then', 'toJSON', 'headers']);
 
+const firstArguments = ['args[0]', 'args[1]', 'args[2]'];
+
 export interface ProxyRead {
   label: string;
   key: string;
@@ -94,14 +96,16 @@ export class CallStandIns {
     return this.byObject.get(object);
   }
 
-  /** Those whose fields a method of `receiver` may change: itself and its holder, as `req.session.destroy()` does. */
-  changeableBy(receiver: object): StandIn[] {
-    const standIn = this.byObject.get(receiver);
-    const holder =
-      standIn && isField(standIn.label) ? this.byLabel.get(withoutLastStep(standIn.label)) : undefined;
-    return [standIn ?? [], holder ?? []]
-      .flat()
-      .filter(({ object, columns }) => !columns && !types.isProxy(object));
+  /**
+   * Those whose fields a method of `receiver` may change: itself and its holder, as `req.session.destroy()` does. A
+   * callback has no receiver, and may change the call's arguments, as Koa's `next` does.
+   */
+  changeableBy(receiver: object | undefined): StandIn[] {
+    const label = receiver && this.byObject.get(receiver)?.label;
+    const labels = label ? [label, withoutLastStep(label)] : firstArguments;
+    return labels
+      .flatMap((each) => this.byLabel.get(each) ?? [])
+      .filter(({ object, columns }) => typeof object !== 'function' && !columns && !types.isProxy(object));
   }
 
   /** Whether a function came from outside the call, by itself or as a package's method of a stand-in. */
@@ -209,5 +213,5 @@ function lastStep(label: string): string {
 }
 
 function withoutLastStep(label: string): string {
-  return label.slice(0, label.lastIndexOf('.'));
+  return label.slice(0, Math.max(0, label.lastIndexOf('.')));
 }

@@ -82,7 +82,7 @@ export class Entries {
         this.callbacks.awaited(call, head.target, args()) ??
         this.callbacks.ask(call, head, probe, args(), callee);
       if (!ask) return false;
-      if (owner) call.watchReceiver(ask, owner);
+      call.watchFields(ask, owner);
       ask.isAwaitedAlone = call === listeners(parent).at(-1) && this.isAwaiting(call, frames[1]);
       answers.push(ask);
       return false;

@@ -79,7 +79,7 @@ export class MessageEffects implements MessageListener {
     budget.spend(prices.wrappedMember);
     const ask = call.ask({ target: `${call.callStandIns.get(message)?.label}.${name}`, how }, args);
     if (!ask) return undefined;
-    call.watchReceiver(ask, message);
+    call.watchFields(ask, message);
     const isListener = addsListener.has(name);
     if (isListener)
       this.listening.set(message, [...(this.listening.get(message) ?? []), { event: args[0], ask }]);

@@ -224,8 +224,8 @@ export class OpenCall implements CopiedCall, EffectOwner {
     return ask;
   }
 
-  /** Has the answer to a method's call carry the fields that the method changes. */
-  watchReceiver(ask: OpenEffect, receiver: object): void {
+  /** Has the answer of a method or a callback carry the fields that it changes. */
+  watchFields(ask: OpenEffect, receiver: object | undefined): void {
     const watched = ask.head.how === 'call' ? this.callStandIns.changeableBy(receiver) : [];
     if (watched.length > 0)
       ask.changedFields = new ChangedFields(watched, this.namesUsed, this.parts.catalog.writtenMembers);

@@ -36,7 +36,6 @@ export class OpenEffect {
   isAwaitedAlone = false;
   /** What the stand-ins in its answer are named after. */
   answerLabel: string;
-  /** Of the object whose method was called. */
   changedFields?: ChangedFields;
   private release?: () => void;
   private isFollowing = false;

@@ -4,6 +4,7 @@ import { Readable } from 'node:stream';
 import { types } from 'node:util';
 import { addTo } from '../../common/maps';
 import { resolverMark } from '../../model/capture';
+import { isEmitter } from '../../values/classes';
 import type { StandInParts } from '../../values/copying';
 import { hasManyMethods, propertiesOf } from '../../values/functions';
 import { chainOf, isNative, isObject, isResolverFunction, ownerOf, ownValue } from '../../values/intrinsics';
@@ -199,9 +200,9 @@ export class StandIns {
     const isNamed = isImplied || this.catalog.members.has(name) || !!needs.packageNames?.has(name);
     if (!isNamed && name.startsWith('_')) return undefined;
     const { value, get, set, enumerable }: Property = Object.getOwnPropertyDescriptor(owner, key) ?? {};
-    // As in `req[source]`. A function would need a probe, which is too costly for a guess.
-    const isOwnData = owner === standIn.object && !get && typeof value !== 'function';
-    const isUsed = isNamed || (isOwnData && this.catalog.possibleKeys.has(name));
+    // As in `req[source]`.
+    const mayBeComputed = owner === standIn.object && !get && this.catalog.possibleKeys.has(name);
+    const isUsed = isNamed || (mayBeComputed && !needsProbes(value));
     if (holdsWrappers(owner)) return get ? name : `${name}()`;
     if (set && this.catalog.writtenMembers.has(name)) this.addSetter(standIn, name, set);
     if (isUsed && typeof value === 'function' && !this.mocks.has(value) && hasManyMethods(value)) {
@@ -238,6 +239,10 @@ function addMethod({ methods }: StandIn, probe: Probe, added: Method, isEnumerab
   known?.aliases.push(added.name);
   if (known && known.fn !== added.fn) known.hasTwins = true;
   return known ?? added;
+}
+
+function needsProbes(value: unknown): boolean {
+  return typeof value === 'function' || (isObject(value) && isEmitter(value));
 }
 
 /** A function needs a probe. A message also holds other messages, and what its router has parsed and matched. */
