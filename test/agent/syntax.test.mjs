@@ -58,3 +58,27 @@ test('a function that begins with another one has its own entry and exits probed
     assert.deepEqual(callsOf(ws, `lib.js#f${at}`), [`([1, 2, 3], 5) ${outcome}`]),
   );
 });
+
+for (const major of [20, 26]) {
+  test(`an arrow that ends where the code around it does gets each of its calls, on Node ${major}`, (t) => {
+    const ws = workspace(t, {
+      'lib.js': `
+        exports.curried = (n) => (req, res) => req.map((x) => x + n)
+        exports.returned = function (n) {
+          return (req, res) => req.map((x) => x + n)
+        }
+        exports.last = (xs) => xs.map((x) => x + 1)\n`,
+      'lib.test.js': `
+        const { curried, returned, last } = require('./lib');
+        for (const fn of [curried(1), returned(1), last]) for (const n of [1, 2, 3]) console.log(fn([n]));`,
+    });
+    recordUndisturbed(ws, [nodeBinary(major), 'lib.test.js']);
+    for (const name of ['curried()', 'returned()', 'last'])
+      assert.deepEqual(
+        callsOf(ws, `lib.js#${name}`).map((call) => call.replace(' (derived)', '')),
+        ['([1]) returned [2]', '([2]) returned [3]', '([3]) returned [4]'],
+        name,
+      );
+    assertAllSame(ws);
+  });
+}

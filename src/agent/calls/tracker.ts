@@ -177,6 +177,7 @@ export class Tracker implements ProbeListener {
       !earlier ||
       isReturning(earlier.state) ||
       probe.code.builtIn ||
+      probe.hasHiddenExit ||
       earlier.site !== positionKey(hit.frames[1])
     )
       return false;
@@ -323,7 +324,7 @@ export class Tracker implements ProbeListener {
     this.generators.end(activation);
     if (!thrown) {
       if (foreseen) for (const ask of answers) ask.returned(foreseen.result);
-      probe.pausesAtEntry ||= !isReturning(state) && probe.isArmed;
+      probe.pausesAtEntry ||= !isReturning(state) && probe.isArmed && !probe.hasHiddenExit;
       return call?.end(call.endingNow('unobserved'));
     }
     call?.end(thrown.ending ?? call.endingNow('threw', thrown.error));

@@ -63,6 +63,11 @@ export class Probe {
   pausesAtEntry: boolean;
   /** An exit that shares its place with the entry, and so has no breakpoint of its own. */
   exitAtEntry?: Exit;
+  /**
+   * In `a => b => b.map(x => x)`, the code around the middle arrow takes a breakpoint at its end, and the last arrow
+   * takes one before that. Its calls end unseen.
+   */
+  hasHiddenExit = false;
   /** For a base class's constructor: where its field initialisers, which run before its body, first do more than read. */
   initialiserAt?: number;
   private initialiser?: Breakpoint;
@@ -202,6 +207,8 @@ export class Probe {
       let breakpoint = setAt(offset === this.node.end ? offset - 1 : offset);
       if (offset === this.node.end && this.code.offsetOf(breakpoint.location) !== offset) {
         breakpoint.remove();
+        this.hasHiddenExit = this.isExitAround(offset);
+        if (this.hasHiddenExit) return;
         breakpoint = setAt(offset);
       }
       const actual = this.code.offsetOf(breakpoint.location);
@@ -228,6 +235,14 @@ export class Probe {
     this.initialiser = undefined;
     this.removeExits();
     this.idleHits = 0;
+  }
+
+  /** Whether the function or the script around this one returns at an offset. */
+  private isExitAround(offset: number): boolean {
+    const before = this.code.locate(Math.max(0, startOf(this.node) - 1));
+    return this.breakpoints
+      .returnLocations(before)
+      .some((location) => this.code.offsetOf(location) === offset);
   }
 
   private findExits(): [number, Omit<Exit, 'index'>][] {
