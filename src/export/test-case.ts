@@ -33,7 +33,7 @@ export interface TestSubject {
 const longestTest = 50_000;
 
 function obstacleOf(
-  { check, inputs, outcome, outputs, effects, state, stateAfter, ambient, lingers }: Call,
+  { check, inputs, outcome, outputs, effects, state, stateAfter, ambient, lingers, secretShapes }: Call,
   fn: NamedFunction,
 ): string | undefined {
   const [variable] = Object.keys({ ...state, ...stateAfter });
@@ -51,6 +51,7 @@ function obstacleOf(
   if (effects?.[0]) return `It needs recorded answers from ${effects[0].target}.`;
   if (variable) return `It depends on the module variable ${variable}.`;
   if (source) return `It reads ${source}.`;
+  if (secretShapes) return 'It depends on the length or the characters of a secret.';
   if (check?.packageChance) return 'A package reads Math.random for it.';
   if (JSON.stringify([inputs, outputs]).includes('"_eventsCount"')) return 'It handles an EventEmitter.';
   if (check?.lacks?.[0]) return check.lacks[0];

@@ -71,6 +71,11 @@ export interface Call {
   /** Root: `exchanges`, those that set up the connections which its effects used. Absent if it used no driver. */
   setUp?: Snapshot;
   ambient: Ambient;
+  /**
+   * By placeholder, the length and the kinds of character of the secrets among its inputs. A replay makes up values of
+   * those shapes. The check drops them unless the call needs that.
+   */
+  secretShapes?: Record<string, string>;
   /** Sentences on what the recording could not hold. They go into each verdict's notes. */
   gaps?: string[];
   /** What a replay on the recorded code showed. Absent if the code changed before that replay could run. */

@@ -27,6 +27,7 @@ const fieldOrder: (keyof Call)[] = [
     'closures',
     'later',
     'ambient',
+    'secretShapes',
     'gaps',
   ] as const),
   ...([

@@ -14,6 +14,7 @@ const files = {
     exports.host = (url) => new URL(url).host;
     exports.issue = (user) => ({ user, accessToken: ['canary', 'result', user].join('-') });
     exports.strength = (password) => password.length;
+    exports.digest = (password) => require('crypto').createHash('sha256').update(password).digest().readInt32BE();
     exports.fail = (apiKey) => { throw new Error(\`Refused \${apiKey}\`); };
     exports.send = (client) => client('/me', { headers: { cookie: 'sid=canary-cookie' } });
     exports.load = () => JSON.parse(require('fs').readFileSync(__dirname + '/keys.json')).name;`,
@@ -21,7 +22,7 @@ const files = {
   'main.js': `const lib = require('./lib');
     lib.login('ann', 'canary-param', { password: 'canary-param' });
     lib.login('bob', 'canary-wrong', { password: 'canary-right' });
-    lib.dsn(); lib.sign(); lib.issue('ann'); lib.strength('canary-length'); lib.load();
+    lib.dsn(); lib.sign(); lib.issue('ann'); lib.strength('canary-length'); lib.digest('canary-hashed'); lib.load();
     lib.host('https://ann:canary-url@shop.test/?api_key=canary-query');
     lib.send(() => 'ok');
     try { lib.fail('canary-error'); } catch {}
@@ -55,12 +56,12 @@ test('no secret reaches the disk, spools included, and replay raises no false al
       .filter(({ calls }) => calls.some(({ verdict }) => verdict !== 'same'))
       .map(({ id }) => id);
   };
-  assert.deepEqual(notSame(), ['lib.js#strength']);
+  assert.deepEqual(notSame(), ['lib.js#digest']);
   // A colleague has the traces, but neither the salt nor the environment, and has edited the file.
   fs.rmSync(path.join(app.root, '.reprise/local'), { recursive: true });
   delete app.env.SERVICE_TOKEN;
   app.write('lib.js', `${files['lib.js']}\nexports.more = () => 1;`);
-  assert.deepEqual(notSame(), ['lib.js#strength']);
+  assert.deepEqual(notSame(), ['lib.js#digest']);
 
   app.edit('lib.js', '({ user, accessToken', '({ user, fresh: true, accessToken');
   assert.equal(app.reprise('accept').status, 0);

@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { test } from 'node:test';
+import { readTrace } from '../../src/store/store.ts';
 import { compareTexts } from '../../src/values/secrets/compare-texts.ts';
-import { assertAllSame, deviations } from '../support/recorded.mjs';
+import { recordedLibrary } from '../support/library.mjs';
+import { afterEdit, assertAllSame, callsOf, deviations } from '../support/recorded.mjs';
 import { storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -109,4 +111,39 @@ test('a login that release 1 stored as one secret is left out, and the text arou
     assert.equal(compareTexts(`${stored} a`, `${today} b`), false);
     assert.equal(compareTexts(stored, 'Basic none'), false);
   }
+});
+
+test('a call that checks the length and the characters of a password replays, and no password is stored', (t) => {
+  const ws = recordedLibrary(
+    t,
+    {
+      'lib.js': `exports.signUp = ({ name, password }, save) => {
+        if (password.length < 8) return 'too short';
+        if (!/[A-Z]/.test(password)) return 'no capital in ' + password;
+        return save({ name, password });
+      };`,
+    },
+    `for (const password of ['qz7', 'canary7', 'canary-weak', 'Canary-Strong']) lib.signUp({ name: 'a', password }, function () { return 1; });`,
+  );
+  assert.equal(assertAllSame(ws).totals.same, 4);
+  assert.doesNotMatch(storedText(ws), /canary|qz7/i);
+  assert.deepEqual(
+    readTrace(ws.root, 'lib.js#signUp').calls.map(({ secretShapes }) => Object.values(secretShapes ?? {})),
+    [['3 a0'], ['7 a0'], ['11 a-'], []],
+  );
+  assert.equal(afterEdit(ws, 'lib.js', { '< 8': '< 7' }).totals.changed, 1);
+  assert.equal(afterEdit(ws, 'lib.js', { '< 8': '<= 7' }).totals.same, 4);
+  assert.match(ws.reprise('export', 'lib.js#signUp').stdout, /length or the characters of a secret/);
+});
+
+test("a result that the check derives is the one for the password's real length", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `exports.lacks = (password) => [8, 12].filter((least) => password.length < least);\n`,
+    'lib.test.js': `require('node:test')('all', () => {
+      for (let n = 12; n > 6; n--) require('./lib').lacks('k7'.repeat(6).slice(0, n));
+    });`,
+  });
+  ws.record(process.execPath, '--test');
+  assertAllSame(ws);
+  assert.match(callsOf(ws, 'lib.js#lacks').at(-1), /returned \[8, 12\] \(derived\)$/);
 });

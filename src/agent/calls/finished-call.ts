@@ -115,6 +115,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       ...(effects.length > 0 && { effects }),
       ...(setUp && { setUp: stored(setUp) }),
       ambient,
+      secretShapes: redactor.shapesIn(inputs.json),
       ...(gaps.length > 0 && { gaps }),
     };
     const bytes = stringify(call).length;

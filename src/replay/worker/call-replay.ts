@@ -174,6 +174,7 @@ export class CallReplay implements ActiveCall {
     const { loadedProgram, call, fn } = this;
     const { surroundings, session } = loadedProgram;
     surroundings.enter(session.root, call.ambient, loadedProgram.env);
+    loadedProgram.madeUpSecrets.use(call.secretShapes);
     const inputs = decode(call.inputs);
     for (const id of this.state.putBack(this, () => this.reviver())) {
       this.noteMissing('value', `${id} held state when the call was recorded and is gone now; record again.`);

@@ -42,7 +42,8 @@ export async function checkTask(
   const { task, loadedProgram, files, faults } = loaded;
   const own = needsOf(task.function, task.call).files;
   const lazy = files.filter((file) => !own.includes(file));
-  const draft = withoutConstants(loadedProgram, task.call, loadedProgram.fingerprint(files).code, lazy);
+  const unshaped = { ...task.call, secretShapes: undefined };
+  const draft = withoutConstants(loadedProgram, unshaped, loadedProgram.fingerprint(files).code, lazy);
   const { call: replayed, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
     if (!(error instanceof Unrevivable)) throw error;
     const check = { code: '', ...draft.check, unreplayable: error.message };
@@ -58,20 +59,28 @@ export async function checkTask(
   return { call: { ...call, check: { ...call.check, code, loadFaults } }, inner };
 }
 
-/** Another way to replay a call that has turned out unstable. */
-function otherDraftOf(draft: Call): Call | undefined {
+function isReliable({ check }: Call): boolean {
+  return !check?.unstable && !check?.unreplayable;
+}
+
+/** Other ways to replay a call, given what its `first` replay showed. */
+function otherDraftsOf(draft: Call, first: Call, secretShapes: Call['secretShapes']): Call[] {
   const { effects = [], check } = draft;
+  const drafts: Call[] = secretShapes ? [{ ...draft, secretShapes }] : [];
+  // A derived outcome can't show that a placeholder has led the call another way.
+  if (isReliable(first)) return first.outcome.derived ? drafts : [];
   // A placeholder does not pass for a hash or a token that the call goes on to take apart. A real one may.
   if (effects.length > 0 && effects.every(({ target }) => credentialTargets.includes(target)))
-    return { ...draft, effects: undefined };
-  if (!check || check.foreignErrors || !hasIoError(draft)) return undefined;
-  return { ...draft, check: { ...check, foreignErrors: true } };
+    drafts.push({ ...draft, effects: undefined });
+  if (check && hasIoError(draft)) drafts.push({ ...draft, check: { ...check, foreignErrors: true } });
+  return drafts;
 }
 
 async function replayDraft(
   loaded: LoadedTask,
   draft: Call,
   log: BranchLog,
+  isRetry = false,
 ): Promise<{ call: Call; inner: InnerCall[] }> {
   const { task, loadedProgram, fn } = loaded;
   const replayOf = (call: Call): CallReplay => new CallReplay(loadedProgram, task.function, fn, call);
@@ -81,9 +90,14 @@ async function replayDraft(
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
   const rules = { secrets: secretsOf(recorded, loadedProgram.redactor) };
   let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, rules));
-  const other = call.check?.unstable && !loadedProgram.hasUsedClients ? otherDraftOf(draft) : undefined;
-  const retried = other && (await replayDraft(loaded, other, log));
-  if (retried && !retried.call.check?.unstable && !retried.call.check?.unreplayable) return retried;
+  for (const other of isRetry ? [] : otherDraftsOf(draft, call, task.call.secretShapes)) {
+    // A client that has been used is in no state to be asked again.
+    if (loadedProgram.hasUsedClients && other.effects?.some(({ how }) => how === 'ask')) continue;
+    const retried = await replayDraft(loaded, other, log, true);
+    if (!isReliable(retried.call)) continue;
+    const hasMadeNoDifference = isReliable(call) && isDeepStrictEqual(call.outputs, retried.call.outputs);
+    return hasMadeNoDifference ? { ...retried, call: { ...retried.call, secretShapes: undefined } } : retried;
+  }
   const { check } = call;
   if (!check || check.unreplayable) return { call: withLater(call, replayed.later, undefined), inner: [] };
 

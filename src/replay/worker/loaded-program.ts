@@ -7,13 +7,14 @@ import { fileURLToPath } from 'node:url';
 import { staysInside } from '../../common/paths';
 import type { Ambient } from '../../model/call';
 import { emitterAddress } from '../../model/capture';
-import { portablePaths } from '../../model/portable';
+import { portablePaths, type PortablePaths } from '../../model/portable';
 import type { Answer, Session } from '../../model/protocol';
 import { createRedactor, type Redactor } from '../../values/secrets/secrets';
 import { createProgram } from '../loader/load';
 import type { LoadFault, Program, ProgramOptions } from '../loader/program';
 import { Classes } from './classes';
 import { LoadRefusals } from './load-refusals';
+import { MadeUpSecrets } from './made-up-secrets';
 import { ModuleState } from './module-state';
 import { findInPackage, isUninstalled } from './packages';
 import { PlacesRun } from './places-run';
@@ -36,7 +37,9 @@ export class LoadedProgram {
   readonly state: ModuleState;
   readonly refusals: LoadRefusals;
   readonly readers: ReadersOfClosures;
-  readonly paths: ReturnType<typeof portablePaths>;
+  /** Turns live text into stored text, and back. */
+  readonly paths: PortablePaths;
+  readonly madeUpSecrets = new MadeUpSecrets();
   readonly redactor: Redactor;
   /** The environment as the load left it. */
   readonly env: Record<string, string | undefined>;
@@ -62,7 +65,11 @@ export class LoadedProgram {
     { debug, branches }: Pick<ProgramOptions, 'debug' | 'branches'>,
   ) {
     const { root, overlays, skip, config, salt } = session;
-    this.paths = portablePaths(root);
+    const paths = portablePaths(root);
+    this.paths = {
+      store: (text) => this.madeUpSecrets.store(paths.store(text)),
+      restore: (text) => paths.restore(this.madeUpSecrets.restore(text)),
+    };
     this.redactor = createRedactor(config.secrets, salt);
     this.env = Object.fromEntries(
       Object.entries(ambient.loadEnv ?? {}).map(([name, text]) => [name, this.paths.restore(text)]),

@@ -6,7 +6,7 @@ import { basicLoginAt } from './basic-auth';
 import { replaceLeaves, visitLeaves } from './graph';
 import { SecretMemory } from './memory';
 import { createNameRules, looksLikeHash, mentionsPassword, type Secrecy } from './names';
-import { placeholdersFor } from './placeholders';
+import { placeholdersFor, secretShapeOf } from './placeholders';
 import { ordinary, spellingsOf, unescaped, wholeWords } from './spelling';
 import { placeholderPattern, mergeSpans, spansOfText, spansOfValue, type SecretSpan } from './text';
 
@@ -37,6 +37,8 @@ export interface Redactor {
   text(text: string): string;
   /** What stands for a secret, whether or not it has been learned. */
   placeholderOf(secret: string): string;
+  /** By placeholder, the shapes of the secrets that were whole values among `stored`, and no longer than a password. */
+  shapesIn(stored: unknown): Record<string, string> | undefined;
   /** Learns from and redacts one named string, such as an environment variable. */
   named(name: string, text: string): string;
   /** Replaces a random UUID, or random bytes in base64, if a learned secret was made of it. Call it before `apply`. */
@@ -55,6 +57,8 @@ interface LocalSecrets {
 }
 
 const mostWords = 64;
+const longestShaped = 60;
+const mostShapes = 4000;
 const givesSecret =
   /^[_#]?(get|read|load|fetch|create|generate|make|new|issue|sign|refresh|hash|decrypt)(?![a-z])/;
 const takesSecret = /^[_#]?(set|store|save)(?![a-z])/;
@@ -65,6 +69,7 @@ const inactive: Redactor = {
   apply: (roots) => roots,
   text: (text) => text,
   placeholderOf: (secret) => secret,
+  shapesIn: () => undefined,
   named: (_, text) => text,
   reading: (text) => text,
 };
@@ -80,6 +85,7 @@ export function createRedactor(
   const custom = rules.patterns.map((pattern) => new RegExp(pattern, 'dg'));
   const { hash, placeholder: hashed } = placeholdersFor(salt);
   const memory = new SecretMemory();
+  const shapes = new Map<string, string>();
   const learned = new WeakMap<Roots, LocalSecrets>();
   /** What the parts of the current call held. A `learn` that follows an `apply` begins the next call. */
   let current: LocalSecrets[] = [];
@@ -125,6 +131,13 @@ export function createRedactor(
       learnSecret(written === leaf ? leaf : unescaped(written), written, local);
     }
     if (spans.length > 0) local.whole.set(leaf, spans);
+    if (leaf.length <= longestShaped && spans.some(([start, end]) => end - start === leaf.length))
+      noteShape(leaf);
+  }
+
+  function noteShape(secret: string): void {
+    if (shapes.size >= mostShapes) shapes.delete(shapes.keys().next().value!);
+    shapes.set(placeholderOf(secret), secretShapeOf(secret));
   }
 
   function learnSecret(secret: string, written: string, local: LocalSecrets): void {
@@ -212,6 +225,12 @@ export function createRedactor(
     },
     text: (text) => replaceSpans(text, [...spansOfText(text, names, custom), ...memory.find(text)]),
     placeholderOf,
+    shapesIn(stored) {
+      const found =
+        shapes.size > 0 ? JSON.stringify(stored).match(new RegExp(placeholderPattern, 'g')) : null;
+      const known = (found ?? []).flatMap((each) => (shapes.has(each) ? [[each, shapes.get(each)]] : []));
+      return known.length > 0 ? (Object.fromEntries(known) as Record<string, string>) : undefined;
+    },
     reading(text) {
       if (memory.isEmpty) return text;
       if (!/^[A-Za-z\d+/]+=*$/.test(text)) return substitute(text, hashed(text)) ? hashed(text) : text;
