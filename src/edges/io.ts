@@ -43,6 +43,8 @@ export const readStream = 'fs.createReadStream';
 /** Its arguments are those of `createWriteStream`, and then all that was written. */
 export const writeStream = 'fs.createWriteStream';
 
+export const stubbedExit = 'process.exit';
+
 const reads = new Set([
   readStream,
   ...credentialTargets,
@@ -62,7 +64,8 @@ export function isPrinting(key: string, args: unknown[]): boolean {
 
 export function isIo(target: string): boolean {
   return (
-    reads.has(target) || (/^(fs\.|os\.|child_process\.|fetch$|http$)/.test(target) && !target.includes('#'))
+    reads.has(target) ||
+    (/^(fs\.|os\.|child_process\.|fetch$|http$|process\.exit$)/.test(target) && !target.includes('#'))
   );
 }
 

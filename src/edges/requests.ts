@@ -1,6 +1,7 @@
 // Collects what a single call writes to a file stream or to a request of `node:http`.
-import type { ClientRequest } from 'node:http';
+import type { ClientRequest, RequestOptions } from 'node:http';
 import type { Writable } from 'node:stream';
+import { urlToHttpOptions } from 'node:url';
 import { textOrBytes } from '../values/web';
 import { bytesOfChunk } from './data';
 import { type OutgoingRequest } from './io';
@@ -39,15 +40,28 @@ export function onWritten(
   if (stream.writableEnded) finish();
 }
 
-/** Calls `sent` with the whole request as the program ends it. */
+/** Where a request goes, according to the arguments of `request` or `get`. */
+export function originIn(args: unknown[], protocol: string): URL | undefined {
+  const [first] = args;
+  const url = typeof first === 'string' || first instanceof URL ? urlToHttpOptions(new URL(first)) : {};
+  const given = args.find((arg) => typeof arg === 'object' && !(arg instanceof URL));
+  const options: RequestOptions = { ...url, ...(given as object) };
+  const origin = `${options.protocol ?? protocol}//${options.hostname ?? options.host ?? 'localhost'}`;
+  const found = URL.canParse(origin) ? new URL(origin) : undefined;
+  if (found && options.port) found.port = String(options.port);
+  return found;
+}
+
+/** Calls `sent` with the whole request as the program ends it. `origin` is for a fake that lacks its own, as nock's does. */
 export function onRequestSent(
   request: ClientRequest,
   limit: number,
   sent: (request: OutgoingRequest) => void,
+  origin?: URL,
 ): void {
   onWritten(request, limit, (body) => {
-    const { host = request.host, ...headers } = request.getHeaders();
-    const url = `${request.protocol}//${String(host)}${request.path}`;
+    const { host = origin?.host ?? request.host, ...headers } = request.getHeaders();
+    const url = `${origin?.protocol ?? request.protocol}//${String(host)}${request.path}`;
     sent({ method: request.method, url, headers, ...(body.length > 0 && { body }) });
   });
 }

@@ -193,12 +193,15 @@ export function ownEmitters({ classOf }: Copying): Copying['classOf'] {
     prototype === EventEmitter.prototype ? { type: emitterAddress } : classOf(prototype, instance);
 }
 
-/** Copies a module variable. Of a class or a function, it copies the static data and the methods in `spied`. */
+/** Begins the key under which a class in a module variable has a spy on a method of its instances. */
+export const methodMark = 'prototype.';
+
+/** Copies a module variable. Of a class or a function, it copies the static data and the `spies`. */
 export function copyVariable(
   id: string,
   value: unknown,
   host: Copying,
-  spied: string[] = [],
+  spies: Record<string, unknown> = {},
 ): { copier: Copier; value: Value } {
   const isData = (key: string) => !['function', 'undefined'].includes(typeof ownValue(value as object, key));
   const address = typeof value === 'function' && host.substitute?.(value, id)?.data;
@@ -206,8 +209,12 @@ export function copyVariable(
     typeof address === 'string' && !address.startsWith('global#')
       ? Object.keys(value as object).filter(isData)
       : [];
-  statics.push(...spied);
-  const isClass = (each: object) => each === value && statics.length > 0;
+  const keys = [...statics, ...Object.keys(spies)];
+  const isClass = (each: object) => each === value && keys.length > 0;
+  const columns = () => ({
+    ...Object.fromEntries(statics.map((key) => [key, ownValue(value as object, key)])),
+    ...spies,
+  });
   const copier = new Copier({
     ...host,
     classOf: ownEmitters(host),
@@ -215,7 +222,7 @@ export function copyVariable(
     limits: { ...host.limits, values: Math.min(host.limits.values, variableValues) },
     substitute: (each, path) => (isClass(each) ? undefined : host.substitute?.(each, path)),
     standIn: (each, type, path) =>
-      isClass(each) ? { node: { kind: 'object', type }, keys: statics } : host.standIn?.(each, type, path),
+      isClass(each) ? { node: { kind: 'object', type }, keys, columns } : host.standIn?.(each, type, path),
   });
   return { copier, value: copier.roots({ value }, id).value };
 }

@@ -143,7 +143,8 @@ function roleIn(call: CallNode, argument: t.Node, fn: FunctionNode, path: string
   if (path.includes('.')) return path;
   const last = call.arguments.findLast((arg) => unwrap(arg).type !== 'ObjectExpression');
   if (last !== argument) return '.middleware';
-  const handlesErrors = paramsOf(fn).length === 4 && looksLikeHandler(fn);
+  // Express goes by the number of parameters alone.
+  const handlesErrors = paramsOf(fn).length === 4 && (calledName(call) === 'use' || looksLikeHandler(fn));
   return handlesErrors ? '.error' : path;
 }
 

@@ -35,7 +35,7 @@ export interface Copying {
 export interface StandInParts {
   node: ValueNode;
   keys: (string | symbol)[];
-  /** For an ORM's row: its columns as they are now, which take the place of `keys`. */
+  /** Fields that take the place of `keys`, such as the columns of an ORM's row as they are now. */
   columns?(): object;
 }
 

@@ -3,8 +3,10 @@ import { types } from 'node:util';
 import type { ClassInfo } from './classes';
 import type { Copying, GraphBuilder } from './copying';
 import { isObject, ownerOf, ownValue } from './intrinsics';
-import { nameOf, rowMark, type ValueNode } from './value';
+import { isNode, nameOf, rowMark, type Value, type ValueNode } from './value';
 import { isResponse, partsOfResponse } from './web';
+
+const connectedText = ' that is tied to a connection';
 
 /** Makes the node the host's stand-in for the value or, without one, a labelled placeholder. */
 export function fillLive(
@@ -59,8 +61,11 @@ export function fillRow(
 }
 
 export function fillConnected(node: ValueNode, { type = 'local#Object' }: ClassInfo): void {
-  const data = `${withArticle(nameOf(type))} that is tied to a connection`;
-  Object.assign(node, { kind: 'opaque', type, data });
+  Object.assign(node, { kind: 'opaque', type, data: withArticle(nameOf(type)) + connectedText });
+}
+
+export function isConnected(value: Value): boolean {
+  return isNode(value) && value.kind === 'opaque' && String(value.data).endsWith(connectedText);
 }
 
 /** Whether a live object is among the value's fields, down to `levels`. */

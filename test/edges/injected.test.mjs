@@ -163,3 +163,23 @@ test("Prisma's client, with a transaction", async (t) => {
   const edits = { "'!'": "'?'", 'pet.name': 'pet.id', 'id: 1': 'id: 2' };
   assert.deepEqual(recorded(ws)(edits), ['Pets.add changed', 'Pets.clear changed', 'Pets.names changed']);
 });
+
+test('a model that is defined on first use, and the fields of its rows that only the ORM should read', (t) => {
+  const ws = workspace(t, {
+    'service.js': `
+      const { Sequelize, DataTypes } = require('sequelize');
+      let db, model;
+      exports.open = () => {
+        db ??= new Sequelize({ dialect: 'sqlite', logging: false });
+        model ??= db.define('User', { name: DataTypes.STRING, password: DataTypes.STRING }, { timestamps: false });
+      };
+      exports.add = async (name) => ({ ...(await model.create({ name })).dataValues, visits: 1 + 1 });
+      exports.sync = () => model.sync();`,
+    'service.test.js': `
+      const { open, sync, add } = require('./service');
+      require('node:test')('users', async () => { open(); await sync(); await add('ann'); });`,
+    'reprise.config.json': '{ "exclude": ["service.js#sync"] }',
+  });
+  linkSqlite(ws);
+  assert.deepEqual(recorded(ws)({ '+ 1': '+ 2' }), ['add changed']);
+});

@@ -166,3 +166,14 @@ test("what `await next()` changes in a call's inputs is played back, and the cal
     'beside changed: args[0].state.own',
   ]);
 });
+
+test('listeners that one loop has added to an emitter replay', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `exports.Queue = class Queue extends require('node:events') {
+      constructor() { super(); for (const name of ['ack', 'send']) this.on(name, (size) => [name, size]); }
+      send(size) { this.emit('send', size + 1); }
+    };`,
+    'lib.test.js': `new (require('./lib').Queue)().send(1);`,
+  });
+  assert.match(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })).join(), /Queue\.send changed: asked/);
+});

@@ -201,6 +201,40 @@ test("nock, msw, Sinon, node:test's mocks and fakes that a test writes itself", 
   assertCatchesAll(record(t, files, 22, '--test', 'lib.test.js'), 'lib.js', all);
 });
 
+test('a stub on a prototype, a stub of process.exit, and requests to a port that goes without saying', (t) => {
+  const files = {
+    'store.js': `exports.Store = class Store { size() { return 1; } };`,
+    'lib.js': `
+      const axios = require('axios');
+      const { Store } = require('./store');
+      exports.size = (n) => new Store().size() + n * 2;
+      exports.quit = (n) => { process.exit(n * 2); return 'went on'; };
+      exports.ask = async (n) => (await axios.get('https://shop.test/' + n * 2, { proxy: false })).data;
+      exports.send = (n) => { require('node:http').request({ hostname: 'shop.test', path: '/' + n * 2 }).end(); };`,
+    'lib.test.js': `
+      const { deepEqual } = require('node:assert/strict');
+      const [sinon, nock, lib] = ['sinon', 'nock', './lib'].map((name) => require(name));
+      require('node:test')('all', async () => {
+        const sizes = [lib.size(1)];
+        sinon.stub(require('./store').Store.prototype, 'size').returns(50);
+        sinon.stub(process, 'exit');
+        sizes.push(lib.size(2), lib.quit(1));
+        sinon.restore();
+        deepEqual([...sizes, lib.size(3)], [3, 54, 'went on', 7]);
+        nock.disableNetConnect();
+        nock('https://shop.test').get('/2').reply(200, 'found');
+        deepEqual(await lib.ask(1), 'found');
+        // As nock 13 gives it: with no protocol and no host.
+        require('node:http').request = ({ path }) =>
+          Object.assign(new (require('node:stream').PassThrough)(), { method: 'GET', path, getHeaders: () => ({}) });
+        lib.send(1);
+      });`,
+  };
+  const ws = record(t, files, 22, '--test', 'lib.test.js');
+  assert.equal(callsIn(ws.replay(), 'size').length, 3);
+  assertCatchesAll(ws, 'lib.js', ['size', 'quit', 'ask', 'send']);
+});
+
 test('React elements compare by type and props, and hooks and the DOM are named as reasons', (t) => {
   const files = {
     'tsconfig.json': '{ "compilerOptions": { "jsx": "react-jsx" } }',

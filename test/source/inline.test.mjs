@@ -21,6 +21,12 @@ const names = [
   [`app.post('/x', FN, auth, FN)`, `app.post('/x').middleware`, `app.post('/x')`],
   [`app.get('/x', [FN], named)`, `app.get('/x').middleware`],
   [`app.use(FN); app.use(auth, FN); app.use('/api', FN)`, 'app.use()', 'app.use()~2', `app.use('/api')`],
+  [`app.use((e, a, b, next) => {})`, 'app.use().error'],
+  [
+    `function plugin(server) { server.ext('onPreAuth', (a, b) => {}); }`,
+    'plugin',
+    "plugin.server.ext('onPreAuth')",
+  ],
   [`app.use((err, req, res, next) => {}); app.use(HANDLER)`, 'app.use().error', 'app.use()'],
   [`router.route('/x').get(auth, FN).put(FN)`, `router.route('/x').get()`, `router.route('/x').put()`],
   [

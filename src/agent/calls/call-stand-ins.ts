@@ -123,7 +123,8 @@ export class CallStandIns {
     const siblings = (standIn.probe && this.byProbe.get(standIn.probe)) ?? [];
     const twin = siblings.find(({ callee }) => callee && looksAlike(callee, standIn.callee));
     // A method is told from its twins by the name that it is called under. Any other plays their part in turn.
-    const isMethod = isField(standIn.label) && !this.isFromProxy(standIn.label);
+    const isListener = withoutLastStep(standIn.label).endsWith('._events');
+    const isMethod = isField(standIn.label) && !isListener && !this.isFromProxy(standIn.label);
     const isTold = !twin || (isMethod && lastStep(twin.label) !== lastStep(standIn.label));
     const added = isTold
       ? standIn

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { pathInPackages } from '../../common/paths';
-import { clientInfo } from '../../edges/clients';
+import { clientInfo, isModel } from '../../edges/clients';
 import { startOf } from '../../source/offsets';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
@@ -18,7 +18,7 @@ import {
   sourceOf,
   usesPrivates,
 } from '../../values/intrinsics';
-import type { ValueNode } from '../../values/value';
+import { isWorkspaceAddress, type ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
 import type { Catalog } from '../probes/catalog';
 import { PrivateFields } from '../probes/private-fields';
@@ -84,6 +84,15 @@ export class FolderCopying {
     if (!global && !this.addresses.has(value)) this.addresses.set(value, this.addressOf(value));
     const address = global ?? this.addresses.get(value);
     return address ? { kind: 'reference', type: 'Function', data: address } : undefined;
+  }
+
+  /** Whether it is a model that an ORM has made. */
+  isModelOfPackage(value: unknown): value is object {
+    return typeof value === 'function' && isModel(value, this.host.classOf) && !this.isOfWorkspace(value);
+  }
+
+  isOfWorkspace(fn: object): boolean {
+    return isWorkspaceAddress(this.reference(fn)?.data as string | undefined);
   }
 
   /** After `Cookie.prototype = { … }`, nothing leads from an instance to its class. Only a call with `new` shows it. */

@@ -5,7 +5,7 @@ import { types } from 'node:util';
 import type { AnyFunction, Reading } from '../../edges/readings';
 import { bytesOf, isObject, ownValue, timeOf } from '../../values/intrinsics';
 import type { Frame } from './context';
-import { ioTaps } from './io-taps';
+import { exitTap, ioTaps } from './io-taps';
 import { tapped } from './io-wrapper';
 import type { Listener, Listening } from './listening';
 import { fakeDates } from './mocks';
@@ -78,6 +78,7 @@ export class Fakes implements Listener {
       this.source(() => realm.process, 'uptime', 'process.uptime'),
       this.source(() => realm.process?.hrtime, 'bigint', 'process.hrtime', String),
       this.source(() => realm.process, 'hrtime', 'process.hrtime', nanosecondsOf),
+      { owner: () => realm.process, key: 'exit', tap: (fake) => tapped(this, fake, 'exit', exitTap) },
     ];
     if (fetchTap)
       places.push({ owner: () => realm, key: 'fetch', tap: (fake) => tapped(this, fake, 'fetch', fetchTap) });

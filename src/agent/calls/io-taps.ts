@@ -13,13 +13,15 @@ import {
   ioFunctions,
   readStream,
   storeFsResult,
+  stubbedExit,
   writeStream,
   type FakeAnswer,
   type HttpAnswer,
   type IoFunction,
+  type OutgoingRequest,
 } from '../../edges/io';
 import { replace, type AnyFunction } from '../../edges/readings';
-import { onRequestSent, onWritten } from '../../edges/requests';
+import { onRequestSent, onWritten, originIn } from '../../edges/requests';
 import { isObject } from '../../values/intrinsics';
 import { isResponse, textOrBytes } from '../../values/web';
 import { tapped, type IoCall, type Tap } from './io-wrapper';
@@ -31,7 +33,10 @@ export function ioTaps(): { owner: object; key: string; tap: Tap }[] {
     { owner: fs, key: 'createReadStream', tap: readStreamTap },
     { owner: fs, key: 'createWriteStream', tap: writeStreamTap },
     ...(typeof fetch === 'function' ? [{ owner: globalThis, key: 'fetch', tap: fetchTap }] : []),
-    ...[http, https].flatMap((owner) => ['request', 'get'].map((key) => ({ owner, key, tap: requestTap }))),
+    ...['request', 'get'].flatMap((key) => [
+      { owner: http, key, tap: requestTap('http:') },
+      { owner: https, key, tap: requestTap('https:') },
+    ]),
   ];
 }
 
@@ -165,16 +170,17 @@ function onBodyRead(response: Response, io: IoCall, answer: HttpAnswer): void {
   }
 }
 
-const requestTap: Tap = {
+const requestTap = (protocol: string): Tap => ({
   before(io) {
     for (const call of io.calls) call.hasRequestTap = true;
   },
-  after(io, result) {
+  after(io, result, args) {
     const request = result as ClientRequest;
-    onRequestSent(request, io.limit, (sent) => {
+    const onSent = (sent: OutgoingRequest): void => {
       io.ask('http', [sent]);
       io.each((ask) => ask.defer());
-    });
+    };
+    onRequestSent(request, io.limit, onSent, request.protocol ? undefined : originIn(args, protocol));
     onEmit(io, request, (event, value) => {
       if (event === 'error') io.each((ask) => ask.settle('rejected', value));
       if (event !== 'response') return;
@@ -191,6 +197,12 @@ const requestTap: Tap = {
       onContent(io, response, (body) => io.each((ask) => ask.settle('resolved', { ...answer, body })));
     });
   },
+});
+
+/** For a test's stub of `process.exit`, after which the call goes on. */
+export const exitTap: Tap = {
+  before: (io, args) => io.ask(stubbedExit, ioArguments(stubbedExit, args)),
+  after: (io, result) => io.each((ask) => ask.returned(result)),
 };
 
 /** A file that is read as a stream is recorded as its contents. */

@@ -1,10 +1,8 @@
 // The models of an ORM among a call's inputs. Replay takes today's model from a module variable that holds it.
-import { isModel } from '../../edges/clients';
 import { modelOf, partsOfRow } from '../../edges/model-rows';
 import type { RowParts } from '../../values/copying';
 import type { Inspector } from '../../values/inspector';
 import { ownValue } from '../../values/intrinsics';
-import { isWorkspaceAddress } from '../../values/value';
 import type { FolderCopying } from './copying';
 import type { Variables } from './variables';
 
@@ -19,17 +17,10 @@ export class Models {
 
   /** Nothing for any other value, and for a class of the workspace. */
   anchorOf(value: unknown): string | undefined {
-    if (!this.isOfPackage(value)) return undefined;
+    if (!this.copying.isModelOfPackage(value)) return undefined;
     const anchor = this.anchors.get(value) ?? this.variables.pathTo(value);
     if (anchor) this.anchors.set(value, anchor);
     return anchor;
-  }
-
-  /** Whether it is a model that an ORM has made. */
-  isOfPackage(value: unknown): value is object {
-    return (
-      typeof value === 'function' && isModel(value, this.copying.host.classOf) && !this.isOfWorkspace(value)
-    );
   }
 
   columnsOf(row: object, dataKey: string): object {
@@ -39,16 +30,12 @@ export class Models {
   /** As `Copying.rowParts`. */
   partsOf(row: object, dataKey: string): RowParts | undefined {
     const model = modelOf(row);
-    const isFound = model && (this.isOfWorkspace(model) || this.anchorOf(model));
+    const isFound = model && (this.copying.isOfWorkspace(model) || this.anchorOf(model));
     const parts = isFound ? partsOfRow(row, dataKey, (proxy) => this.inspector.targetOf(proxy)) : undefined;
     const spies = [Object.getPrototypeOf(row) as object, row].flatMap((owner) =>
       this.copying.mocks.keysIn(owner).map((key) => [key, ownValue(owner, key)]),
     );
     if (parts && spies.length > 0) parts.state.spies = Object.fromEntries(spies);
     return parts;
-  }
-
-  private isOfWorkspace(model: object): boolean {
-    return isWorkspaceAddress(this.copying.reference(model)?.data as string | undefined);
   }
 }

@@ -25,18 +25,21 @@ export class PlayedClients {
   }
 
   playsModel(value: object): boolean {
-    const { models } = this.parts;
-    return models.isOfPackage(value) && !models.anchorOf(value) && this.plays(value);
+    const { models, copying } = this.parts;
+    return copying.isModelOfPackage(value) && !models.anchorOf(value) && this.plays(value);
   }
 
   /** Call it for each new stand-in. Nothing if it is for another kind of object. */
   add(value: object): Needs | undefined {
-    const { models, copying } = this.parts;
+    const { models, copying, catalog } = this.parts;
     const prototype = typeof value === 'object' ? chainOf(value)[1] : undefined;
     const { client, dataKey } = prototype ? copying.host.classOf(prototype, value) : {};
     if (!(client ?? dataKey ?? this.playsModel(value))) return undefined;
     this.count++;
-    return { isClient: true, columns: dataKey ? () => models.columnsOf(value, dataKey) : undefined };
+    if (!dataKey) return { isClient: true };
+    // Some code goes to the ORM's own field, as in `row.dataValues` or `{ ...user._doc }`.
+    const named = () => catalog.members.has(dataKey) && { [dataKey]: ownValue(value, dataKey) };
+    return { isClient: true, columns: () => ({ ...models.columnsOf(value, dataKey), ...named() }) };
   }
 }
 

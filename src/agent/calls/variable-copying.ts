@@ -52,6 +52,8 @@ export class VariableCopying {
       const isAssigned = variable.reassigned && path === variable.id;
       if (!isAssigned && !types.isProxy(value) && holdsConnection(value, this.copying.host.classOf))
         return asLoaded();
+      // A fresh load lacks a model that is defined on first use, so it is played back.
+      if (isAssigned && this.copying.isModelOfPackage(value)) return undefined;
       const reference = this.copying.reference(value);
       if (reference || isAssigned) return reference;
       if (types.isProxy(value)) return asLoaded();
@@ -78,6 +80,7 @@ export class VariableCopying {
       if (!this.variableLabels.has(value)) this.variableLabels.set(value, path);
       const found = this.copying.standIns.describe(value, type, this.variableLabels.get(value)!, {
         readsProxy: this.isMockProxy(value),
+        ...(this.copying.isModelOfPackage(value) && { isClient: true, ownNames: () => new Set() }),
       });
       if (found) standIns.push(found);
       return found;

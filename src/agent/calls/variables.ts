@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { cached } from '../../common/maps';
-import { checkpointOf, copyVariable, variableValues } from '../../model/capture';
+import { checkpointOf, copyVariable, methodMark, variableValues } from '../../model/capture';
 import { hashOf } from '../../model/fingerprint';
 import type { Checkpoint } from '../../values/checkpoint';
 import { encode } from '../../values/codec';
@@ -127,7 +127,8 @@ export class Variable implements DeclaredVariable {
       return undefined;
     }
     if (this.origin !== 'own') live = mocks.exportsBehind(live);
-    const isMocked = () => mocks.has(live) || mocks.keysIn(live).length > 0;
+    const isMocked = () =>
+      mocks.has(live) || mocks.keysIn(live).length > 0 || Object.keys(this.spiesOn(live)).length > 0;
     const holdsNoState =
       this.origin === 'package' || (this.stateless && Object.is(this.stateless.live, live));
     if (holdsNoState && !isMocked()) return undefined;
@@ -190,12 +191,14 @@ export class Variable implements DeclaredVariable {
     const standIns: StandIn[] = [];
     const gaps: string[] = [];
     const host = this.all.copying.hostFor(this, live, standIns, gaps);
-    const copied = copyVariable(this.id, live, host, this.spiedKeys(live));
+    const copied = copyVariable(this.id, live, host, this.spiesOn(live));
     this.all.thread.budget.spend(copied.copier.size * prices.variableValue);
     let { value } = copied;
     let objects = copied.copier.copied.filter(
       (object) => !standIns.some((standIn) => standIn.object === object),
     );
+    const prototype = typeof live === 'function' && objects.includes(live) && ownValue(live, 'prototype');
+    if (isObject(prototype)) objects.push(prototype);
     if (copied.copier.wasCut) {
       gaps.push(
         `${this.id} has more than ${variableValues} values, so replay starts from its value at load.`,
@@ -227,12 +230,14 @@ export class Variable implements DeclaredVariable {
     };
   }
 
-  /** The static methods of a class that a test spies on. */
-  private spiedKeys(live: unknown): string[] {
+  /** The spies that a test has put on a class and on its prototype. */
+  private spiesOn(live: unknown): Record<string, unknown> {
     const { mocks } = this.all;
-    return typeof live === 'function' && this.origin !== 'package' && !mocks.has(live)
-      ? mocks.keysIn(live)
-      : [];
+    if (typeof live !== 'function' || types.isProxy(live) || this.origin === 'package' || mocks.has(live))
+      return {};
+    const spiesIn = (owner: unknown, mark: string) =>
+      mocks.keysIn(owner).map((key): [string, unknown] => [mark + key, ownValue(owner as object, key)]);
+    return Object.fromEntries([...spiesIn(live, ''), ...spiesIn(ownValue(live, 'prototype'), methodMark)]);
   }
 
   private isIntact(watch: ObjectWatch): boolean {

@@ -12,6 +12,7 @@ import { Comparison, missing, Remark, type Mismatch, type Rules } from '../../va
 import { isUnchanged } from '../../values/patch';
 import { isAtOrBelow, pathMatcher } from '../../values/path';
 import { printLine } from '../../values/print';
+import { isConnected } from '../../values/snapshot-live';
 import { isNode, type Roots, type Value } from '../../values/value';
 import { compareExchanges, notCalled } from './exchanges';
 
@@ -115,9 +116,13 @@ export function comparePatches(
     // compared.
     const isFunction = (value: Mismatch['recorded']) =>
       !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
+    const isClient = (value: Mismatch['recorded']) => !(value instanceof Remark) && isConnected(value);
+    const isAsLoaded = (value: Mismatch['recorded']) => !(value instanceof Remark) && isUnchanged(value);
     for (const mismatch of comparison.mismatches.splice(before)) {
       if (isFunction(mismatch.recorded) && isFunction(mismatch.replayed))
         comparison.leftOut.set(mismatch.path, 'it is a function');
+      else if (isClient(mismatch.recorded) && isAsLoaded(mismatch.replayed))
+        comparison.leftOut.set(mismatch.path, 'it is tied to a connection');
       else comparison.mismatches.push(mismatch);
     }
     // In a patch, what is missing is what the call left alone.
@@ -125,8 +130,7 @@ export function comparePatches(
       for (const side of ['recorded', 'replayed'] as const) {
         const value = mismatch[side];
         const isKey = value === missing && !mismatch.path.endsWith(']');
-        if (isKey || (!(value instanceof Remark) && isUnchanged(value)))
-          mismatch[side] = new Remark('(unchanged)');
+        if (isKey || isAsLoaded(value)) mismatch[side] = new Remark('(unchanged)');
       }
     }
   }

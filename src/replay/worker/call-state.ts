@@ -32,6 +32,7 @@ export class CallState {
         id,
       );
       if (!Object.is(after, before)) variable.set(after);
+      else if (typeof after === 'function') state.putSpiesOnPrototype(after);
       if (variable.isProperty && isObject(before) && isObject(after) && madeFrom.has(after))
         note(`${id} is played back, so an edit to the code that makes it is not seen.`);
       if (check && variable.isFixed && !isObject(after)) {

@@ -18,6 +18,7 @@ import {
   isPrinting,
   readStream,
   restoreFsResult,
+  stubbedExit,
   writeStream,
   type FakeAnswer,
   type HttpAnswer,
@@ -89,6 +90,13 @@ export function serveIo(surroundings: Surroundings): void {
       return Reflect.apply(args.at(-1) as AnyFunction, undefined, answer);
     }),
   );
+  wrap(process, 'exit', (guarded, self, args) => {
+    const player = surroundings.activeCall?.player;
+    const wasStubbed = player?.has(stubbedExit, 'call');
+    return wasStubbed
+      ? player?.now(stubbedExit, ioArguments(stubbedExit, args))
+      : Reflect.apply(guarded, self, args);
+  });
   serve(fs, 'createReadStream', streamFrom);
   serve(fs, 'createWriteStream', streamTo);
   serve(globalThis, 'fetch', fetchFrom);
@@ -228,6 +236,8 @@ function request(
   const url = typeof args[0] === 'string' || args[0] instanceof URL ? [args[0]] : [];
   const given = args.find((arg) => typeof arg === 'object' && !(arg instanceof URL));
   const options = {
+    // Without an agent, Node would put the port into the `host` header.
+    defaultPort,
     ...(given as object),
     agent: undefined,
     _defaultAgent: { protocol, defaultPort },

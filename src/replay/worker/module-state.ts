@@ -1,10 +1,11 @@
 // The module variables of a loaded program: as they were loaded, and as a call leaves them.
 import { types } from 'node:util';
 import { holdsConnection } from '../../edges/clients';
-import { checkpointOf, copyVariable, ownEmitters } from '../../model/capture';
+import { replace } from '../../edges/readings';
+import { checkpointOf, copyVariable, methodMark, ownEmitters } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Checkpoint } from '../../values/checkpoint';
-import { hasOwnMethods, isObject } from '../../values/intrinsics';
+import { hasOwnMethods, isObject, ownValue } from '../../values/intrinsics';
 import type { Redactor } from '../../values/secrets/secrets';
 import { Copier } from '../../values/snapshot';
 import type { Value, ValueNode } from '../../values/value';
@@ -87,9 +88,20 @@ export class ModuleState {
     for (const { set, setsGlobal } of this.saved) if (setsGlobal) set(undefined);
   }
 
-  /** Has the next `restore` put back the properties of a function, which `save` may have passed over. */
-  keep(fn: object): void {
-    this.kept.push(checkpointOf([fn], this.classes.copying));
+  /** Has the next `restore` put back the properties of a function or a prototype, which `save` may have passed over. */
+  keep(object: object): void {
+    this.kept.push(checkpointOf([object], this.classes.copying));
+  }
+
+  /** Moves the spies that a patch has put on a class of the workspace to where the test had them, until the next `restore`. */
+  putSpiesOnPrototype(cls: object): void {
+    const keys = this.classes.isClass(cls)
+      ? Object.keys(cls).filter((key) => key.startsWith(methodMark))
+      : [];
+    if (keys.length === 0) return;
+    const prototype = ownValue(cls, 'prototype') as object;
+    this.keep(prototype);
+    for (const key of keys) replace(prototype, key.slice(methodMark.length), ownValue(cls, key));
   }
 
   variable(id: string): Accessor | undefined {
