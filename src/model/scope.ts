@@ -22,7 +22,7 @@ const configuration =
   /\.(config|conf)\.[^/.]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
 
 /** Tests and config files, which are recorded only if `include` names them. */
-function isSupport(file: string): boolean {
+export function isSupport(file: string): boolean {
   return test.test(file) || configuration.test(file);
 }
 

@@ -31,6 +31,31 @@ test('a call replays when it hands its request to packages that read members whi
   ]);
 });
 
+test('a response keeps the name of its argument, although its request leads to it', (t) => {
+  const ws = suite(
+    t,
+    `exports.answer = (req, res) => res.end(String(Number(req.res === res) + 1));`,
+    'express().use(lib.answer)',
+    `console.log('got', await send('/'));`,
+  );
+  assert.deepEqual(recordSuite(ws), ['2']);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), [
+    'answer changed: asked.args[1].end[0].args[0]',
+  ]);
+});
+
+test('a call may use a validator that the rules on its request also hold', (t) => {
+  const ws = suite(
+    t,
+    `const { validationResult } = require('express-validator');
+    exports.check = (req, res) => res.json([validationResult(req).isEmpty(), require('validator').isInt('5'), req.stack?.validator]);`,
+    `express().use(require('express-validator').query('n').isInt(), lib.check)`,
+    `console.log('got', await send('/?n=1'));`,
+  );
+  assert.deepEqual(recordSuite(ws), ['[true,true,null]']);
+  assertAllSame(ws);
+});
+
 test('each of two requests that overlap keeps its own events', (t) => {
   const ws = suite(
     t,

@@ -127,3 +127,20 @@ test('a key that is written in the source, under an ordinary name, is not stored
   fs.rmSync(path.join(ws.root, '.reprise/local'), { recursive: true });
   assertAllSame(ws);
 });
+
+test("what the callbacks of bcrypt's genSalt and hash do is a part of the call", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `const bcrypt = require('bcrypt');
+      exports.protect = (user, next) => {
+        bcrypt.genSalt(4, (_, salt) => bcrypt.hash(user.password, salt, (_, hash) => next(hash.length > 1 + 1)));
+      };`,
+    'main.test.js': `require('./lib').protect({ password: '${phrase}' }, function () {});`,
+  });
+  linkClients(ws, 'logins');
+  ws.record(process.execPath, 'main.test.js');
+  assertAllSame(ws);
+  assert.ok(!storedText(ws).includes(phrase));
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 100' })), [
+    'protect changed: asked.args[1][0].args[0]',
+  ]);
+});

@@ -177,3 +177,14 @@ test('listeners that one loop has added to an emitter replay', (t) => {
   });
   assert.match(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })).join(), /Queue\.send changed: asked/);
 });
+
+test('functions that are bound to different objects are told apart', (t) => {
+  const ws = recorded(t, {
+    'lib.js': `exports.join = (pair) => pair[1]() + pair[0]();`,
+    'lib.test.js': `
+      function word() { return this.word; }
+      require('./lib').join([word.bind({ word: 'a' }), word.bind({ word: 'b' })]);`,
+  });
+  const swapped = afterEdit(ws, 'lib.js', { 'pair[1]() + pair[0]()': 'pair[0]() + pair[1]()' });
+  assert.match(deviations(swapped).join(), /^join changed: result/);
+});

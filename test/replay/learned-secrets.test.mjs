@@ -147,3 +147,17 @@ test("a result that the check derives is the one for the password's real length"
   assertAllSame(ws);
   assert.match(callsOf(ws, 'lib.js#lacks').at(-1), /returned \[8, 12\] \(derived\)$/);
 });
+
+test('an id that a function takes from a token is no secret, and a key that it makes from one is', (t) => {
+  const ws = recordedLibrary(
+    t,
+    {
+      'lib.js': `
+        exports.getUserIdFromToken = (n) => '5aa1c2c35ef7a4e97b5e995' + n;
+        exports.getKeyFromToken = (n) => ['canary', '7f3k9q2x', n].join('');`,
+    },
+    'lib.getUserIdFromToken(1); lib.getKeyFromToken(1);',
+  );
+  assert.deepEqual(callsOf(ws, 'lib.js#getUserIdFromToken'), ["(1) returned '5aa1c2c35ef7a4e97b5e9951'"]);
+  assert.match(callsOf(ws, 'lib.js#getKeyFromToken').join(), /REDACTED/);
+});

@@ -117,6 +117,22 @@ test("an error of fs is no Error in a replay if it was none in Jest's realm", (t
   assertCatchesAll(record(t, files, 24, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', ['whyNot']);
 });
 
+test('a mock of a package may consist of plain functions', (t) => {
+  const files = {
+    'lib.js': `
+      const axios = require('axios');
+      const { createElement } = require('react');
+      exports.whole = (n) => axios.getUri() + n * 2;
+      exports.named = (n) => createElement('p') + n * 2;`,
+    'lib.test.js': `
+      jest.mock('axios', () => ({ getUri: () => 'here' }));
+      jest.mock('react', () => ({ createElement: (tag) => tag }));
+      const lib = require('./lib');
+      test('all', () => expect([lib.whole(1), lib.named(1)]).toEqual(['here2', 'p2']));`,
+  };
+  assertCatchesAll(record(t, files, 24, 'node_modules/jest/bin/jest.js', '-i'), 'lib.js', ['whole', 'named']);
+});
+
 test('Vitest 4: the same in ES modules', (t) => {
   const files = {
     'dep.ts': `export const rate = () => 1;\nexport const fee = () => 1;`,

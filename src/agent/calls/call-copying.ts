@@ -1,5 +1,6 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
 import { modelOf } from '../../edges/model-rows';
+import type { LiveInputs } from '../../model/capture';
 import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
 import { methodCountOf } from '../../values/functions';
@@ -19,6 +20,7 @@ import type { Observation, Variable } from './variables';
 export interface CopiedCall extends Payer {
   readonly target: Target;
   readonly parts: FolderParts;
+  readonly start: { live: LiveInputs };
   readonly life: CallLife;
   readonly callStandIns: CallStandIns;
   readonly state: Map<Variable, Observation>;
@@ -31,6 +33,8 @@ export interface CopiedCall extends Payer {
 type StandInMaker = NonNullable<Copying['standIn']>;
 
 const leastFrameworkMethods = 25;
+/** They have run by then, and hold functions that the call may also use by itself. */
+const validationRules = /express-validator#contexts"\]\[\d+\]\.stack$/;
 const wholeInput = /^(args\[\d+\]|closure\.[\w$]+)$/;
 
 export class CallCopying {
@@ -58,6 +62,8 @@ export class CallCopying {
       substitute: (value, path) => {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
+        if (path.endsWith('.stack') && validationRules.test(path))
+          return { kind: 'opaque', data: 'the rules of a validator' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
         const isPlayed = call.callStandIns.plays(value) || this.clients.playsModel(value);
         return isPlayed ? undefined : host.substitute?.(value, path);
@@ -115,7 +121,14 @@ export class CallCopying {
     }
     const ofClient = this.clients.add(value);
     const mayGoToPackage = isOfHttp || (!ofClient && /^(node:|local#)/.test(type));
-    return standIns.describe(value, type, path, this.needsOf(mayGoToPackage, ofClient));
+    // A response may first be met inside its request.
+    const position = isOfHttp ? this.call.start.live.args.indexOf(value) : -1;
+    return standIns.describe(
+      value,
+      type,
+      position < 0 ? path : `args[${position}]`,
+      this.needsOf(mayGoToPackage, ofClient),
+    );
   }
 
   private needsOf(mayGoToPackage: boolean, needs: Needs = {}): Needs {

@@ -202,7 +202,13 @@ function methodNamesOf({ methods }: StandIn): string[] {
 function looksAlike(a: Callee, b: Callee | undefined): boolean {
   const same = (left: unknown[], right: unknown[]): boolean =>
     left.length === right.length && left.every((value, at) => Object.is(value, right[at]));
-  return a.probe === b?.probe && a.proxied === b.proxied && same(a.marks, b.marks) && same(a.bound, b.bound);
+  return (
+    a.probe === b?.probe &&
+    a.proxied === b.proxied &&
+    a.receiver === b.receiver &&
+    same(a.marks, b.marks) &&
+    same(a.bound, b.bound)
+  );
 }
 
 function isField(label: string): boolean {

@@ -50,7 +50,8 @@ export class Entries {
     };
     const receiver = () => attempt(hit, receiverIndex);
 
-    const isRunning = ({ marks, bound, proxied }: Callee): boolean =>
+    const isRunning = ({ marks, bound, proxied, receiver: boundTo }: Callee): boolean =>
+      (boundTo === undefined || frames[0]?.isConstructor() === true || receiver() === boundTo) &&
       (proxied === undefined || args().values[0] === proxied) &&
       marks.every((mark, at) => attempt(hit, firstExtraIndex + at) === mark) &&
       bound.every((value, at) => isRebuilt(probe, args(), at) || Object.is(args().values[at], value));

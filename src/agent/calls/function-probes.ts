@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { isBound } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
-import { isNative } from '../../values/intrinsics';
+import { isNative, isObject } from '../../values/intrinsics';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
@@ -16,6 +16,8 @@ export interface Callee {
   marks: unknown[];
   /** The arguments that binding puts first. */
   bound: unknown[];
+  /** The object that it is bound to, if its code shows that. */
+  receiver?: object;
   /** The probe is on the `apply` trap of a Proxy, whose third argument holds those of the call. */
   isTrap?: boolean;
   /** What that Proxy stands for, if the marks don't tell it from others. */
@@ -64,11 +66,23 @@ export class FunctionProbes {
     const marks = (probe.marks ?? []).flatMap(
       (name) => visible.find(([each]) => each === name)?.slice(1) ?? [],
     );
-    return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], isTrap: trap !== undefined };
+    const receiver =
+      isWrapped && probe.node.type !== 'ArrowFunctionExpression' ? this.receiverOf(code) : undefined;
+    return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], receiver, isTrap: trap !== undefined };
   }
 
   isBoundElsewhere(fn: object, owner: object): boolean {
     return isBound(fn) && this.inspector.boundReceiverOf(fn) !== owner;
+  }
+
+  /** Of a function that is bound twice, the first binding counts. */
+  private receiverOf(fn: unknown): object | undefined {
+    if (typeof fn !== 'function' || types.isProxy(fn) || !isBound(fn)) return undefined;
+    const target = this.inspector.targetOf(fn);
+    if (typeof target === 'function' && !types.isProxy(target) && isBound(target))
+      return this.receiverOf(target);
+    const receiver = this.inspector.boundReceiverOf(fn);
+    return isObject(receiver) ? receiver : undefined;
   }
 
   private boundTo(fn: unknown): unknown[] {

@@ -1,8 +1,11 @@
 // How a module variable is copied, as against the inputs of a call.
 import { types } from 'node:util';
+import { cached } from '../../common/maps';
+import { pathInPackages } from '../../common/paths';
 import { holdsConnection } from '../../edges/clients';
+import { isSupport } from '../../model/scope';
 import type { Copying } from '../../values/copying';
-import { hasOwnMethods, isNative } from '../../values/intrinsics';
+import { hasOwnMethods, isNative, isObject, ownValue } from '../../values/intrinsics';
 import { temporalName } from '../../values/temporal';
 import { nameOf, type ValueNode } from '../../values/value';
 import type { Folder } from '../folder';
@@ -23,8 +26,12 @@ export interface CopiedVariable {
   standIns: StandIn[];
 }
 
+/** Each function takes a question to the inspector, and a test writes few. */
+const mostWrittenFunctions = 12;
+
 export class VariableCopying {
   private readonly owners = new WeakMap<object, { variable: OwningVariable; root: unknown; path: string }>();
+  private readonly writtenByTests = new WeakMap<object, boolean>();
   private readonly variableLabels = new WeakMap<object, string>();
 
   constructor(
@@ -36,6 +43,18 @@ export class VariableCopying {
 
   mayBeMocked({ origin }: DeclaredVariable): boolean {
     return origin !== 'own' && this.scripts.hasMockingCode;
+  }
+
+  /** Whether a package's exports come from a test, as after `jest.mock('uuid', () => ({ v4: () => 'id' }))`. */
+  isWrittenByTest(exports: unknown): boolean {
+    if (!this.scripts.hasMockingCode || !isObject(exports) || types.isProxy(exports)) return false;
+    return cached(this.writtenByTests, exports, () => {
+      const values = [exports, ...Object.keys(exports).map((key) => ownValue(exports, key))];
+      const functions = values
+        .filter(isObject)
+        .filter((value) => typeof value === 'function' && !types.isProxy(value));
+      return functions.length <= mostWrittenFunctions && functions.some((fn) => this.isOfTest(fn));
+    });
   }
 
   /**
@@ -102,6 +121,11 @@ export class VariableCopying {
       if (isData && isKey && !this.owners.get(value as object)?.variable.isConstant)
         this.owners.set(value as object, { variable, root, path });
     }
+  }
+
+  private isOfTest(fn: object): boolean {
+    const path = this.scripts.find(fn)?.script?.path;
+    return !!path && pathInPackages(path) === undefined && isSupport(this.folder.relative(path));
   }
 
   private isMockProxy(value: object): boolean {

@@ -128,7 +128,10 @@ export class Variable implements DeclaredVariable {
     }
     if (this.origin !== 'own') live = mocks.exportsBehind(live);
     const isMocked = () =>
-      mocks.has(live) || mocks.keysIn(live).length > 0 || Object.keys(this.spiesOn(live)).length > 0;
+      mocks.has(live) ||
+      mocks.keysIn(live).length > 0 ||
+      Object.keys(this.spiesOn(live)).length > 0 ||
+      (this.origin === 'package' && this.all.copying.isWrittenByTest(live));
     const holdsNoState =
       this.origin === 'package' || (this.stateless && Object.is(this.stateless.live, live));
     if (holdsNoState && !isMocked()) return undefined;

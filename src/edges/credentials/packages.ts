@@ -9,6 +9,8 @@ export const passwordPackages =
 /** By target, the names of the first arguments. They have each replaced, whatever it looks like. */
 const secretArguments: Record<string, string[]> = {
   'bcrypt.hash': ['password'],
+  // A native module calls back with no trace of who asked.
+  'bcrypt.genSalt': [],
   'bcrypt.compare': ['password', 'passwordHash'],
   'argon2.hash': ['password'],
   'argon2.verify': ['passwordHash', 'password'],
@@ -34,8 +36,8 @@ export function onCredentialFunction(found: (io: IoFunction) => void): void {
   onModuleLoaded(passwordPackages, ({ id, exports }) => {
     const family = id.includes('argon2') ? 'argon2' : 'bcrypt';
     const check = family === 'argon2' ? 'verify' : 'compare';
-    for (const name of ['hash', 'compare', 'verify']) {
-      const target = `${family}.${name === 'hash' ? name : check}`;
+    for (const name of ['hash', 'genSalt', 'compare', 'verify']) {
+      const target = `${family}.${name === 'hash' || name === 'genSalt' ? name : check}`;
       offer(exports as object, name, target, 'promise');
       offer(exports as object, `${name}Sync`, target, 'sync');
     }

@@ -61,6 +61,8 @@ const longestShaped = 60;
 const mostShapes = 4000;
 const givesSecret =
   /^[_#]?(get|read|load|fetch|create|generate|make|new|issue|sign|refresh|hash|decrypt)(?![a-z])/;
+/** `getUserIdFromToken` takes the secret, and gives none. */
+const givesIdentity = /(Id|ID|User|Email|Name|Role)s?(From|By|For|With|Of)[A-Z]/;
 const takesSecret = /^[_#]?(set|store|save)(?![a-z])/;
 
 const inactive: Redactor = {
@@ -171,7 +173,7 @@ export function createRedactor(
     const own = name.slice(name.lastIndexOf('.') + 1);
     const secrecy = names.secrecyOf(own);
     // The verb has to say that the secret itself goes in or out: `checkPassword` returns none.
-    const returned = givesSecret.test(own) ? result : undefined;
+    const returned = givesSecret.test(own) && !givesIdentity.test(own) ? result : undefined;
     const value = takesSecret.test(own) && isNode(args) ? args.items?.[0] : returned;
     if (secrecy && typeof value === 'string') learnLeaf(value, secrecy, local);
   }
