@@ -56,6 +56,19 @@ test('a call may use a validator that the rules on its request also hold', (t) =
   assertAllSame(ws);
 });
 
+test('a password that express-validator has matched is replaced, and the words around it are not', (t) => {
+  const ws = suite(
+    t,
+    `exports.enter = (req, res) => res.json(require('express-validator').matchedData(req).password === req.body.password);`,
+    `express().use(express.json(), require('express-validator').check('password').notEmpty(), lib.enter)`,
+    `const body = JSON.stringify({ password: ['canary', 9].join('-') });
+    console.log('got', await send('/', { method: 'POST', headers: { 'content-type': 'application/json' }, body }));`,
+  );
+  assert.deepEqual(recordSuite(ws), ['true']);
+  assertAllSame(ws);
+  assert.doesNotMatch(JSON.stringify(readTrace(ws.root, 'lib.js#enter')), /canary/);
+});
+
 test('each of two requests that overlap keeps its own events', (t) => {
   const ws = suite(
     t,
