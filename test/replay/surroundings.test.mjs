@@ -183,6 +183,26 @@ test("a package that refills its pool of random bytes only in the replay takes n
   assertAllSame(ws);
 });
 
+test("an id from a package's pool raises no alarm, whichever call fills that pool in a replay", (t) => {
+  const ws = workspace(t, {
+    'node_modules/ids/index.js': `
+      let pool, at = 0;
+      exports.next = () => (pool ??= require('node:crypto').randomFillSync(Buffer.alloc(256))).toString('hex', at, (at += 8));`,
+    'lib.js': `
+      exports.alpha = () => ({ id: require('ids').next() });
+      exports.zulu = () => ({ id: require('ids').next() });
+      exports.own = () => require('node:crypto').randomBytes(256).length + require('node:crypto').randomBytes(256).toString('hex');`,
+    'main.test.js': `const lib = require('./lib'); lib.zulu(); lib.alpha(); lib.own();`,
+  });
+  ws.record(node, 'main.test.js');
+  ws.write('lib.js', `${ws.read('lib.js')}\nexports.more = () => 1;`);
+  for (const targets of [[], ['lib.js#zulu']]) {
+    const report = ws.replay(...targets);
+    assert.deepEqual([report.status, callsIn(report, 'zulu')[0].verdict], [0, 'unstable']);
+  }
+  assert.equal(callsIn(ws.replay(), 'own')[0].verdict, 'same');
+});
+
 test('a file that is read in any encoding replays, and differs on disk only once it is edited', (t) => {
   const ws = workspace(t, {
     'lib.js': `

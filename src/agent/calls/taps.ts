@@ -3,6 +3,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { recordDrivers } from '../../edges/drivers/index';
 import { tapObjectIds } from '../../edges/object-ids';
+import { isDrawnByPackage, isPoolSize, randomBytesSource } from '../../edges/random-pools';
 import { replace, tapNewRealms, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
 import { callSites, isFormattingStack, isLoading, withoutOwnFrames } from '../../edges/stack';
 import { tapTemporal } from '../../edges/temporal';
@@ -79,7 +80,11 @@ export class Taps implements Listener {
   }
 
   noteReading(source: string, reading: Reading): void {
-    if (this.active) this.withCalls((calls) => calls.forEach((call) => call.noteReading(source, reading)));
+    if (!this.active) return;
+    this.withCalls((calls) => {
+      if (source === randomBytesSource && isPoolSize(reading) && isDrawnByPackage()) return;
+      for (const call of calls) call.noteReading(source, reading);
+    });
   }
 
   addRealm(realm: typeof globalThis): void {

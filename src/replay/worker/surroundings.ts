@@ -3,6 +3,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import path from 'node:path';
 import { asOneLine } from '../../common/errors';
 import { nextTurn, realTimers } from '../../common/real-timers';
+import { isDrawnByPackage, isPoolSize, randomBytesSource } from '../../edges/random-pools';
 import { tapObjectIds } from '../../edges/object-ids';
 import { useLocale } from '../../edges/locale';
 import { replace, tapProcess, tapRealm, type Reader, type Reading } from '../../edges/readings';
@@ -54,15 +55,6 @@ const clientPatience = 1000;
 /** The same for other work that a load has begun. */
 const loadPatience = 300;
 const realEnv = process.env;
-const randomBytes = 'crypto.randomBytes';
-
-/**
- * A package such as `uuid` draws 256 bytes or more whenever its pool runs out, in whichever call that is. Those have a
- * queue of their own, or they would take the bytes that the call draws for a token.
- */
-function isPool(base64: Reading): boolean {
-  return Buffer.byteLength(String(base64), 'base64') >= 256;
-}
 
 export class Surroundings implements Reader {
   readonly timers = new Timers();
@@ -172,7 +164,8 @@ export class Surroundings implements Reader {
   read<T extends Reading>(source: string, real: () => T): T {
     if (this.hidden > 0) return real();
     const { activeCall } = this;
-    const fillsPool = source === randomBytes && isPool(real());
+    // In a queue with the others, a pool would take the bytes that the call draws for a token.
+    const fillsPool = source === randomBytesSource && isPoolSize(real());
     const queue = fillsPool ? `${source} pool` : source;
     const at = this.taken.get(queue) ?? 0;
     this.taken.set(queue, at + 1);
@@ -182,9 +175,11 @@ export class Surroundings implements Reader {
         ?.includes('node_modules');
     }
     const all = activeCall?.call.ambient.readings?.[source] ?? [];
-    const recorded = source === randomBytes ? all.filter((each) => isPool(each) === fillsPool) : all;
+    const recorded =
+      source === randomBytesSource ? all.filter((each) => isPoolSize(each) === fillsPool) : all;
     if (at < recorded.length) return recorded[at] as T;
     if (source === clockFraction) return 0 as T;
+    if (fillsPool && isDrawnByPackage()) return real();
     // A loop may read by the million, and saying so once is enough.
     const callToTell = at === recorded.length ? activeCall : undefined;
     if (source === 'Date' || source === 'performance.now') {
