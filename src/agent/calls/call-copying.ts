@@ -1,10 +1,7 @@
 // How one open call copies its values: it pays for each, and makes stand-ins of those that come from outside.
 import { modelOf } from '../../edges/model-rows';
 import type { LiveInputs } from '../../model/capture';
-import type { ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
-import { methodCountOf } from '../../values/functions';
-import { chainOf, inheritsError, isObject, ownValue } from '../../values/intrinsics';
 import { proxyType } from '../../values/value';
 import { prices, type Payer } from '../probes/budget';
 import type { Target } from '../probes/target';
@@ -14,6 +11,7 @@ import type { CallStandIns } from './call-stand-ins';
 import type { FolderParts } from './folder-parts';
 import { isMessage, wrapMessage } from './message-members';
 import { asAnswered, PlayedClients } from './played-clients';
+import { PlayedObjects } from './played-objects';
 import type { Needs, StandIn } from './stand-ins';
 import type { Observation, Variable } from './variables';
 
@@ -32,10 +30,8 @@ export interface CopiedCall extends Payer {
 
 type StandInMaker = NonNullable<Copying['standIn']>;
 
-const leastFrameworkMethods = 25;
-/** They have run by then, and hold functions that the call may also use by itself. */
+/** The rules that express-validator leaves on a request have run, and hold functions that the call may also use by itself. */
 const validationRules = /express-validator#contexts"\]\[\d+\]\.stack$/;
-const wholeInput = /^(args\[\d+\]|closure\.[\w$]+)$/;
 
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
@@ -51,8 +47,9 @@ export class CallCopying {
   ) {
     const { models, copying } = call.parts;
     const { host } = copying;
-    const { playsPackageObjects } = call.target.quota;
-    this.clients = new PlayedClients(call.parts, call.callStandIns, (value) => !!this.anchorOf(value));
+    const isInVariable = (value: object): boolean => !!this.anchorOf(value);
+    const objects = new PlayedObjects(call, call.target.quota.playsPackageObjects, isInVariable);
+    this.clients = new PlayedClients(call.parts, call.callStandIns, isInVariable);
     const pay = (work: number): void => {
       budget.payer = call;
       budget.spend(work);
@@ -78,8 +75,7 @@ export class CallCopying {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
-      isLive: (value, info, path) =>
-        (playsPackageObjects && this.isOfPackage(value, info)) || this.needsPlaying(value, info, path),
+      isLive: (value, info, path) => objects.plays(value, info, path),
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -142,35 +138,6 @@ export class CallCopying {
     return needs;
   }
 
-  /** Fastify's instance has no class, and is known by its many methods. What the call itself makes is no such object. */
-  private isOfPackage(value: object, { type }: ClassInfo): boolean {
-    if (type) return /^(npm:|local#)/.test(type) && !inheritsError(value);
-    const { life, callStandIns } = this.call;
-    if (life.phase !== 'copying') return callStandIns.get(value) !== undefined;
-    return chainOf(value).length === 2 && methodCountOf(value) >= leastFrameworkMethods;
-  }
-
-  /** Whether a replay could not build an object of a package so that it works. It takes one that a module variable holds from there. */
-  private needsPlaying(value: object, { foreign, isOutOfReach }: ClassInfo, path: string): boolean {
-    const { life, callStandIns } = this.call;
-    if (!foreign) return false;
-    if (callStandIns.get(value)) return true;
-    const isInput = life.phase === 'copying';
-    if (!isInput && !path.startsWith('effects[')) return false;
-    // Inside another object of a package, its members are used by code whose names are not known.
-    const holdsClosures = wholeInput.test(path) && !inheritsError(value) && hasOwnClosures(value);
-    const lacksMethods = (isOutOfReach || holdsHiddenMessage(value)) && this.hasUsedMethod(value);
-    return ((isInput && !!isOutOfReach) || holdsClosures || lacksMethods) && !this.anchorOf(value);
-  }
-
-  private hasUsedMethod(value: object): boolean {
-    const { namesUsed } = this.call;
-    const names = chainOf(value)
-      .slice(1, -1)
-      .flatMap((link) => Object.getOwnPropertyNames(link));
-    return names.some((name) => name !== 'constructor' && namesUsed.has(name));
-  }
-
   /** The function's first such call does not count against it, and is copied again if it has yet to begin. */
   private giveUp(): void {
     const { quota } = this.call.target;
@@ -198,17 +165,4 @@ export class CallCopying {
     }
     return undefined;
   }
-}
-
-/** As a Yup schema has. decimal.js gives each instance its `constructor`. */
-function hasOwnClosures(value: object): boolean {
-  return Object.keys(value).some(
-    (key) => key !== 'constructor' && typeof ownValue(value, key) === 'function',
-  );
-}
-
-/** The session of express-session does its work through the request, which it holds in a field that is not enumerable. */
-function holdsHiddenMessage(value: object): boolean {
-  const request = ownValue(value, 'req');
-  return isObject(request) && isMessage(request);
 }
