@@ -7,6 +7,8 @@ export const revisions = {
   sideEffects: 2,
   /** What a call puts on a collaborator under a symbol. */
   symbolKeys: 3,
+  /** What a call does once it has an answer whose class a package does not export under a name. */
+  lostClasses: 4,
 };
 
 export const checkRevision = Math.max(...Object.values(revisions));

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { linkClients } from '../support/clients.mjs';
 import { recordedLibrary } from '../support/library.mjs';
-import { afterEdit, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
+import { afterEdit, asEarlier, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
 import { recordSuite } from '../support/web-suite.mjs';
 import { workspace } from '../support/workspace.mjs';
 
@@ -98,4 +98,18 @@ test("an answer that can't be rebuilt is no change, even if the call catches the
   const [{ verdict, reason }] = callsIn(ws.replay(), 'placeOf');
   assert.equal(verdict, 'unreplayable');
   assert.match(reason, /seat\.js no longer defines/);
+});
+
+test('a call whose earlier check stopped at a lost class raises no alarm for what comes after it', (t) => {
+  const ws = recordedLibrary(
+    t,
+    {
+      'node_modules/tickets/index.js': tickets,
+      'lib.js': `exports.seatOf = (desk) => [desk.book().seat, process.pid];`,
+    },
+    `lib.seatOf(new (require('tickets').Desk)());`,
+  );
+  asEarlier(ws, 'lib.js#seatOf', (call) => Object.assign(call.check, { revision: 3, unstable: ['outcome'] }));
+  const report = afterEdit(ws, 'lib.js', { 'exports.': 'exports.more = 1; exports.' });
+  assert.equal(callsIn(report, 'seatOf')[0].verdict, 'unstable');
 });

@@ -6,7 +6,7 @@ import { hasEarlierCheck, revisions } from '../../model/revision';
 import { differ } from '../../values/compare';
 import type { RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
-import { isObject, ownValue } from '../../values/intrinsics';
+import { functionName, isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
 import { snapshot } from '../../values/snapshot';
 import { isNode, isWorkspaceAddress, nameOf, type Value, type ValueNode } from '../../values/value';
@@ -49,9 +49,13 @@ export class InputBuilder implements Reviving {
     const cls = isWorkspaceAddress(type) ? classes.at(type) : undefined;
     const found = cls?.value ?? foreign.get(type);
     const prototype = typeof found === 'function' ? ownValue(found, 'prototype') : undefined;
-    if (!found && type.startsWith('npm:') && !uninstalled.has(type))
-      return this.withoutClass(make(), type, path);
-    if (!isObject(prototype))
+    const isLost =
+      type.startsWith('npm:') && !uninstalled.has(type) && !(isObject(found) && functionName(found));
+    // An earlier check stopped at such an object, so it can't say what varies after it.
+    const { call } = this.activeCall;
+    const isPastCheck = isLost && hasEarlierCheck(call, revisions.lostClasses) && !!call.check?.unstable;
+    if (isLost && !found && !isPastCheck) return this.withoutClass(make(), type, path);
+    if (!isObject(prototype) || isPastCheck)
       throw new Unrevivable(`${path} is a ${nameOf(type)}, ${whereIsIt(type, this.loadedProgram)}`);
     if (!cls || !classes.hasPrivates(prototype)) {
       return Object.setPrototypeOf(make(), prototype) as object;
