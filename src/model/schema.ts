@@ -103,7 +103,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
     loadEnv: v.optional(table(text)),
     argv: v.optional(texts),
   }),
-  secretShapes: v.optional(table(v.pipe(text, v.regex(/^\d{1,2} /, 'it is no shape of a secret')))),
+  secretShapes: v.optional(table(v.pipe(text, v.regex(/^\d{1,2}( |$)/, 'it is no shape of a secret')))),
   gaps: v.optional(texts),
   check: v.optional(
     v.object({

@@ -22,7 +22,7 @@ const configuration =
   /\.(config|conf)\.[^/.]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
 
 /** Tests and config files, which are recorded only if `include` names them. */
-export function isSupport(file: string): boolean {
+export function isTestOrConfig(file: string): boolean {
   return test.test(file) || configuration.test(file);
 }
 
@@ -111,13 +111,13 @@ export function createScope(choice: { include: string[]; exclude: string[] }): R
   const include = (choice.include.length > 0 ? choice.include : ['']).map(targetOf);
   const exclude = choice.exclude.map(targetOf);
   // `src/**` does not ask for the tests in src/, but `test/**` and a test file's own name do.
-  const namingSupport = include.filter((target) => isSupport(target.path));
+  const namingSupport = include.filter((target) => isTestOrConfig(target.path));
   const targetsFor = (file: string): Target[] =>
-    foreign.test(file) ? [] : isSupport(file) ? namingSupport : include;
+    foreign.test(file) ? [] : isTestOrConfig(file) ? namingSupport : include;
   return {
     isChoice: namesTargets(choice.include),
     isWorkspaceCode: (file) =>
-      !foreign.test(file) && (!isSupport(file) || namingSupport.some((target) => target.hasFile(file))),
+      !foreign.test(file) && (!isTestOrConfig(file) || namingSupport.some((target) => target.hasFile(file))),
     names: (path) => include.some((target) => `${target.path}/`.startsWith(`${path}/`)),
     mayHold: (file) =>
       targetsFor(file).some((target) => target.hasFile(file)) &&

@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { pathInPackages } from '../../common/paths';
 import { holdsConnection } from '../../edges/clients';
-import { isSupport } from '../../model/scope';
+import { isTestOrConfig } from '../../model/scope';
 import type { Copying } from '../../values/copying';
 import { hasOwnMethods, isNative, isObject, ownValue } from '../../values/intrinsics';
 import { temporalName } from '../../values/temporal';
@@ -125,7 +125,7 @@ export class VariableCopying {
 
   private isOfTest(fn: object): boolean {
     const path = this.scripts.find(fn)?.script?.path;
-    return !!path && pathInPackages(path) === undefined && isSupport(this.folder.relative(path));
+    return !!path && pathInPackages(path) === undefined && isTestOrConfig(this.folder.relative(path));
   }
 
   private isMockProxy(value: object): boolean {
