@@ -56,6 +56,18 @@ test('a call may use a validator that the rules on its request also hold', (t) =
   assertAllSame(ws);
 });
 
+test('the rules that a call itself leaves on a request are compared', (t) => {
+  const ws = suite(
+    t,
+    `exports.check = async (req) => { await require('express-validator').query('n').isInt({ min: 1 + 1 }).run(req); };`,
+    `express().use(require('express-validator').query('m').isInt(), (req, res) => lib.check(req).then(() => res.end()))`,
+    `await send('/?n=2&m=1');`,
+  );
+  recordSuite(ws);
+  assertAllSame(ws);
+  assert.equal(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' }).totals.changed, 1);
+});
+
 test('a password that express-validator has matched is replaced, and the words around it are not', (t) => {
   const ws = suite(
     t,

@@ -180,10 +180,10 @@ test('listeners that one loop has added to an emitter replay', (t) => {
 
 test('functions that are bound to different objects are told apart', (t) => {
   const ws = recorded(t, {
-    'lib.js': `exports.join = (pair) => pair[1]() + pair[0]();`,
+    'lib.js': `exports.join = (unbound, pair) => pair[1]() + pair[0]();`,
     'lib.test.js': `
       function word() { return this.word; }
-      require('./lib').join([word.bind({ word: 'a' }), word.bind({ word: 'b' })]);`,
+      require('./lib').join(word, [word.bind({ word: 'a' }), word.bind({ word: 'b' })]);`,
   });
   const swapped = afterEdit(ws, 'lib.js', { 'pair[1]() + pair[0]()': 'pair[0]() + pair[1]()' });
   assert.match(deviations(swapped).join(), /^join changed: result/);

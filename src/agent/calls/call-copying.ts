@@ -39,6 +39,8 @@ export class CallCopying {
   /** Cuts a copy short once the call is given up. */
   readonly host: Copying;
   private readonly modelsOfRows = new Set<unknown>();
+  /** Those of `validationRules` that were among the inputs. */
+  private readonly rules = new Set<object>();
   private readonly clients: PlayedClients;
 
   constructor(
@@ -59,8 +61,8 @@ export class CallCopying {
       substitute: (value, path) => {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
-        if (path.endsWith('.stack') && validationRules.test(path))
-          return { kind: 'opaque', data: 'the rules of a validator' };
+        if (call.life.phase === 'copying' && validationRules.test(path)) this.rules.add(value);
+        if (this.rules.has(value)) return { kind: 'opaque', data: 'the rules of a validator' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
         const isPlayed = call.callStandIns.plays(value) || this.clients.playsModel(value);
         return isPlayed ? undefined : host.substitute?.(value, path);

@@ -170,7 +170,10 @@ export class CallStandIns {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
     const [site] = frames;
-    const functions = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
+    const running = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
+    // The function that a bound one was made from seems to be running too.
+    const bound = running.filter(({ callee }) => callee?.receiver);
+    const functions = bound.length > 0 ? bound : running;
     if (functions.length > 0) {
       const name = functions.length > 1 ? site?.getMethodName() : undefined;
       const { label, callee } = functions.find((each) => lastStep(each.label) === name) ?? functions[0]!;
