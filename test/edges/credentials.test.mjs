@@ -5,7 +5,7 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { linkClients } from '../support/clients.mjs';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
-import { storedText } from '../support/served.mjs';
+import { assertStepsSame, recordServer, stepDeviations, storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 const [phrase, key] = ['Tr0ub4dor-and-3', 'k3y-that-signs-every-token'];
@@ -143,4 +143,34 @@ test("what the callbacks of bcrypt's genSalt and hash do is a part of the call",
   assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 100' })), [
     'protect changed: asked.args[1][0].args[0]',
   ]);
+});
+
+test('a login by bcrypt-nodejs replays as a call and as a step', async (t) => {
+  const ws = workspace(t, {
+    'lib.js': `const bcrypt = require('bcrypt-nodejs');
+      exports.store = (password) => new Promise((done) => bcrypt.hash(password, bcrypt.genSaltSync(4), null, (_, hash) => done(hash)));
+      exports.admits = (password, passwordHash) => (bcrypt.compareSync(password, passwordHash) ? 'in' : 'out');`,
+    'main.js': `const lib = require('./lib');
+      let stored;
+      const server = require('node:http').createServer(async (request, response) => {
+        const { password } = await require('node:stream/consumers').json(request);
+        if (request.url === '/sign-up') stored = await lib.store(password);
+        response.end(lib.admits(password, stored));
+      });
+      server.listen(0, '127.0.0.1', () => console.log('listening on', server.address().port));`,
+  });
+  linkClients(ws, 'old-bcrypt');
+  await recordServer(t, ws, ['node', 'main.js'], async (send) => {
+    assert.equal((await send('POST', '/sign-up', { password: phrase })).text, 'in');
+    assert.equal((await send('POST', '/login', { password: `${phrase}x` })).text, 'out');
+  });
+  assert.ok(!storedText(ws).includes(phrase));
+  assertStepsSame(ws);
+  assertAllSame(ws, 'lib.js');
+  const report = afterEdit(ws, 'lib.js', { '(bcrypt.compareSync': '(!bcrypt.compareSync' });
+  assert.deepEqual(
+    deviations(report).filter((line) => line.startsWith('admits')),
+    ['admits changed: result'],
+  );
+  assert.equal(stepDeviations(report).length, 2);
 });

@@ -4,7 +4,7 @@ import { onModuleLoaded } from '../wrap';
 import type { IoFunction } from '../io';
 
 export const passwordPackages =
-  /\/node_modules\/(bcrypt\/bcrypt|bcryptjs\/(umd\/)?index|argon2\/argon2|@node-rs\/(argon2|bcrypt)\/index)\.c?js$/;
+  /\/node_modules\/(bcrypt\/bcrypt|bcrypt-nodejs\/bCrypt|bcryptjs\/(umd\/)?index|argon2\/argon2|@node-rs\/(argon2|bcrypt)\/index)\.c?js$/;
 
 /** By target, the names of the first arguments. They have each replaced, whatever it looks like. */
 const secretArguments: Record<string, string[]> = {
