@@ -9,14 +9,24 @@ const { _cache: loaded } = Module as unknown as { _cache: Record<string, Module 
 
 /** Node gives all such exports one Proxy as their prototype, which is silent on the properties of its target. */
 export function preventCycleWarning(inspector: Inspector): void {
-  const own = loaded[__filename];
-  loaded[__filename] = new Module(__filename);
+  let prototype: unknown;
   try {
-    const prototype: unknown = Object.getPrototypeOf(createRequire(__filename)(__filename));
-    const target = types.isProxy(prototype) && inspector.targetOf(prototype as object);
-    if (isObject(target)) Reflect.defineProperty(target, 'splice', { writable: true, configurable: true });
+    prototype = Object.getPrototypeOf(unfinishedExports());
+  } catch {
+    // A loader of the program's own may refuse. A warning is better than no recording.
+  }
+  const target = types.isProxy(prototype) && inspector.targetOf(prototype as object);
+  if (isObject(target)) Reflect.defineProperty(target, 'splice', { writable: true, configurable: true });
+}
+
+/** Any file will do, since one that seems to be loading is not read. Under the editor the agent has none of its own. */
+function unfinishedExports(): unknown {
+  const load = createRequire(process.execPath);
+  const file = load.resolve(process.execPath);
+  loaded[file] = new Module(file);
+  try {
+    return load(file);
   } finally {
-    if (own) loaded[__filename] = own;
-    else delete loaded[__filename];
+    delete loaded[file];
   }
 }
