@@ -141,6 +141,8 @@ export interface Effect {
   of?: number;
   /** How many arguments were recorded, if the target is an arrow function. V8 shows only those that it declares. */
   arity?: number;
+  /** The answer came in a promise of Bluebird, whose further methods the call may use. */
+  isBluebird?: true;
   /** Root: `args`, or the `question` of an exchange. For `back`, also `fields` as in `answer`. */
   asked: Snapshot;
   outcome: 'returned' | 'threw' | 'resolved' | 'rejected' | 'pending' | 'unobserved';

@@ -85,6 +85,7 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
         how: v.picklist(['call', 'get', 'back', 'ask']),
         of: v.optional(number),
         arity: v.optional(number),
+        isBluebird: flag,
         asked: snapshot,
         outcome: v.picklist(settled),
         answer: v.optional(snapshot),

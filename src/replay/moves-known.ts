@@ -70,13 +70,14 @@ export function matchKnownMoves(
     return found && !rival ? `${file}#${found}` : undefined;
   }
 
-  /** `track.onFinished(res)` has its name from a variable of the function around it, which no longer has that variable. */
+  /** `track.onFinished(res)` has its name from a variable, which the code around it no longer has. */
   function withRenamedSubject(id: FunctionId): FunctionId | undefined {
     const { file, name } = splitId(id);
     const functions = outlines.of(file)?.functions ?? [];
     const outer = functionAround(name, functions);
     const [subject] = lastSubject.exec(name) ?? [];
-    if (!outer || !subject || tokensOf(outlines.sourceOf(file, outer)).includes(subject)) return undefined;
+    const around = outer ? outlines.sourceOf(file, outer) : (outlines.textOf(file) ?? '');
+    if (!subject || tokensOf(around).includes(subject)) return undefined;
     const place = name.replace(lastSubject, '');
     const [found, rival] = functions.filter(
       (fn) => fn.name !== place && fn.name.replace(lastSubject, '') === place,

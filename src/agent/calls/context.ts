@@ -150,14 +150,20 @@ export class Context {
     this.originId = executionAsyncId();
   }
 
-  /** Runs a driver's callback as work of `origin`. */
-  within<Result>(origin: Frame, work: () => Result): Result {
+  /** What runs is the work of `origin`, until the function that this gives is called. */
+  enter(origin: Frame): () => void {
     const before = { origin: this.origin, originId: this.originId };
     this.resumeCallback(origin);
+    return () => void Object.assign(this, before);
+  }
+
+  /** Runs a driver's callback as work of `origin`. */
+  within<Result>(origin: Frame, work: () => Result): Result {
+    const leave = this.enter(origin);
     try {
       return work();
     } finally {
-      Object.assign(this, before);
+      leave();
     }
   }
 

@@ -115,7 +115,7 @@ export function spoolCall(open: OpenCall, ending: Ending): void {
       ...(effects.length > 0 && { effects }),
       ...(setUp && { setUp: stored(setUp) }),
       ambient,
-      secretShapes: redactor.shapesIn(inputs.json),
+      secretShapes: redactor.shapesIn([inputs, ...effects.map(({ how, answer }) => how === 'get' && answer)]),
       ...(gaps.length > 0 && { gaps }),
     };
     const bytes = stringify(call).length;

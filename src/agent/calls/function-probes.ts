@@ -1,5 +1,6 @@
 // Finds the probe on a live function's code, and what tells that function from others with the same code.
 import { types } from 'node:util';
+import { isFunction } from '../../source/walk';
 import { isBound } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
 import { isNative, isObject } from '../../values/intrinsics';
@@ -24,6 +25,16 @@ export interface Callee {
   proxied?: unknown;
 }
 
+/** By the function that takes the place of its result, the probe of each `a => b => …`. */
+const makers = new WeakMap<object, Probe>();
+
+/** V8 does not show the function that such an arrow returns, but its code is known. */
+export function functionMadeBy(probe: Probe): object {
+  const made = (): void => {};
+  makers.set(made, probe);
+  return made;
+}
+
 export class FunctionProbes {
   readonly proxies: Proxies;
 
@@ -37,6 +48,8 @@ export class FunctionProbes {
   }
 
   probeOf(fn: object): Probe | undefined {
+    const maker = makers.get(fn);
+    if (maker && isFunction(maker.node.body)) return this.scripts.probeFor(maker.node.body, maker.code);
     if (types.isProxy(fn) || isNative(fn)) {
       const target = types.isProxy(fn) || isBound(fn) ? this.inspector.targetOf(fn) : undefined;
       return typeof target === 'function' ? this.probeOf(target) : undefined;

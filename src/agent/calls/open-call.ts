@@ -1,4 +1,3 @@
-import { types } from 'node:util';
 import type { Json } from '../../common/json';
 import type { Edge } from '../../edges/edge';
 import { valueOfJson } from '../../edges/effects';
@@ -6,6 +5,7 @@ import type { Reading } from '../../edges/readings';
 import type { Effect, Outcome } from '../../model/call';
 import { Capture, effectLabel, lingerMilliseconds, type Asked, type LiveInputs } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
+import { isAnyPromise } from '../../values/bluebird';
 import { isObject } from '../../values/intrinsics';
 import { snapshot } from '../../values/snapshot';
 import type { Roots, Value } from '../../values/value';
@@ -300,7 +300,7 @@ export class OpenCall implements CopiedCall, EffectOwner {
   }
 
   returned(value: unknown, exit?: number): void {
-    if (types.isPromise(value) && !this.yields) this.await(value, true);
+    if (isAnyPromise(value) && !this.yields) this.await(value, true);
     else this.end(this.endingNow('returned', value, exit));
   }
 

@@ -1,8 +1,8 @@
-import { types } from 'node:util';
 import type { Json } from '../../common/json';
 import type { Effect } from '../../model/call';
 import { effectLabel, type Asked } from '../../model/capture';
 import type { Exchange } from '../../model/scenario';
+import { isAnyPromise, isBluebird } from '../../values/bluebird';
 import type { Roots, Value } from '../../values/value';
 import type { ChangedFields } from './changed-fields';
 
@@ -44,7 +44,7 @@ export class OpenEffect {
     private readonly promises: PromiseWatcher,
     readonly call: EffectOwner,
     readonly index: number,
-    readonly head: Pick<Effect, 'target' | 'how' | 'of' | 'arity'>,
+    readonly head: Pick<Effect, 'target' | 'how' | 'of' | 'arity' | 'isBluebird'>,
     readonly asked: Pick<Asked, 'roots'> & Partial<Asked>,
   ) {
     this.answerLabel = effectLabel(index);
@@ -53,7 +53,8 @@ export class OpenEffect {
   /** `convert` gives the form in which a result is stored. */
   returned(value: unknown, convert: (value: unknown) => unknown = (same) => same): void {
     if (this.isFollowing) return;
-    if (types.isPromise(value)) this.await(value, true, convert);
+    if (isBluebird(value)) this.head.isBluebird = true;
+    if (isAnyPromise(value)) this.await(value, true, convert);
     else this.settle('returned', convert(value));
   }
 

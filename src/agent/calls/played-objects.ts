@@ -1,4 +1,5 @@
 // Which objects of packages one call plays back, although their classes would let them be copied.
+import { types } from 'node:util';
 import type { ClassInfo } from '../../values/classes';
 import { methodCountOf } from '../../values/functions';
 import { chainOf, inheritsError, isObject, ownValue } from '../../values/intrinsics';
@@ -34,8 +35,9 @@ export class PlayedObjects {
   }
 
   /** Fastify's instance has no class, and is known by its many methods. What the call itself makes is no such object. */
-  private isOfPackage(value: object, { type }: ClassInfo): boolean {
-    if (type) return /^(npm:|local#)/.test(type) && !inheritsError(value);
+  private isOfPackage(value: object, { type, foreign, isOutOfReach }: ClassInfo): boolean {
+    const isValue = foreign && !isOutOfReach && isFlat(value);
+    if (type) return /^(npm:|local#)/.test(type) && !inheritsError(value) && !isValue;
     const { life, callStandIns } = this.call;
     if (life.phase !== 'copying') return callStandIns.get(value) !== undefined;
     return chainOf(value).length === 2 && methodCountOf(value) >= leastFrameworkMethods;
@@ -45,7 +47,7 @@ export class PlayedObjects {
   private wouldNotWork(value: object, { isOutOfReach = false }: ClassInfo, path: string): boolean {
     const isInput = this.call.life.phase === 'copying';
     if (!isInput && !path.startsWith('effects[')) return false;
-    if (isInput && isOutOfReach) return true;
+    if (isInput && isOutOfReach && inheritedNames(value).length > 0) return true;
     // Inside another object of a package, its members are used by code whose names are not known.
     if (wholeInput.test(path) && !inheritsError(value) && holdsClosures(value)) return true;
     return (isOutOfReach || holdsRequest(value)) && this.hasUsedMethod(value);
@@ -53,10 +55,20 @@ export class PlayedObjects {
 
   private hasUsedMethod(value: object): boolean {
     const { namesUsed } = this.call;
-    const prototypes = chainOf(value).slice(1, -1);
-    const names = prototypes.flatMap((prototype) => Object.getOwnPropertyNames(prototype));
-    return names.some((name) => name !== 'constructor' && namesUsed.has(name));
+    return inheritedNames(value).some((name) => namesUsed.has(name));
   }
+}
+
+function inheritedNames(value: object): string[] {
+  const prototypes = chainOf(value).slice(1, -1);
+  const names = prototypes.flatMap((prototype) => Object.getOwnPropertyNames(prototype));
+  return names.filter((name) => name !== 'constructor');
+}
+
+/** As an ObjectId is. A copy of it is cheap, and lets a query that holds it be compared. */
+function isFlat(value: object): boolean {
+  const fields = Reflect.ownKeys(value).map((key) => ownValue(value, key));
+  return fields.length > 0 && fields.every((field) => !isObject(field) || types.isUint8Array(field));
 }
 
 /** As a Yup schema does. decimal.js gives each instance its `constructor`. */

@@ -1,8 +1,10 @@
 // Follows promises through V8's hooks. Unlike `then` they hide no unhandled rejection, and unlike async_hooks
 // they add no property that `console.log` would print.
 import { promiseHooks } from 'node:v8';
+import { isBluebird, settlementOfBluebird } from '../../values/bluebird';
 import type { Settlement } from '../../values/copying';
 import type { AgentThread } from '../thread';
+import { BluebirdHooks } from './bluebird-hooks';
 import type { Context, Frame } from './context';
 import type { OnSettled, PromiseWatcher } from './open-effect';
 
@@ -24,6 +26,18 @@ export class Promises implements PromiseWatcher {
   private level: 'none' | 'newest' | 'all' = 'none';
   private inReaction = false;
   private stopHooks?: () => void;
+  /** Ends each of Bluebird's handlers that are running. */
+  private readonly handlerEnds: ((() => void) | undefined)[] = [];
+  private readonly bluebird = new BluebirdHooks({
+    onMade: (promise) => this.level === 'all' && this.noteOrigin(promise, true),
+    onHandlerBegins: (promise) => {
+      if (this.due.length > 0) this.runtime.tidy();
+      const origin = this.origins.get(promise);
+      this.handlerEnds.push(origin && this.context.enter(origin));
+    },
+    onHandlerEnds: () => this.handlerEnds.pop()?.(),
+    onChange: (promise) => this.noteSettled(promise),
+  });
 
   constructor(
     private readonly runtime: TidyingThread,
@@ -52,12 +66,7 @@ export class Promises implements PromiseWatcher {
       init: (promise, parent) => {
         if (runtime.busy) return;
         this.newest = parent === undefined ? promise : undefined;
-        if (context.isEmpty && !runtime.isListening && !this.inReaction) return;
-        runtime.guarded(() => {
-          const frame = context.likelyCurrent();
-          if (frame.nested || frame.owningCalls.length > 0) this.origins.set(promise, frame);
-          for (const call of frame.owningCalls) call.madePromise = true;
-        });
+        if (!context.isEmpty || runtime.isListening || this.inReaction) this.noteOrigin(promise, false);
       },
       before: (promise) => {
         this.newest = undefined;
@@ -73,11 +82,7 @@ export class Promises implements PromiseWatcher {
         this.resolving = undefined;
         context.resume(undefined);
       },
-      settled: (promise) => {
-        if (!this.watched.has(promise)) return;
-        this.due.push(promise);
-        runtime.tidySoon();
-      },
+      settled: (promise) => this.noteSettled(promise),
     }) as () => void;
   }
 
@@ -90,6 +95,7 @@ export class Promises implements PromiseWatcher {
 
   watch(promise: object, onSettled: OnSettled, mayBeSettled: boolean): void {
     this.watched.set(promise, [...(this.watched.get(promise) ?? []), onSettled]);
+    if (isBluebird(promise)) this.bluebird.hookLibraryOf(promise);
     if (mayBeSettled) this.read(promise);
   }
 
@@ -106,14 +112,34 @@ export class Promises implements PromiseWatcher {
     for (const promise of this.due.splice(0)) this.read(promise);
   }
 
+  /** Bluebird runs the handlers of all callers in one go, so it also matters that one `isOfBluebird` belongs to no call. */
+  private noteOrigin(promise: object, isOfBluebird: boolean): void {
+    this.runtime.guarded(() => {
+      const frame = this.context.likelyCurrent();
+      if (isOfBluebird || frame.nested || frame.owningCalls.length > 0) this.origins.set(promise, frame);
+      for (const call of frame.owningCalls) call.madePromise = true;
+    });
+  }
+
+  private noteSettled(promise: object): void {
+    if (!this.watched.has(promise)) return;
+    this.due.push(promise);
+    this.runtime.tidySoon();
+  }
+
+  private settlementOf(promise: object): Settlement {
+    if (!isBluebird(promise)) return this.runtime.inspector.settlementOf(promise);
+    this.bluebird.watch(promise);
+    return settlementOfBluebird(promise);
+  }
+
   private read(promise: object): void {
     const watchers = this.watched.get(promise);
-    const { state, value }: Settlement = watchers
-      ? this.runtime.inspector.settlementOf(promise)
-      : { state: 'pending' };
+    if (!watchers) return;
+    const { state, value } = this.settlementOf(promise);
     // One that was resolved with another promise is still pending, and the hook fires for it again.
     if (state === 'pending') return;
     this.watched.delete(promise);
-    for (const onSettled of watchers!) onSettled(state, value);
+    for (const onSettled of watchers) onSettled(state, value);
   }
 }

@@ -1,8 +1,8 @@
 // Pairs each entry of a probed function with its own outcome.
 import type { Debugger, Runtime as Protocol } from 'node:inspector';
-import { types } from 'node:util';
 import type { Node } from '@babel/types';
 import { callSites, functionKey, positionKey, positionOf } from '../../edges/stack';
+import { isAnyPromise } from '../../values/bluebird';
 import { isObject } from '../../values/intrinsics';
 import { echoes, type Hit } from '../probes/breakpoints';
 import { prices } from '../probes/budget';
@@ -13,6 +13,7 @@ import type { Runtime } from '../runtime';
 import { advance, isActivation, type Activation } from './context';
 import { noteNewTarget, type Entries } from './entries';
 import { isReturning } from './frame-state';
+import { functionMadeBy } from './function-probes';
 import { Generators } from './generators';
 import { attempt } from './live-inputs';
 
@@ -77,7 +78,7 @@ export class Tracker implements ProbeListener {
     } else if (probe.node.generator || probe.target?.loweredGenerator) this.generators.begin(activation, hit);
     else runtime.watchExceptions(true);
 
-    if (probe.returnsFunction && !promise) this.returned(activation, () => {});
+    if (probe.returnsFunction && !promise) this.returned(activation, functionMadeBy(probe));
     else if (probe.exitAtEntry) return this.exit(probe, probe.exitAtEntry, hit);
     // Replay can derive the outcome of a call whose throw was muted, but not the answer of a callback.
     const mustSee =
@@ -245,7 +246,7 @@ export class Tracker implements ProbeListener {
       const [value] = this.runtime.inspector.values([returnValue]);
       const secrets = call?.target.folder.redactor.generation;
       this.returned(activation, value, exit);
-      const isPlain = !types.isPromise(value) && secrets === call?.target.folder.redactor.generation;
+      const isPlain = !isAnyPromise(value) && secrets === call?.target.folder.redactor.generation;
       call?.target.quota.notePausedResult(isPlain);
     };
     const isNear = activation.depth <= deepestPause;

@@ -9,6 +9,7 @@ import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { hasEarlierCheck, revisions } from '../../model/revision';
 import type { NamedFunction } from '../../source/outline';
+import { bluebirdAddress } from '../../values/bluebird';
 import { decode, encode } from '../../values/codec';
 import { rootOf } from '../../values/compare';
 import type { Copying } from '../../values/copying';
@@ -110,6 +111,7 @@ export class CallReplay implements ActiveCall {
       noteMissing: this.noteMissing,
       isLogCall: (target) => isLogCall(target, this.standInNodes),
       standInAt: (label) => this.inputBuilder.standIns.get(label),
+      bluebird: loadedProgram.foreign.get(bluebirdAddress) as PromiseConstructor | undefined,
       hasForeignErrors: call.check?.foreignErrors,
     });
   }

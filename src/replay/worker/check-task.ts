@@ -5,6 +5,7 @@ import type { Call } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { secretsOf } from '../../model/given';
 import type { InnerCall, Task } from '../../model/protocol';
+import type { Behaviour } from '../../model/report';
 import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
 import type { LoadFault } from '../loader/program';
@@ -63,6 +64,11 @@ function isReliable({ check }: Call): boolean {
   return !check?.unstable && !check?.unreplayable;
 }
 
+function isSameBehaviour(first: Behaviour, second: Behaviour): boolean {
+  const compared = ({ outputs, stateAfter, effects }: Behaviour) => [outputs, stateAfter, effects];
+  return isDeepStrictEqual(compared(first), compared(second));
+}
+
 /** Other ways to replay a call, given what its `first` replay showed. */
 function otherDraftsOf(draft: Call, first: Call, secretShapes: Call['secretShapes']): Call[] {
   const { effects = [], check } = draft;
@@ -110,11 +116,10 @@ async function replayDraft(
 
   const inner: InnerCall[] = [];
   let again = replayed;
-  // Only a second replay shows what differs each time, as a printed duration does. It also copies the inner calls.
-  if (
-    canRepeat &&
-    (replayed.printed || replayed.closures || replayed.later || check.unstable || wanted.size > 0)
-  ) {
+  // Only a second replay shows what differs each time, as a printed duration does. So does an id from a package's
+  // counter, which the first may repeat by chance. The second also copies the inner calls.
+  const mayVary = replayed.printed ?? replayed.closures ?? replayed.later ?? check.unstable ?? check.branches;
+  if (canRepeat && (mayVary || wanted.size > 0)) {
     const second = replayOf(call);
     const outer = { function: task.function, call: task.call, copying: second.copying() };
     const onStart = (): void =>
@@ -128,11 +133,12 @@ async function replayDraft(
     again = await second
       .perform({ unchanged: true, readsClosures: true, onStart })
       .finally(() => log.begin());
-    if (check.unstable) call = withFurtherUnstable(call, compareBehaviour(call, again, second.inputs, rules));
+    if (check.unstable || !isSameBehaviour(replayed, again))
+      call = withFurtherUnstable(call, compareBehaviour(call, again, second.inputs, rules));
   }
   if (replayed.printed) call = withPrinted(call, replayed.printed, again.printed);
   // An unstable call may have made other functions than the recorded one did.
-  const hasClosures = replayed.closures && canRepeat && !check.unstable;
+  const hasClosures = replayed.closures && canRepeat && isReliable(call);
   if (hasClosures && isDeepStrictEqual(replayed.closures, again.closures))
     call = { ...call, closures: replayed.closures };
   return { call: withLater(call, replayed.later, again.later), inner };

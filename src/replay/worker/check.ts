@@ -88,13 +88,13 @@ export function withPrinted(call: Call, first: Printed, second: Printed | undefi
 }
 
 /**
- * `comparison` is between an unstable call and its second replay. A key that only this replay has, such as a random id,
+ * `comparison` is between a call and its second replay. A key that only this replay has, such as a random id,
  * will be another one in the next, so the object that holds it is unstable.
  */
 export function withFurtherUnstable(call: Call, { mismatches }: Comparison): Call {
-  if (!call.check?.unstable || mismatches.length === 0) return call;
+  if (!call.check || mismatches.length === 0) return call;
   const further = mismatches.map(({ path, recorded }) => (recorded === missing ? parentOf(path) : path));
-  const own = call.check.unstable.filter((path) => !further.some((each) => isAtOrBelow(path, each)));
+  const own = (call.check.unstable ?? []).filter((path) => !further.some((each) => isAtOrBelow(path, each)));
   return { ...call, check: { ...call.check, unstable: summarised([...own, ...further]) } };
 }
 

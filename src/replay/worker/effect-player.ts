@@ -14,6 +14,7 @@ import { holdsUncopiedFunction, type Roots, type Snapshot, type Value } from '..
 import { visibleArguments } from '../verdicts/differences';
 import type { MissingData } from '../verdicts/verdicts';
 import { makeForeign } from './foreign-errors';
+import { followPromise } from './outcome';
 
 export interface Playing {
   /** Copies arguments as the agent would have. */
@@ -31,6 +32,8 @@ export interface Playing {
   noteMissing(kind: MissingData['kind'], message: string): void;
   isLogCall(target: string): boolean;
   standInAt(label: string): object | undefined;
+  /** Bluebird's class of promises, if the call needs it and it is installed. */
+  bluebird?: PromiseConstructor;
   /** As `Check.foreignErrors`. */
   hasForeignErrors?: boolean;
 }
@@ -131,9 +134,9 @@ export class EffectPlayer {
       );
     const found = this.ask(target, how, args);
     if (!found) return otherwise;
-    return ['returned', 'threw', 'unobserved'].includes(found.effect.outcome)
-      ? found.answer()
-      : this.promised(found);
+    if (['returned', 'threw', 'unobserved'].includes(found.effect.outcome)) return found.answer();
+    const promise = this.promised(found);
+    return (found.effect.isBluebird && this.host.bluebird?.resolve(promise)) ?? promise;
   }
 
   now(target: string, args: unknown[]): unknown {
@@ -318,8 +321,8 @@ export class EffectPlayer {
         // What the collaborator made of a throw is in its own recorded answer.
         try {
           const result: unknown = Reflect.apply(fn, holder, given);
-          if (result instanceof Promise) result.then(note('resolved', 'result'), note('rejected', 'error'));
-          else note('returned', 'result')(result);
+          if (!followPromise(result, effect.outcome, note('resolved', 'result'), note('rejected', 'error')))
+            note('returned', 'result')(result);
         } catch (error) {
           note('threw', 'error')(error);
         }

@@ -1,5 +1,6 @@
 import type { Call, FunctionId } from '../../model/call';
 import { splitId } from '../../model/id';
+import { bluebirdAddress } from '../../values/bluebird';
 import { isWorkspaceAddress, type Snapshot } from '../../values/value';
 
 /** What has to be loaded before a call's values can be revived. */
@@ -16,7 +17,9 @@ export function needsOf(id: FunctionId, call: Call): Needs {
   const answers = (call.effects ?? []).flatMap(({ how, asked, answer }) =>
     how === 'back' ? asked : (answer ?? []),
   );
-  return needsOfSnapshots(splitId(id).file, [call.inputs, ...answers]);
+  const needs = needsOfSnapshots(splitId(id).file, [call.inputs, ...answers]);
+  if (call.effects?.some(({ isBluebird }) => isBluebird)) needs.foreign.push(bluebirdAddress);
+  return needs;
 }
 
 export function needsOfSnapshots(file: string, snapshots: Snapshot[]): Needs {

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import type { Call, Outcome } from '../../model/call';
 import { mostYields } from '../../model/capture';
 import type { NamedFunction } from '../../source/outline';
+import { isBluebird } from '../../values/bluebird';
 import { decode } from '../../values/codec';
 import { itemsOf } from '../../values/value';
 
@@ -35,9 +36,24 @@ export function followToOutcome(
   const rejected = (value: unknown): void => onSettled({ kind: fn.generator ? 'threw' : 'rejected', value });
   if (fn.generator)
     return drainAsync(result as AsyncIterator<unknown>, pullsOf(recorded), onYield).then(onSettled, rejected);
-  if (!types.isPromise(result)) return void onSettled({ kind: 'returned', value: result });
   const resolved = (value: unknown): void => onSettled({ kind: 'resolved', value });
-  return Promise.prototype.then.call(result, resolved, rejected) as Promise<void>;
+  return (
+    followPromise(result, recorded.outcome.kind, resolved, rejected) ??
+    void onSettled({ kind: 'returned', value: result })
+  );
+}
+
+/** Nothing if `result` is no promise. Earlier releases stored one of Bluebird's as an object that was `returned`. */
+export function followPromise(
+  result: unknown,
+  recorded: Outcome['kind'],
+  resolved: (value: unknown) => void,
+  rejected: (error: unknown) => void,
+): Promise<void> | undefined {
+  if (types.isPromise(result))
+    return Promise.prototype.then.call(result, resolved, rejected) as Promise<void>;
+  if (!isBluebird(result) || recorded === 'returned') return undefined;
+  return Promise.resolve((result as PromiseLike<unknown>).then(resolved, rejected));
 }
 
 /** A generator that was left unfinished is taken only as far as the recording saw it go. */

@@ -84,6 +84,8 @@ const characterClasses: [sign: string, test: RegExp, alphabet: string][] = [
   ['-', /-/, '-'],
   ['_', /_/, '_'],
 ];
+/** A key in hex digits may be parsed, as an ObjectId is. Its shape has this sign alone. */
+const hexKey = { sign: 'x', test: /^(?=.*[a-f])[\da-f]{16,}$/, alphabet: '0123456789abcdef' };
 /** Client libraries check how a key begins. */
 export const keyPrefix = /^([srp]k_(test|live)_|whsec_|gh[pousr]_|xox[a-z]-|SG\.|sk-|re_|AKIA)/;
 const keyTypes = ['pkcs8', 'pkcs1', 'sec1'] as const;
@@ -103,7 +105,9 @@ export function secretShapeOf(secret: string): string {
   }
   const prefix = keyPrefix.exec(secret)?.[0] ?? '';
   const rest = secret.slice(prefix.length);
-  const signs = characterClasses.flatMap(([sign, test]) => (test.test(rest) ? sign : []));
+  const signs = hexKey.test.test(rest)
+    ? [hexKey.sign]
+    : characterClasses.flatMap(([sign, test]) => (test.test(rest) ? sign : []));
   return `${rest.length} ${signs.join('')} ${prefix}`.trimEnd();
 }
 
@@ -118,6 +122,7 @@ export function valueOfShape(placeholder: string, shape: string): string {
   const classes = characterClasses
     .filter(([sign]) => second.includes(sign))
     .map(([, , alphabet]) => alphabet);
+  if (second === hexKey.sign) classes.push(hexKey.alphabet);
   const filler = classes.filter((alphabet) => alphabet.length > 1).join('') || classes.join('');
   const outputLength = Math.min(Number(first) || 0, 100_000);
   const numbers = createHash('shake256', { outputLength }).update(placeholder).digest();
