@@ -51,16 +51,17 @@ export function mapSnapshots(call: Call, convert: (snapshot: Snapshot) => Snapsh
 
 /** The call with each class, function and module variable that it names at its new address. */
 export function readdressCall(call: Call, move: Readdress): Call {
-  const variables = (state: Record<string, Snapshot>): Record<string, Snapshot> =>
-    Object.fromEntries(Object.entries(state).map(([name, value]) => [move(name), value]));
+  const byAddress = <Entry>(entries: Record<string, Entry>): Record<string, Entry> =>
+    Object.fromEntries(Object.entries(entries).map(([name, value]) => [move(name), value]));
   const moved = mapSnapshots(call, (snapshot) => readdressSnapshot(snapshot, move));
   if (call.caller) moved.caller = { ...call.caller, function: move(call.caller.function) };
-  if (moved.state) moved.state = variables(moved.state);
-  if (moved.stateAfter) moved.stateAfter = variables(moved.stateAfter);
-  if (moved.later?.stateAfter) moved.later.stateAfter = variables(moved.later.stateAfter);
+  if (moved.state) moved.state = byAddress(moved.state);
+  if (moved.stateAfter) moved.stateAfter = byAddress(moved.stateAfter);
+  if (moved.later?.stateAfter) moved.later.stateAfter = byAddress(moved.later.stateAfter);
   if (call.check) {
     moved.check = { ...call.check };
-    for (const list of ['constants', 'absent', 'unstable'] as const) {
+    if (call.check.packageSetUps) moved.check.packageSetUps = byAddress(call.check.packageSetUps);
+    for (const list of ['constants', 'absent', 'unstable', 'initialisers'] as const) {
       if (call.check[list]) moved.check[list] = call.check[list].map(move);
     }
   }

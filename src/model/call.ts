@@ -182,6 +182,13 @@ export interface Check {
   unreplayable?: string;
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
+  /**
+   * The packages that it uses and that code outside its files sets up, by the address of that code. The name in the
+   * address is empty for a file's top level.
+   */
+  packageSetUps?: Record<string, string[]>;
+  /** Functions that its load has to call, since they fill a module variable that can't be recorded. */
+  initialisers?: FunctionId[];
   /** Messages on what the recording lacked even for the recorded code, such as a random number. */
   lacks?: string[];
   /** A package called `Math.random` for it. An exported test may be unable to mock that, so none is written. */

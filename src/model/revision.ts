@@ -9,6 +9,8 @@ export const revisions = {
   symbolKeys: 3,
   /** What a call does once it has an answer whose class a package does not export under a name. */
   lostClasses: 4,
+  /** What other files do to the packages that a call uses, and a package's counters. */
+  packageState: 5,
 };
 
 export const checkRevision = Math.max(...Object.values(revisions));

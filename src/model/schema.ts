@@ -113,6 +113,8 @@ const callSchema: v.GenericSchema<unknown, Call> = v.object({
       unstable: v.optional(texts),
       unreplayable: v.optional(text),
       loadFaults: v.optional(texts),
+      packageSetUps: v.optional(table(texts)),
+      initialisers: v.optional(texts),
       constants: v.optional(texts),
       lacks: v.optional(texts),
       absent: v.optional(texts),

@@ -126,6 +126,18 @@ test('a callback follows when the variable that it is named after is renamed, an
   assert.equal(verdicts(app, 'track.js')['track.js#track.onFinished(response)'], 'missing');
 });
 
+test('a strategy follows when the variable with its options is renamed', (t) => {
+  const auth = (options, users) => `
+    class Strategy { constructor(_, verify) { verify(1); } }
+    module.exports = (${users}) => {
+      const ${options} = {};
+      new Strategy(${options}, (payload, done) => ${users}.length + payload);
+    };`;
+  const app = recorded(t, { 'auth.js': auth('params', 'users'), 'main.js': `require('./auth')([]);` });
+  app.write('auth.js', auth('options', 'rows'));
+  assert.equal(verdicts(app, 'auth.js')['auth.js#new Strategy(options)'], 'same');
+});
+
 test('a handler follows when its router is renamed, and not to the same route of another router', (t) => {
   const route = (router, n) => `${router}.get('/', (${n}) => ${n}.length);`;
   const routes = (router, n, more = '') =>

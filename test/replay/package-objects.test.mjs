@@ -1,10 +1,12 @@
 // Calls that meet objects whose class a package does not export under its name, or that hold a package's closures.
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { test } from 'node:test';
+import { tracePath } from '../../src/store/store.ts';
 import { linkClients } from '../support/clients.mjs';
 import { recordedLibrary } from '../support/library.mjs';
 import { afterEdit, asEarlier, assertAllSame, callsIn, deviations } from '../support/recorded.mjs';
-import { recordSuite } from '../support/web-suite.mjs';
+import { recordSuite, webSuite } from '../support/web-suite.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 /** Records a suite of one test, and requires that the edit of each `+ 1` changes each function. */
@@ -112,4 +114,38 @@ test('a call whose earlier check stopped at a lost class raises no alarm for wha
   asEarlier(ws, 'lib.js#seatOf', (call) => Object.assign(call.check, { revision: 3, unstable: ['outcome'] }));
   const report = afterEdit(ws, 'lib.js', { 'exports.': 'exports.more = 1; exports.' });
   assert.equal(callsIn(report, 'seatOf')[0].verdict, 'unstable');
+});
+
+test("a record whose class a package makes at run time is copied whole, and a curried collaborator's result answers", (t) => {
+  const ws = recordedLibrary(
+    t,
+    {
+      'node_modules/records/index.js': `exports.define = () => function Struct(fields) { Object.assign(this, fields); };`,
+      'lib.js': `exports.sizeOf = (record) => Object.values(record).join().length + (record['@@placeholder'] ?? 1);
+        exports.signed = (signer, name) => signer('key')(name).length + 1;`,
+    },
+    `const Struct = require('records').define();
+    lib.sizeOf(new Struct({ first: 'a', second: 'b' }));
+    lib.signed((key) => (name) => key + name, 'me');`,
+  );
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '?? 1': '?? 2', '+ 1;': '+ 2;' })), [
+    'signed changed: result',
+    'sizeOf changed: result',
+  ]);
+});
+
+test('an API key in hex digits from a header is parsed as in the recording, and is not stored', (t) => {
+  const key = 'a1b2c3d4e5f6a7b8c9d0e1f2';
+  const ws = webSuite(
+    t,
+    'web-packages',
+    `exports.check = (req, res) => res.end(String(Buffer.from(req.headers.apikey, 'hex').length + 1));`,
+    'lib.check',
+    `console.log('got', await send('/', { headers: { apikey: '${key}' } }));`,
+  );
+  assert.deepEqual(recordSuite(ws), ['13']);
+  assertAllSame(ws);
+  assert.equal(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' }).totals.changed, 1);
+  assert.ok(!fs.readFileSync(tracePath(ws.root, 'lib.js#check'), 'utf8').includes(key));
 });

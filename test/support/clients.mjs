@@ -51,6 +51,15 @@ const sets = {
     'express-session@1.18.2',
     'koa@3.3.0',
   ],
+  'packages-with-state': [
+    'bluebird@3.7.2',
+    'dayjs@1.11.23',
+    'decimal.js@10.6.0',
+    'ajv@6.12.6',
+    'lodash@4.18.1',
+    'axios@1.23.0',
+    'prom-client@15.1.3',
+  ],
   'service-clients': ['@aws-sdk/client-s3@3.800.0', 'execa@9', 'undici@6'],
   'prisma-7': ['prisma@7.10.1', '@prisma/client@7.10.1', '@prisma/adapter-pg@7.10.1'],
 };

@@ -67,6 +67,8 @@ function inheritedNames(value: object): string[] {
 
 /** As an ObjectId is. A copy of it is cheap, and lets a query that holds it be compared. */
 function isFlat(value: object): boolean {
+  // Reading a `stack` would have it formatted now.
+  if (Object.hasOwn(value, 'stack')) return false;
   const fields = Reflect.ownKeys(value).map((key) => ownValue(value, key));
   return fields.length > 0 && fields.every((field) => !isObject(field) || types.isUint8Array(field));
 }

@@ -1,5 +1,7 @@
 import { sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { types } from 'node:util';
+import { packageOf } from '../../edges/callers';
 import { BlockedError, blockedSoFar, ExitSignal } from '../guard/barrier';
 import { LoadError, type LoadFault, type ProgramOptions } from './program';
 import type { TopLevelStatement } from './statements';
@@ -55,17 +57,18 @@ export class Faults {
     const needsBlocked = this.statements[at]?.needs.some(
       (other) => this.metGuard.has(other) || this.failed.get(other)?.blocked,
     );
-    this.note(at, this.describe(error), isBlocked(error) || this.hasMetGuard(at) || !!needsBlocked);
+    const blocked = isBlocked(error) || this.hasMetGuard(at) || !!needsBlocked;
+    this.note(at, this.describe(error), blocked, throwerOf(error));
   }
 
   private hasMetGuard(index: number): boolean {
     return index === this.current && (this.begun.get(index)?.blockedBefore ?? Infinity) < blockedSoFar();
   }
 
-  private note(index: number, message: string, blocked: boolean): void {
+  private note(index: number, message: string, blocked: boolean, packageName?: string): void {
     if (this.failed.has(index)) return;
     const { line = 1, drives = false } = this.statements[index] ?? {};
-    const fault = { file: this.file, line, message, blocked, drives };
+    const fault = { file: this.file, line, message, packageName, blocked, drives };
     this.failed.set(index, fault);
     this.list.push(fault);
   }
@@ -82,6 +85,11 @@ export class Faults {
     const [firstLine = ''] = text.split('\n');
     return prefixes.reduce((rest, prefix) => rest.replaceAll(prefix, ''), firstLine).replaceAll(root, '.');
   }
+}
+
+function throwerOf(error: unknown): string | undefined {
+  const stack = types.isNativeError(error) ? String(error.stack) : '';
+  return packageOf(/^\s+at .*/m.exec(stack)?.[0] ?? '');
 }
 
 function isBlocked(error: unknown): boolean {

@@ -1,8 +1,9 @@
 import { isAbsolute, join } from 'node:path';
-import { isInside } from '../../common/paths';
+import { isInside, pathInPackages } from '../../common/paths';
 import { isSourceFile } from '../../source/parse';
 import { loadFailures } from './faults';
 import { loadForeign } from './foreign';
+import type { ModuleRecord } from './modules';
 import { LoadError, type Program, type ProgramOptions } from './program';
 import { SourceFiles } from './source-files';
 import { Registry } from './registry';
@@ -31,6 +32,14 @@ export function createProgram(options: ProgramOptions): Program {
     throw new LoadError('outside', file, `${file} is not in the workspace.`);
   }
 
+  /** The module of a file, and all that it has imported so far. */
+  function recordsOf(file: string): Set<ModuleRecord> {
+    const start = registry.records.get(join(root, registry.modules.get(file)?.file ?? file));
+    const records = new Set(start ? [start] : []);
+    for (const record of records) for (const dependency of record.dependencies) records.add(dependency);
+    return records;
+  }
+
   return {
     modules: registry.modules,
 
@@ -53,15 +62,13 @@ export function createProgram(options: ProgramOptions): Program {
     },
 
     filesOf(file) {
-      const start = registry.records.get(join(root, registry.modules.get(file)?.file ?? file));
-      const records = new Set(start ? [start] : []);
       const files: Record<string, string> = {};
-      for (const record of records) {
-        if (record.file && record.hash) files[record.file] = record.hash;
-        for (const dependency of record.dependencies) records.add(dependency);
-      }
+      for (const record of recordsOf(file)) if (record.file && record.hash) files[record.file] = record.hash;
       return files;
     },
+
+    packagesOf: (file) =>
+      [...recordsOf(file)].flatMap(({ path }) => pathInPackages(path) ?? []).map((path) => `npm:${path}`),
 
     foreign: async (address, from) => loadForeign(address, pathOf(from), registry),
   };

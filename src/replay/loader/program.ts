@@ -37,6 +37,8 @@ export interface Program {
   modules: Map<string, WorkspaceModule>;
   /** The file and the workspace files that it has imported so far, directly or not, JSON included; each with its code hash. */
   filesOf(file: string): Record<string, string>;
+  /** The files of packages that those import, as addresses such as `npm:dayjs/dayjs.min.js`. */
+  packagesOf(file: string): string[];
   /** The export of a package or built-in at an address such as `npm:decimal.js/decimal.js#Decimal` or `node:events#EventEmitter`. */
   foreign(address: string, from: string): Promise<unknown>;
 }
@@ -87,6 +89,8 @@ export interface LoadFault {
   line: number;
   /** Without absolute paths. */
   message: string;
+  /** The package that threw, if one did. */
+  packageName?: string;
   /** It follows from an effect that the guard blocked, or from an `await` that could never end. */
   blocked: boolean;
   /** The statement calls a function of its own file, as an entry file's last lines do. */

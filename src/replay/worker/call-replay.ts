@@ -163,6 +163,7 @@ export class CallReplay implements ActiveCall {
   /** Throws `Unrevivable` if the inputs can't be rebuilt. */
   async perform(replayHooks: ReplayHooks): Promise<Behaviour> {
     this.readsClosures = replayHooks.readsClosures ?? false;
+    await this.loadedProgram.surroundings.timers.runLeftOver();
     try {
       return await this.callFunction(this.prepare(replayHooks), replayHooks);
     } catch (error) {

@@ -1,7 +1,7 @@
 // Checks one new call: replays it on the code that it was recorded from, and notes what that shows.
 import { isDeepStrictEqual } from 'node:util';
 import { credentialTargets } from '../../edges/credentials/packages';
-import type { Call } from '../../model/call';
+import type { Call, FunctionId } from '../../model/call';
 import { isResolver } from '../../model/capture';
 import { secretsOf } from '../../model/given';
 import type { InnerCall, Task } from '../../model/protocol';
@@ -10,7 +10,7 @@ import type { NamedFunction } from '../../source/outline';
 import { Unrevivable } from '../../values/revive';
 import type { LoadFault } from '../loader/program';
 import { compareBehaviour } from '../verdicts/differences';
-import type { BranchLog } from './branch-log';
+import { BranchLog } from './branch-log';
 import { CallReplay } from './call-replay';
 import {
   checked,
@@ -21,47 +21,75 @@ import {
   withResolvers,
 } from './check';
 import { hasIoError } from './foreign-errors';
+import { initialisersFor } from './initialisers';
 import { innerCallOf } from './inner-calls';
-import type { LoadedProgram } from './loaded-program';
-import { needsOf, needsOfSnapshots } from './needs';
-import type { SteadyResults } from './steady-results';
+import type { Load } from './loads';
+import { needsOfSnapshots } from './needs';
+import { SteadyResults } from './steady-results';
 
-export interface LoadedTask {
+export interface LoadedTask extends Load {
   task: Task;
-  loadedProgram: LoadedProgram;
   fn: NamedFunction;
-  /** The files that were loaded for it, its own first. */
-  files: string[];
   faults: LoadFault[];
 }
 
+/** What the checks of earlier calls have shown. */
+export class CheckMemory {
+  readonly branches = new BranchLog();
+  readonly results = new SteadyResults();
+  /** The functions of which a call came out differently in two replays. */
+  readonly varying = new Set<FunctionId>();
+}
+
+interface Checked {
+  call: Call;
+  inner: InnerCall[];
+}
+
+/** `reload` gives a load that has also called these functions. */
 export async function checkTask(
   loaded: LoadedTask,
-  log: BranchLog,
-  results: SteadyResults,
-): Promise<{ call: Call; inner: InnerCall[] }> {
-  const { task, loadedProgram, files, faults } = loaded;
-  const own = needsOf(task.function, task.call).files;
-  const lazy = files.filter((file) => !own.includes(file));
+  memory: CheckMemory,
+  reload: (initialisers: FunctionId[]) => Promise<Load>,
+): Promise<Checked> {
+  const first = await checkOnLoad(loaded, memory);
+  const initialisers = isReliable(first.call)
+    ? []
+    : initialisersFor(loaded.loadedProgram.program, loaded.task.function, first.call);
+  if (initialisers.length === 0) return first;
+  const second = await checkOnLoad({ ...loaded, ...(await reload(initialisers)) }, memory);
+  return doubtsOf(second.call) < doubtsOf(first.call) ? second : first;
+}
+
+async function checkOnLoad(loaded: LoadedTask, memory: CheckMemory): Promise<Checked> {
+  const { task, loadedProgram, files, lazyFiles, packageSetUps, initialisers, faults } = loaded;
   const unshaped = { ...task.call, secretShapes: undefined };
-  const draft = withoutConstants(loadedProgram, unshaped, loadedProgram.fingerprint(files).code, lazy);
-  const { call: replayed, inner } = await replayDraft(loaded, draft, log).catch((error: unknown) => {
+  const draft = withoutConstants(loadedProgram, unshaped, loadedProgram.fingerprint(files).code, lazyFiles);
+  const { call: replayed, inner } = await replayDraft(loaded, draft, memory).catch((error: unknown) => {
     if (!(error instanceof Unrevivable)) throw error;
     const check = { code: '', ...draft.check, unreplayable: error.message };
     return { call: { ...draft, check }, inner: [] };
   });
-  const call = results.judge(task.function, draft, replayed);
+  const call = memory.results.judge(task.function, draft, replayed);
   // The check drops the variables that the call does not use, and with them the files that only they name.
   const named = needsOfSnapshots(files[0] ?? '', Object.values(call.state ?? {})).files;
   const { code } = loadedProgram.fingerprint(
-    files.filter((each) => own.includes(each) || named.includes(each)),
+    files.filter((each) => !lazyFiles.includes(each) || named.includes(each)),
   );
   const loadFaults = faults.length > 0 ? faults.map(({ message }) => message) : undefined;
-  return { call: { ...call, check: { ...call.check, code, loadFaults } }, inner };
+  return {
+    call: { ...call, check: { ...call.check, code, loadFaults, packageSetUps, initialisers } },
+    inner,
+  };
 }
 
-function isReliable({ check }: Call): boolean {
-  return !check?.unstable && !check?.unreplayable;
+/** How much of a call can't be compared. */
+function doubtsOf({ check }: Call): number {
+  return check?.unreplayable ? Infinity : (check?.unstable?.length ?? 0);
+}
+
+function isReliable(call: Call): boolean {
+  return doubtsOf(call) === 0;
 }
 
 function isSameBehaviour(first: Behaviour, second: Behaviour): boolean {
@@ -85,28 +113,42 @@ function otherDraftsOf(draft: Call, first: Call, secretShapes: Call['secretShape
 async function replayDraft(
   loaded: LoadedTask,
   draft: Call,
-  log: BranchLog,
+  memory: CheckMemory,
   isRetry = false,
-): Promise<{ call: Call; inner: InnerCall[] }> {
+): Promise<Checked> {
   const { task, loadedProgram, fn } = loaded;
-  const replayOf = (call: Call): CallReplay => new CallReplay(loadedProgram, task.function, fn, call);
-  const first = replayOf(draft);
-  const replayed = await first.perform({ unchanged: true, readsClosures: true, onStart: () => log.begin() });
+  const first = new CallReplay(loadedProgram, task.function, fn, draft);
+  const onStart = (): void => memory.branches.begin();
+  const replayed = await first.perform({ unchanged: true, readsClosures: true, onStart });
   const usesResolver = replayed.effects?.some(({ target }) => isResolver(target));
   const recorded = usesResolver ? withResolvers(draft, replayed.effects ?? []) : draft;
   const rules = { secrets: secretsOf(recorded, loadedProgram.redactor) };
-  let call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, rules));
+  const call = checked(recorded, first, replayed, compareBehaviour(recorded, replayed, first.inputs, rules));
   for (const other of isRetry ? [] : otherDraftsOf(draft, call, task.call.secretShapes)) {
     // A client that has been used is in no state to be asked again.
     if (loadedProgram.hasUsedClients && other.effects?.some(({ how }) => how === 'ask')) continue;
-    const retried = await replayDraft(loaded, other, log, true);
-    if (!isReliable(retried.call)) continue;
+    const retried = await replayDraft(loaded, other, memory, true);
+    const isNowCompared = call.check?.unreplayable && !retried.call.check?.unreplayable;
+    if (!isReliable(retried.call) && !isNowCompared) continue;
     const hasMadeNoDifference = isReliable(call) && isDeepStrictEqual(call.outputs, retried.call.outputs);
     return hasMadeNoDifference ? { ...retried, call: { ...retried.call, secretShapes: undefined } } : retried;
   }
-  const { check } = call;
-  if (!check || check.unreplayable) return { call: withLater(call, replayed.later, undefined), inner: [] };
+  if (call.check?.unreplayable) return { call: withLater(call, replayed.later, undefined), inner: [] };
+  return withSecondReplay(loaded, call, replayed, memory);
+}
 
+/**
+ * Only a second replay shows what differs each time, as a printed duration does. So does an id from a package's counter,
+ * which the first may have repeated by chance. It also copies the inner calls that reach a new branch.
+ */
+async function withSecondReplay(
+  { task, loadedProgram, fn }: LoadedTask,
+  checkedOnce: Call,
+  replayed: Behaviour,
+  { branches: log, varying }: CheckMemory,
+): Promise<Checked> {
+  let call = checkedOnce;
+  const check = call.check!;
   // An unstable call may have gone another way than the recorded one did.
   const branches = check.unstable ? [] : log.claim(task.function, call);
   if (branches.length > 0) check.branches = branches.join(' ');
@@ -116,11 +158,9 @@ async function replayDraft(
 
   const inner: InnerCall[] = [];
   let again = replayed;
-  // Only a second replay shows what differs each time, as a printed duration does. So does an id from a package's
-  // counter, which the first may repeat by chance. The second also copies the inner calls.
   const mayVary = replayed.printed ?? replayed.closures ?? replayed.later ?? check.unstable ?? check.branches;
-  if (canRepeat && (mayVary || wanted.size > 0)) {
-    const second = replayOf(call);
+  if (canRepeat && (mayVary || varying.has(task.function) || wanted.size > 0)) {
+    const second = new CallReplay(loadedProgram, task.function, fn, call);
     const outer = { function: task.function, call: task.call, copying: second.copying() };
     const onStart = (): void =>
       log.begin({
@@ -133,7 +173,10 @@ async function replayDraft(
     again = await second
       .perform({ unchanged: true, readsClosures: true, onStart })
       .finally(() => log.begin());
-    if (check.unstable || !isSameBehaviour(replayed, again))
+    const hasVaried = !isSameBehaviour(replayed, again);
+    if (hasVaried) varying.add(task.function);
+    const rules = { secrets: secretsOf(call, loadedProgram.redactor) };
+    if (check.unstable || hasVaried)
       call = withFurtherUnstable(call, compareBehaviour(call, again, second.inputs, rules));
   }
   if (replayed.printed) call = withPrinted(call, replayed.printed, again.printed);

@@ -258,6 +258,8 @@ export class InputBuilder implements Reviving {
   private withoutClass(object: object, type: string, path: string): object {
     const { classes, surroundings } = this.loadedProgram;
     const prototype = reportingPrototype(Object.getPrototypeOf(object) as object, (key) => {
+      // Ramda and transducers ask this of every value.
+      if (key.startsWith('@@')) return;
       const { activeCall } = surroundings;
       const message = `It reads ${path}.${key} of a ${nameOf(type)}, ${whereIsIt(type, this.loadedProgram)}`;
       // Where the check came out the same without it, the real object had no such member either.

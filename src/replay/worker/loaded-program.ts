@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { staysInside } from '../../common/paths';
-import type { Ambient } from '../../model/call';
+import type { Ambient, FunctionId } from '../../model/call';
 import { emitterAddress } from '../../model/capture';
 import { portablePaths, type PortablePaths } from '../../model/portable';
 import type { Answer, Session } from '../../model/protocol';
@@ -13,9 +13,11 @@ import { createRedactor, type Redactor } from '../../values/secrets/secrets';
 import { createProgram } from '../loader/load';
 import type { LoadFault, Program, ProgramOptions } from '../loader/program';
 import { Classes } from './classes';
+import { initialiserAt } from './initialisers';
 import { LoadRefusals } from './load-refusals';
 import { MadeUpSecrets } from './made-up-secrets';
 import { ModuleState } from './module-state';
+import type { SetUpModule } from './package-set-ups';
 import { findInPackage, isUninstalled } from './packages';
 import { PlacesRun } from './places-run';
 import { ReadersOfClosures } from './readers';
@@ -54,6 +56,8 @@ export class LoadedProgram {
   hasUsedClients = false;
   private isWatched = false;
   private readonly tried = new Set<string>();
+  private readonly setUps = new Map<string, SetUpModule>();
+  private readonly overlays: Session['overlays'];
   private readonly dataFiles = new Set<string>();
   private readonly fingerprints = new Map<string, Fingerprint>();
 
@@ -64,7 +68,8 @@ export class LoadedProgram {
     private readonly tell: (answer: Answer) => void,
     { debug, branches }: Pick<ProgramOptions, 'debug' | 'branches'>,
   ) {
-    const { root, overlays, skip, config, salt } = session;
+    const { root, skip, config, salt } = session;
+    this.overlays = { ...session.overlays };
     const paths = portablePaths(root);
     this.paths = {
       store: (text) => this.madeUpSecrets.store(paths.store(text)),
@@ -78,7 +83,7 @@ export class LoadedProgram {
     let idleTimers = 0;
     this.program = createProgram({
       root,
-      overlays,
+      overlays: this.overlays,
       skip,
       debug,
       branches,
@@ -99,11 +104,20 @@ export class LoadedProgram {
     this.readers = new ReadersOfClosures(this.program);
   }
 
-  /** Loads the files and package exports that are not loaded yet. Only the first file has to be there. */
-  async load(files: string[], foreign: string[]): Promise<void> {
+  /** From then on, their files can be loaded like any other. */
+  addSetUps(modules: SetUpModule[]): void {
+    for (const module of modules) {
+      this.setUps.set(module.file, module);
+      this.overlays[module.file] = module.text;
+    }
+  }
+
+  /** Loads the files and package exports, and calls the initialisers, each once. Only the first file has to be there. */
+  async load(files: string[], foreign: string[], initialisers: FunctionId[] = []): Promise<void> {
     const others = files.slice(1).filter((file) => !this.tried.has(file));
     const addresses = foreign.filter((address) => !this.foreign.has(address));
-    if (this.tried.has(files[0]!) && others.length + addresses.length === 0) return;
+    const uncalled = initialisers.filter((id) => !this.tried.has(id));
+    if (this.tried.has(files[0]!) && others.length + addresses.length + uncalled.length === 0) return;
     this.tell({ type: 'loading' });
     const askedBefore = this.surroundings.exchanges.asked.all;
     this.state.restore();
@@ -111,9 +125,12 @@ export class LoadedProgram {
     this.surroundings.onLoadRead = (read) => this.noteDataFile(read);
     this.surroundings.onLoadRefusal = (native) => this.refusals.add(native);
     try {
+      const loadIfThere = (file: string): Promise<unknown> => this.program.load(file).catch(() => {});
+      for (const file of others.filter((each) => this.setUps.has(each))) await loadIfThere(file);
       await this.program.load(files[0]!);
-      for (const file of others) await this.program.load(file).catch(() => {});
-      for (const file of files) this.tried.add(file);
+      for (const file of others) await loadIfThere(file);
+      for (const each of [...files, ...uncalled]) this.tried.add(each);
+      for (const id of uncalled) await this.initialise(id);
       for (const address of addresses) {
         const value = await findInPackage(this.program, address, files[0]!);
         this.foreign.set(address, value);
@@ -124,7 +141,7 @@ export class LoadedProgram {
       this.surroundings.onLoadRead = () => {};
     }
     this.classes.index();
-    if (this.state.hasGrown) this.state.save();
+    if (this.state.hasGrown || uncalled.length > 0) this.state.save();
     await this.surroundings.loadSettled();
     if (this.surroundings.exchanges.asked.all > askedBefore) await this.surroundings.settled();
   }
@@ -136,6 +153,10 @@ export class LoadedProgram {
     if (!this.fingerprints.has(key)) {
       const files: Fingerprint['files'] = {};
       for (const file of entries) if (program.modules.has(file)) Object.assign(files, program.filesOf(file));
+      for (const { file, origin, hash } of entries.flatMap((entry) => this.setUps.get(entry) ?? [])) {
+        delete files[file];
+        files[origin] = hash;
+      }
       for (const file of this.dataFiles) files[file] ??= hashOfFile(session, file);
       const all = [...Object.entries(files).sort(), ...manifests.map((file) => hashOfFile(session, file))];
       this.fingerprints.set(key, { code: hashOf(JSON.stringify(all)), files });
@@ -145,6 +166,13 @@ export class LoadedProgram {
 
   faultsIn(files: string[]): LoadFault[] {
     return files.flatMap((file) => this.program.modules.get(file)?.faults ?? []);
+  }
+
+  /** What it awaits may never come. If it fails, the call shows that. */
+  private async initialise(id: FunctionId): Promise<void> {
+    const run = async (): Promise<unknown> => await initialiserAt(this.program, id)?.();
+    run().catch(() => {});
+    await this.surroundings.settled();
   }
 
   /** Tells the host which statement to blame for a hang. One that has run before in this session needs no watching. */

@@ -1,6 +1,5 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
 import { extended } from '../../common/objects';
-import { setUpIn } from '../../edges/effects';
 import type { Call } from '../../model/call';
 import { secretsOf } from '../../model/given';
 import { splitId } from '../../model/id';
@@ -15,33 +14,22 @@ import { compareBehaviour, rulesFor } from '../verdicts/differences';
 import { compareLater } from '../verdicts/later';
 import { comparePrinted, isLogCall } from '../verdicts/printed';
 import { failureReport, judge, plainReport } from '../verdicts/verdicts';
-import { BranchLog } from './branch-log';
 import { printingVaries } from './check';
-import { checkTask } from './check-task';
-import { MongooseStates } from './mongoose';
-import { needsOf, needsOfSnapshots } from './needs';
+import { CheckMemory, checkTask } from './check-task';
 import { RebuiltObjects } from './rebuilt-objects';
 import { CallReplay, type ReplayHooks } from './call-replay';
 import { withTodaysVariables } from './renames';
 import { RunObjects } from './run-objects';
-import { LoadedProgram } from './loaded-program';
-import { SteadyResults } from './steady-results';
+import type { LoadedProgram } from './loaded-program';
+import { Loads, type Load } from './loads';
 import type { Surroundings } from './surroundings';
 
 type Result = Omit<Extract<Answer, { type: 'result' }>, 'type'>;
 
-/** Loads that are kept for later tasks of the same session. */
-const mostPrograms = 8;
-
 export class Tasks {
-  private readonly loadedPrograms = new Map<string, LoadedProgram>();
-  private readonly mongoose: MongooseStates;
+  private readonly loads: Loads;
   private readonly objects = new WeakMap<LoadedProgram, RunObjects>();
-  private readonly branchLog = new BranchLog();
-  private readonly steadyResults = new SteadyResults();
-  private latestProgram?: LoadedProgram;
-  private session = '';
-  private programsLoaded = 0;
+  private readonly checkMemory = new CheckMemory();
   private announced?: Loaded;
   private isDebugging = false;
 
@@ -49,7 +37,10 @@ export class Tasks {
     private readonly surroundings: Surroundings,
     private readonly send: (answer: Answer, mayWait?: boolean) => void,
   ) {
-    this.mongoose = new MongooseStates(surroundings);
+    this.loads = new Loads(surroundings, this.tell, ({ mode }, { function: id }) => ({
+      debug: mode === 'debug' ? { id, armed: this.takeStop } : undefined,
+      branches: mode === 'check' ? this.checkMemory.branches : undefined,
+    }));
   }
 
   async run(job: Job): Promise<void> {
@@ -57,9 +48,6 @@ export class Tasks {
     this.surroundings.allowNative ??= allowNative;
     if (this.surroundings.allowNative.join('\0') !== allowNative.join('\0'))
       return this.send({ type: 'restart' });
-    const session = `${job.session.id} ${job.session.skip.length}`;
-    if (session !== this.session) this.loadedPrograms.clear();
-    this.session = session;
     this.announced = undefined;
     const tasks = unpackTasks(job);
     for (const [at, task] of tasks.entries()) {
@@ -102,64 +90,20 @@ export class Tasks {
     this.announced = loaded;
   }
 
-  /** A call always meets the same load, whichever other calls are replayed with it. A run is one load. */
-  private programFor({ mode, session }: Job, { call, function: id }: Task, files: string[]): LoadedProgram {
-    const { zone, platform, cwd, argv, loadEnv } = call.ambient;
-    const isOneLoad = mode === 'run' || mode === 'rebuild';
-    const key = isOneLoad ? '' : JSON.stringify([files, zone, platform, cwd, argv, loadEnv, call.setUp]);
-    let loadedProgram = this.loadedPrograms.get(key);
-    this.loadedPrograms.delete(key);
-    if (!loadedProgram || ((loadedProgram.state.hasGrown || loadedProgram.hasUsedClients) && !isOneLoad)) {
-      const debug = mode === 'debug' ? { id, armed: this.takeStop } : undefined;
-      const branches = mode === 'check' ? this.branchLog : undefined;
-      loadedProgram = new LoadedProgram(session, this.surroundings, call.ambient, this.tell, {
-        debug,
-        branches,
-      });
-      this.programsLoaded++;
-    }
-    if (loadedProgram !== this.latestProgram) this.latestProgram?.state.withdraw();
-    this.latestProgram = loadedProgram;
-    this.loadedPrograms.set(key, loadedProgram);
-    if (this.loadedPrograms.size > mostPrograms)
-      this.loadedPrograms.delete(this.loadedPrograms.keys().next().value!);
-    return loadedProgram;
-  }
-
-  /** `lazyFiles` are those that the call's module variables name, and that its own files don't import. */
-  private async take(job: Job, task: Task, lazyFiles: string[] = []): Promise<Result | 'restart'> {
+  private async take(job: Job, task: Task): Promise<Result | 'restart'> {
     const { call, function: id } = task;
     const { file, name } = splitId(id);
-    const needs = needsOf(id, call);
-    needs.files.push(...lazyFiles);
-    const loadedProgram = this.programFor(job, task, needs.files);
-    this.mongoose.switchTo(loadedProgram);
-    const { exchanges } = this.surroundings;
-    // In a run, the modules that one call loads serve the later ones.
-    const setUp = job.mode === 'run' ? job.tasks.find((each) => each.call.setUp)?.call.setUp : undefined;
-    exchanges.setUp = (call.setUp ?? setUp) && setUpIn(call.setUp ?? setUp, loadedProgram.paths.restore);
+    let load: Load;
     try {
-      await loadedProgram.load(needs.files, needs.foreign);
+      load = await this.loads.for(job, task);
     } catch (error) {
       if (!(error instanceof LoadError)) throw error;
       this.announce(job, { code: '', unchanged: false, files: [...new Set([file, error.file])] });
       return { report: loadErrorReport(call, file, error) };
     }
-    const own = Object.entries(call.state ?? {}).filter(([variable]) =>
-      loadedProgram.state.variable(variable),
-    );
-    const forState = needsOfSnapshots(
-      file,
-      own.map(([, snapshot]) => snapshot),
-    );
-    const imported = loadedProgram.fingerprint(needs.files).files;
-    const lazy = forState.files.filter((each) => !(each in imported) && !needs.files.includes(each));
-    if (lazy.length > 0 && lazyFiles.length === 0) return this.take(job, task, lazy);
-    await loadedProgram.load([file], forState.foreign);
-    await this.mongoose.connectFor(call);
-
+    const { loadedProgram, state } = load;
     const fn = loadedProgram.program.modules.get(file)!.outline.functions.find((each) => each.name === name);
-    const { code, files } = loadedProgram.fingerprint(needs.files);
+    const { code, files } = loadedProgram.fingerprint(load.files);
     const asRun =
       task.files &&
       file in task.files &&
@@ -175,20 +119,14 @@ export class Tasks {
 
     const faults = loadedProgram.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
     if (job.mode === 'check') {
-      if (!unchanged)
-        return {
-          report: plainReport(call, 'unreplayable', ''),
-          call: { ...call, state: Object.fromEntries(own) },
-        };
-      const checked = await checkTask(
-        { task, loadedProgram, fn, files: needs.files, faults },
-        this.branchLog,
-        this.steadyResults,
+      if (!unchanged) return { report: plainReport(call, 'unreplayable', ''), call: { ...call, state } };
+      const checked = await checkTask({ ...load, task, fn, faults }, this.checkMemory, (initialisers) =>
+        this.loads.for(job, task, { initialisers }),
       );
       return { report: plainReport(call, 'same', ''), ...checked };
     }
     const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
-    if (fresh.length > 0 && this.programsLoaded > 1) return 'restart';
+    if (fresh.length > 0 && this.loads.count > 1) return 'restart';
     // An entry file runs the program as it loads. Those calls get verdicts of their own.
     const fatal = fresh.find((fault) => !(call.entry && fault.drives && fault.file === file));
     const refused = fatal && loadedProgram.refusals.behindFile(fatal.file);
@@ -210,11 +148,12 @@ export class Tasks {
       );
     const recorded = call.check
       ? withTodaysVariables(call, file, fn, loadedProgram.state)
-      : { ...call, state: Object.fromEntries(own) };
+      : { ...call, state };
     const callReplay = new CallReplay(loadedProgram, id, fn, recorded);
     for (const fault of fresh)
       callReplay.note(`Line ${fault.line} of ${fault.file} now fails as the file loads: ${fault.message}`);
-    if (!call.check && own.length > 0)
+    for (const lack of load.lacks) callReplay.noteMissing('value', lack);
+    if (!call.check && Object.keys(state).length > 0)
       callReplay.note('Its module variables were put back whole, so an edit to a constant is not seen.');
     return {
       report: await this.replay(
@@ -223,7 +162,7 @@ export class Tasks {
         task,
         callReplay,
         unchanged,
-        needs.files,
+        load.files,
         objects.get(loadedProgram),
       ),
     };

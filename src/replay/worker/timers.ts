@@ -2,11 +2,14 @@
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { realTimers } from '../../common/real-timers';
+import { nextTurn, realTimers } from '../../common/real-timers';
+import { findCaller } from '../../edges/callers';
 import { replace } from '../../edges/readings';
 import { sleepOn, timeoutSignalOn, type StartTimer } from '../waits';
 
 type Callback = (...args: unknown[]) => unknown;
+
+const mostLeftOverTurns = 10;
 
 export class Timers {
   /** Virtual milliseconds since the last reset. */
@@ -17,6 +20,9 @@ export class Timers {
   private count = 0;
   /** Rises with each reset, so that an immediate from before it does not run. */
   private epoch = 0;
+  /** The immediates of packages that a reset has held back. */
+  private readonly leftOver: (() => void)[] = [];
+  private mayHaveLeftOver = false;
 
   install(): void {
     const start =
@@ -34,8 +40,11 @@ export class Timers {
     const setInterval = start(true);
     const setImmediate = (callback: Callback, ...args: unknown[]) => {
       const { epoch } = this;
+      const isOfPackage = !/^(workspace|node)$/.test(findCaller().name);
+      this.mayHaveLeftOver ||= isOfPackage;
       return realTimers.setImmediate(() => {
         if (epoch === this.epoch) callback(...args);
+        else if (isOfPackage) this.leftOver.push(() => callback(...args));
       });
     };
     const startTimer: StartTimer = (fire, delay) => {
@@ -59,6 +68,16 @@ export class Timers {
     this.now = 0;
     this.started = 0;
     this.epoch++;
+  }
+
+  /** Call it between calls. A package's queue, such as Bluebird's, would wait for good for an immediate that never came. */
+  async runLeftOver(): Promise<void> {
+    for (let turns = 0; this.mayHaveLeftOver && turns < mostLeftOverTurns; turns++) {
+      this.mayHaveLeftOver = false;
+      for (const run of this.leftOver.splice(0)) realTimers.setImmediate(run);
+      await nextTurn();
+      this.mayHaveLeftOver ||= this.leftOver.length > 0;
+    }
   }
 
   /** When the next timer is due. */

@@ -10,7 +10,7 @@ type Leaf = string | number | bigint;
 const textual = new Set(['url', 'boxed', 'regexp', 'symbol', 'cut']);
 /** Fields that describe a secret, a cookie or a schema entry without giving it away. */
 const descriptive =
-  /^(type|kind|name|label|title|description|message|format|path|originalPath|location|domain|samesite|expires|user|username|email|id|provider|region|host|url|algorithm|encoding|scope)$/i;
+  /^(type|_bsontype|kind|name|label|title|description|message|format|path|originalPath|location|domain|samesite|expires|user|username|email|id|provider|region|host|url|algorithm|encoding|scope)$/i;
 /** How many levels below a secret name its values still count as secret. */
 const reach = 3;
 
