@@ -4,8 +4,7 @@ import Module, { createRequire } from 'node:module';
 import { types } from 'node:util';
 import type { Inspector } from '../values/inspector';
 import { isObject } from '../values/intrinsics';
-
-const { _cache: loaded } = Module as unknown as { _cache: Record<string, Module | undefined> };
+import { loadedModules } from './loaded-modules';
 
 /** Node gives all such exports one Proxy as their prototype, which is silent on the properties of its target. */
 export function preventCycleWarning(inspector: Inspector): void {
@@ -23,10 +22,10 @@ export function preventCycleWarning(inspector: Inspector): void {
 function unfinishedExports(): unknown {
   const load = createRequire(process.execPath);
   const file = load.resolve(process.execPath);
-  loaded[file] = new Module(file);
+  loadedModules[file] = new Module(file);
   try {
     return load(file);
   } finally {
-    delete loaded[file];
+    delete loadedModules[file];
   }
 }

@@ -97,9 +97,10 @@ export interface Later {
 
 /**
  * The arguments of each `emit` that no listener took, each store for an `AsyncLocalStorage`, each event of `process`
- * that the call listens for, each rejection that it leaves unhandled, and what it pipes into each collaborator.
+ * that the call listens for, each rejection that it leaves unhandled, what it pipes into each collaborator, and what a
+ * query that it returns would send.
  */
-export type SentKind = 'events' | 'stores' | 'processListeners' | 'rejections' | 'piped';
+export type SentKind = 'events' | 'stores' | 'processListeners' | 'rejections' | 'piped' | 'queries';
 
 export interface Printed {
   stdout?: string;

@@ -9,7 +9,7 @@ export const revisions = {
   symbolKeys: 3,
   /** What a call does once it has an answer whose class a package does not export under a name. */
   lostClasses: 4,
-  /** What other files do to the packages that a call uses, and a package's counters. */
+  /** What other files do to the packages that a call uses, a package's counters, and a query that it returns. */
   packageState: 5,
 };
 

@@ -17,9 +17,9 @@ export interface RecordingScope {
 
 const foreign = /(^|\/)(node_modules|\.reprise|\.git|\.yarn)\/|(^|\/)\.pnp\.[^/]*$|^\.\.\/|^\/|^[a-z]:\//i;
 const test =
-  /(^|\/)(tests?|__tests__|__mocks__|__fixtures__)(\/|$)|^(spec|e2e)(\/|$)|(^|[/._])tests?\.[^/.]+$|[._](e2e-)?spec\.[^/.]+$/;
+  /(^|\/)(tests?|__tests?__|__mocks__|__fixtures__)(\/|$)|^(spec|e2e|test[-_]?(support|utils|helpers))(\/|$)|(^|[/._])tests?\.[^/.]+$|[._](e2e-)?spec\.[^/.]+$/;
 const configuration =
-  /\.(config|conf)\.[^/.]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
+  /\.(config|conf)\.[^/.]+$|^(jest|vitest)[.-][^/]+$|(^|\/)(\.[\w-]+rc|(jest|vitest)\.(setup|workspace)|setupTests|gulpfile|Gruntfile)\.[^/.]+$/;
 
 /** Tests and config files, which are recorded only if `include` names them. */
 export function isTestOrConfig(file: string): boolean {

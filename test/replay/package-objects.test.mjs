@@ -149,3 +149,22 @@ test('an API key in hex digits from a header is parsed as in the recording, and 
   assert.equal(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' }).totals.changed, 1);
   assert.ok(!fs.readFileSync(tracePath(ws.root, 'lib.js#check'), 'utf8').includes(key));
 });
+
+test('a class that a package has made is played back, and so is a transaction among its options', (t) => {
+  const ws = recordedLibrary(
+    t,
+    {
+      'node_modules/shelf/index.js': `
+        exports.extend = (table) => Object.assign(class Row extends require('node:events') {}, {
+          count({ transacting }) { return transacting(table); },
+        });
+        exports.begin = () => Object.assign((table) => table.length, { a() {}, b() {}, c() {}, d() {}, e() {} });`,
+      'lib.js': `exports.countOf = (rows, Model, trx) => Model.count({ transacting: trx }) + rows.length + 1;`,
+    },
+    `const { extend, begin } = require('shelf');
+    const [Tag, User] = ['tags', 'users'].map(extend);
+    lib.countOf([new Tag(), new User()], User, begin());`,
+  );
+  assertAllSame(ws);
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', { '+ 1': '+ 2' })), ['countOf changed: result']);
+});

@@ -1,5 +1,6 @@
 // The effects of a call on its callbacks and collaborators, and their calling back.
 import { awaitTargetOf } from '../../model/capture';
+import { hasManyMethods } from '../../values/functions';
 import { chainOf, isObject, ownValue } from '../../values/intrinsics';
 import type { Hit } from '../probes/breakpoints';
 import { firstExtraIndex, type Probe } from '../probes/probe';
@@ -190,7 +191,8 @@ function functionsAmong(values: unknown[]): { fn: object; position: number; key?
     if (!isObject(value) || chainOf(value).length !== 2) return [];
     const methods = Object.keys(value).flatMap((key) => {
       const fn = ownValue(value, key);
-      return typeof fn === 'function' ? { fn, position, key } : [];
+      // One such as Knex's `{ transacting: trx }` is a collaborator of the other side.
+      return typeof fn === 'function' && !hasManyMethods(fn) ? { fn, position, key } : [];
     });
     return methods.length <= mostMethods ? methods : [];
   });

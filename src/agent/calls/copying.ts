@@ -28,7 +28,7 @@ import { FunctionProbes } from './function-probes';
 import { describeInner } from './inner-functions';
 import { holdsWrappers, isMessagePrototype } from './message-members';
 import { fakeDates, type Mocks } from './mocks';
-import { isOutOfReach } from './package-exports';
+import { isOutOfReach, MadeClasses } from './package-exports';
 import { StandIns } from './stand-ins';
 
 /** The addresses of the globals of every realm met so far. */
@@ -49,6 +49,7 @@ export class FolderCopying {
   private readonly addresses = new WeakMap<object, string | undefined>();
   /** By the address of a package's class. */
   private readonly outOfReach = new Map<string, boolean>();
+  private readonly madeClasses = new MadeClasses();
   /** The addresses of classes, by prototypes that have no `constructor`. */
   private readonly constructed = new WeakMap<object, string>();
 
@@ -81,6 +82,7 @@ export class FolderCopying {
   reference(value: object): ValueNode | undefined {
     const global = globalAddresses.get(value);
     if (typeof value !== 'function') return global ? { kind: 'reference', data: global } : undefined;
+    if (this.isMadeClass(value)) return undefined;
     if (!global && !this.addresses.has(value)) this.addresses.set(value, this.addressOf(value));
     const address = global ?? this.addresses.get(value);
     return address ? { kind: 'reference', type: 'Function', data: address } : undefined;
@@ -89,6 +91,11 @@ export class FolderCopying {
   /** Whether it is a model that an ORM has made. */
   isModelOfPackage(value: unknown): value is object {
     return typeof value === 'function' && isModel(value, this.host.classOf) && !this.isOfWorkspace(value);
+  }
+
+  /** Whether it is a class that a package has made and no replay can find. A model is found by the variable that holds it. */
+  isMadeClass(value: object): boolean {
+    return this.madeClasses.has(value) && !isModel(value, this.host.classOf);
   }
 
   isOfWorkspace(fn: object): boolean {
@@ -170,6 +177,7 @@ export class FolderCopying {
     const address = path && packageAddress(path, name);
     if (!path || !address) return { ...localClass(prototype, constructor), live: live || hasPrivates };
     this.addresses.set(constructor!, address);
+    this.madeClasses.note(constructor!, found!.location);
     const thenable = chainOf(prototype).some((link) => typeof ownValue(link, 'then') === 'function');
     const isLive = live || (hasPrivates && !isError);
     // A replay finds a class by its name, which `exports.Client = function () {}` lacks.

@@ -34,7 +34,7 @@ export class PlayedClients {
     const { models, copying, catalog } = this.parts;
     const prototype = typeof value === 'object' ? chainOf(value)[1] : undefined;
     const { client, dataKey } = prototype ? copying.host.classOf(prototype, value) : {};
-    if (!(client ?? dataKey ?? this.playsModel(value))) return undefined;
+    if (!(client ?? dataKey ?? (this.playsModel(value) || copying.isMadeClass(value)))) return undefined;
     this.count++;
     if (!dataKey) return { isClient: true };
     // Some code goes to the ORM's own field, as in `row.dataValues` or `{ ...user._doc }`.

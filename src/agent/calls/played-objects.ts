@@ -36,7 +36,7 @@ export class PlayedObjects {
 
   /** Fastify's instance has no class, and is known by its many methods. What the call itself makes is no such object. */
   private isOfPackage(value: object, { type, foreign, isOutOfReach }: ClassInfo): boolean {
-    const isValue = foreign && !isOutOfReach && isFlat(value);
+    const isValue = Array.isArray(value) || (foreign && !isOutOfReach && isFlat(value));
     if (type) return /^(npm:|local#)/.test(type) && !inheritsError(value) && !isValue;
     const { life, callStandIns } = this.call;
     if (life.phase !== 'copying') return callStandIns.get(value) !== undefined;

@@ -49,6 +49,7 @@ function compareSent(
   comparison: Comparison,
 ): void {
   const [was, is] = mapBoth(recorded, replayed, (sent) => (sent ? decode(sent) : {}));
+  if (was.queries && is.queries) leaveOutBuilder(comparison);
   for (const kind of Object.keys({ ...was, ...is })) {
     const [before, now] = mapBoth(was[kind], is[kind], itemsOf);
     // V8 words an error after the names in the code, and nobody reads this one.
@@ -57,6 +58,14 @@ function compareSent(
       .nextGraph()
       .values({ kind: 'array', items: before }, { kind: 'array', items: now }, `sent.${kind}`);
   }
+}
+
+/** A returned query is compared by what it would send, however it was put together. */
+function leaveOutBuilder({ mismatches, leftOut, unseen }: Comparison): void {
+  const isInResult = (path: string): boolean => isAtOrBelow(path, 'result');
+  mismatches.push(...mismatches.splice(0).filter(({ path }) => !isInResult(path)));
+  for (const path of [...leftOut.keys()].filter(isInResult)) leftOut.delete(path);
+  unseen.delete('result');
 }
 
 /** Whether others are sure to see a change in it. `user.save()` shows them `user`; sorting an array of rows does not. */

@@ -38,6 +38,7 @@ import { LaterChanges } from './later-changes';
 import { followToOutcome, type Settled } from './outcome';
 import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
+import { describeQuery, returnedQuery } from './returned-queries';
 import { madeFrom } from './stand-ins';
 import type { ActiveCall } from './surroundings';
 import { WatchedObjects } from './watched-objects';
@@ -251,6 +252,7 @@ export class CallReplay implements ActiveCall {
     // What is on its way through a pipe may be in the thread pool, to be compressed.
     if (surroundings.pipes.areOpen) await surroundings.settled();
     for (const piped of surroundings.pipes.piped) surroundings.sent.listener('piped', piped);
+    this.noteQuery(behaviour.outcome.kind);
     surroundings.sent.listener = undefined;
     const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
     this.copyAside(() => this.readClosures(this.player.handed, this.player.calledBack));
@@ -298,13 +300,26 @@ export class CallReplay implements ActiveCall {
     try {
       for (const step of this.inputBuilder.onStart) step();
       replayHooks.onStart?.();
-      const outcome = followToOutcome(invoke, this.fn, call, { onYield, onSettled });
+      const outcome = followToOutcome(invoke, this.fn, call, { onYield, onSettled, note: this.note });
       await drive(surroundings, this, outcome, () => behaviour !== undefined);
       return onSettled({ kind: 'pending' });
     } finally {
       surroundings.end();
       loadedProgram.hooks = undefined;
     }
+  }
+
+  private noteQuery(kind: Outcome['kind']): void {
+    const { call, loadedProgram } = this;
+    if (kind !== 'returned' && kind !== 'threw' && returnedQuery(call)) {
+      const message = 'It returned a query for its caller to run, and now runs that itself; record again.';
+      this.lacks.unshift({ kind: 'value', message, isInput: true });
+    }
+    if (kind !== 'returned' || hasEarlierCheck(call, revisions.packageState)) return;
+    const query = loadedProgram.surroundings.aside(() =>
+      describeQuery(this.result, loadedProgram.classes.copying),
+    );
+    if (query) loadedProgram.surroundings.sent.listener?.('queries', query);
   }
 
   /** What the call has used of its modules, and neither they nor the recording could give it. */

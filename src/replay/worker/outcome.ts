@@ -6,6 +6,7 @@ import type { NamedFunction } from '../../source/outline';
 import { isBluebird } from '../../values/bluebird';
 import { decode } from '../../values/codec';
 import { itemsOf } from '../../values/value';
+import { isLazyQuery } from './returned-queries';
 
 export interface Settled {
   kind: Outcome['kind'];
@@ -16,6 +17,7 @@ export interface OutcomeListener {
   onYield(value: unknown): void;
   /** Called at the very moment that the outcome is known. */
   onSettled(settled: Settled): void;
+  note(sentence: string): void;
 }
 
 /** Gives a promise if the outcome is yet to come. */
@@ -23,7 +25,7 @@ export function followToOutcome(
   invoke: () => unknown,
   fn: NamedFunction,
   recorded: Call,
-  { onYield, onSettled }: OutcomeListener,
+  { onYield, onSettled, note }: OutcomeListener,
 ): Promise<void> | undefined {
   let result: unknown;
   try {
@@ -37,6 +39,11 @@ export function followToOutcome(
   if (fn.generator)
     return drainAsync(result as AsyncIterator<unknown>, pullsOf(recorded), onYield).then(onSettled, rejected);
   const resolved = (value: unknown): void => onSettled({ kind: 'resolved', value });
+  const wasPromise = recorded.outcome.kind === 'resolved' || recorded.outcome.kind === 'rejected';
+  if (wasPromise && isLazyQuery(result)) {
+    note('It now returns a query, which runs only if its caller awaits it.');
+    result = Promise.resolve(result);
+  }
   return (
     followPromise(result, recorded.outcome.kind, resolved, rejected) ??
     void onSettled({ kind: 'returned', value: result })
