@@ -9,7 +9,7 @@ export const revisions = {
   symbolKeys: 3,
   /** What a call does once it has an answer whose class a package does not export under a name. */
   lostClasses: 4,
-  /** What other files do to the packages that a call uses, a package's counters, and a query that it returns. */
+  /** The set-up and the counters of packages, a returned query, and what follows a package's test for a function. */
   packageState: 5,
 };
 

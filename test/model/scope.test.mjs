@@ -19,6 +19,18 @@ test('by default everything is taken but tests, config files and packages', () =
   assert.deepEqual(taken([]), ['src/cart.ts', 'src/config.js', 'src/latest.js']);
 });
 
+test("a suite's own helpers at the top are no part of the program", () => {
+  const { isWorkspaceCode } = createScope({ include: [], exclude: [] });
+  const helpers = [
+    '__test__/db.js',
+    'test-support/setup.js',
+    'jest-environment.js',
+    'vitest.global-setup.ts',
+  ];
+  const product = ['src/jest-plugin.js', 'packages/test-utils/index.js', 'jester.js'];
+  assert.deepEqual([...helpers, ...product].filter(isWorkspaceCode), product);
+});
+
 test('a test file is taken only when it is asked for', () => {
   assert.deepEqual(taken(['src/**'], ['*.js']), ['src/cart.ts']);
   assert.deepEqual(taken(['test/**', 'src/cart.test.ts', 'node_modules/a']), [

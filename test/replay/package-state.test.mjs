@@ -115,3 +115,12 @@ test('files that share a metric and an interceptor each get them once', (t) => {
   touch(ws, 'a.js', 'b.js');
   assert.equal(assertAllSame(ws, 'a.js', 'b.js').totals.same, 2);
 });
+
+test('lodash takes the stand-in of a callback for a function', (t) => {
+  const ws = recorded(
+    t,
+    { 'lib.js': `exports.run = (rule) => (require('lodash').isFunction(rule) ? rule(1) + rule.length : 0);` },
+    `require('./lib').run((n) => n * 2);`,
+  );
+  assertAllSame(ws);
+});

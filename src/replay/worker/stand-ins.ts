@@ -1,3 +1,4 @@
+import { hasEarlierCheck, revisions } from '../../model/revision';
 import { memberName } from '../../values/path';
 import { hasMark, nameOf, proxyMark, type ValueNode } from '../../values/value';
 import { isLogger, isLogLevel } from '../verdicts/printed';
@@ -40,6 +41,9 @@ export function makeStandIn(node: ValueNode, currentUse: () => Use | undefined):
   const base = Object.getPrototypeOf(self) as object;
   const get = (_: object, key: string | symbol, receiver: unknown): unknown => {
     const now = currentUse();
+    // With a Proxy among its prototypes, V8 would call it an `[object Object]`, and lodash no function.
+    const showsTag = key === Symbol.toStringTag && type === 'Function';
+    if (showsTag && now && !hasEarlierCheck(now.activeCall.call, revisions.packageState)) return type;
     if (now && key === Symbol.asyncIterator && memberOf('read', now.node))
       return () => chunksOf(now.activeCall, String(now.node.data));
     // A debug line may use a level that the recorded code never named.
