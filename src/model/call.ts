@@ -184,7 +184,7 @@ export interface Check {
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
   /**
-   * The packages that it uses and that code outside its files sets up, by the address of that code. The name in the
+   * The packages and added members of built-ins that it uses and that code outside its files sets up, by the address of that code. The name in the
    * address is empty for a file's top level.
    */
   packageSetUps?: Record<string, string[]>;

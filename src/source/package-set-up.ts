@@ -1,18 +1,20 @@
-// Finds the statements with which a file sets up a package for the whole program, such as `dayjs.extend(utc)`, and cuts
+// Finds the statements with which a file sets up a package or a built-in for the whole program, such as `dayjs.extend(utc)`, and cuts
 // them out of it. A call in another file may depend on them, and loading the whole file could start the application.
 import { isBuiltin } from 'node:module';
 import type * as t from '@babel/types';
 import { packageNameIn } from '../common/paths';
+import { addsToBuiltIns, builtInSetBy, mayAddToBuiltIns } from './built-in-set-up';
 import { isCall, isMember } from './call-labels';
 import { endOf, startOf } from './offsets';
 import { calledNameOf } from './outline';
-import { ancestorsOf, type Binding } from './scopes';
+import { ancestorsOf, type Binding, type Scopes } from './scopes';
 import type { FunctionSite, Survey } from './survey';
 import { importOf, required } from './variables';
 import { contains, isFunction, keyName, unwrap, walk } from './walk';
 
 export interface PackageSetUp {
-  packageName: string;
+  /** The name of the package, or a member that it adds to a built-in object. */
+  subject: string;
   /** The function that it is in, or '' at the top level. */
   within: string;
   /** The statement, and those that declare or fill what it uses. */
@@ -44,18 +46,19 @@ export function maySetUpPackages(text: string): boolean {
   const imported = new Set(
     [...text.matchAll(packageImports)].flatMap(([, names]) => names?.match(/[\w$]+/g)),
   );
-  return loadingStatement.test(text) || [...text.matchAll(firstName)].some(([, name]) => imported.has(name));
+  if (loadingStatement.test(text) || mayAddToBuiltIns.test(text)) return true;
+  return [...text.matchAll(firstName)].some(([, name]) => imported.has(name));
 }
 
 export function packageSetUpsIn(source: Survey): PackageSetUp[] {
   const setUps: PackageSetUp[] = [];
   walk(source.ast.program, (node) => {
-    const packageName = packageSetUpBy(node, source);
-    if (packageName === undefined) return;
+    const subject = subjectOf(node, source);
+    if (subject === undefined) return;
     const site = source.functions.findLast((each) => contains(each.node, node));
     if (site && (site.fn.inner || !startUpName.test(calledNameOf(site.fn)))) return;
     const statements = withNeeded(node, site, source);
-    if (statements) setUps.push({ packageName, within: site?.fn.name ?? '', statements });
+    if (statements) setUps.push({ subject, within: site?.fn.name ?? '', statements });
   });
   return setUps;
 }
@@ -72,7 +75,9 @@ export function moduleOf(setUps: PackageSetUp[], { ast, text }: Survey): string 
   return print(true) + (print(false) && `(async () => {\n${print(false)}})().catch(() => {});\n`);
 }
 
-function packageSetUpBy(statement: t.Node, { scopes }: Survey): string | undefined {
+function subjectOf(statement: t.Node, { scopes }: Survey): string | undefined {
+  const specifier = statement.type === 'ImportDeclaration' ? statement.source.value : required(statement);
+  if (specifier !== undefined && addsToBuiltIns(specifier)) return specifier;
   if (statement.type === 'ImportDeclaration')
     return statement.specifiers.length === 0 ? packageExtendedBy(statement.source.value) : undefined;
   const parent = scopes.parentOf(statement);
@@ -82,7 +87,10 @@ function packageSetUpBy(statement: t.Node, { scopes }: Survey): string | undefin
   const expression = unwrap(statement.type === 'ExpressionStatement' ? statement.expression : statement);
   const loaded = required(expression);
   if (loaded !== undefined) return packageExtendedBy(loaded);
+  return builtInSetBy(expression, scopes) ?? packageSetUpBy(expression, scopes);
+}
 
+function packageSetUpBy(expression: t.Node, scopes: Scopes): string | undefined {
   const { root, verb: member } = firstUseIn(expression);
   const binding = root.type === 'Identifier' ? scopes.referencesIn(root)[0]?.binding : undefined;
   const imported = binding && !binding.reassigned ? importOf(binding, scopes) : undefined;

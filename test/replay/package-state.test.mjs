@@ -49,12 +49,29 @@ test('a call brings along the set-up that another file gave its packages, and sh
   assert.deepEqual(deviations(edited), ['third changed: result']);
 });
 
+test('so it does with what another file added to built-in objects', (t) => {
+  const ws = recorded(
+    t,
+    {
+      'dates.js': `exports.due = (at) => new Date(at).addDays(1); exports.print = (id) => JSON.stringify([BigInt(id)]);`,
+      'main.js': `Date.prototype.addDays = function (days) { return new Date(+this + days * 864e5); };
+        BigInt.prototype.toJSON = function () { return String(this); };
+        exports.start = (name) => name;`,
+    },
+    `require('./main').start('a'); require('./dates').due(0); require('./dates').print(1);`,
+  );
+  touch(ws, 'dates.js');
+  assertAllSame(ws, 'dates.js');
+  const edited = afterEdit(ws, 'main.js', { 'String(this)': 'Number(this)' }, 'dates.js');
+  assert.deepEqual(deviations(edited), ['print changed: result']);
+});
+
 test('a set-up that has moved is no change, and the reason says to record again', (t) => {
   const ws = recorded(t, setUpElsewhere, callSetUp);
   ws.write('decimals.js', `require('decimal.js').set({ precision: 4 });`);
   ws.edit('main.js', 'Decimal.set(options);', `require('./decimals');`);
   assert.deepEqual(deviations(ws.replay('format.js')), [
-    'third unreplayable: main.js#start no longer sets up the package decimal.js; record again.',
+    'third unreplayable: main.js#start no longer sets up decimal.js; record again.',
   ]);
 });
 

@@ -8,7 +8,7 @@ function read(text) {
   const source = survey(parse(text, 'main.ts'), text);
   const setUps = packageSetUpsIn(source);
   return {
-    found: setUps.map(({ packageName, within }) => `${packageName} ${within}`.trim()),
+    found: setUps.map(({ subject, within }) => `${subject} ${within}`.trim()),
     setUps,
     source,
   };
@@ -17,6 +17,9 @@ function read(text) {
 for (const [text, expected] of [
   [`import dayjs from 'dayjs'; import utc from 'dayjs/plugin/utc'; dayjs.extend(utc);`, 'dayjs'],
   [`import 'dayjs/locale/de';`, 'dayjs'],
+  [`const colors = require('colors');`, 'colors'],
+  [`(BigInt.prototype as any).toJSON = function () { return String(this); };`, 'BigInt.prototype.toJSON'],
+  [`Object.defineProperty(Array.prototype, 'last', { get() {} });`, 'Array.prototype.last'],
   [`const moment = require('moment-timezone')\nmoment.tz.setDefault('UTC')`, 'moment'],
   [`import { Settings } from 'luxon';\nif (process.env.TZ) Settings.defaultZone = 'utc';`, 'luxon'],
   [`import { setLocale } from 'yup';\nsetLocale({});`, 'yup'],
@@ -51,6 +54,8 @@ test('other uses of a package are no set-up', () => {
     `import moment from 'moment'; export function inGerman(at) { moment.locale('de'); return moment(at).format(); }`,
     `import axios from 'axios'; export function setUp(token) { axios.defaults.auth = token; }`,
     `import axios from 'axios'; export class Api { init() { axios.defaults.baseURL = this.url; } }`,
+    `Error.stackTraceLimit = 50;`,
+    `class Map {} Map.prototype.first = 1;`,
     `import config from './config'; config.set('a', 1);`,
   ])
     assert.deepEqual(read(text).found, [], text);

@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { staysInside } from '../../common/paths';
 import type { Ambient, FunctionId } from '../../model/call';
 import { emitterAddress } from '../../model/capture';
+import { splitId } from '../../model/id';
 import { portablePaths, type PortablePaths } from '../../model/portable';
 import type { Answer, Session } from '../../model/protocol';
 import { createRedactor, type Redactor } from '../../values/secrets/secrets';
@@ -90,7 +91,7 @@ export class LoadedProgram {
       view: viewOf(session),
       aside: (work) => surroundings.aside(work),
       onStatement: (statement) => surroundings.activeCall ?? this.announce(statement),
-      onEnter: (id) => this.hooks?.onEnter(id),
+      onEnter: (id) => this.hooks?.onEnter(this.setUps.size > 0 ? this.inOrigin(id) : id),
       onExit: (id, exit) => this.hooks?.onExit(id, exit),
       watch: {
         places: session.watch,
@@ -166,6 +167,12 @@ export class LoadedProgram {
 
   faultsIn(files: string[]): LoadFault[] {
     return files.flatMap((file) => this.program.modules.get(file)?.faults ?? []);
+  }
+
+  /** A function in a set-up goes by the file that it was cut from. */
+  private inOrigin(id: FunctionId): FunctionId {
+    const { file, name } = splitId(id);
+    return `${this.setUps.get(file)?.origin ?? file}#${name}`;
   }
 
   /** What it awaits may never come. If it fails, the call shows that. */

@@ -86,7 +86,11 @@ export class Loads {
     if (lazy.length > 0 && !found.lazyFiles) return this.for(job, task, { ...found, lazyFiles: lazy });
     if (job.mode === 'check' && !packageSetUps) {
       const packages = files.flatMap((each) => loadedProgram.program.packagesOf(each));
-      const needed = setUps.find(task, imported, [...packages, ...needs.foreign]);
+      const needed = setUps.find(
+        task,
+        imported.flatMap((each) => modules.get(each) ?? []),
+        [...packages, ...needs.foreign],
+      );
       if (needed) return this.for(job, task, { ...found, packageSetUps: needed });
     }
     await loadedProgram.load([file], forState.foreign);

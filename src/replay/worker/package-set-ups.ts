@@ -13,9 +13,11 @@ import {
   sharedPackageOf,
   type PackageSetUp,
 } from '../../source/package-set-up';
+import { addsToBuiltIns, usesAddition } from '../../source/built-in-set-up';
 import { hashText } from '../../source/hash';
 import { parse } from '../../source/parse';
 import { survey, type Survey } from '../../source/survey';
+import type { WorkspaceModule } from '../loader/program';
 import { Outlines } from '../outlines';
 
 /** Today's statements for one entry of `Check.packageSetUps`. */
@@ -42,17 +44,25 @@ export class PackageSetUps {
     this.outlines = new Outlines(root, overlays);
   }
 
-  /** What a new call needs besides its `own` files. `addresses` are those of the packages that these and its values use. */
-  find({ function: id, files = {} }: Task, own: string[], addresses: string[]): Check['packageSetUps'] {
-    const used = new Set(
+  /** What a new call needs besides its `own` modules. `addresses` are those of the packages that these and its values use. */
+  find(
+    { function: id, files = {} }: Task,
+    own: WorkspaceModule[],
+    addresses: string[],
+  ): Check['packageSetUps'] {
+    const packages = new Set(
       addresses.map((address) => sharedPackageOf(splitId(address).file.slice('npm:'.length))),
     );
+    const isUsed = (subject: string): boolean =>
+      packages.has(subject)
+        ? !addsToBuiltIns(subject)
+        : own.some(({ outline }) => usesAddition(subject, outline.members));
     const found = new Map<string, Set<string>>();
-    for (const file of used.size > 0 ? Object.keys(files) : []) {
-      for (const { packageName, within } of this.of(file)?.setUps ?? []) {
+    for (const file of Object.keys(files)) {
+      for (const { subject, within } of this.of(file)?.setUps ?? []) {
         const address = `${file}#${within}`;
-        const runsAnyway = within === '' ? own.includes(file) : address === id;
-        if (used.has(packageName) && !runsAnyway) cached(found, address, () => new Set()).add(packageName);
+        const runsAnyway = within === '' ? own.some((each) => each.file === file) : address === id;
+        if (!runsAnyway && isUsed(subject)) cached(found, address, () => new Set()).add(subject);
       }
     }
     const entries = [...found].map(([address, names]): [string, string[]] => [address, [...names]]);
@@ -63,7 +73,7 @@ export class PackageSetUps {
     return Object.entries(stored).flatMap(([address, names]) => {
       const { file: origin } = splitId(address);
       const { source } = this.of(origin) ?? {};
-      const setUps = this.at(address).filter(({ packageName }) => names.includes(packageName));
+      const setUps = this.at(address).filter(({ subject }) => names.includes(subject));
       if (!source || setUps.length === 0) return [];
       const text = moduleOf(setUps, source);
       const file = origin.replace(/(\.\w+)?$/, `.set-up-${hashText(`${address} ${names.join()}`)}$1`);
@@ -75,8 +85,8 @@ export class PackageSetUps {
   lacksOf(stored: Check['packageSetUps'] = {}): string[] {
     return Object.entries(stored).flatMap(([address, names]) =>
       names
-        .filter((name) => !this.at(address).some(({ packageName }) => packageName === name))
-        .map((name) => `${address.replace(/#$/, '')} no longer sets up the package ${name}; record again.`),
+        .filter((name) => !this.at(address).some(({ subject }) => subject === name))
+        .map((name) => `${address.replace(/#$/, '')} no longer sets up ${name}; record again.`),
     );
   }
 
