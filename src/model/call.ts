@@ -312,6 +312,8 @@ export interface Batch {
   files: Record<string, string>;
   /** The functions whose inner calls that thread has stopped recording. */
   sampled?: Map<FunctionId, Version>;
+  /** After the check: the run's calls of this function have left no branch to reach. */
+  isCovered?: boolean;
   /** The agent did not record these calls. The check found them inside others. */
   isFromReplay?: boolean;
 }

@@ -33,6 +33,8 @@ export interface StoredCalls {
   innerCalls: number;
   /** Several calls are stored, and none of them can be replayed. */
   isUnreplayable: boolean;
+  /** The run whose calls have left it no branch to reach. */
+  coveredIn?: string;
   /** `stampOf` its trace when it was counted. */
   stamp?: string;
 }

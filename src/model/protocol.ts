@@ -87,8 +87,8 @@ export type Answer =
   | { type: 'statement'; statement: string }
   /** Holds for the tasks that follow, until the next one. */
   | { type: 'loaded'; loaded: Loaded }
-  /** One for each task, in order. `call` is the checked call. */
-  | { type: 'result'; report: CallReport; call?: Call; inner?: InnerCall[] }
+  /** One for each task, in order. `call` is the checked call, and `isCovered` is as in `Batch`. */
+  | { type: 'result'; report: CallReport; call?: Call; inner?: InnerCall[]; isCovered?: boolean }
   /** Packages that earlier loads have changed may be at fault, so the task needs a new process. */
   | { type: 'restart' }
   | { type: 'done' };

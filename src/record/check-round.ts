@@ -28,10 +28,12 @@ export async function checkRound(round: Round, check: CheckCalls): Promise<void>
   for (const batch of results.filter(({ isFromReplay }) => !isFromReplay)) {
     for (const call of batch.calls) checked.set(`${call.id} ${batch.function}`, call);
   }
+  const covered = new Set(results.flatMap((batch) => (batch.isCovered ? batch.function : [])));
   for (const spooled of round.chunks.flatMap(({ calls }) => calls)) {
     const call = checked.get(`${spooled.call.id} ${spooled.function}`);
     const { run, order, pid, thread, time, duration, receiver, caller, inner } = spooled.call;
     // The same call may have come from several threads, and was checked once for all.
+    spooled.isCovered = covered.has(spooled.function);
     if (call) spooled.call = { ...call, run, order, pid, thread, time, duration, receiver, caller, inner };
   }
   for (const { function: id, calls, files } of results.filter(({ isFromReplay }) => isFromReplay)) {

@@ -20,8 +20,14 @@ export function countsFor(root: string, chunks: SpoolChunk[]): StoredCounts {
   return counts ?? { since: '', files: {}, functions: {} };
 }
 
-/** Call it when a trace has taken what it wants of the `arrived` calls. */
-export function countTrace(root: string, counts: StoredCounts, trace: Trace, arrived: Call[]): void {
+/** Call it when a trace has taken what it wants of the `arrived` calls. `isCovered` is as in `Batch`. */
+export function countTrace(
+  root: string,
+  counts: StoredCounts,
+  trace: Trace,
+  arrived: Call[],
+  isCovered: boolean,
+): void {
   const [latest] = arrived.slice(-1);
   if (!latest) return;
   const ids = new Set(arrived.map(({ id }) => id));
@@ -34,6 +40,7 @@ export function countTrace(root: string, counts: StoredCounts, trace: Trace, arr
     calls: calls.length,
     innerCalls: calls.filter(({ caller }) => caller).length,
     isUnreplayable: calls.length >= leastUnreplayable && calls.every(({ check }) => check?.unreplayable),
+    coveredIn: isCovered ? latest.run : counts.functions[trace.id]?.coveredIn,
     stamp: stampOf(tracePath(root, trace.id)),
   };
 }

@@ -24,6 +24,7 @@ import { countsFor, countTrace } from './counts';
 
 export interface Arrival extends Incoming {
   chunk: SpoolChunk;
+  isCovered?: boolean;
 }
 
 /** What a run's log holds at most, beyond its counts. */
@@ -54,7 +55,7 @@ export async function arrivalsOf(
   for (const chunk of chunks) {
     const { run } = chunk.spool;
     const maxCalls = chunk.start?.maxCalls ?? config.limits.maxCalls;
-    for (const { function: id, call, version, isFromReplay } of chunk.calls) {
+    for (const { function: id, call, version, isFromReplay, isCovered } of chunk.calls) {
       const slot = `${slotOf(call)} ${id}`;
       if (!met.has(run + slot)) met.set(run + slot, [...(progress.get(run)?.met.get(slot) ?? [])]);
       if (!arrivals.has(id)) arrivals.set(id, []);
@@ -65,6 +66,7 @@ export async function arrivalsOf(
         isSample: chunk.isServer,
         isAfterEdit: chunk.isAfterEdit,
         isFromReplay,
+        isCovered,
         ordinal: isFromReplay ? 1 : noteMet(met, run + slot, call.id),
         chunk,
       });
@@ -205,6 +207,7 @@ export async function storeRound(
       counts,
       merged.trace,
       arrivals.map(({ call }) => call),
+      arrivals.some(({ isCovered }) => isCovered),
     );
     if (merged.overruled)
       entries.get(arrivals[0]!.chunk)?.notices.push({ kind: 'overruled', subject: id, message: overruled });

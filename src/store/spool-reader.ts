@@ -17,6 +17,7 @@ export interface SpooledCall {
   version?: Version;
   /** As in `Batch`. */
   isFromReplay?: boolean;
+  isCovered?: boolean;
 }
 
 /** What a chunk of a spool adds to its run's log. */

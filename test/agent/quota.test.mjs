@@ -6,9 +6,10 @@ import { defaultConfig } from '../../src/model/config.ts';
 
 const budgetUnder = (runner) => Object.assign(new Budget(), { runner });
 
-function quota({ allowance = new Allowance(), own, innerCalls = 0, runner } = {}) {
+function quota({ allowance = new Allowance(), own, innerCalls = 0, runner, isCovered = false } = {}) {
   return new Quota(defaultConfig.limits, allowance, budgetUnder(runner), {
     own: () => own,
+    isCovered: () => isCovered,
     innerCalls: () => innerCalls,
   });
 }
@@ -27,6 +28,21 @@ function fill(subject, isInner, work = 0) {
 test('outermost calls go on beyond the quota, and each function takes half of what is left for that', () => {
   const allowance = new Allowance();
   assert.deepEqual([fill(quota({ allowance }), false), fill(quota({ allowance }), false)], [1258, 662]);
+});
+
+test('in a suite, a function with ten stored calls and no branch left is done, and its callees stand for themselves', () => {
+  const stateOf = (options) => {
+    const { isSpent, coversInnerCalls } = quota({
+      runner: 'node:test',
+      own: { calls: 10 },
+      isCovered: true,
+      ...options,
+    });
+    return [isSpent, coversInnerCalls];
+  };
+  assert.deepEqual(stateOf({}), [true, false]);
+  for (const options of [{ own: { calls: 9 } }, { isCovered: false }, { runner: undefined }])
+    assert.deepEqual(stateOf(options), [false, true]);
 });
 
 test('a costly call counts as several', () => {

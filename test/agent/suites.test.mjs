@@ -148,3 +148,30 @@ test('the processes of a suite hand each other syntax trees, which are gone when
   assert.deepEqual(callsOf(ws, 'lib.js#twice'), ['(1) returned 2', '(2) returned 4']);
   assertAllSame(ws);
 });
+
+test("a suite's later processes leave out a function whose calls have reached every branch", (t) => {
+  const each = (first) => `
+    const lib = require('./lib');
+    require('node:test')('all', () => {
+      for (let n = ${first}; n < ${first} + 12; n++) [lib.parity(n), lib.wrapped(n)];
+    });`;
+  const ws = workspace(t, {
+    'lib.js': `const sign = (n) => (n < 0 ? '-' : '+');
+      exports.parity = (n) => (n % 2 ? 'odd' : 'even');
+      exports.wrapped = (n) => sign(n) + n;`,
+    'a.test.js': each(0),
+    'b.test.js': each(100),
+    'run.js': `
+      const run = (file) => require('node:child_process').execFileSync(process.execPath, ['--test', file]);
+      const isCounted = () => require('node:fs').existsSync('.reprise/local/counts/calls.json') &&
+        require('node:fs').readFileSync('.reprise/local/counts/calls.json', 'utf8').includes('coveredIn');
+      run('a.test.js');
+      const timer = setInterval(() => isCounted() && [clearInterval(timer), run('b.test.js')], 50);`,
+    'reprise.config.json': '{ "exclude": ["run.js"], "limits": { "steps": 0 } }',
+  });
+  ws.record(process.execPath, 'run.js');
+  const counts = () => ['parity', 'wrapped'].map((name) => callsOf(ws, `lib.js#${name}`).length);
+  assert.deepEqual(counts(), [12, 24]);
+  ws.record(process.execPath, '--test', 'b.test.js');
+  assert.deepEqual(counts(), [24, 24]);
+});

@@ -8,11 +8,13 @@ import type { Target } from '../probes/target';
 import type { AgentThread } from '../thread';
 import type { CallLife } from './call-life';
 import type { CallStandIns } from './call-stand-ins';
+import { CrowdedObjects } from './crowded-objects';
 import type { FolderParts } from './folder-parts';
 import { isMessage, wrapMessage } from './message-members';
 import { asAnswered, PlayedClients } from './played-clients';
 import { PlayedObjects } from './played-objects';
 import type { Needs, StandIn } from './stand-ins';
+import { isValidationRules } from './validation';
 import type { Observation, Variable } from './variables';
 
 export interface CopiedCall extends Payer {
@@ -30,18 +32,16 @@ export interface CopiedCall extends Payer {
 
 type StandInMaker = NonNullable<Copying['standIn']>;
 
-/** The rules that express-validator leaves on a request have run, and hold functions that the call may also use by itself. */
-const validationRules = /express-validator#contexts"\]\[\d+\]\.stack$/;
-
 export class CallCopying {
   /** The promises among the inputs that had not settled. */
   readonly pendingInputs = new Set<object>();
   /** Cuts a copy short once the call is given up. */
   readonly host: Copying;
   private readonly modelsOfRows = new Set<unknown>();
-  /** Those of `validationRules` that were among the inputs. */
+  /** The rules of a validator that were among the inputs. */
   private readonly rules = new Set<object>();
   private readonly clients: PlayedClients;
+  private readonly crowded = new CrowdedObjects();
 
   constructor(
     private readonly call: CopiedCall,
@@ -61,7 +61,7 @@ export class CallCopying {
       substitute: (value, path) => {
         pay(prices.value);
         if (call.isDropped) return { kind: 'asLoaded' };
-        if (call.life.phase === 'copying' && validationRules.test(path)) this.rules.add(value);
+        if (call.life.phase === 'copying' && isValidationRules(path)) this.rules.add(value);
         if (this.rules.has(value)) return { kind: 'opaque', data: 'the rules of a validator' };
         if (this.modelAnchorOf(value)) return { kind: 'opaque', type: 'Function', data: 'a model' };
         const isPlayed = call.callStandIns.plays(value) || this.clients.playsModel(value);
@@ -77,7 +77,11 @@ export class CallCopying {
         pay(prices.value + text.length * prices.character);
         return host.text?.(text) ?? text;
       },
-      isLive: (value, info, path) => objects.plays(value, info, path),
+      isLive: (value, info, path) => {
+        if (objects.plays(value, info, path)) return true;
+        if (info.foreign && call.life.phase === 'copying' && this.crowded.meets(value, path)) this.giveUp();
+        return false;
+      },
       settlementOf: (promise) => {
         const settlement = inspector.settlementOf(promise);
         if (settlement.state === 'pending' && call.life.phase === 'copying') this.pendingInputs.add(promise);
@@ -96,7 +100,11 @@ export class CallCopying {
     if (call.isDropped) return undefined;
     const standIn = call.callStandIns.get(value) ?? this.describe(value, type, path);
     const added = standIn && call.callStandIns.add(standIn);
-    if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) this.giveUp();
+    if (added?.probe) this.crowded.addFunction(path);
+    if (call.callStandIns.callbacks > budget.mostCallbacks(limits)) {
+      this.crowded.learn();
+      this.giveUp();
+    }
     return added && asAnswered(added);
   };
 

@@ -16,6 +16,7 @@ import type { Scripts } from '../probes/scripts';
 import type { Callee, FunctionProbes } from './function-probes';
 import { holdsWrappers, isMessage, isMessagePrototype } from './message-members';
 import type { Mocks } from './mocks';
+import { validationResults } from './validation';
 
 /** `keys` has the fields that are copied as data. */
 export interface StandIn extends StandInParts {
@@ -71,8 +72,6 @@ interface Property {
 type Members = Map<string, string | undefined>;
 
 const routerFields = ['route', '_parsedUrl'];
-/** Where express-validator keeps what `validationResult(req)` gives. */
-const validationResults = 'express-validator#contexts';
 
 export class StandIns {
   constructor(

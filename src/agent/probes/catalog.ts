@@ -223,6 +223,7 @@ export class Catalog {
       budget.functions++;
       return new Quota(limits, this.allowance, budget, {
         own: () => stored.of(id, version),
+        isCovered: () => stored.of(id, version)?.coveredIn === this.folder.run,
         innerCalls: () => stored.innerCalls,
       });
     });

@@ -30,6 +30,8 @@ const workForOwnTests = 200_000;
 const leastPauses = 4;
 
 const leastKept = 5;
+/** Stored calls of a function that has no branch left. More than one, since an edit may show only for some values. */
+const leastCovered = 10;
 /** Of a function whose stored calls can't be replayed. They show whether the cause has been mended. */
 const unreplayableSample = 2;
 
@@ -45,6 +47,8 @@ export class Allowance {
 export interface Stored {
   /** Of this version of the function. */
   own(): StoredCalls | undefined;
+  /** Whether the calls of this recording have left the function no branch to reach. */
+  isCovered(): boolean;
   /** Of all functions. */
   innerCalls(): number;
 }
@@ -103,6 +107,7 @@ export class Quota implements Payer {
   /** No sample could add anything. */
   get isSpent(): boolean {
     if (this.hasServerSample || this.bytes > this.limits.traceBytes / 16) return true;
+    if (this.isCovered) return true;
     if (this.kept >= unreplayableSample && this.isUnreplayable) return true;
     return this.hasHadShare && !this.takesOnlyNewInputs;
   }
@@ -143,7 +148,7 @@ export class Quota implements Payer {
 
   /** Whether its calls can stand for the inner calls that they make. */
   get coversInnerCalls(): boolean {
-    return !this.hasDropped && !this.isUnreplayable;
+    return !this.hasDropped && !this.isUnreplayable && !this.isCovered;
   }
 
   get takesInnerCall(): boolean {
@@ -175,6 +180,12 @@ export class Quota implements Payer {
 
   private get isUnreplayable(): boolean {
     return this.stored.own()?.isUnreplayable ?? false;
+  }
+
+  /** A suite's processes would each record the same common calls again. */
+  private get isCovered(): boolean {
+    const isSample = this.budget.isTestRun && scaleOf(this.limits) === 1;
+    return isSample && (this.stored.own()?.calls ?? 0) >= leastCovered && this.stored.isCovered();
   }
 
   private get hasServerSample(): boolean {

@@ -34,8 +34,10 @@ export async function checkBatches(
     const call = derived[at]?.call;
     return call && standsAlone(call) ? [{ function: id, calls: [call], files, isFromReplay: true }] : [];
   });
+  const covered = new Set(tasks.filter((_, at) => results[at]?.isCovered).map((task) => task.function));
   const same = batches.map((batch) => ({
     ...batch,
+    isCovered: covered.has(batch.function),
     calls: batch.calls.map((call) => checked.get(call) ?? call),
   }));
   return [...same, ...inner];

@@ -20,6 +20,7 @@ export interface TaskResult {
   /** The call after a check. */
   call?: Call;
   inner?: InnerCall[];
+  isCovered?: boolean;
   loaded?: Loaded;
 }
 
@@ -93,7 +94,13 @@ export class Workers {
       };
       const listen = (answer?: Answer): number | undefined => {
         if (answer?.type === 'result')
-          add({ report: answer.report, call: answer.call, inner: answer.inner, loaded });
+          add({
+            report: answer.report,
+            call: answer.call,
+            inner: answer.inner,
+            isCovered: answer.isCovered,
+            loaded,
+          });
         if (answer?.type === 'loading' || answer?.type === 'loaded') {
           loaded = answer.type === 'loaded' ? answer.loaded : undefined;
         }

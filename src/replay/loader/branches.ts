@@ -8,7 +8,7 @@ import type { TextEdits } from './text-edits';
 
 /** One way that a condition can go, or the start of a block. */
 export interface Branch {
-  /** A hash of the condition's text, so it stays the same when other code is edited. */
+  /** A hash of the condition's text, so it stays the same when other code is edited, and a digit for the way. */
   name: string;
   /** The index of the named function that it is written in. */
   owner: number;
@@ -17,6 +17,8 @@ export interface Branch {
 export interface BranchListener {
   /** Changes with each call. A branch is reported once in a round. */
   readonly round: number;
+  /** Hears of each branch that there is, as its file loads. */
+  onLoad(id: string, name: string): void;
   /** Numbers this call of a function. It is negative if the listener wants the call's inputs. */
   onEntry(id: string): number;
   onInputs(id: string, inputs: { self: unknown; args: unknown[]; newTarget: unknown }): void;
@@ -34,6 +36,7 @@ const comparisons = {
 /** What the code of one file calls. `ids` are its named functions. */
 export function branchHooks(branches: Branch[], ids: string[], listener: BranchListener | undefined): object {
   const reportedIn = new Uint32Array(branches.length);
+  for (const { name, owner } of branches) listener?.onLoad(ids[owner] as string, name);
   function branch(index: number, entry: number): void {
     if (!listener || reportedIn[index] === listener.round) return;
     reportedIn[index] = listener.round;

@@ -1,6 +1,7 @@
 // What the command line and the editor do with stored scenarios.
 import { rmSync } from 'node:fs';
 import type { Watch } from '../../model/edits';
+import { isComparedInWhole } from '../../model/report';
 import type { StepResult } from '../../model/scenario-messages';
 import { type Scenario, isServer } from '../../model/scenario';
 import type { ScenarioReport, StepReport } from '../../model/scenario-report';
@@ -72,9 +73,7 @@ export async function replayScenario(
   const steps = judged.map((step) => judgeStep(scenario, step, results, options.config.compare, isUnchanged));
   code.nameCauses(scenario, steps);
   const placesOf = (isUnstable: boolean): string[] => {
-    const chosen = steps.filter(
-      ({ compared, verdict }) => compared && (verdict === 'unstable') === isUnstable,
-    );
+    const chosen = steps.filter((step) => step.compared && isComparedInWhole(step) !== isUnstable);
     const chosenResults = chosen.flatMap(({ id }) => results.get(id) ?? []);
     return run ? placesRunBy(options.root, watch, run.scripts, chosenResults) : [];
   };

@@ -2,11 +2,19 @@
 // function has, and so is an inner call that the agent did not record.
 import type { Call, FunctionId } from '../../model/call';
 import type { BranchListener } from '../loader/branches';
+import { BranchCoverage, Branches } from './branch-coverage';
 
 export type InnerInputs = Parameters<BranchListener['onInputs']>[1];
 
 /** For each function, the numbers of some of its calls within one outer call. */
 export type InnerCalls = Map<FunctionId, Set<number>>;
+
+interface RunBranches {
+  /** Texts of the form `<function> <branch>`: those that a call holds, and those that one was sought for. */
+  held: Set<string>;
+  sought: Set<string>;
+  coverage: BranchCoverage;
+}
 
 const mostRuns = 4;
 
@@ -15,8 +23,8 @@ export class BranchLog implements BranchListener {
   private reached: { id: FunctionId; name: string; entry: number }[] = [];
   private readonly entries = new Map<FunctionId, number>();
   private wanted?: { calls: InnerCalls; take(id: FunctionId, inputs: InnerInputs): void };
-  /** By run, texts of the form `<function> <branch>`: those that a call holds, and those that one was sought for. */
-  private readonly runs = new Map<string, { held: Set<string>; sought: Set<string> }>();
+  private readonly all = new Branches();
+  private readonly runs = new Map<string, RunBranches>();
 
   /** Call it just before a function is called. `take` gets the inputs of the inner `calls`. */
   begin(wanted?: BranchLog['wanted']): void {
@@ -24,6 +32,10 @@ export class BranchLog implements BranchListener {
     this.reached = [];
     this.entries.clear();
     this.wanted = wanted;
+  }
+
+  onLoad(id: FunctionId, name: string): void {
+    this.all.add(id, name);
   }
 
   onEntry(id: FunctionId): number {
@@ -42,7 +54,8 @@ export class BranchLog implements BranchListener {
 
   /** The branches that the latest call was the first of its function to reach. An inner call holds only its own. */
   claim(id: FunctionId, call: Call): string[] {
-    const { held } = this.runOf(call);
+    const { held, coverage } = this.runOf(call);
+    coverage.addCall(id, this.reached);
     const hasCaller = call.caller !== undefined;
     const own = this.reached.filter((branch) => !hasCaller || branch.id === id);
     const names = own.map(({ name }) => name).filter((name) => !held.has(`${id} ${name}`));
@@ -63,8 +76,17 @@ export class BranchLog implements BranchListener {
     return found;
   }
 
-  private runOf({ run }: Call): { held: Set<string>; sought: Set<string> } {
-    const known = this.runs.get(run) ?? { held: new Set<string>(), sought: new Set<string>() };
+  /** Whether the calls of its run that were claimed so far leave a function no branch to reach. */
+  isCovered(id: FunctionId, call: Call): boolean {
+    return this.runOf(call).coverage.isCovered(id);
+  }
+
+  private runOf({ run }: Call): RunBranches {
+    const known = this.runs.get(run) ?? {
+      held: new Set(),
+      sought: new Set(),
+      coverage: new BranchCoverage(this.all),
+    };
     this.runs.set(run, known);
     for (const oldest of [...this.runs.keys()].slice(0, -mostRuns)) this.runs.delete(oldest);
     return known;

@@ -123,7 +123,8 @@ export class Tasks {
       const checked = await checkTask({ ...load, task, fn, faults }, this.checkMemory, (initialisers) =>
         this.loads.for(job, task, { initialisers }),
       );
-      return { report: plainReport(call, 'same', ''), ...checked };
+      const isCovered = this.checkMemory.branches.isCovered(id, call);
+      return { report: plainReport(call, 'same', ''), ...checked, isCovered };
     }
     const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
     if (fresh.length > 0 && this.loads.count > 1) return 'restart';
