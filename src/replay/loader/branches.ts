@@ -8,16 +8,18 @@ import type { TextEdits } from './text-edits';
 
 /** One way that a condition can go, or the start of a block. */
 export interface Branch {
-  /** A hash of the condition's text, so it stays the same when other code is edited, and a digit for the way. */
+  /** A hash of the condition's text, so it stays the same when other code is edited. */
   name: string;
   /** The index of the named function that it is written in. */
   owner: number;
+  /** Equal sides lead the same way, and a loop's `at < length` never comes to this one. */
+  isOptional?: boolean;
 }
 
 export interface BranchListener {
   /** Changes with each call. A branch is reported once in a round. */
   readonly round: number;
-  /** Hears of each branch that there is, as its file loads. */
+  /** Hears of each branch that is not optional, as its file loads. */
   onLoad(id: string, name: string): void;
   /** Numbers this call of a function. It is negative if the listener wants the call's inputs. */
   onEntry(id: string): number;
@@ -36,7 +38,8 @@ const comparisons = {
 /** What the code of one file calls. `ids` are its named functions. */
 export function branchHooks(branches: Branch[], ids: string[], listener: BranchListener | undefined): object {
   const reportedIn = new Uint32Array(branches.length);
-  for (const { name, owner } of branches) listener?.onLoad(ids[owner] as string, name);
+  for (const { name, owner, isOptional } of branches)
+    if (!isOptional) listener?.onLoad(ids[owner] as string, name);
   function branch(index: number, entry: number): void {
     if (!listener || reportedIn[index] === listener.round) return;
     reportedIn[index] = listener.round;
@@ -124,17 +127,19 @@ export class BranchWatcher {
     if (between.includes('/')) return;
     const at = from + between.indexOf(node.operator);
     this.edits.replace(at, at + node.operator.length, `,"${node.operator}",`);
-    this.edits.wrap(node, ` ${this.hooks}.compare(${this.add(owner, this.textOf(node), 3)},`, ')');
+    const likeEqual = Number(node.operator.endsWith('='));
+    this.edits.wrap(node, ` ${this.hooks}.compare(${this.add(owner, this.textOf(node), 3, likeEqual)},`, ')');
   }
 
   /** Adds `ways` branches, and gives the first two arguments of their hook. */
-  private add(owner: number, text: string, ways: number): string {
+  private add(owner: number, text: string, ways: number, optionalWay?: number): string {
     const key = `${this.source.functions[owner]?.fn.name} ${text}`;
     const ordinal = this.namesakes.get(key) ?? 0;
     this.namesakes.set(key, ordinal + 1);
     const hash = hashText(`${key} ${ordinal}`).slice(0, 6);
     const first = this.branches.length;
-    for (let way = 0; way < ways; way++) this.branches.push({ name: hash + way, owner });
+    for (let way = 0; way < ways; way++)
+      this.branches.push({ name: hash + way, owner, isOptional: way === optionalWay });
     return `${first},${this.entry}`;
   }
 

@@ -1,8 +1,9 @@
 // Which branches the calls of a recording reach. A call is worth keeping if it reaches one that no earlier call of its
 // function has, and so is an inner call that the agent did not record.
+import { cached } from '../../common/maps';
 import type { Call, FunctionId } from '../../model/call';
 import type { BranchListener } from '../loader/branches';
-import { BranchCoverage, Branches } from './branch-coverage';
+import { BranchCoverage } from './branch-coverage';
 
 export type InnerInputs = Parameters<BranchListener['onInputs']>[1];
 
@@ -23,7 +24,7 @@ export class BranchLog implements BranchListener {
   private reached: { id: FunctionId; name: string; entry: number }[] = [];
   private readonly entries = new Map<FunctionId, number>();
   private wanted?: { calls: InnerCalls; take(id: FunctionId, inputs: InnerInputs): void };
-  private readonly all = new Branches();
+  private readonly needed = new Map<FunctionId, Set<string>>();
   private readonly runs = new Map<string, RunBranches>();
 
   /** Call it just before a function is called. `take` gets the inputs of the inner `calls`. */
@@ -35,7 +36,7 @@ export class BranchLog implements BranchListener {
   }
 
   onLoad(id: FunctionId, name: string): void {
-    this.all.add(id, name);
+    cached(this.needed, id, () => new Set()).add(name);
   }
 
   onEntry(id: FunctionId): number {
@@ -85,7 +86,7 @@ export class BranchLog implements BranchListener {
     const known = this.runs.get(run) ?? {
       held: new Set(),
       sought: new Set(),
-      coverage: new BranchCoverage(this.all),
+      coverage: new BranchCoverage(this.needed),
     };
     this.runs.set(run, known);
     for (const oldest of [...this.runs.keys()].slice(0, -mostRuns)) this.runs.delete(oldest);
