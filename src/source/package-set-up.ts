@@ -17,8 +17,8 @@ export interface PackageSetUp {
   subject: string;
   /** The function that it is in, or '' at the top level. */
   within: string;
-  /** The statement, and those that declare or fill what it uses. */
-  statements: Set<t.Node>;
+  /** The statement, and those that declare or fill what it uses. Absent if it can't run without its function. */
+  statements?: Set<t.Node>;
 }
 
 const verbs = String.raw`extend|use|plugin|mixin|config(?:ure)?|knex|(?:update|define)?[lL]ocale|(?:set|add|register)(?:[A-Z]\w*)?`;
@@ -56,16 +56,16 @@ export function packageSetUpsIn(source: Survey): PackageSetUp[] {
     const subject = subjectOf(node, source);
     if (subject === undefined) return;
     const site = source.functions.findLast((each) => contains(each.node, node));
-    if (site && (site.fn.inner || !startUpName.test(calledNameOf(site.fn)))) return;
-    const statements = withNeeded(node, site, source);
-    if (statements) setUps.push({ subject, within: site?.fn.name ?? '', statements });
+    const isAtStartUp = !site || (!site.fn.inner && startUpName.test(calledNameOf(site.fn)));
+    const statements = isAtStartUp ? withNeeded(node, site, source) : undefined;
+    setUps.push({ subject, within: site?.fn.name ?? '', statements });
   });
   return setUps;
 }
 
 /** A module that runs the set-ups and nothing else of their file. */
 export function moduleOf(setUps: PackageSetUp[], { ast, text }: Survey): string {
-  const all = [...new Set(setUps.flatMap(({ statements }) => [...statements]))];
+  const all = [...new Set(setUps.flatMap(({ statements = [] }) => [...statements]))];
   all.sort((a, b) => startOf(a) - startOf(b));
   const print = (isTop: boolean): string =>
     all

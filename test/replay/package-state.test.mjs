@@ -66,6 +66,19 @@ test('so it does with what another file added to built-in objects', (t) => {
   assert.deepEqual(deviations(edited), ['print changed: result']);
 });
 
+test("a call that needs a set-up which no load can repeat is unstable, although that function's replay came first", (t) => {
+  const ws = recorded(
+    t,
+    {
+      'format.js': setUpElsewhere['format.js'],
+      'main.js': `const Decimal = require('decimal.js'); exports.start = (precision) => { Decimal.set({ precision }); };`,
+    },
+    `require('./main').start(4); require('./format').third(1);`,
+  );
+  touch(ws, 'format.js');
+  assert.equal(callsIn(ws.replay('format.js'), 'third')[0].verdict, 'unstable');
+});
+
 test('a set-up that has moved is no change, and the reason says to record again', (t) => {
   const ws = recorded(t, setUpElsewhere, callSetUp);
   ws.write('decimals.js', `require('decimal.js').set({ precision: 4 });`);

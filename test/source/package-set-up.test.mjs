@@ -6,7 +6,7 @@ import { survey } from '../../src/source/survey.ts';
 
 function read(text) {
   const source = survey(parse(text, 'main.ts'), text);
-  const setUps = packageSetUpsIn(source);
+  const setUps = packageSetUpsIn(source).filter(({ statements }) => statements);
   return {
     found: setUps.map(({ subject, within }) => `${subject} ${within}`.trim()),
     setUps,

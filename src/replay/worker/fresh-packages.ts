@@ -9,14 +9,30 @@ const { cache } = createRequire(__filename);
 /** As prom-client says of a metric, and commander of a command. */
 const secondRegistration = /already|duplicate/i;
 
+/** They keep their set-up to themselves, and load quickly. */
+const reloadable =
+  /^(passport|dayjs|moment|handlebars|i18n|i18next|marked|axios|decimal\.js|big\.js|bignumber\.js)$/;
+
 export class FreshPackages {
   private readonly names = new Set<string>();
 
   /** Whether these faults of a load show a further such package, so that another load may succeed. */
   learnFrom(faults: LoadFault[]): boolean {
+    return this.add(
+      faults.flatMap(({ message, packageName = [] }) =>
+        secondRegistration.test(message) ? packageName : [],
+      ),
+    );
+  }
+
+  /** Keeps the replay of a function that sets up one of these packages from helping other calls. True if any is new. */
+  isolate(names: string[]): boolean {
+    return this.add(names.filter((name) => reloadable.test(name)));
+  }
+
+  private add(names: string[]): boolean {
     const before = this.names.size;
-    for (const { message, packageName } of faults)
-      if (packageName && secondRegistration.test(message)) this.names.add(packageName);
+    for (const name of names) this.names.add(name);
     return this.names.size > before;
   }
 

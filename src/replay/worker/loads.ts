@@ -59,6 +59,7 @@ export class Loads {
     } = found;
     await this.surroundings.timers.runLeftOver();
     const setUps = this.setUpsOf(job);
+    if (job.mode === 'check' && this.freshPackages.isolate(setUps.unrepeatable(task))) this.kept.clear();
     const setUpModules = setUps.modulesFor(packageSetUps);
     const needs = needsOf(id, call);
     const [file = ''] = needs.files;

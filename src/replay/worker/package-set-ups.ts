@@ -59,14 +59,21 @@ export class PackageSetUps {
         : own.some(({ outline }) => usesAddition(subject, outline.members));
     const found = new Map<string, Set<string>>();
     for (const file of Object.keys(files)) {
-      for (const { subject, within } of this.of(file)?.setUps ?? []) {
+      for (const { subject, within, statements } of this.of(file)?.setUps ?? []) {
         const address = `${file}#${within}`;
         const runsAnyway = within === '' ? own.some((each) => each.file === file) : address === id;
-        if (!runsAnyway && isUsed(subject)) cached(found, address, () => new Set()).add(subject);
+        if (statements && !runsAnyway && isUsed(subject))
+          cached(found, address, () => new Set()).add(subject);
       }
     }
     const entries = [...found].map(([address, names]): [string, string[]] => [address, [...names]]);
     return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+  }
+
+  /** The packages that a new call's run may have set up in a way that no load can repeat. */
+  unrepeatable({ files = {} }: Task): string[] {
+    const setUps = Object.keys(files).flatMap((file) => this.of(file)?.setUps ?? []);
+    return setUps.flatMap(({ subject, statements }) => (statements ? [] : subject));
   }
 
   modulesFor(stored: Check['packageSetUps'] = {}): SetUpModule[] {
@@ -92,7 +99,7 @@ export class PackageSetUps {
 
   private at(address: string): PackageSetUp[] {
     const { file, name } = splitId(address);
-    return this.of(file)?.setUps.filter(({ within }) => within === name) ?? [];
+    return this.of(file)?.setUps.filter(({ within, statements }) => statements && within === name) ?? [];
   }
 
   private of(file: string): FileSetUps | undefined {
