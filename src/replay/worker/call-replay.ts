@@ -24,7 +24,7 @@ import {
   type ValueNode,
 } from '../../values/value';
 import type { TodaysClosure } from '../verdicts/closures';
-import { isLogCall, mostPrinted, stableText } from '../verdicts/printed';
+import { isLogCall } from '../verdicts/printed';
 import type { MissingData } from '../verdicts/verdicts';
 import { absentSurroundings } from './absent-surroundings';
 import { objectAt } from './anchors';
@@ -36,6 +36,7 @@ import { drive } from './drive';
 import { EffectPlayer } from './effect-player';
 import { LaterChanges } from './later-changes';
 import { followToOutcome, type Settled } from './outcome';
+import { Printing } from './printing';
 import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { describeQuery, returnedQuery } from './returned-queries';
@@ -81,7 +82,7 @@ export class CallReplay implements ActiveCall {
   /** Some of its work may still be to come at its outcome. */
   private mayGoOn = false;
   private capture!: Capture;
-  private readonly printed: Printed = {};
+  private readonly printing = new Printing();
   private readonly state: CallState;
   private readonly watched: WatchedObjects;
   private later!: LaterChanges;
@@ -145,8 +146,7 @@ export class CallReplay implements ActiveCall {
   }
 
   print(stream: keyof Printed, text: string): void {
-    const before = this.printed[stream] ?? '';
-    if (before.length < 2 * mostPrinted) this.printed[stream] = before + text;
+    this.printing.add(stream, text);
   }
 
   restore = (text: string): string => this.loadedProgram.paths.restore(text);
@@ -265,7 +265,7 @@ export class CallReplay implements ActiveCall {
     const effects = call.lingers ? this.player.log : (behaviour.effects ?? []);
     return extended(behaviour, {
       effects: effects.length > 0 ? [...effects] : undefined,
-      printed: this.storedPrinting(),
+      printed: this.printing.stored(loadedProgram, this.note),
       later,
       closures: this.closures.length > 0 ? this.closures.map(({ stored }) => stored) : undefined,
     });
@@ -338,17 +338,6 @@ export class CallReplay implements ActiveCall {
 
   private copyAside<Copy>(copy: () => Copy): Copy {
     return this.loadedProgram.surroundings.aside(() => this.inputBuilder.withoutGained(copy));
-  }
-
-  private storedPrinting(): Printed | undefined {
-    const { paths, redactor } = this.loadedProgram;
-    const streams = Object.entries(this.printed).map(([stream, text]: [string, string]) => {
-      const stored = redactor.text(paths.store(stableText(text, process.pid)));
-      if (stored.length > mostPrinted)
-        this.note(`Only the first ${mostPrinted} characters of its ${stream} are compared.`);
-      return [stream, stored.slice(0, mostPrinted)];
-    });
-    return streams.length > 0 ? (Object.fromEntries(streams) as Printed) : undefined;
   }
 
   private behaviourAt(
