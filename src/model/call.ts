@@ -184,8 +184,8 @@ export interface Check {
   /** Top-level statements that already failed on the recorded code, as messages. */
   loadFaults?: string[];
   /**
-   * The packages and added members of built-ins that it uses and that code outside its files sets up, by the address of that code. The name in the
-   * address is empty for a file's top level.
+   * By the address of code that its load would not run, the packages and members of built-ins that this code sets up for
+   * it. The name in the address is empty for a file's top level.
    */
   packageSetUps?: Record<string, string[]>;
   /** Functions that its load has to call, since they fill a module variable that can't be recorded. */

@@ -1,7 +1,7 @@
 // Gives for Bluebird's promises what V8's hooks give for its own. Each hook is a getter, which runs just before one of
 // Bluebird's methods and leaves no frame under the program's code.
 import { lastFollowed } from '../../values/bluebird';
-import { ownerOf, ownValue } from '../../values/intrinsics';
+import { ownerOf } from '../../values/intrinsics';
 
 export interface BluebirdListener {
   onMade(promise: object): void;
@@ -41,15 +41,17 @@ export class BluebirdHooks {
 }
 
 function hook(prototype: object, key: string, before: (promise: object) => void): void {
-  let method = ownValue(prototype, key);
+  // An earlier recording may have left its own getter.
+  let method: unknown = Reflect.get(prototype, key);
   Reflect.defineProperty(prototype, key, {
     get(this: object) {
       if (this !== prototype) before(this);
       return method;
     },
     // Switching long stack traces on replaces some of them.
-    set(other: unknown) {
-      method = other;
+    set(this: object, value: unknown) {
+      if (this === prototype) method = value;
+      else Reflect.defineProperty(this, key, { value, writable: true, enumerable: true, configurable: true });
     },
   });
 }

@@ -112,7 +112,7 @@ export class Promises implements PromiseWatcher {
     for (const promise of this.due.splice(0)) this.read(promise);
   }
 
-  /** Bluebird runs the handlers of all callers in one go, so it also matters that one `isOfBluebird` belongs to no call. */
+  /** Bluebird runs the handlers of all callers in one go. So for its promises, an origin outside any call is noted too. */
   private noteOrigin(promise: object, isOfBluebird: boolean): void {
     this.runtime.guarded(() => {
       const frame = this.context.likelyCurrent();
