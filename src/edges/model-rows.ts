@@ -1,7 +1,7 @@
 // Takes a row of Mongoose or Sequelize apart, and builds it again from today's model. Reading runs none of its code.
 import { types } from 'node:util';
 import type { RowParts } from '../values/copying';
-import { constructorOf, isObject, ownValue } from '../values/intrinsics';
+import { constructorOf, fieldAt, isObject, ownValue } from '../values/intrinsics';
 
 type Fields = Record<string, unknown>;
 
@@ -21,10 +21,6 @@ interface Model {
 
 /** Subdocuments that lie deeper are left as they are. */
 const mostLevels = 20;
-
-function fieldAt(start: unknown, ...keys: string[]): unknown {
-  return keys.reduce((owner, key) => (isObject(owner) ? ownValue(owner, key) : undefined), start);
-}
 
 function mapData(fields: object, convert: (value: unknown) => unknown): Fields {
   return Object.fromEntries(Object.keys(fields).map((key) => [key, convert(ownValue(fields, key))]));

@@ -1,5 +1,6 @@
-// Finds the statements with which a file sets up a package or a built-in for the whole program, such as `dayjs.extend(utc)`, and cuts
-// them out of it. A call in another file may depend on them, and loading the whole file could start the application.
+// Finds the statements with which a file sets up a package or a built-in for the whole program, such as
+// `dayjs.extend(utc)`, and cuts them out of it. A call in another file may depend on them, and loading the whole file
+// could start the application.
 import { isBuiltin } from 'node:module';
 import type * as t from '@babel/types';
 import { packageNameIn } from '../common/paths';
@@ -43,10 +44,10 @@ export function sharedPackageOf(specifier: string): string | undefined {
 
 /** A quick look that spares most files a parse. */
 export function maySetUpPackages(text: string): boolean {
+  if (loadingStatement.test(text) || mayAddToBuiltIns.test(text)) return true;
   const imported = new Set(
     [...text.matchAll(packageImports)].flatMap(([, names]) => names?.match(/[\w$]+/g)),
   );
-  if (loadingStatement.test(text) || mayAddToBuiltIns.test(text)) return true;
   return [...text.matchAll(firstName)].some(([, name]) => imported.has(name));
 }
 

@@ -97,6 +97,11 @@ export function ownValue(owner: object, key: PropertyKey): unknown {
   return types.isProxy(owner) ? undefined : Object.getOwnPropertyDescriptor(owner, key)?.value;
 }
 
+/** Follows own data properties from one object to the next, and gives undefined where one is missing. */
+export function fieldAt(start: unknown, ...keys: string[]): unknown {
+  return keys.reduce((owner, key) => (isObject(owner) ? ownValue(owner, key) : undefined), start);
+}
+
 /** An object and its prototypes, up to the first Proxy. */
 export function chainOf(start: object | null): object[] {
   const chain: object[] = [];

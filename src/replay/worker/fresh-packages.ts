@@ -2,7 +2,7 @@
 // set-up twice is loaded anew each time. Node can't do that for an ES module.
 import { createRequire } from 'node:module';
 import { packageOf } from '../../edges/callers';
-import { isObject, ownValue } from '../../values/intrinsics';
+import { fieldAt } from '../../values/intrinsics';
 import type { LoadFault } from '../loader/program';
 
 const { cache } = createRequire(__filename);
@@ -48,7 +48,5 @@ export class FreshPackages {
 
 /** Those of each load would all run for one request. */
 function hasInterceptors(axios: unknown): boolean {
-  const valueAt = (keys: string[]): unknown =>
-    keys.reduce((owner, key) => (isObject(owner) ? ownValue(owner, key) : undefined), axios);
-  return ['request', 'response'].some((side) => valueAt(['interceptors', side, 'handlers', 'length']));
+  return ['request', 'response'].some((side) => fieldAt(axios, 'interceptors', side, 'handlers', 'length'));
 }
