@@ -195,3 +195,15 @@ test('sloppy code stays sloppy, strict code strict, and a constant that is assig
   assert.throws(fn('assign'), /Assignment to constant/);
   assert.equal(fn('shadow')(3), 3);
 });
+
+test("a method is not mistaken for another file's that its object or class has taken over", async (t) => {
+  const { fn } = await project(t, {
+    'base.js': `module.exports = { one() { return 'one' }, two() { return 'two' }, three() { return 'three' } };`,
+    'a.js': `
+      const base = require('./base');
+      const bank = { ...base, own() { return 'own' }, two() { return 'own two' } };
+      class Branch { static open = base.three; shut() { return 'shut' } }`,
+  }).load('a.js');
+  const results = ['bank.own', 'bank.two', 'Branch.shut'].map((name) => fn(name)());
+  assert.deepEqual(results, ['own', 'own two', 'shut']);
+});

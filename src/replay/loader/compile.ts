@@ -1,6 +1,7 @@
 import { pathToFileURL } from 'node:url';
 import { Script } from 'node:vm';
 import remapping from '@jridgewell/remapping';
+import { hashText } from '../../source/hash';
 import type { Outline } from '../../source/outline';
 import { isTypeScript, parse } from '../../source/parse';
 import { survey, type Survey } from '../../source/survey';
@@ -84,7 +85,8 @@ function cachedOutput(key: string): Output | undefined {
 
 function rewrite({ path, file, text, settings, stopIn, watched, watchesBranches }: Source): Output {
   const source = survey(parse(text, file), text);
-  let hooks = '$reprise';
+  // A function is known by this name in its text, and an object may hold those of other files, as after `...base`.
+  let hooks = `$reprise${hashText(file).slice(-8)}`;
   while (text.includes(hooks)) hooks += '$';
   const fences = findFences(source);
   const withMap = stopIn !== undefined;
