@@ -154,3 +154,23 @@ test('lodash takes the stand-in of a callback for a function', (t) => {
   );
   assertAllSame(ws);
 });
+
+test("a function's variable that holds a package's constant is no change on a later load", (t) => {
+  const maker = `const { schema } = require('./schema');
+    exports.make = (limit) => { const of = schema, most = limit + 1; const check = () => of.id < most; return check; };`;
+  const ws = workspace(t, {
+    'node_modules/schemas/index.js':
+      'let last = 0; exports.Schema = class Schema { id = ++last; columns = Array(6000).fill(0); };',
+    'schema.js':
+      "const { Schema } = require('schemas'); const schema = new Schema(); module.exports = { schema };",
+    'first.js': maker,
+    'second.js': maker,
+    'all.test.js': "require('./first').make(1); require('./second').make(1);",
+  });
+  assert.equal(ws.record(process.execPath, 'all.test.js').status, 0);
+  touch(ws, 'first.js', 'second.js');
+  for (const targets of [[], ['first.js'], ['second.js']])
+    assert.equal(ws.replay(...targets).totals.changed, 0, targets.join());
+  const edited = afterEdit(ws, 'second.js', { 'limit + 1': 'limit + 2' });
+  assert.ok(deviations(edited).includes('make changed: result[closure most]'), deviations(edited).join());
+});

@@ -368,7 +368,8 @@ export class CallReplay implements ActiveCall {
     if (!this.readsClosures || Object.keys(values).length === 0) return;
     const copying = { ...this.copying(), anchorOf: undefined, standIn: this.knownStandIn };
     const { loadedProgram, ran } = this;
-    this.closures.push(...closuresIn(values, { loadedProgram, ran, copying, calledBack }));
+    const isInVariable = (value: object): boolean => this.state.anchorOf(value) !== undefined;
+    this.closures.push(...closuresIn(values, { loadedProgram, ran, copying, isInVariable, calledBack }));
   }
 
   /** How this call's values are copied. */

@@ -6,11 +6,12 @@ import { encloses, type NamedFunction } from '../../source/outline';
 import { encode } from '../../values/codec';
 import type { Copying } from '../../values/copying';
 import { isBound } from '../../values/functions';
+import { chainOf } from '../../values/intrinsics';
 import { closureStep } from '../../values/path';
 import { replaceLeaves } from '../../values/secrets/graph';
 import { createRedactor } from '../../values/secrets/secrets';
 import { Copier } from '../../values/snapshot';
-import type { Roots } from '../../values/value';
+import type { Roots, ValueNode } from '../../values/value';
 import type { WorkspaceModule } from '../loader/program';
 import type { TodaysClosure } from '../verdicts/closures';
 import { inspector } from './inspector';
@@ -25,6 +26,7 @@ export interface EndedCall {
   /** The functions that ran during the call. */
   ran: Set<FunctionId>;
   copying: Copying;
+  isInVariable(value: object): boolean;
   /** What these did when they were called back is compared instead. */
   calledBack?: Set<object>;
 }
@@ -51,7 +53,11 @@ export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): T
   };
   // What it learns from the names of variables must not alter how other values are stored.
   const ownRedactor = createRedactor(session.config.secrets, session.salt);
-  const small = { ...copying, limits: { ...copying.limits, values: mostValues } };
+  const small: Copying = {
+    ...copying,
+    limits: { ...copying.limits, values: mostValues },
+    substitute: (value, path) => copying.substitute?.(value, path) ?? madeAtLoad(value, call),
+  };
 
   copy(outputs, copying);
   for (const [live, path] of waiting) {
@@ -79,6 +85,13 @@ export function closuresIn(outputs: Record<string, unknown>, call: EndedCall): T
     });
   }
   return closures;
+}
+
+/** What a package has built for a module may differ from one load to the next, as by a counter, and the check sees one load. */
+function madeAtLoad(value: object, { copying, isInVariable }: EndedCall): ValueNode | undefined {
+  const prototype = typeof value === 'object' && isInVariable(value) ? chainOf(value)[1] : undefined;
+  const { type = '' } = prototype ? copying.classOf(prototype, value) : {};
+  return /^(npm:|local#)/.test(type) ? { kind: 'opaque', type, data: 'a constant of a package' } : undefined;
 }
 
 function madeFunctionOf(live: object, { loadedProgram, ran }: EndedCall): MadeFunction | undefined {
