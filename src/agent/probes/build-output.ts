@@ -2,11 +2,11 @@
 import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import ignore, { type Ignore } from 'ignore';
+import { IgnoreRules } from '../../common/ignore-rules';
 import { isToolFolder } from '../../common/tool-folders';
 
 // Taken before the agent wraps them.
-const { existsSync, readFileSync } = fs;
+const { existsSync } = fs;
 const { spawnSync } = childProcess;
 
 /** These count beside a package.json or at the top of the workspace. `src/build/` may well be source. */
@@ -14,12 +14,13 @@ const usualFolder = /^(dist|build|out|coverage)$/;
 
 /** Paths are relative to the workspace, with forward slashes. */
 export class BuildOutput {
-  private readonly rules = new Map<string, Ignore | undefined>();
+  private readonly rules: IgnoreRules;
   private readonly suspects = new Map<string, boolean>();
   private readonly kept = new Map<string, Set<string>>();
-  private place?: { top: string; isRepository: boolean };
 
-  constructor(private readonly root: string) {}
+  constructor(private readonly root: string) {
+    this.rules = new IgnoreRules(root);
+  }
 
   /** The outermost generated folder around a file, or the file itself. Nothing if the file is source. */
   around(file: string): string | undefined {
@@ -37,8 +38,7 @@ export class BuildOutput {
     let found = this.suspects.get(part);
     if (found === undefined) {
       const absolute = path.join(this.root, part);
-      found =
-        (isFolder && this.isWellKnown(absolute)) || this.isIgnored(absolute, isFolder, this.locate().top);
+      found = (isFolder && this.isWellKnown(absolute)) || this.rules.ignores(absolute, isFolder);
       this.suspects.set(part, found);
     }
     return found;
@@ -50,43 +50,11 @@ export class BuildOutput {
     return usualFolder.test(base) && (dir === this.root || existsSync(path.join(dir, 'package.json')));
   }
 
-  /** The nearest .gitignore that mentions the path decides. */
-  private isIgnored(absolute: string, isFolder: boolean, top: string): boolean {
-    for (let folder = absolute; folder !== top;) {
-      folder = path.dirname(folder);
-      const relative = path.relative(folder, absolute).replaceAll(path.sep, '/');
-      const result = this.rulesIn(folder)?.test(isFolder ? `${relative}/` : relative);
-      if (result?.ignored || result?.unignored) return result.ignored;
-    }
-    return false;
-  }
-
-  private rulesIn(folder: string): Ignore | undefined {
-    if (!this.rules.has(folder)) {
-      const texts = ['.git/info/exclude', '.gitignore'].flatMap(
-        (name) => textOf(path.join(folder, name)) ?? [],
-      );
-      const options = { ignorecase: false, allowRelativePaths: true };
-      this.rules.set(folder, texts.length > 0 ? ignore(options).add(texts.join('\n')) : undefined);
-    }
-    return this.rules.get(folder);
-  }
-
-  /** A workspace that its repository ignores as a whole, such as a scratch folder, counts as outside git. */
-  private locate(): { top: string; isRepository: boolean } {
-    if (this.place) return this.place;
-    let top = this.root;
-    while (!existsSync(path.join(top, '.git')) && top !== path.dirname(top)) top = path.dirname(top);
-    const isRepository = existsSync(path.join(top, '.git')) && !this.isIgnored(this.root, true, top);
-    this.place = { top: isRepository ? top : this.root, isRepository };
-    return this.place;
-  }
-
   /** Only git knows what it tracks in spite of a rule. It is asked once for each suspect folder. */
   private keptIn(part: string): Set<string> {
     let files = this.kept.get(part);
     if (!files) {
-      files = new Set(this.locate().isRepository ? this.listWithGit(part) : []);
+      files = new Set(this.rules.isInRepository ? this.listWithGit(part) : []);
       this.kept.set(part, files);
     }
     return files;
@@ -98,13 +66,5 @@ export class BuildOutput {
     const options = { cwd: this.root, maxBuffer: 2 ** 26, timeout: 5000, windowsHide: true };
     const { status, stdout } = spawnSync('git', args, options);
     return status === 0 ? stdout.toString().split('\0') : [];
-  }
-}
-
-function textOf(file: string): string | undefined {
-  try {
-    return readFileSync(file, 'utf8').replace(/^\ufeff/, '');
-  } catch {
-    return undefined;
   }
 }

@@ -1,6 +1,7 @@
-import { sep } from 'node:path';
+import { resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { types } from 'node:util';
+import type { IgnoreRules } from '../../common/ignore-rules';
 import { packageOf } from '../../edges/callers';
 import { BlockedError, blockedSoFar, ExitSignal } from '../guard/barrier';
 import { LoadError, type LoadFault, type ProgramOptions } from './program';
@@ -25,6 +26,7 @@ export class Faults {
     private readonly file: string,
     private readonly statements: TopLevelStatement[],
     private readonly options: ProgramOptions,
+    private readonly ignoreRules: IgnoreRules,
   ) {}
 
   hasRun(index: number): boolean {
@@ -58,19 +60,33 @@ export class Faults {
       (other) => this.metGuard.has(other) || this.failed.get(other)?.blocked,
     );
     const blocked = isBlocked(error) || this.hasMetGuard(at) || !!needsBlocked;
-    this.note(at, this.describe(error), blocked, throwerOf(error));
+    this.note(at, this.describe(error), blocked, {
+      packageName: throwerOf(error),
+      localFile: this.localFileIn(error),
+    });
   }
 
   private hasMetGuard(index: number): boolean {
     return index === this.current && (this.begun.get(index)?.blockedBefore ?? Infinity) < blockedSoFar();
   }
 
-  private note(index: number, message: string, blocked: boolean, packageName?: string): void {
+  private note(
+    index: number,
+    message: string,
+    blocked: boolean,
+    cause?: Pick<LoadFault, 'packageName' | 'localFile'>,
+  ): void {
     if (this.failed.has(index)) return;
     const { line = 1, drives = false } = this.statements[index] ?? {};
-    const fault = { file: this.file, line, message, packageName, blocked, drives };
+    const fault = { file: this.file, line, message, blocked, drives, ...cause };
     this.failed.set(index, fault);
     this.list.push(fault);
+  }
+
+  private localFileIn(error: unknown): string | undefined {
+    const { code, path } = types.isNativeError(error) ? (error as NodeJS.ErrnoException) : ({} as never);
+    const file = code === 'ENOENT' && typeof path === 'string' ? resolve(path) : undefined;
+    return file && this.ignoreRules.isLocal(file) ? this.describe(file) : undefined;
   }
 
   private describe(error: unknown): string {

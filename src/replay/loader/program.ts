@@ -91,6 +91,8 @@ export interface LoadFault {
   message: string;
   /** The package that threw, if one did. */
   packageName?: string;
+  /** The file that it did not find, if a fresh checkout would lack it. */
+  localFile?: string;
   /** It follows from an effect that the guard blocked, or from an `await` that could never end. */
   blocked: boolean;
   /** The statement calls a function of its own file, as an entry file's last lines do. */
@@ -103,8 +105,8 @@ export class LoadError extends Error {
     readonly kind: 'gone' | 'syntax' | 'unresolved' | 'outside',
     readonly file: string,
     message: string,
-    /** What is `unresolved` is a package that is not installed. */
-    readonly isPackage = false,
+    /** What is `unresolved` is missing from this machine and not from the code: a package, or a file that git ignores. */
+    readonly isOfMachine = false,
   ) {
     super(message);
   }

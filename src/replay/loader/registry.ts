@@ -2,6 +2,7 @@ import { createRequire, isBuiltin } from 'node:module';
 import { join, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { withoutByteOrderMark } from '../../common/encoding';
+import { localFileText } from '../../common/ignore-rules';
 import { isInside, relativePath } from '../../common/paths';
 import { hashText } from '../../source/hash';
 import { isSourceFile, isTypeScript } from '../../source/parse';
@@ -44,12 +45,9 @@ export class Registry {
     const file = this.relative(from);
     const isPackage = this.aside(() => this.resolver.isMissingPackage(specifier, from));
     const shown = specifier.replace(this.options.root, '.');
-    throw new LoadError(
-      'unresolved',
-      file,
-      `${file} imports '${shown}', which ${isPackage ? 'is not installed' : "can't be found"}.`,
-      isPackage,
-    );
+    const isLocal = !isPackage && this.aside(() => this.resolver.isMissingLocalFile(specifier, from));
+    const why = isPackage ? 'is not installed.' : isLocal ? localFileText : "can't be found.";
+    throw new LoadError('unresolved', file, `${file} imports '${shown}', which ${why}`, isPackage || isLocal);
   }
 
   /** The module at a path, linked with all that it imports. After a failure, none of them is kept. */
@@ -181,7 +179,11 @@ export class Registry {
       const hooked = { stopIn: debug?.id, watched, watchesBranches: !!branches && !!record.file };
       const compiled = this.aside(() => compile({ path, file, text, settings, ...hooked }));
       record.hash = compiled.outline.hash;
-      record.own = { compiled, settings, faults: new Faults(file, compiled.statements, this.options) };
+      record.own = {
+        compiled,
+        settings,
+        faults: new Faults(file, compiled.statements, this.options, this.resolver.ignoreRules),
+      };
     }
     // Anything else is an asset that a bundler would handle, such as a style sheet. It exports nothing.
     return record;

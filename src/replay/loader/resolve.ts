@@ -1,8 +1,9 @@
 import fs from 'node:fs';
-import { basename, dirname, isAbsolute, join, parse as parsePath, relative, sep } from 'node:path';
+import { basename, dirname, extname, isAbsolute, join, parse as parsePath, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ResolverFactory, type ResolveOptions, type Resolver as PathResolver } from 'enhanced-resolve';
 import { cached } from '../../common/maps';
+import { IgnoreRules } from '../../common/ignore-rules';
 import { isBelow, isInside, relativePath, staysInside } from '../../common/paths';
 import { pluggedPackage } from '../../common/plug-n-play';
 import { aliasKey, splitSpecifier, type ImportAliases } from '../../source/import-aliases';
@@ -68,11 +69,14 @@ export function packageOfSpecifier(specifier: string): string | undefined {
 export class Resolver {
   private readonly known = new Map<string, string | undefined>();
   private aliases?: ImportAliases;
+  readonly ignoreRules: IgnoreRules;
 
   constructor(
     private readonly root: string,
     private readonly project: SourceFiles,
-  ) {}
+  ) {
+    this.ignoreRules = new IgnoreRules(root);
+  }
 
   /** A real path. For build output in the workspace, it is that of the source. */
   resolve(specifier: string, from: string, condition: Condition): string | undefined {
@@ -103,6 +107,18 @@ export class Resolver {
     return !this.project
       .aliasesOf(specifier, from)
       .some((alias) => specifier !== name && realPath(dirname(alias)));
+  }
+
+  /** Whether a specifier that leads nowhere names a file that git would not bring, such as a local config. */
+  isMissingLocalFile(specifier: string, from: string): boolean {
+    const places = /^\.\.?\//.test(specifier)
+      ? [join(dirname(from), specifier)]
+      : [this.aliased(specifier, from) ?? [], this.project.aliasesOf(specifier, from)].flat();
+    const files = places.flatMap((place) => ['', '.js', '.ts', '.json'].map((ending) => place + ending));
+    // A compiler may write an ignored `.js` file beside each source, and its source would then be missing too.
+    const isLocal = (file: string): boolean => this.ignoreRules.isLocal(file);
+    const allOfItsKind = (file: string): boolean => isLocal(join(dirname(file), `any${extname(file)}`));
+    return files.some((file) => isLocal(file) && (!allOfItsKind(file) || isLocal(dirname(file))));
   }
 
   private find(specifier: string, from: string, condition: Condition): string | undefined {

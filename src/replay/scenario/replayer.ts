@@ -1,5 +1,9 @@
 // What the command line and the editor do with stored scenarios.
 import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { statOf } from '../../common/files';
+import { IgnoreRules, localFileText } from '../../common/ignore-rules';
+import { staysInside } from '../../common/paths';
 import type { Watch } from '../../model/edits';
 import { isComparedInWhole } from '../../model/report';
 import type { StepResult } from '../../model/scenario-messages';
@@ -38,6 +42,18 @@ function loadedIn({ launch, sources }: Scenario, run: ScenarioRun, code: Workspa
   return [...new Set([...known, ...read])].filter((file) => !compiled.has(file));
 }
 
+/** A sentence, if the program has failed without a file that it had when recorded and that a fresh checkout lacks. */
+function whyIncomplete({ sources }: Scenario, run: ScenarioRun, root: string): string | undefined {
+  if (![...run.results.values()].some(({ failure, behaviour }) => failure ?? behaviour.crash))
+    return undefined;
+  const rules = new IgnoreRules(root);
+  const missing = Object.keys(sources)
+    .filter(staysInside)
+    .map((file) => ({ file, path: join(root, file) }))
+    .find(({ path }) => !statOf(path) && !run.compiled?.outputs.includes(path) && rules.isLocal(path));
+  return missing && `It loads ${missing.file}, which ${localFileText}`;
+}
+
 /** Starts the program on today's code and judges the steps that ran `targets`, or all. */
 export async function replayScenario(
   scenario: Scenario,
@@ -59,7 +75,11 @@ export async function replayScenario(
     code.fingerprint(scenario),
   ]);
   const results = run ? run.results : new Map<string, StepResult>();
-  const stale = run && (run.uncompiled ?? (await whyStale(scenario, loadedIn(scenario, run, code), code)));
+  const stale =
+    run &&
+    (run.uncompiled ??
+      whyIncomplete(scenario, run, options.root) ??
+      (await whyStale(scenario, loadedIn(scenario, run, code), code)));
   if (stale) {
     const steps = wanted.map((step) =>
       judgeStep(scenario, { ...step, unreplayable: stale }, results, [], false),

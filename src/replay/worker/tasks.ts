@@ -1,4 +1,5 @@
 // Takes the tasks of a job from the loading of their code to their verdicts.
+import { localFileText } from '../../common/ignore-rules';
 import { extended } from '../../common/objects';
 import type { Call } from '../../model/call';
 import { secretsOf } from '../../model/given';
@@ -127,6 +128,11 @@ export class Tasks {
       return { report: plainReport(call, 'same', ''), ...checked, isCovered };
     }
     const fresh = unchanged ? [] : faults.filter((fault) => !call.check?.loadFaults?.includes(fault.message));
+    const local = fresh.find(({ localFile }) => localFile);
+    if (local) {
+      const reason = `${local.file}:${local.line} reads ${local.localFile}, which ${localFileText}`;
+      return { report: plainReport(call, 'unreplayable', reason) };
+    }
     if (fresh.length > 0 && this.loads.count > 1) return 'restart';
     // An entry file runs the program as it loads. Those calls get verdicts of their own.
     const fatal = fresh.find((fault) => !(call.entry && fault.drives && fault.file === file));
@@ -241,7 +247,7 @@ export class Tasks {
 function loadErrorReport(call: Call, file: string, error: LoadError): CallReport {
   if (error.kind === 'gone' && error.file === file) return plainReport(call, 'missing', error.message);
   // Without a check, nothing shows that the file ever loaded here.
-  const isOurs = error.kind === 'outside' || error.isPackage || (!call.check && error.kind !== 'syntax');
+  const isOurs = error.kind === 'outside' || error.isOfMachine || (!call.check && error.kind !== 'syntax');
   return isOurs
     ? plainReport(call, 'unreplayable', error.message)
     : failureReport(call, `It no longer loads: ${error.message}`, false);
