@@ -70,6 +70,11 @@ export function isModel(fn: object, classOf: Copying['classOf']): boolean {
   return models.some(([sign]) => inherits(prototype, (link) => classOf(link, link).type, sign));
 }
 
+/** Whether better-sqlite3 is looking for the folder of a database. A replay opens no file, and the folder may be gone. */
+export function seeksDatabaseFolder([caller]: NodeJS.CallSite[]): boolean {
+  return /[\\/]better-sqlite3[\\/]lib[\\/]database\.js$/.test(caller?.getFileName() ?? '');
+}
+
 /** Whether Sequelize is opening a connection. It makes a folder then, in whichever call comes first. */
 export function isConnecting(sites: NodeJS.CallSite[]): boolean {
   return sites.some((site) => /[\\/]sequelize[\\/].*connection-manager\.js$/.test(site.getFileName() ?? ''));

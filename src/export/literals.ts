@@ -9,6 +9,7 @@ import {
   forEachNode,
   isNode,
   nameOf,
+  isHandle,
   rowMark,
   type Field,
   type Value,
@@ -199,6 +200,7 @@ export class Literals {
       node.type ? `Object.setPrototypeOf(${code}, ${this.imported(node.type, path)}.prototype)` : code;
     switch (node.kind) {
       case 'object':
+        if (isHandle(node)) return this.refuse(path, 'tied to a database');
         return node.members === rowMark ? this.refuse(path, "a row of an ORM's model") : '';
       case 'array':
         return withClass(node.items ? items() : `new Array(${Number(node.data)})`);

@@ -26,6 +26,8 @@ export interface Copying {
   anchorOf?(value: object | symbol): string | undefined;
   /** For an ORM's row that is going to be revived. Nothing if its model can't be found again. */
   rowParts?(row: object, dataKey: string): RowParts | undefined;
+  /** For a live object that a replay can make anew. */
+  handleOf?(value: object): Handle | undefined;
   privatesOf?(value: object): [string, unknown][];
   settlementOf?(promise: object): Settlement;
   /** Replaces what is particular to this machine in a string, such as the workspace's path. */
@@ -43,6 +45,12 @@ export interface StandInParts {
 export interface RowParts {
   columns: object;
   state: Record<string, unknown>;
+}
+
+/** A live object of a driver, such as a prepared statement. `type` takes the place of its class's address. */
+export interface Handle {
+  type?: string;
+  parts: Record<string, unknown>;
 }
 
 export interface Settlement {

@@ -4,7 +4,7 @@ import { digest } from './align';
 import { differ, fieldKey } from './compare';
 import { isNamespace, readableExports } from './namespaces';
 import { nodeClassAt, storage } from './node-objects';
-import { isNode, nameOf, type Field, type Value, type ValueNode } from './value';
+import { isHandle, isNode, nameOf, type Field, type Value, type ValueNode } from './value';
 
 export function unchanged(): ValueNode {
   return { kind: 'asLoaded' };
@@ -69,7 +69,7 @@ function makePatch(
   if (isNamespace(base) && isNamespace(value)) return below(...readableExports(base, value).exports, touched);
   if (!['object', 'map', 'array'].includes(value.kind) || !isSameClass(base, value)) return value;
   // Headers, a Request and the like can only be built whole, so they can't be patched.
-  if (nodeClassAt(value.type) && value.type !== storage.type) return value;
+  if (isHandle(value) || (nodeClassAt(value.type) && value.type !== storage.type)) return value;
   if (touched.some((patch) => !isNode(patch) || patch.kind !== value.kind)) return value;
 
   open.add(value);

@@ -1,12 +1,12 @@
 import { types } from 'node:util';
-import type { RowParts } from './copying';
+import type { Handle, RowParts } from './copying';
 import { hasProperties } from './functions';
 import { emptyInstanceOf, globalAt } from './globals';
 import { bytesOf, constructorOf, entriesOf, isObject, ownValue } from './intrinsics';
 import { nodeClassAt, nodeClassOf, storage, type NodeClass } from './node-objects';
 import { entryStep, fieldStep } from './path';
 import { temporalClass, temporalName } from './temporal';
-import { isNode, rowMark, type Field, type Value, type ValueNode } from './value';
+import { isHandle, isNode, rowMark, type Field, type Value, type ValueNode } from './value';
 
 /** A value can't be rebuilt. The message is a sentence that starts with the value's path. */
 export class Unrevivable extends Error {}
@@ -23,6 +23,7 @@ export interface Reviving {
   innerFunction?(address: string, closure: Record<string, unknown>): object | undefined;
   standIn(node: ValueNode, path: string): object;
   row?(parts: RowParts, node: ValueNode, path: string): object;
+  handle?(parts: Handle['parts'], node: ValueNode, path: string): object;
   /** Stands for a value that the recording lacks. It reports missing data if the code touches it. */
   placeholder(node: ValueNode, path: string): object;
   /** Called when an object has all its recorded fields. */
@@ -56,7 +57,9 @@ export class Reviver {
     const anchor = value.kind === 'standIn' && value.is?.includes('#') ? undefined : value.is;
     const anchored = anchor === undefined ? undefined : this.anchored(anchor, value);
     const whole =
-      anchored === undefined ? (this.innerFunction(value, path) ?? this.row(value, path)) : undefined;
+      anchored === undefined
+        ? (this.innerFunction(value, path) ?? this.row(value, path) ?? this.handle(value, path))
+        : undefined;
     if (whole) return whole;
     const live = anchored ?? this.create(value, path, holder);
     this.built.set(value, live);
@@ -77,6 +80,8 @@ export class Reviver {
   applyPatch(patch: Value, live: unknown, path: string, holder?: object): unknown {
     if (!isNode(patch) || this.built.has(patch)) return this.revive(patch, path, holder);
     if (patch.kind === 'asLoaded' && live !== undefined) return live;
+    // One that today's code has made stays, so that an edit to its SQL shows.
+    if (isHandle(patch) && isObject(live)) return live;
     if (patch.kind === 'symbol' && typeof live === 'symbol' && live.description === patch.data) return live;
     // An EventEmitter stores a single listener as a function, and several as an array.
     if (patch.kind === 'array' && typeof live === 'function')
@@ -134,6 +139,15 @@ export class Reviver {
     const row = this.host.row({ columns: { ...columns }, state }, node, path);
     this.built.set(node, row);
     return row;
+  }
+
+  private handle(node: ValueNode, path: string): object | undefined {
+    if (!isHandle(node) || !this.host.handle) return undefined;
+    const parts = {};
+    this.fill(parts, node, path, false);
+    const handle = this.host.handle(parts, node, path);
+    this.built.set(node, handle);
+    return handle;
   }
 
   private create(node: ValueNode, path: string, holder?: object): unknown {

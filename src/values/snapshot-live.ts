@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import type { ClassInfo } from './classes';
 import type { Copying, GraphBuilder } from './copying';
 import { isObject, ownerOf, ownValue } from './intrinsics';
-import { isNode, nameOf, rowMark, type Value, type ValueNode } from './value';
+import { handleMark, isNode, isWorkspaceAddress, nameOf, rowMark, type Value, type ValueNode } from './value';
 import { isResponse, partsOfResponse } from './web';
 
 const connectedText = ' that is tied to a connection';
@@ -58,6 +58,23 @@ export function fillRow(
   if (!parts) return;
   node.members = rowMark;
   graph.addPrototype(parts.state, node, `${path}[state]`, depth);
+}
+
+/** Fills the node and gives true, or gives false for a value that is no handle. */
+export function fillHandle(
+  graph: GraphBuilder,
+  value: object,
+  node: ValueNode,
+  { type, live, client }: ClassInfo,
+  path: string,
+  depth: number,
+): boolean {
+  // A class of the workspace that extends a driver's has fields of its own.
+  const handle = (live || client) && !isWorkspaceAddress(type) ? graph.host.handleOf?.(value) : undefined;
+  if (!handle) return false;
+  Object.assign(node, { type: handle.type ?? type, members: handleMark });
+  for (const key of Object.keys(handle.parts)) graph.addField(handle.parts, key, node, path, depth);
+  return true;
 }
 
 export function fillConnected(node: ValueNode, { type = 'local#Object' }: ClassInfo): void {

@@ -7,7 +7,7 @@ import { entryStep, fieldStep } from './path';
 import { isBookkeeping, marksElement } from './react';
 import { fillInnerFunction } from './snapshot-functions';
 import { fillHiddenState } from './snapshot-hidden-state';
-import { fillConnected, fillLive, fillRow, holdsLive } from './snapshot-live';
+import { fillConnected, fillHandle, fillLive, fillRow, holdsLive } from './snapshot-live';
 import { defaultValueLimits, proxyType, type Field, type Roots, type Value, type ValueNode } from './value';
 import { joinViews, type View } from './views';
 
@@ -98,6 +98,7 @@ export class Copier implements GraphBuilder {
     const info: ClassInfo = prototype ? this.host.classOf(prototype, value) : { type: 'null' };
     if (info.type && fillHiddenState(this, value, node, info.type, path, depth)) return;
     if (info.dataKey) return fillRow(this, value, node, info, path, depth);
+    if (fillHandle(this, value, node, info, path, depth)) return;
     if (this.isLive(value, info, path))
       return fillLive(this, value, node, info.type ?? 'local#Object', path, depth);
     if (info.client) return fillConnected(node, info);

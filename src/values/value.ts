@@ -67,7 +67,8 @@ export interface ValueNode {
    * Of a stand-in: its other property names, a method as `name()` and its alias as `alias=name()`. A function
    * may have `.length=2` and `.name=text`. `*` marks an object that was rebuilt from a destructuring pattern, and so
    * may have had more. `{}` marks a function whose own properties are all in `fields`. `row` marks an ORM's row,
-   * whose `prototype` field has what else it takes to build it.
+   * whose `prototype` field has what else it takes to build it. `handle` marks a live object of a driver, whose
+   * `fields` say how to make another.
    */
   members?: string;
   /** How far the object was closed to changes. */
@@ -106,6 +107,7 @@ export const defaultValueLimits: ValueLimits = { depth: 250, values: 50_000, byt
 
 /** In `ValueNode.members`. */
 export const rowMark = 'row';
+export const handleMark = 'handle';
 /** Among the members of a stand-in for a row. Its fields are compared wherever the call hands it on. */
 export const playedRowMark = '.row';
 /** Among the members of a stand-in for a Proxy. Each read of a property is an effect. */
@@ -118,6 +120,10 @@ export function hasMark({ members }: ValueNode, mark: string): boolean {
 
 export function isNode(value: Value): value is ValueNode {
   return typeof value === 'object' && value !== null;
+}
+
+export function isHandle(value: Value): boolean {
+  return isNode(value) && value.members === handleMark;
 }
 
 /** The items of an array or a set. Any other value has none. */

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { cached } from '../../common/maps';
 import { pathInPackages } from '../../common/paths';
 import { clientInfo, isModel } from '../../edges/clients';
+import { handleOf } from '../../edges/drivers/sqlite/handles';
 import { startOf } from '../../source/offsets';
 import { className, classifier, isEmitter, localClass, type ClassInfo } from '../../values/classes';
 import type { Copying } from '../../values/copying';
@@ -72,6 +73,7 @@ export class FolderCopying {
       }),
       substitute: (value) => this.reference(value),
       innerFunction: (fn) => describeInner(fn, scripts, catalog, inspector),
+      handleOf,
       privatesOf: (object) => this.privateFields.of(object),
       settlementOf: (promise) => inspector.settlementOf(promise),
       text: folder.paths.store,

@@ -68,6 +68,7 @@ export class VariableCopying {
     const substitute = (value: object, path: string): ValueNode | undefined => {
       if (this.copying.mocks.has(value) || isMockedPackage(value) || this.isMockProxy(value))
         return undefined;
+      if (!types.isProxy(value) && this.copying.host.handleOf?.(value)) return undefined;
       const isAssigned = variable.reassigned && path === variable.id;
       if (!isAssigned && !types.isProxy(value) && holdsConnection(value, this.copying.host.classOf))
         return asLoaded();

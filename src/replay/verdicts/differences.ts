@@ -13,7 +13,7 @@ import { isUnchanged } from '../../values/patch';
 import { isAtOrBelow, pathMatcher } from '../../values/path';
 import { printLine } from '../../values/print';
 import { isConnected } from '../../values/snapshot-live';
-import { isNode, type Roots, type Value } from '../../values/value';
+import { isHandle, isNode, type Roots, type Value } from '../../values/value';
 import { compareExchanges, notCalled } from './exchanges';
 
 export const unstableExcuse = 'it differs even on the recorded code';
@@ -118,10 +118,14 @@ export function comparePatches(
       !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
     const isClient = (value: Mismatch['recorded']) => !(value instanceof Remark) && isConnected(value);
     const isAsLoaded = (value: Mismatch['recorded']) => !(value instanceof Remark) && isUnchanged(value);
+    const isMadeAnew = (value: Mismatch['recorded']) => !(value instanceof Remark) && isHandle(value);
     for (const mismatch of comparison.mismatches.splice(before)) {
       if (isFunction(mismatch.recorded) && isFunction(mismatch.replayed))
         comparison.leftOut.set(mismatch.path, 'it is a function');
-      else if (isClient(mismatch.recorded) && isAsLoaded(mismatch.replayed))
+      else if (
+        (isClient(mismatch.recorded) && isAsLoaded(mismatch.replayed)) ||
+        (isAsLoaded(mismatch.recorded) && isMadeAnew(mismatch.replayed))
+      )
         comparison.leftOut.set(mismatch.path, 'it is tied to a connection');
       else comparison.mismatches.push(mismatch);
     }

@@ -1,5 +1,6 @@
 // Today's classes and functions by address, and how a snapshot in the worker treats their instances.
 import { clientInfo } from '../../edges/clients';
+import { handleOf } from '../../edges/drivers/sqlite/handles';
 import { splitId } from '../../model/id';
 import { className, classifier, isEmitter, type ClassInfo } from '../../values/classes';
 import type { InnerFunction } from '../../values/functions';
@@ -60,6 +61,7 @@ export class Classes {
       },
       substitute: (value) => this.substitute(value),
       innerFunction: (fn) => this.innerFunction(fn),
+      handleOf,
       privatesOf: (object) => this.privatesOf(object),
       settlementOf: (promise) => inspector().settlementOf(promise),
     };

@@ -1,10 +1,11 @@
 // Rebuilds recorded values from today's classes, for one replayed call.
 import { messageOf } from '../../common/errors';
+import { makeHandle } from '../../edges/drivers/sqlite/handles';
 import { buildRow } from '../../edges/model-rows';
 import { splitId } from '../../model/id';
 import { hasEarlierCheck, revisions } from '../../model/revision';
 import { differ } from '../../values/compare';
-import type { RowParts } from '../../values/copying';
+import type { Handle, RowParts } from '../../values/copying';
 import { globalAt } from '../../values/globals';
 import { functionName, isObject, ownValue } from '../../values/intrinsics';
 import { Unrevivable, type Reviving } from '../../values/revive';
@@ -148,6 +149,15 @@ export class InputBuilder implements Reviving {
       return this.loadedProgram.surroundings.aside(() => buildRow(parts));
     } catch (error) {
       throw refusal(`and today's ${nameOf(type)} can't build it: ${messageOf(error)}`);
+    }
+  }
+
+  handle(parts: Handle['parts'], { type = '' }: ValueNode, path: string): object {
+    const { surroundings, foreign } = this.loadedProgram;
+    try {
+      return surroundings.aside(() => makeHandle(parts, foreign.get(type)));
+    } catch (error) {
+      throw new Unrevivable(`${path} is a ${nameOf(type)}, which can't be made here: ${messageOf(error)}`);
     }
   }
 

@@ -8,7 +8,7 @@ import { isBelow } from '../../common/paths';
 import { nextTurn } from '../../common/real-timers';
 import { streamOf } from '../../edges/body-stream';
 import { findCaller } from '../../edges/callers';
-import { isConnecting } from '../../edges/clients';
+import { isConnecting, seeksDatabaseFolder } from '../../edges/clients';
 import { asCalled, callsBackAtOnce, onCredentialFunction } from '../../edges/credentials/packages';
 import {
   describeFetch,
@@ -52,6 +52,8 @@ export function serveIo(surroundings: Surroundings): void {
       const isOfCall =
         activeCall && !surroundings.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
+      const isRecorded = isOfCall && key === 'existsSync' && activeCall.player.hasAnswer('fs.exists', args);
+      if (key === 'existsSync' && !isRecorded && seeksDatabaseFolder(callSites(apply, 1))) return true;
       if (isOfCall) return answer(activeCall, args, () => Reflect.apply(guarded, self, args));
       const isPathOfLoad =
         !surroundings.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';

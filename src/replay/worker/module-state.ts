@@ -167,9 +167,9 @@ export class ModuleState {
   }
 
   private isClient(value: object): boolean {
-    return (
-      !types.isProxy(value) && !madeFrom.has(value) && holdsConnection(value, this.classes.copying.classOf)
-    );
+    const { copying } = this.classes;
+    if (types.isProxy(value) || madeFrom.has(value)) return false;
+    return holdsConnection(value, copying.classOf) && !copying.handleOf?.(value);
   }
 
   /** A Proxy, or an object of no known class whose own methods may close over state. A copy would miss that. */

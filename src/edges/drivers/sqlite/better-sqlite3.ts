@@ -12,10 +12,12 @@ import {
 import { onModuleLoaded, type Wrapper } from '../../wrap';
 import { recordAttempt, recordColumns, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
+import { noteHandle } from './handles';
 import { plainRows, type RowForm } from './rows';
 import { likelyTraits, questionOf, recordPrepared, type Traits } from './statements';
 import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
 
+const library = 'better-sqlite3';
 const addonFile = /\/better_sqlite3\.node$|\/better-sqlite3\/prebuilds\/[^/]+\.node$/;
 const shapes = { pluck: 'plucked', raw: 'array', expand: 'expanded' } as const;
 
@@ -37,6 +39,14 @@ interface Settings extends RowForm {
 function setShape(settings: Settings, shape: RowForm['shape'], isOn: unknown = true): void {
   if (isOn) settings.shape = shape;
   else if (settings.shape === shape) settings.shape = 'object';
+}
+
+function noteStatement(statement: { source: string; database: object }, settings: Settings): void {
+  const { source: sql, database } = statement;
+  // Bound values may be secrets, which only their question can tell.
+  noteHandle(statement, () =>
+    settings.bound ? undefined : { library, database, sql, shape: settings.shape, bigInts: settings.bigInts },
+  );
 }
 
 function record(recorder: EdgeRecorder, addon: object): void {
@@ -87,7 +97,9 @@ function record(recorder: EdgeRecorder, addon: object): void {
     if (typeof sql !== 'string' || !(database as LiveDatabase).open) return;
     if ('error' in outcome) return recordAttempt(recorder, { about: 'prepare', sql }, outcome.error);
     const statement = outcome.result as LiveStatement;
-    statements.set(statement, { shape: 'object', bigInts: readsBigInts.has(database) });
+    const settings: Settings = { shape: 'object', bigInts: readsBigInts.has(database) };
+    statements.set(statement, settings);
+    noteStatement(statement, settings);
     interceptStatement(statement);
     recordPrepared(recorder, sql, isPragma ? {} : { reader: statement.reader, readonly: statement.readonly });
   }
@@ -113,8 +125,11 @@ function record(recorder: EdgeRecorder, addon: object): void {
     watchCall(
       () => create(args),
       (outcome) => {
-        if ('result' in outcome) interceptDatabase(outcome.result as object);
         recordAttempt(recorder, { about: 'open', sql: String(args[0]) }, errorIn(outcome));
+        if ('error' in outcome) return;
+        const database = outcome.result as object;
+        interceptDatabase(database);
+        noteHandle(database, () => ({ library, bigInts: readsBigInts.has(database) }));
       },
     ),
   );
@@ -145,6 +160,7 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
       this.readonly = traits.readonly;
       this.#connection = connection;
       this.#settings = { shape: 'object', bigInts };
+      noteStatement(this, this.#settings);
     }
 
     run(...args: unknown[]): object {
@@ -225,6 +241,7 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
       readonly readonly: boolean,
     ) {
       this.#played.attempt('open', file);
+      noteHandle(this, () => ({ library, bigInts: this.#bigInts }));
     }
 
     get inTransaction(): boolean {
@@ -264,8 +281,8 @@ function play(player: EdgePlayer, addon: Record<string, unknown>): object {
     }
   }
 
-  refuseOtherMethods(player, Database, addon.Database, 'better-sqlite3');
-  refuseOtherMethods(player, Statement, addon.Statement, 'better-sqlite3');
+  refuseOtherMethods(player, Database, addon.Database, library);
+  refuseOtherMethods(player, Statement, addon.Statement, library);
   const initialize = (errorClass: typeof SqliteError): void => {
     SqliteError = errorClass;
   };

@@ -16,6 +16,7 @@ import { replace } from '../../readings';
 import type { Wrapper } from '../../wrap';
 import { executionOf, recordAttempt, recordColumns, refuseOtherMethods, sqliteEdge } from './edge';
 import type { Answer, Question } from './edge';
+import { noteHandle } from './handles';
 import { plainRows, type RowForm } from './rows';
 import { PlayedConnection, recordingMethods, type Execution, type Method } from './synchronous';
 
@@ -27,6 +28,7 @@ interface LiveDatabase {
   isTransaction?: boolean;
 }
 
+const library = 'node:sqlite';
 const executions = ['run', 'get', 'all', 'iterate'] satisfies Method[];
 const unsupportedMethods = ['createSession', 'applyChangeset', 'serialize', 'deserialize'];
 
@@ -84,9 +86,11 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
 
   function adopt(database: object, outcome: InterceptedOutcome, sql?: string, options?: unknown): void {
     if ('error' in outcome) return;
-    const form = formOf(options, databases.get(database)?.form);
-    statements.set(outcome.result as object, { sql, form, database });
-    interceptStatement(outcome.result as object);
+    const statement = outcome.result as object;
+    const state = { sql, form: formOf(options, databases.get(database)?.form), database };
+    statements.set(statement, state);
+    interceptStatement(statement);
+    if (sql !== undefined) noteHandle(statement, () => ({ library, database, sql, ...state.form }));
   }
 
   const unsupported = (key: string): [string, Wrapper] => [
@@ -118,8 +122,11 @@ function record(recorder: EdgeRecorder, sqlite: object): void {
         const file = String(args[0]);
         recordAttempt(recorder, { about: 'open', sql: file }, errorIn(outcome));
         if ('error' in outcome) return;
-        databases.set(outcome.result as object, { file, form: formOf(args[1]) });
-        interceptDatabase(outcome.result as object);
+        const database = outcome.result as object;
+        const form = formOf(args[1]);
+        databases.set(database, { file, form });
+        interceptDatabase(database);
+        noteHandle(database, () => ({ library, ...form }));
       },
     ),
   );
@@ -151,9 +158,11 @@ class StatementSync {
     readonly sourceSQL: string,
     form: RowForm,
     connection: () => PlayedConnection,
+    database: object,
   ) {
     this.#form = form;
     this.#connection = connection;
+    noteHandle(this, () => ({ library, database, sql: sourceSQL, ...this.#form }));
   }
 
   /** Unlike the real one, this leaves the parameters as they are written. */
@@ -210,6 +219,7 @@ function play(player: EdgePlayer, sqlite: Record<string, unknown>): void {
       this.#file = String(file);
       this.#form = formOf(options);
       if (options?.open !== false) this.#open();
+      noteHandle(this, () => ({ library, ...this.#form }));
     }
 
     get isTransaction(): boolean {
@@ -238,13 +248,13 @@ function play(player: EdgePlayer, sqlite: Record<string, unknown>): void {
     prepare(sql: unknown, options?: Options): StatementSync {
       checkSql(sql);
       this.#connection().attempt('prepare', sql);
-      return new StatementSync(sql, formOf(options, this.#form), () => this.#connection());
+      return new StatementSync(sql, formOf(options, this.#form), () => this.#connection(), this);
     }
 
     createTagStore(capacity = 1000): object {
       const tags = executions.map((method) => {
         const tag = (texts: string[], ...values: unknown[]): unknown =>
-          new StatementSync(texts.join('?'), this.#form, () => this.#connection())[method](...values);
+          new StatementSync(texts.join('?'), this.#form, () => this.#connection(), this)[method](...values);
         return [method, tag];
       });
       return { ...Object.fromEntries(tags), db: this, capacity, clear() {} };
@@ -278,7 +288,7 @@ function play(player: EdgePlayer, sqlite: Record<string, unknown>): void {
   const classes = { DatabaseSync, Database: DatabaseSync, StatementSync, Statement: StatementSync };
   for (const [name, played] of Object.entries(classes)) {
     if (!(name in sqlite)) continue;
-    refuseOtherMethods(player, played, sqlite[name], 'node:sqlite');
+    refuseOtherMethods(player, played, sqlite[name], library);
     replace(sqlite, name, played);
   }
 }
