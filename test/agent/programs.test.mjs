@@ -134,6 +134,38 @@ test('a function that a probe would alter is left alone, and named', (t) => {
   assert.match(stderr, /own.*variable named "arguments"/);
 });
 
+const subclasses = `
+  const { EventEmitter } = require('node:events');
+  exports.Listens = class Listens extends EventEmitter {
+    constructor(n) { super(); this.on('x', () => this.n); this.n = n + arguments.length; }
+  };
+  exports.Late = class Late extends EventEmitter {
+    constructor({ n = 1 }) { const start = () => super(); start(); this.n = n; }
+  };
+  exports.Early = class Early extends EventEmitter {
+    constructor(n) { const read = () => this; try { read(); } catch (error) { n = error.name; } super(); this.n = n; }
+  };
+  exports.Evaluates = class Evaluates extends EventEmitter {
+    constructor(n) { super(); eval('this.n = n'); }
+  };
+  exports.Shares = class Shares extends EventEmitter {
+    constructor() { super(); (() => { this.n = arguments[0]; })(); }
+  };`;
+
+for (const major of [20, 22, 24, 26]) {
+  test(`a subclass's constructor whose arrows use \`this\` runs as ever, on Node ${major}`, (t) => {
+    const ws = workspace(t, {
+      'lib.js': subclasses,
+      'main.js': "for (const Class of Object.values(require('./lib'))) console.log(new Class(2).n);",
+    });
+    const { stdout, stderr } = recordUndisturbed(ws, [nodeBinary(major), 'main.js']);
+    assert.equal(stdout, '3\n1\nReferenceError\n2\n2\n');
+    assert.match(stderr, /Evaluates.constructor, lib.js#Shares.constructor: .*would then break its super/);
+    for (const name of ['Listens', 'Late', 'Early'])
+      assert.match(callsOf(ws, `lib.js#${name}.constructor`).join(), /^\(.+\) returned /, name);
+  });
+}
+
 test('a function that nothing refers to gets no calls and no complaint', (t) => {
   const ws = workspace(t, {
     'main.js': `function first() {}\nconsole.log(1);\nfunction last(a) {\n  return a;\n}\n`,

@@ -1,6 +1,6 @@
 // Reads a call's arguments at the top of the body. By then defaults are filled in and patterns taken apart.
 import type * as t from '@babel/types';
-import { boundIdentifiers, keyName, walk, type FunctionNode } from '../../source/walk';
+import { boundIdentifiers, keyName, type FunctionNode } from '../../source/walk';
 import { isNode, type Value } from '../../values/value';
 import { formulaOf, hasEffects, isEmptyCollection, nothingGiven } from '../probes/evaluate';
 
@@ -31,29 +31,6 @@ function hasArguments(fn: FunctionNode): boolean {
 /** Two expressions: the `arguments` object if there is one, and the parameters put back together. */
 export function argumentExpressions(fn: FunctionNode): [string, string] {
   return [hasArguments(fn) ? 'arguments' : 'void 0', `[${fn.params.map(rebuild).join()}]`];
-}
-
-/**
- * After a condition, V8 writes its own `arguments` object over a variable of that name. For a plain parameter
- * this gives code that puts the value back first. Any other such function must not be probed.
- */
-export function argumentsRepair(fn: FunctionNode): string {
-  if (fn.type === 'ArrowFunctionExpression') return '';
-  const isNamed = (pattern: t.Node) => boundIdentifiers(pattern).some(({ name }) => name === 'arguments');
-  const at = fn.params.findIndex(isNamed);
-  const declares = (statement: t.Node) =>
-    statement.type === 'VariableDeclaration' && statement.declarations.some(({ id }) => isNamed(id));
-  let isSafe = at < 0 || (fn.params.every(({ type }) => type === 'Identifier') && !fn.async && !fn.generator);
-  if (fn.body.body.some(declares)) isSafe = false;
-  if (at >= 0) {
-    walk(fn.body, (node) => {
-      const written =
-        node.type === 'AssignmentExpression' ? node.left : node.type === 'UpdateExpression' && node.argument;
-      if (written && isNamed(written)) isSafe = false;
-    });
-  }
-  if (!isSafe) throw new Error('V8 would overwrite its variable named "arguments"; rename that variable');
-  return at < 0 ? '' : `arguments=arguments[${at}],`;
 }
 
 function rebuild(pattern: t.Node | null): string {

@@ -3,6 +3,7 @@ import { agentGlobal, asEvaluation } from '../../common/evaluations';
 import { callSites, positionKey } from '../../edges/stack';
 import type { MeteredInspector } from './metered-inspector';
 import { Optimiser } from './optimiser';
+import type { Repair } from './write-back';
 
 /** One evaluation of a probe's condition. */
 export interface Hit {
@@ -49,9 +50,13 @@ export class Breakpoints {
     });
   }
 
-  /** `first` is code that the condition starts with. */
-  set(location: Debugger.Location, expressions: string[], onHit: OnHit, first = ''): Required<Breakpoint> {
-    const condition = first + this.nextCondition(expressions);
+  set(
+    location: Debugger.Location,
+    expressions: string[],
+    onHit: OnHit,
+    repair: Repair = {},
+  ): Required<Breakpoint> {
+    const condition = this.nextCondition(expressions, repair);
     const params = { location, condition };
     const { breakpointId, actualLocation } = this.inspector.post<Debugger.SetBreakpointReturnType>(
       'Debugger.setBreakpoint',
@@ -96,11 +101,12 @@ export class Breakpoints {
     });
   }
 
-  private nextCondition(expressions: string[]): string {
+  private nextCondition(expressions: string[], { first = '', last }: Repair = {}): string {
     // One closure for all expressions: V8 compiles the condition on every hit, and the closure only when it is called.
     const index = `${agentGlobal}i`;
     const choices = expressions.map((expression, at) => `${index}===${at}?(${expression}):`).join('');
-    return asEvaluation(`${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`);
+    const hit = `${agentGlobal}.hit(${++this.count}${choices && `,${index}=>${choices}0`})`;
+    return asEvaluation(first + (last ? `[${hit},${last}][0]` : hit));
   }
 
   private register(breakpointId: string, handler: { onHit: OnHit; position?: string }): () => void {

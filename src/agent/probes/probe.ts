@@ -3,13 +3,14 @@ import type { Node } from '@babel/types';
 import { positionOf } from '../../edges/stack';
 import { endOf, startOf } from '../../source/offsets';
 import { isFunction, type FunctionNode } from '../../source/walk';
-import { argumentExpressions, argumentsRepair } from '../calls/arguments';
+import { argumentExpressions } from '../calls/arguments';
 import type { ProbePlace } from '../link/pause-policy';
 import type { Breakpoint, Breakpoints, Hit } from './breakpoints';
 import type { Payer } from './budget';
 import { formulaOf, hasEffects, type Formula } from './evaluate';
 import { bodyOf, endOfNested, isEndOfNested, openingOf, soleFormula, type Body, type Opening } from './shape';
 import type { Target } from './target';
+import { repairFor, type Repair } from './write-back';
 
 /** The text that a function's node counts its offsets in, and how they map to V8's script. */
 export interface Code {
@@ -89,7 +90,7 @@ export class Probe {
   hasShownVariables = false;
   /** For a body that only returns a formula, the entry alone can show the result. */
   sole?: { formula: Formula; firstIndex: number };
-  private repair?: string;
+  private repair?: Repair;
   private analysed?: Body;
   private hasOpeningEffect?: boolean;
 
@@ -146,7 +147,7 @@ export class Probe {
   arm(): void {
     if (this.entry) return;
     if (this.hazard) throw new Error(this.hazard);
-    this.repair ??= argumentsRepair(this.node);
+    this.repair ??= repairFor(this.node);
     this.breakpoints.whileOptimiserIsIdle(() => this.setEntry());
   }
 
