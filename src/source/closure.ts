@@ -2,7 +2,7 @@ import type * as t from '@babel/types';
 import { startOf } from './offsets';
 import { ancestorsOf, type Binding, type Scopes } from './scopes';
 import { definitionOf } from './variables';
-import { contains, forEachChild, walk, type FunctionNode } from './walk';
+import { contains, forEachChild, isFunction, keyName, walk, type FunctionNode } from './walk';
 
 /** What it takes to build a function outside the code around it. */
 export interface Closure {
@@ -16,6 +16,45 @@ export interface Closure {
 
 /** `isAtHand` says which bindings the copy can see where it is built. */
 export function closureOf(unit: t.Node, isAtHand: (binding: Binding) => boolean, scopes: Scopes): Closure {
+  const closure = collect(unit, isAtHand, scopes, []);
+  const copied = [unit, ...closure.siblings.flatMap((binding) => definitionOf(binding) ?? [])];
+  const objects = closure.siblings.filter(
+    (binding) => definitionOf(binding) !== unit && needsProperties(binding, copied, scopes),
+  );
+  return objects.length > 0 ? collect(unit, isAtHand, scopes, objects) : closure;
+}
+
+/** Whether the `copied` code uses the properties or the prototype that a function was given, which a copy of it would lack. */
+function needsProperties(binding: Binding, copied: t.Node[], scopes: Scopes): boolean {
+  const isUsedAsObject = (use: t.Node): boolean => {
+    const parent = scopes.parentOf(use);
+    if (parent?.type === 'CallExpression' && parent.callee === use) return false;
+    const isMember = parent?.type === 'MemberExpression' && parent.object === use;
+    return !isMember || !/^(call|apply|bind)$/.test(keyName(parent.property, parent.computed) ?? '');
+  };
+  const uses = binding.references.map(({ node }) => node);
+  return (
+    isFunction(definitionOf(binding)) &&
+    uses.some((use) => hasAssignedMember(use, scopes)) &&
+    uses.some((use) => isUsedAsObject(use) && copied.some((code) => contains(code, use)))
+  );
+}
+
+/** As `a` has in `a.b = 1` and in `a.prototype.c = f`. */
+function hasAssignedMember(object: t.Node, scopes: Scopes): boolean {
+  const member = scopes.parentOf(object);
+  if (member?.type !== 'MemberExpression' || member.object !== object) return false;
+  const use = scopes.parentOf(member);
+  return (use?.type === 'AssignmentExpression' && use.left === member) || hasAssignedMember(member, scopes);
+}
+
+/** `objects` are functions that count as variables. */
+function collect(
+  unit: t.Node,
+  isAtHand: (binding: Binding) => boolean,
+  scopes: Scopes,
+  objects: Binding[],
+): Closure {
   const closure: Closure = { unit, variables: [], siblings: [] };
   const seen = new Set<string>();
   const pending = [unit];
@@ -25,7 +64,7 @@ export function closureOf(unit: t.Node, isAtHand: (binding: Binding) => boolean,
       // A declaration's name lies inside its own node, but belongs to the scope around.
       if (contains(code, binding.scope.node)) continue;
       seen.add(binding.name);
-      const definition = definitionOf(binding);
+      const definition = objects.includes(binding) ? undefined : definitionOf(binding);
       if (definition) {
         closure.siblings.push(binding);
         pending.push(definition);

@@ -292,3 +292,29 @@ test('an inner function replays when a parameter of its own hides a variable tha
     'signer.sign changed: closure.count',
   ]);
 });
+
+test('an inner function replays with the properties and the prototype of another that it uses', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      exports.init = function init(name) {
+        function language() { return language; }
+        language.code = name;
+        function Word(text) { this.text = text; }
+        Word.prototype.loud = function () { return this.text + '!'; };
+        function trimmed(text) { return text.trim(); }
+        trimmed.label = 'trims';
+        const greet = () => language.code + ' 1';
+        const shout = (text) => new Word(text).loud();
+        const tidy = (text) => trimmed(text);
+        return { greet, shout, tidy };
+      };`,
+    'main.js':
+      "const made = require('./lib').init('de'); console.log(made.greet(), made.shout('a'), made.tidy(' b '));",
+  });
+  recordUndisturbed(ws, [process.execPath, 'main.js']);
+  assertAllSame(ws);
+  const after = (edits, name) => callsIn(afterEdit(ws, 'lib.js', edits), name).map(({ verdict }) => verdict);
+  assert.deepEqual(after({ "' 1'": "' 2'" }, 'init.greet'), ['changed']);
+  assert.deepEqual(after({ "'!'": "'?'" }, 'init.shout'), ['changed']);
+  assert.deepEqual(after({ 'text.trim()': 'text' }, 'init.tidy'), ['changed']);
+});
