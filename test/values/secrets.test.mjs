@@ -103,6 +103,18 @@ test('the name of an action is no secret, but a password that spells its own nam
   );
 });
 
+test('the settings of a service and the entries of a table of texts are no secrets, but their secret fields are', () => {
+  const service = { allows() {}, resolve() {}, sortBy: 'created_at', secret: 'abcdef12' };
+  assert.match(redacted({ value: { authorization: service } }), /sortBy: 'created_at', secret: '<1>'/);
+  assert.match(redacted({ value: { secrets: service } }), /sortBy: '<1>'/);
+  const texts = {
+    'API secret': 'API secret',
+    'Enter your API secret': 'Geben Sie es ein',
+    'Bank password': 'a b c d',
+  };
+  assert.match(redacted({ value: texts }), /: 'API secret',.*: 'Geben Sie es ein',.*: '<1>'/s);
+});
+
 test("a validator's name for a field is no header", () => {
   assert.equal(
     redacted({ value: ['cookies:username', 'cookie:a=abcdef12'] }),

@@ -1,3 +1,4 @@
+import { isNode, type Value, type ValueNode } from '../value';
 import type { SecretRules } from './secrets';
 
 /**
@@ -26,6 +27,7 @@ const saltedHash = /^([\w=,-]{0,24}[:$.]){0,6}[\w+/-]{16,}={0,2}[:$.][\w+/-]{16,
 const formWord =
   /^(\d+|hash|hashed|digest|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
 
+const serviceName = /(authorization|jwt|otp)$/i;
 const actionWord = /^(reset|forgot|change|update|set|verify|confirm|refresh|revoke|clear)$/;
 
 function wordsOf(name: string): string[] {
@@ -58,6 +60,23 @@ function namesAction(name: string, value: unknown): boolean {
   return actionWord.test(words[0] ?? '') && wordsOf(value).join() === words.join();
 }
 
+/** Whether it is an entry in a table of texts, such as `'Enter your API secret'` with its translation. */
+function isTranslation(name: string, value: unknown): boolean {
+  const words = name.split(' ').length;
+  return typeof value === 'string' && (words > 3 || (words > 1 && value === name));
+}
+
+/** Whether it is the part of a program that handles such secrets, as `ctx.authorization` with its methods and settings. */
+function isService(name: string, value: unknown): boolean {
+  const { fields } = (value ?? {}) as Partial<ValueNode>;
+  const methods = Array.isArray(fields) ? fields.filter((field) => isFunctionNode(field.value)) : undefined;
+  return serviceName.test(name) && (methods?.length ?? 0) >= 2;
+}
+
+function isFunctionNode(value: Value): boolean {
+  return isNode(value) && value.type === 'Function';
+}
+
 /** Names match whatever their case and separators: `apiKey`, `API_KEY` and `x-api-key` are one name. */
 export function createNameRules(rules: SecretRules): NameRules {
   const extra = rules.names.map(wordsOf).filter((words) => words.length > 0);
@@ -74,7 +93,8 @@ export function createNameRules(rules: SecretRules): NameRules {
     allows,
     secrecyOfField(name, hasSalt, value) {
       const secrecy = this.secrecyOf(name);
-      if (secrecy && namesAction(name, value)) return undefined;
+      if (secrecy && (namesAction(name, value) || isTranslation(name, value) || isService(name, value)))
+        return undefined;
       if (secrecy || !hashName.test(name) || allows(name)) return secrecy;
       return hasSalt || (typeof value === 'string' && saltedHash.test(value)) ? 'likely' : undefined;
     },
