@@ -115,7 +115,7 @@ export class FolderCopying {
   }
 
   private addressOf(fn: object): string | undefined {
-    if (types.isProxy(fn)) return undefined;
+    if (types.isProxy(fn) || this.mocks.has(fn)) return undefined;
     const found = this.scripts.find(fn);
     if (!found) return nativeAddress(fn);
     const { catalog } = this;

@@ -1,9 +1,10 @@
 // Finds the probe on a live function's code, and what tells that function from others with the same code.
 import { types } from 'node:util';
+import { cached } from '../../common/maps';
 import { isFunction } from '../../source/walk';
 import { isBound } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
-import { isNative, isObject } from '../../values/intrinsics';
+import { chainOf, isNative, isObject, sourceOf } from '../../values/intrinsics';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
@@ -37,6 +38,12 @@ export function functionMadeBy(probe: Probe): object {
 
 export class FunctionProbes {
   readonly proxies: Proxies;
+  /**
+   * By their realm's `Function.prototype` and their text, the probes of mocks that are their own mark. The inspector
+   * takes a millisecond or two for each mock, and a stubbed instance has a hundred.
+   */
+  private readonly selfMarked = new WeakMap<object, Map<string, Probe>>();
+  private readonly marks = new WeakMap<object, unknown[]>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -54,18 +61,22 @@ export class FunctionProbes {
       const target = types.isProxy(fn) || isBound(fn) ? this.inspector.targetOf(fn) : undefined;
       return typeof target === 'function' ? this.probeOf(target) : undefined;
     }
+    const known = this.selfMarkedLike(fn)?.get(sourceOf(fn));
+    if (known) return known;
     const location = this.scripts.find(fn)?.location;
     if (!location) return undefined;
     const { catalog } = this;
     if (catalog.covers(location)) return catalog.probeAt(location);
     const probe = this.scripts.foreignProbe(fn, location);
-    if (probe && !probe.isArmed && this.mocks.isOfLibrary(fn))
-      probe.marks ??= this.mocks.marksOf(fn).map(([name]) => name);
+    if (probe && !probe.isArmed && !probe.marks && this.mocks.isOfLibrary(fn)) {
+      const marks = this.mocks.marksOf(fn);
+      probe.marks = marks.map(([name]) => name);
+      if (marks[0]?.[1] === fn) this.selfMarkedLike(fn)?.set(sourceOf(fn), probe);
+    }
     return probe;
   }
 
   calleeOf(fn: object): Callee | undefined {
-    const { inspector } = this;
     const trap = this.mocks.trapOf(fn);
     const traps = trap ? undefined : this.proxies.trapsOf(fn);
     const ofTrap = traps?.isMock && traps.apply && this.probeOf(traps.apply);
@@ -75,10 +86,7 @@ export class FunctionProbes {
     const probe = this.probeOf(code);
     if (!probe) return undefined;
     const isWrapped = types.isProxy(code) || isNative(code);
-    const visible = probe.marks && !isWrapped ? inspector.namedVariablesAround(code) : [];
-    const marks = (probe.marks ?? []).flatMap(
-      (name) => visible.find(([each]) => each === name)?.slice(1) ?? [],
-    );
+    const marks = probe.marks && !isWrapped ? this.marksOf(code, probe.marks) : [];
     const receiver =
       isWrapped && probe.node.type !== 'ArrowFunctionExpression' ? this.receiverOf(code) : undefined;
     return { probe, marks, bound: isWrapped ? this.boundTo(code) : [], receiver, isTrap: trap !== undefined };
@@ -86,6 +94,19 @@ export class FunctionProbes {
 
   isBoundElsewhere(fn: object, owner: object): boolean {
     return isBound(fn) && this.inspector.boundReceiverOf(fn) !== owner;
+  }
+
+  private selfMarkedLike(fn: object): Map<string, Probe> | undefined {
+    const realm = this.mocks.has(fn) ? chainOf(fn).at(-2) : undefined;
+    return realm && cached(this.selfMarked, realm, () => new Map());
+  }
+
+  private marksOf(fn: object, names: string[]): unknown[] {
+    if (this.selfMarkedLike(fn)?.has(sourceOf(fn))) return [fn];
+    return cached(this.marks, fn, () => {
+      const visible = this.inspector.variablesVisibleTo(fn);
+      return names.filter((name) => visible.has(name)).map((name) => visible.get(name));
+    });
   }
 
   /** Of a function that is bound twice, the first binding counts. */

@@ -60,7 +60,9 @@ export class Mocks {
   marksOf(code: object): [string, unknown][] {
     const words = new Set(sourceOf(code).match(/(?<![.\w$])[\w$]+/g));
     const visible = this.inspector.namedVariablesAround(code);
-    return visible.filter(([name, value]) => words.delete(name) && isObject(value)).slice(0, mostMarks);
+    const used = visible.filter(([name, value]) => words.delete(name) && isObject(value));
+    const itself = used.find(([, value]) => value === code);
+    return itself ? [itself] : used.slice(0, mostMarks);
   }
 
   /** Whether it is a mock or any other function of such a library, as a fake clock is. */

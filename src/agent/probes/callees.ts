@@ -9,7 +9,7 @@ const mostCallees = 2000;
 
 interface Uses {
   names: Set<string>;
-  packages: string[];
+  callees: Target[];
   inPackages?: Set<string>;
 }
 
@@ -39,7 +39,7 @@ export class Callees {
   variablesOf(start: Target): Set<DeclaredVariable> {
     return cached(this.reaches, start.id, () => {
       const variables = new Set<DeclaredVariable>();
-      for (const target of this.calleesOf(start, new Set())) {
+      for (const target of this.calleesOf(start, new Set(), new Set())) {
         for (const variable of target.variables) variables.add(variable);
         if (variables.size >= mostVariables) break;
       }
@@ -55,30 +55,29 @@ export class Callees {
   /** The property names in the packages that a call may use. */
   namesInPackagesOf(start: Target, played: ReadonlySet<string>): Set<string> {
     const uses = this.usesOf(start, played);
-    uses.inPackages ??= this.packageNames.of(uses.packages);
+    uses.inPackages ??= this.packageNames.of([...new Set(uses.callees.flatMap(({ packages }) => packages))]);
     return uses.inPackages;
   }
 
   private usesOf(start: Target, played: ReadonlySet<string>): Uses {
     const passedOver = [...played].filter((name) => this.byName.has(name));
     return cached(this.uses, `${start.id} ${passedOver.join()}`, () => {
-      const callees = [...this.calleesOf(start, played)];
-      const packages = [...new Set(callees.flatMap((callee) => callee.packages))];
-      return { names: new Set(callees.flatMap(({ fn }) => fn.mentions)), packages };
+      const names = new Set<string>();
+      return { names, callees: [...this.calleesOf(start, played, names)] };
     });
   }
 
-  /** The nearest come first. It follows calls by name alone, so it errs towards too much. */
-  private *calleesOf(start: Target, passedOver: ReadonlySet<string>): Generator<Target> {
-    const followed = new Set(passedOver);
+  /** The nearest come first, and `names` gets what they mention. It follows calls by name alone, so it errs towards too much. */
+  private *calleesOf(start: Target, passedOver: ReadonlySet<string>, names: Set<string>): Generator<Target> {
     const targets = new Set([start]);
     for (const target of targets) {
       yield target;
-      if (targets.size > mostCallees) return;
       for (const name of target.fn.mentions) {
-        if (!followed.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
-        followed.add(name);
+        if (names.has(name)) continue;
+        names.add(name);
+        if (!passedOver.has(name)) this.byName.get(name)?.forEach((callee) => targets.add(callee));
       }
+      if (targets.size > mostCallees) return;
     }
   }
 }
