@@ -188,7 +188,7 @@ export interface Check {
    * it. The name in the address is empty for a file's top level.
    */
   packageSetUps?: Record<string, string[]>;
-  /** Functions that its load has to call, since they fill a module variable that can't be recorded. */
+  /** Functions that its load has to call, since they fill what can't be recorded. An empty name means a file's top level. */
   initialisers?: FunctionId[];
   /** Messages on what the recording lacked even for the recorded code, such as a random number. */
   lacks?: string[];

@@ -183,3 +183,46 @@ test('a model that is defined on first use, and the fields of its rows that only
   linkSqlite(ws);
   assert.deepEqual(recorded(ws)({ '+ 1': '+ 2' }), ['add changed']);
 });
+
+test('models replay that another file initialises and associates as it loads', (t) => {
+  const ws = workspace(t, {
+    'models/Pet.js': `
+      const { Model, STRING } = require('sequelize');
+      module.exports = class Pet extends Model {
+        static init(sequelize) { return super.init({ name: STRING }, { sequelize, timestamps: false }); }
+        static associate(models) { this.hasMany(models.Toy); }
+      };`,
+    'models/Toy.js': `
+      const { Model, STRING } = require('sequelize');
+      module.exports = class Toy extends Model {
+        static init(sequelize) { return super.init({ label: STRING }, { sequelize, timestamps: false }); }
+      };`,
+    'database.js': `
+      const Sequelize = require('sequelize');
+      const models = [require('./models/Pet'), require('./models/Toy')];
+      class Database {
+        constructor() {
+          this.connection = new Sequelize({ dialect: 'sqlite', storage: ':memory:', logging: false });
+          models.map((model) => model.init(this.connection)).map((model) => model.associate?.(this.connection.models));
+        }
+      }
+      module.exports = new Database();`,
+    'service.js': `
+      const Pet = require('./models/Pet');
+      exports.add = async (name) => (await Pet.create({ name: name.trim() })).name;
+      exports.toys = async (id) => (await Pet.findByPk(id, { include: 'Toys' })).Toys.length + 1;`,
+    'service.test.js': `
+      const { connection } = require('./database');
+      const { add, toys } = require('./service');
+      require('node:test')('pets', async () => { await connection.sync(); await add(' Rex'); await toys(1); });`,
+  });
+  linkSqlite(ws);
+  assert.equal(ws.record(process.execPath, '--test').status, 0);
+  assertAllSame(ws, 'service.js');
+  const after = (file, edits) => deviations(afterEdit(ws, file, edits, 'service.js'));
+  assert.deepEqual(after('database.js', { 'class Database': 'const unused = 1; class Database' }), []);
+  assert.deepEqual(after('service.js', { '+ 1': '+ 2' }), ['toys changed: result']);
+  assert.match(after('models/Toy.js', { label: 'title' }).join(), /^toys changed: asked.queries\[\d\].sql$/);
+  fs.renameSync(path.join(ws.root, 'database.js'), path.join(ws.root, 'db.js'));
+  assert.equal(ws.replay('service.js').totals.changed, 0);
+});

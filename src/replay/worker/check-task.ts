@@ -21,7 +21,6 @@ import {
   withResolvers,
 } from './check';
 import { hasIoError } from './foreign-errors';
-import { initialisersFor } from './initialisers';
 import { innerCallOf } from './inner-calls';
 import type { Load } from './loads';
 import { needsOfSnapshots } from './needs';
@@ -46,18 +45,16 @@ interface Checked {
   inner: InnerCall[];
 }
 
-/** `reload` gives a load that has also called these functions. */
+/** `reload` gives a load that has also run the initialisers which a checked call may lack, if there are any. */
 export async function checkTask(
   loaded: LoadedTask,
   memory: CheckMemory,
-  reload: (initialisers: FunctionId[]) => Promise<Load>,
+  reload: (checked: Call) => Promise<Load> | undefined,
 ): Promise<Checked> {
   const first = await checkOnLoad(loaded, memory);
-  const initialisers = isReliable(first.call)
-    ? []
-    : initialisersFor(loaded.loadedProgram.program, loaded.task.function, first.call);
-  if (initialisers.length === 0) return first;
-  const second = await checkOnLoad({ ...loaded, ...(await reload(initialisers)) }, memory);
+  const load = isReliable(first.call) ? undefined : await reload(first.call);
+  if (!load) return first;
+  const second = await checkOnLoad({ ...loaded, ...load }, memory);
   return doubtsOf(second.call) < doubtsOf(first.call) ? second : first;
 }
 

@@ -1,11 +1,11 @@
 // Gives each task its load of today's code. A call always meets the same load, whichever other calls are replayed with
 // it. A run is one load.
 import { setUpIn } from '../../edges/effects';
-import type { Call, Check } from '../../model/call';
+import type { Call, Check, FunctionId } from '../../model/call';
 import type { Answer, Job, Task } from '../../model/protocol';
 import type { ProgramOptions } from '../loader/program';
 import { FreshPackages } from './fresh-packages';
-import { initialiserAt } from './initialisers';
+import { filesAmong, initialiserAt, initialisersFor, modelInitialisersFor } from './initialisers';
 import { LoadedProgram } from './loaded-program';
 import { MongooseStates } from './mongoose';
 import { needsOf, needsOfSnapshots } from './needs';
@@ -63,7 +63,12 @@ export class Loads {
     const setUpModules = setUps.modulesFor(packageSetUps);
     const needs = needsOf(id, call);
     const [file = ''] = needs.files;
-    const files = [...needs.files, ...lazyFiles, ...setUpModules.map((each) => each.file)];
+    const files = [
+      ...needs.files,
+      ...lazyFiles,
+      ...filesAmong(initialisers),
+      ...setUpModules.map((each) => each.file),
+    ];
     const loadedProgram = this.programFor(job, task, [...files, ...(initialisers ?? [])]);
     this.mongoose.switchTo(loadedProgram);
     // In a run, the modules that one call loads serve the later ones.
@@ -100,10 +105,20 @@ export class Loads {
     const lacks = [
       ...setUps.lacksOf(packageSetUps),
       ...gone.map(
-        (each) => `${each} prepared what it uses, and is gone or takes arguments now; record again.`,
+        (each) =>
+          `${each.replace(/#$/, '')} prepared what it uses, and is gone or takes arguments now; record again.`,
       ),
     ];
     return { loadedProgram, files, lazyFiles, state, packageSetUps, initialisers, lacks };
+  }
+
+  /** What a call may need besides its `load`, given how its check went. */
+  initialisersFor(job: Job, task: Task, { loadedProgram: { program } }: Load, checked: Call): FunctionId[] {
+    const { outlines } = this.setUpsOf(job);
+    return [
+      ...initialisersFor(program, task.function, checked),
+      ...modelInitialisersFor(program, task, outlines),
+    ];
   }
 
   private setUpsOf({ session }: Job): PackageSetUps {

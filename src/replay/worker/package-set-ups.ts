@@ -37,7 +37,7 @@ interface FileSetUps {
 
 /** For one session, in which the files stay the same. */
 export class PackageSetUps {
-  private readonly outlines: Outlines;
+  readonly outlines: Outlines;
   private readonly files = new Map<string, FileSetUps | undefined>();
 
   constructor({ root, overlays }: Session) {

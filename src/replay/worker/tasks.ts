@@ -121,9 +121,10 @@ export class Tasks {
     const faults = loadedProgram.faultsIn(Object.keys(files)).filter(({ blocked }) => !blocked);
     if (job.mode === 'check') {
       if (!unchanged) return { report: plainReport(call, 'unreplayable', ''), call: { ...call, state } };
-      const checked = await checkTask({ ...load, task, fn, faults }, this.checkMemory, (initialisers) =>
-        this.loads.for(job, task, { initialisers }),
-      );
+      const checked = await checkTask({ ...load, task, fn, faults }, this.checkMemory, (first) => {
+        const initialisers = this.loads.initialisersFor(job, task, load, first);
+        return initialisers.length > 0 ? this.loads.for(job, task, { initialisers }) : undefined;
+      });
       const isCovered = this.checkMemory.branches.isCovered(id, call);
       return { report: plainReport(call, 'same', ''), ...checked, isCovered };
     }
