@@ -2,7 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { readTrace } from '../../src/store/store.ts';
+import { linkClients } from '../support/clients.mjs';
 import { afterEdit, assertAllSame, callsIn, deviations, recordUndisturbed } from '../support/recorded.mjs';
+import { storedText } from '../support/served.mjs';
 import { workspace } from '../support/workspace.mjs';
 
 function recorded(t, files) {
@@ -187,4 +189,32 @@ test('functions that are bound to different objects are told apart', (t) => {
   });
   const swapped = afterEdit(ws, 'lib.js', { 'pair[1]() + pair[0]()': 'pair[0]() + pair[1]()' });
   assert.match(deviations(swapped).join(), /^join changed: result/);
+});
+
+test('axios and an instance of it are played back while a mock adapter answers for them', (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const axios = require('axios');
+      const api = axios.create({ baseURL: 'http://127.0.0.1:1', headers: { authorization: 'Bearer ' + 'abc'.repeat(5) } });
+      exports.name = async (id) => (await axios.get('/users/' + id)).data.name.trim();
+      exports.send = async (data) => (await axios({ method: 'post', url: '/users', data })).status;
+      exports.remove = (id) => api.delete('/users/' + id).catch((error) => error.response.status + 1);
+      exports.api = api;`,
+    'lib.test.js': `
+      const MockAdapter = require('axios-mock-adapter');
+      const lib = require('./lib');
+      new MockAdapter(require('axios')).onGet().reply(200, { name: ' ann' }).onPost().reply(201);
+      new MockAdapter(lib.api).onDelete().reply(403);
+      require('node:test')('users', async () => { await lib.name(1); await lib.send({ a: 1 }); await lib.remove(2); });`,
+  });
+  linkClients(ws, 'mocked-axios');
+  assert.equal(ws.record(process.execPath, '--test').status, 0);
+  assert.equal(assertAllSame(ws).totals.same, 3);
+  assert.ok(!storedText(ws).includes('abcabc'));
+  const edits = { '.trim()': '', "'post'": "'put'", '+ 1': '+ 2' };
+  assert.deepEqual(deviations(afterEdit(ws, 'lib.js', edits)), [
+    'name changed: result',
+    'remove changed: result',
+    'send changed: asked.lib.js#axios[0].args[0].method',
+  ]);
 });

@@ -39,6 +39,7 @@ const sets = {
   'mail-clients-old': ['nodemailer@6.9.8', 'emailjs@4.0.3'],
   'mail-and-name-servers': ['smtp-server@3.21.7', 'dns-packet@5.6.1'],
   'express-middleware': ['express@5.1.0', 'express-validator@7.2.1'],
+  'mocked-axios': ['axios@1.23.0', 'axios-mock-adapter@2.1.0'],
   'old-bcrypt': ['bcrypt-nodejs@0.0.3'],
   'web-packages': [
     'joi@17.13.9',

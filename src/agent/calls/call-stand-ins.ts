@@ -170,7 +170,11 @@ export class CallStandIns {
     const candidates = this.byProbe.get(probe);
     if (!candidates) return undefined;
     const [site] = frames;
-    const running = candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
+    // A function may share its code with its own methods, as `axios` does with `axios.get`.
+    const isMethod = ({ object, methods }: StandIn): boolean => methods.has(probe) && receiver() === object;
+    const running = candidates.some(isMethod)
+      ? []
+      : candidates.filter(({ callee }) => callee?.probe === probe && isRunning(callee));
     // The function that a bound one was made from seems to be running too.
     const bound = running.filter(({ callee }) => callee?.receiver);
     const functions = bound.length > 0 ? bound : running;

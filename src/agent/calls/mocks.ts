@@ -25,6 +25,13 @@ export class Mocks {
     return ownValue(value, '_isMockFunction') === true || ownValue(value, 'isSinonProxy') === true;
   }
 
+  /** Whether it is an axios whose requests axios-mock-adapter answers, so that no driver sees them. */
+  hasMockAdapter(value: unknown): boolean {
+    const isFunction = typeof value === 'function' && this.scripts.hasMockingCode && !types.isProxy(value);
+    const defaults = isFunction && ownValue(value, 'defaults');
+    return isObject(defaults) && this.isOfLibrary(ownValue(defaults, 'adapter'));
+  }
+
   /** The names under which an object or a class has mocks. */
   keysIn(owner: unknown): string[] {
     if (!this.scripts.hasMockingCode || !isObject(owner) || types.isProxy(owner)) return [];

@@ -66,7 +66,13 @@ export class VariableCopying {
     // It is played back as a whole, since replay must not alter a package that stays loaded.
     const isMockedPackage = (value: object): boolean => variable.origin === 'package' && value === live;
     const substitute = (value: object, path: string): ValueNode | undefined => {
-      if (this.copying.mocks.has(value) || isMockedPackage(value) || this.isMockProxy(value))
+      const { mocks } = this.copying;
+      if (
+        mocks.has(value) ||
+        mocks.hasMockAdapter(value) ||
+        isMockedPackage(value) ||
+        this.isMockProxy(value)
+      )
         return undefined;
       if (!types.isProxy(value) && this.copying.host.handleOf?.(value)) return undefined;
       const isAssigned = variable.reassigned && path === variable.id;

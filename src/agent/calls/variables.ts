@@ -129,6 +129,7 @@ export class Variable implements DeclaredVariable {
     if (this.origin !== 'own') live = mocks.exportsBehind(live);
     const isMocked = () =>
       mocks.has(live) ||
+      mocks.hasMockAdapter(live) ||
       mocks.keysIn(live).length > 0 ||
       Object.keys(this.spiesOn(live)).length > 0 ||
       (this.origin === 'package' && this.all.copying.isWrittenByTest(live));
