@@ -10,7 +10,9 @@ import type { Outlines } from '../outlines';
 import type { Program } from '../loader/program';
 
 const initialiserName = /^(init|set_?up|configure|register|add|load)/i;
-const preparesModels = /\bnew (\w+\.)?Sequelize\(|\.(addModels|belongsTo|belongsToMany|hasMany|hasOne)\(/;
+/** An association counts only at the start of a line, since one in a function is not made as its file loads. */
+const preparesModels =
+  /\bnew (\w+\.)?Sequelize\(|\.addModels\(|^[\w.]+\.(belongsTo|belongsToMany|hasMany|hasOne)\(/m;
 
 /** The functions that may have filled the variables which a checked call used and its recording lacks. */
 export function initialisersFor(program: Program, own: FunctionId, { check, gaps = [] }: Call): FunctionId[] {
