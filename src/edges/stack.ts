@@ -57,10 +57,10 @@ export function positionKey(site: NodeJS.CallSite | undefined): string {
   return `${lineNumber}:${columnNumber}`;
 }
 
-/** What a module does as it loads belongs to no call, even if a call required it. Nor do a file stream's own steps. */
+/** What a module does as it loads belongs to no call, even if a call required it. Nor does the search for an addon, or a file stream's own steps. */
 export function isLoading(sites: NodeJS.CallSite[]): boolean {
   const loader =
-    /^node:internal\/(modules\/|fs\/streams)|[\\/]node_modules[\\/](jest-runtime|vite-node)[\\/]/;
+    /^node:internal\/(modules\/|fs\/streams)|[\\/]node_modules[\\/](jest-runtime|vite-node|bindings)[\\/]/;
   const firstOwn = sites.findIndex((site) => {
     const file = site.getFileName();
     return file && !file.startsWith('node:') && !file.includes('node_modules');

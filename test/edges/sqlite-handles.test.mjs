@@ -74,3 +74,18 @@ for (const [name, library] of Object.entries(libraries)) {
     assert.ok(!fs.existsSync(path.join(ws.root, 'data')));
   });
 }
+
+test("the search for better-sqlite3's addon belongs to no call", (t) => {
+  const ws = workspace(t, {
+    'lib.js': `
+      const Database = require('better-sqlite3');
+      const ask = (sql) => new Database(':memory:').prepare(sql).pluck().get();
+      exports.first = () => ask('SELECT 1');
+      exports.second = () => ask('SELECT 2');`,
+    'main.test.js': "const { first, second } = require('./lib'); first(); second();",
+  });
+  linkSqlite(ws);
+  assert.equal(ws.record(process.execPath, 'main.test.js').status, 0);
+  const { functions } = assertAllSame(ws, 'lib.js#second');
+  assert.equal(functions[0].calls[0].notes, undefined);
+});
