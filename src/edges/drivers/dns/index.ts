@@ -6,7 +6,7 @@ import type { FunctionDriver } from '../../edge';
 import type { AnyFunction } from '../../readings';
 import { withError, withResult, wrap, type Wrapper } from '../../wrap';
 import { dnsEdge, type Answer, type Question } from './edge';
-import { followLookUps, playLookUps } from './look-ups';
+import { playLookUps, recordLookUps } from './look-ups';
 
 /** `wrapper` gets the question, and the callback unless the function gives a promise. */
 function wrapQueries(wrapper: (question: Question, callback: AnyFunction | undefined) => Wrapper): void {
@@ -26,7 +26,7 @@ export const dnsQueries: FunctionDriver<Question, Answer> = {
   ...dnsEdge,
 
   record(recorder) {
-    followLookUps(recorder);
+    recordLookUps(recorder);
     wrapQueries((question, callback) => (real, self, args) => {
       const exchange = recorder.active
         ? recorder.safely(() => recorder.ask(dnsQueries, question))
@@ -57,7 +57,7 @@ export const dnsQueries: FunctionDriver<Question, Answer> = {
   },
 
   play(player) {
-    playLookUps();
+    playLookUps(player);
     wrapQueries((question, callback) => (guarded, self, args) => {
       const found = player.askNow(dnsQueries, question);
       // nodemailer asks only on a machine that has a network, which that of the recording may have lacked.
