@@ -4,7 +4,7 @@ import { nextTurn } from '../../common/real-timers';
 import { namedRoots, valueOfJson } from '../../edges/effects';
 import { partsOfRow } from '../../edges/model-rows';
 import type { Call, FunctionId, Outcome, Printed } from '../../model/call';
-import { Capture, effectLabel, ownKey, type Asked, type LiveInputs } from '../../model/capture';
+import { Capture, effectLabel, type Asked, type LiveInputs } from '../../model/capture';
 import { splitId } from '../../model/id';
 import type { Behaviour } from '../../model/report';
 import { hasEarlierCheck, revisions } from '../../model/revision';
@@ -34,10 +34,10 @@ import { InputBuilder } from './input-builder';
 import { inspector } from './inspector';
 import { drive } from './drive';
 import { EffectPlayer } from './effect-player';
+import { invocationOf, type Invocation } from './invocation';
 import { LaterChanges } from './later-changes';
 import { followToOutcome, type Settled } from './outcome';
 import { Printing } from './printing';
-import { closureNames } from './renames';
 import type { LoadedProgram } from './loaded-program';
 import { describeQuery, returnedQuery } from './returned-queries';
 import { madeFrom } from './stand-ins';
@@ -55,12 +55,6 @@ export interface ReplayHooks {
   readsClosures?: boolean;
   /** The code is the one that was recorded, so no class has gained a field. */
   unchanged: boolean;
-}
-
-interface PreparedCall {
-  invoke(): unknown;
-  /** The present values of the function's outer variables, by their recorded names. */
-  closureNow(): Record<string, unknown>;
 }
 
 export class CallReplay implements ActiveCall {
@@ -174,7 +168,7 @@ export class CallReplay implements ActiveCall {
     }
   }
 
-  private prepare(replayHooks: ReplayHooks): PreparedCall {
+  private prepare(replayHooks: ReplayHooks): Invocation {
     const { loadedProgram, call, fn } = this;
     const { surroundings, session } = loadedProgram;
     surroundings.enter(session.root, call.ambient, loadedProgram.env);
@@ -185,33 +179,15 @@ export class CallReplay implements ActiveCall {
     }
     const reviver = this.reviver();
     replayHooks.useObjects?.(inputs, reviver);
-    const [self, given, closure, newTarget] = ['this', 'args', 'closure', 'newTarget'].map((name) =>
-      reviver.revive(inputs[name], name),
-    );
-    if (!Array.isArray(given))
-      throw new Unrevivable(`args is ${String((inputs.args as ValueNode | undefined)?.data ?? 'damaged')}.`);
-    const args = replayHooks.rewrite?.(given) ?? given;
-    const variables = (closure ?? {}) as Record<string, unknown>;
-    this.live = {
-      ...('this' in inputs && { this: self }),
-      args,
-      ...('closure' in inputs && { closure: variables }),
-    };
-    const names = closureNames(
-      fn.closure,
-      Object.keys(variables).filter((name) => name !== ownKey),
-    );
-    for (const name of fn.closure.filter((each) => !names.some(([today]) => today === each))) {
+    const { rewrite } = replayHooks;
+    const invocation = invocationOf({ id: this.id, fn, call, inputs, rewrite }, loadedProgram, reviver);
+    this.live = invocation.live;
+    for (const name of invocation.unrecorded) {
       this.noteMissing(
         'value',
         `closure.${name} is a variable of the enclosing function that the recording lacks; record again.`,
       );
     }
-    const todays = Object.fromEntries(names.map(([today, recorded]) => [today, variables[recorded]]));
-    const target =
-      loadedProgram.classes.rebuilt.get(variables[ownKey] as object) ??
-      loadedProgram.program.modules.get(splitId(this.id).file)!.target(fn, todays, self);
-    if (!target) throw new Unrevivable('The statement that defines it did not run as its file loaded.');
     this.capture = new Capture(
       this.copying(),
       { adopt: this.knownStandIn, known: this.knownStandIn },
@@ -223,30 +199,15 @@ export class CallReplay implements ActiveCall {
         this.watched.add(`${path}[prototype]`, prototype);
     const { capture, state, watched, note } = this;
     this.later = new LaterChanges({ capture, state, watched, note, store: (roots) => this.store(roots) });
-
-    const { callable } = target;
-    return {
-      invoke: () =>
-        call.constructs
-          ? (Reflect.construct(
-              callable,
-              args,
-              (newTarget as typeof Object | undefined) ?? callable,
-            ) as unknown)
-          : Reflect.apply(callable, self, args),
-      closureNow() {
-        const now = target.closure();
-        return Object.fromEntries(names.map(([today, recorded]) => [recorded, now[today]]));
-      },
-    };
+    return invocation;
   }
 
-  private async callFunction(prepared: PreparedCall, replayHooks: ReplayHooks): Promise<Behaviour> {
+  private async callFunction(invocation: Invocation, replayHooks: ReplayHooks): Promise<Behaviour> {
     const { loadedProgram, call } = this;
     const { surroundings } = loadedProgram;
     const askedBefore = surroundings.exchanges.asked.later;
     surroundings.sent.listener = (kind, value) => surroundings.aside(() => this.later.addSent(kind, value));
-    const behaviour = await this.runToOutcome(prepared, replayHooks);
+    const behaviour = await this.runToOutcome(invocation, replayHooks);
     // Ticks and promise reactions that it left behind are its own work, and not the next call's.
     if (this.mayGoOn) await nextTurn();
     // What is on its way through a pipe may be in the thread pool, to be compressed.
@@ -254,7 +215,7 @@ export class CallReplay implements ActiveCall {
     for (const piped of surroundings.pipes.piped) surroundings.sent.listener('piped', piped);
     this.noteQuery(behaviour.outcome.kind);
     surroundings.sent.listener = undefined;
-    const later = this.copyAside(() => this.later.collect(prepared.closureNow()));
+    const later = this.copyAside(() => this.later.collect(invocation.closureNow()));
     this.copyAside(() => this.readClosures(this.player.handed, this.player.calledBack));
     if (surroundings.exchanges.asked.later > askedBefore) {
       loadedProgram.hasUsedClients = true;
@@ -273,7 +234,7 @@ export class CallReplay implements ActiveCall {
 
   /** A call that lingered runs on, until its callbacks have come. */
   private async runToOutcome(
-    { invoke, closureNow }: PreparedCall,
+    { invoke, closureNow }: Invocation,
     replayHooks: ReplayHooks,
   ): Promise<Behaviour> {
     const { loadedProgram, call } = this;
