@@ -111,8 +111,9 @@ test('the settings of a service and the entries of a table of texts are no secre
     'API secret': 'API secret',
     'Enter your API secret': 'Geben Sie es ein',
     'Bank password': 'a b c d',
+    'Enter your bank password': 'hunter22',
   };
-  assert.match(redacted({ value: texts }), /: 'API secret',.*: 'Geben Sie es ein',.*: '<1>'/s);
+  assert.match(redacted({ value: texts }), /: 'API secret',.*: 'Geben Sie es ein',.*: '<1>',.*: '<2>'/s);
 });
 
 test("a validator's name for a field is no header", () => {

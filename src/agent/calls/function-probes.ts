@@ -4,7 +4,7 @@ import { cached } from '../../common/maps';
 import { isFunction } from '../../source/walk';
 import { isBound } from '../../values/functions';
 import type { Inspector } from '../../values/inspector';
-import { chainOf, isNative, isObject, sourceOf } from '../../values/intrinsics';
+import { isNative, isObject, ownValue, sourceOf } from '../../values/intrinsics';
 import type { Catalog } from '../probes/catalog';
 import type { Probe } from '../probes/probe';
 import type { Scripts } from '../probes/scripts';
@@ -39,8 +39,8 @@ export function functionMadeBy(probe: Probe): object {
 export class FunctionProbes {
   readonly proxies: Proxies;
   /**
-   * By their realm's `Function.prototype` and their text, the probes of mocks that are their own mark. The inspector
-   * takes a millisecond or two for each mock, and a stubbed instance has a hundred.
+   * The probes of Sinon's mocks, each of which is its own mark, by their `invoke` and their text. The inspector takes a
+   * millisecond or two for each mock, and a stubbed instance has a hundred.
    */
   private readonly selfMarked = new WeakMap<object, Map<string, Probe>>();
   private readonly marks = new WeakMap<object, unknown[]>();
@@ -97,8 +97,9 @@ export class FunctionProbes {
   }
 
   private selfMarkedLike(fn: object): Map<string, Probe> | undefined {
-    const realm = this.mocks.has(fn) ? chainOf(fn).at(-2) : undefined;
-    return realm && cached(this.selfMarked, realm, () => new Map());
+    // Each loaded copy of Sinon has one of its own.
+    const invoke = this.mocks.has(fn) && !types.isProxy(fn) && ownValue(fn, 'invoke');
+    return isObject(invoke) ? cached(this.selfMarked, invoke, () => new Map()) : undefined;
   }
 
   private marksOf(fn: object, names: string[]): unknown[] {

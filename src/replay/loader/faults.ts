@@ -84,7 +84,8 @@ export class Faults {
   }
 
   private localFileIn(error: unknown): string | undefined {
-    const { code, path } = types.isNativeError(error) ? (error as NodeJS.ErrnoException) : ({} as never);
+    if (!types.isNativeError(error)) return undefined;
+    const { code, path } = error as NodeJS.ErrnoException;
     const file = code === 'ENOENT' && typeof path === 'string' ? resolve(path) : undefined;
     return file && this.ignoreRules.isLocal(file) ? this.describe(file) : undefined;
   }

@@ -112,21 +112,9 @@ export function comparePatches(
     });
     const before = comparison.mismatches.length;
     comparison.nextGraph().values(was, is, name);
-    // A function in a variable is named by that variable on one side and by its origin on the other, so it can't be
-    // compared.
-    const isFunction = (value: Mismatch['recorded']) =>
-      !(value instanceof Remark) && isNode(value) && (value.type === 'Function' || isUnchanged(value));
-    const isClient = (value: Mismatch['recorded']) => !(value instanceof Remark) && isConnected(value);
-    const isAsLoaded = (value: Mismatch['recorded']) => !(value instanceof Remark) && isUnchanged(value);
-    const isMadeAnew = (value: Mismatch['recorded']) => !(value instanceof Remark) && isHandle(value);
     for (const mismatch of comparison.mismatches.splice(before)) {
-      if (isFunction(mismatch.recorded) && isFunction(mismatch.replayed))
-        comparison.leftOut.set(mismatch.path, 'it is a function');
-      else if (
-        (isClient(mismatch.recorded) && isAsLoaded(mismatch.replayed)) ||
-        (isAsLoaded(mismatch.recorded) && isMadeAnew(mismatch.replayed))
-      )
-        comparison.leftOut.set(mismatch.path, 'it is tied to a connection');
+      const why = whyIncomparable(mismatch);
+      if (why) comparison.leftOut.set(mismatch.path, why);
       else comparison.mismatches.push(mismatch);
     }
     // In a patch, what is missing is what the call left alone.
@@ -134,10 +122,24 @@ export function comparePatches(
       for (const side of ['recorded', 'replayed'] as const) {
         const value = mismatch[side];
         const isKey = value === missing && !mismatch.path.endsWith(']');
-        if (isKey || isAsLoaded(value)) mismatch[side] = new Remark('(unchanged)');
+        if (isKey || (!(value instanceof Remark) && isUnchanged(value)))
+          mismatch[side] = new Remark('(unchanged)');
       }
     }
   }
+}
+
+/** For a mismatch between two patches of a module variable. */
+function whyIncomparable({ recorded, replayed }: Mismatch): string | undefined {
+  if (recorded instanceof Remark || replayed instanceof Remark) return undefined;
+  // A function is named by its variable on one side and by its origin on the other.
+  const isFunction = (value: Value): boolean =>
+    isNode(value) && (value.type === 'Function' || isUnchanged(value));
+  if (isFunction(recorded) && isFunction(replayed)) return 'it is a function';
+  const isClient = isUnchanged(replayed)
+    ? isConnected(recorded)
+    : isUnchanged(recorded) && isHandle(replayed);
+  return isClient ? 'it is tied to a connection' : undefined;
 }
 
 /** The arguments of an effect, as far as the recorded callee could show them. */

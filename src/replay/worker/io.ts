@@ -52,8 +52,8 @@ export function serveIo(surroundings: Surroundings): void {
       const isOfCall =
         activeCall && !surroundings.hidden && !isPrinting(key, args) && !isLoading(callSites(apply, 30));
       if (key === 'mkdirSync' && isConnecting(callSites(apply, 30))) return undefined;
-      const isRecorded = isOfCall && key === 'existsSync' && activeCall.player.hasAnswer('fs.exists', args);
-      if (key === 'existsSync' && !isRecorded && seeksDatabaseFolder(callSites(apply, 1))) return true;
+      const isForDatabase = key === 'existsSync' && seeksDatabaseFolder(callSites(apply, 1));
+      if (isForDatabase && !(isOfCall && activeCall.player.hasAnswer('fs.exists', args))) return true;
       if (isOfCall) return answer(activeCall, args, () => Reflect.apply(guarded, self, args));
       const isPathOfLoad =
         !surroundings.hidden && (owner === fs || owner === fs.promises) && typeof args[0] === 'string';

@@ -27,7 +27,7 @@ const saltedHash = /^([\w=,-]{0,24}[:$.]){0,6}[\w+/-]{16,}={0,2}[:$.][\w+/-]{16,
 const formWord =
   /^(\d+|hash|hashed|digest|value|string|str|text|header|plain|plaintext|raw|hex|base64|b64|buffer|bytes|pem|confirm|confirmation|repeat|input|attempt|list|map)$/;
 
-const serviceName = /(authorization|jwt|otp)$/i;
+const serviceName = /(authorization|jwt)$/i;
 const actionWord = /^(reset|forgot|change|update|set|verify|confirm|refresh|revoke|clear)$/;
 
 function wordsOf(name: string): string[] {
@@ -62,8 +62,8 @@ function namesAction(name: string, value: unknown): boolean {
 
 /** Whether it is an entry in a table of texts, such as `'Enter your API secret'` with its translation. */
 function isTranslation(name: string, value: unknown): boolean {
-  const words = name.split(' ').length;
-  return typeof value === 'string' && (words > 3 || (words > 1 && value === name));
+  const isSentence = (text: unknown): boolean => typeof text === 'string' && text.split(' ').length > 3;
+  return name.includes(' ') && (value === name || (isSentence(name) && isSentence(value)));
 }
 
 /** Whether it is the part of a program that handles such secrets, as `ctx.authorization` with its methods and settings. */
