@@ -137,7 +137,8 @@ test('a function that a probe would alter is left alone, and named', (t) => {
 const subclasses = `
   const { EventEmitter } = require('node:events');
   exports.Listens = class Listens extends EventEmitter {
-    constructor(n) { super(); this.on('x', () => this.n); this.n = n + arguments.length; }
+    static made = 0;
+    constructor(n) { super(); this.on('x', () => this.n); this.n = n + arguments.length; this.constructor.made++; }
   };
   exports.Late = class Late extends EventEmitter {
     constructor({ n = 1 }) { const start = () => super(); start(); this.n = n; }
@@ -163,6 +164,7 @@ for (const major of [20, 22, 24, 26]) {
     assert.match(stderr, /Evaluates.constructor, lib.js#Shares.constructor: .*would then break its super/);
     for (const name of ['Listens', 'Late', 'Early'])
       assert.match(callsOf(ws, `lib.js#${name}.constructor`).join(), /^\(.+\) returned /, name);
+    assertAllSame(ws, 'lib.js#Listens.constructor');
   });
 }
 

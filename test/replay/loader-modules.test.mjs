@@ -248,8 +248,16 @@ test('code that cannot be loaded says why', async (t) => {
   const cases = {
     'gone.js': { kind: 'gone', message: 'gone.js does not exist.' },
     'uses-broken.js': { kind: 'syntax', file: 'broken.ts', message: /^broken.ts:2 has a syntax error: / },
-    'no-file.mjs': { kind: 'unresolved', isPackage: false, message: /'.\/absent.mjs', which can't be found/ },
-    'no-package.js': { kind: 'unresolved', isPackage: true, message: /'pg-absent', which is not installed/ },
+    'no-file.mjs': {
+      kind: 'unresolved',
+      isOfMachine: false,
+      message: /'.\/absent.mjs', which can't be found/,
+    },
+    'no-package.js': {
+      kind: 'unresolved',
+      isOfMachine: true,
+      message: /'pg-absent', which is not installed/,
+    },
     'no-export.mjs': { kind: 'unresolved', message: /'b', which '.\/fine.mjs' does not export/ },
     'bad-json.js': { kind: 'syntax', file: 'a.json' },
   };
